@@ -1,0 +1,38 @@
+"""Presmoothed survival, cumulative hazard, density and hazard curves, on JAX.
+
+Start with `presmooth`. For jit, vmap and grad, use `core` and `bandwidths`.
+"""
+
+from jaxpresmooth import bandwidths, core, datasets, inference, simulate
+from jaxpresmooth.analysis._cache import use_compilation_cache
+from jaxpresmooth.analysis._control import Control
+from jaxpresmooth.analysis._fit import Fit, Fits
+from jaxpresmooth.analysis._method import Bandwidth
+from jaxpresmooth.analysis._presmooth import presmooth
+from jaxpresmooth.analysis._sizer import sizer
+from jaxpresmooth.analysis._sizer_result import Sizer
+from jaxpresmooth.analysis._warnings import PresmoothWarning
+from jaxpresmooth.bandwidths import Pilots, Status
+from jaxpresmooth.core import Kernel
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bandwidth",
+    "Control",
+    "Fit",
+    "Fits",
+    "Kernel",
+    "Pilots",
+    "PresmoothWarning",
+    "Sizer",
+    "Status",
+    "bandwidths",
+    "core",
+    "datasets",
+    "inference",
+    "presmooth",
+    "simulate",
+    "sizer",
+    "use_compilation_cache",
+]

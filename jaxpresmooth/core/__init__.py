@@ -1,0 +1,32 @@
+"""Samples, kernels, presmoothers and curves, as pure functions for jit, vmap and grad."""
+
+from jaxpresmooth.core._curves import cumulative_hazard, density, distribution, hazard, survival
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._missing import Subdensities, dikta_events, ipw_events, subdensity
+from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._regressions import local_linear_events, logistic_events
+from jaxpresmooth.core._sample import Sample, make_sample, with_event
+from jaxpresmooth.core._variants import product_hazard, smooth_events_pointwise
+
+__all__ = [
+    "Kernel",
+    "Sample",
+    "Subdensities",
+    "cumulative_hazard",
+    "density",
+    "dikta_events",
+    "distribution",
+    "hazard",
+    "ipw_events",
+    "kernel_sum",
+    "local_linear_events",
+    "logistic_events",
+    "make_sample",
+    "product_hazard",
+    "smooth_events",
+    "smooth_events_pointwise",
+    "subdensity",
+    "survival",
+    "with_event",
+]

@@ -1,0 +1,150 @@
+"""The curves: each is the classical estimator, applied to events that lie in [0, 1]."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth.core._boundary import smooth_masses
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._sample import Sample, just_before, pool_ties
+
+STEP_ESTIMANDS = ("survival", "distribution", "cumulative_hazard")
+SMOOTH_ESTIMANDS = ("density", "hazard")
+_R_NAMES = {"S": "survival", "H": "cumulative_hazard", "f": "density", "h": "hazard"}
+
+
+def as_estimand(name: object) -> str:
+    """An estimand's full name, given that or the letter that R's survPresmooth uses."""
+    name = check_option("estimand", name, (*STEP_ESTIMANDS, *SMOOTH_ESTIMANDS, *_R_NAMES))
+    return _R_NAMES.get(name, name)
+
+
+def hazard_increments(sample: Sample) -> Array:
+    """Each row's share of the cumulative hazard: weight × event / weight at risk."""
+    return divide(sample.weight * sample.event, sample.at_risk)
+
+
+def product_limit(sample: Sample) -> Array:
+    """S after each row: the product over distinct times of 1 − their increments."""
+    increments = pool_ties(sample, hazard_increments(sample))
+    if increments.dtype == jnp.float64:
+        return jnp.cumprod(jnp.where(increments > 1, 0, 1 - increments))
+    # In float32, 1 − a keeps few of a's digits once n is large, so add logarithms.
+    # The factor that exhausts the risk set has none, and stays a factor.
+    exhausts = increments >= 1
+    survivors = jnp.exp(jnp.cumsum(jnp.log1p(-jnp.where(exhausts, 0, increments))))
+    first = jnp.argmax(exhausts)
+    ended = exhausts[first] & (jnp.arange(len(increments), dtype=first.dtype) >= first)
+    remainder = jax.lax.stop_gradient(increments[first]) - increments[first]
+    return jnp.where(ended, survivors * remainder, survivors)
+
+
+def step_values(sample: Sample, estimand: str) -> Array:
+    """A step curve after each row. The last row of a tie holds the curve's value there."""
+    if estimand == "cumulative_hazard":
+        return jnp.cumsum(hazard_increments(sample))
+    return product_limit(sample) if estimand == "survival" else 1 - product_limit(sample)
+
+
+def jumps(sample: Sample, estimand: str) -> Array:
+    """The mass at each row that a density or hazard spreads out."""
+    increments = hazard_increments(sample)
+    if estimand == "hazard":
+        return increments
+    return just_before(sample, product_limit(sample), 1.0) * increments
+
+
+def _step_curve(sample: Sample, at: ArrayLike, estimand: str) -> Array:
+    at = jnp.asarray(at, sample.time.dtype)
+    rows_passed = jnp.searchsorted(sample.time, at, side="right")
+    initial = float(estimand == "survival")
+    curve = jnp.where(rows_passed == 0, initial, step_values(sample, estimand)[rows_passed - 1])
+    return jnp.where(jnp.isnan(at), jnp.nan, curve)
+
+
+def _smooth_curve(
+    sample: Sample,
+    at: ArrayLike,
+    bandwidth: ArrayLike,
+    kernel: Kernel | str,
+    boundary: str,
+    estimand: str,
+) -> Array:
+    at, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (at, bandwidth))
+    masses = jumps(sample, estimand)
+    return smooth_masses(sample, masses, at, bandwidth, as_kernel(kernel), boundary)
+
+
+@jax.jit
+def survival(sample: Sample, at: ArrayLike) -> Array:
+    """S(t) = Π (1 − a) over the times up to t, where a = event weight / weight at risk.
+
+    On raw events this is the Kaplan-Meier estimator.
+
+    >>> from jaxpresmooth.core import make_sample
+    >>> sample = make_sample(jnp.array([2, 6]), jnp.array([1, 1]))
+    >>> survival(sample, jnp.array([1, 4, 6])).tolist()
+    [1.0, 0.5, 0.0]
+    """
+    return _step_curve(sample, at, "survival")
+
+
+@jax.jit
+def distribution(sample: Sample, at: ArrayLike) -> Array:
+    """F(t) = 1 − S(t)."""
+    return _step_curve(sample, at, "distribution")
+
+
+@jax.jit
+def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
+    """Λ(t) = Σ a over the times up to t. On raw events this is the Nelson-Aalen estimator.
+
+    >>> from jaxpresmooth.core import make_sample
+    >>> float(cumulative_hazard(make_sample(jnp.array([2, 6]), jnp.array([1, 1])), 6))
+    1.5
+    """
+    return _step_curve(sample, at, "cumulative_hazard")
+
+
+@functools.partial(jax.jit, static_argnames=("kernel", "boundary"))
+def density(
+    sample: Sample,
+    at: ArrayLike,
+    bandwidth: ArrayLike,
+    kernel: Kernel | str = "biweight",
+    boundary: str = "none",
+) -> Array:
+    """f(t) = Σ K((t − timeᵢ)/b)/b times the jumps of F.
+
+    `boundary` is "none", "left", "right" or "both": the ends at which boundary kernels correct
+    the estimate. The ends are 0, or the first entry, and the largest time. Beyond a corrected
+    end the estimate is 0, as it is everywhere for bandwidths 0 and infinity.
+
+    Reference: López-de-Ullibarri and Jácome (2013), equation 4 and section 4.
+    """
+    return _smooth_curve(sample, at, bandwidth, kernel, boundary, "density")
+
+
+@functools.partial(jax.jit, static_argnames=("kernel", "boundary"))
+def hazard(
+    sample: Sample,
+    at: ArrayLike,
+    bandwidth: ArrayLike,
+    kernel: Kernel | str = "biweight",
+    boundary: str = "none",
+) -> Array:
+    """λ(t) = Σ K((t − timeᵢ)/b)/b times the jumps of Λ. See `density` for `boundary`.
+
+    Reference: López-de-Ullibarri and Jácome (2013), equation 5.
+
+    >>> from jaxpresmooth.core import make_sample
+    >>> sample = make_sample(jnp.array([2, 6]), jnp.array([1, 1]))
+    >>> round(float(hazard(sample, 2.0, 1.0)), 5)  # K(0)/2
+    0.46875
+    """
+    return _smooth_curve(sample, at, bandwidth, kernel, boundary, "hazard")

@@ -1,0 +1,50 @@
+"""Presmoothers: functions from a sample to a sample whose events are probabilities."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._sample import Sample, event_and_total_weight, with_event
+
+
+@functools.partial(jax.jit, static_argnames="kernel")
+def smooth_events(
+    sample: Sample, bandwidth: ArrayLike, kernel: Kernel | str = "biweight"
+) -> Sample:
+    """Replace each event by the Nadaraya-Watson estimate of P(event | time).
+
+        p̂(t) = Σ wᵢδᵢK((t − timeᵢ)/b) / Σ wᵢK((t − timeᵢ)/b)
+
+    Bandwidth 0 leaves the events as they are, which gives the classical estimators. Infinity
+    gives a constant p̂: the Koziol-Green estimator.
+
+    Reference: López-de-Ullibarri and Jácome (2013), equation 2.
+
+    >>> from jaxpresmooth.core import make_sample
+    >>> sample = make_sample(jnp.array([1.0, 2.0]), jnp.array([1, 0]))
+    >>> smooth_events(sample, jnp.inf).event.tolist()
+    [0.5, 0.5]
+    """
+    bandwidth = jnp.asarray(bandwidth, sample.time.dtype)
+    events, total = event_sums(sample, sample.time, bandwidth, as_kernel(kernel))
+    smoothed = as_probability(divide(events, total, sample.event))
+    smoothed = jnp.where(jnp.isnan(bandwidth), jnp.nan, smoothed)
+    return with_event(sample, jnp.where(bandwidth <= 0, sample.event, smoothed))
+
+
+def event_sums(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> tuple[Array, Array]:
+    """The numerator and denominator of p̂ at each point."""
+    values = event_and_total_weight(sample)
+    sums = window_sums(sample, values, at, bandwidth, kernel_profile(kernel))
+    return sums[..., 0], sums[..., 1]
+
+
+def as_probability(value: Array) -> Array:
+    """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
+    return jnp.where(value < 0, 0, jnp.where(value > 1, 1, value))

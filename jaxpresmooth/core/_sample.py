@@ -1,0 +1,225 @@
+"""The sorted, weighted sample that every estimator takes, and its risk set."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth.core._numerics import divide, previous
+
+WEIGHT_KINDS = ("frequency", "sampling")
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Sample:
+    """Censored lifetimes, sorted by time. A pytree; build it with `make_sample`.
+
+    Attributes:
+        time: When each row leaves observation.
+        event: The probability that the row left by an event: 0 or 1 for raw data.
+        weight: How many subjects the row stands for. A row of weight 0 changes nothing.
+        entry: When each row came under observation, or None without late entry.
+        at_risk: The weight at risk just before each row's time.
+        order: Each row's position in the arrays that `make_sample` was given.
+        weight_kind: "frequency" or "sampling"; see `make_sample`.
+    """
+
+    time: Array
+    event: Array
+    weight: Array
+    entry: Array | None
+    at_risk: Array
+    order: Array
+    # The first row at the same time; None where rows with weight are known to be untied.
+    _tie_start: Array | None
+    # The first row whose time is after this row's entry.
+    _entry_row: Array | None
+    weight_kind: str = dataclasses.field(default="frequency", metadata={"static": True})
+
+
+def make_sample(
+    time: ArrayLike,
+    event: ArrayLike,
+    weight: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    *,
+    weight_kind: str = "frequency",
+    assume_sorted: bool = False,
+) -> Sample:
+    """Sort rows by time and find their ties and risk sets.
+
+    Args:
+        time: Exit times, in any order. Their dtype, at least float32, is the sample's.
+        event: 1 for an event, 0 for censoring, or a probability. NaN marks an unknown
+            event, for `dikta_events`, `ipw_events` or `logistic_events` to fill in.
+        weight: Row weights. Pad with weight 0; padded rows may hold anything, even NaN.
+        entry: Entry times. A row is at risk on (entry, time].
+        weight_kind: "frequency" weights count subjects. "sampling" weights give one subject
+            more or less say; they are rescaled to add up to Kish's effective sample size.
+        assume_sorted: Skip the sort, because `time` is already ascending.
+
+    >>> make_sample(jnp.array([5, 2, 2]), jnp.array([0, 1, 1])).at_risk.tolist()
+    [3.0, 3.0, 1.0]
+    """
+    columns = [None if x is None else jnp.asarray(x) for x in (time, event, weight, entry)]
+    _check_shapes(dict(zip(("time", "event", "weight", "entry"), columns, strict=True)))
+    check_option("weight_kind", weight_kind, WEIGHT_KINDS)
+    return _make_sample(*columns, weight_kind=weight_kind, assume_sorted=assume_sorted)
+
+
+def _check_shapes(columns: dict[str, Array | None]) -> None:
+    shapes = {name: column.shape for name, column in columns.items() if column is not None}
+    if len(set(shapes.values())) > 1 or len(shapes["time"]) != 1 or shapes["time"] == (0,):
+        raise ValueError(
+            f"A sample needs non-empty vectors of one length; got shapes {shapes}. "
+            "Use jax.vmap for a batch of samples."
+        )
+
+
+def _working_dtype(time: Array) -> Any:
+    if not jnp.issubdtype(time.dtype, jnp.floating):
+        return jnp.result_type(float)
+    return time.dtype if time.dtype.itemsize >= 4 else jnp.float32
+
+
+@functools.partial(jax.jit, static_argnames=("weight_kind", "assume_sorted"))
+def _make_sample(
+    time: Array,
+    event: Array,
+    weight: Array | None,
+    entry: Array | None,
+    *,
+    weight_kind: str,
+    assume_sorted: bool,
+) -> Sample:
+    dtype = _working_dtype(time)
+    weight = jnp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
+    if weight_kind == "sampling":
+        weight *= divide(jnp.sum(weight), jnp.sum(weight**2))
+
+    def blank_padding(column: Array, blank: ArrayLike) -> Array:
+        return jnp.where((weight == 0) & ~jnp.isfinite(column), blank, column.astype(dtype))
+
+    time = blank_padding(time, jnp.max(time.astype(dtype), where=jnp.isfinite(time), initial=0))
+    event = blank_padding(event, 0)
+    entry = None if entry is None else blank_padding(entry, 0)
+    if entry is not None:
+        weight = jnp.where(entry >= time, 0, weight)  # never at risk
+    # A NaN time would sort last and pass for a long life. Make it spoil the curves instead.
+    weight = jnp.where(jnp.isnan(time if entry is None else time + entry), jnp.nan, weight)
+
+    rows = order = jnp.arange(len(time), dtype=jnp.int32)
+    if not assume_sorted:
+        order = jnp.argsort(time).astype(jnp.int32)
+        time, event, weight, entry = jax.tree.map(lambda x: x[order], (time, event, weight, entry))
+    tie_start = jax.lax.cummax(jnp.where(time != previous(time, jnp.nan), rows, 0))
+    entry_row = None if entry is None else jnp.searchsorted(time, entry, side="right")
+    sample = Sample(time, event, weight, entry, weight, order, tie_start, entry_row, weight_kind)
+    return with_weight(sample, weight)
+
+
+def untied_sample(time: Array, event: Array, weight: Array, entering: Array | None) -> Sample:
+    """A sample from sorted rows, of which those with weight have distinct times.
+
+    `entering` is the weight that is first at risk at each row, or None without late entry.
+    """
+    order = jnp.arange(len(time), dtype=jnp.int32)
+    return Sample(time, event, weight, None, _risk_set(weight, entering), order, None, None)
+
+
+def with_event(sample: Sample, event: ArrayLike) -> Sample:
+    """The sample with other event probabilities, one for each of its sorted rows.
+
+    This is how a model of your own presmooths: `with_event(sample, model(sample.time))`.
+    """
+    event = jnp.asarray(event, sample.time.dtype)
+    chex.assert_equal_shape([sample.time, event])
+    return dataclasses.replace(sample, event=event)
+
+
+def known_events(sample: Sample) -> tuple[Array, Array]:
+    """The events with 0 for the unknown ones, and 1 where they are known."""
+    known = ~jnp.isnan(sample.event)
+    return jnp.where(known, sample.event, 0), known.astype(sample.event.dtype)
+
+
+def with_weight(sample: Sample, weight: Array) -> Sample:
+    """The sample with other weights, given in its own sorted order, and their risk set."""
+    chex.assert_equal_shape([sample.time, weight])
+    at_risk = _risk_set(weight, by_entry_row(sample, weight))
+    if sample._tie_start is not None:
+        at_risk = at_risk[sample._tie_start]
+    return dataclasses.replace(sample, weight=weight, at_risk=at_risk)
+
+
+def _risk_set(leaving: Array, entering: Array | None) -> Array:
+    if entering is None:
+        return jax.lax.cumsum(leaving, reverse=True)
+    at_risk = jax.lax.cumsum(leaving - entering, reverse=True) + entering
+    # Rounding in the difference must not leave less at risk than the row itself.
+    return at_risk + jax.lax.stop_gradient(jnp.maximum(leaving - at_risk, 0))
+
+
+def by_entry_row(sample: Sample, values: Array) -> Array | None:
+    """Total each row's value on the first row at which it is at risk; None without late entry."""
+    if sample._entry_row is None:
+        return None
+    return jax.ops.segment_sum(values, sample._entry_row, len(values))
+
+
+def subject_weight(sample: Sample) -> Array:
+    """The weight of one subject in each row."""
+    if sample.weight_kind == "sampling":
+        return sample.weight
+    return jnp.where(sample.weight < 1, sample.weight, 1)
+
+
+def subject_count(sample: Sample) -> Array:
+    """How many subjects each row stands for."""
+    return divide(sample.weight, subject_weight(sample))
+
+
+def event_and_total_weight(sample: Sample) -> Array:
+    """Two columns, whose kernel sums are the numerator and denominator of p̂."""
+    return jnp.stack([sample.weight * sample.event, sample.weight], axis=1)
+
+
+def pool_ties(sample: Sample, values: Array) -> Array:
+    """Move each tie's total onto its first row, and leave 0 on the others."""
+    if sample._tie_start is None:
+        return values
+    return jax.ops.segment_sum(values, sample._tie_start, len(values), indices_are_sorted=True)
+
+
+def tie_totals(sample: Sample, values: Array) -> Array:
+    """For each row, the total over the rows at its time."""
+    return values if sample._tie_start is None else pool_ties(sample, values)[sample._tie_start]
+
+
+def just_before(sample: Sample, steps: Array, initial: float) -> Array:
+    """A step function's left limit at each row's time, from its value after each row."""
+    before = previous(steps, initial)
+    return before if sample._tie_start is None else before[sample._tie_start]
+
+
+def weighted_range(sample: Sample, times: Array) -> tuple[Array, Array]:
+    """The least and greatest of per-row `times`, padding aside."""
+    present = sample.weight != 0
+    greatest = jnp.max(times, where=present, initial=0)
+    return jnp.min(jnp.where(present, times, jnp.finfo(times.dtype).max)).clip(
+        max=greatest
+    ), greatest
+
+
+def time_origin(sample: Sample) -> Array:
+    """Where the curves start: 0, or the first entry."""
+    if sample.entry is None:
+        return jnp.zeros((), sample.time.dtype)
+    return weighted_range(sample, sample.entry)[0]

@@ -1,0 +1,54 @@
+"""Samples that many tests share. Most are padded to 64 rows, so that they share compilations."""
+
+import json
+import pathlib
+
+import jax
+import numpy as np
+
+import jaxpresmooth as jps
+from jaxpresmooth import core
+
+DATA = pathlib.Path(__file__).parent / "data"
+# From the formulas in docs/methods.md, by an independent NumPy program.
+EXPECTED = json.loads((DATA / "alloauto_expected.json").read_text())
+GROUPS = ("allo", "auto")
+
+
+def alloauto(group):
+    data = jps.datasets.alloauto()
+    rows = data["type"] == 1 + GROUPS.index(group)
+    return data["time"][rows], data["delta"][rows].astype(float)
+
+
+def lifetimes(seed, n=50, shapes=(1.5, 1.2), digits=None):
+    """Weibull lifetimes and censoring times; rounding them makes ties."""
+    rng = np.random.default_rng(seed)
+    life, censoring = rng.weibull(shapes[0], n), 1.2 * rng.weibull(shapes[1], n)
+    time = np.minimum(life, censoring)
+    return time if digits is None else time.round(digits), (life <= censoring).astype(float)
+
+
+def late_entrants(seed, n=50):
+    """Exponential lifetimes of rate 1, followed from a random entry for a random while."""
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(0, 1, n) * (rng.random(n) < 0.7)
+    life, follow_up = rng.exponential(1, n), rng.uniform(0.2, 2, n)
+    return entry + np.minimum(life, follow_up), (life <= follow_up).astype(float), entry
+
+
+def padded(time, event, weight=None, entry=None, size=64, **options):
+    weight = np.ones(len(time)) if weight is None else weight
+    columns = [
+        None if column is None else np.pad(np.asarray(column, float), (0, size - len(time)))
+        for column in (time, event, weight, entry)
+    ]
+    return core.make_sample(*columns, **options)
+
+
+def finite_difference(function, at, direction, step=1e-6):
+    return (function(at + step * direction) - function(at - step * direction)) / (2 * step)
+
+
+def all_finite(tree):
+    return all(np.all(np.isfinite(leaf)) for leaf in jax.tree.leaves(tree))
