@@ -1,0 +1,19 @@
+"""Bandwidth selectors, as pure functions for jit, vmap and grad."""
+
+from jaxpresmooth.bandwidths._bootstrap import bootstrap
+from jaxpresmooth.bandwidths._plugin import plugin
+from jaxpresmooth.bandwidths._pointwise import Varying, pointwise
+from jaxpresmooth.bandwidths._result import Pilots, Selection, Status, Surface
+from jaxpresmooth.bandwidths._subdensity import subdensity
+
+__all__ = [
+    "Pilots",
+    "Selection",
+    "Status",
+    "Surface",
+    "Varying",
+    "bootstrap",
+    "plugin",
+    "pointwise",
+    "subdensity",
+]

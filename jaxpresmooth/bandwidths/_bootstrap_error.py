@@ -1,0 +1,158 @@
+"""The bootstrap's estimate of the MISE, accumulated over chunks of resamples.
+
+Reference: López-de-Ullibarri and Jácome (2013), equation 9.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.bandwidths._resample import SHARED_TIMES, Population, chunk_keys, resample
+from jaxpresmooth.core._curves import STEP_ESTIMANDS, jumps, step_values
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._numerics import divide, dot
+from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._sample import Sample
+
+
+class Experiment(NamedTuple):
+    """What every resample shares."""
+
+    population: Population
+    grid: Array  # of presmoothing bandwidths
+    lower: Array
+    upper: Array
+
+
+class Moments(NamedTuple):
+    """Sums over resamples of their jumps' deviations from the population's, for each b₁.
+
+    A density or hazard is linear in the jumps, so these give its error at every b₂.
+    """
+
+    first: Array
+    second: Array
+
+
+def no_resamples(experiment: Experiment, *, is_step: bool) -> Array | Moments:
+    """The totals before any resample."""
+    zeros, rows = jnp.zeros_like(experiment.grid), len(experiment.population.sample.time)
+    if is_step:
+        return zeros
+    return Moments(jnp.tile(zeros[:, None], rows), jnp.tile(zeros[:, None, None], (rows, rows)))
+
+
+def add_chunk(
+    chunk: Array,
+    totals: Any,
+    *,
+    key: Array,
+    experiment: Experiment,
+    resamples: int,
+    size: int,
+    estimand: str,
+    kernel: Kernel,
+) -> Any:
+    """Add one chunk of resamples to the totals."""
+    # Two programs, since drawing is slow to compile and the same for every estimand.
+    samples, counted = _draw_chunk(key, chunk, experiment.population, resamples, size)
+    return _add_errors(totals, samples, counted, experiment, estimand, kernel)
+
+
+@functools.partial(jax.jit, static_argnames="size")
+def _draw_chunk(
+    key: Array, chunk: Array, population: Population, resamples: int, size: int
+) -> tuple[Sample, Array]:
+    keys, counted = chunk_keys(key, chunk, size, resamples)
+    return jax.vmap(resample, (0, None), SHARED_TIMES)(keys, population), counted
+
+
+@functools.partial(jax.jit, static_argnames=("estimand", "kernel"))
+def _add_errors(
+    totals: Any,
+    samples: Sample,
+    counted: Array,
+    experiment: Experiment,
+    estimand: str,
+    kernel: Kernel,
+) -> Any:
+    measure = _step_errors if estimand in STEP_ESTIMANDS else _jump_moments
+    return jax.tree.map(jnp.add, totals, measure(samples, counted, experiment, estimand, kernel))
+
+
+def _step_errors(
+    samples: Sample, counted: Array, experiment: Experiment, estimand: str, kernel: Kernel
+) -> Array:
+    """The resamples' total integrated squared error, for each b₁.
+
+    All their curves advance together, one time after another. That keeps them in cache and
+    stops at the window's end, which is three times faster than building each curve whole.
+    """
+    population, grid, lower, upper = experiment
+    time, truth = population.sample.time, step_values(population.sample, estimand)
+    lengths = jnp.diff(jnp.clip(time, lower, upper), append=upper[None])
+    counts = jnp.concatenate([samples.weight * samples.event, samples.weight]).T
+    leaving = divide(samples.weight, samples.at_risk).T
+    is_survival = estimand == "survival"
+
+    def advance(row: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        curves, errors = carry
+        weights = jax.vmap(_neighbours, (None, None, 0, None))(time, row, grid, kernel)
+        increments = divide(*jnp.split(dot(weights, counts), 2, axis=1)) * leaving[row][None]
+        curves = curves * (1 - increments) if is_survival else curves + increments
+        squared = jnp.where(counted[None], (curves - truth[row]) ** 2, 0)
+        return curves, errors + lengths[row] * jnp.sum(squared, axis=1)
+
+    start = jnp.full((len(grid), len(counted)), float(is_survival), time.dtype)
+    return jax.lax.fori_loop(0, jnp.sum(time < upper), advance, (start, jnp.zeros_like(grid)))[1]
+
+
+def _neighbours(time: Array, row: Array, bandwidth: Array, kernel: Kernel) -> Array:
+    """Each row's weight in p̂ at this one."""
+    distance = time[row] - time
+    return kernel(divide(distance, bandwidth, jnp.where(distance == 0, distance, jnp.inf)))
+
+
+def _jump_moments(
+    samples: Sample, counted: Array, experiment: Experiment, estimand: str, kernel: Kernel
+) -> Moments:
+    truth = jumps(experiment.population.sample, estimand)
+
+    def deviation(sample: Sample, is_counted: Array, bandwidth: Array) -> Array:
+        estimate = jumps(smooth_events(sample, bandwidth, kernel), estimand)
+        return jnp.where(is_counted, estimate - truth, 0)
+
+    def moments(bandwidth: Array) -> Moments:
+        deviations = jax.vmap(deviation, (SHARED_TIMES, 0, None))(samples, counted, bandwidth)
+        return Moments(jnp.sum(deviations, axis=0), dot(deviations.T, deviations))
+
+    return jax.lax.map(moments, experiment.grid)
+
+
+def smooth_curve_mise(
+    means: Moments,
+    sample: Sample,
+    pilot: Array,
+    grid: Array,
+    points: tuple[Array, Array],
+    estimand: str,
+    kernel: Kernel,
+) -> Array:
+    """The MISE for each b₁ and each smoothing bandwidth on the grid, from the mean moments."""
+    at, spacing = points
+    masses = jumps(sample, estimand)
+    truth = kernel_sum(sample, masses, at, pilot, kernel=kernel)
+    second = means.second.reshape(len(means.second), -1)
+
+    def mise_at(bandwidth: Array) -> Array:
+        smoother = kernel((at[:, None] - sample.time[None, :]) / bandwidth) / bandwidth
+        bias = dot(smoother, masses) - truth
+        cross = dot(means.first, dot(bias, smoother))
+        noise = dot(second, dot(smoother.T, smoother).ravel())
+        return spacing * (jnp.sum(bias**2) + 2 * cross + noise)
+
+    return jax.lax.map(mise_at, grid).T

@@ -1,0 +1,149 @@
+"""Kernel estimates of the unknown functions in the asymptotic MISE.
+
+Reference: López-de-Ullibarri and Jácome (2013), section 3.1.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.bandwidths._result import Pilots
+from jaxpresmooth.bandwidths._summary import (
+    Summary,
+    fraction_at_risk,
+    fraction_left,
+    midpoints,
+    rows_before,
+)
+from jaxpresmooth.core._curves import jumps, product_limit
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._numerics import Curve, derivatives, divide, epsilon
+from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._sample import Sample, event_and_total_weight
+
+
+class Ingredients(NamedTuple):
+    """The integrals over the window that the AMISE of a density or hazard is made of.
+
+    The bias is d_K·(b₂²·smoothing_bias + b₁²·presmoothing_bias)/2. Presmoothing lowers only the
+    variance that comes from the event indicators.
+    """
+
+    smoothing_bias: Array  # its integrated square
+    cross_bias: Array
+    presmoothing_bias: Array
+    time_variance: Array
+    event_variance: Array
+
+
+def _smooth(
+    sample: Sample, values: Array, at: Array, bandwidth: Array, kernel: Kernel
+) -> list[Array]:
+    """A kernel sum and its first two derivatives."""
+    return [
+        kernel_sum(sample, values, at, bandwidth, kernel=kernel, derivative=k) for k in range(3)
+    ]
+
+
+def _taylor(terms: Sequence[Array]) -> Curve:
+    """The function of a step away from each point that has these derivatives there."""
+    return lambda step: sum(
+        (term * step**k / math.factorial(k) for k, term in enumerate(terms[1:], 1)), terms[0]
+    )
+
+
+def _event_probability(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> list[Array]:
+    """p̂, p̂′ and p̂″; all 0 in an empty window."""
+    values = event_and_total_weight(sample)
+    sums = _smooth(sample, values, at, bandwidth, kernel)
+    events, total = (_taylor([terms[:, column] for terms in sums]) for column in range(2))
+    # A window that only grazes one subject would give rounding noise over nearly 0.
+    filled = sums[0][:, 1] * bandwidth > epsilon(at) ** 0.5
+
+    def ratio(step: Array) -> Array:
+        return divide(events(step), jnp.where(filled, total(step), 0))
+
+    return derivatives(ratio, jnp.zeros_like(at), 2)
+
+
+class _Local(NamedTuple):
+    """Kernel estimates at some points; p and h each with two derivatives."""
+
+    at: Array
+    p: list[Array]
+    h: list[Array]
+    tail: Array
+    alpha_slope: Array
+    alpha: Array
+
+
+def local_estimates(
+    summary: Summary, for_p: Array, for_h: Array, kernel: Kernel, points: int
+) -> _Local:
+    """The estimates on the window. α is integrated up to it from the first time."""
+    sample = summary.fine.as_sample()
+    start = jnp.maximum(summary.origin, summary.first - kernel.support * for_h)
+    lead_in, lead_spacing = midpoints(start, summary.lower, points)
+    window, spacing = summary.window_points(points)
+    at = jnp.concatenate([lead_in, window])
+    p = _event_probability(sample, at, for_p, kernel)
+    h = _smooth(sample, sample.weight / summary.size, at, for_h, kernel)
+    tail = fraction_at_risk(summary, at)
+    alpha_slope = (p[2] * h[0] / 2 + p[1] * h[1]) / tail
+    steps = alpha_slope * jnp.repeat(jnp.stack([lead_spacing, spacing]), points)
+    whole = _Local(at, p, h, tail, alpha_slope, jnp.cumsum(steps) - steps / 2)
+    return jax.tree.map(lambda values: values[points:], whole)
+
+
+def step_bias(summary: Summary, pilot: Array, kernel: Kernel, points: int) -> Array:
+    """A = ∫α²ω, where presmoothing biases Λ by d_K·α·b²."""
+    alpha = local_estimates(summary, pilot, pilot, kernel, points).alpha
+    return (summary.upper - summary.lower) * jnp.mean(alpha**2)
+
+
+def step_variance(summary: Summary, pilot: Array, kernel: Kernel) -> Array:
+    """Q = ∫p(1 − p)h/(1 − H)² ω, where presmoothing lowers the variance by 2·e_K·Q·b/n."""
+    sample = smooth_events(summary.fine.as_sample(), pilot, kernel)
+    noise = sample.weight * sample.event * (1 - sample.event) * summary.in_window(sample.time)
+    return jnp.sum(noise / fraction_left(summary) ** 2) / summary.size
+
+
+def smooth_curve_ingredients(
+    summary: Summary, pilots: Pilots, estimand: str, kernel: Kernel, points: int
+) -> Ingredients:
+    """The integrals in equation 8, for the density or the hazard."""
+    local = local_estimates(summary, pilots.event_probability, pilots.time_density, kernel, points)
+    variance = local.p[0] * local.h[0] / local.tail**2
+    if estimand == "hazard":
+        curvature = _hazard_curvature(summary, local, pilots.time_density, kernel)
+        shift = 2 * local.alpha_slope
+    else:
+        sample = smooth_events(summary.fine.as_sample(), pilots.event_probability, kernel)
+        survival = jnp.append(jnp.ones_like(summary.size), product_limit(sample))[
+            rows_before(sample.time, local.at)
+        ]
+        density, _, curvature = _smooth(
+            sample, jumps(sample, "density"), local.at, pilots.lifetime_density, kernel
+        )
+        shift = 2 * (survival * local.alpha_slope - density * local.alpha)
+        variance *= survival**2
+    p = local.p[0]
+    integrands = curvature**2, curvature * shift, shift**2, variance * p, variance * (1 - p)
+    return Ingredients(*((summary.upper - summary.lower) * jnp.mean(x) for x in integrands))
+
+
+def _hazard_curvature(summary: Summary, local: _Local, bandwidth: Array, kernel: Kernel) -> Array:
+    """(p·h/(1 − H))″. The fraction at risk falls with the exits and rises with late entries."""
+    flow = [-term for term in local.h[:2]]
+    if summary.fine.entering is not None:
+        # Those at risk at the first time are the initial stock, not a flow.
+        entering = summary.fine.entering.at[0].set(0) / summary.size
+        entries = _smooth(summary.fine.as_sample(), entering, local.at, bandwidth, kernel)
+        flow = [out + into for out, into in zip(flow, entries[:2], strict=True)]
+    p, h, tail = _taylor(local.p), _taylor(local.h), _taylor([local.tail, *flow])
+    return derivatives(lambda step: p(step) * h(step) / tail(step), jnp.zeros_like(local.at), 2)[2]

@@ -1,0 +1,149 @@
+"""Weibull mixtures, as flexible stand-ins for an unknown density.
+
+One, two and three components are fitted by maximum likelihood, and BIC picks among them.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpresmooth.bandwidths._log_scale import (
+    LogScale,
+    log_scale,
+    weibull_log_hazard,
+    weibull_log_survival,
+)
+from jaxpresmooth.bandwidths._summary import Summary
+from jaxpresmooth.core._minimise import minimise
+from jaxpresmooth.core._numerics import derivatives
+
+# A mixture's likelihood is unbounded at a spike on one time. These bounds keep spikes out.
+_MAX_LOG_SLOPE = 3.0
+_MAX_LOGIT = 2.0
+# A weak normal prior on the free parameters gives each fit a proper minimum to converge to.
+_PRIOR_SPREAD = 5.0
+
+# Rows: which components are in use, then their free locations, log-slopes and logits.
+_STARTS = np.array(
+    [
+        [[1, 0, 0], [0.5, 0, 0], [0.2, 0, 0], [0, 0, 0]],
+        [[1, 1, 0], [-0.5, 1.0, 0], [0.6, 1.0, 0], [0, 0, 0]],
+        [[1, 1, 1], [-0.8, 0.3, 1.1], [0.6, 1.4, 1.4], [0, 0, 0]],
+    ]
+)
+
+
+class _Mixture(NamedTuple):
+    parameters: Array  # free locations, log-slopes and logits
+    in_use: Array  # 1 or 0 for each component
+
+    def _components(self, y: Array) -> tuple[Array, Array]:
+        """Each component's log(mixing weight × survival), and its log-hazard."""
+        location, log_slope, logit = self.parameters.reshape(3, 3, 1)
+        log_slope = _bounded(log_slope, _MAX_LOG_SLOPE)
+        logit = _bounded(logit, _MAX_LOGIT) - 1e10 * (1 - self.in_use[:, None])
+        log_survival = weibull_log_survival(y[None], location, log_slope)
+        log_hazard = weibull_log_hazard(y[None], location, log_slope)
+        return jax.nn.log_softmax(logit, axis=0) + log_survival, log_hazard
+
+    def log_survival(self, y: Array) -> Array:
+        return jax.nn.logsumexp(self._components(y)[0], axis=0)
+
+    def log_density(self, y: Array) -> Array:
+        return jax.nn.logsumexp(jnp.add(*self._components(y)), axis=0)
+
+
+def _bounded(free: Array, bound: float) -> Array:
+    return bound * jnp.tanh(free / bound)
+
+
+class _Data(NamedTuple):
+    """Standardised log times, each with the weight of its term in the likelihood."""
+
+    density_terms: tuple[Array, Array]
+    survival_terms: tuple[Array, Array] | None
+    size: Array
+
+
+def _likelihood_terms(summary: Summary, scale: LogScale, *, of_lifetimes: bool) -> _Data:
+    table = summary.coarse
+    y, events = scale(table.time), table.weight * table.event
+    if not of_lifetimes:
+        return _Data((y, table.weight), None, summary.size)
+    censored = y, table.weight - events
+    if table.entry is not None and table.entering is not None:
+        # A late entrant's likelihood is conditional on having survived to its entry.
+        entering = jnp.where(table.entry + summary.shift > 0, table.entering, 0)
+        censored = jnp.append(y, scale(table.entry)), jnp.append(censored[1], -entering)
+    return _Data((y, events), censored, summary.size)
+
+
+def _deviance(mixture: _Mixture, data: _Data) -> Array:
+    y, weight = data.density_terms
+    total = jnp.sum(weight * mixture.log_density(y))
+    if data.survival_terms is not None:
+        y, weight = data.survival_terms
+        total += jnp.sum(weight * mixture.log_survival(y))
+    return -2 * total
+
+
+def _loss(parameters: Array, problem: tuple[Array, _Data]) -> Array:
+    in_use, data = problem
+    prior = jnp.sum((parameters / _PRIOR_SPREAD) ** 2)
+    return (_deviance(_Mixture(parameters, in_use), data) + prior) / data.size
+
+
+def _best_fit(starts: _Mixture, data: _Data) -> _Mixture:
+    def fit(start: _Mixture) -> tuple[_Mixture, Array]:
+        found = minimise(_loss, start.parameters, (start.in_use, data)).parameters
+        mixture = _Mixture(found, start.in_use)
+        bic = _deviance(mixture, data) + (3 * jnp.sum(start.in_use) - 1) * jnp.log(data.size)
+        return mixture, jnp.where(jnp.isnan(bic), jnp.inf, bic)
+
+    # One after another, so that the simple fits need not wait for the hard one.
+    mixtures, bic = jax.lax.map(fit, starts)
+    return jax.tree.map(lambda stacked: stacked[jnp.argmin(bic)], mixtures)
+
+
+def _user_starts(start: Array, scale: LogScale, unit: Array) -> Array:
+    """Free parameters from (shape, scale) three times, then the first two mixing weights."""
+
+    def free(value: Array, bound: float) -> Array:
+        return bound * jnp.arctanh(jnp.clip(value / bound, -0.99, 0.99))
+
+    shapes, scales = start[:6].reshape(3, 2).T
+    logit = jnp.log(jnp.append(start[6:], 1 - jnp.sum(start[6:])))
+    parameters = (
+        scale(scales / unit - scale.shift),
+        free(jnp.log(shapes * scale.spread), _MAX_LOG_SLOPE),
+        free(logit - jnp.mean(logit), _MAX_LOGIT),
+    )
+    return jnp.tile(jnp.concatenate(parameters), (len(_STARTS), 1))
+
+
+@functools.partial(jax.jit, static_argnames=("of_lifetimes", "points"))
+def mixture_roughness(
+    summary: Summary, start: Array | None, *, of_lifetimes: bool, points: int
+) -> tuple[Array, Array]:
+    """∫f″²ω and ∫f‴²ω, for a mixture f fitted to the lifetimes or to the observed times."""
+    scale, dtype = log_scale(summary.coarse, summary.shift), summary.size.dtype
+    starts = _Mixture(
+        jnp.asarray(_STARTS[:, 1:].reshape(-1, 9), dtype), jnp.asarray(_STARTS[:, 0], dtype)
+    )
+    if start is not None:
+        starts = starts._replace(parameters=_user_starts(start, scale, summary.unit))
+    mixture = _best_fit(starts, _likelihood_terms(summary, scale, of_lifetimes=of_lifetimes))
+    # With late entry, the curves are conditional on reaching the first entry.
+    log_reached = mixture.log_survival(scale(summary.origin[None]))
+    log_reached = jnp.where(of_lifetimes & (summary.origin + summary.shift > 0), log_reached, 0)
+
+    def density(t: Array) -> Array:
+        return jnp.exp(mixture.log_density(scale.of_positive(t)) - log_reached) * scale.slope(t)
+
+    at, spacing = summary.window_points(points)
+    *_, second, third = derivatives(density, at, 3)
+    return spacing * jnp.sum(second**2), spacing * jnp.sum(third**2)

@@ -1,0 +1,336 @@
+"""Bandwidths for the subdensities behind the estimators with missing events.
+
+Reference: Subramanian and Bean, sections 2.1 and 2.2.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.sharding import Mesh
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.bandwidths._arguments import as_vector
+from jaxpresmooth.bandwidths._constants import (
+    capped_root,
+    equivalent_bandwidth,
+    roughness,
+    second_moment,
+)
+from jaxpresmooth.bandwidths._grids import best_on_grid, first_minimum
+from jaxpresmooth.bandwidths._loop import Loop, choose_loop, in_order, split_resamples
+from jaxpresmooth.bandwidths._resample import Population, chunk_keys, draw_count, resample
+from jaxpresmooth.bandwidths._result import Status, Surface
+from jaxpresmooth.bandwidths._spectrum import (
+    Binned,
+    bin_rows,
+    cross_validation,
+    integral,
+    power,
+    smoothed_error,
+    transfer,
+)
+from jaxpresmooth.bandwidths._summary import COARSE_BINS, Summary, summarise, worst_status
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
+from jaxpresmooth.core._missing import indicator
+from jaxpresmooth.core._numerics import Curve, divide, log_spaced
+from jaxpresmooth.core._sample import (
+    Sample,
+    subject_count,
+    subject_weight,
+    tie_totals,
+    untied_sample,
+    with_event,
+)
+
+SUBDENSITY_SELECTORS = ("eisb", "tsb", "scv", "asb", "cv")
+RESAMPLES = 500
+_GRID_SIZE = 200
+# The error is integrated up to this many times the distance from the first time to the 80%
+# quantile. That is all of most samples, and keeps the cells narrow in very skewed ones.
+_REACH = 8
+# A tie this many times the mean size of ties is a point mass.
+_POINT_MASS = 10
+
+
+class SubdensitySelection(NamedTuple):
+    """The bandwidth that `subdensity` chose.
+
+    Attributes:
+        bandwidth: The choice.
+        pilot: The pilot of the last step; for cross-validation, the choice itself.
+        status: A `Status` code.
+        surface: The last step's criterion, with the grid as `presmoothing`.
+    """
+
+    bandwidth: Array
+    pilot: Array
+    status: Array
+    surface: Surface
+
+
+class _Problem(NamedTuple):
+    """Bandwidths are in cells here."""
+
+    binned: Binned
+    cell: Array  # its width, in the sample's unit
+    grid: Array
+    narrowest: Array
+    limit: Array
+    fallback: Array
+    status: Array
+
+
+def subdensity(
+    key: Array | None,
+    sample: Sample,
+    of: str = "events",
+    *,
+    selector: str = "eisb",
+    steps: int = 2,
+    kernel: Kernel | str = "biweight",
+    grid: ArrayLike | None = None,
+    resamples: int = RESAMPLES,
+    bins: int = 8192,
+    mesh: Mesh | None = None,
+    _loop: Loop = in_order,
+) -> SubdensitySelection:
+    """Choose the bandwidth of one subdensity, in a sample whose unknown events are NaN.
+
+    Args:
+        key: A JAX random key. Only "eisb" uses it.
+        sample: The data.
+        of: "events", "known" or "times"; see `core.Subdensities`.
+        selector: "cv", least-squares cross-validation, is the pilot of the others. "eisb" is the
+            smoothed bootstrap, and "tsb" its limit in many resamples. "scv" drops a small term of
+            that, and "asb" is its asymptotic form.
+        steps: With 2, the first choice is the pilot of a second.
+        kernel: The kernel that the estimate will use.
+        grid: The candidates; by default 200 log-spaced values up to the range of the times.
+            "asb" is in closed form, and takes only its first pilot from them.
+        resamples: For each step of "eisb".
+        bins: The cells of the grid on which the criteria are integrated.
+        mesh: Devices to share the resamples among; see `simulate.make_mesh`.
+    """
+    check_option("selector", selector, SUBDENSITY_SELECTORS)
+    check_count("steps", steps)
+    check_count("resamples", resamples)
+    check_count("bins", bins, least=16)
+    if selector == "eisb" and key is None:
+        raise ValueError("The selector 'eisb' resamples, so it needs a key.")
+    kernel = as_kernel(kernel)
+    members = with_event(sample, indicator(sample, of))
+    summary, _ = summarise(members, (0.2, 0.8))
+    problem = _problem(
+        members, summary, as_vector("grid", grid, sample.time), kernel, bins + bins % 2
+    )
+    # "asb" differentiates its pilot estimate twice.
+    criterion = _criterion(
+        problem, None, "cv", twice_differentiable(kernel) if selector == "asb" else kernel
+    )
+    chosen = pilot = _best(problem, criterion)
+    for step in range(0 if selector == "cv" else steps):
+        pilot = chosen
+        if selector == "asb":
+            pilot = chosen if step == 0 else _on_pilots_scale(chosen, kernel)
+            chosen, criterion = _asymptotic(problem, pilot, kernel)
+            continue
+        if selector == "eisb" and key is not None:
+            criterion = _resampled(
+                jax.random.fold_in(key, step),
+                problem,
+                pilot,
+                resamples,
+                kernel,
+                choose_loop(mesh, _loop),
+            )
+        else:
+            criterion = _criterion(problem, pilot, selector, kernel)
+        chosen = _best(problem, criterion)
+    return _finish(problem, chosen, pilot, criterion, on_grid=selector != "asb")
+
+
+@functools.partial(jax.jit, static_argnames=("kernel", "cells"))
+def _problem(
+    members: Sample, summary: Summary, grid: Array | None, kernel: Kernel, cells: int
+) -> _Problem:
+    members, summary = jax.lax.stop_gradient((members, summary))
+    length = jnp.minimum(summary.span, _REACH * (summary.upper - summary.first))
+    limit = length / kernel.support
+    widest = limit if grid is None else jnp.max(grid) / summary.unit
+    # The grid is periodic, so it leaves room for a pilot's and a candidate's tails on both sides.
+    cell = (length + 4 * kernel.support * widest) / (cells - 2)
+    # Close times draw cross-validation to 0, and the cells resolve nothing narrower than this.
+    narrowest = jnp.clip(
+        summary.narrowest(kernel, even_untied=True), 3 * cell / kernel.support, limit / 2
+    )
+    grid = log_spaced(narrowest, limit, _GRID_SIZE) * summary.unit if grid is None else grid
+    width = cell * summary.unit
+    position = (members.time - (summary.first + summary.shift) * summary.unit) / width
+    # The slack keeps the first and last rows in, despite rounding.
+    binned = bin_rows(
+        position + 0.25,
+        members.weight,
+        members.event * _is_spread(members),
+        subject_weight(members),
+        length / cell + 0.5,
+        cells,
+    )
+    fallback = jnp.minimum(summary.rule_of_thumb(), limit)
+    return _Problem(
+        binned, width, grid / width, narrowest / cell, limit / cell, fallback / cell, summary.status
+    )
+
+
+def _is_spread(sample: Sample) -> Array:
+    """0 for rows in a point mass, such as the end of follow-up, and 1 for the others.
+
+    A point mass has no density, and would draw every criterion to the narrowest bandwidth.
+    """
+    subjects = subject_count(sample)
+    tie_size = tie_totals(sample, subjects)
+    mean_size = divide(jnp.sum(subjects), jnp.sum(divide(subjects, tie_size)))
+    return (tie_size <= _POINT_MASS * mean_size).astype(subjects.dtype)
+
+
+def _over_grid(function: Curve, problem: _Problem, kernel: Kernel) -> Array:
+    return jax.lax.map(
+        lambda b: function(transfer(kernel, b, problem.binned)), problem.grid, batch_size=50
+    )
+
+
+@functools.partial(jax.jit, static_argnames=("selector", "kernel"))
+def _criterion(problem: _Problem, pilot: Array, selector: str, kernel: Kernel) -> Array:
+    if selector == "cv":
+        return _over_grid(functools.partial(cross_validation, problem.binned), problem, kernel)
+    error = functools.partial(
+        smoothed_error,
+        problem.binned,
+        transfer(kernel, pilot, problem.binned),
+        exact=selector == "tsb",
+    )
+    return _over_grid(error, problem, kernel)
+
+
+@jax.jit
+def _best(problem: _Problem, criterion: Array) -> Array:
+    return problem.grid[first_minimum(criterion)]
+
+
+def _on_pilots_scale(bandwidth: Array, kernel: Kernel) -> Array:
+    return bandwidth * equivalent_bandwidth(kernel, twice_differentiable(kernel)).astype(
+        bandwidth.dtype
+    )
+
+
+@functools.partial(jax.jit, static_argnames="kernel")
+def _asymptotic(problem: _Problem, pilot: Array, kernel: Kernel) -> tuple[Array, Array]:
+    """The minimiser of the AMISE (1.3), and the AMISE on the grid."""
+    shares, dtype = problem.binned.shares, pilot.dtype
+    cells = jnp.arange(len(shares), dtype=dtype)
+    at = cells - jnp.ceil(pilot * twice_differentiable(kernel).support) + 0.5
+    curvature = kernel_sum(
+        untied_sample(cells, shares, shares, None),
+        shares,
+        at,
+        pilot,
+        kernel=twice_differentiable(kernel),
+        derivative=2,
+    )
+    bias = second_moment(kernel, dtype) ** 2 * jnp.sum(curvature**2)
+    variance = roughness(kernel, dtype) * jnp.sum(shares) / problem.binned.size
+    bandwidth = jnp.maximum(capped_root(variance, bias, 5, problem.limit), problem.narrowest)
+    return bandwidth, variance / problem.grid + bias * problem.grid**4 / 4
+
+
+def _resampled(
+    key: Array, problem: _Problem, pilot: Array, resamples: int, kernel: Kernel, loop: Loop
+) -> Array:
+    """The mean over smoothed resamples of their integrated squared error (2.7)."""
+    population, totals = _smoothed_population(problem, pilot, kernel)
+    chunks, size = split_resamples(resamples, len(problem.binned.shares))
+    add = functools.partial(
+        _add_chunk, key=key, population=population, resamples=resamples, size=size
+    )
+    return _mean_error(problem, population, loop(chunks, add, totals), resamples, kernel)
+
+
+@functools.partial(jax.jit, static_argnames="kernel")
+def _smoothed_population(
+    problem: _Problem, pilot: Array, kernel: Kernel
+) -> tuple[Population, tuple[Array, Array]]:
+    """Drawing a row and adding kernel noise is drawing a cell from the pilot estimate."""
+    shares, size = problem.binned[:2]
+    spectrum, factor = jnp.fft.rfft(shares), transfer(kernel, pilot, problem.binned)
+    smoothed = jnp.maximum(jnp.fft.irfft(spectrum * factor.astype(spectrum.dtype)), 0)
+    # A last row stands for all those outside the subdensity.
+    weight = size * jnp.append(smoothed, jnp.maximum(1 - jnp.sum(smoothed), 0))
+    sample = untied_sample(
+        jnp.arange(len(weight), dtype=size.dtype), jnp.ones_like(weight), weight, None
+    )
+    zeros = jnp.zeros(len(shares) // 2 + 1, size.dtype)
+    return Population(sample, None, None, draw_count(size, COARSE_BINS)), (zeros, zeros)
+
+
+def _spectrum(sample: Sample) -> Array:
+    return jnp.fft.rfft(sample.weight[:-1] / jnp.sum(sample.weight))
+
+
+@functools.partial(jax.jit, static_argnames="size")
+def _add_chunk(
+    chunk: Array,
+    totals: tuple[Array, Array],
+    *,
+    key: Array,
+    population: Population,
+    resamples: int,
+    size: int,
+) -> tuple[Array, Array]:
+    """Add the resamples' power spectra, and their cross spectra with the pilot."""
+    keys, counted = chunk_keys(key, chunk, size, resamples)
+    truth = _spectrum(population.sample)
+
+    def products(key: Array, is_counted: Array) -> tuple[Array, Array]:
+        spectrum = jnp.where(is_counted, _spectrum(resample(key, population)), 0)
+        return power(spectrum), (spectrum * truth.conj()).real
+
+    return jax.tree.map(
+        lambda total, new: total + jnp.sum(new, axis=0), totals, jax.vmap(products)(keys, counted)
+    )
+
+
+@functools.partial(jax.jit, static_argnames="kernel")
+def _mean_error(
+    problem: _Problem,
+    population: Population,
+    totals: tuple[Array, Array],
+    resamples: int,
+    kernel: Kernel,
+) -> Array:
+    own, cross = (total / jnp.asarray(resamples, total.dtype) for total in totals)
+    truth = power(_spectrum(population.sample))
+    return _over_grid(
+        lambda factor: integral(own * factor**2 - 2 * cross * factor + truth), problem, kernel
+    )
+
+
+@functools.partial(jax.jit, static_argnames="on_grid")
+def _finish(
+    problem: _Problem, chosen: Array, pilot: Array, criterion: Array, *, on_grid: bool
+) -> SubdensitySelection:
+    if on_grid:
+        surface = Surface(problem.grid, None, criterion)
+        *_, status = best_on_grid(surface, problem.limit, problem.narrowest)
+    else:
+        status = worst_status(
+            (chosen >= problem.limit, Status.UPPER_LIMIT), (jnp.isnan(chosen), Status.NOT_CONVERGED)
+        )
+    status = jnp.maximum(status, problem.status)
+    failed = status >= Status.NOT_CONVERGED.value
+    chosen, pilot = (jnp.where(failed, problem.fallback, b) * problem.cell for b in (chosen, pilot))
+    surface = Surface(problem.grid * problem.cell, None, criterion / problem.cell)
+    return SubdensitySelection(chosen, pilot, status, surface)
