@@ -1,0 +1,150 @@
+"""SiZer: at which times, and at which scales, a density or hazard significantly rises or falls.
+
+Reference: Jiang and Marron, SiZer for censored density and hazard estimation (2003).
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import erf, ndtri
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.bandwidths._arguments import as_vector
+from jaxpresmooth.core._curves import SMOOTH_ESTIMANDS, as_estimand, jumps
+from jaxpresmooth.core._numerics import log_spaced
+from jaxpresmooth.core._sample import (
+    Sample,
+    subject_count,
+    time_origin,
+    weighted_range,
+    with_event,
+)
+from jaxpresmooth.inference._slopes import effective_size, kernel_smoother, local_linear_smoother
+
+SMOOTHERS = {"local_linear": local_linear_smoother, "kernel": kernel_smoother}
+THRESHOLDS = ("map", "row", "blocks", "pointwise")
+_BANDWIDTHS = 41
+_SPARSE_BELOW = 5
+
+
+class SizerMap(NamedTuple):
+    """A family of smooths and the significance of their slopes.
+
+    All but the first three have a row for each bandwidth and a column for each time.
+
+    Attributes:
+        times: The grid.
+        bandwidths: Standard deviations of the Gaussian kernel.
+        critical_value: For each bandwidth, the standard errors by which a slope must differ from 0.
+        estimate: The density or hazard.
+        slope: Its derivative in time.
+        standard_error: Of the slope.
+        effective_size: About how many events the window holds.
+        sparse: Where that is under 5, so that nothing is concluded.
+        sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
+    """
+
+    times: Array
+    bandwidths: Array
+    critical_value: Array
+    estimate: Array
+    slope: Array
+    standard_error: Array
+    effective_size: Array
+    sparse: Array
+    sign: Array
+
+
+@functools.partial(jax.jit, static_argnames=("estimand", "smoother", "threshold", "points"))
+def sizer(
+    sample: Sample,
+    estimand: str = "hazard",
+    *,
+    smoother: str = "local_linear",
+    threshold: str = "map",
+    alpha: ArrayLike = 0.05,
+    bandwidths: ArrayLike | None = None,
+    points: int = 401,
+    time_range: tuple[ArrayLike, ArrayLike] | None = None,
+) -> SizerMap:
+    """Test the slope of the density or hazard at each time and bandwidth.
+
+    Args:
+        sample: The data, not presmoothed.
+        estimand: "hazard" or "density".
+        smoother: "local_linear", which is right at the edges; or "kernel", the paper's.
+        threshold: Where the chance of any false colour is held to `alpha`: over the whole "map" or
+            in each "row" (Hannig and Marron), in each row by independent "blocks" (Chaudhuri and
+            Marron, as in the paper), or "pointwise".
+        alpha: That chance.
+        bandwidths: By default 41, log-spaced from two steps of the grid to its length.
+        points: Of the grid.
+        time_range: The grid's ends; by default from 0, or the first entry, to the last time.
+            Events outside it are not used.
+    """
+    estimand = check_option("estimand", as_estimand(estimand), SMOOTH_ESTIMANDS)
+    check_count("points", points, least=4)
+    start, stop = (jnp.asarray(end, sample.time.dtype) for end in time_range or _range(sample))
+    step = (stop - start) / (points - 1)
+    widths = as_vector("bandwidths", bandwidths, step)
+    widths = log_spaced(2 * step, stop - start, _BANDWIDTHS) if widths is None else widths
+
+    if estimand == "density":
+        # With late entry S can reach 0 early, and later events then say nothing of the density.
+        sample = with_event(sample, jnp.where(jumps(sample, estimand) == 0, 0, sample.event))
+
+    def locate(time: Array) -> Array:
+        return (time - start) / step
+
+    smooth = SMOOTHERS[check_option("smoother", smoother, SMOOTHERS)](
+        sample, estimand, locate, points
+    )
+    estimate, slope, variance = jax.vmap(smooth)(widths / step)
+    size = jax.vmap(effective_size(sample, locate, points))(widths / step)
+    sparse, has_error = size < _SPARSE_BELOW, variance > 0
+    tests = _independent_tests(
+        sample, widths / step, size, check_option("threshold", threshold, THRESHOLDS)
+    )
+    critical = -ndtri(-jnp.expm1(jnp.log1p(-jnp.asarray(alpha, step.dtype)) / tests) / 2)
+    error = jnp.where(has_error, jnp.sqrt(jnp.where(has_error, variance, 1)), 0)
+    significant = (jnp.abs(slope) > critical[:, None] * error) & has_error & ~sparse
+    sign = jnp.where(significant, jnp.sign(slope), 0).astype(jnp.int8)
+    times = start + step * jnp.arange(points, dtype=step.dtype)
+    return SizerMap(
+        times,
+        widths,
+        critical,
+        estimate / step,
+        slope / step**2,
+        error / step**2,
+        size,
+        sparse,
+        sign,
+    )
+
+
+def _range(sample: Sample) -> tuple[Array, Array]:
+    first, last = weighted_range(sample, sample.time)
+    origin = time_origin(sample)
+    # Times far from the origin would be squeezed into a corner of the map.
+    start = jnp.where((first - origin > last - first) & (last > first), first, origin)
+    return start, jnp.where(last > start, last, start + 1)
+
+
+def _independent_tests(sample: Sample, widths: Array, size: Array, threshold: str) -> Array:
+    """How many independent tests each row is taken to be one of."""
+    if threshold == "pointwise":
+        return jnp.ones_like(widths)
+    if threshold == "blocks":
+        mean_size = jnp.mean(size, axis=1, where=size >= _SPARSE_BELOW)
+        subjects = jnp.sum(subject_count(sample))
+        return jnp.fmax(subjects / mean_size, 1)
+    points = size.shape[1]
+    # θ = 2Φ(√(3 ln g)/(2h)) − 1 is the share of a row's g tests that count as independent.
+    by_row = points * erf(float(np.sqrt(1.5 * np.log(points))) / (2 * widths))
+    return jnp.maximum(by_row if threshold == "row" else jnp.full_like(by_row, jnp.sum(by_row)), 1)
