@@ -1,0 +1,87 @@
+"""A study's results, and summaries with their Monte Carlo errors."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.simulate._tally import Tally
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Results(Stored):
+    """Summaries over the replicates that succeeded, each a pytree like the function's output.
+
+    Attributes:
+        replicates: How many were run.
+        failed: How many of them gave a NaN or an infinity, and so are left out of the summaries.
+        mean: NaN if none succeeded.
+        error: The Monte Carlo standard error of the mean.
+        standard_deviation: Of one replicate; NaN if fewer than two succeeded.
+        values: With `keep=True`, every replicate's output in order, failed or not.
+    """
+
+    replicates: int
+    failed: int
+    mean: Any
+    error: Any
+    standard_deviation: Any = dataclasses.field(repr=False)
+    values: Any = dataclasses.field(repr=False)
+
+
+def summarise(tally: Tally, structure: Any, values: list[np.ndarray] | None) -> Results:
+    """The results of a finished tally."""
+    count = tally.done - tally.failed
+    means = [mean + (0 if count else np.nan) for mean in tally.means]
+    deviations = [
+        np.sqrt(square / (count - 1 if count > 1 else np.nan)) for square in tally.squares
+    ]
+    errors = [deviation / np.sqrt(max(count, 1)) for deviation in deviations]
+    mean, error, deviation = (jax.tree.unflatten(structure, x) for x in (means, errors, deviations))
+    kept = None if values is None else jax.tree.unflatten(structure, values)
+    return Results(tally.done, tally.failed, mean, error, deviation, kept)
+
+
+class Estimate(NamedTuple):
+    """A summary of kept values, its Monte Carlo standard error, and how many values had failed."""
+
+    value: float
+    error: float
+    failed: int
+
+
+def median(values: Any) -> Estimate:
+    """The median of one value from each replicate. Its error comes from order statistics.
+
+    >>> median([3, 1, float("nan"), 2])[::2]
+    (2.0, 1)
+    """
+    (usable,), failed = _finite_rows(values)
+    # The sample median's level has a standard error of 1/(2√n); two of those each way.
+    reach = min(len(usable) ** -0.5, 0.5)
+    lower, middle, upper = np.quantile(usable, [0.5 - reach, 0.5, 0.5 + reach])
+    return Estimate(float(middle), float(upper - lower) / 4, failed)
+
+
+def ratio_of_means(numerator: Any, denominator: Any) -> Estimate:
+    """The ratio of two paired outputs' means, such as two MISEs. Its error is the delta method's.
+
+    >>> ratio_of_means([2, 4, 6], [1, 2, 3])
+    Estimate(value=2.0, error=0.0, failed=0)
+    """
+    (top, bottom), failed = _finite_rows(numerator, denominator)
+    ratio = top.mean() / bottom.mean()
+    error = np.std(top - ratio * bottom, ddof=1) / (abs(bottom.mean()) * np.sqrt(len(top)))
+    return Estimate(float(ratio), float(error), failed)
+
+
+def _finite_rows(*columns: Any) -> tuple[np.ndarray, int]:
+    if any(np.ndim(column) != 1 or len(column) != len(columns[0]) for column in columns):
+        raise ValueError("A summary needs one number from each replicate; run with keep=True.")
+    table = np.array(columns, float)
+    finite = np.isfinite(table).all(axis=0)
+    if finite.sum() < 2:
+        raise ValueError("A summary needs at least two replicates that did not fail.")
+    return table[:, finite], int((~finite).sum())

@@ -1,0 +1,72 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from jaxpresmooth import simulate
+
+KEY, N = jax.random.key(0), 40_000
+# Each with the shares censored and missing that its paper prints.
+MODELS = {
+    "2013 I": (lambda: simulate.paper_2013("I"), 0.48, 0),
+    "2013 II": (lambda: simulate.paper_2013("II"), 0.73, 0),
+    "2013 III": (lambda: simulate.paper_2013("III"), 0.71, 0),
+    "2013 IV": (lambda: simulate.paper_2013("IV"), 0.41, 0),
+    "2003 1": (lambda: simulate.paper_2003(1), 0.33, 0),
+    "2003 4": (lambda: simulate.paper_2003(4), 0.33, 0),
+    "missing 1": (lambda: simulate.paper_missing(1, 0.3), 0.3, 0.38),
+    "missing 2": (lambda: simulate.paper_missing(2, 0.25, 0.19), 0.25, 0.19),
+    "missing 3": (lambda: simulate.paper_missing(3, 0.15, 0.35), 0.15, 0.35),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_draws_have_the_papers_shares_and_the_models_distribution(name):
+    build, censored, missing = MODELS[name]
+    model = build()
+
+    @jax.jit
+    def draw():
+        time, event = model.draw(KEY, N)
+        return event, model.event_probability(time), model.observed.distribution(time)
+
+    event, p, levels = map(np.asarray, draw())
+    known = ~np.isnan(event)
+    # The papers print two digits, and the 2003 report "0.32 to 0.34".
+    assert 1 - p.mean() == pytest.approx(censored, abs=0.015)
+    assert 1 - known.mean() == pytest.approx(missing, abs=0.015)
+    assert np.mean(event[known] - p[known]) == pytest.approx(0, abs=0.01)
+    assert stats.kstest(levels, "uniform").pvalue > 1e-3
+
+
+def test_true_curves_equal_scipys():
+    at, expected = np.array([0.05, 0.5, 2]), stats.weibull_min(2.5, loc=0.1, scale=1.5)
+    found = simulate.weibull(2.5, 1.5, shift=0.1)
+    np.testing.assert_allclose(found.density(at), expected.pdf(at))
+    np.testing.assert_allclose(found.hazard(at), expected.pdf(at) / expected.sf(at))
+    np.testing.assert_allclose(found.quantile(0.3), expected.ppf(0.3))
+
+
+def test_true_curves_have_their_limits_at_time_zero():
+    assert simulate.weibull(1.0).hazard(0.0) == 1
+    assert simulate.paper_2013("I").event_probability(0.0) == pytest.approx(1)
+
+
+def test_a_cumulative_hazard_is_enough_for_a_model_of_ones_own():
+    levels = np.array([1e-6, 0.5, 0.999])
+    found = simulate.Lifetime(lambda t: jnp.log1p(t**3)).quantile(levels)
+    np.testing.assert_allclose(found, stats.fisk(3).ppf(levels), rtol=1e-12)
+
+
+def test_the_first_missing_simulation_has_its_printed_event_probability():
+    at = np.array([0.2, 0.9])
+    np.testing.assert_allclose(
+        simulate.paper_missing(1, 0.1).event_probability(at), 12 * 0.9 / 11 * (1 - at**2 / 4)
+    )
+
+
+@pytest.mark.parametrize("arguments", [(4, 0.2), (1, 0.05), (2, 0.2), (3, 0.2, 0.7)])
+def test_impossible_simulations_are_refused(arguments):
+    with pytest.raises(ValueError, match="imulation"):
+        simulate.paper_missing(*arguments)
