@@ -1,0 +1,1 @@
+"""The host side: input checks, results, printing and plots."""

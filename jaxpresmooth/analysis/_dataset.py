@@ -1,0 +1,61 @@
+"""A user's arguments as groups of checked rows, with the names that results should carry."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._columns import as_table, check_aligned, look_up
+from jaxpresmooth.analysis._frames import library_of
+from jaxpresmooth.analysis._groups import Grouping, name_of, read_grouping
+from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.analysis._reading import read_observations
+from jaxpresmooth.analysis._warnings import warn
+
+
+@dataclasses.dataclass(frozen=True)
+class Source(Stored):
+    """Where a result's rows came from."""
+
+    time_name: str | None
+    library: str | None  # of the data frame
+    dropped: int
+    notes: tuple[str, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Dataset:
+    """The usable rows of all groups."""
+
+    observations: Observations
+    source: Source
+    groupings: Mapping[str, Grouping]
+    dropped_rows: np.ndarray
+
+    def groups(self) -> Iterator[tuple[Any, Observations, Source]]:
+        """The groups of `by=`."""
+        grouping = self.groupings["by"]
+        lost = self.dropped_rows[~grouping.lacking[self.dropped_rows]]
+        dropped = {label: len(rows) for label, rows in grouping.split(lost)} if len(lost) else {}
+        for label, members in grouping.split(self.observations.row):
+            source = dataclasses.replace(self.source, dropped=dropped.get(label, 0), notes=())
+            yield label, self.observations.take(members), source
+
+
+def read_dataset(
+    data: Any, columns: Mapping[str, Any], groups: Mapping[str, Any], **rules: Any
+) -> Dataset:
+    """Read the columns of `read_observations` and any grouping columns; warn of dropped rows."""
+    table = as_table(data)
+    groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
+    found = {name: look_up(name, column, table) for name, column in columns.items()}
+    check_aligned(found | {name: g.columns[0] for name, g in groupings.items()})
+    lacking = {name: grouping.lacking for name, grouping in groupings.items()}
+    reading = read_observations(found, lacking=lacking, **rules)
+    for note in reading.notes:
+        warn(note)
+    library = library_of(found["time"])
+    source = Source(name_of(columns["time"], table), library, len(reading.dropped), reading.notes)
+    return Dataset(reading.observations, source, groupings, reading.dropped)

@@ -1,0 +1,92 @@
+"""Between NumPy and compiled programs: padding to a few sizes, and cheap compilation."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxpresmooth import core
+from jaxpresmooth.analysis._observations import Observations
+
+# Up to this many rows a program runs in a millisecond or two, optimised or not.
+_SMALL = 1024
+
+
+def padded_size(count: int) -> int:
+    """A power of two; or, once the waste would be felt, at most a quarter more than `count`."""
+    power = 1 << max(count - 1, 63).bit_length()
+    step = power if power <= 8192 else power // 8
+    return -(-max(count, 1) // step) * step
+
+
+def pad(values: np.ndarray, fill: float, size: int | None = None) -> np.ndarray:
+    """The vector, filled up to a size that programs are compiled for."""
+    padded = np.empty(size or padded_size(len(values)))
+    padded[: len(values)], padded[len(values) :] = values, fill
+    return padded
+
+
+def light(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`jax.jit` in float64, for light work on a first argument that has a leaf for each row.
+
+    For a small sample, optimising the machine code takes thousands of times longer than it
+    saves, so it is skipped.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.cache
+        def compiled(*, is_small: bool) -> Callable[..., Any]:
+            options = _quick_compilation() if is_small else None
+            return jax.jit(function, static_argnames=static, compiler_options=options)
+
+        @functools.wraps(function)
+        def run(rows: Any, *args: Any, **kwargs: Any) -> Any:
+            with jax.enable_x64(True):
+                program = compiled(is_small=len(jax.tree.leaves(rows)[0]) <= _SMALL)
+                return program(rows, *args, **kwargs)
+
+        return run
+
+    return decorate
+
+
+@functools.cache
+def _quick_compilation() -> dict[str, Any] | None:
+    """The options that shorten a CPU compilation. Versions of XLA differ in which they know."""
+    if jax.default_backend() != "cpu":
+        return None
+    options = {
+        "xla_backend_optimization_level": 0,
+        "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    }
+    for candidate in (options | {"xla_cpu_use_fusion_emitters": False}, options):
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: None, compiler_options=candidate).lower().compile()
+            return candidate
+    return None
+
+
+def to_sample(observations: Observations) -> core.Sample:
+    """The rows as a padded float64 sample."""
+    time, weight, entry = observations.time, observations.weight, observations.entry
+    columns = (
+        pad(time, time[-1]),
+        pad(observations.event, 0),
+        pad(np.broadcast_to(1.0, time.shape) if weight is None else weight, 0),
+        None if entry is None else pad(entry, 0),
+    )
+    return _make_sample(columns, weight_kind=observations.weight_kind)
+
+
+@light("weight_kind")
+def _make_sample(columns: tuple[Any, ...], weight_kind: str) -> core.Sample:
+    return core.make_sample(*columns, weight_kind=weight_kind, assume_sorted=True)
+
+
+def at_points(function: Callable[[np.ndarray], Any], points: np.ndarray) -> np.ndarray:
+    """Apply a compiled function of a vector of points to points of any number and shape."""
+    values = function(pad(points.ravel(), 0, padded_size(max(points.size, 256))))
+    return np.array(np.asarray(values)[: points.size].reshape(points.shape))

@@ -1,0 +1,168 @@
+"""Which estimator was asked for, and with which bandwidths."""
+
+import dataclasses
+from typing import Any
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._control import numbers_in
+from jaxpresmooth.bandwidths import Pilots, Status, Surface, Varying
+from jaxpresmooth.bandwidths._subdensity import SUBDENSITY_SELECTORS
+from jaxpresmooth.core import Subdensities
+from jaxpresmooth.core._boundary import BOUNDARIES
+from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+
+SELECTORS = ("auto", "plugin", "bootstrap")
+PRESMOOTHERS = ("kernel", "none", "logistic", "local_linear", "product")
+MISSING_RULES = ("raise", "drop", "dikta", "ipw")
+# What each presmoother becomes under a rule that keeps unknown events. Other pairs are refused.
+_WITH_UNKNOWN_EVENTS = {
+    ("dikta", "kernel"): "dikta",
+    ("dikta", "logistic"): "logistic",
+    ("dikta", "given"): "given",
+    ("ipw", "kernel"): "ipw",
+    ("ipw", "none"): "ipw",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Method(Stored):
+    """The static part of an estimator. Each distinct one is compiled once."""
+
+    estimand: str
+    presmoothing: str  # one of PRESMOOTHERS, or "given", "dikta" or "ipw"
+    kernel: Kernel
+    boundary: str
+
+    @property
+    def is_step(self) -> bool:
+        """Whether the curve is a step function, and so has no smoothing bandwidth."""
+        return self.estimand in STEP_ESTIMANDS
+
+    @property
+    def has_presmoothing_bandwidth(self) -> bool:
+        """Whether a kernel acts on the events."""
+        return self.presmoothing not in ("none", "logistic", "given")
+
+    @property
+    def has_subdensities(self) -> bool:
+        """Whether that kernel has three bandwidths."""
+        return self.presmoothing in ("dikta", "ipw")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bandwidth(Stored):
+    """A fit's bandwidths, in the unit of its times, and how they were chosen.
+
+    Attributes:
+        presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is that of
+            the ratio's numerator, and with `pointwise` the best constant one.
+        smoothing: For a density or hazard; None for step curves.
+        selector: The selector's name, or "fixed" if nothing was selected.
+        pilots: The selector's pilot bandwidths.
+        status: How the selection went.
+        surface: The selector's estimate of the MISE over a grid; None without a selector.
+        subdensities: The three bandwidths of `missing="dikta"` and `"ipw"`.
+        pointwise: The times and values of b(t), for `bandwidth="pointwise"`.
+    """
+
+    presmoothing: float
+    smoothing: float | None
+    selector: str = "fixed"
+    pilots: Pilots = dataclasses.field(default_factory=Pilots)
+    status: Status = Status.OK
+    surface: Surface | None = dataclasses.field(default=None, repr=False)
+    subdensities: Subdensities | None = None
+    pointwise: Varying | None = dataclasses.field(default=None, repr=False)
+
+
+def read_method(
+    estimand: Any, presmoothing: Any, kernel: Any, boundary: Any, missing: Any
+) -> Method:
+    """Check the arguments that name an estimator."""
+    estimand = as_estimand(estimand)
+    if isinstance(presmoothing, bool):
+        name = "kernel" if presmoothing else "none"
+    elif callable(presmoothing) or (
+        hasattr(presmoothing, "__len__") and not isinstance(presmoothing, str)
+    ):
+        name = "given"
+    else:
+        name = check_option("presmoothing", presmoothing, PRESMOOTHERS)
+    if name == "product" and estimand != "hazard":
+        raise ValueError(
+            f"presmoothing='product' is not supported for the {estimand}, only for the hazard."
+        )
+    if check_option("missing", missing, MISSING_RULES) in ("dikta", "ipw"):
+        if (missing, name) not in _WITH_UNKNOWN_EVENTS:
+            raise ValueError(
+                f"missing={missing!r} is not supported with {name!r} presmoothing. "
+                "'dikta' works with 'kernel', 'logistic' and given probabilities, "
+                "and 'ipw' with 'kernel' and 'none'."
+            )
+        name = _WITH_UNKNOWN_EVENTS[missing, name]
+    return Method(estimand, name, as_kernel(kernel), check_option("boundary", boundary, BOUNDARIES))
+
+
+def read_bandwidth(bandwidth: Any, method: Method) -> Bandwidth | str:
+    """The bandwidths, if they are given or there are none to choose; otherwise the selector."""
+    if not isinstance(bandwidth, str):
+        return _given_bandwidth(bandwidth, method)
+    selector = check_option(
+        "bandwidth", bandwidth, (*SELECTORS, "pointwise", *SUBDENSITY_SELECTORS)
+    )
+    if selector in SUBDENSITY_SELECTORS and not method.has_subdensities:
+        raise ValueError(
+            f"bandwidth={selector!r} is not supported without missing='dikta' or 'ipw' "
+            "and a kernel for the events."
+        )
+    if selector == "pointwise" and not (method.is_step and method.presmoothing == "kernel"):
+        raise ValueError(
+            "bandwidth='pointwise' is not supported here: it is for step curves with "
+            "presmoothing='kernel' and no missing events."
+        )
+    return (
+        selector
+        if method.has_presmoothing_bandwidth or not method.is_step
+        else Bandwidth(0.0, None)
+    )
+
+
+def _given_bandwidth(bandwidth: Any, method: Method) -> Bandwidth:
+    is_nested = (
+        isinstance(bandwidth, tuple | list) and bandwidth and isinstance(bandwidth[0], tuple | list)
+    )
+    given = numbers_in("bandwidth", [*bandwidth[0], *bandwidth[1:]] if is_nested else bandwidth)
+    smoothing = None if method.is_step else given[-1]
+    rest = given if method.is_step else given[:-1]
+    if not rest and not method.has_presmoothing_bandwidth:
+        rest = (0.0,)
+    if len(rest) != 1 and not (len(rest) == 3 and method.has_subdensities):
+        wanted = "one number" if method.is_step else "a pair (presmoothing, smoothing)"
+        wanted += ", where presmoothing may be (events, known, times)" * method.has_subdensities
+        raise ValueError(
+            f"bandwidth for the {method.estimand} must be {wanted}; got {bandwidth!r}."
+        )
+    if rest[0] > 0 and not method.has_presmoothing_bandwidth:
+        raise ValueError(
+            f"{method.presmoothing!r} presmoothing has no presmoothing bandwidth, so "
+            f"bandwidth={bandwidth!r} is not supported."
+        )
+    if smoothing is not None and not 0 < smoothing < float("inf"):
+        raise ValueError(f"The smoothing bandwidth must be positive and finite; got {smoothing}.")
+    if method.presmoothing == "product" and rest[0] == 0:
+        raise ValueError("presmoothing='product' needs a positive presmoothing bandwidth.")
+    if not method.has_subdensities:
+        return Bandwidth(rest[0], smoothing)
+    if len(set(rest)) > 1 and not 0 < min(rest) <= max(rest) < float("inf"):
+        raise ValueError(
+            f"Subdensity bandwidths that differ must be positive and finite; got {rest}."
+        )
+    return with_subdensities(Bandwidth(0.0, smoothing), Subdensities(*(rest * 3)[:3]), method)
+
+
+def with_subdensities(bandwidth: Bandwidth, three: Subdensities, method: Method) -> Bandwidth:
+    """Add the three bandwidths of an estimator for missing events."""
+    numerator = three.events if method.presmoothing == "dikta" else three.known
+    return dataclasses.replace(bandwidth, presmoothing=numerator, subdensities=three)

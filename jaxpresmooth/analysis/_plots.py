@@ -1,0 +1,179 @@
+"""Plots of fits."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxpresmooth.analysis import _describe
+from jaxpresmooth.analysis._axes import (
+    COLOURS,
+    at_risk_table,
+    axes,
+    legend,
+    literal,
+    next_style,
+    thin,
+    time_label,
+)
+from jaxpresmooth.analysis._curve import Curve
+from jaxpresmooth.analysis._method import Bandwidth
+from jaxpresmooth.analysis._report import label_text, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxpresmooth.analysis._fit import Fit
+
+
+def plot_curves(
+    fits: Mapping[Any, "Fit"],
+    names: Sequence[str],
+    ax: "Axes | None",
+    *,
+    classical: bool = False,
+    at_risk: bool = False,
+    censoring: bool = True,
+    **overrides: Any,
+) -> "Axes":
+    """Draw each fit's curve."""
+    ax, table = axes(ax, extra_lines=at_risk * (1 + len(fits))), []
+    for label, fit in fits.items():
+        curve, style = fit._curve, _style(ax, label, overrides)
+        x = _plotted_times(fit)
+        drawstyle = "steps-post" if curve.method.is_step else "default"
+        y = _values(curve, x)
+        ax.plot(x, y, **{"drawstyle": drawstyle} | style)
+        if classical:
+            y = _values(curve.classical(), x)
+            ax.plot(x, y, drawstyle=drawstyle, color=style["color"], linestyle=":", linewidth=1.2)
+        if censoring and curve.method.is_step:
+            _mark_censoring(ax, curve, style["color"])
+        table.append((label_text(label), style["color"], fit.at_risk))
+    if classical:
+        has_unknown = any(np.isnan(f._curve.observations.event).any() for f in fits.values())
+        name = _describe.classical_name(curve.method) + ", complete rows only" * has_unknown
+        ax.plot([], [], ":", color="0.3", label=name)
+    is_probability = fit.estimand in ("survival", "distribution")
+    _frame(ax, fit, _describe.quantity(curve.method), names, is_probability=is_probability)
+    if at_risk:
+        at_risk_table(ax, table)
+    return ax
+
+
+def _style(ax: "Axes", label: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    named = {} if label is None else {"label": literal(label_text(label))}
+    return next_style(ax, named | dict(overrides))
+
+
+def _plotted_times(fit: "Fit") -> np.ndarray:
+    """A step curve is drawn whole; a smooth one densely across the span of its `times`."""
+    if fit._curve.method.is_step:
+        steps = fit._curve.steps[0]
+        return np.append(fit._curve.observations.origin, steps[thin(len(steps))])
+    finite = fit.times[np.isfinite(fit.times)]
+    span = finite if len(np.unique(finite)) > 1 else fit._curve.default_times()
+    return np.linspace(span.min(), span.max(), 256)
+
+
+def _values(curve: Curve, x: np.ndarray) -> np.ndarray:
+    # A step curve starts from its value before any time, even if some times are 0.
+    return curve(np.append(-np.inf, x[1:]) if curve.method.is_step else x)
+
+
+def _mark_censoring(ax: "Axes", curve: Curve, colour: Any) -> None:
+    censored = np.unique(curve.observations.time[curve.observations.event == 0])
+    censored = censored[thin(len(censored), 500)]
+    ax.plot(censored, curve(censored), "|", color=colour, markersize=6, markeredgewidth=0.9)
+
+
+def _frame(
+    ax: "Axes", fit: "Fit", quantity: str, names: Sequence[str], *, is_probability: bool
+) -> None:
+    ax.set(xlabel=time_label(fit._source.time_name, fit.unit), ylabel=quantity)
+    if is_probability:
+        ax.set_ylim(-0.03, 1.03)
+    else:
+        # Leaves autoscaling on, so that later curves on these axes still fit.
+        ax.update_datalim([(0, 0)], updatex=False)
+        ax.autoscale_view()
+    legend(ax, names)
+
+
+def plot_event_probability(
+    fits: Mapping[Any, "Fit"], names: Sequence[str], ax: "Axes | None", **overrides: Any
+) -> "Axes":
+    """Draw each fit's p̂ at its times, with the event indicators as marks at 0 and 1."""
+    ax = axes(ax)
+    for label, fit in fits.items():
+        rows, style = fit._curve.observations, _style(ax, label, overrides)
+        shown = thin(len(rows.time))
+        if fit.bandwidth.presmoothing == 0 and fit._curve.method.presmoothing in ("kernel", "none"):
+            style |= {"linestyle": "none", "marker": "."}  # joining raw events would be a scribble
+        ax.plot(rows.time[shown], np.asarray(fit._curve.presmoothed.event)[shown], **style)
+        ax.plot(rows.time[shown], rows.event[shown], "|", color=style["color"], alpha=0.5)
+    _frame(ax, fit, "P(event | time)", names, is_probability=True)
+    return ax
+
+
+def plot_mise(bandwidth: Bandwidth, unit: str | None, ax: "Axes | None") -> "Axes":
+    """Draw a selector's criterion, and mark its choice."""
+    if bandwidth.surface is None:
+        raise ValueError("This fit's bandwidths were not selected, so it has no MISE to plot.")
+    ax = axes(ax)
+    b1, b2, mise = bandwidth.surface
+    labels = [time_label(f"{role} bandwidth", unit) for role in ("Presmoothing", "Smoothing")]
+    is_asymptotic = bandwidth.selector.endswith(("plugin", "pointwise", "asb"))
+    name = "Asymptotic MISE" if is_asymptotic else "MISE"
+    if b2 is None:
+        name += ", less a constant" * (bandwidth.selector in ("plugin", "pointwise", "cv"))
+        _mise_curve(ax, b1, mise, bandwidth.presmoothing, labels[0], name)
+    elif len(b1) == 1:
+        _mise_curve(ax, b2, mise[0], bandwidth.smoothing, labels[1], name)
+    elif len(b2) == 1:
+        _mise_curve(ax, b1, mise[:, 0], bandwidth.presmoothing, labels[0], name)
+    else:
+        _mise_surface(ax, bandwidth, labels, name)
+    ax.legend(framealpha=0.9)
+    return ax
+
+
+def _mise_curve(ax: "Axes", grid: Any, mise: Any, chosen: Any, xlabel: str, ylabel: str) -> None:
+    order = np.argsort(grid)
+    ax.plot(grid[order], mise[order], ".-", color=COLOURS[0])
+    ax.axvline(chosen, color=COLOURS[1], linestyle="--", label=f"Selected: {number(chosen)}")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    if np.min(mise) > 0:
+        _log_axis(ax.set_xscale, grid)
+        ax.set_yscale("log" if np.max(mise) > 10 * np.min(mise) else "linear")
+
+
+def _mise_surface(ax: "Axes", bandwidth: Bandwidth, labels: list[str], name: str) -> None:
+    from matplotlib.colors import BoundaryNorm
+
+    assert bandwidth.surface is not None
+    b1, b2, mise = map(np.asarray, bandwidth.surface)
+    rows = np.argsort(b1)[: np.isfinite(b1).sum()]
+    columns = np.argsort(b2)
+    relative = mise[np.ix_(rows, columns)] / max(mise.min(), np.finfo(float).tiny)
+    levels = [1, 1.02, 1.05, 1.1, 1.25, 1.5, 2, 3, 5, 10]
+    norm = BoundaryNorm(levels, 256, extend="max")
+    filled = ax.contourf(
+        b1[rows], b2[columns], relative.T, levels, norm=norm, cmap="cividis_r", extend="max"
+    )
+    ax.figure.colorbar(filled, ax=ax, label=f"{name} / its minimum", format="%g", ticks=levels)
+    chosen = bandwidth.presmoothing, bandwidth.smoothing or 0.0
+    label = f"Selected: ({number(chosen[0])}, {number(chosen[1])})"
+    ax.plot(*chosen, "o", color=COLOURS[1], markeredgecolor="white", label=label, clip_on=False)
+    ax.set(xlabel=labels[0], ylabel=labels[1], yscale="log")
+    _log_axis(ax.set_xscale, np.append(b1[rows], chosen[0]))
+    ax.set_xlim(min(b1.min(), chosen[0]), max(b1[rows].max(), chosen[0]))
+    ax.set_ylim(min(b2.min(), chosen[1]), max(b2.max(), chosen[1]))
+
+
+def _log_axis(set_scale: Any, grid: np.ndarray) -> None:
+    """A log scale, with room for a bandwidth of 0 if the grid has one."""
+    if grid.min() > 0:
+        set_scale("log")
+    elif grid.max() > 0:
+        set_scale("symlog", linthresh=grid[grid > 0].min(), linscale=0.2)

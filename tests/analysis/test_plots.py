@@ -1,0 +1,73 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import jaxpresmooth as jps
+from tests import cases
+
+
+def legend_texts(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_a_step_curve_runs_from_one_to_its_last_time_with_censoring_marks():
+    ax = plt.subplots()[1]
+    assert jps.presmooth([2, 5, 9], [1, 1, 0], bandwidth=0).plot(ax) is ax
+    curve, marks = ax.lines[0], ax.lines[-1]
+    np.testing.assert_allclose(curve.get_xydata(), [[0, 1], [2, 2 / 3], [5, 1 / 3], [9, 1 / 3]])
+    assert curve.get_drawstyle() == "steps-post"
+    np.testing.assert_allclose(marks.get_xydata(), [[9, 1 / 3]])
+
+
+def test_the_at_risk_table_counts_at_the_ticks():
+    ax = plt.subplots()[1]
+    ax.set_xticks([0, 2, 4])
+    jps.presmooth([2, 2, 5], bandwidth=0).plot(ax, at_risk=True)
+    assert [text.get_text() for text in ax.texts] == ["At risk", "3", "3", "1"]
+
+
+def test_the_overlay_is_the_classical_estimate():
+    rows = cases.alloauto("allo")
+    ax = jps.presmooth(*rows, estimand="h", bandwidth=(7, 10)).plot(classical=True, c="black")
+    x, y = ax.lines[1].get_data()
+    np.testing.assert_allclose(y, jps.presmooth(*rows, estimand="h", bandwidth=(0, 10))(x))
+    assert legend_texts(ax) == ["Tanner-Wong"]
+
+
+def test_labels_stay_text_and_groups_get_their_own_colours():
+    labels = ["$a^^b$", "<b>", "_hidden"]
+    ax = jps.presmooth([1, 2, 3, 4, 5, 6], by=labels * 2, bandwidth=0).plot(
+        at_risk=True, censoring=False
+    )
+    ax.figure.canvas.draw()  # would fail on mathematics that cannot be typeset
+    assert [t.replace("\\", "").lstrip("\u200b") for t in legend_texts(ax)] == labels
+    assert len({line.get_color() for line in ax.lines}) == 3
+
+
+def test_the_event_probability_plot():
+    ax = jps.presmooth([1, 2, 3], [1, 0, 1], bandwidth=2).plot_event_probability()
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), [16 / 25, 9 / 17, 16 / 25])
+    assert ax.lines[1].get_ydata().tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("selector", ["plugin", "bootstrap"])
+@pytest.mark.parametrize("estimand", ["survival", "hazard"])
+def test_the_mise_plot_marks_the_choice(selector, estimand):
+    control = jps.Control(resamples=50)
+    fit = jps.presmooth(
+        *cases.alloauto("auto"), estimand=estimand, bandwidth=selector, control=control
+    )
+    ax = fit.plot_mise()
+    ax.figure.canvas.draw()
+    assert ax.lines[-1].get_xdata()[0] == fit.bandwidth.presmoothing
+
+
+def test_a_choice_of_no_presmoothing_is_inside_the_mise_plot():
+    ax = jps.presmooth(cases.alloauto("auto")[0], estimand="hazard").plot_mise()
+    ax.figure.canvas.draw()
+    assert ax.get_xlim()[0] == ax.lines[-1].get_xdata()[0] == 0
+
+
+def test_a_fixed_bandwidth_has_no_mise_plot():
+    with pytest.raises(ValueError, match="not selected"):
+        jps.presmooth([1, 2], bandwidth=1).plot_mise()

@@ -1,0 +1,72 @@
+"""Every public pure function lowers for CUDA. That proves lowering, and nothing about speed."""
+
+import inspect
+import re
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+from jaxpresmooth import bandwidths, core, inference, simulate
+
+KEY, ROWS = jax.random.key(0), 300  # enough for sums by moments
+CALLS = {
+    core.make_sample: lambda f, s: f(s.time, s.event, s.weight, s.time / 2),
+    core.with_event: lambda f, s: f(s, s.weight),
+    core.kernel_sum: lambda f, s: f(s, s.weight, s.time, 0.3, derivative=1),
+    core.subdensity: lambda f, s: f(s, s.time, 0.3),
+    core.logistic_events: lambda f, s: f(s),
+    core.product_hazard: lambda f, s: f(s, s.time, 0.3, 0.3),
+    **dict.fromkeys(
+        [
+            core.smooth_events,
+            core.smooth_events_pointwise,
+            core.local_linear_events,
+            core.dikta_events,
+            core.ipw_events,
+        ],
+        lambda f, s: f(s, 0.3),
+    ),
+    **dict.fromkeys(
+        [core.survival, core.distribution, core.cumulative_hazard], lambda f, s: f(s, s.time)
+    ),
+    **dict.fromkeys([core.density, core.hazard], lambda f, s: f(s, s.time, 0.3, boundary="both")),
+    bandwidths.plugin: lambda f, s: f(s, "density"),
+    bandwidths.pointwise: lambda f, s: f(s),
+    bandwidths.bootstrap: lambda f, s: [f(KEY, s, estimand) for estimand in ("survival", "hazard")],
+    bandwidths.subdensity: lambda f, s: [
+        f(KEY, s, selector=name, steps=1) for name in ("eisb", "tsb", "asb")
+    ],
+    inference.sizer: lambda f, s: [f(s), f(s, "density", smoother="kernel", threshold="blocks")],
+    inference.asymptotic_error: lambda f, s: f(
+        jax.nn.sigmoid, lambda t: jnp.exp(-t), s.time, 0.1, 100
+    ),
+    simulate.Model.sample: lambda f, s: f(simulate.paper_missing(1, 0.2), KEY, 9, s.time.dtype),
+}
+
+
+def test_no_public_function_is_left_out():
+    public = {
+        getattr(layer, name) for layer in (core, bandwidths, inference) for name in layer.__all__
+    }
+    assert {f for f in public if not inspect.isclass(f)} <= set(CALLS)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize(
+    "function", CALLS, ids=lambda f: f"{f.__module__.split('.')[1]}.{f.__name__}"
+)
+def test_it_lowers_for_cuda_in_its_own_precision(function, dtype):
+    def program(time, event):
+        return jax.tree.leaves(CALLS[function](function, core.make_sample(time, event)))
+
+    rows = jax.ShapeDtypeStruct((ROWS,), dtype)
+    exported = jax.export.export(jax.jit(program), platforms=["cuda"])(rows, rows)
+    assert {str(x.dtype) for x in exported.out_avals if x.dtype.kind == "f"} == {dtype}
+    text = exported.mlir_module()
+    assert not re.search(r"custom_call @\w*(lapack|callback)", text)
+    assert not [
+        line
+        for line in text.splitlines()
+        if "dot_general" in line and " = stablehlo" in line and "HIGHEST" not in line
+    ]

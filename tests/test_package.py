@@ -1,0 +1,63 @@
+import ast
+import pathlib
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import jaxpresmooth as jps
+
+PACKAGE = pathlib.Path(jps.__file__).parent
+MAY_IMPORT = {
+    "core": set(),
+    "bandwidths": {"core"},
+    "inference": {"core", "bandwidths"},
+    "simulate": {"core", "bandwidths", "inference"},
+    "analysis": {"core", "bandwidths", "inference"},
+    "datasets": set(),
+}
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+                if parts[0] == "jaxpresmooth":
+                    yield from set(parts[1:2]) & set(MAY_IMPORT)
+
+
+def test_imports_run_one_way():
+    modules = list(PACKAGE.glob("*/*.py"))
+    assert len(modules) > 10
+    for path in modules:
+        layer = path.parent.name
+        assert set(imported_layers(path)) <= MAY_IMPORT[layer] | {layer}, path
+
+
+def test_importing_changes_no_setting_and_needs_no_optional_library():
+    script = """
+import sys, jax, optax, chex
+before = dict(jax.config.values)
+import jaxpresmooth
+assert {name: jax.config.values[name] for name in before} == before
+assert not {"matplotlib", "pandas", "polars", "pyarrow"} & set(sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=PACKAGE.parent).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "column", "counts"),
+    [
+        ("alloauto", 101, "type", [50, 51]),
+        ("channing", 462, "gender", [97, 365]),
+        ("pbc", 418, "status", [232, 25, 161]),
+        ("stanford_heart", 103, "event", [28, 75]),
+        ("aarset", 50, None, None),
+    ],
+)
+def test_the_data_sets_have_their_published_counts(name, rows, column, counts):
+    data = getattr(jps.datasets, name)()
+    assert {len(values) for values in data.values()} == {rows}
+    assert column is None or np.unique_counts(data[column]).counts.tolist() == counts
