@@ -1,6 +1,7 @@
 """Timing, calling R, and printing tables: what the benchmarks share."""
 
 import functools
+import itertools
 import pathlib
 import platform
 import resource
@@ -101,5 +102,5 @@ def duration(value: float) -> str:
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """A Markdown table."""
     print(f"\n### {title}\n")
-    for cells in (header, ["---"] * len(header), *rows):
+    for cells in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)

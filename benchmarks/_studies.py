@@ -1,7 +1,13 @@
 """What the Monte Carlo studies share."""
 
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxpresmooth import Status, simulate
 
@@ -16,3 +22,25 @@ def cell(ours: simulate.Estimate, printed: float | None, digits: int = 2) -> str
     failed = f" [{ours.failed} failed]" if ours.failed else ""
     paper = "" if printed is None else f" ({printed:.{digits}f})"
     return f"{ours.value:.{digits}f} ± {max(ours.error, 10**-digits):.{digits}f}{failed}{paper}"
+
+
+def in_parallel(
+    program: Callable[..., Any], model: Any, n: int, replicates: int, *arguments: Any, seed: int = 0
+) -> Any:
+    """Stack `program(key, sample, *arguments)` over samples of a model, on a thread for each core.
+
+    Unlike `simulate.run`, this compiles the program once for all models.
+    """
+    for_samples, keys = jax.random.split(jax.random.key(seed), (2, replicates))
+    samples = jax.device_get(jax.jit(jax.vmap(lambda key: model.sample(key, n)))(for_samples))
+    keys = list(keys)
+
+    def replicate(i: int) -> Any:
+        with jax.enable_x64(True):
+            sample = jax.tree.map(lambda column: column[i], samples)
+            return jax.device_get(program(keys[i], sample, *arguments))
+
+    first = replicate(0)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        rest = pool.map(replicate, range(1, replicates))
+        return jax.tree.map(lambda *values: np.stack(values), first, *rest)

@@ -6,11 +6,14 @@ Start with `presmooth`. For jit, vmap and grad, use `core` and `bandwidths`.
 from jaxpresmooth import bandwidths, core, datasets, inference, simulate
 from jaxpresmooth.analysis._cache import use_compilation_cache
 from jaxpresmooth.analysis._control import Control
-from jaxpresmooth.analysis._fit import Fit, Fits
+from jaxpresmooth.analysis._fit import Fit
+from jaxpresmooth.analysis._fits import Fits
+from jaxpresmooth.analysis._logrank import LogRank, logrank
 from jaxpresmooth.analysis._method import Bandwidth
 from jaxpresmooth.analysis._presmooth import presmooth
 from jaxpresmooth.analysis._sizer import sizer
 from jaxpresmooth.analysis._sizer_result import Sizer
+from jaxpresmooth.analysis._summaries import Summaries, Summary
 from jaxpresmooth.analysis._warnings import PresmoothWarning
 from jaxpresmooth.bandwidths import Pilots, Status
 from jaxpresmooth.core import Kernel
@@ -23,14 +26,18 @@ __all__ = [
     "Fit",
     "Fits",
     "Kernel",
+    "LogRank",
     "Pilots",
     "PresmoothWarning",
     "Sizer",
     "Status",
+    "Summaries",
+    "Summary",
     "bandwidths",
     "core",
     "datasets",
     "inference",
+    "logrank",
     "presmooth",
     "simulate",
     "sizer",

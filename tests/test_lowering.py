@@ -10,6 +10,7 @@ import pytest
 from jaxpresmooth import bandwidths, core, inference, simulate
 
 KEY, ROWS = jax.random.key(0), 300  # enough for sums by moments
+STEP, CLASSICAL = core.Estimator("survival", 0.3), core.Estimator(presmoother="none")
 CALLS = {
     core.make_sample: lambda f, s: f(s.time, s.event, s.weight, s.time / 2),
     core.with_event: lambda f, s: f(s, s.weight),
@@ -37,6 +38,17 @@ CALLS = {
     bandwidths.subdensity: lambda f, s: [
         f(KEY, s, selector=name, steps=1) for name in ("eisb", "tsb", "asb")
     ],
+    **dict.fromkeys([core.quantile, core.restricted_mean], lambda f, s: f(s, 0.5)),
+    inference.jackknife: lambda f, s: f(lambda rows: core.survival(rows, 1.0), s),
+    inference.standard_error: lambda f, s: [f(STEP, s, 1.0, bins=64), f(CLASSICAL, s, 1.0)],
+    inference.interval: lambda f, s: f(CLASSICAL, s, 1.0, key=KEY),
+    inference.band: lambda f, s: f(KEY, core.Estimator("hazard", 0.2, 0.3), s, s.time),
+    **dict.fromkeys(
+        [inference.quantile, inference.restricted_mean], lambda f, s: f(CLASSICAL, s, 0.5)
+    ),
+    inference.difference: lambda f, s: f(*[inference.Bounded(*s.time[:4])] * 2),
+    inference.logrank: lambda f, s: f(s, s.time > 1, presmoothing=0.3),
+    inference.chi_square: lambda f, s: f(inference.logrank(s, s.time > 1)),
     inference.sizer: lambda f, s: [f(s), f(s, "density", smoother="kernel", threshold="blocks")],
     inference.asymptotic_error: lambda f, s: f(
         jax.nn.sigmoid, lambda t: jnp.exp(-t), s.time, 0.1, 100

@@ -36,7 +36,8 @@ class Control:
         subdensity_grid: Candidates for the three bandwidths with missing events.
         steps: How many times their selector is applied, each choice being the next one's pilot.
         bins: Selectors bin a sample that has more distinct times than this. "auto" is 1,024 for
-            the plug-in and 256 for the bootstrap; None never bins.
+            the plug-in and 256 for the bootstrap; None never bins. Standard errors use as many,
+            but at least 1,024.
         tie_tolerance: Times that differ by less than this fraction of their size are tied.
         progress: Whether long work shows a bar, on a terminal or in a notebook.
 
@@ -65,6 +66,21 @@ class Control:
             value = getattr(self, name)
             if value is not None or name not in _OPTIONAL:
                 object.__setattr__(self, name, check(name, value))
+
+
+def read_control(control: Control | None) -> Control:
+    """The settings that were given, or the defaults."""
+    if control is not None and not isinstance(control, Control):
+        raise ValueError(f"control must be a jaxpresmooth.Control(...); got {control!r}.")
+    return control or Control()
+
+
+def read_seed(seed: int) -> int:
+    """A seed that JAX can take."""
+    check_count("seed", seed, least=0)
+    if seed >= 2**63:
+        raise ValueError(f"seed must be below 2**63; got {seed}.")
+    return int(seed)
 
 
 def numbers_in(name: str, value: Any, length: int | None = None) -> tuple[float, ...]:

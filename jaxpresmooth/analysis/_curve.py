@@ -13,17 +13,11 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._device import at_points, light, pad, to_sample
 from jaxpresmooth.analysis._method import Bandwidth, Method
 from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.bandwidths import Varying
+from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core._curves import step_values
+from jaxpresmooth.core._estimator import of_survival
 
 _DEFAULT_POINTS = 200
-_KERNEL_PRESMOOTHERS: dict[str, Any] = {
-    "kernel": core.smooth_events,
-    "product": core.smooth_events,
-    "local_linear": core.local_linear_events,
-    "dikta": core.dikta_events,
-    "ipw": core.ipw_events,
-}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,25 +27,55 @@ class Curve(Stored):
     observations: Observations
     method: Method
     bandwidth: Bandwidth
+    bins: int | None = FINE_BINS  # for its errors
+    seed: int = 0
 
     @classmethod
-    def on(
-        cls, sample: core.Sample, observations: Observations, method: Method, bandwidth: Bandwidth
-    ) -> "Curve":
+    def on(cls, sample: core.Sample, *fields: Any) -> "Curve":
         """A curve whose observations are already on the device."""
-        curve = cls(observations, method, bandwidth)
-        vars(curve)["sample"] = sample
+        curve = cls(*fields)
+        vars(curve)["_raw"] = sample
         return curve
 
     @functools.cached_property
-    def sample(self) -> core.Sample:
-        """The padded rows."""
+    def _raw(self) -> core.Sample:
         return to_sample(self.observations)
+
+    @functools.cached_property
+    def sample(self) -> core.Sample:
+        """The padded rows that the estimator takes."""
+        if self.observations.probability is None or self.method.presmoothing != "given":
+            return self._raw
+        with jax.enable_x64(True):
+            return core.with_event(self._raw, pad(self.observations.probability, 0))
+
+    @functools.cached_property
+    def estimator(self) -> core.Estimator:
+        """The pure estimator."""
+        method, bandwidth = self.method, self.bandwidth
+        presmoothing = bandwidth.subdensities or bandwidth.pointwise or bandwidth.presmoothing
+        is_classical = presmoothing == 0 and method.presmoothing in ("kernel", "local_linear")
+        return core.Estimator(
+            method.estimand,
+            presmoothing,
+            bandwidth.smoothing,
+            presmoother="none" if is_classical else method.presmoothing,
+            kernel=method.kernel,
+            boundary="none" if method.is_step else method.boundary,
+        )
+
+    @property
+    def survival(self) -> core.Estimator:
+        """The estimator of S that has the same presmoother."""
+        return of_survival(self.estimator)
 
     @functools.cached_property
     def presmoothed(self) -> core.Sample:
         """The padded rows with p̂ for their events."""
-        return presmoothed(self.sample, self.observations, self.method, self.bandwidth)
+        if self.estimator.presmoother in ("none", "given"):
+            return self.sample
+        event = _smoothed_events(self.sample, self.survival)
+        return dataclasses.replace(self.sample, event=event)
 
     @functools.cached_property
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
@@ -64,12 +88,22 @@ class Curve(Stored):
     def __call__(self, at: np.ndarray) -> np.ndarray:
         """The estimate at points of any shape."""
         if not self.method.is_step:
-            sample = self.sample if self.method.presmoothing == "product" else self.presmoothed
-            both = self.bandwidth.presmoothing, self.bandwidth.smoothing
-            return at_points(lambda t: _smooth_curve(sample, t, *both, method=self.method), at)
+            sample, estimator = self.sample, self.estimator
+            if estimator.presmoother != "product":  # the others can reuse p̂
+                sample = self.presmoothed
+                estimator = dataclasses.replace(estimator, presmoother="given")
+            return at_points(lambda t: _estimate(sample, estimator, t), at)
         times, values = self.steps
-        passed = np.searchsorted(times, at * (1 + self.observations.tie_tolerance), "right")
+        passed = np.searchsorted(times, self.past_rounding(at), "right")
         return np.where(passed == 0, float(self.method.estimand == "survival"), values[passed - 1])
+
+    def past_rounding(self, at: Any) -> Any:
+        """Points at which a step curve has taken any step that is only a rounding error later."""
+        return at * (1 + self.observations.tie_tolerance) if self.method.is_step else at
+
+    def quantile(self, probability: float) -> float:
+        """A quantile, without the cost of its limits."""
+        return float(_quantile(self.presmoothed, probability))
 
     def tabulate(self, at: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The given points, or the default ones, and the estimate there."""
@@ -95,35 +129,15 @@ class Curve(Stored):
         return Curve(known, method, Bandwidth(0.0, self.bandwidth.smoothing))
 
 
-def presmoothed(
-    sample: core.Sample, observations: Observations, method: Method, bandwidth: Bandwidth
-) -> core.Sample:
-    """Apply the method's presmoother."""
-    if observations.probability is not None and method.presmoothing == "given":
-        with jax.enable_x64(True):
-            return core.with_event(sample, pad(observations.probability, 0))
-    parameters = bandwidth.subdensities or bandwidth.pointwise or bandwidth.presmoothing
-    if parameters == 0 and method.presmoothing != "logistic":
-        return sample
-    event = _smoothed_events(sample, parameters, name=method.presmoothing, kernel=method.kernel)
-    return dataclasses.replace(sample, event=event)
+@light()
+def _smoothed_events(sample: core.Sample, estimator: core.Estimator) -> Array:
+    return estimator.presmooth(sample).event
 
 
-@light("name", "kernel")
-def _smoothed_events(sample: core.Sample, parameters: Any, name: str, kernel: core.Kernel) -> Array:
-    if name == "logistic":
-        return core.logistic_events(sample).event
-    if isinstance(parameters, Varying):
-        return core.smooth_events_pointwise(sample, parameters(sample.time), kernel).event
-    return _KERNEL_PRESMOOTHERS[name](sample, parameters, kernel).event
+@light()
+def _estimate(sample: core.Sample, estimator: core.Estimator, at: Array) -> Array:
+    return estimator(sample, at)
 
 
+_quantile = light()(core.quantile)
 _step_values = light("estimand")(step_values)
-
-
-@light("method")
-def _smooth_curve(sample: core.Sample, at: Array, b1: float, b2: float, method: Method) -> Array:
-    if method.presmoothing == "product":
-        return core.product_hazard(sample, at, b1, b2, method.kernel, method.boundary)
-    curve = core.density if method.estimand == "density" else core.hazard
-    return curve(sample, at, b2, method.kernel, method.boundary)

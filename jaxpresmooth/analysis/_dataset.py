@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._columns import as_table, check_aligned, look_up
 from jaxpresmooth.analysis._frames import library_of
@@ -59,3 +60,10 @@ def read_dataset(
     library = library_of(found["time"])
     source = Source(name_of(columns["time"], table), library, len(reading.dropped), reading.notes)
     return Dataset(reading.observations, source, groupings, reading.dropped)
+
+
+def without_unknown_events(missing: str, function: str) -> str:
+    """The rule for missing events, in a function that cannot use their rows."""
+    if isinstance(missing, str) and missing in ("dikta", "ipw"):
+        raise ValueError(f"missing={missing!r} is not supported by {function}. Use missing='drop'.")
+    return check_option("missing", missing, ("raise", "drop"))

@@ -5,6 +5,7 @@ import numpy as np
 from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._method import Method
 from jaxpresmooth.analysis._report import number
+from jaxpresmooth.analysis._summaries import reached
 from jaxpresmooth.bandwidths import Status
 
 _CLASSICAL = {
@@ -47,7 +48,7 @@ def title(method: Method) -> str:
 
 
 def facts(curve: Curve, dropped: int) -> dict[str, str]:
-    """The rows, events and bandwidths."""
+    """The rows, events, median and bandwidths."""
     rows, bandwidth = curve.observations, curve.bandwidth
     found = {"rows": number(len(rows.time)), "events": number(int((rows.event == 1).sum()))}
     if unknown := int(np.isnan(rows.event).sum()):
@@ -60,6 +61,7 @@ def facts(curve: Curve, dropped: int) -> dict[str, str]:
         found["first entry"] = number(rows.entry.min())
     if rows.unit:
         found["time unit"] = rows.unit
+    found["median"] = reached(curve.quantile(0.5))
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(map(number, bandwidth.subdensities))
     elif bandwidth.pointwise is not None:

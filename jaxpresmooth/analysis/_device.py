@@ -29,10 +29,10 @@ def pad(values: np.ndarray, fill: float, size: int | None = None) -> np.ndarray:
     return padded
 
 
-def light(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def light(*static: str, rows: int = _SMALL) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`jax.jit` in float64, for light work on a first argument that has a leaf for each row.
 
-    For a small sample, optimising the machine code takes thousands of times longer than it
+    Up to that many rows, optimising the machine code takes thousands of times longer than it
     saves, so it is skipped.
     """
 
@@ -43,10 +43,10 @@ def light(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
             return jax.jit(function, static_argnames=static, compiler_options=options)
 
         @functools.wraps(function)
-        def run(rows: Any, *args: Any, **kwargs: Any) -> Any:
+        def run(sample: Any, *args: Any, **kwargs: Any) -> Any:
             with jax.enable_x64(True):
-                program = compiled(is_small=len(jax.tree.leaves(rows)[0]) <= _SMALL)
-                return program(rows, *args, **kwargs)
+                program = compiled(is_small=len(jax.tree.leaves(sample)[0]) <= rows)
+                return program(sample, *args, **kwargs)
 
         return run
 
@@ -86,7 +86,11 @@ def _make_sample(columns: tuple[Any, ...], weight_kind: str) -> core.Sample:
     return core.make_sample(*columns, weight_kind=weight_kind, assume_sorted=True)
 
 
-def at_points(function: Callable[[np.ndarray], Any], points: np.ndarray) -> np.ndarray:
+def at_points(function: Callable[[np.ndarray], Any], points: np.ndarray, least: int = 256) -> Any:
     """Apply a compiled function of a vector of points to points of any number and shape."""
-    values = function(pad(points.ravel(), 0, padded_size(max(points.size, 256))))
-    return np.array(np.asarray(values)[: points.size].reshape(points.shape))
+    # Repeating a point changes nothing, even for a band.
+    fill = points.flat[0] if points.size else 0
+    found = function(pad(points.ravel(), fill, padded_size(max(points.size, least))))
+    return jax.tree.map(
+        lambda values: np.array(np.asarray(values)[: points.size].reshape(points.shape)), found
+    )

@@ -1,21 +1,22 @@
-"""An estimated curve, and a mapping of them by group."""
+"""An estimated curve."""
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxpresmooth._options import near_match
+from jaxpresmooth import inference
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis import _describe, _plots
+from jaxpresmooth.analysis import _describe, _plots, _uncertainty
 from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._dataset import Source
-from jaxpresmooth.analysis._frames import make_frame, stack
+from jaxpresmooth.analysis._frames import make_frame
 from jaxpresmooth.analysis._method import Bandwidth
-from jaxpresmooth.analysis._report import Report, Reported, label_text
-from jaxpresmooth.analysis._values import listed
+from jaxpresmooth.analysis._report import Report, Reported
+from jaxpresmooth.analysis._summaries import Summary, summary
+from jaxpresmooth.analysis._uncertainty import along, read_level, resampling
+from jaxpresmooth.inference._errors import RESAMPLES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,25 +75,119 @@ class Fit(Stored, Reported):
 
     def __call__(self, t: Any) -> Any:
         """The curve at a time, or at an array of times."""
-        return self._curve(self._times(t))[()]
+        return self._curve(self._curve.observations.as_times("t", t))[()]
 
     def at_risk(self, t: Any) -> Any:
         """How many subjects are at risk just before each time; with weights, their weight."""
         return self._curve.observations.at_risk(self._times(t))[()]
 
-    def to_frame(self, library: str | None = None) -> Any:
-        """A table of `time`, `at_risk` and `estimate`.
+    def standard_error(
+        self,
+        t: Any = None,
+        *,
+        method: str = "analytic",
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+    ) -> Any:
+        """The standard error at these times, by default `times`, at the fit's bandwidths.
 
-        `library` is "pandas", "polars" or "pyarrow": by default that of the input.
+        Args:
+            method: "analytic" is the infinitesimal jackknife, or without presmoothing Greenwood's
+                and Aalen's formulas. "bootstrap" is the presmoothed bootstrap.
+            resamples: For the bootstrap.
+            seed: For the bootstrap; by default the fit's.
         """
-        return make_frame(self._columns(), library, self._source.library)
+        options = resampling(self._curve, method, resamples, seed)
+        return along(inference.standard_error, self._curve, self._times(t), **options)
+
+    def interval(
+        self,
+        t: Any = None,
+        level: float = 0.95,
+        *,
+        scale: str = "auto",
+        undersmooth: bool = True,
+        method: str = "analytic",
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+    ) -> tuple[Any, Any]:
+        """Lower and upper confidence limits for each time, by default `times`.
+
+        Args:
+            scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or
+                "linear". "auto" is "log-log" for probabilities, "log" for the cumulative hazard,
+                and "cube-root" for the density and hazard.
+            undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths.
+
+        The other arguments are those of `standard_error`.
+        """
+        options = resampling(self._curve, method, resamples, seed)
+        options |= {"level": read_level(level), "scale": scale, "undersmooth": bool(undersmooth)}
+        return along(inference.interval, self._curve, self._times(t), **options)
+
+    def band(
+        self,
+        t: Any = None,
+        level: float = 0.95,
+        *,
+        scale: str = "auto",
+        undersmooth: bool = True,
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+    ) -> tuple[Any, Any]:
+        """Limits that hold at all of these times at once, from the bootstrap. See `interval`."""
+        options = resampling(self._curve, "bootstrap", resamples, seed)
+        options |= {"level": read_level(level), "scale": scale, "undersmooth": bool(undersmooth)}
+        return along(inference.band, self._curve, self._times(t), **options)
+
+    def value_at(self, t: Any, level: float = 0.95, **options: Any) -> Summary:
+        """The curve at these times, with its errors and limits. The options are `interval`'s."""
+        t, limits = self._times(t), self.interval(t, level, **options)
+        for_error = {k: v for k, v in options.items() if k not in ("scale", "undersmooth")}
+        found = inference.Bounded(self(t), *limits, self.standard_error(t, **for_error))
+        return self._summary(found, _describe.quantity(self._curve.method), "time", t, level)
+
+    def quantile(
+        self,
+        probability: Any = 0.5,
+        level: float = 0.95,
+        *,
+        scale: str = "auto",
+        undersmooth: bool = True,
+    ) -> Summary:
+        """The time by which this share has had the event; infinite if it is not reached.
+
+        The limits are where those of S, from `interval`, cross 1 − probability.
+        """
+        probability = _uncertainty.read_probability(probability)
+        options = {"level": read_level(level), "scale": scale, "undersmooth": bool(undersmooth)}
+        found = _uncertainty.quantile(self._curve, probability, **options)
+        return self._summary(found, "Quantile", "probability", probability, level)
+
+    def restricted_mean(
+        self, horizon: Any, level: float = 0.95, *, undersmooth: bool = True
+    ) -> Summary:
+        """The area under S from 0 to the horizon: the mean time without the event until then."""
+        horizon = self._curve.observations.as_times("horizon", horizon)
+        options = {"level": read_level(level), "undersmooth": bool(undersmooth)}
+        found = _uncertainty.restricted_mean(self._curve, horizon, **options)
+        return self._summary(found, "Restricted mean", "horizon", horizon, level)
+
+    def to_frame(self, library: str | None = None, *, level: float | None = 0.95) -> Any:
+        """A table of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`.
+
+        `library` is "pandas", "polars" or "pyarrow": by default that of the input. `level=None`
+        leaves out the last three columns.
+        """
+        return make_frame(self._columns(level), library, self._source.library)
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the curve, and return the axes.
 
         Args:
             ax: Where to draw; by default a new figure.
-            **options: `classical=True` overlays the estimate without presmoothing.
+            **options: `interval` is True for pointwise limits, "band" or False, at `level`.
+                `classical=True` overlays the estimate without presmoothing.
                 `at_risk=True` adds a table under the axes. `censoring=False` leaves out the
                 censoring marks. Others, such as `color` and `label`, go to matplotlib.
         """
@@ -107,10 +202,19 @@ class Fit(Stored, Reported):
         return _plots.plot_mise(self.bandwidth, self.unit, ax)
 
     def _times(self, t: Any) -> np.ndarray:
-        return self._curve.observations.as_times("t", t)
+        return self.times if t is None else self._curve.observations.as_times("t", t)
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {"time": self.times, "at_risk": self.at_risk(self.times), "estimate": self.estimate}
+    def _summary(
+        self, found: inference.Bounded, name: str, argument: str, at: Any, level: float
+    ) -> Summary:
+        return summary(found, name, argument, at, float(level), self._source.library)
+
+    def _columns(self, level: float | None) -> dict[str, np.ndarray]:
+        found = {"time": self.times, "at_risk": self.at_risk(self.times), "estimate": self.estimate}
+        if level is None:
+            return found
+        lower, upper = self.interval(level=level)
+        return found | {"standard_error": self.standard_error(), "lower": lower, "upper": upper}
 
     def _facts(self) -> dict[str, str]:
         return _describe.facts(self._curve, self.dropped)
@@ -119,63 +223,6 @@ class Fit(Stored, Reported):
         return Report(
             _describe.title(self._curve.method), (), list(self._facts().items()), self.warnings
         )
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Fits(Stored, Reported, Mapping[Any, Fit]):
-    """A read-only mapping from each group's label to its `Fit`.
-
-    With several grouping columns a label is a tuple.
-
-    Attributes:
-        by: The names of the grouping columns.
-        warnings: The warnings that were given, for all groups.
-    """
-
-    by: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _fits: dict[Any, Fit]
-    _source: Source
-
-    def __getitem__(self, label: Any) -> Fit:
-        if label not in self._fits:
-            known = list(self._fits)
-            raise KeyError(f"No group {label!r} among {listed(known)}.{near_match(label, known)}")
-        return self._fits[label]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._fits)
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    @property
-    def dropped(self) -> int:
-        """How many rows of the input were left out, those without a group included."""
-        return self._source.dropped
-
-    def to_frame(self, library: str | None = None) -> Any:
-        """The groups' tables, one under another, with the grouping columns first."""
-        columns = stack(self.by, {label: fit._columns() for label, fit in self.items()})
-        return make_frame(columns, library, self._source.library)
-
-    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the curves with a legend, and return the axes. See `Fit.plot`."""
-        return _plots.plot_curves(self, self.by, ax, **options)
-
-    def plot_event_probability(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw each group's p̂, and return the axes."""
-        return _plots.plot_event_probability(self, self.by, ax, **style)
-
-    def _report(self) -> Report:
-        facts = {label: fit._facts() for label, fit in self.items()}
-        keys = list(dict.fromkeys(key for found in facts.values() for key in found))
-        rows = [
-            [label_text(label), *(found.get(key, "") for key in keys)]
-            for label, found in facts.items()
-        ]
-        title = _describe.title(next(iter(self.values()))._curve.method)
-        return Report(title, [", ".join(self.by), *keys], rows, self.warnings)
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def stack(names: Sequence[str], parts: Mapping[Any, Mapping[str, np.ndarray]]) -
     """Tables one under another, with their labels in leading columns."""
     tables = list(parts.values())
     values = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
-    lengths = [len(table["time"]) for table in tables]
+    lengths = [len(next(iter(table.values()))) for table in tables]
     leading: dict[str, Any] = {}
     for i, name in enumerate(names):
         labels = [label if len(names) == 1 else label[i] for label in parts]

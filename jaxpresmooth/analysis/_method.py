@@ -6,9 +6,9 @@ from typing import Any
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._control import numbers_in
-from jaxpresmooth.bandwidths import Pilots, Status, Surface, Varying
+from jaxpresmooth.bandwidths import Pilots, Status, Surface
 from jaxpresmooth.bandwidths._subdensity import SUBDENSITY_SELECTORS
-from jaxpresmooth.core import Subdensities
+from jaxpresmooth.core import Subdensities, Varying
 from jaxpresmooth.core._boundary import BOUNDARIES
 from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
 from jaxpresmooth.core._kernels import Kernel, as_kernel

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxpresmooth._options import check_option
 from jaxpresmooth.analysis import _describe
 from jaxpresmooth.analysis._axes import (
     COLOURS,
@@ -31,19 +32,26 @@ def plot_curves(
     names: Sequence[str],
     ax: "Axes | None",
     *,
+    interval: bool | str = True,
+    level: float = 0.95,
     classical: bool = False,
     at_risk: bool = False,
     censoring: bool = True,
     **overrides: Any,
 ) -> "Axes":
     """Draw each fit's curve."""
+    if not isinstance(interval, bool):
+        check_option("interval, unless true or false,", interval, ("pointwise", "band"))
     ax, table = axes(ax, extra_lines=at_risk * (1 + len(fits))), []
     for label, fit in fits.items():
         curve, style = fit._curve, _style(ax, label, overrides)
         x = _plotted_times(fit)
         drawstyle = "steps-post" if curve.method.is_step else "default"
         y = _values(curve, x)
-        ax.plot(x, y, **{"drawstyle": drawstyle} | style)
+        style.setdefault("drawstyle", drawstyle)
+        ax.plot(x, y, **style)
+        if interval:
+            _shade(ax, fit, x, fit.band if interval == "band" else fit.interval, level, style)
         if classical:
             y = _values(curve.classical(), x)
             ax.plot(x, y, drawstyle=drawstyle, color=style["color"], linestyle=":", linewidth=1.2)
@@ -79,6 +87,21 @@ def _plotted_times(fit: "Fit") -> np.ndarray:
 def _values(curve: Curve, x: np.ndarray) -> np.ndarray:
     # A step curve starts from its value before any time, even if some times are 0.
     return curve(np.append(-np.inf, x[1:]) if curve.method.is_step else x)
+
+
+def _shade(
+    ax: "Axes", fit: "Fit", x: np.ndarray, limits: Any, level: float, style: Mapping[str, Any]
+) -> None:
+    is_step = fit._curve.method.is_step
+    lower, upper = limits(np.append(-np.inf, x[1:]) if is_step else x, level)
+    if not is_step:
+        # Where few are at risk the upper limit soars, and would flatten the curve itself.
+        ax.update_datalim([(x[0], min(upper.max(), 2 * fit(x).max()))])
+    seen = ax.dataLim.get_points().copy()
+    shade = {"color": style["color"], "alpha": 0.16, "linewidth": 0}
+    ax.fill_between(x, lower, upper, step="post" if is_step else None, **shade)
+    if not is_step:
+        ax.dataLim.set_points(seen)
 
 
 def _mark_censoring(ax: "Axes", curve: Curve, colour: Any) -> None:

@@ -6,14 +6,14 @@ from typing import Any, overload
 
 import numpy as np
 
-from jaxpresmooth._options import check_count
 from jaxpresmooth._progress import progress
 from jaxpresmooth.analysis._columns import as_vector
-from jaxpresmooth.analysis._control import Control
-from jaxpresmooth.analysis._curve import Curve, presmoothed
+from jaxpresmooth.analysis._control import Control, read_control, read_seed
+from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._dataset import Source, read_dataset
 from jaxpresmooth.analysis._device import to_sample
-from jaxpresmooth.analysis._fit import Fit, Fits
+from jaxpresmooth.analysis._fit import Fit
+from jaxpresmooth.analysis._fits import Fits
 from jaxpresmooth.analysis._method import Bandwidth, Method, read_bandwidth, read_method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._reading import check_probabilities
@@ -22,6 +22,7 @@ from jaxpresmooth.analysis._selection import Selector
 from jaxpresmooth.analysis._values import as_numbers
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.bandwidths import Status
+from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core import Kernel
 
 
@@ -80,7 +81,7 @@ def presmooth(  # type: ignore[misc]
         event_value: The value, or list of values, that marks an event. Others are censored.
         missing: What to do with a missing event: "raise", "drop", or use its row, by the
             Dikta-type estimator ("dikta") or by inverse probability weights ("ipw").
-        seed: For the bootstrap.
+        seed: For the bootstrap, as a selector and in the fit's intervals and bands.
         control: The rarely used settings.
 
     >>> import jaxpresmooth as jps
@@ -91,7 +92,7 @@ def presmooth(  # type: ignore[misc]
     method = read_method(estimand, presmoothing, kernel, boundary, missing)
     is_column = method.presmoothing == "given" and not callable(presmoothing)
     requested = read_bandwidth(bandwidth, method)
-    control = read_control(control, seed)
+    control, seed = read_control(control), read_seed(seed)
     dataset = read_dataset(
         data,
         {
@@ -129,16 +130,6 @@ def presmooth(  # type: ignore[misc]
     return Fits(dataset.groupings["by"].names, warnings, fits, dataset.source)
 
 
-def read_control(control: Control | None, seed: int) -> Control:
-    """Check the settings and the seed."""
-    check_count("seed", seed, least=0)
-    if seed >= 2**63:
-        raise ValueError(f"seed must be below 2**63; got {seed}.")
-    if control is not None and not isinstance(control, Control):
-        raise ValueError(f"control must be a jaxpresmooth.Control(...); got {control!r}.")
-    return control or Control()
-
-
 def _estimate(
     observations: Observations,
     method: Method,
@@ -151,12 +142,19 @@ def _estimate(
         # Probabilities from outside stand in for unknown events, which a selector cannot take.
         is_unknown = not method.has_presmoothing_bandwidth and np.isnan(observations.event).any()
         known = (
-            presmoothed(sample, observations, method, Bandwidth(0.0, None))
+            Curve.on(sample, observations, method, Bandwidth(0.0, None)).presmoothed
             if is_unknown
             else sample
         )
         bandwidth = Selector(bandwidth, method, control, seed)(known)
-    return Curve.on(sample, observations, method, bandwidth)
+    return Curve.on(sample, observations, method, bandwidth, _error_bins(control), seed)
+
+
+def _error_bins(control: Control) -> int | None:
+    """Few bins may do for a selector, but would spoil standard errors."""
+    if control.bins is None:
+        return None
+    return FINE_BINS if isinstance(control.bins, str) else max(control.bins, FINE_BINS)
 
 
 def _with_model(observations: Observations, model: Callable[[np.ndarray], Any]) -> Observations:

@@ -46,7 +46,7 @@ class Selector:
     def _usual(self, sample: core.Sample, *, presmoothing: bool) -> Bandwidth:
         if self.name == "bootstrap":
             return _to_host(self._bootstrap(sample, presmoothing=presmoothing), "bootstrap")
-        options = self._plugin_options() | {"presmoothing": presmoothing}
+        options: dict[str, Any] = {**self._plugin_options(), "presmoothing": presmoothing}
         if self.method.is_step:
             return _to_host(_step_plugin(sample, **options), "plugin")
         return _to_host(bandwidths.plugin(sample, self.method.estimand, **options), "plugin")

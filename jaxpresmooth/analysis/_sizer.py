@@ -7,12 +7,11 @@ import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.analysis._control import Control, numbers_in, positive_numbers
-from jaxpresmooth.analysis._dataset import read_dataset
+from jaxpresmooth.analysis._control import Control, numbers_in, positive_numbers, read_control
+from jaxpresmooth.analysis._dataset import read_dataset, without_unknown_events
 from jaxpresmooth.analysis._device import to_sample
 from jaxpresmooth.analysis._limits import check_numbers
 from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.analysis._presmooth import read_control
 from jaxpresmooth.analysis._sizer_result import Sizer
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.core._curves import as_estimand
@@ -62,16 +61,14 @@ def sizer(
     >>> jps.sizer("time", "event", jps.datasets.stanford_heart()).sign.shape
     (41, 401)
     """
-    estimand, control = as_estimand(estimand), read_control(control, 0)
+    estimand, control = as_estimand(estimand), read_control(control)
     options = _read_options(smoother, threshold, alpha, bandwidths, points)
-    if missing in ("dikta", "ipw"):
-        raise ValueError(f"missing={missing!r} is not supported by sizer. Use missing='drop'.")
     dataset = read_dataset(
         data,
         {"time": time, "event": event, "weight": weight, "entry": entry},
         {},
         event_value=event_value,
-        missing=check_option("missing", missing, ("raise", "drop")),
+        missing=without_unknown_events(missing, "sizer"),
         weight_kind=weight_kind,
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,

@@ -2,7 +2,7 @@
 
 from jaxpresmooth.bandwidths._bootstrap import bootstrap
 from jaxpresmooth.bandwidths._plugin import plugin
-from jaxpresmooth.bandwidths._pointwise import Varying, pointwise
+from jaxpresmooth.bandwidths._pointwise import pointwise
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status, Surface
 from jaxpresmooth.bandwidths._subdensity import subdensity
 
@@ -11,7 +11,6 @@ __all__ = [
     "Selection",
     "Status",
     "Surface",
-    "Varying",
     "bootstrap",
     "plugin",
     "pointwise",

@@ -4,7 +4,7 @@ Reference: Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equation 26
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,22 +19,12 @@ from jaxpresmooth.bandwidths._result import Pilots, Selection, Status
 from jaxpresmooth.bandwidths._summary import FINE_BINS, Summary, summarise
 from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
 from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._varying import Varying
 
 # α(t)² is raised by this share of its mean over the window. Where α crosses 0, b(t) is then about
 # twice what a typical α gives, instead of infinite.
 _FLOOR = 0.1
 _POINTS = 400
-
-
-class Varying(NamedTuple):
-    """A bandwidth that varies with time. Call it to interpolate; it is constant past the ends."""
-
-    times: Array
-    values: Array
-
-    def __call__(self, at: ArrayLike) -> Array:
-        """The bandwidth at these times."""
-        return jnp.interp(jnp.asarray(at, self.times.dtype), self.times, self.values)
 
 
 def pointwise(sample: Sample, **options: Any) -> tuple[Varying, Selection]:

@@ -59,12 +59,16 @@ def jumps(sample: Sample, estimand: str) -> Array:
     return just_before(sample, product_limit(sample), 1.0) * increments
 
 
-def _step_curve(sample: Sample, at: ArrayLike, estimand: str) -> Array:
+def look_up(sample: Sample, steps: Array, at: ArrayLike, initial: float = 0.0) -> Array:
+    """A step function at any times, from its value after each row."""
     at = jnp.asarray(at, sample.time.dtype)
     rows_passed = jnp.searchsorted(sample.time, at, side="right")
-    initial = float(estimand == "survival")
-    curve = jnp.where(rows_passed == 0, initial, step_values(sample, estimand)[rows_passed - 1])
+    curve = jnp.where(rows_passed == 0, initial, steps[rows_passed - 1])
     return jnp.where(jnp.isnan(at), jnp.nan, curve)
+
+
+def _step_curve(sample: Sample, at: ArrayLike, estimand: str) -> Array:
+    return look_up(sample, step_values(sample, estimand), at, float(estimand == "survival"))
 
 
 def _smooth_curve(

@@ -42,6 +42,8 @@ class Sample:
     # The first row whose time is after this row's entry.
     _entry_row: Array | None
     weight_kind: str = dataclasses.field(default="frequency", metadata={"static": True})
+    # The weight of one subject in each row, where `weight_kind` alone does not give it.
+    _subject_weight: Array | None = None
 
 
 def make_sample(
@@ -176,9 +178,21 @@ def by_entry_row(sample: Sample, values: Array) -> Array | None:
 
 def subject_weight(sample: Sample) -> Array:
     """The weight of one subject in each row."""
+    if sample._subject_weight is not None:
+        return sample._subject_weight
     if sample.weight_kind == "sampling":
         return sample.weight
     return jnp.where(sample.weight < 1, sample.weight, 1)
+
+
+def squared_weight(sample: Sample) -> Array:
+    """The sum of the squared weights of each row's subjects."""
+    return sample.weight * subject_weight(sample)
+
+
+def counts_subjects(sample: Sample) -> bool:
+    """Whether the weights are plain frequencies, for which textbook variances hold."""
+    return sample.weight_kind == "frequency" and sample._subject_weight is None
 
 
 def subject_count(sample: Sample) -> Array:

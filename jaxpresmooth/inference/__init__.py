@@ -1,6 +1,26 @@
 """What can be said about an estimate's error and shape, as pure functions."""
 
 from jaxpresmooth.inference._asymptotics import asymptotic_error
+from jaxpresmooth.inference._errors import standard_error
+from jaxpresmooth.inference._intervals import band, interval
+from jaxpresmooth.inference._jackknife import jackknife
+from jaxpresmooth.inference._logrank import Scores, chi_square, logrank
 from jaxpresmooth.inference._sizer import SizerMap, sizer
+from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
 
-__all__ = ["SizerMap", "asymptotic_error", "sizer"]
+__all__ = [
+    "Bounded",
+    "Scores",
+    "SizerMap",
+    "asymptotic_error",
+    "band",
+    "chi_square",
+    "difference",
+    "interval",
+    "jackknife",
+    "logrank",
+    "quantile",
+    "restricted_mean",
+    "sizer",
+    "standard_error",
+]

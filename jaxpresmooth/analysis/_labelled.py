@@ -1,0 +1,27 @@
+"""Results for each of several labels."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from jaxpresmooth._options import near_match
+from jaxpresmooth.analysis._values import listed
+
+_Member = TypeVar("_Member")
+
+
+class Labelled(Mapping[Any, _Member]):
+    """A base for read-only mappings whose errors name the labels that there are."""
+
+    _members: dict[Any, _Member]
+
+    def __getitem__(self, label: Any) -> _Member:
+        if label not in self._members:
+            known = list(self._members)
+            raise KeyError(f"No group {label!r} among {listed(known)}.{near_match(label, known)}")
+        return self._members[label]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)

@@ -1,0 +1,229 @@
+"""The entry point for log-rank tests, and their result."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxpresmooth import core, inference
+from jaxpresmooth._progress import progress
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._control import Control, numbers_in, read_control
+from jaxpresmooth.analysis._dataset import Dataset, Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis._device import light, pad, to_sample
+from jaxpresmooth.analysis._frames import make_frame, stack
+from jaxpresmooth.analysis._limits import check_numbers
+from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.analysis._report import Report, Reported, label_text, number
+from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.core._kernels import as_kernel
+from jaxpresmooth.inference._undersmoothing import safe_presmoothing
+
+_NO_INFORMATION = (
+    "No event happens while two groups are at risk, so they cannot be compared, and the p-value "
+    "is 1. Check the events, the entries and the strata."
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class LogRank(Stored, Reported):
+    """A test that the groups have the same hazard.
+
+    Attributes:
+        statistic: Chi-square distributed if they do.
+        df: Its degrees of freedom: the groups that can be compared, less one.
+        groups: Their labels, in the order of the arrays.
+        rows: How many each group has.
+        observed: Each group's events, weighted and presmoothed.
+        expected: The same if the hazards were equal.
+        covariance: Of observed − expected.
+        bandwidth: The presmoothing bandwidth; 0 for the classical test.
+        by: The names of the grouping columns.
+        strata: Those of the strata's.
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    groups: tuple[Any, ...]
+    rows: np.ndarray
+    observed: np.ndarray
+    expected: np.ndarray
+    covariance: np.ndarray
+    bandwidth: float
+    rho: float
+    gamma: float
+    by: tuple[str, ...]
+    strata: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _source: Source
+
+    @property
+    def dropped(self) -> int:
+        """How many rows of the input were left out, each with a warning."""
+        return self._source.dropped
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """A table of each group's `rows`, `observed` and `expected`."""
+        columns = {"rows": self.rows, "observed": self.observed, "expected": self.expected}
+        parts = {
+            label: {name: values[i : i + 1] for name, values in columns.items()}
+            for i, label in enumerate(self.groups)
+        }
+        return make_frame(stack(self.by, parts), library, self._source.library)
+
+    def _report(self) -> Report:
+        details = [
+            f"presmoothed with bandwidth {number(self.bandwidth)}"
+            if self.bandwidth
+            else "classical",
+            *[f"rho {self.rho:g}, gamma {self.gamma:g}"] * bool(self.rho or self.gamma),
+            *[f"stratified by {', '.join(self.strata)}"] * bool(self.strata),
+        ]
+        title = (
+            f"Log-rank test ({', '.join(details)}): chi-square {number(self.statistic)}, "
+            f"df {self.df}, p = {self.p_value:.3g}"
+        )
+        table = zip(self.groups, self.rows, self.observed, self.expected, strict=True)
+        rows = [[label_text(label), *map(number, counts)] for label, *counts in table]
+        return Report(
+            title, [", ".join(self.by), "rows", "observed", "expected"], rows, self.warnings
+        )
+
+
+def logrank(
+    time: Any,
+    event: Any = None,
+    data: Any = None,
+    *,
+    by: Any,
+    strata: Any = None,
+    presmoothing: str = "kernel",
+    bandwidth: Any = "auto",
+    kernel: core.Kernel | str = "biweight",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    weight: Any = None,
+    weight_kind: str = "auto",
+    entry: Any = None,
+    event_value: Any = None,
+    missing: str = "raise",
+    control: Control | None = None,
+) -> LogRank:
+    """Test whether two or more groups have the same hazard.
+
+    The columns, `kernel`, `event_value` and `control` are as in `presmooth`.
+
+    Args:
+        by: One or more grouping columns.
+        strata: One or more columns. Groups are compared within their values only.
+        presmoothing: "kernel" smooths each group's events; "none" is the classical test.
+        bandwidth: For that: a number, or "auto" for a rule that keeps the test's level.
+        rho: Times count as S^rho·(1 − S)^gamma, so rho = 1 stresses early differences.
+        gamma: And gamma = 1 late ones.
+        missing: What to do with a missing event: "raise" or "drop".
+
+    >>> import jaxpresmooth as jps
+    >>> test = jps.logrank("time", "delta", jps.datasets.alloauto(), by="type", presmoothing="none")
+    >>> round(test.statistic, 3), test.df
+    (0.382, 1)
+    """
+    control, kernel = read_control(control), as_kernel(kernel)
+    width = _read_bandwidth(bandwidth, presmoothing)
+    rho, gamma = _exponent("rho", rho), _exponent("gamma", gamma)
+    if by is None:
+        raise ValueError("by must name the column, or columns, of the groups to compare.")
+    dataset = read_dataset(
+        data,
+        {"time": time, "event": event, "weight": weight, "entry": entry},
+        {"by": by, "strata": strata},
+        event_value=event_value,
+        missing=without_unknown_events(missing, "logrank"),
+        weight_kind=weight_kind,
+        can_use_unknown=False,
+        tie_tolerance=control.tie_tolerance,
+    )
+    labels, group = _numbered_groups(dataset)
+    if width is None:
+        width = float(_safe_presmoothing(to_sample(dataset.observations), kernel=kernel))
+    options = {"groups": len(labels), "rho": rho, "gamma": gamma, "kernel": kernel}
+    scores = _total_scores(dataset, group, control, presmoothing=width or None, **options)
+    with jax.enable_x64(True):
+        statistic, df, p_value = (x.item() for x in inference.chi_square(scores))
+    concerns = (_NO_INFORMATION,) * (df == 0)
+    for concern in concerns:
+        warn(concern)
+    names = {name: getattr(dataset.groupings.get(name), "names", ()) for name in ("by", "strata")}
+    details: dict[str, Any] = scores._asdict() | names
+    return LogRank(
+        statistic, df, p_value, labels, np.bincount(group), bandwidth=width, rho=rho, gamma=gamma,
+        warnings=dataset.source.notes + concerns, _source=dataset.source, **details,
+    )  # fmt: skip
+
+
+def _read_bandwidth(bandwidth: Any, presmoothing: Any) -> float | None:
+    """The bandwidth, or None if it is to be chosen."""
+    if isinstance(presmoothing, bool):
+        presmoothing = "kernel" if presmoothing else "none"
+    if not isinstance(presmoothing, str) or presmoothing not in ("kernel", "none"):
+        raise ValueError(
+            f"presmoothing={presmoothing!r} is not supported by logrank. Use 'kernel' or 'none'."
+        )
+    if isinstance(bandwidth, str):
+        if bandwidth != "auto":
+            raise ValueError(
+                f"bandwidth={bandwidth!r} is not supported by logrank: one selected for a curve "
+                "would bias the test. Use 'auto' or a number."
+            )
+        return None if presmoothing == "kernel" else 0.0
+    (width,) = numbers_in("bandwidth", bandwidth, 1)
+    if width > 0 and presmoothing == "none":
+        raise ValueError("A bandwidth is not supported with presmoothing='none'.")
+    return width
+
+
+def _exponent(name: str, value: Any) -> float:
+    (exponent,) = numbers_in(name, value, 1)
+    if exponent == np.inf:
+        raise ValueError(f"{name} must be finite.")
+    return exponent
+
+
+def _numbered_groups(dataset: Dataset) -> tuple[tuple[Any, ...], np.ndarray]:
+    """The labels, and each observation's position among them."""
+    groups = dict(dataset.groupings["by"].split(dataset.observations.row))
+    if len(groups) < 2:
+        raise ValueError(f"A test needs two groups or more; by has only {next(iter(groups))!r}.")
+    group = np.empty(len(dataset.observations.row), int)
+    check_numbers(4 * len(groups) ** 2 * len(group), "fewer groups")
+    for position, members in enumerate(groups.values()):
+        group[members] = position
+    return tuple(groups), group
+
+
+def _total_scores(
+    dataset: Dataset, group: np.ndarray, control: Control, **options: Any
+) -> inference.Scores:
+    rows, strata = dataset.observations, dataset.groupings.get("strata")
+    parts = [np.arange(len(group))] if strata is None else [m for _, m in strata.split(rows.row)]
+    found = []
+    for members in progress(parts, "Strata", show=control.progress):
+        stratum = rows.take(members)
+        observed, expected, covariance = jax.tree.map(
+            np.asarray, _scores(to_sample(stratum), pad(group[members], 0), **options)
+        )
+        # Each stratum's sampling weights were rescaled on their own. Undo that before adding.
+        scale = _weight_scale(stratum)
+        found.append(inference.Scores(scale * observed, scale * expected, scale**2 * covariance))
+    return jax.tree.map(lambda *fields: sum(fields), *found)
+
+
+def _weight_scale(rows: Observations) -> float:
+    if rows.weight is None or rows.weight_kind == "frequency":
+        return 1.0
+    return float(np.sum(rows.weight**2) / np.sum(rows.weight))
+
+
+_scores = light("groups", "kernel")(inference.logrank)
+_safe_presmoothing = light("kernel")(safe_presmoothing)

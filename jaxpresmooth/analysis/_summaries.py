@@ -1,0 +1,112 @@
+"""A number with its interval, and a mapping of them by group."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxpresmooth import inference
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._frames import make_frame, stack
+from jaxpresmooth.analysis._labelled import Labelled
+from jaxpresmooth.analysis._report import Report, Reported, label_text, number
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Summary(Stored, Reported):
+    """An estimate with its confidence limits: numbers, or arrays if several were asked for.
+
+    A quantile or limit that the curve does not reach is infinite.
+
+    Attributes:
+        name: What was estimated.
+        at: The probability, horizon or time that it is for.
+        level: Of the limits.
+    """
+
+    value: Any
+    lower: Any
+    upper: Any
+    standard_error: Any
+    name: str
+    at: Any
+    level: float
+    _argument: str  # what `at` is
+    _library: str | None
+    _is_difference: bool = False
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """A table of the argument, `value`, `standard_error`, `lower` and `upper`."""
+        return make_frame(self._columns(), library, self._library)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        named = {
+            name: getattr(self, name) for name in ("value", "standard_error", "lower", "upper")
+        }
+        return {name: np.ravel(x) for name, x in ({self._argument: self.at} | named).items()}
+
+    def _report(self) -> Report:
+        percent = f"{100 * self.level:g}%"
+        header = [self._argument, "value", "standard error", f"lower {percent}", f"upper {percent}"]
+        text = _unbounded if self._is_difference else reached
+        rows = [
+            [number(at), text(value), _unbounded(error), text(lower), text(upper)]
+            for at, value, error, lower, upper in zip(*self._columns().values(), strict=True)
+        ]
+        return Report(self.name, header, rows)
+
+
+def summary(
+    found: inference.Bounded, name: str, argument: str, at: Any, level: float, library: str | None
+) -> Summary:
+    """The pure layer's result, with what it is."""
+    value, lower, upper, error, at = (np.array(x)[()] for x in (*found, at))
+    return Summary(value, lower, upper, error, name, at, level, argument, library)
+
+
+def reached(value: float) -> str:
+    """A number that is infinite if the curve never gets there."""
+    return "not reached" if np.isinf(value) else number(value)
+
+
+def _unbounded(value: float) -> str:
+    return "unknown" if np.isnan(value) else "unbounded" if np.isinf(value) else number(value)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Summaries(Stored, Reported, Labelled[Summary]):
+    """A read-only mapping from each group's label to its `Summary`."""
+
+    by: tuple[str, ...]
+    _members: dict[Any, Summary]
+    _are_independent: bool = True
+
+    def difference(self, first: Any, second: Any) -> Summary:
+        """The first group's value less the second's, with its interval."""
+        ours, theirs = self[first], self[second]
+        if ours is theirs or not self._are_independent:
+            raise ValueError(
+                "A difference is not supported between estimates that share their subjects."
+            )
+        with jax.enable_x64(True):
+            found = inference.difference(
+                *(
+                    inference.Bounded(s.value, s.lower, s.upper, s.standard_error)
+                    for s in (ours, theirs)
+                )
+            )
+        name = f"{ours.name}: {label_text(first)} − {label_text(second)}"
+        result = summary(found, name, ours._argument, ours.at, ours.level, ours._library)
+        return dataclasses.replace(result, _is_difference=True)
+
+    def to_frame(self, library: str | None = None) -> Any:
+        """The groups' tables, one under another, with the grouping columns first."""
+        columns = stack(self.by, {label: one._columns() for label, one in self.items()})
+        return make_frame(columns, library, next(iter(self.values()))._library)
+
+    def _report(self) -> Report:
+        reports = {label_text(label): one._report() for label, one in self.items()}
+        rows = [[label, *row] for label, report in reports.items() for row in report.rows]
+        first = next(iter(reports.values()))
+        return Report(first.title, [", ".join(self.by), *first.header], rows)

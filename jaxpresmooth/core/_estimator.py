@@ -1,0 +1,100 @@
+"""A whole estimator as one value, so that its error can be found by running it again."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth.core import _curves
+from jaxpresmooth.core._boundary import BOUNDARIES
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._missing import dikta_events, ipw_events
+from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._regressions import local_linear_events, logistic_events
+from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._variants import product_hazard, smooth_events_pointwise
+from jaxpresmooth.core._varying import Varying
+
+_PRESMOOTHERS: dict[str, Callable[..., Sample]] = {
+    "kernel": smooth_events,
+    "none": lambda sample, *_: sample,
+    "given": lambda sample, *_: sample,
+    "logistic": lambda sample, *_: logistic_events(sample),
+    "local_linear": local_linear_events,
+    "product": smooth_events,
+    "dikta": dikta_events,
+    "ipw": ipw_events,
+}
+_STATIC = {"static": True}
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Estimator:
+    """A presmoother and a curve, with their bandwidths. A pytree whose leaves are the bandwidths.
+
+    Attributes:
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
+        presmoothing: The presmoother's bandwidth: a number, `Subdensities` or `Varying`.
+        smoothing: The bandwidth of a density or hazard.
+        presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none"
+            for the classical estimator; or "given" if the sample's events are known probabilities.
+        kernel: For both bandwidths.
+        boundary: As in `density`.
+
+    >>> from jaxpresmooth.core import make_sample
+    >>> float(Estimator("survival", float("inf"))(make_sample([1, 2], [1, 0]), 1))
+    0.75
+    """
+
+    estimand: str = dataclasses.field(default="survival", metadata=_STATIC)
+    presmoothing: Any = 0.0
+    smoothing: Any = None
+    presmoother: str = dataclasses.field(default="kernel", kw_only=True, metadata=_STATIC)
+    kernel: Kernel | str = dataclasses.field(default="biweight", kw_only=True, metadata=_STATIC)
+    boundary: str = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "estimand", _curves.as_estimand(self.estimand))
+        object.__setattr__(self, "kernel", as_kernel(self.kernel))
+        check_option("presmoother", self.presmoother, _PRESMOOTHERS)
+        check_option("boundary", self.boundary, BOUNDARIES)
+        if self.presmoother == "product" and self.estimand != "hazard":
+            raise ValueError("The 'product' presmoother is not supported but for the hazard.")
+
+    def presmooth(self, sample: Sample) -> Sample:
+        """The sample with p̂ for its events."""
+        if not isinstance(self.presmoothing, Varying):
+            return _PRESMOOTHERS[self.presmoother](sample, self.presmoothing, self.kernel)
+        if self.presmoother != "kernel":
+            raise ValueError(f"A Varying bandwidth is not supported by {self.presmoother!r}.")
+        return smooth_events_pointwise(sample, self.presmoothing(sample.time), self.kernel)
+
+    def __call__(self, sample: Sample, at: ArrayLike) -> Array:
+        """The estimate at these times, from the raw sample."""
+        curve = getattr(_curves, self.estimand)
+        if is_step(self):
+            return curve(self.presmooth(sample), at)
+        if self.smoothing is None:
+            raise ValueError(f"An estimator of the {self.estimand} needs a smoothing bandwidth.")
+        smoother = self.smoothing, self.kernel, self.boundary
+        if self.presmoother == "product":
+            return product_hazard(sample, at, self.presmoothing, *smoother)
+        return curve(self.presmooth(sample), at, *smoother)
+
+
+def is_step(estimator: Estimator) -> bool:
+    """Whether its curve is a step function."""
+    return estimator.estimand in _curves.STEP_ESTIMANDS
+
+
+def of_survival(estimator: Estimator) -> Estimator:
+    """The survival curve that has the same presmoother."""
+    presmoother = "kernel" if estimator.presmoother == "product" else estimator.presmoother
+    return dataclasses.replace(
+        estimator, estimand="survival", smoothing=None, presmoother=presmoother, boundary="none"
+    )

@@ -1,0 +1,31 @@
+"""Bandwidths that vary with time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Varying(NamedTuple):
+    """A bandwidth that varies with time. Call it to interpolate; it is constant past the ends."""
+
+    times: Array
+    values: Array
+
+    def __call__(self, at: ArrayLike) -> Array:
+        """The bandwidth at these times."""
+        return jnp.interp(jnp.asarray(at, self.times.dtype), self.times, self.values)
+
+
+def map_bandwidths(function: Callable[[Array], Array], bandwidths: Any) -> Any:
+    """Apply a function to each bandwidth in a pytree, but not to the times of a `Varying` one."""
+
+    def apply(leaf: Any) -> Any:
+        if isinstance(leaf, Varying):
+            return Varying(leaf.times, function(leaf.values))
+        return function(leaf)
+
+    return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))

@@ -1,0 +1,110 @@
+"""The standard error of a whole curve, in time and memory linear in n."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_count
+from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.core._curves import look_up
+from jaxpresmooth.core._estimator import Estimator, is_step
+from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._sample import Sample, counts_subjects
+from jaxpresmooth.inference._condense import condense
+from jaxpresmooth.inference._direct_variance import (
+    robust_variance,
+    rough_variance,
+    textbook_variance,
+)
+from jaxpresmooth.inference._jackknife import jackknife_each
+from jaxpresmooth.inference._resampling import resampled_curves
+
+RESAMPLES = 1000
+
+
+@functools.partial(jax.jit, static_argnames=("resamples", "bins"))
+def standard_error(
+    estimator: Estimator,
+    sample: Sample,
+    at: ArrayLike,
+    *,
+    key: Array | None = None,
+    resamples: int = RESAMPLES,
+    bins: int | None = FINE_BINS,
+) -> Array:
+    """The standard error of `estimator(sample, at)`, at its bandwidths.
+
+    It is the infinitesimal jackknife's. Classical step curves with frequency weights have
+    Greenwood's and Aalen's instead, as in R's survival.
+
+    Args:
+        estimator: The curve and its presmoother.
+        sample: The data, not presmoothed.
+        at: Times, in any shape.
+        key: With a random key, the error is that of the presmoothed bootstrap.
+        resamples: For the bootstrap.
+        bins: A sample with more rows than this is binned, unless a closed form applies.
+            None never bins, and costs a pass over the sample for each point.
+
+    >>> from jaxpresmooth import core
+    >>> sample = core.make_sample([1, 2, 3, 4], [1, 1, 1, 1])
+    >>> round(float(standard_error(core.Estimator(presmoother="none"), sample, 2)), 4)
+    0.25
+    """
+    check_count("resamples", resamples, least=2)
+    at = jnp.asarray(at, sample.time.dtype)
+
+    def exact(sample: Sample, at: Array) -> Array:
+        if key is None:
+            return jackknife_each(estimator, sample, at)
+        curves = resampled_curves(key, estimator, sample, at, resamples, bins)
+        return jnp.var(curves - curves[:1], axis=0, ddof=1)
+
+    if key is None and is_step(estimator) and estimator.presmoother in ("none", "given"):
+        is_textbook = estimator.presmoother == "none" and counts_subjects(sample)
+        steps = (textbook_variance if is_textbook else robust_variance)(sample, estimator.estimand)
+        variance = look_up(sample, steps, at)
+    elif needs_binning(sample, bins):
+        variance = _by_bins(exact, estimator, sample, at.ravel(), bins)
+    elif is_step(estimator) and at.size > len(sample.time):
+        variance = look_up(sample, exact(sample, sample.time), at)
+    else:
+        variance = exact(sample, at.ravel())
+    return root(variance).reshape(at.shape)
+
+
+def needs_binning(sample: Sample, bins: int | None) -> bool:
+    """Whether the sample is too large for work that is quadratic in its rows."""
+    if bins is not None:
+        check_count("bins", bins, least=2)
+    return bins is not None and len(sample.time) > bins
+
+
+def root(variance: Array) -> Array:
+    """The square root, with a finite gradient at 0."""
+    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
+
+
+def _by_bins(
+    exact: Callable[[Sample, Array], Array],
+    estimator: Estimator,
+    sample: Sample,
+    at: Array,
+    bins: int | None,
+) -> Array:
+    """A rough variance from every row, corrected by what the binned sample shows it to lack.
+
+    The errors of binning, which are large in the tails, cancel in that ratio.
+    """
+    assert bins is not None
+    small, times = condense(sample, bins)
+    knots = times if len(at) > bins else jnp.maximum(at, times[0]) if is_step(estimator) else at
+    ratio = divide(exact(small, knots), rough_variance(estimator, small, knots), 1.0)
+    if len(at) > bins:
+        last_passed = jnp.maximum(jnp.searchsorted(times, at, side="right") - 1, 0)
+        ratio = ratio[last_passed] if is_step(estimator) else jnp.interp(at, times, ratio)
+    return ratio * rough_variance(estimator, sample, at)

@@ -1,0 +1,158 @@
+"""Pointwise intervals and simultaneous bands for a curve."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_count
+from jaxpresmooth.bandwidths._constants import roughness
+from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.core._curves import product_limit, survival
+from jaxpresmooth.core._estimator import Estimator, is_step
+from jaxpresmooth.core._kernels import as_kernel
+from jaxpresmooth.core._numerics import divide, epsilon
+from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
+from jaxpresmooth.inference._condense import condense
+from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, standard_error
+from jaxpresmooth.inference._resampling import resampled_curves
+from jaxpresmooth.inference._scales import limits, normal_critical
+from jaxpresmooth.inference._undersmoothing import undersmoothed
+
+_STATIC = ("scale", "undersmooth", "resamples", "bins")
+
+
+@functools.partial(jax.jit, static_argnames=_STATIC)
+def interval(
+    estimator: Estimator,
+    sample: Sample,
+    at: ArrayLike,
+    level: ArrayLike = 0.95,
+    *,
+    scale: str = "auto",
+    undersmooth: bool = True,
+    key: Array | None = None,
+    resamples: int = RESAMPLES,
+    bins: int | None = FINE_BINS,
+) -> tuple[Array, Array]:
+    """Lower and upper confidence limits at each time. They always hold the estimate.
+
+    Args:
+        level: The chance that the limits at one time hold the true curve.
+        scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or "linear".
+            "auto" is "log-log" for S and its mirror for F, "log" for Λ, and otherwise "cube-root".
+        undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths.
+
+    The other arguments are those of `standard_error`.
+
+    >>> from jaxpresmooth import core
+    >>> sample = core.make_sample([1, 2, 3, 4], [1, 1, 1, 1])
+    >>> [round(float(x), 3) for x in interval(core.Estimator(presmoother="none"), sample, 2)]
+    [0.058, 0.845]
+    """
+    at, level = (jnp.asarray(x, sample.time.dtype) for x in (at, level))
+    error = functools.partial(standard_error, key=key, resamples=resamples, bins=bins)
+    steady = undersmoothed(estimator, sample) if undersmooth else None
+    return _limits(estimator, steady, sample, at, error, normal_critical(level), scale)
+
+
+@functools.partial(jax.jit, static_argnames=_STATIC)
+def band(
+    key: Array,
+    estimator: Estimator,
+    sample: Sample,
+    at: ArrayLike,
+    level: ArrayLike = 0.95,
+    *,
+    scale: str = "auto",
+    undersmooth: bool = True,
+    resamples: int = RESAMPLES,
+    bins: int | None = FINE_BINS,
+) -> tuple[Array, Array]:
+    """Limits that hold the true curve at all of these times at once, with chance `level`.
+
+    They are those of `interval`, with a larger multiple of the standard error: the quantile of a
+    presmoothed resample's largest standardised deviation.
+    """
+    check_count("resamples", resamples, least=2)
+    at, level = (jnp.asarray(x, sample.time.dtype) for x in (at, level))
+    steady = undersmoothed(estimator, sample) if undersmooth else None
+    small, points = _few_points(sample, at.ravel(), bins)
+    curves = resampled_curves(key, steady or estimator, small, points, resamples, bins)
+    critical = jnp.maximum(_largest_deviation(curves, level), normal_critical(level))
+    error = functools.partial(standard_error, bins=bins)
+    return _limits(estimator, steady, sample, at, error, jax.lax.stop_gradient(critical), scale)
+
+
+def _few_points(sample: Sample, at: Array, bins: int | None) -> tuple[Sample, Array]:
+    """A sample and points that are cheap to resample, and whose curves are as correlated."""
+    if bins is not None and len(at) > bins:
+        # Dense at both ends, where a step curve's values are the least correlated.
+        ranks = (1 - jnp.cos(jnp.linspace(0, jnp.pi, bins, dtype=at.dtype))) / 2
+        at = jnp.sort(at)[jnp.round(ranks * (len(at) - 1)).astype(int)]
+    return condense(sample, bins)[0] if bins and needs_binning(sample, bins) else sample, at
+
+
+def _largest_deviation(curves: Array, level: Array) -> Array:
+    centre = jnp.mean(curves, axis=0, keepdims=True)
+    spread = jnp.std(curves, axis=0, keepdims=True)
+    spread = jnp.where(spread > 64 * epsilon(curves) * centre, spread, 0)
+    return jnp.quantile(jnp.max(divide(jnp.abs(curves - centre), spread), axis=1), level)
+
+
+def _limits(
+    estimator: Estimator,
+    steady: Estimator | None,
+    sample: Sample,
+    at: Array,
+    error: Callable[[Estimator, Sample, Array], Array],
+    critical: Array,
+    scale: str,
+) -> tuple[Array, Array]:
+    def about(one: Estimator) -> tuple[Array, Array]:
+        points = jnp.minimum(at, _last_informative_time(one, sample))
+        return limits(
+            one(sample, points), error(one, sample, points), critical, one.estimand, scale
+        )
+
+    if steady is None or is_step(estimator):
+        lower, upper = about(steady or estimator)
+    else:
+        # A narrow window may hold no event at all, so the estimate's own limits count too.
+        pair = jax.tree.map(lambda *both: jnp.stack(both), *_alike(at, estimator, steady))
+        lower, upper = jax.lax.map(about, pair)
+        lower, upper = jnp.min(lower, axis=0), jnp.max(upper, axis=0)
+        upper = jnp.maximum(upper, critical**2 * _one_event(estimator, sample, at))
+    estimate = estimator(sample, at)
+    return jnp.minimum(lower, estimate), jnp.maximum(upper, estimate)
+
+
+def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """What an event adds to a smooth curve, on average.
+
+    A window without events has a variance of 0, but could hide a rate of z² times this.
+    """
+    subject = jnp.sum(squared_weight(sample)) / jnp.sum(sample.weight)
+    row = jnp.searchsorted(sample.time, jnp.minimum(at, weighted_range(sample, sample.time)[1]))
+    share = divide(subject, jnp.maximum(sample.at_risk[row], subject))
+    if estimator.estimand == "density":
+        share *= survival(estimator.presmooth(sample), at)
+    height = roughness(as_kernel(estimator.kernel), at.dtype) / estimator.smoothing
+    return jnp.where(at < time_origin(sample), 0, share * height)
+
+
+def _alike(like: Array, *estimators: Estimator) -> tuple[Estimator, ...]:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, like.dtype), estimators)
+
+
+def _last_informative_time(estimator: Estimator, sample: Sample) -> Array:
+    """Once S is 0 its variance is too, which is no certainty. The limits from before then stand."""
+    if estimator.estimand not in ("survival", "distribution"):
+        return jnp.asarray(jnp.inf, sample.time.dtype)
+    ended = product_limit(estimator.presmooth(sample)) <= 64 * epsilon(sample.time)
+    end = jnp.min(jnp.where(ended, sample.time, jnp.inf))
+    before = jnp.max(jnp.where(sample.time < end, sample.time, -1))
+    return jax.lax.stop_gradient(jnp.where(jnp.any(ended), before, jnp.inf))

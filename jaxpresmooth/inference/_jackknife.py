@@ -1,0 +1,45 @@
+"""The infinitesimal jackknife: a statistic's variance from its derivatives in the weights."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.core._numerics import dot
+from jaxpresmooth.core._sample import Sample, squared_weight, with_weight
+
+_DERIVATIVES_IN_MEMORY = 2**17
+
+
+def jackknife(statistic: Callable[[Sample], Array], sample: Sample) -> Array:
+    """Σ wᵢ²·(∂θ/∂wᵢ)(∂θ/∂wᵢ)ᵀ over subjects: a scalar's variance, or a vector's covariance.
+
+    The statistic is any differentiable function of the sample; it may select a bandwidth. Each
+    element costs one backward pass, so for a whole curve use `standard_error`.
+
+    >>> from jaxpresmooth import core
+    >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
+    >>> round(float(jackknife(lambda s: core.restricted_mean(s, 8), sample)), 4)
+    1.25
+    """
+    slopes = jax.jacrev(lambda weight: statistic(with_weight(sample, weight)))(sample.weight)
+    if slopes.ndim > 2:
+        raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
+    # A row of weight 0 is no subject, whatever its derivative.
+    squares = jnp.broadcast_to(squared_weight(sample), slopes.shape)
+    slopes = jnp.where(squares == 0, 0, slopes)
+    return dot(slopes * squares, slopes.T)
+
+
+def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: Array) -> Array:
+    """The variance at each of a vector of points, a batch at a time."""
+
+    def variance(point: Array) -> Array:
+        return jackknife(lambda reweighted: curve(reweighted, point), sample)
+
+    # A power of two divides padded points evenly, and so spares a second program for the rest.
+    batch = 1 << max(_DERIVATIVES_IN_MEMORY // len(sample.time), 1).bit_length() - 1
+    if len(at) <= batch:
+        return jax.vmap(variance)(at)
+    return jax.lax.map(variance, at, batch_size=batch)

@@ -1,0 +1,119 @@
+"""Quantiles and restricted means with their intervals, and differences between them."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth import core
+from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.core._estimator import Estimator, of_survival
+from jaxpresmooth.core._sample import Sample, counts_subjects
+from jaxpresmooth.core._summaries import crossing
+from jaxpresmooth.inference._direct_variance import textbook_terms
+from jaxpresmooth.inference._errors import root
+from jaxpresmooth.inference._intervals import interval
+from jaxpresmooth.inference._jackknife import jackknife_each
+from jaxpresmooth.inference._scales import normal_critical
+from jaxpresmooth.inference._undersmoothing import undersmoothed
+
+
+class Bounded(NamedTuple):
+    """An estimate with its confidence limits and its standard error."""
+
+    value: Array
+    lower: Array
+    upper: Array
+    standard_error: Array
+
+
+@functools.partial(jax.jit, static_argnames=("scale", "undersmooth", "bins"))
+def quantile(
+    estimator: Estimator,
+    sample: Sample,
+    probability: ArrayLike,
+    level: ArrayLike = 0.95,
+    *,
+    scale: str = "auto",
+    undersmooth: bool = True,
+    bins: int | None = FINE_BINS,
+) -> Bounded:
+    """`core.quantile` after the estimator's presmoother. What is never reached is infinite.
+
+    The limits are where those of `interval` for S cross 1 − probability (Brookmeyer and Crowley).
+    The standard error is the one that their distance implies.
+    """
+    survival, level = of_survival(estimator), jnp.asarray(level, sample.time.dtype)
+    options = {"scale": scale, "undersmooth": undersmooth, "bins": bins}
+    curves = interval(survival, sample, sample.time, level, **options)
+    lower, upper = (crossing(sample, 1 - curve, probability) for curve in curves)
+    error = jnp.where(jnp.isinf(upper), jnp.inf, upper - lower) / (2 * normal_critical(level))
+    return Bounded(core.quantile(survival.presmooth(sample), probability), lower, upper, error)
+
+
+@functools.partial(jax.jit, static_argnames="undersmooth")
+def restricted_mean(
+    estimator: Estimator,
+    sample: Sample,
+    horizon: ArrayLike,
+    level: ArrayLike = 0.95,
+    *,
+    undersmooth: bool = True,
+) -> Bounded:
+    """`core.restricted_mean` after the estimator's presmoother, with normal limits.
+
+    >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
+    >>> found = restricted_mean(Estimator(presmoother="none"), sample, 8)
+    >>> round(float(found.value), 4), round(float(found.standard_error**2), 4)
+    (5.0, 1.25)
+    """
+    horizon, level = (jnp.asarray(x, sample.time.dtype) for x in (horizon, level))
+    survival = of_survival(estimator)
+    value, error = centre, spread = _mean_and_error(survival, sample, horizon)
+    if undersmooth:
+        centre, spread = _mean_and_error(undersmoothed(survival, sample), sample, horizon)
+    reach = normal_critical(level) * spread
+    return Bounded(
+        value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
+    )
+
+
+def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tuple[Array, Array]:
+    def mean(rows: Sample, until: Array) -> Array:
+        return core.restricted_mean(estimator.presmooth(rows), until)
+
+    def textbook(until: Array) -> Array:
+        area_after = mean(sample, until) - mean(sample, jnp.minimum(sample.time, until))
+        return jnp.sum(area_after**2 * textbook_terms(sample, "survival"))
+
+    if estimator.presmoother == "none" and counts_subjects(sample):
+        variance = jax.lax.map(textbook, horizon.ravel())
+    else:
+        variance = jackknife_each(mean, sample, horizon.ravel())
+    return mean(sample, horizon), root(variance).reshape(horizon.shape)
+
+
+@jax.jit
+def difference(first: Bounded, second: Bounded) -> Bounded:
+    """One independent estimate less another.
+
+    Each limit combines the two distances on its side in quadrature (Zou and Donner's method), so
+    skewed intervals stay skewed. If both values are infinite, their difference is NaN.
+
+    >>> one = Bounded(*jnp.array([10.0, 7, 13, 1.5]))
+    >>> float(difference(one, Bounded(*jnp.array([4.0, 0, 8, 2]))).lower)
+    1.0
+    """
+    value = first.value - second.value
+
+    def limit(ours: Array, theirs: Array, side: int) -> Array:
+        combined = value + side * jnp.hypot(ours - first.value, theirs - second.value)
+        # Past an infinite value, only the limits themselves say anything.
+        found = jnp.where(jnp.isfinite(value), combined, ours - theirs)
+        return jnp.where(jnp.isinf(ours) & jnp.isinf(theirs), side * jnp.inf, found)
+
+    lower, upper = limit(first.lower, second.upper, -1), limit(first.upper, second.lower, 1)
+    return Bounded(value, lower, upper, jnp.hypot(first.standard_error, second.standard_error))

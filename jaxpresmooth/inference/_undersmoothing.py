@@ -1,0 +1,48 @@
+"""Narrower bandwidths for intervals.
+
+At the bandwidths that are best for the estimate, its bias is not small beside its standard error,
+so limits about it miss the truth too often. Less smoothing removes the bias faster than it adds
+variance.
+"""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.bandwidths._constants import width_over_biweight
+from jaxpresmooth.bandwidths._summary import Summary, summarise
+from jaxpresmooth.core._estimator import Estimator, is_step
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._sample import Sample, with_event
+from jaxpresmooth.core._varying import map_bandwidths
+
+_SMOOTH_CURVE_FACTOR = 1 / 3
+
+
+def undersmoothed(estimator: Estimator, sample: Sample) -> Estimator:
+    """The same estimator with bandwidths whose bias is negligible."""
+    summary, kernel = _times_only(sample), as_kernel(estimator.kernel)
+    if is_step(estimator):
+        cap = safe_presmoothing(sample, kernel)
+        capped = map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
+        return dataclasses.replace(estimator, presmoothing=capped)
+    floor = summary.unit * summary.narrowest(kernel)
+
+    def narrow(bandwidth: Array) -> Array:
+        return jnp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)
+
+    both = map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
+    return dataclasses.replace(estimator, presmoothing=both[0], smoothing=both[1])
+
+
+def safe_presmoothing(sample: Sample, kernel: Kernel) -> Array:
+    """(q₈₀ − q₂₀)·n^(−1/3). It is not selected, so its bias is small whatever p is like."""
+    summary = _times_only(sample)
+    return summary.unit * summary.size ** (-1 / 3) / width_over_biweight(kernel, summary.unit.dtype)
+
+
+def _times_only(sample: Sample) -> Summary:
+    fixed = jax.lax.stop_gradient(sample)
+    return summarise(with_event(fixed, jnp.ones_like(fixed.event)), (0.2, 0.8))[0]

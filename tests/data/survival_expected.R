@@ -1,0 +1,74 @@
+# Prints survival_expected.json, from R's survival package. From the root of the repository:
+#   Rscript tests/data/survival_expected.R > tests/data/survival_expected.json
+library(survival)
+
+read <- function(name) read.csv(file.path("jaxpresmooth/datasets", paste0(name, ".csv")))
+json <- function(x) {
+  if (is.list(x)) {
+    return(paste0("{", paste0('"', names(x), '": ', sapply(x, json), collapse = ",\n"), "}"))
+  }
+  paste0("[", paste(ifelse(is.finite(x), sprintf("%.15g", x), "null"), collapse = ", "), "]")
+}
+
+alloauto <- transform(read("alloauto"), event = delta)
+pbc <- transform(read("pbc"), event = as.numeric(status == 2), old = age > 55)
+channing <- subset(read("channing"), entry < time)
+sets <- list(
+  alloauto = alloauto, pbc = pbc, stanford_heart = read("stanford_heart"),
+  aarset = transform(read("aarset"), event = 1), channing = channing,
+  pbc_weighted = transform(pbc, weight = age / 50),
+  channing_weighted = transform(channing, weight = entry / 900)
+)
+
+curves <- function(d) {
+  y <- if (is.null(d$entry)) Surv(d$time, d$event) else Surv(d$entry, d$time, d$event)
+  fit <- function(scale) {
+    if (is.null(d$weight)) return(survfit(y ~ 1, conf.type = scale))
+    survfit(y ~ 1, weights = d$weight, id = seq_len(nrow(d)), robust = TRUE, conf.type = scale)
+  }
+  km <- fit("log-log")
+  rows <- unique(round(seq(1, length(km$time), length.out = 20)))
+  limits <- function(scale) with(fit(scale), list(lower = lower[rows], upper = upper[rows]))
+  horizon <- unname(quantile(d$time, 0.8))
+  list(
+    time = km$time[rows], survival = km$surv[rows], cumulative_hazard = km$cumhaz[rows],
+    survival_error = (km$std.err * if (km$logse) km$surv else 1)[rows],
+    cumulative_hazard_error = km$std.chaz[rows],
+    limits = list(
+      `log-log` = limits("log-log"), log = limits("log"), logit = limits("logit"),
+      linear = limits("plain")
+    ),
+    quartiles = quantile(km, c(0.25, 0.5, 0.75)), horizon = horizon,
+    mean = summary(km, rmean = horizon)$table[c("rmean", "se(rmean)")]
+  )
+}
+
+test <- function(formula, d, rho = 0) {
+  found <- survdiff(formula, d, rho = rho)
+  list(
+    statistic = found$chisq, p_value = found$pvalue, observed = rowSums(as.matrix(found$obs)),
+    expected = rowSums(as.matrix(found$exp))
+  )
+}
+thirds <- function(d) transform(d, third = (seq_len(nrow(d)) - 1) %% 3)
+# survdiff takes no late entry. The score test of the exact partial likelihood is the same test.
+late <- coxph(Surv(entry, time, event) ~ factor(gender), channing, ties = "exact", iter.max = 0)
+# With sampling weights it is the robust score test.
+weighted <- coxph(
+  Surv(time, event) ~ sex + strata(old), sets$pbc_weighted,
+  weights = weight, ties = "breslow", robust = TRUE
+)
+
+cat(json(list(
+  curves = lapply(sets, curves),
+  tests = list(
+    alloauto = test(Surv(time, event) ~ type, alloauto),
+    alloauto_rho = test(Surv(time, event) ~ type, alloauto, rho = 1),
+    pbc = test(Surv(time, event) ~ sex + old, pbc),
+    pbc_strata = test(Surv(time, event) ~ sex + strata(old), pbc, rho = 0.5),
+    stanford_heart = test(Surv(time, event) ~ third, thirds(sets$stanford_heart)),
+    aarset = test(Surv(time, event) ~ third, thirds(sets$aarset)),
+    channing = list(statistic = late$score),
+    pbc_weighted = list(statistic = weighted$rscore)
+  )
+)), "\n")
