@@ -5,9 +5,11 @@ Start with `presmooth`. For jit, vmap and grad, use `core` and `bandwidths`.
 
 from jaxpresmooth import bandwidths, core, datasets, inference, simulate
 from jaxpresmooth.analysis._cache import use_compilation_cache
+from jaxpresmooth.analysis._conditional import conditional
 from jaxpresmooth.analysis._control import Control
 from jaxpresmooth.analysis._fit import Fit
-from jaxpresmooth.analysis._fits import Fits
+from jaxpresmooth.analysis._fits import Fits, Incidences
+from jaxpresmooth.analysis._incidence import cumulative_incidence
 from jaxpresmooth.analysis._logrank import LogRank, logrank
 from jaxpresmooth.analysis._method import Bandwidth
 from jaxpresmooth.analysis._presmooth import presmooth
@@ -25,6 +27,7 @@ __all__ = [
     "Control",
     "Fit",
     "Fits",
+    "Incidences",
     "Kernel",
     "LogRank",
     "Pilots",
@@ -34,7 +37,9 @@ __all__ = [
     "Summaries",
     "Summary",
     "bandwidths",
+    "conditional",
     "core",
+    "cumulative_incidence",
     "datasets",
     "inference",
     "logrank",

@@ -12,7 +12,9 @@ from jaxpresmooth import bandwidths, core, inference, simulate
 KEY, ROWS = jax.random.key(0), 300  # enough for sums by moments
 STEP, CLASSICAL = core.Estimator("survival", 0.3), core.Estimator(presmoother="none")
 CALLS = {
-    core.make_sample: lambda f, s: f(s.time, s.event, s.weight, s.time / 2),
+    core.make_sample: lambda f, s: core.Estimator("distribution", 0.3, cause_bandwidth=0.3)(
+        f(s.time, s.event, s.weight, s.time / 2, cause=s.event), 1.0
+    ),
     core.with_event: lambda f, s: f(s, s.weight),
     core.kernel_sum: lambda f, s: f(s, s.weight, s.time, 0.3, derivative=1),
     core.subdensity: lambda f, s: f(s, s.time, 0.3),
@@ -33,12 +35,15 @@ CALLS = {
     ),
     **dict.fromkeys([core.density, core.hazard], lambda f, s: f(s, s.time, 0.3, boundary="both")),
     bandwidths.plugin: lambda f, s: f(s, "density"),
-    bandwidths.pointwise: lambda f, s: f(s),
+    bandwidths.pointwise: lambda f, s: [f(s), f(s, "hazard")],
     bandwidths.bootstrap: lambda f, s: [f(KEY, s, estimand) for estimand in ("survival", "hazard")],
     bandwidths.subdensity: lambda f, s: [
         f(KEY, s, selector=name, steps=1) for name in ("eisb", "tsb", "asb")
     ],
     **dict.fromkeys([core.quantile, core.restricted_mean], lambda f, s: f(s, 0.5)),
+    core.localize: lambda f, s: f(s, s.time, 1.0, 0.3),
+    core.conditional: lambda f, s: f(CLASSICAL, s, s.time, s.time[:3], 0.3, 1.0),
+    bandwidths.covariate: lambda f, s: f(s, s.time),
     inference.jackknife: lambda f, s: f(lambda rows: core.survival(rows, 1.0), s),
     inference.standard_error: lambda f, s: [f(STEP, s, 1.0, bins=64), f(CLASSICAL, s, 1.0)],
     inference.interval: lambda f, s: f(CLASSICAL, s, 1.0, key=KEY),

@@ -15,7 +15,7 @@ from jaxpresmooth.analysis._method import Bandwidth, Method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core._curves import step_values
-from jaxpresmooth.core._estimator import of_survival
+from jaxpresmooth.core._estimator import of_distribution
 
 _DEFAULT_POINTS = 200
 
@@ -30,12 +30,14 @@ class Curve(Stored):
     bins: int | None = FINE_BINS  # for its errors
     seed: int = 0
 
-    @classmethod
-    def on(cls, sample: core.Sample, *fields: Any) -> "Curve":
-        """A curve whose observations are already on the device."""
-        curve = cls(*fields)
-        vars(curve)["_raw"] = sample
-        return curve
+    def knowing(self, **known: core.Sample) -> "Curve":
+        """This curve, spared the work for properties that the caller already has."""
+        vars(self).update(known)
+        return self
+
+    def with_bandwidth(self, bandwidth: Bandwidth) -> "Curve":
+        """The curve of the same rows with other bandwidths."""
+        return dataclasses.replace(self, bandwidth=bandwidth).knowing(_raw=self._raw)
 
     @functools.cached_property
     def _raw(self) -> core.Sample:
@@ -53,29 +55,52 @@ class Curve(Stored):
     def estimator(self) -> core.Estimator:
         """The pure estimator."""
         method, bandwidth = self.method, self.bandwidth
-        presmoothing = bandwidth.subdensities or bandwidth.pointwise or bandwidth.presmoothing
+        presmoothing: Any = bandwidth.subdensities or bandwidth.presmoothing
+        smoothing: Any = bandwidth.smoothing
+        if bandwidth.pointwise is not None and method.is_step:
+            presmoothing = bandwidth.pointwise
+        elif bandwidth.pointwise is not None:
+            smoothing = bandwidth.pointwise
         is_classical = presmoothing == 0 and method.presmoothing in ("kernel", "local_linear")
         return core.Estimator(
             method.estimand,
             presmoothing,
-            bandwidth.smoothing,
+            smoothing,
+            cause_bandwidth=bandwidth.cause,
             presmoother="none" if is_classical else method.presmoothing,
             kernel=method.kernel,
             boundary="none" if method.is_step else method.boundary,
         )
 
     @property
-    def survival(self) -> core.Estimator:
-        """The estimator of S that has the same presmoother."""
-        return of_survival(self.estimator)
+    def distribution(self) -> core.Estimator:
+        """The estimator of F that has the same presmoother."""
+        return of_distribution(self.estimator)
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether the sample's events are used as they are."""
+        return self.estimator.presmoother in ("none", "given") and self.bandwidth.cause is None
+
+    @property
+    def effective_size(self) -> float:
+        """How many equally weighted subjects would be as informative."""
+        return float(np.asarray(self._raw.weight).sum())
 
     @functools.cached_property
     def presmoothed(self) -> core.Sample:
         """The padded rows with p̂ for their events."""
-        if self.estimator.presmoother in ("none", "given"):
+        if self.is_classical:
             return self.sample
-        event = _smoothed_events(self.sample, self.survival)
-        return dataclasses.replace(self.sample, event=event)
+        event, cause = _presmooth(self.sample, self.distribution)
+        return dataclasses.replace(self.sample, event=event, cause=cause)
+
+    @property
+    def event_probability(self) -> np.ndarray:
+        """p̂ for each observation; with competing risks, of the one cause."""
+        event, cause = self.presmoothed.event, self.presmoothed.cause
+        product = np.asarray(event) * (1 if cause is None else np.asarray(cause))
+        return product[: len(self.observations.time)]
 
     @functools.cached_property
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +116,9 @@ class Curve(Stored):
             sample, estimator = self.sample, self.estimator
             if estimator.presmoother != "product":  # the others can reuse p̂
                 sample = self.presmoothed
-                estimator = dataclasses.replace(estimator, presmoother="given")
+                estimator = dataclasses.replace(
+                    estimator, presmoother="given", cause_bandwidth=None
+                )
             return at_points(lambda t: _estimate(sample, estimator, t), at)
         times, values = self.steps
         passed = np.searchsorted(times, self.past_rounding(at), "right")
@@ -125,13 +152,24 @@ class Curve(Stored):
     def classical(self) -> "Curve":
         """The same curve without presmoothing, from the rows whose event is known."""
         method = dataclasses.replace(self.method, presmoothing="none")
-        known = self.observations.take(~np.isnan(self.observations.event))
-        return Curve(known, method, Bandwidth(0.0, self.bandwidth.smoothing))
+        known = self.observations.take(~np.isnan(self.observations.outcome))
+        varying = None if method.is_step else self.bandwidth.pointwise
+        return Curve(known, method, Bandwidth(0.0, self.bandwidth.smoothing, pointwise=varying))
+
+    def overall_survival(self) -> "Curve":
+        """S for an event of any cause, with the same presmoothing."""
+        return dataclasses.replace(
+            self,
+            observations=dataclasses.replace(self.observations, cause=None),
+            method=dataclasses.replace(self.method, estimand="survival", has_causes=False),
+            bandwidth=dataclasses.replace(self.bandwidth, cause=None),
+        )
 
 
 @light()
-def _smoothed_events(sample: core.Sample, estimator: core.Estimator) -> Array:
-    return estimator.presmooth(sample).event
+def _presmooth(sample: core.Sample, estimator: core.Estimator) -> tuple[Array, Array | None]:
+    smooth = estimator.presmooth(sample)
+    return smooth.event, smooth.cause
 
 
 @light()

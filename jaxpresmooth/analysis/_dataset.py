@@ -13,6 +13,7 @@ from jaxpresmooth.analysis._frames import library_of
 from jaxpresmooth.analysis._groups import Grouping, name_of, read_grouping
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._reading import read_observations
+from jaxpresmooth.analysis._values import listed
 from jaxpresmooth.analysis._warnings import warn
 
 
@@ -35,6 +36,11 @@ class Dataset:
     groupings: Mapping[str, Grouping]
     dropped_rows: np.ndarray
 
+    @property
+    def by(self) -> tuple[str, ...]:
+        """The names of the grouping columns, if any."""
+        return self.groupings["by"].names if "by" in self.groupings else ()
+
     def groups(self) -> Iterator[tuple[Any, Observations, Source]]:
         """The groups of `by=`."""
         grouping = self.groupings["by"]
@@ -46,20 +52,45 @@ class Dataset:
 
 
 def read_dataset(
-    data: Any, columns: Mapping[str, Any], groups: Mapping[str, Any], **rules: Any
+    data: Any,
+    columns: Mapping[str, Any],
+    groups: Mapping[str, Any],
+    *,
+    lacking: Mapping[str, np.ndarray] | None = None,
+    start: Any = None,
+    **rules: Any,
 ) -> Dataset:
     """Read the columns of `read_observations` and any grouping columns; warn of dropped rows."""
     table = as_table(data)
     groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
     found = {name: look_up(name, column, table) for name, column in columns.items()}
     check_aligned(found | {name: g.columns[0] for name, g in groupings.items()})
-    lacking = {name: grouping.lacking for name, grouping in groupings.items()}
+    lacking = {name: grouping.lacking for name, grouping in groupings.items()} | dict(lacking or {})
     reading = read_observations(found, lacking=lacking, **rules)
-    for note in reading.notes:
+    rows, notes = reading.observations, reading.notes
+    if start is not None:
+        rows = rows.since(_read_start(start, rows))
+        notes += _lost_groups(groupings.get("by"), reading.observations, rows)
+    for note in notes:
         warn(note)
     library = library_of(found["time"])
-    source = Source(name_of(columns["time"], table), library, len(reading.dropped), reading.notes)
-    return Dataset(reading.observations, source, groupings, reading.dropped)
+    source = Source(name_of(columns["time"], table), library, len(reading.dropped), notes)
+    return Dataset(rows, source, groupings, reading.dropped)
+
+
+def _read_start(start: Any, rows: Observations) -> float:
+    time = rows.as_times("start", start)
+    if time.ndim or time < 0:
+        raise ValueError(f"start must be one time, not negative; got {start!r}.")
+    return float(time)
+
+
+def _lost_groups(by: Grouping | None, before: Observations, after: Observations) -> tuple[str, ...]:
+    if by is None:
+        return ()
+    kept = dict(by.split(after.row))
+    lost = [label for label, _ in by.split(before.row) if label not in kept]
+    return (f"Left out the groups {listed(lost)}, in which nobody reaches start.",) * bool(lost)
 
 
 def without_unknown_events(missing: str, function: str) -> str:

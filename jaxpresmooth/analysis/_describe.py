@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxpresmooth.analysis._curve import Curve
-from jaxpresmooth.analysis._method import Method
+from jaxpresmooth.analysis._method import Bandwidth, Method
+from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._report import number
 from jaxpresmooth.analysis._summaries import reached
 from jaxpresmooth.bandwidths import Status
@@ -29,12 +30,16 @@ _ESTIMATORS = {
 
 def quantity(method: Method) -> str:
     """The estimand, as an axis label."""
-    return method.estimand.replace("_", " ").capitalize()
+    name = method.estimand.replace("_", " ")
+    if method.has_causes:
+        name = "cumulative incidence" if name == "distribution" else f"cause-specific {name}"
+    return name.capitalize()
 
 
 def classical_name(method: Method) -> str:
     """The estimator that presmoothing starts from."""
-    return _CLASSICAL[method.estimand]
+    is_incidence = method.has_causes and method.estimand == "distribution"
+    return "Aalen-Johansen" if is_incidence else _CLASSICAL[method.estimand]
 
 
 def title(method: Method) -> str:
@@ -49,31 +54,47 @@ def title(method: Method) -> str:
 
 def facts(curve: Curve, dropped: int) -> dict[str, str]:
     """The rows, events, median and bandwidths."""
-    rows, bandwidth = curve.observations, curve.bandwidth
-    found = {"rows": number(len(rows.time)), "events": number(int((rows.event == 1).sum()))}
-    if unknown := int(np.isnan(rows.event).sum()):
+    found = _about_rows(curve.observations, dropped)
+    if curve.observations.closeness is not None:
+        found["effective size"] = number(round(curve.effective_size, 1))
+    if not curve.method.has_causes:
+        found["median"] = reached(curve.quantile(0.5))
+    return found | _about_bandwidths(curve.bandwidth, curve.method)
+
+
+def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
+    found = {"rows": number(len(rows.time)), "events": number(int((rows.outcome == 1).sum()))}
+    if unknown := int(np.isnan(rows.outcome).sum()):
         found["unknown events"] = number(unknown)
     if dropped:
         found["dropped"] = number(dropped)
     if rows.weight is not None:
         found["weight"] = f"{number(rows.weight.sum())} ({rows.weight_kind})"
-    if rows.entry is not None:
+    if rows.start is not None:
+        found["given survival to"] = number(rows.start)
+    elif rows.entry is not None:
         found["first entry"] = number(rows.entry.min())
     if rows.unit:
         found["time unit"] = rows.unit
-    found["median"] = reached(curve.quantile(0.5))
+    return found
+
+
+def _about_bandwidths(bandwidth: Bandwidth, method: Method) -> dict[str, str]:
+    found = {}
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(map(number, bandwidth.subdensities))
-    elif bandwidth.pointwise is not None:
-        least, greatest = np.min(bandwidth.pointwise.values), np.max(bandwidth.pointwise.values)
-        found["presmoothing bandwidth"] = f"{number(float(least))} to {number(float(greatest))}"
-    elif curve.method.has_presmoothing_bandwidth:
-        is_constant = bandwidth.presmoothing == np.inf and curve.method.presmoothing == "kernel"
+    elif method.has_presmoothing_bandwidth:
+        is_constant = bandwidth.presmoothing == np.inf and method.presmoothing == "kernel"
         found["presmoothing bandwidth"] = (
             number(bandwidth.presmoothing) + " (Koziol-Green)" * is_constant
         )
-    if bandwidth.smoothing is not None:
-        found["smoothing bandwidth"] = number(bandwidth.smoothing)
+    for role in ("smoothing", "covariate", "cause"):
+        if getattr(bandwidth, role) is not None:
+            found[f"{role} bandwidth"] = number(getattr(bandwidth, role))
+    if bandwidth.pointwise is not None:
+        ends = np.min(bandwidth.pointwise.values), np.max(bandwidth.pointwise.values)
+        role = "presmoothing" if method.is_step else "smoothing"
+        found[f"{role} bandwidth"] = " to ".join(number(float(end)) for end in ends)
     if bandwidth.selector != "fixed":
         at_limit = ", at the upper limit" if bandwidth.status == Status.UPPER_LIMIT else ""
         found["selector"] = bandwidth.selector.replace("plugin", "plug-in") + at_limit

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.core._covariate import with_closeness
 
 # Up to this many rows a program runs in a millisecond or two, optimised or not.
 _SMALL = 1024
@@ -71,19 +72,21 @@ def _quick_compilation() -> dict[str, Any] | None:
 
 def to_sample(observations: Observations) -> core.Sample:
     """The rows as a padded float64 sample."""
-    time, weight, entry = observations.time, observations.weight, observations.entry
+    rows = observations
     columns = (
-        pad(time, time[-1]),
-        pad(observations.event, 0),
-        pad(np.broadcast_to(1.0, time.shape) if weight is None else weight, 0),
-        None if entry is None else pad(entry, 0),
+        pad(rows.time, rows.time[-1]),
+        pad(rows.event, 0),
+        pad(np.broadcast_to(1.0, rows.time.shape) if rows.weight is None else rows.weight, 0),
+        *(None if x is None else pad(x, 0) for x in (rows.entry, rows.cause, rows.closeness)),
     )
-    return _make_sample(columns, weight_kind=observations.weight_kind)
+    return _make_sample(columns, weight_kind=rows.weight_kind)
 
 
 @light("weight_kind")
 def _make_sample(columns: tuple[Any, ...], weight_kind: str) -> core.Sample:
-    return core.make_sample(*columns, weight_kind=weight_kind, assume_sorted=True)
+    *usual, cause, closeness = columns
+    sample = core.make_sample(*usual, cause=cause, weight_kind=weight_kind, assume_sorted=True)
+    return sample if closeness is None else with_closeness(sample, closeness)
 
 
 def at_points(function: Callable[[np.ndarray], Any], points: np.ndarray, least: int = 256) -> Any:

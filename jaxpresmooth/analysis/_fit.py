@@ -71,7 +71,7 @@ class Fit(Stored, Reported):
         With "ipw" or "pointwise" it is what stands in for each event, which can exceed 1.
         """
         order = np.argsort(self._curve.observations.row)
-        return _read_only(np.asarray(self._curve.presmoothed.event)[order])
+        return _read_only(self._curve.event_probability[order])
 
     def __call__(self, t: Any) -> Any:
         """The curve at a time, or at an array of times."""
@@ -167,11 +167,15 @@ class Fit(Stored, Reported):
     def restricted_mean(
         self, horizon: Any, level: float = 0.95, *, undersmooth: bool = True
     ) -> Summary:
-        """The area under S from 0 to the horizon: the mean time without the event until then."""
+        """The area under S from 0 to the horizon: the mean time without the event until then.
+
+        For a competing cause it is the area under its incidence: the mean time lost to it.
+        """
         horizon = self._curve.observations.as_times("horizon", horizon)
         options = {"level": read_level(level), "undersmooth": bool(undersmooth)}
         found = _uncertainty.restricted_mean(self._curve, horizon, **options)
-        return self._summary(found, "Restricted mean", "horizon", horizon, level)
+        name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
+        return self._summary(found, name, "horizon", horizon, level)
 
     def to_frame(self, library: str | None = None, *, level: float | None = 0.95) -> Any:
         """A table of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`.
@@ -188,8 +192,8 @@ class Fit(Stored, Reported):
             ax: Where to draw; by default a new figure.
             **options: `interval` is True for pointwise limits, "band" or False, at `level`.
                 `classical=True` overlays the estimate without presmoothing.
-                `at_risk=True` adds a table under the axes. `censoring=False` leaves out the
-                censoring marks. Others, such as `color` and `label`, go to matplotlib.
+                `at_risk=True` adds a table under the axes. `censoring` says whether to mark
+                censored times. Others, such as `color` and `label`, go to matplotlib.
         """
         return _plots.plot_curves({None: self}, (), ax, **options)
 
@@ -207,7 +211,7 @@ class Fit(Stored, Reported):
     def _summary(
         self, found: inference.Bounded, name: str, argument: str, at: Any, level: float
     ) -> Summary:
-        return summary(found, name, argument, at, float(level), self._source.library)
+        return summary(found, name, argument, at, float(level), self._source.library, self.rows)
 
     def _columns(self, level: float | None) -> dict[str, np.ndarray]:
         found = {"time": self.times, "at_risk": self.at_risk(self.times), "estimate": self.estimate}

@@ -1,6 +1,7 @@
 """A mapping of fits by group."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -75,3 +76,53 @@ class Fits(Stored, Reported, Labelled[Fit]):
         ]
         title = _describe.title(next(iter(self.values()))._curve.method)
         return Report(title, [", ".join(self.by), *keys], rows, self.warnings)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Incidences(Fits):
+    """The `Fits` of competing causes. A label is a cause, or with groups (group, cause)."""
+
+    @functools.cached_property
+    def survival(self) -> Any:
+        """The `Fit` of freedom from all causes, or with groups their `Fits`.
+
+        It shares the incidences' bandwidth, so that with them it adds up to 1.
+        """
+        if not next(iter(self.values()))._curve.method.is_step:
+            raise ValueError(
+                "survival is not supported beside hazards. Use jaxpresmooth.presmooth."
+            )
+        groups: dict[Any, Fit] = {
+            label[:-1] if len(self.by) > 1 else (): fit for label, fit in self.items()
+        }
+        fits = {}
+        for group, fit in groups.items():
+            curve = fit._curve.overall_survival()
+            overall = Fit(fit.times, curve(fit.times), self.warnings, curve, fit._source)
+            fits[group[0] if len(group) == 1 else group] = overall
+        return (
+            fits[()] if len(self.by) == 1 else Fits(self.by[:-1], self.warnings, fits, self._source)
+        )
+
+    def plot(
+        self, ax: "Axes | None" = None, *, stacked: bool | None = None, **options: Any
+    ) -> "Axes":
+        """Draw the curves, and return the axes.
+
+        Args:
+            ax: Where to draw; by default a new figure.
+            stacked: Whether incidences lie one on another. By default they do, unless there are
+                groups, or options other than `at_risk`.
+            **options: Those of `Fit.plot`.
+        """
+        can_stack = (
+            len(self.by) == 1
+            and next(iter(self.values())).estimand == "distribution"
+            and set(options) <= {"at_risk"}
+        )
+        if stacked and not can_stack:
+            raise ValueError(
+                "stacked=True is not supported with groups, hazards, or options but at_risk."
+            )
+        draw = _plots.plot_stacked if can_stack and stacked is not False else _plots.plot_curves
+        return draw(self, self.by, ax, **options)

@@ -14,7 +14,7 @@ from jaxpresmooth.analysis._columns import (
     is_name,
     look_up,
 )
-from jaxpresmooth.analysis._values import distinct
+from jaxpresmooth.analysis._values import distinct, tidy_text
 from jaxpresmooth.analysis._warnings import warn
 
 
@@ -92,7 +92,7 @@ def _encode(argument: str, column: Any) -> tuple[list[Any], np.ndarray]:
         values = as_vector(argument, column)
     found, codes = distinct(argument, values)
     found = [None if isinstance(level, str) and not level.strip() else level for level in found]
-    levels = _in_order([level for level in found if level is not None], categories(column))
+    levels = in_order([level for level in found if level is not None], categories(column))
     _warn_of_lookalikes(argument, levels)
     position = {level: i for i, level in enumerate(levels)}
     return levels, np.array([position.get(level, -1) for level in found], np.intp)[codes]
@@ -100,11 +100,11 @@ def _encode(argument: str, column: Any) -> tuple[list[Any], np.ndarray]:
 
 def _warn_of_lookalikes(argument: str, levels: list[Any]) -> None:
     for level in levels:
-        if str(level).strip().casefold() in ("na", "n/a", "nan", "null", "<na>"):
+        if tidy_text(level) in ("na", "n/a", "nan", "null", "<na>"):
             warn(f"{argument} has a group called {level!r}. If that means missing, make it null.")
     seen: dict[str, Any] = {}
     for level in levels:
-        first = seen.setdefault(str(level).strip().casefold(), level)
+        first = seen.setdefault(tidy_text(level), level)
         if first is not level:
             warn(
                 f"{argument} has both {first!r} and {level!r}, which are kept apart. "
@@ -113,7 +113,8 @@ def _warn_of_lookalikes(argument: str, levels: list[Any]) -> None:
             return
 
 
-def _in_order(levels: list[Any], declared: list[Any]) -> list[Any]:
+def in_order(levels: list[Any], declared: list[Any]) -> list[Any]:
+    """Labels in a categorical column's declared order, and otherwise sorted."""
     rank = {level: i for i, level in enumerate(declared)}
     try:
         return sorted(levels, key=lambda level: (rank.get(level, len(rank)), level))

@@ -107,13 +107,14 @@ def logrank(
     weight: Any = None,
     weight_kind: str = "auto",
     entry: Any = None,
+    start: Any = None,
     event_value: Any = None,
     missing: str = "raise",
     control: Control | None = None,
 ) -> LogRank:
     """Test whether two or more groups have the same hazard.
 
-    The columns, `kernel`, `event_value` and `control` are as in `presmooth`.
+    The columns, `start`, `kernel`, `event_value` and `control` are as in `presmooth`.
 
     Args:
         by: One or more grouping columns.
@@ -138,6 +139,7 @@ def logrank(
         data,
         {"time": time, "event": event, "weight": weight, "entry": entry},
         {"by": by, "strata": strata},
+        start=start,
         event_value=event_value,
         missing=without_unknown_events(missing, "logrank"),
         weight_kind=weight_kind,

@@ -34,6 +34,7 @@ class Method(Stored):
     presmoothing: str  # one of PRESMOOTHERS, or "given", "dikta" or "ipw"
     kernel: Kernel
     boundary: str
+    has_causes: bool = False  # whether the curve is that of one competing cause
 
     @property
     def is_step(self) -> bool:
@@ -57,14 +58,17 @@ class Bandwidth(Stored):
 
     Attributes:
         presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is that of
-            the ratio's numerator, and with `pointwise` the best constant one.
+            the ratio's numerator. With `pointwise`, this and the next are the best constants.
         smoothing: For a density or hazard; None for step curves.
         selector: The selector's name, or "fixed" if nothing was selected.
         pilots: The selector's pilot bandwidths.
         status: How the selection went.
         surface: The selector's estimate of the MISE over a grid; None without a selector.
         subdensities: The three bandwidths of `missing="dikta"` and `"ipw"`.
-        pointwise: The times and values of b(t), for `bandwidth="pointwise"`.
+        pointwise: The times and values of b(t), for `bandwidth="pointwise"`: the presmoothing
+            bandwidth of a step curve, or the smoothing bandwidth of a density or hazard.
+        covariate: That of `conditional`, in the unit of the covariate.
+        cause: For sharing out the events whose cause is unknown.
     """
 
     presmoothing: float
@@ -75,6 +79,8 @@ class Bandwidth(Stored):
     surface: Surface | None = dataclasses.field(default=None, repr=False)
     subdensities: Subdensities | None = None
     pointwise: Varying | None = dataclasses.field(default=None, repr=False)
+    covariate: float | None = None
+    cause: float | None = None
 
 
 def read_method(
@@ -117,16 +123,22 @@ def read_bandwidth(bandwidth: Any, method: Method) -> Bandwidth | str:
             f"bandwidth={selector!r} is not supported without missing='dikta' or 'ipw' "
             "and a kernel for the events."
         )
-    if selector == "pointwise" and not (method.is_step and method.presmoothing == "kernel"):
+    if selector == "pointwise" and not _can_vary(method):
         raise ValueError(
-            "bandwidth='pointwise' is not supported here: it is for step curves with "
-            "presmoothing='kernel' and no missing events."
+            "bandwidth='pointwise' is not supported here. Step curves need presmoothing='kernel' "
+            "and a single cause, and no curve takes it with 'product', 'dikta' or 'ipw'."
         )
     return (
         selector
         if method.has_presmoothing_bandwidth or not method.is_step
         else Bandwidth(0.0, None)
     )
+
+
+def _can_vary(method: Method) -> bool:
+    if method.is_step:
+        return method.presmoothing == "kernel" and not method.has_causes
+    return not method.has_subdensities and method.presmoothing != "product"
 
 
 def _given_bandwidth(bandwidth: Any, method: Method) -> Bandwidth:

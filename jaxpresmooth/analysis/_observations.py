@@ -23,6 +23,9 @@ class Observations(Stored):
     weight_kind: str
     unit: str | None
     tie_tolerance: float
+    start: float | None = None  # the curves are given survival to this time
+    cause: np.ndarray | None = None  # as in `core.make_sample`
+    closeness: np.ndarray | None = None  # kernel weights in a covariate
 
     @property
     def origin(self) -> float:
@@ -41,26 +44,21 @@ class Observations(Stored):
             count = count - _weight_from(self.entry[order], weight[order], before)
         return np.maximum(count, 0)
 
-    def has_cutoff(self) -> bool:
-        """Whether follow-up ends on one day for many: a large, lone tie of censored rows."""
-        start = int(np.searchsorted(self.time, self.time[-1]))
-        censored = np.sum(self.event[start:] == 0)
-        if start == 0 or censored < max(10, len(self.time) / 10):
-            return False
-        return bool(censored > 3 * np.unique_counts(self.time[:start]).counts.max())
+    @property
+    def outcome(self) -> np.ndarray:
+        """1 for an event, 0 for none and NaN for unknown; with competing risks, of the cause."""
+        return self.event if self.cause is None else self.event * self.cause
 
-    def gap_warnings(self) -> tuple[str, ...]:
-        """A message, if at some time nobody is at risk although others enter later."""
-        if self.entry is None:
-            return ()
-        entered = np.searchsorted(np.sort(self.entry), self.time[:-1], side="right")
-        gaps = np.flatnonzero(entered == np.arange(1, len(self.time)))
-        return tuple(
-            f"Nobody is at risk just after time {self.time[row]:g}, though others enter later, so "
-            "survival past it cannot be estimated. Start later: keep the rows that are still "
-            "observed then, and raise their entries to that start."
-            for row in gaps[-1:]
-        )
+    def since(self, start: float) -> "Observations":
+        """Those who are still there at the start. As in R, events at the start itself count."""
+        before = np.nextafter(start * (1 - 2 * self.tie_tolerance), -1)
+        rows = self.take(self.time >= start * (1 - self.tie_tolerance))
+        if not len(rows.time):
+            raise ValueError(f"start={start:g} is after the last time, {self.time[-1]:g}.")
+        if before < 0:
+            return rows
+        entry = np.full(len(rows.time), before) if rows.entry is None else rows.entry.clip(before)
+        return dataclasses.replace(rows, entry=entry, start=start)
 
     def take(self, index: np.ndarray) -> "Observations":
         """Some of the rows."""

@@ -36,7 +36,7 @@ def plot_curves(
     level: float = 0.95,
     classical: bool = False,
     at_risk: bool = False,
-    censoring: bool = True,
+    censoring: bool | None = None,
     **overrides: Any,
 ) -> "Axes":
     """Draw each fit's curve."""
@@ -55,17 +55,38 @@ def plot_curves(
         if classical:
             y = _values(curve.classical(), x)
             ax.plot(x, y, drawstyle=drawstyle, color=style["color"], linestyle=":", linewidth=1.2)
-        if censoring and curve.method.is_step:
+        is_own_rows = curve.observations.closeness is None and not curve.method.has_causes
+        if (is_own_rows if censoring is None else censoring) and curve.method.is_step:
             _mark_censoring(ax, curve, style["color"])
         table.append((label_text(label), style["color"], fit.at_risk))
     if classical:
-        has_unknown = any(np.isnan(f._curve.observations.event).any() for f in fits.values())
+        has_unknown = any(np.isnan(f._curve.observations.outcome).any() for f in fits.values())
         name = _describe.classical_name(curve.method) + ", complete rows only" * has_unknown
         ax.plot([], [], ":", color="0.3", label=name)
-    is_probability = fit.estimand in ("survival", "distribution")
+    is_probability = fit.estimand in ("survival", "distribution") and not curve.method.has_causes
     _frame(ax, fit, _describe.quantity(curve.method), names, is_probability=is_probability)
     if at_risk:
         at_risk_table(ax, table)
+    return ax
+
+
+def plot_stacked(
+    fits: Mapping[Any, "Fit"], names: Sequence[str], ax: "Axes | None", *, at_risk: bool = False
+) -> "Axes":
+    """Draw incidences one on another. What is left above them is survival."""
+    ax, first = axes(ax, extra_lines=2 * at_risk), next(iter(fits.values()))
+    x = _plotted_times(first)
+    below = np.zeros_like(x)
+    for label, fit in fits.items():
+        style, top = _style(ax, label, {}), below + _values(fit._curve, x)
+        hatch = {"-": None, "--": "//"}.get(style["linestyle"], "xx")
+        shade = {"facecolor": style["color"], "alpha": 0.6, "hatch": hatch, "linewidth": 0}
+        ax.fill_between(x, below, top, step="post", label=style.pop("label"), **shade)
+        ax.plot(x, top, drawstyle="steps-post", linewidth=1, **style)
+        below = top
+    _frame(ax, first, "Cumulative incidence, stacked", names, is_probability=True)
+    if at_risk:
+        at_risk_table(ax, [("", "black", first.at_risk)])
     return ax
 
 
@@ -133,8 +154,8 @@ def plot_event_probability(
         shown = thin(len(rows.time))
         if fit.bandwidth.presmoothing == 0 and fit._curve.method.presmoothing in ("kernel", "none"):
             style |= {"linestyle": "none", "marker": "."}  # joining raw events would be a scribble
-        ax.plot(rows.time[shown], np.asarray(fit._curve.presmoothed.event)[shown], **style)
-        ax.plot(rows.time[shown], rows.event[shown], "|", color=style["color"], alpha=0.5)
+        ax.plot(rows.time[shown], fit._curve.event_probability[shown], **style)
+        ax.plot(rows.time[shown], rows.outcome[shown], "|", color=style["color"], alpha=0.5)
     _frame(ax, fit, "P(event | time)", names, is_probability=True)
     return ax
 

@@ -25,26 +25,28 @@ class Reading:
 def read_observations(
     columns: Mapping[str, Any],
     *,
-    event_value: Any,
     missing: str,
     weight_kind: str,
     tie_tolerance: float,
     lacking: Mapping[str, np.ndarray],
+    event_value: Any = None,
+    event: np.ndarray | None = None,
     can_use_unknown: bool = True,
 ) -> Reading:
     """Check and convert the columns "time", "event", "weight", "entry" and "presmoothing".
 
     `lacking` marks, for each of the caller's other columns, the rows that have no value there.
+    `event` replaces the column of that name, if the caller has read it from a column "cause".
     """
     check_option("weight_kind", weight_kind, ("auto", *WEIGHT_KINDS))
     raw = _vectors(columns, lacking)
     numbers, unit = _numbers(raw)
-    event = _events(raw, event_value)
+    event = _events(raw, event_value) if event is None else event
     gaps = {name: np.isnan(values) for name, values in numbers.items()} | dict(lacking)
     incomplete = np.logical_or.reduce(list(gaps.values()))
     unknown = np.isnan(event) & ~incomplete
     if unknown.any() and missing == "raise":
-        raise _missing_event_error(raw["event"], unknown, can_use=can_use_unknown)
+        raise _missing_event_error(raw, unknown, can_use=can_use_unknown)
     names = " or ".join(name for name, gap in gaps.items() if gap.any())
     reasons = {f"with a missing {names}": incomplete}
     if missing == "drop":
@@ -118,12 +120,20 @@ def _events(raw: Mapping[str, np.ndarray], event_value: Any) -> np.ndarray:
     return np.ones(len(raw["time"]))
 
 
-def _missing_event_error(cells: np.ndarray, unknown: np.ndarray, *, can_use: bool) -> ValueError:
-    first = plain(cells[unknown.argmax()])
+def _missing_event_error(
+    raw: Mapping[str, np.ndarray], unknown: np.ndarray, *, can_use: bool
+) -> ValueError:
+    name = "cause" if "cause" in raw else "event"
+    first = plain(raw[name][unknown.argmax()])
     spelt = f", as the text {first!r} (rename it if it is a code)" if spells_missing(first) else ""
     use = "missing='dikta' or missing='ipw' to use such rows, or " if can_use else ""
+    marker = repr(first) if isinstance(first, str) else "numpy.nan"
+    known_events = (name == "cause") * (
+        f"If these are events of unknown cause, pass unknown_cause={marker}. "
+        "What follows is for rows that may also be censored. "
+    )
     return ValueError(
-        f"event is missing in {_rows(unknown)}{spelt}. "
+        f"{name} is missing in {_rows(unknown)}{spelt}. {known_events}"
         f"Pass {use}missing='drop' to leave them out, which can bias the curve."
     )
 

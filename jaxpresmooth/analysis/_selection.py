@@ -52,7 +52,8 @@ class Selector:
         return _to_host(bandwidths.plugin(sample, self.method.estimand, **options), "plugin")
 
     def _pointwise(self, sample: core.Sample) -> Bandwidth:
-        varying, overall = bandwidths.pointwise(sample, **self._plugin_options())
+        options = self._plugin_options() | {"presmoothing": self.method.has_presmoothing_bandwidth}
+        varying, overall = bandwidths.pointwise(sample, self.method.estimand, **options)
         return dataclasses.replace(
             _to_host(overall, "pointwise"), pointwise=jax.tree.map(np.array, varying)
         )

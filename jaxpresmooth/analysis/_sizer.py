@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.analysis._concerns import thin_risk_set
 from jaxpresmooth.analysis._control import Control, numbers_in, positive_numbers, read_control
 from jaxpresmooth.analysis._dataset import read_dataset, without_unknown_events
 from jaxpresmooth.analysis._device import to_sample
@@ -35,13 +36,14 @@ def sizer(
     weight: Any = None,
     weight_kind: str = "auto",
     entry: Any = None,
+    start: Any = None,
     event_value: Any = None,
     missing: str = "raise",
     control: Control | None = None,
 ) -> Sizer:
     """Map where the hazard or density significantly rises and falls, at every bandwidth.
 
-    The columns, `event_value` and `control` are as in `presmooth`.
+    The columns, `start`, `event_value` and `control` are as in `presmooth`.
 
     Args:
         estimand: "hazard" or "density".
@@ -67,6 +69,7 @@ def sizer(
         data,
         {"time": time, "event": event, "weight": weight, "entry": entry},
         {},
+        start=start,
         event_value=event_value,
         missing=without_unknown_events(missing, "sizer"),
         weight_kind=weight_kind,
@@ -79,7 +82,7 @@ def sizer(
             to_sample(rows), estimand, time_range=_read_range(time_range, rows), **options
         )
     arrays: dict[str, Any] = {name: np.array(values) for name, values in found._asdict().items()}
-    concerns = rows.gap_warnings() + (_ALL_SPARSE,) * bool(arrays["sparse"].all())
+    concerns = thin_risk_set(rows) + (_ALL_SPARSE,) * bool(arrays["sparse"].all())
     for concern in concerns:
         warn(concern)
     settings = {name: options[name] for name in ("smoother", "threshold", "alpha")}

@@ -34,6 +34,7 @@ class Summary(Stored, Reported):
     level: float
     _argument: str  # what `at` is
     _library: str | None
+    _rows: np.ndarray  # of the input, that it was made from
     _is_difference: bool = False
 
     def to_frame(self, library: str | None = None) -> Any:
@@ -58,11 +59,17 @@ class Summary(Stored, Reported):
 
 
 def summary(
-    found: inference.Bounded, name: str, argument: str, at: Any, level: float, library: str | None
+    found: inference.Bounded,
+    name: str,
+    argument: str,
+    at: Any,
+    level: float,
+    library: str | None,
+    rows: np.ndarray,
 ) -> Summary:
     """The pure layer's result, with what it is."""
     value, lower, upper, error, at = (np.array(x)[()] for x in (*found, at))
-    return Summary(value, lower, upper, error, name, at, level, argument, library)
+    return Summary(value, lower, upper, error, name, at, level, argument, library, rows)
 
 
 def reached(value: float) -> str:
@@ -80,12 +87,12 @@ class Summaries(Stored, Reported, Labelled[Summary]):
 
     by: tuple[str, ...]
     _members: dict[Any, Summary]
-    _are_independent: bool = True
 
     def difference(self, first: Any, second: Any) -> Summary:
         """The first group's value less the second's, with its interval."""
         ours, theirs = self[first], self[second]
-        if ours is theirs or not self._are_independent:
+        rows = np.union1d(ours._rows, theirs._rows)
+        if len(rows) < len(ours._rows) + len(theirs._rows):
             raise ValueError(
                 "A difference is not supported between estimates that share their subjects."
             )
@@ -97,7 +104,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
                 )
             )
         name = f"{ours.name}: {label_text(first)} − {label_text(second)}"
-        result = summary(found, name, ours._argument, ours.at, ours.level, ours._library)
+        result = summary(found, name, ours._argument, ours.at, ours.level, ours._library, rows)
         return dataclasses.replace(result, _is_difference=True)
 
     def to_frame(self, library: str | None = None) -> Any:

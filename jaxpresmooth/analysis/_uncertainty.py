@@ -68,7 +68,9 @@ def read_probability(probability: Any) -> np.ndarray:
 def quantile(curve: Curve, probability: np.ndarray, **options: Any) -> inference.Bounded:
     """Quantiles with their limits."""
     run = functools.partial(_compiled(inference.quantile), curve.sample, bins=curve.bins, **options)
-    return at_points(lambda p: run(estimator=curve.survival, probability=p), probability, least=1)
+    return at_points(
+        lambda p: run(estimator=curve.distribution, probability=p), probability, least=1
+    )
 
 
 def restricted_mean(curve: Curve, horizon: np.ndarray, **options: Any) -> inference.Bounded:
@@ -76,11 +78,17 @@ def restricted_mean(curve: Curve, horizon: np.ndarray, **options: Any) -> infere
     if horizon.ndim > 1 or not (horizon.size and np.all((horizon > 0) & (horizon < np.inf))):
         raise ValueError(f"horizon must be positive and finite times; got {horizon.tolist()}.")
     last = curve.observations.time[-1]
-    if horizon.max() > curve.past_rounding(last) and np.isinf(curve.quantile(1.0)):
+    if horizon.max() > curve.past_rounding(last) and _outlives(curve):
         warn(
             f"The horizon {horizon.max():g} is past the last time, {last:g}, so survival is taken "
             "to stay level from there. Choose a horizon within follow-up."
         )
     run = functools.partial(_compiled(inference.restricted_mean), curve.sample, **options)
-    found = [run(estimator=curve.survival, horizon=one) for one in horizon.ravel()]
+    found = [run(estimator=curve.distribution, horizon=one) for one in horizon.ravel()]
     return jax.tree.map(lambda *values: np.reshape(values, horizon.shape), *found)
+
+
+def _outlives(curve: Curve) -> bool:
+    """Whether anyone may still be free of events after the last time."""
+    rows = curve.observations
+    return not np.all(rows.event[rows.time == rows.time[-1]] == 1)

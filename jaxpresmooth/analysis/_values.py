@@ -27,7 +27,12 @@ def is_missing(value: Any) -> bool:
 
 def spells_missing(value: Any) -> bool:
     """Whether a cell is text that often stands for a missing value."""
-    return isinstance(value, str) and value.strip().casefold() in _MISSING_TEXT
+    return isinstance(value, str) and tidy_text(value) in _MISSING_TEXT
+
+
+def tidy_text(cell: Any) -> str:
+    """A cell's text without its case and outer spaces."""
+    return str(cell).strip().casefold()
 
 
 def plain(value: Any) -> Any:
@@ -109,7 +114,7 @@ def _meaning(cell: Any) -> Any:
         return float(cell)
     if not isinstance(cell, str):
         return cell
-    text = cell.strip().casefold()
+    text = tidy_text(cell)
     if text in _MISSING_TEXT:
         return None
     try:

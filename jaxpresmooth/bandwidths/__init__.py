@@ -1,6 +1,7 @@
 """Bandwidth selectors, as pure functions for jit, vmap and grad."""
 
 from jaxpresmooth.bandwidths._bootstrap import bootstrap
+from jaxpresmooth.bandwidths._covariate import covariate
 from jaxpresmooth.bandwidths._plugin import plugin
 from jaxpresmooth.bandwidths._pointwise import pointwise
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status, Surface
@@ -12,6 +13,7 @@ __all__ = [
     "Status",
     "Surface",
     "bootstrap",
+    "covariate",
     "plugin",
     "pointwise",
     "subdensity",

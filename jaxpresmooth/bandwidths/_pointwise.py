@@ -1,4 +1,4 @@
-"""A presmoothing bandwidth for each time, for step curves.
+"""A bandwidth for each time.
 
 Reference: Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equation 26.
 """
@@ -14,9 +14,11 @@ from jax.typing import ArrayLike
 from jaxpresmooth.bandwidths._amise import step_bandwidth
 from jaxpresmooth.bandwidths._arguments import standardise
 from jaxpresmooth.bandwidths._ingredients import local_estimates
+from jaxpresmooth.bandwidths._local_smoothing import local_smoothing
 from jaxpresmooth.bandwidths._plugin import plugin
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status
 from jaxpresmooth.bandwidths._summary import FINE_BINS, Summary, summarise
+from jaxpresmooth.core._curves import as_estimand
 from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
 from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.core._varying import Varying
@@ -27,22 +29,42 @@ _FLOOR = 0.1
 _POINTS = 400
 
 
-def pointwise(sample: Sample, **options: Any) -> tuple[Varying, Selection]:
-    """b(t) = (e_K·q(t) / (2n·d_K²·α(t)²))^(1/3), at 400 points between the weight quantiles.
+def pointwise(
+    sample: Sample, estimand: str = "survival", **options: Any
+) -> tuple[Varying, Selection]:
+    """A bandwidth b(t), and the plug-in's constant ones. The options are those of `plugin`.
 
-    Pass `b(sample.time)` to `core.smooth_events_pointwise`. The options are those of `plugin`,
-    whose global selection is returned too, with the pilots and the status.
+    For step curves b(t) is for presmoothing: (e_K·q(t) / (2n·d_K²·α(t)²))^(1/3) between the weight
+    quantiles. Pass `b(sample.time)` to `core.smooth_events_pointwise`. For the density and hazard
+    it is Müller and Wang's smoothing bandwidth, which `core.density` and `core.hazard` take as is.
     """
-    overall = plugin(sample, "survival", **options)
+    overall = plugin(sample, estimand, **options)
     bins = options.get("bins", FINE_BINS) or len(sample.time)
     summary, _ = summarise(sample, tuple(options.get("weight_quantiles", (0.2, 0.8))), bins)
-    kernel = as_kernel(options.get("kernel", "biweight"))
+    kernel, upper_limit = (
+        as_kernel(options.get("kernel", "biweight")),
+        options.get("upper_limit", 1.0),
+    )
+    if overall.smoothing is not None:
+        return _vary_smoothing(
+            summary, overall, upper_limit, as_estimand(estimand), kernel
+        ), overall
     pilots = standardise(overall.pilots, summary)
-    return _vary(summary, pilots, overall.status, options.get("upper_limit", 1.0), kernel), overall
+    return _vary_presmoothing(summary, pilots, overall.status, upper_limit, kernel), overall
+
+
+@functools.partial(jax.jit, static_argnames=("estimand", "kernel"))
+def _vary_smoothing(
+    summary: Summary, overall: Selection, upper_limit: ArrayLike, estimand: str, kernel: Kernel
+) -> Varying:
+    b1, b2 = jax.tree.map(lambda b: b / summary.unit, overall[:2])
+    times, values = local_smoothing(summary, b1, b2, summary.limit(upper_limit), estimand, kernel)
+    values = jnp.where(overall.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)
+    return Varying((times + summary.shift) * summary.unit, values * summary.unit)
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
-def _vary(
+def _vary_presmoothing(
     summary: Summary, pilots: Pilots, status: Array, upper_limit: ArrayLike, kernel: Kernel
 ) -> Varying:
     for_bias, for_variance = (

@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth.bandwidths._constants import width_over_biweight
 from jaxpresmooth.bandwidths._result import Status
 from jaxpresmooth.bandwidths._table import Table, as_table, bin_index, merge
+from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._numerics import divide, epsilon, previous
 from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
@@ -119,6 +120,7 @@ def summarise(
     coarse_bins: int = COARSE_BINS,
 ) -> tuple[Summary, Array]:
     """The summary, and the bin of each of the sample's rows in its coarse table."""
+    sample = of_cause(sample)
     first, last = weighted_range(sample, sample.time)
     status = _status(sample, first, last)
     usable = status < Status.TOO_FEW_TIMES.value

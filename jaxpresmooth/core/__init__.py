@@ -1,5 +1,6 @@
 """Samples, kernels, presmoothers and curves, as pure functions for jit, vmap and grad."""
 
+from jaxpresmooth.core._covariate import conditional, localize
 from jaxpresmooth.core._curves import cumulative_hazard, density, distribution, hazard, survival
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernel_sums import kernel_sum
@@ -18,6 +19,7 @@ __all__ = [
     "Sample",
     "Subdensities",
     "Varying",
+    "conditional",
     "cumulative_hazard",
     "density",
     "dikta_events",
@@ -26,6 +28,7 @@ __all__ = [
     "ipw_events",
     "kernel_sum",
     "local_linear_events",
+    "localize",
     "logistic_events",
     "make_sample",
     "product_hazard",

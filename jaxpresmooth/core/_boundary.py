@@ -32,7 +32,7 @@ def smooth_masses(
         side = jnp.where(to_start < 1, 1, -1).astype(t.dtype)
         room = jnp.where(to_start < 1, to_start, to_end)
         room = jnp.where(room < 0, 0, jnp.where(room < 1, room, 1))
-        return _boundary_kernel(kernel, room)(side * u / kernel.support) / kernel.support
+        return boundary_kernel(kernel, room)(side * u / kernel.support) / kernel.support
 
     # The straight line raises the degree, unless the base shape has dropped a factor for it.
     degree = None if kernel._degree is None else kernel._degree + (kernel._power is None)
@@ -47,7 +47,7 @@ def _non_negative(rate: Array) -> Array:
     return jnp.where(rate < 0, 0, rate)
 
 
-def _boundary_kernel(kernel: Kernel, room: Array) -> Curve:
+def boundary_kernel(kernel: Kernel, room: Array) -> Curve:
     """A base shape on [−1, room] times the straight line that gives mass 1 and mean 0.
 
     At room = 1 this is the kernel itself.

@@ -9,9 +9,11 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._boundary import smooth_masses
+from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._numerics import divide
 from jaxpresmooth.core._sample import Sample, just_before, pool_ties
+from jaxpresmooth.core._varying import Varying, at_bandwidth
 
 STEP_ESTIMANDS = ("survival", "distribution", "cumulative_hazard")
 SMOOTH_ESTIMANDS = ("density", "hazard")
@@ -47,13 +49,15 @@ def product_limit(sample: Sample) -> Array:
 def step_values(sample: Sample, estimand: str) -> Array:
     """A step curve after each row. The last row of a tie holds the curve's value there."""
     if estimand == "cumulative_hazard":
-        return jnp.cumsum(hazard_increments(sample))
+        return jnp.cumsum(jumps(sample, "hazard"))
+    if estimand == "distribution" and sample.cause is not None:
+        return jnp.cumsum(jumps(sample, "density"))
     return product_limit(sample) if estimand == "survival" else 1 - product_limit(sample)
 
 
 def jumps(sample: Sample, estimand: str) -> Array:
     """The mass at each row that a density or hazard spreads out."""
-    increments = hazard_increments(sample)
+    increments = hazard_increments(of_cause(sample))
     if estimand == "hazard":
         return increments
     return just_before(sample, product_limit(sample), 1.0) * increments
@@ -74,14 +78,17 @@ def _step_curve(sample: Sample, at: ArrayLike, estimand: str) -> Array:
 def _smooth_curve(
     sample: Sample,
     at: ArrayLike,
-    bandwidth: ArrayLike,
+    bandwidth: ArrayLike | Varying,
     kernel: Kernel | str,
     boundary: str,
     estimand: str,
 ) -> Array:
-    at, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (at, bandwidth))
     masses = jumps(sample, estimand)
-    return smooth_masses(sample, masses, at, bandwidth, as_kernel(kernel), boundary)
+    return at_bandwidth(
+        lambda t, b: smooth_masses(sample, masses, t, b, as_kernel(kernel), boundary),
+        jnp.asarray(at, sample.time.dtype),
+        bandwidth,
+    )
 
 
 @jax.jit
@@ -100,7 +107,7 @@ def survival(sample: Sample, at: ArrayLike) -> Array:
 
 @jax.jit
 def distribution(sample: Sample, at: ArrayLike) -> Array:
-    """F(t) = 1 − S(t)."""
+    """F(t) = 1 − S(t); or, for one of competing causes, Aalen and Johansen's Σ S(t−)·a."""
     return _step_curve(sample, at, "distribution")
 
 
@@ -119,7 +126,7 @@ def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
 def density(
     sample: Sample,
     at: ArrayLike,
-    bandwidth: ArrayLike,
+    bandwidth: ArrayLike | Varying,
     kernel: Kernel | str = "biweight",
     boundary: str = "none",
 ) -> Array:
@@ -127,7 +134,8 @@ def density(
 
     `boundary` is "none", "left", "right" or "both": the ends at which boundary kernels correct
     the estimate. The ends are 0, or the first entry, and the largest time. Beyond a corrected
-    end the estimate is 0, as it is everywhere for bandwidths 0 and infinity.
+    end the estimate is 0, as it is everywhere for bandwidths 0 and infinity. A `Varying`
+    bandwidth costs a pass over the sample for each point.
 
     Reference: López-de-Ullibarri and Jácome (2013), equation 4 and section 4.
     """
@@ -138,7 +146,7 @@ def density(
 def hazard(
     sample: Sample,
     at: ArrayLike,
-    bandwidth: ArrayLike,
+    bandwidth: ArrayLike | Varying,
     kernel: Kernel | str = "biweight",
     boundary: str = "none",
 ) -> Array:

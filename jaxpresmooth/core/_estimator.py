@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core import _curves
 from jaxpresmooth.core._boundary import BOUNDARIES
+from jaxpresmooth.core._causes import fill_causes
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._missing import dikta_events, ipw_events
 from jaxpresmooth.core._presmoothers import smooth_events
@@ -40,7 +42,8 @@ class Estimator:
     Attributes:
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
         presmoothing: The presmoother's bandwidth: a number, `Subdensities` or `Varying`.
-        smoothing: The bandwidth of a density or hazard.
+        smoothing: The bandwidth of a density or hazard: a number or `Varying`.
+        cause_bandwidth: For filling in the unknown causes of events, if there are any.
         presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none"
             for the classical estimator; or "given" if the sample's events are known probabilities.
         kernel: For both bandwidths.
@@ -54,6 +57,7 @@ class Estimator:
     estimand: str = dataclasses.field(default="survival", metadata=_STATIC)
     presmoothing: Any = 0.0
     smoothing: Any = None
+    cause_bandwidth: Any = dataclasses.field(default=None, kw_only=True)
     presmoother: str = dataclasses.field(default="kernel", kw_only=True, metadata=_STATIC)
     kernel: Kernel | str = dataclasses.field(default="biweight", kw_only=True, metadata=_STATIC)
     boundary: str = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
@@ -68,6 +72,9 @@ class Estimator:
 
     def presmooth(self, sample: Sample) -> Sample:
         """The sample with p̂ for its events."""
+        if self.cause_bandwidth is not None:
+            width = jnp.asarray(self.cause_bandwidth, sample.time.dtype)
+            sample = fill_causes(sample, width, as_kernel(self.kernel))
         if not isinstance(self.presmoothing, Varying):
             return _PRESMOOTHERS[self.presmoother](sample, self.presmoothing, self.kernel)
         if self.presmoother != "kernel":
@@ -92,9 +99,9 @@ def is_step(estimator: Estimator) -> bool:
     return estimator.estimand in _curves.STEP_ESTIMANDS
 
 
-def of_survival(estimator: Estimator) -> Estimator:
-    """The survival curve that has the same presmoother."""
+def of_distribution(estimator: Estimator) -> Estimator:
+    """The estimator of F that has the same presmoother."""
     presmoother = "kernel" if estimator.presmoother == "product" else estimator.presmoother
     return dataclasses.replace(
-        estimator, estimand="survival", smoothing=None, presmoother=presmoother, boundary="none"
+        estimator, estimand="distribution", smoothing=None, presmoother=presmoother, boundary="none"
     )

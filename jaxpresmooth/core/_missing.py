@@ -3,6 +3,7 @@
 Reference: Subramanian and Bean, equations 2.10-2.13.
 """
 
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -12,10 +13,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_option
+from jaxpresmooth.core._causes import cause_share
 from jaxpresmooth.core._kernel_sums import kernel_profile, kernel_sum, window_sums
 from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import divide
-from jaxpresmooth.core._presmoothers import as_probability
+from jaxpresmooth.core._numerics import as_probability, divide
 from jaxpresmooth.core._sample import Sample, known_events, tie_totals, with_event
 
 
@@ -98,7 +99,11 @@ def dikta_events(
     [1.0, 0.5, 0.0]
     """
     overall = divide(*(jnp.sum(sample.weight * part) for part in known_events(sample)))
-    p = _ratio(sample, "events", "known", _as_subdensities(bandwidths), as_kernel(kernel), overall)
+    bandwidths, kernel = _as_subdensities(bandwidths), as_kernel(kernel)
+    p = _ratio(sample, "events", "known", bandwidths, kernel, overall)
+    if sample.cause is not None:
+        shares = cause_share(sample, jnp.asarray(bandwidths.events, p.dtype), kernel)
+        sample = dataclasses.replace(sample, cause=shares)
     return with_event(sample, p)
 
 

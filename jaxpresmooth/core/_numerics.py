@@ -80,3 +80,8 @@ def as_float(values: ArrayLike) -> Array:
     """An array that keeps a floating dtype, and gives any other the default one."""
     array = jnp.asarray(values)
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+
+
+def as_probability(value: Array) -> Array:
+    """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
+    return jnp.where(value < 0, 0, jnp.where(value > 1, 1, value))

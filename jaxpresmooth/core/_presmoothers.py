@@ -1,5 +1,6 @@
 """Presmoothers: functions from a sample to a sample whose events are probabilities."""
 
+import dataclasses
 import functools
 
 import jax
@@ -9,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
 from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._numerics import as_probability, divide
 from jaxpresmooth.core._sample import Sample, event_and_total_weight, with_event
 
 
@@ -22,7 +23,8 @@ def smooth_events(
         p̂(t) = Σ wᵢδᵢK((t − timeᵢ)/b) / Σ wᵢK((t − timeᵢ)/b)
 
     Bandwidth 0 leaves the events as they are, which gives the classical estimators. Infinity
-    gives a constant p̂: the Koziol-Green estimator.
+    gives a constant p̂: the Koziol-Green estimator. With competing risks, the cause's events are
+    smoothed alike, so the causes' p̂ add up to that of any event.
 
     Reference: López-de-Ullibarri and Jácome (2013), equation 2.
 
@@ -35,6 +37,11 @@ def smooth_events(
     events, total = event_sums(sample, sample.time, bandwidth, as_kernel(kernel))
     smoothed = as_probability(divide(events, total, sample.event))
     smoothed = jnp.where(jnp.isnan(bandwidth), jnp.nan, smoothed)
+    if sample.cause is not None:
+        profile, masses = kernel_profile(as_kernel(kernel)), sample.weight * sample.event
+        ours = window_sums(sample, masses * sample.cause, sample.time, bandwidth, profile)
+        shares = jnp.where(bandwidth <= 0, sample.cause, as_probability(divide(ours, events)))
+        sample = dataclasses.replace(sample, cause=shares)
     return with_event(sample, jnp.where(bandwidth <= 0, sample.event, smoothed))
 
 
@@ -43,8 +50,3 @@ def event_sums(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> t
     values = event_and_total_weight(sample)
     sums = window_sums(sample, values, at, bandwidth, kernel_profile(kernel))
     return sums[..., 0], sums[..., 1]
-
-
-def as_probability(value: Array) -> Array:
-    """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
-    return jnp.where(value < 0, 0, jnp.where(value > 1, 1, value))

@@ -8,11 +8,11 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth.core._causes import require_one_cause
 from jaxpresmooth.core._kernel_sums import Profile, window_sums
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._minimise import minimise
-from jaxpresmooth.core._numerics import divide, epsilon, mean_and_spread
-from jaxpresmooth.core._presmoothers import as_probability
+from jaxpresmooth.core._numerics import as_probability, divide, epsilon, mean_and_spread
 from jaxpresmooth.core._sample import (
     Sample,
     event_and_total_weight,
@@ -43,6 +43,7 @@ def logistic_events(sample: Sample) -> Sample:
     >>> logistic_events(sample).event.round(3).tolist()
     [0.5, 0.5, 0.5, 0.5]
     """
+    require_one_cause(sample, "logistic")
     events, known = known_events(sample)
     weight = sample.weight * known
     centre, spread = mean_and_spread(sample.time, weight)
@@ -68,6 +69,7 @@ def local_linear_events(
     >>> local_linear_events(sample, 9.0).event.round(4).tolist()
     [0.25, 0.5, 1.0]
     """
+    require_one_cause(sample, "local-linear")
     kernel, bandwidth = as_kernel(kernel), jnp.asarray(bandwidth, sample.time.dtype)
     # Offsets within a huge window would vanish in rounding. So the window stops growing once it
     # holds everything, and the kernel is stretched instead.

@@ -29,6 +29,7 @@ class Sample:
         at_risk: The weight at risk just before each row's time.
         order: Each row's position in the arrays that `make_sample` was given.
         weight_kind: "frequency" or "sampling"; see `make_sample`.
+        cause: With competing risks, the probability that the row's event is of the one cause.
     """
 
     time: Array
@@ -42,8 +43,11 @@ class Sample:
     # The first row whose time is after this row's entry.
     _entry_row: Array | None
     weight_kind: str = dataclasses.field(default="frequency", metadata={"static": True})
+    cause: Array | None = None
     # The weight of one subject in each row, where `weight_kind` alone does not give it.
     _subject_weight: Array | None = None
+    # Each row's kernel weight in a covariate, which `weight` already includes.
+    _closeness: Array | None = None
 
 
 def make_sample(
@@ -52,6 +56,7 @@ def make_sample(
     weight: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     *,
+    cause: ArrayLike | None = None,
     weight_kind: str = "frequency",
     assume_sorted: bool = False,
 ) -> Sample:
@@ -63,6 +68,9 @@ def make_sample(
             event, for `dikta_events`, `ipw_events` or `logistic_events` to fill in.
         weight: Row weights. Pad with weight 0; padded rows may hold anything, even NaN.
         entry: Entry times. A row is at risk on (entry, time].
+        cause: For competing risks, where `event` is of any cause: 1 if it is of the one that is
+            studied, 0 if not, and NaN if that is unknown. `distribution` is then the cause's
+            cumulative incidence, and the density and hazards are its own too.
         weight_kind: "frequency" weights count subjects. "sampling" weights give one subject
             more or less say; they are rescaled to add up to Kish's effective sample size.
         assume_sorted: Skip the sort, because `time` is already ascending.
@@ -70,10 +78,11 @@ def make_sample(
     >>> make_sample(jnp.array([5, 2, 2]), jnp.array([0, 1, 1])).at_risk.tolist()
     [3.0, 3.0, 1.0]
     """
-    columns = [None if x is None else jnp.asarray(x) for x in (time, event, weight, entry)]
-    _check_shapes(dict(zip(("time", "event", "weight", "entry"), columns, strict=True)))
+    given = {"time": time, "event": event, "weight": weight, "entry": entry, "cause": cause}
+    columns = {name: None if x is None else jnp.asarray(x) for name, x in given.items()}
+    _check_shapes(columns)
     check_option("weight_kind", weight_kind, WEIGHT_KINDS)
-    return _make_sample(*columns, weight_kind=weight_kind, assume_sorted=assume_sorted)
+    return _make_sample(**columns, weight_kind=weight_kind, assume_sorted=assume_sorted)
 
 
 def _check_shapes(columns: dict[str, Array | None]) -> None:
@@ -97,6 +106,7 @@ def _make_sample(
     event: Array,
     weight: Array | None,
     entry: Array | None,
+    cause: Array | None,
     *,
     weight_kind: str,
     assume_sorted: bool,
@@ -124,7 +134,17 @@ def _make_sample(
     tie_start = jax.lax.cummax(jnp.where(time != previous(time, jnp.nan), rows, 0))
     entry_row = None if entry is None else jnp.searchsorted(time, entry, side="right")
     sample = Sample(time, event, weight, entry, weight, order, tie_start, entry_row, weight_kind)
-    return with_weight(sample, weight)
+    if cause is not None:
+        cause = jnp.where((event > 0) & (weight != 0), cause.astype(dtype)[order], 0)
+    return with_weight(dataclasses.replace(sample, cause=cause), weight)
+
+
+def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
+    """A further column, from the order that `make_sample` was given; 0 in padding."""
+    column = jnp.asarray(column, sample.time.dtype)
+    if column.shape != sample.time.shape:
+        raise ValueError(f"{name} must have one number for each row; got shape {column.shape}.")
+    return jnp.where(sample.weight == 0, 0, column[sample.order])
 
 
 def untied_sample(time: Array, event: Array, weight: Array, entering: Array | None) -> Sample:

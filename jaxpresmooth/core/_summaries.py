@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth.core._curves import product_limit
+from jaxpresmooth.core._curves import step_values
 from jaxpresmooth.core._numerics import epsilon, previous
 from jaxpresmooth.core._sample import Sample, weighted_range
 
@@ -20,7 +20,7 @@ def quantile(sample: Sample, probability: ArrayLike) -> Array:
     >>> quantile(make_sample([2, 4, 8, 10], [1, 1, 1, 0]), jnp.array([0.3, 0.5, 0.9])).tolist()
     [4.0, 6.0, inf]
     """
-    return crossing(sample, 1 - product_limit(sample), probability)
+    return crossing(sample, step_values(sample, "distribution"), probability)
 
 
 def crossing(sample: Sample, rising: Array, probability: ArrayLike) -> Array:
@@ -49,13 +49,16 @@ def crossing(sample: Sample, rising: Array, probability: ArrayLike) -> Array:
 def restricted_mean(sample: Sample, horizon: ArrayLike) -> Array:
     """The area under S from 0 to each finite horizon: the mean of min(lifetime, horizon).
 
+    For one of competing causes it is the area under the incidence: the mean time lost to it.
+
     >>> from jaxpresmooth.core import make_sample
     >>> round(float(restricted_mean(make_sample([2, 4, 6, 8], [1, 1, 1, 1]), 8)), 4)
     5.0
     """
     horizon = jnp.asarray(horizon, sample.time.dtype)
     starts = jnp.append(jnp.zeros_like(sample.time[0]), sample.time)
-    heights = jnp.append(jnp.ones_like(sample.time[0]), product_limit(sample))
+    heights = jnp.append(starts[0], step_values(sample, "distribution"))
+    heights = 1 - heights if sample.cause is None else heights
     areas = jnp.cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
     step = jnp.searchsorted(sample.time, horizon, side="right")
     return areas[step] + heights[step] * (horizon - starts[step])

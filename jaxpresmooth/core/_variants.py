@@ -7,11 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth.core._causes import of_cause, require_one_cause
 from jaxpresmooth.core._curves import hazard, step_values
 from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import divide, previous
-from jaxpresmooth.core._presmoothers import as_probability, event_sums, smooth_events
+from jaxpresmooth.core._numerics import as_probability, divide, previous
+from jaxpresmooth.core._presmoothers import event_sums, smooth_events
 from jaxpresmooth.core._sample import Sample, tie_totals, with_event
+from jaxpresmooth.core._varying import Varying
 
 _BANDWIDTHS = 17
 
@@ -21,7 +23,7 @@ def product_hazard(
     sample: Sample,
     at: ArrayLike,
     presmoothing: ArrayLike,
-    smoothing: ArrayLike,
+    smoothing: ArrayLike | Varying,
     kernel: Kernel | str = "biweight",
     boundary: str = "none",
 ) -> Array:
@@ -29,6 +31,7 @@ def product_hazard(
 
     It takes the raw sample. Where p̂'s window is empty, p̂ is the overall share of events.
     """
+    sample = of_cause(sample)
     at, presmoothing = (jnp.asarray(x, sample.time.dtype) for x in (at, presmoothing))
     overall = divide(jnp.sum(sample.weight * sample.event), jnp.sum(sample.weight))
     p = as_probability(divide(*event_sums(sample, at, presmoothing, as_kernel(kernel)), overall))
@@ -45,6 +48,7 @@ def smooth_events_pointwise(
     b(t) is optimal for the whole sum up to t, not for p̂ at t. So Λ is computed at 17 bandwidths,
     interpolated to each row's, and kept from falling; the events are those that give its steps.
     """
+    require_one_cause(sample, "pointwise")
     bandwidth = jnp.broadcast_to(jnp.asarray(bandwidth, sample.time.dtype), sample.time.shape)
     least, spacing = jnp.min(bandwidth), jnp.ptp(bandwidth) / (_BANDWIDTHS - 1)
     position = divide(bandwidth - least, spacing)

@@ -29,3 +29,13 @@ def map_bandwidths(function: Callable[[Array], Array], bandwidths: Any) -> Any:
         return function(leaf)
 
     return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))
+
+
+def at_bandwidth(
+    function: Callable[[Array, Array], Array], at: Array, bandwidth: ArrayLike | Varying
+) -> Array:
+    """`function(at, bandwidth)`; point by point if the bandwidth varies."""
+    if not isinstance(bandwidth, Varying):
+        return function(at, jnp.asarray(bandwidth, at.dtype))
+    pairs = at.ravel(), bandwidth(at.ravel()).astype(at.dtype)
+    return jax.lax.map(lambda pair: function(*pair), pairs).reshape(at.shape)

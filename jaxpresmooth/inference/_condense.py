@@ -9,9 +9,7 @@ from jax import Array
 from jaxpresmooth.bandwidths._summary import quantile
 from jaxpresmooth.bandwidths._table import as_table, bin_index, merge
 from jaxpresmooth.core._numerics import divide
-from jaxpresmooth.core._sample import Sample, known_events, make_sample, squared_weight
-
-_OUTCOMES = 3  # censored, event, unknown
+from jaxpresmooth.core._sample import Sample, make_sample, squared_weight
 
 
 def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
@@ -22,18 +20,35 @@ def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
     table = as_table(sample)
     index = bin_index(table, bins, quantile(sample, jnp.asarray(0.8, sample.time.dtype)))
     times = jax.lax.cummax(merge(table, index, bins).time)
-    events, known = known_events(sample)
-    outcome = jnp.where(known == 0, 2, (events > 0.5).astype(index.dtype))
-    cell, cells = index * _OUTCOMES + outcome, bins * _OUTCOMES
+    outcome, outcomes = _outcomes(sample)
+    cell, cells = index * outcomes + outcome, bins * outcomes
 
     weight, event_weight, squares = (
         jax.ops.segment_sum(values, cell, cells)
         for values in (sample.weight, sample.weight * sample.event, squared_weight(sample))
     )
-    time, entry = jnp.repeat(times, _OUTCOMES), None
+    time, entry = jnp.repeat(times, outcomes), None
     if sample.entry is not None:
         rows = jnp.arange(len(cell), dtype=cell.dtype)
         first = jax.ops.segment_min(jnp.where(sample.weight != 0, rows, rows[-1]), cell, cells)
         entry = jnp.minimum(sample.entry[first], time * (1 - 4 * jnp.finfo(time.dtype).eps))
-    small = make_sample(time, divide(event_weight, weight), weight, entry, assume_sorted=True)
+    cause = None
+    if sample.cause is not None:
+        of_cause = jax.ops.segment_sum(sample.weight * sample.event * sample.cause, cell, cells)
+        cause = divide(of_cause, event_weight)
+    event = divide(event_weight, weight)
+    small = make_sample(time, event, weight, entry, cause=cause, assume_sorted=True)
     return dataclasses.replace(small, _subject_weight=divide(squares, weight)), times
+
+
+def _outcomes(sample: Sample) -> tuple[Array, int]:
+    """A number for how each row ends, and how many numbers there are."""
+
+    def no_yes_or_unknown(column: Array) -> Array:
+        return jnp.where(jnp.isnan(column), 2, (column > 0.5).astype(jnp.int32))
+
+    outcome = no_yes_or_unknown(sample.event)
+    if sample.cause is None:
+        return outcome, 3
+    by_cause = no_yes_or_unknown(sample.cause)
+    return jnp.where((outcome == 1) & (by_cause > 0), 2 + by_cause, outcome), 5

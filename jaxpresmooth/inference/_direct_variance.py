@@ -1,8 +1,11 @@
 """Variances that take the events as given. They have closed forms, which cost one pass."""
 
+import dataclasses
+
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import hazard_increments, jumps, look_up, product_limit
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernel_sums import kernel_sum
@@ -14,6 +17,7 @@ from jaxpresmooth.core._sample import (
     subject_count,
     tie_totals,
 )
+from jaxpresmooth.core._varying import at_bandwidth
 
 
 def _leverage(sample: Sample, estimand: str) -> Array:
@@ -61,16 +65,35 @@ def robust_variance(sample: Sample, estimand: str) -> Array:
     return _on_own_scale(sample, jnp.maximum(variance, 0), estimand)
 
 
+def as_one_risk(sample: Sample, estimand: str) -> Sample | None:
+    """The sample without competing risks that has the same step curve; an incidence has none."""
+    if estimand == "cumulative_hazard":
+        return of_cause(sample)
+    if estimand == "distribution" and sample.cause is not None:
+        return None
+    return dataclasses.replace(sample, cause=None)
+
+
 def rough_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """A quick stand-in for the variance, whose ratio to the real one changes slowly with time."""
-    smooth = estimator.presmooth(sample)
-    if is_step(estimator):
-        # Holding p̂ fixed hides the noise of the events, so that is added.
-        chance = smooth.event * jnp.maximum(1 - smooth.event, 0)
-        noise = squared_weight(smooth) * chance * _leverage(smooth, estimator.estimand) ** 2
-        hidden = _on_own_scale(smooth, jnp.cumsum(noise), estimator.estimand)
-        return look_up(smooth, robust_variance(smooth, estimator.estimand) + hidden, at)
-    certain = divide(jumps(smooth, estimator.estimand), smooth.event)
-    squares = divide(certain**2 * smooth.event, subject_count(smooth))
-    sums = kernel_sum(smooth, squares, at, estimator.smoothing, kernel=estimator.kernel)
-    return jnp.maximum(sums, 0) / estimator.smoothing
+    smooth, estimand = estimator.presmooth(sample), estimator.estimand
+    if not is_step(estimator):
+        squares = _squared_jumps(smooth, estimand)
+        return at_bandwidth(
+            lambda t, b: kernel_sum(smooth, squares, t, b, kernel=estimator.kernel).clip(0) / b,
+            at,
+            estimator.smoothing,
+        )
+    single = as_one_risk(smooth, estimand)
+    if single is None:
+        return look_up(smooth, jnp.cumsum(_squared_jumps(smooth, "density")), at)
+    # Holding p̂ fixed hides the noise of the events, so that is added.
+    chance = single.event * jnp.maximum(1 - single.event, 0)
+    noise = squared_weight(single) * chance * _leverage(single, estimand) ** 2
+    hidden = _on_own_scale(single, jnp.cumsum(noise), estimand)
+    return look_up(single, robust_variance(single, estimand) + hidden, at)
+
+
+def _squared_jumps(sample: Sample, estimand: str) -> Array:
+    """The mean square of each row's jump, if its subjects had events with chance p̂."""
+    return divide(jumps(sample, estimand) ** 2, of_cause(sample).event * subject_count(sample))

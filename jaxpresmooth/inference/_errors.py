@@ -16,6 +16,7 @@ from jaxpresmooth.core._numerics import divide
 from jaxpresmooth.core._sample import Sample, counts_subjects
 from jaxpresmooth.inference._condense import condense
 from jaxpresmooth.inference._direct_variance import (
+    as_one_risk,
     robust_variance,
     rough_variance,
     textbook_variance,
@@ -64,9 +65,8 @@ def standard_error(
         curves = resampled_curves(key, estimator, sample, at, resamples, bins)
         return jnp.var(curves - curves[:1], axis=0, ddof=1)
 
-    if key is None and is_step(estimator) and estimator.presmoother in ("none", "given"):
-        is_textbook = estimator.presmoother == "none" and counts_subjects(sample)
-        steps = (textbook_variance if is_textbook else robust_variance)(sample, estimator.estimand)
+    steps = None if key is not None else _closed_form(estimator, sample)
+    if steps is not None:
         variance = look_up(sample, steps, at)
     elif needs_binning(sample, bins):
         variance = _by_bins(exact, estimator, sample, at.ravel(), bins)
@@ -75,6 +75,16 @@ def standard_error(
     else:
         variance = exact(sample, at.ravel())
     return root(variance).reshape(at.shape)
+
+
+def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
+    """The variance after each row, for a step curve that takes the events as they are."""
+    is_plain = estimator.presmoother in ("none", "given") and estimator.cause_bandwidth is None
+    single = as_one_risk(sample, estimator.estimand)
+    if not (is_plain and is_step(estimator)) or single is None:
+        return None
+    is_textbook = estimator.presmoother == "none" and counts_subjects(sample)
+    return (textbook_variance if is_textbook else robust_variance)(single, estimator.estimand)
 
 
 def needs_binning(sample: Sample, bins: int | None) -> bool:

@@ -16,6 +16,7 @@ from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._numerics import divide, epsilon
 from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
+from jaxpresmooth.core._varying import at_bandwidth
 from jaxpresmooth.inference._condense import condense
 from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, standard_error
 from jaxpresmooth.inference._resampling import resampled_curves
@@ -80,8 +81,8 @@ def band(
     check_count("resamples", resamples, least=2)
     at, level = (jnp.asarray(x, sample.time.dtype) for x in (at, level))
     steady = undersmoothed(estimator, sample) if undersmooth else None
-    small, points = _few_points(sample, at.ravel(), bins)
-    curves = resampled_curves(key, steady or estimator, small, points, resamples, bins)
+    resampled, rows = steady or (estimator, sample)
+    curves = resampled_curves(key, resampled, *_few_points(rows, at.ravel(), bins), resamples, bins)
     critical = jnp.maximum(_largest_deviation(curves, level), normal_critical(level))
     error = functools.partial(standard_error, bins=bins)
     return _limits(estimator, steady, sample, at, error, jax.lax.stop_gradient(critical), scale)
@@ -105,25 +106,25 @@ def _largest_deviation(curves: Array, level: Array) -> Array:
 
 def _limits(
     estimator: Estimator,
-    steady: Estimator | None,
+    steady: tuple[Estimator, Sample] | None,
     sample: Sample,
     at: Array,
     error: Callable[[Estimator, Sample, Array], Array],
     critical: Array,
     scale: str,
 ) -> tuple[Array, Array]:
-    def about(one: Estimator) -> tuple[Array, Array]:
-        points = jnp.minimum(at, _last_informative_time(one, sample))
-        return limits(
-            one(sample, points), error(one, sample, points), critical, one.estimand, scale
-        )
+    def about(pair: tuple[Estimator, Sample]) -> tuple[Array, Array]:
+        one, rows = pair
+        points = jnp.minimum(at, _last_informative_time(one, rows))
+        return limits(one(rows, points), error(one, rows, points), critical, one.estimand, scale)
 
     if steady is None or is_step(estimator):
-        lower, upper = about(steady or estimator)
+        lower, upper = about(steady or (estimator, sample))
     else:
         # A narrow window may hold no event at all, so the estimate's own limits count too.
-        pair = jax.tree.map(lambda *both: jnp.stack(both), *_alike(at, estimator, steady))
-        lower, upper = jax.lax.map(about, pair)
+        own = jax.tree.map(lambda leaf: jnp.asarray(leaf, at.dtype), estimator), sample
+        both = jax.tree.map(lambda x, y: jnp.stack([x, jnp.asarray(y, x.dtype)]), own, steady)
+        lower, upper = jax.lax.map(about, both)
         lower, upper = jnp.min(lower, axis=0), jnp.max(upper, axis=0)
         upper = jnp.maximum(upper, critical**2 * _one_event(estimator, sample, at))
     estimate = estimator(sample, at)
@@ -140,17 +141,15 @@ def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
     share = divide(subject, jnp.maximum(sample.at_risk[row], subject))
     if estimator.estimand == "density":
         share *= survival(estimator.presmooth(sample), at)
-    height = roughness(as_kernel(estimator.kernel), at.dtype) / estimator.smoothing
+    width = at_bandwidth(lambda _, b: b, at, estimator.smoothing)
+    height = roughness(as_kernel(estimator.kernel), at.dtype) / width
     return jnp.where(at < time_origin(sample), 0, share * height)
-
-
-def _alike(like: Array, *estimators: Estimator) -> tuple[Estimator, ...]:
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, like.dtype), estimators)
 
 
 def _last_informative_time(estimator: Estimator, sample: Sample) -> Array:
     """Once S is 0 its variance is too, which is no certainty. The limits from before then stand."""
-    if estimator.estimand not in ("survival", "distribution"):
+    is_incidence = estimator.estimand == "distribution" and sample.cause is not None
+    if is_incidence or estimator.estimand not in ("survival", "distribution"):
         return jnp.asarray(jnp.inf, sample.time.dtype)
     ended = product_limit(estimator.presmooth(sample)) <= 64 * epsilon(sample.time)
     end = jnp.min(jnp.where(ended, sample.time, jnp.inf))

@@ -9,11 +9,19 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_count
+from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import product_limit
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._numerics import divide, dot, epsilon
 from jaxpresmooth.core._presmoothers import smooth_events
-from jaxpresmooth.core._sample import Sample, counts_subjects, just_before, tie_totals, with_weight
+from jaxpresmooth.core._sample import (
+    Sample,
+    counts_subjects,
+    in_row_order,
+    just_before,
+    tie_totals,
+    with_weight,
+)
 from jaxpresmooth.inference._jackknife import jackknife
 
 
@@ -70,13 +78,10 @@ def logrank(
     """
     check_count("groups", groups, least=2)
     dtype = sample.time.dtype
-    if jnp.shape(group) != sample.time.shape:
-        raise ValueError(f"group must have one number for each row; got {jnp.shape(group)}.")
-    members = jax.nn.one_hot(jnp.asarray(group, int)[sample.order], groups, dtype=dtype, axis=0)
+    sample, group = of_cause(sample), in_row_order(sample, "group", group)
+    members = (group[None] == jnp.arange(groups, dtype=dtype)[:, None]).astype(dtype)
     # A row of no group would be at risk without counting anywhere. Make it spoil the scores.
-    members = jnp.where(
-        jnp.all(jnp.any(members > 0, axis=0) | (sample.weight == 0)), members, jnp.nan
-    )
+    members = jnp.where(jnp.all(jnp.any(members > 0, axis=0)), members, jnp.nan)
     before = just_before(sample, product_limit(sample), 1.0)
     emphasis = before ** jnp.asarray(rho, dtype) * (1 - before) ** jnp.asarray(gamma, dtype)
     tally = functools.partial(_tally, members, emphasis, as_kernel(kernel))

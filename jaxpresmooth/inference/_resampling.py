@@ -25,8 +25,11 @@ _KEEP_EVENTS = ("ipw", "given")
 def resampled_curves(
     key: Array, estimator: Estimator, sample: Sample, at: Array, resamples: int, bins: int | None
 ) -> Array:
-    """One row for each resample. A subject keeps its entry, its weight and an unknown event."""
-    keeps_events = estimator.presmoother in _KEEP_EVENTS
+    """One row for each resample. A subject keeps its entry, its weight and an unknown event.
+
+    With competing risks it keeps its outcome too.
+    """
+    keeps_events = estimator.presmoother in _KEEP_EVENTS or sample.cause is not None
     chance = known_events(sample)[0] if keeps_events else estimator.presmooth(sample).event
     subjects = dataclasses.replace(sample, weight=subject_count(sample), event=chance)
     population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))

@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth.bandwidths._arguments import as_vector
+from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import SMOOTH_ESTIMANDS, as_estimand, jumps
 from jaxpresmooth.core._numerics import log_spaced
 from jaxpresmooth.core._sample import (
@@ -89,6 +90,9 @@ def sizer(
     """
     estimand = check_option("estimand", as_estimand(estimand), SMOOTH_ESTIMANDS)
     check_count("points", points, least=4)
+    if sample.cause is not None and estimand == "density":
+        raise ValueError("A map of the density is not supported for competing risks.")
+    sample = of_cause(sample)
     start, stop = (jnp.asarray(end, sample.time.dtype) for end in time_range or _range(sample))
     step = (stop - start) / (points - 1)
     widths = as_vector("bandwidths", bandwidths, step)

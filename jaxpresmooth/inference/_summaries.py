@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth import core
 from jaxpresmooth.bandwidths._summary import FINE_BINS
-from jaxpresmooth.core._estimator import Estimator, of_survival
+from jaxpresmooth.core._estimator import Estimator, of_distribution
 from jaxpresmooth.core._sample import Sample, counts_subjects
 from jaxpresmooth.core._summaries import crossing
 from jaxpresmooth.inference._direct_variance import textbook_terms
@@ -43,15 +43,15 @@ def quantile(
 ) -> Bounded:
     """`core.quantile` after the estimator's presmoother. What is never reached is infinite.
 
-    The limits are where those of `interval` for S cross 1 − probability (Brookmeyer and Crowley).
+    The limits are where those of `interval` for F cross the probability (Brookmeyer and Crowley).
     The standard error is the one that their distance implies.
     """
-    survival, level = of_survival(estimator), jnp.asarray(level, sample.time.dtype)
+    estimator, level = of_distribution(estimator), jnp.asarray(level, sample.time.dtype)
     options = {"scale": scale, "undersmooth": undersmooth, "bins": bins}
-    curves = interval(survival, sample, sample.time, level, **options)
-    lower, upper = (crossing(sample, 1 - curve, probability) for curve in curves)
+    curves = interval(estimator, sample, sample.time, level, **options)
+    lower, upper = (crossing(sample, curve, probability) for curve in curves[::-1])
     error = jnp.where(jnp.isinf(upper), jnp.inf, upper - lower) / (2 * normal_critical(level))
-    return Bounded(core.quantile(survival.presmooth(sample), probability), lower, upper, error)
+    return Bounded(core.quantile(estimator.presmooth(sample), probability), lower, upper, error)
 
 
 @functools.partial(jax.jit, static_argnames="undersmooth")
@@ -71,10 +71,10 @@ def restricted_mean(
     (5.0, 1.25)
     """
     horizon, level = (jnp.asarray(x, sample.time.dtype) for x in (horizon, level))
-    survival = of_survival(estimator)
-    value, error = centre, spread = _mean_and_error(survival, sample, horizon)
+    estimator = of_distribution(estimator)
+    value, error = centre, spread = _mean_and_error(estimator, sample, horizon)
     if undersmooth:
-        centre, spread = _mean_and_error(undersmoothed(survival, sample), sample, horizon)
+        centre, spread = _mean_and_error(*undersmoothed(estimator, sample), horizon)
     reach = normal_critical(level) * spread
     return Bounded(
         value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
@@ -89,7 +89,7 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
         area_after = mean(sample, until) - mean(sample, jnp.minimum(sample.time, until))
         return jnp.sum(area_after**2 * textbook_terms(sample, "survival"))
 
-    if estimator.presmoother == "none" and counts_subjects(sample):
+    if estimator.presmoother == "none" and counts_subjects(sample) and sample.cause is None:
         variance = jax.lax.map(textbook, horizon.ravel())
     else:
         variance = jackknife_each(mean, sample, horizon.ravel())

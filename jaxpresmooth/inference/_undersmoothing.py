@@ -13,16 +13,25 @@ from jax import Array
 
 from jaxpresmooth.bandwidths._constants import width_over_biweight
 from jaxpresmooth.bandwidths._summary import Summary, summarise
+from jaxpresmooth.core._covariate import with_closeness
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._sample import Sample, with_event
 from jaxpresmooth.core._varying import map_bandwidths
 
 _SMOOTH_CURVE_FACTOR = 1 / 3
+# A covariate's kernel weights are raised to this power, which about halves their window.
+_CLOSENESS_POWER = 5
 
 
-def undersmoothed(estimator: Estimator, sample: Sample) -> Estimator:
-    """The same estimator with bandwidths whose bias is negligible."""
+def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
+    """The same estimator and sample, with bandwidths whose bias is negligible."""
+    if sample._closeness is not None:
+        sample = with_closeness(sample, sample._closeness ** (_CLOSENESS_POWER - 1))
+    return _narrower(estimator, sample), sample
+
+
+def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
     summary, kernel = _times_only(sample), as_kernel(estimator.kernel)
     if is_step(estimator):
         cap = safe_presmoothing(sample, kernel)
@@ -44,5 +53,5 @@ def safe_presmoothing(sample: Sample, kernel: Kernel) -> Array:
 
 
 def _times_only(sample: Sample) -> Summary:
-    fixed = jax.lax.stop_gradient(sample)
+    fixed = jax.lax.stop_gradient(dataclasses.replace(sample, cause=None))
     return summarise(with_event(fixed, jnp.ones_like(fixed.event)), (0.2, 0.8))[0]

@@ -12,21 +12,23 @@ EXPECTED = json.loads((cases.DATA / "survival_expected.json").read_text())
 
 
 def table(name):
-    data = getattr(jps.datasets, name.removesuffix("_weighted"))()
+    data = getattr(jps.datasets, name.removesuffix("_weighted").removesuffix("_late"))()
     data["third"] = np.arange(len(data["time"])) % 3
     if "status" in data:
         data |= {"event": data["status"] == 2, "old": data["age"] > 55}
     data.setdefault("event", data.get("delta", np.ones(len(data["time"]))))
     if name.endswith("_weighted"):
         data["weight"] = data["age"] / 50 if "age" in data else data["entry"] / 900
+    if name.endswith("_late"):
+        data["entry"] = np.floor(data["time"] * data["third"] / 3)
     usable = data["time"] > data.get("entry", -1)
     return {key: values[usable] for key, values in data.items()}
 
 
-def classical(function, name, **options):
+def classical(function, name, outcome="event", **options):
     data = table(name)
     optional = {key: key for key in ("weight", "entry") if key in data}
-    return function("time", "event", data, presmoothing="none", **optional, **options)
+    return function("time", outcome, data, presmoothing="none", **optional, **options)
 
 
 def assert_as_in_r(ours, theirs, rtol=1e-8):
@@ -93,3 +95,19 @@ def test_logrank(case, name, options, df):
     assert test.df == df
     for field, theirs in EXPECTED["tests"][case].items():
         assert_as_in_r(np.ravel(getattr(test, field)), theirs)
+
+
+@pytest.mark.parametrize("name", EXPECTED["incidence"])
+def test_incidences_and_their_errors(name):
+    fits, theirs = classical(jps.cumulative_incidence, name, "status"), EXPECTED["incidence"][name]
+    for state, fit in {"1": fits[1], "2": fits[2], "survival": fits.survival}.items():
+        assert_as_in_r(fit(theirs["time"]), theirs[state]["value"], rtol=1e-10)
+        if (state, name) != ("survival", "pbc_late"):  # ours is Greenwood's, and R's the jackknife
+            assert_as_in_r(fit.standard_error(theirs["time"]), theirs[state]["error"])
+
+
+def test_curves_from_a_start():
+    fits = classical(jps.presmooth, "channing", by="gender", start=869)
+    for sex, theirs in EXPECTED["start"].items():
+        assert_as_in_r(fits[int(sex)](theirs["time"]), theirs["value"], rtol=1e-10)
+        assert_as_in_r(fits[int(sex)].standard_error(theirs["time"]), theirs["error"])

@@ -140,7 +140,7 @@ BAD = {
     "'dikta' is not supported with 'none'": {"missing": "dikta", "presmoothing": "none"},
     "'ipw' is not supported with 'logistic'": {"missing": "ipw", "presmoothing": "logistic"},
     "'tsb' is not supported without": {"bandwidth": "tsb"},
-    "'pointwise' is not supported": {"bandwidth": "pointwise", "estimand": "h"},
+    "'pointwise' is not supported": {"bandwidth": "pointwise", "missing": "ipw"},
     "only for the hazard": {"presmoothing": "product"},
     "needs a positive": {"presmoothing": "product", "estimand": "h", "bandwidth": (0, 1)},
     "that differ must be positive": {"missing": "ipw", "bandwidth": (0, 1, 2)},

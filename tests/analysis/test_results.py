@@ -166,6 +166,8 @@ def test_results_stored_in_format_1_open_whole():
     assert stored["by"]["a"](9) == stored["dikta"](9) == pytest.approx(3 / 8)
     assert stored["pointwise"](9) == pytest.approx(stored["pointwise"].estimate[2])
     assert stored["sizer"].selected_bandwidth > 0
+    assert stored["causes"][2](9) == pytest.approx(3 / 8)
+    assert stored["conditional"][0].bandwidth.covariate == 1
     assert stored["study"].mean == 1
     assert stored["means"]["a"].value == pytest.approx(2 + 3 * 3 / 4)
     assert stored["logrank"].statistic == pytest.approx(1)

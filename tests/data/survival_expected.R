@@ -59,7 +59,27 @@ weighted <- coxph(
   weights = weight, ties = "breslow", robust = TRUE
 )
 
+incidence <- function(d) {
+  outcome <- factor(d$status)
+  y <- if (is.null(d$entry)) Surv(d$time, outcome) else Surv(d$entry, d$time, outcome)
+  fit <- survfit(y ~ 1, weights = d$weight, id = seq_len(nrow(d)))
+  rows <- unique(round(seq(1, length(fit$time), length.out = 20)))
+  state <- function(k) list(value = fit$pstate[rows, k], error = fit$std.err[rows, k])
+  list(time = fit$time[rows], `1` = state(2), `2` = state(3), survival = state(1))
+}
+from_start <- function(sex, start) {
+  fit <- survfit(Surv(entry, time, event) ~ 1, subset(channing, gender == sex), start.time = start)
+  found <- summary(fit, times = seq(900, 1100, 50))
+  list(time = found$time, value = found$surv, error = found$std.err)
+}
+
 cat(json(list(
+  incidence = list(
+    pbc = incidence(pbc), pbc_weighted = incidence(sets$pbc_weighted),
+    pbc_late = incidence(transform(pbc, entry = floor(time * ((seq_along(time) - 1) %% 3) / 3)))
+  ),
+  # A man dies at exactly 869 months.
+  start = list(`1` = from_start(1, 869), `2` = from_start(2, 869)),
   curves = lapply(sets, curves),
   tests = list(
     alloauto = test(Surv(time, event) ~ type, alloauto),

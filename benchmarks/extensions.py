@@ -1,0 +1,174 @@
+"""Late entry, a covariate and competing risks: error, coverage and speed.
+
+Usage: python benchmarks/extensions.py accuracy [replicates] | speed
+"""
+
+import dataclasses
+import functools
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from _harness import duration, measure, platform_text, print_table
+from _models import BUMP, HUMP
+from _studies import in_parallel
+
+import jaxpresmooth as jps
+from jaxpresmooth import bandwidths, core, inference
+from jaxpresmooth.simulate import Lifetime, weibull
+
+SIZES = (150, 600, 2400)
+LIFE = weibull(1.5)
+
+
+class Rows(NamedTuple):
+    """A sample's columns. `extra` is its entries, its covariate or its causes."""
+
+    time: jax.Array
+    event: jax.Array
+    extra: jax.Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """A model, its true curve, and how it is estimated."""
+
+    sample: Callable[[jax.Array, int], Rows]
+    truth: Callable[[jax.Array], jax.Array]
+    prepare: Callable[[Rows], tuple[core.Sample, core.Estimator]]
+
+
+def with_entry(rows: Rows) -> tuple[core.Sample, core.Estimator]:
+    """S, with the plug-in."""
+    sample = core.make_sample(rows.time, rows.event, entry=rows.extra)
+    return sample, core.Estimator("survival", bandwidths.plugin(sample).presmoothing)
+
+
+def with_covariate(rows: Rows) -> tuple[core.Sample, core.Estimator]:
+    """S at 0.4, with both bandwidths chosen."""
+    sample = core.make_sample(rows.time, rows.event)
+    local = core.localize(sample, rows.extra, 0.4, bandwidths.covariate(sample, rows.extra))
+    return local, core.Estimator("survival", bandwidths.plugin(local).presmoothing)
+
+
+def with_causes(rows: Rows) -> tuple[core.Sample, core.Estimator]:
+    """The first cause's incidence, with the lesser of the two causes' bandwidths."""
+    first, second = (core.make_sample(*rows[:2], cause=rows.extra == k) for k in (1, 2))
+    least = jnp.minimum(*(bandwidths.plugin(one).presmoothing for one in (first, second)))
+    return first, core.Estimator("distribution", least)
+
+
+def late_entry(life: Lifetime, follow_up: Callable[[jax.Array, int], jax.Array]) -> Case:
+    """A third enter at 0, and the others evenly up to 1. Censoring is entry plus follow-up."""
+
+    def sample(key: jax.Array, n: int) -> Rows:
+        keys = jax.random.split(key, 3)
+        entry = jax.random.uniform(keys[0], (n,), minval=-0.5).clip(0)
+        reached = life.cumulative_hazard(entry) + jax.random.exponential(keys[1], (n,))
+        death, end = life.quantile(-jnp.expm1(-reached)), entry + follow_up(keys[2], n)
+        return Rows(jnp.minimum(death, end), death <= end, entry)
+
+    return Case(sample, life.survival, with_entry)
+
+
+def covariate(log_rate: Callable[[Any], jax.Array]) -> Case:
+    """A uniform covariate multiplies the hazard, and lengthens the follow-up."""
+
+    def sample(key: jax.Array, n: int) -> Rows:
+        keys = jax.random.split(key, 3)
+        x = jax.random.uniform(keys[0], (n,))
+        death = LIFE.draw(keys[1], n) * jnp.exp(-log_rate(x) / 1.5)
+        end = (0.6 + x) * jax.random.exponential(keys[2], (n,))
+        return Rows(jnp.minimum(death, end), death <= end, x)
+
+    return Case(sample, lambda t: LIFE.survival(t) ** jnp.exp(log_rate(0.4)), with_covariate)
+
+
+def competing(first: Lifetime, second: Lifetime, censoring: Lifetime) -> Case:
+    """Independent times for two causes."""
+
+    def sample(key: jax.Array, n: int) -> Rows:
+        pairs = zip((censoring, first, second), jax.random.split(key, 3), strict=True)
+        times = jnp.stack([one.draw(k, n) for one, k in pairs])
+        return Rows(times.min(axis=0), times.argmin(axis=0) > 0, times.argmin(axis=0))
+
+    def truth(t: jax.Array) -> jax.Array:
+        s = t[:, None] * (jnp.arange(4000) + 0.5) / 4000
+        return t * jnp.mean(first.density(s) * second.survival(s), axis=1)
+
+    return Case(sample, truth, with_causes)
+
+
+CASES = {
+    "Late entry, exponential follow-up": late_entry(LIFE, weibull(1.0).draw),
+    "Late entry, follow-up of 0.5 for all": late_entry(LIFE, lambda _, n: jnp.full(n, 0.5)),
+    "Late entry, bumpy hazard": late_entry(BUMP.lifetime, weibull(1.0).draw),
+    "Covariate, log-linear effect": covariate(lambda x: 2 * x - 1),
+    "Covariate, wavy effect": covariate(lambda x: 0.7 * jnp.sin(2 * jnp.pi * x)),
+    "Incidence, Weibull causes": competing(LIFE, weibull(1.0, 2.0), weibull(1.2, 1.0)),
+    "Incidence, humped cause": competing(HUMP.lifetime, weibull(1.0, 2.0), weibull(1.0, 2.0)),
+    "Incidence, bumpy cause": competing(BUMP.lifetime, weibull(2.0, 2.0), weibull(1.0, 1.6)),
+}
+
+
+@functools.partial(jax.jit, static_argnames="prepare")
+def replicate(_: jax.Array, rows: Rows, at: jax.Array, prepare: Any) -> tuple[jax.Array, ...]:
+    """The presmoothed and classical curves, and the first one's limits."""
+    sample, estimator = prepare(rows)
+    classical = core.Estimator(estimator.estimand, presmoother="none")
+    return estimator(sample, at), classical(sample, at), *inference.interval(estimator, sample, at)
+
+
+def accuracy(replicates: int = 1000) -> None:
+    """Between the 20% and 80% quantiles of the times."""
+
+    def cell(case: Case, n: int) -> str:
+        ends = jnp.quantile(case.sample(jax.random.key(1), 10**5).time, jnp.array([0.2, 0.8]))
+        at = jnp.linspace(*ends, 13)
+        truth, program = (
+            np.asarray(case.truth(at)),
+            functools.partial(replicate, prepare=case.prepare),
+        )
+        ours, classical, lower, upper = in_parallel(program, case, n, replicates, at)
+        error, theirs = (np.mean((x - truth) ** 2) for x in (ours, classical))
+        holds = 100 * np.mean((lower <= truth) & (truth <= upper))
+        return f"{1e4 * error:.2f}; {theirs / error:.2f}; {holds:.1f}"
+
+    rows = ([name, *(cell(case, n) for n in SIZES)] for name, case in CASES.items())
+    title = f"10⁴ × MSE; classical over ours; coverage. {replicates} replicates; {platform_text()}"
+    print_table(title, ["Case", *(f"n = {n:,}" for n in SIZES)], rows)
+
+
+def speed(n: int = 10**6) -> None:
+    """Whole calls, against the plain presmoothed curve."""
+    key = jax.random.key(0)
+    late = jax.device_get(CASES["Late entry, exponential follow-up"].sample(key, n))
+    time, event, cause = jax.device_get(CASES["Incidence, Weibull causes"].sample(key, n))
+    three = np.where(cause == 2, 2 + np.arange(n) % 2, cause)
+    jobs = {
+        "Plain": functools.partial(jps.presmooth, time, event),
+        "Late entry": functools.partial(jps.presmooth, *late[:2], entry=late.extra),
+        "Incidence, two causes": functools.partial(jps.cumulative_incidence, time, cause),
+        "Incidence, three causes": functools.partial(jps.cumulative_incidence, time, three),
+    }
+    columns = []
+    for bandwidth in (0.05, "auto"):
+        found = [measure(lambda j=job, b=bandwidth: j(bandwidth=b), 5) for job in jobs.values()]
+        columns.append(
+            [
+                f"{duration(t.warm)}, **{t.warm / found[0].warm:.2f}** ({duration(t.first)})"
+                for t in found
+            ]
+        )
+    header = ["Job", "Given bandwidth", "Automatic"]
+    print_table(f"n = {n:,}; {platform_text()}", header, zip(jobs, *columns, strict=True))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", jps.PresmoothWarning)
+    with jax.enable_x64(True):
+        {"accuracy": accuracy, "speed": speed}[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -1,0 +1,113 @@
+"""Reading a column of causes."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxpresmooth._options import near_match
+from jaxpresmooth.analysis._columns import as_vector, categories
+from jaxpresmooth.analysis._groups import in_order
+from jaxpresmooth.analysis._values import distinct, event_code, is_missing, listed, tidy_text
+
+_CENSORED = frozenset([0.0, "censored", "censor", "alive"])
+_MOST_CAUSES = 50
+_CENSORING, _UNKNOWN_CAUSE, _MISSING = -1, -2, -3
+
+
+@dataclasses.dataclass(frozen=True)
+class Causes:
+    """The causes' labels, and each row's position among them or else a negative code."""
+
+    labels: list[Any]
+    codes: np.ndarray
+
+    @property
+    def event(self) -> np.ndarray:
+        """1 for an event of any cause, 0 for censoring, and NaN if that is unknown."""
+        return np.where(self.codes == _MISSING, np.nan, self.codes != _CENSORING)
+
+    def indicators(self, rows: np.ndarray) -> np.ndarray:
+        """For each cause, 1 in the rows that are its events, and NaN in those that may be."""
+        codes = self.codes[rows]
+        own = codes == np.arange(len(self.labels))[:, None]
+        return np.where(codes == _UNKNOWN_CAUSE, np.nan, own)
+
+
+def read_causes(column: Any, censored: Any, unknown_cause: Any) -> Causes:
+    """Sort a column's values into causes, censoring, unknown causes and missing cells."""
+    levels, positions = distinct("cause", as_vector("cause", column))
+    unknown = _unknown_levels(unknown_cause, levels)
+    present = [x for x in levels if x not in unknown and event_code(x) is not None]
+    censoring = _censoring_codes(censored, present)
+    # Spellings of one cause, such as "Relapse" and " relapse", go by the first of them.
+    spelling: dict[Any, Any] = {}
+    for level in present:
+        if event_code(level) not in censoring:
+            spelling.setdefault(event_code(level), _label(level))
+    labels = in_order(list(spelling.values()), [_label(level) for level in categories(column)])
+    if not 0 < len(labels) <= _MOST_CAUSES:
+        raise ValueError(
+            f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but it holds "
+            f"{listed(present) or 'nothing'}. Check the column, and censored=."
+        )
+    codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
+    by_level = [
+        _UNKNOWN_CAUSE if x in unknown else codes.get(event_code(x), _CENSORING) for x in levels
+    ]
+    return Causes(labels, np.array(by_level)[positions])
+
+
+def _label(level: Any) -> Any:
+    """A whole number is one whether it was read as 1, 1.0 or "1"."""
+    code = event_code(level)
+    is_numeral = isinstance(code, float) and code.is_integer()
+    return int(code) if is_numeral and not str(level).strip().isalpha() else level
+
+
+def _several(value: Any) -> list[Any]:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return list(value) if is_list else [value]
+
+
+def _unknown_levels(unknown_cause: Any, levels: list[Any]) -> list[Any]:
+    """Texts that spell "missing" are told apart here, so "unknown" need not take blanks too."""
+
+    def key(cell: Any) -> Any:
+        code = event_code(cell)
+        return tidy_text(cell) if code is None and not is_missing(cell) else code
+
+    if unknown_cause is None:
+        return []
+    wanted = set(map(key, _several(unknown_cause)))
+    found = [level for level in levels if key(level) in wanted]
+    if not found and wanted != {None}:
+        raise _absent("unknown_cause", unknown_cause, levels)
+    return found
+
+
+def _censoring_codes(censored: Any, present: list[Any]) -> set[Any]:
+    codes = set(map(event_code, present))
+    # Among numbers without a 0, nothing is censored. Among labels that would be a guess.
+    is_plainly_uncensored = all(isinstance(code, float) and code != 0 for code in codes)
+    if censored is None:
+        if not (codes & _CENSORED or is_plainly_uncensored):
+            raise ValueError(
+                f"cause holds {listed(present)}. Say which of them mark censoring with censored=, "
+                "or pass censored=[] if none does."
+            )
+        return codes & _CENSORED
+    wanted = {event_code(value): value for value in _several(censored)}
+    for code, value in wanted.items():
+        may_be_absent = code in _CENSORED and (is_plainly_uncensored or codes & set(wanted))
+        if code not in codes and not may_be_absent:
+            raise _absent("censored", value, present)
+    return set(wanted)
+
+
+def _absent(argument: str, value: Any, present: list[Any]) -> ValueError:
+    return ValueError(
+        f"{argument}={value!r} does not occur in cause, which holds {listed(present)}."
+        + near_match(value, present)
+    )

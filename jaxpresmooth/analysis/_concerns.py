@@ -1,0 +1,72 @@
+"""What in the data should make a reader doubt a result."""
+
+import numpy as np
+
+from jaxpresmooth.analysis._curve import Curve
+from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.bandwidths import Status
+
+# A risk set is nearly empty below so many subjects, if later it holds that many.
+_FEW, _MANY = 5, 15
+_LEAST_EFFECTIVE_SIZE = 10
+
+
+def concerns(curve: Curve) -> list[str]:
+    """The warnings for a fit."""
+    status, rows = curve.bandwidth.status, curve.observations
+    if rows.probability is None and not np.any(rows.outcome == 1):
+        status = Status.NO_EVENTS
+    message = status.message
+    if rows.cause is not None and status == Status.NO_EVENTS:
+        message = "A cause has no events here, so its curve is 0."
+    found = [*thin_risk_set(rows), *[message] * (status >= Status.GRID_EDGE)]
+    # IPW smooths only whether events are known, which has no jump at the end of follow-up.
+    smooths = curve.bandwidth.presmoothing > 0 and curve.method.presmoothing != "ipw"
+    if (smooths or curve.method.presmoothing == "logistic") and _has_cutoff(rows):
+        found.append(
+            f"Many rows are censored at the last time, {rows.time[-1]:g}. Presmoothing blurs that "
+            "jump, which biases the curve shortly before it. Use presmoothing='none', or "
+            "missing='ipw' if some events are unknown."
+        )
+    if rows.closeness is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:
+        found.append(
+            f"The window holds as much information as {curve.effective_size:.1f} subjects, so the "
+            "curve and its limits are unreliable. Raise covariate_bandwidth, or move the value."
+        )
+    return found
+
+
+def _has_cutoff(rows: Observations) -> bool:
+    """Whether follow-up ends on one day for many: a large, lone tie of censored rows."""
+    start = int(np.searchsorted(rows.time, rows.time[-1]))
+    censored = np.sum(rows.event[start:] == 0)
+    if start == 0 or censored < max(10, len(rows.time) / 10):
+        return False
+    return bool(censored > 3 * np.unique_counts(rows.time[:start]).counts.max())
+
+
+def thin_risk_set(rows: Observations) -> tuple[str, ...]:
+    """A message, if few or none are at risk at some time although more enter later."""
+    if rows.entry is None:
+        return ()
+    is_counted = rows.weight is not None and rows.weight_kind == "frequency"
+    subjects = np.maximum(rows.weight, 1) if is_counted else np.ones(len(rows.time))  # type: ignore[arg-type]
+    entries = np.sort(rows.entry)
+    entered = np.append(0, np.cumsum(subjects[np.argsort(rows.entry)] if is_counted else subjects))
+    # Counted just after each time. Within a tie it is too high, but for the tie's last row.
+    remaining = entered[np.searchsorted(entries, rows.time, side="right")] - np.cumsum(subjects)
+    most_later = np.maximum.accumulate((remaining + subjects)[::-1])[::-1]
+    is_empty = (remaining < 0.5) & (rows.time < entries[-1])
+    doubtful = np.flatnonzero(is_empty | ((remaining + subjects < _FEW) & (most_later >= _MANY)))
+    if not len(doubtful):
+        return ()
+    remedy = f"Pass a start= after {rows.time[doubtful[-1]]:g}, for curves given survival to it."
+    if is_empty.any():
+        return (
+            f"Nobody is at risk just after time {rows.time[is_empty][-1]:g}, though others enter "
+            f"later, so survival past it cannot be estimated. {remedy}",
+        )
+    return (
+        f"Fewer than {_FEW} subjects are at risk at time {rows.time[doubtful[-1]]:g}, though more "
+        f"enter later, so chance there sways the whole curve. {remedy}",
+    )

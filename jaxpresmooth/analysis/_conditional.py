@@ -1,0 +1,158 @@
+"""The entry point for curves given a covariate."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxpresmooth import bandwidths, core
+from jaxpresmooth.analysis._columns import as_array, as_table, as_vector, look_up
+from jaxpresmooth.analysis._control import Control, numbers_in
+from jaxpresmooth.analysis._dataset import read_dataset
+from jaxpresmooth.analysis._device import light, pad, to_sample
+from jaxpresmooth.analysis._fits import Fits
+from jaxpresmooth.analysis._groups import name_of
+from jaxpresmooth.analysis._limits import check_numbers
+from jaxpresmooth.analysis._method import read_method
+from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
+from jaxpresmooth.analysis._values import as_numbers
+from jaxpresmooth.core._covariate import closeness
+
+
+def conditional(
+    time: Any,
+    event: Any = None,
+    data: Any = None,
+    *,
+    covariate: Any,
+    values: Any = None,
+    covariate_bandwidth: Any = "auto",
+    estimand: str = "survival",
+    bandwidth: Any = "auto",
+    presmoothing: Any = "kernel",
+    kernel: core.Kernel | str = "biweight",
+    boundary: str = "left",
+    at: Any = None,
+    weight: Any = None,
+    weight_kind: str = "auto",
+    entry: Any = None,
+    start: Any = None,
+    by: Any = None,
+    event_value: Any = None,
+    missing: str = "raise",
+    seed: int = 0,
+    control: Control | None = None,
+) -> Fits:
+    """Estimate a curve at each of several values of a continuous covariate (Beran's estimator).
+
+    Subjects count by how near their covariate is, and are presmoothed with those weights. The
+    result maps each value, or with `by` each (group, value), to a `Fit`.
+
+    Args:
+        covariate: A column of numbers, or its name in `data`.
+        values: By default the covariate's quartiles.
+        covariate_bandwidth: The half-width of the window in the covariate; or "auto", for
+            cross-validation. Infinity gives the marginal curve at every value.
+
+    The other arguments are those of `presmooth`.
+
+    >>> import jaxpresmooth as jps
+    >>> fits = jps.conditional(
+    ...     [1, 2, 3], covariate=[50, 50, 70], values=50, covariate_bandwidth=10, bandwidth=0,
+    ...     weight=[10, 10, 10],
+    ... )
+    >>> round(float(fits[50](1)), 6)
+    0.5
+    """
+    method = read_method(estimand, presmoothing, kernel, boundary, missing)
+    request = Request.read(method, bandwidth, control, seed, at, presmoothing)
+    width, table = _read_width(covariate_bandwidth), as_table(data)
+    column = look_up("covariate", covariate, table)
+    numbers, unit = _finite_numbers("covariate", as_vector("covariate", column))
+    dataset = read_dataset(
+        table,
+        {"time": time, "event": event, "weight": weight, "entry": entry, "covariate": column}
+        | {"presmoothing": request.probability_column(presmoothing)},
+        {"by": by},
+        lacking={"covariate": np.isnan(numbers)},
+        start=start,
+        event_value=event_value,
+        missing=missing,
+        weight_kind=weight_kind,
+        tie_tolerance=request.control.tie_tolerance,
+    )
+    points = _read_values(values, numbers[dataset.observations.row], unit)
+    name, fits = name_of(covariate, table) or "covariate", {}
+    for label, rows, source in request.groups(dataset):
+        for value, used, local in _windows(rows, numbers[rows.row], points, width, method.kernel):
+            curve = request.curve(local)
+            curve = curve.with_bandwidth(dataclasses.replace(curve.bandwidth, covariate=used))
+            prefix = f"{group_prefix(label)}At {name} {value:g}: "
+            fits[*label, value] = request.fit(curve, source, prefix)
+    warnings = give_warnings(fits, dataset.source)
+    return Fits((*dataset.by, name), warnings, unwrapped(fits), dataset.source)
+
+
+def _read_width(width: Any) -> float | None:
+    if isinstance(width, str):
+        if width != "auto":
+            raise ValueError(f"covariate_bandwidth must be 'auto' or a number; got {width!r}.")
+        return None
+    return numbers_in("covariate_bandwidth", width, 1)[0]
+
+
+def _finite_numbers(argument: str, cells: np.ndarray) -> tuple[np.ndarray, str | None]:
+    try:
+        numbers, unit = as_numbers(argument, cells)
+    except ValueError as error:
+        raise ValueError(f"{error} For a column of categories, use by=.") from None
+    if np.isinf(numbers).any():
+        raise ValueError(f"{argument} must be finite; row {np.isinf(numbers).argmax()} is not.")
+    return numbers, unit
+
+
+def _read_values(values: Any, covariate: np.ndarray, unit: str | None) -> list[float]:
+    """The distinct values, in the order given. Whole ones print without a point."""
+    if values is None:
+        points = np.quantile(covariate, [0.25, 0.5, 0.75], method="inverted_cdf")
+    else:
+        points, own_unit = _finite_numbers("values", as_array("values", values).ravel())
+        if not points.size or np.isnan(points).any() or own_unit not in (None, unit):
+            raise ValueError(f"values must be numbers like those of the covariate; got {values!r}.")
+    return list(dict.fromkeys(int(x) if x.is_integer() else x for x in points.tolist()))
+
+
+def _windows(
+    rows: Observations,
+    covariate: np.ndarray,
+    values: list[float],
+    width: float | None,
+    kernel: core.Kernel,
+) -> Iterator[tuple[float, float, Observations]]:
+    """Each value, the bandwidth, and the rows in its window with their kernel weights."""
+    check_numbers(len(values) * len(covariate) // 2, "fewer values at a time")
+    padded = pad(covariate, 0)
+    if width is None:
+        width = float(_select(to_sample(rows), padded, kernel=kernel))
+    weights = np.asarray(_closeness(padded, np.array(values, float), width, kernel=kernel))
+    for value, weight in zip(values, weights[:, : len(covariate)], strict=True):
+        inside = weight > 0
+        if not np.any(inside & ~np.isnan(rows.event)):
+            raise ValueError(
+                f"No usable row has a covariate within {width * kernel.support:g} of {value:g}; it "
+                f"runs from {covariate.min():g} to {covariate.max():g}. Change values, or raise "
+                "covariate_bandwidth."
+            )
+        yield value, width, dataclasses.replace(rows, closeness=weight).take(inside)
+
+
+_select = light("kernel")(bandwidths.covariate)
+
+
+@light("kernel")
+def _closeness(covariate: Array, values: Array, width: Array, kernel: core.Kernel) -> Array:
+    return jax.vmap(lambda value: closeness(covariate, value, width, kernel))(values)

@@ -1,0 +1,169 @@
+"""The entry point for competing risks."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxpresmooth import core
+from jaxpresmooth.analysis._causes import read_causes
+from jaxpresmooth.analysis._columns import as_table, look_up
+from jaxpresmooth.analysis._control import Control
+from jaxpresmooth.analysis._curve import Curve
+from jaxpresmooth.analysis._dataset import read_dataset
+from jaxpresmooth.analysis._device import light, pad, to_sample
+from jaxpresmooth.analysis._fits import Incidences
+from jaxpresmooth.analysis._groups import name_of
+from jaxpresmooth.analysis._method import Bandwidth, Method, read_method
+from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
+from jaxpresmooth.bandwidths import Status
+from jaxpresmooth.core._causes import fill_causes, of_cause
+from jaxpresmooth.core._sample import known_events, with_weight
+from jaxpresmooth.inference._undersmoothing import safe_presmoothing
+
+
+def cumulative_incidence(
+    time: Any,
+    cause: Any,
+    data: Any = None,
+    *,
+    censored: Any = None,
+    unknown_cause: Any = None,
+    estimand: str = "distribution",
+    bandwidth: Any = "auto",
+    presmoothing: str = "kernel",
+    kernel: core.Kernel | str = "biweight",
+    boundary: str = "left",
+    at: Any = None,
+    weight: Any = None,
+    weight_kind: str = "auto",
+    entry: Any = None,
+    start: Any = None,
+    by: Any = None,
+    missing: str = "raise",
+    seed: int = 0,
+    control: Control | None = None,
+) -> Incidences:
+    """Estimate each competing cause's cumulative incidence (Aalen-Johansen), or its hazard.
+
+    The result maps each cause, or with `by` each (group, cause), to a `Fit`.
+
+    Args:
+        cause: Why each row left: numbers or labels.
+        censored: The value, or values, that mark censoring. By default 0, "censored", "censor"
+            and "alive" do.
+        unknown_cause: The value, or values, that mark an event whose cause is unknown. NaN
+            stands for missing cells.
+        estimand: "distribution", the incidence; or the cause's own "cumulative_hazard" or "hazard".
+        bandwidth: Step curves share one, the least that any cause selects, so that they add up.
+        presmoothing: "kernel", or "none" for the classical estimator.
+        missing: For other missing cells, where even whether there was an event is unknown.
+
+    The other arguments are those of `presmooth`.
+
+    >>> import jaxpresmooth as jps
+    >>> fits = jps.cumulative_incidence([3, 3, 5], [1, 2, 0], presmoothing="none")
+    >>> [round(float(fit(3)), 4) for fit in (fits[1], fits[2], fits.survival)]
+    [0.3333, 0.3333, 0.3333]
+    """
+    method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing))
+    request, table = Request.read(method, bandwidth, control, seed, at, None), as_table(data)
+    column = look_up("cause", cause, table)
+    causes = read_causes(column, censored, unknown_cause)
+    dataset = read_dataset(
+        table,
+        {"time": time, "cause": column, "weight": weight, "entry": entry},
+        {"by": by},
+        event=causes.event,
+        start=start,
+        missing=missing,
+        weight_kind=weight_kind,
+        tie_tolerance=request.control.tie_tolerance,
+    )
+    fits = {}
+    for label, rows, source in request.groups(dataset):
+        curves = _curves(request, rows, causes.indicators(rows.row), group_prefix(label))
+        for name, curve in zip(causes.labels, curves, strict=True):
+            fits[*label, name] = request.fit(curve, source, group_prefix(label))
+    names = (*dataset.by, name_of(cause, table) or "cause")
+    return Incidences(names, give_warnings(fits, dataset.source), unwrapped(fits), dataset.source)
+
+
+def _for_causes(method: Method) -> Method:
+    if method.estimand in ("survival", "density"):
+        raise ValueError(
+            f"estimand={method.estimand!r} is not supported for a cause. Use 'distribution', "
+            "'cumulative_hazard' or 'hazard'; the result's .survival is that of all causes."
+        )
+    if method.presmoothing not in ("kernel", "none", "dikta", "ipw"):
+        raise ValueError(
+            f"{method.presmoothing!r} presmoothing is not supported for competing risks, since "
+            "the causes would not add up. Use 'kernel' or 'none'."
+        )
+    return dataclasses.replace(method, has_causes=True)
+
+
+def _curves(request: Request, rows: Observations, causes: np.ndarray, prefix: str) -> list[Curve]:
+    """A curve for each row of cause indicators."""
+    shared, kernel = to_sample(rows), request.method.kernel
+    with jax.enable_x64(True):
+        columns = jax.device_put(np.stack([pad(cause, 0) for cause in causes]))
+        samples = [dataclasses.replace(shared, cause=column) for column in columns]
+    for_unknown = None
+    if np.isnan(causes[0]).any():
+        if not np.any(causes == 1):
+            raise ValueError(f"{prefix}No event has a known cause, so none can be shared out.")
+        for_unknown = float(_cause_bandwidth(samples[0], kernel=kernel))
+    chosen = [
+        dataclasses.replace(bandwidth, cause=for_unknown)
+        for bandwidth in _bandwidths(request, samples, for_unknown)
+    ]
+    curves = [
+        request.curve_on(sample, dataclasses.replace(rows, cause=cause), bandwidth)
+        for sample, cause, bandwidth in zip(samples, causes, chosen, strict=True)
+    ]
+    if request.method.is_step and not curves[0].is_classical:
+        # Smoothing all causes at once spares repeating the sums that they share.
+        event, shares = _presmooth_all(shared, columns, curves[0].distribution)
+        with jax.enable_x64(True):
+            for curve, share in zip(curves, shares, strict=True):
+                curve.knowing(presmoothed=dataclasses.replace(shared, event=event, cause=share))
+    return curves
+
+
+def _bandwidths(
+    request: Request, samples: list[core.Sample], for_unknown: float | None
+) -> list[Bandwidth]:
+    if isinstance(request.bandwidth, Bandwidth):
+        return [request.bandwidth] * len(samples)
+    kernel = request.method.kernel
+    found = [request.select(_own_events(one, for_unknown, kernel=kernel)) for one in samples]
+    if not request.method.is_step:
+        return found
+    usable = [one for one in found if one.status < Status.NO_EVENTS_IN_WINDOW] or found
+    return [min(usable, key=lambda one: one.presmoothing)] * len(samples)
+
+
+@light("kernel")
+def _own_events(sample: core.Sample, for_unknown: Any, kernel: core.Kernel) -> core.Sample:
+    return of_cause(sample if for_unknown is None else fill_causes(sample, for_unknown, kernel))
+
+
+@light("kernel")
+def _cause_bandwidth(sample: core.Sample, kernel: core.Kernel) -> Array:
+    """The rule for intervals, applied to the events whose cause is known."""
+    assert sample.cause is not None
+    known = known_events(sample)[0] * known_events(core.with_event(sample, sample.cause))[1]
+    return safe_presmoothing(with_weight(sample, sample.weight * known), kernel)
+
+
+@light()
+def _presmooth_all(sample: core.Sample, causes: Array, estimator: core.Estimator) -> Any:
+    def presmooth(cause: Array) -> tuple[Array, Array | None]:
+        smooth = estimator.presmooth(dataclasses.replace(sample, cause=cause))
+        return smooth.event, smooth.cause
+
+    return jax.vmap(presmooth, out_axes=(None, 0))(causes)

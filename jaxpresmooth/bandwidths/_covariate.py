@@ -1,0 +1,89 @@
+"""The bandwidth in a covariate, by cross-validation of martingale residuals."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth.bandwidths._constants import width_over_biweight
+from jaxpresmooth.bandwidths._grids import first_minimum
+from jaxpresmooth.bandwidths._summary import COARSE_BINS, quantile
+from jaxpresmooth.core._causes import of_cause
+from jaxpresmooth.core._curves import cumulative_hazard
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._numerics import divide, dot, epsilon, log_spaced, mean_and_spread
+from jaxpresmooth.core._sample import (
+    Sample,
+    in_row_order,
+    known_events,
+    squared_weight,
+    with_event,
+    with_weight,
+)
+
+_TIME_QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)
+_NORMAL_REFERENCE = 2.78  # of the biweight kernel
+# Cross-validation is noisy, so it only chooses within this factor of the normal reference.
+_REACH = 2.0
+_GRID_SIZE = 21
+_TRIMMED = 0.05
+
+
+@functools.partial(jax.jit, static_argnames="kernel")
+def covariate(sample: Sample, covariate: ArrayLike, kernel: Kernel | str = "biweight") -> Array:
+    """The bandwidth for `core.localize` that best predicts each subject's residual from the others.
+
+    A residual is a subject's events up to a time, less those that the marginal hazard expects. Its
+    mean depends on the covariate only if the hazard does, however the censoring does.
+    """
+    kernel, values = as_kernel(kernel), in_row_order(sample, "covariate", covariate)
+    events, known = known_events(of_cause(sample))
+    sample = with_weight(with_event(of_cause(sample), events), sample.weight * known)
+    centre, spread = mean_and_spread(values, sample.weight)
+    reference = _NORMAL_REFERENCE * jnp.maximum(jnp.sum(sample.weight), 1) ** -0.2
+    reference /= width_over_biweight(kernel, values.dtype)
+    grid = log_spaced(reference * _REACH, reference / _REACH, _GRID_SIZE)
+    errors = prediction_errors(
+        *jax.lax.stop_gradient((sample, (values - centre) / spread, grid)), kernel
+    )
+    return spread * grid[first_minimum(errors)]
+
+
+def _residuals(sample: Sample) -> Array:
+    """A column for each of a few times."""
+    at_exit = cumulative_hazard(sample, sample.time)
+    at_entry = 0.0 if sample.entry is None else cumulative_hazard(sample, sample.entry)
+
+    def up_to(level: Array) -> Array:
+        end = quantile(sample, level)
+        most = cumulative_hazard(sample, end)
+        expected = jnp.minimum(at_exit, most) - jnp.minimum(at_entry, most)
+        return jnp.where(sample.time <= end, sample.event, 0) - expected
+
+    return jax.vmap(up_to, out_axes=1)(jnp.asarray(_TIME_QUANTILES, sample.time.dtype))
+
+
+def prediction_errors(sample: Sample, score: Array, grid: Array, kernel: Kernel) -> Array:
+    """The leave-one-out squared error at each bandwidth, on bins of the standardised covariate."""
+    index = (COARSE_BINS * (0.5 + jnp.arctan(score) / jnp.pi)).astype(jnp.int32)
+    residuals, weight = _residuals(sample), sample.weight[:, None]
+    columns = weight, weight * score[:, None], squared_weight(sample)[:, None]
+    size, moment, subjects, first, second = (
+        jax.ops.segment_sum(column, index.clip(0, COARSE_BINS - 1), COARSE_BINS)
+        for column in (*columns, weight * residuals, weight * residuals**2)
+    )
+    place, passed = divide(moment, size), jnp.cumsum(size, axis=0)
+    # At the ends of the covariate any window is one-sided, which would call for a narrow one.
+    counts = (passed > _TRIMMED * jnp.sum(size)) & (passed - size < (1 - _TRIMMED) * jnp.sum(size))
+
+    def error(bandwidth: Array) -> Array:
+        window = kernel((place - place.T) / bandwidth)
+        total, smoothed = dot(window, size), dot(window, first)
+        others = total - divide(subjects, size) * kernel(jnp.zeros_like(bandwidth))
+        others = jnp.where(others > 1024 * epsilon(total) * total, others, 0)
+        squares = total**2 * second - 2 * total * smoothed * first + smoothed**2 * size
+        return jnp.sum(jnp.where(counts, divide(squares, others**2, second), 0))
+
+    return jax.lax.map(error, grid)

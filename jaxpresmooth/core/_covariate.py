@@ -1,0 +1,72 @@
+"""Curves given a covariate: Beran's estimator, which is the usual one with kernel weights."""
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth.core._estimator import Estimator
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._sample import Sample, in_row_order, subject_weight, with_weight
+
+
+def closeness(covariate: Array, value: Array, bandwidth: Array, kernel: Kernel) -> Array:
+    """Each row's kernel weight, which is 1 at the value. Bandwidth 0 keeps exact matches."""
+    distance = value - covariate
+    u = divide(distance, bandwidth, jnp.where(distance == 0, distance, jnp.inf))
+    return jnp.where(jnp.isnan(u), jnp.nan, kernel(u) / kernel(jnp.zeros_like(bandwidth)))
+
+
+def with_closeness(sample: Sample, factor: Array) -> Sample:
+    """Scale each row's subjects. Like sampling weights, they then add up to Kish's size."""
+    weight, subject = sample.weight * factor, subject_weight(sample) * factor
+    rescale = divide(jnp.sum(weight), jnp.sum(weight * subject))
+    total = factor if sample._closeness is None else factor * sample._closeness
+    scaled = dataclasses.replace(sample, _subject_weight=rescale * subject, _closeness=total)
+    return with_weight(scaled, rescale * weight)
+
+
+@functools.partial(jax.jit, static_argnames="kernel")
+def localize(
+    sample: Sample,
+    covariate: ArrayLike,
+    value: ArrayLike,
+    bandwidth: ArrayLike,
+    kernel: Kernel | str = "biweight",
+) -> Sample:
+    """The sample given that the covariate has this value: weights times K((value − Xᵢ)/h).
+
+    `covariate` is in the order that `make_sample` was given. Any presmoother, selector, curve or
+    interval then applies. An infinite bandwidth gives the marginal curves.
+    """
+    value, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (value, bandwidth))
+    covariate = in_row_order(sample, "covariate", covariate)
+    return with_closeness(sample, closeness(covariate, value, bandwidth, as_kernel(kernel)))
+
+
+@jax.jit
+def conditional(
+    estimator: Estimator,
+    sample: Sample,
+    covariate: ArrayLike,
+    values: ArrayLike,
+    bandwidth: ArrayLike,
+    at: ArrayLike,
+) -> Array:
+    """The estimator on `localize`d samples: a curve for each value. An empty window gives NaN.
+
+    >>> from jaxpresmooth.core import make_sample
+    >>> sample, age = make_sample([1, 2, 3], [1, 1, 1]), jnp.array([50, 50, 70])
+    >>> conditional(Estimator(), sample, age, jnp.array([50, 70]), 10, 1).tolist()
+    [0.5, 1.0]
+    """
+
+    def curve(value: Array) -> Array:
+        local = localize(sample, covariate, value, bandwidth, estimator.kernel)
+        return jnp.where(jnp.sum(local.weight) > 0, estimator(local, at), jnp.nan)
+
+    return jax.vmap(curve)(jnp.atleast_1d(jnp.asarray(values, sample.time.dtype)))
