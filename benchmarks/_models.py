@@ -1,4 +1,4 @@
-"""Models with humps and bumps, which the papers lack."""
+"""The papers' models, and shapes that they lack."""
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +26,37 @@ def bumpy(base: float, *bumps: tuple[float, float, float]) -> Lifetime:
     )
 
 
+def uniform(start: float, stop: float) -> Lifetime:
+    """Censoring by staggered entry to a study that ends on one day."""
+    return Lifetime(
+        lambda t: -jnp.log1p(-jnp.clip((t - start) / (stop - start), 0, 1)),
+        lambda total: start - (stop - start) * jnp.expm1(-total),
+    )
+
+
+def piecewise(first: float, *changes: tuple[float, float]) -> Lifetime:
+    """A hazard that starts at one level, and at each given time changes by the given amount."""
+    return Lifetime(lambda t: first * t + sum(by * jnp.maximum(t - at, 0) for at, by in changes))
+
+
 PAPER = {name: simulate.paper_2013(name) for name in ("I", "II", "III", "IV")}
 HUMP = Model(lognormal(0.0, 0.8), weibull(1.0, 2.0))
 BUMP = Model(bumpy(0.4, (0.6, 0.8, 0.15)), weibull(1.0, 1.6))
+
+# The automatic method was developed on these.
+DEVELOPMENT = PAPER | {
+    "Hump": HUMP,
+    "Bump": BUMP,
+    "Flat": Model(weibull(1.0), uniform(0.0, 1.1)),
+    "Bathtub": Model(Lifetime(lambda t: 0.5 * t**0.5 + (t / 1.3) ** 5), weibull(1.5, 1.2)),
+    "Rising late": Model(Lifetime(lambda t: 0.2 * t + 0.002 * jnp.expm1(4 * t)), weibull(1.0, 5.0)),
+    "Piecewise": Model(piecewise(0.5, (0.4, 1.0), (0.9, -0.7)), weibull(1.0, 2.0)),
+}
+# And not run on these until it was fixed.
+HELD_OUT = {
+    "Log-logistic": Model(Lifetime(lambda t: jnp.log1p(t**2.5)), lognormal(-0.85, 0.7)),
+    "Two bumps": Model(bumpy(0.3, (0.4, 0.4, 0.12), (0.7, 1.2, 0.18)), weibull(2.0, 2.2)),
+    "Cured share": Model(Lifetime(lambda t: -0.6 * jnp.expm1(-1.5 * t)), uniform(0.3, 2.5)),
+    "Wave": Model(Lifetime(lambda t: t + 0.12 * jnp.sin(5 * t)), weibull(1.0, 4.0)),
+    "Step down": Model(piecewise(1.2, (0.35, -0.8)), weibull(1.5, 1.0)),
+}

@@ -1,9 +1,9 @@
 """How often 95% intervals and bands hold the truth, with the bandwidth selected in each replicate.
 
-Usage: python benchmarks/coverage.py [replicates [replicates for bands]]
+Usage: python benchmarks/coverage.py steps | smooth | bands [replicates]
 
 Intervals are checked at the 20%, 30%, ..., 80% quantiles of the observed time, and bands at 25
-points across that stretch.
+points across that stretch, with 200 resamples.
 """
 
 import functools
@@ -43,7 +43,7 @@ def intervals(estimand: str, _: jax.Array, sample: core.Sample, at: jax.Array) -
 def bands(estimand: str, key: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
     """Our band, and Greenwood's or Aalen's pointwise limits."""
     return {
-        "ours": inference.band(key, selected(sample, estimand), sample, at, resamples=500),
+        "ours": inference.band(key, selected(sample, estimand), sample, at, resamples=200),
         "plain": inference.interval(core.Estimator(estimand, presmoother="none"), sample, at),
     }
 
@@ -72,18 +72,19 @@ def cell(found: dict, truth: np.ndarray, is_band: bool) -> str:
     return f"{each.mean():.1f} ({each.min():.1f}-{each.max():.1f}); {width:.2f}"
 
 
-def main(replicates: int = 2000, for_bands: int = 1000) -> None:
-    """Print both tables."""
+def main(part: str, replicates: int = 0) -> None:
+    """Print one table."""
+    job, estimands, points, count = {
+        "steps": (intervals, list(ESTIMANDS)[:2], 7, 2000),
+        "smooth": (intervals, list(ESTIMANDS)[2:], 7, 1000),
+        "bands": (bands, list(ESTIMANDS)[:2], 25, 500),
+    }[part]
+    count = replicates or count
+    rows = (row for estimand in estimands for row in table(job, estimand, points, count))
     header = ["Curve", "Model", *(f"n = {n}" for n in SIZES)]
-    for job, estimands, points, count in (
-        (intervals, list(ESTIMANDS)[:2], 7, replicates),
-        (intervals, list(ESTIMANDS)[2:], 7, replicates // 2),
-        (bands, list(ESTIMANDS)[:2], 25, for_bands),
-    ):
-        rows = (row for estimand in estimands for row in table(job, estimand, points, count))
-        print_table(f"{job.__name__}, {count} replicates; {platform_text()}", header, rows)
+    print_table(f"{part}, {count} replicates; {platform_text()}", header, rows)
 
 
 if __name__ == "__main__":
     with jax.enable_x64(True):
-        main(*map(int, sys.argv[1:]))
+        main(sys.argv[1], *map(int, sys.argv[2:]))

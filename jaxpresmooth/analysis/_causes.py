@@ -10,6 +10,7 @@ from jaxpresmooth._options import near_match
 from jaxpresmooth.analysis._columns import as_vector, categories
 from jaxpresmooth.analysis._groups import in_order
 from jaxpresmooth.analysis._values import distinct, event_code, is_missing, listed, tidy_text
+from jaxpresmooth.analysis._warnings import warn
 
 _CENSORED = frozenset([0.0, "censored", "censor", "alive"])
 _MOST_CAUSES = 50
@@ -49,9 +50,12 @@ def read_causes(column: Any, censored: Any, unknown_cause: Any) -> Causes:
     labels = in_order(list(spelling.values()), [_label(level) for level in categories(column)])
     if not 0 < len(labels) <= _MOST_CAUSES:
         raise ValueError(
-            f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but it holds "
-            f"{listed(present) or 'nothing'}. Check the column, and censored=."
+            f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but its "
+            f"values are [{listed(present)}]. Check the column, and censored=."
         )
+    for label in labels:
+        if event_code(label) in _CENSORED and isinstance(label, str):
+            warn(f"{label!r} counts as a cause. If it marks censoring, add it to censored=.")
     codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
     by_level = [
         _UNKNOWN_CAUSE if x in unknown else codes.get(event_code(x), _CENSORING) for x in levels

@@ -15,18 +15,19 @@ def concerns(curve: Curve) -> list[str]:
     """The warnings for a fit."""
     status, rows = curve.bandwidth.status, curve.observations
     if rows.probability is None and not np.any(rows.outcome == 1):
-        status = Status.NO_EVENTS
-    message = status.message
-    if rows.cause is not None and status == Status.NO_EVENTS:
-        message = "A cause has no events here, so its curve is 0."
-    found = [*thin_risk_set(rows), *[message] * (status >= Status.GRID_EDGE)]
+        # For a cause the caller says so, since it knows the name.
+        status = Status.NO_EVENTS if rows.cause is None else Status.OK
+    found = [*thin_risk_set(rows), *[status.message] * (status >= Status.GRID_EDGE)]
     # IPW smooths only whether events are known, which has no jump at the end of follow-up.
     smooths = curve.bandwidth.presmoothing > 0 and curve.method.presmoothing != "ipw"
-    if (smooths or curve.method.presmoothing == "logistic") and _has_cutoff(rows):
+    smooths = (
+        smooths or curve.method.presmoothing == "logistic"
+    ) and curve.estimator.tie_limit is None
+    if smooths and (day := _mass_censoring(rows)) is not None:
         found.append(
-            f"Many rows are censored at the last time, {rows.time[-1]:g}. Presmoothing blurs that "
-            "jump, which biases the curve shortly before it. Use presmoothing='none', or "
-            "missing='ipw' if some events are unknown."
+            f"Many rows are censored at one time, {day:g}. Presmoothing blurs that jump, which "
+            "biases the curve near it. Use presmoothing='none', or missing='ipw' if some events "
+            "are unknown."
         )
     if rows.closeness is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:
         found.append(
@@ -36,13 +37,17 @@ def concerns(curve: Curve) -> list[str]:
     return found
 
 
-def _has_cutoff(rows: Observations) -> bool:
-    """Whether follow-up ends on one day for many: a large, lone tie of censored rows."""
-    start = int(np.searchsorted(rows.time, rows.time[-1]))
-    censored = np.sum(rows.event[start:] == 0)
-    if start == 0 or censored < max(10, len(rows.time) / 10):
-        return False
-    return bool(censored > 3 * np.unique_counts(rows.time[:start]).counts.max())
+def _mass_censoring(rows: Observations) -> float | None:
+    """The time, if any, at which follow-up ends for many: a large, lone tie of censored rows."""
+    least = max(10, len(rows.time) // 10)
+    if not np.any(rows.time[least - 1 :] == rows.time[: 1 - least]):
+        return None
+    times, starts, sizes = np.unique(rows.time, return_index=True, return_counts=True)
+    censored = np.add.reduceat(rows.event == 0, starts)
+    most = int(censored.argmax())
+    others = np.delete(sizes, most)
+    is_lone = len(others) and censored[most] >= least and censored[most] > 3 * others.max()
+    return float(times[most]) if is_lone else None
 
 
 def thin_risk_set(rows: Observations) -> tuple[str, ...]:

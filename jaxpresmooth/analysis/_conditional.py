@@ -92,9 +92,19 @@ def conditional(
             curve = request.curve(local)
             curve = curve.with_bandwidth(dataclasses.replace(curve.bandwidth, covariate=used))
             prefix = f"{group_prefix(label)}At {name} {value:g}: "
-            fits[*label, value] = request.fit(curve, source, prefix)
+            notes = _extrapolation(value, numbers[rows.row])
+            fits[*label, value] = request.fit(curve, source, prefix, notes)
     warnings = give_warnings(fits, dataset.source)
     return Fits((*dataset.by, name), warnings, unwrapped(fits), dataset.source)
+
+
+def _extrapolation(value: float, covariate: np.ndarray) -> tuple[str, ...]:
+    least, greatest = covariate.min(), covariate.max()
+    message = (
+        f"The covariate runs only from {least:g} to {greatest:g}, so this is the curve of the "
+        "nearest subjects, and not of that value."
+    )
+    return () if least <= value <= greatest else (message,)
 
 
 def _read_width(width: Any) -> float | None:

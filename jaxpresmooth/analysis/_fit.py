@@ -15,8 +15,9 @@ from jaxpresmooth.analysis._frames import make_frame
 from jaxpresmooth.analysis._method import Bandwidth
 from jaxpresmooth.analysis._report import Report, Reported
 from jaxpresmooth.analysis._summaries import Summary, summary
-from jaxpresmooth.analysis._uncertainty import along, read_level, resampling
+from jaxpresmooth.analysis._uncertainty import along, limit_options, resampling
 from jaxpresmooth.inference._errors import RESAMPLES
+from jaxpresmooth.inference._scales import as_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +123,7 @@ class Fit(Stored, Reported):
         The other arguments are those of `standard_error`.
         """
         options = resampling(self._curve, method, resamples, seed)
-        options |= {"level": read_level(level), "scale": scale, "undersmooth": bool(undersmooth)}
+        options |= limit_options(level, undersmooth) | {"scale": as_scale(scale, self.estimand)}
         return along(inference.interval, self._curve, self._times(t), **options)
 
     def band(
@@ -137,7 +138,7 @@ class Fit(Stored, Reported):
     ) -> tuple[Any, Any]:
         """Limits that hold at all of these times at once, from the bootstrap. See `interval`."""
         options = resampling(self._curve, "bootstrap", resamples, seed)
-        options |= {"level": read_level(level), "scale": scale, "undersmooth": bool(undersmooth)}
+        options |= limit_options(level, undersmooth) | {"scale": as_scale(scale, self.estimand)}
         return along(inference.band, self._curve, self._times(t), **options)
 
     def value_at(self, t: Any, level: float = 0.95, **options: Any) -> Summary:
@@ -160,7 +161,7 @@ class Fit(Stored, Reported):
         The limits are where those of S, from `interval`, cross 1 − probability.
         """
         probability = _uncertainty.read_probability(probability)
-        options = {"level": read_level(level), "scale": scale, "undersmooth": bool(undersmooth)}
+        options = limit_options(level, undersmooth) | {"scale": as_scale(scale, "distribution")}
         found = _uncertainty.quantile(self._curve, probability, **options)
         return self._summary(found, "Quantile", "probability", probability, level)
 
@@ -172,7 +173,7 @@ class Fit(Stored, Reported):
         For a competing cause it is the area under its incidence: the mean time lost to it.
         """
         horizon = self._curve.observations.as_times("horizon", horizon)
-        options = {"level": read_level(level), "undersmooth": bool(undersmooth)}
+        options = limit_options(level, undersmooth)
         found = _uncertainty.restricted_mean(self._curve, horizon, **options)
         name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
         return self._summary(found, name, "horizon", horizon, level)

@@ -87,7 +87,9 @@ def cumulative_incidence(
     for label, rows, source in request.groups(dataset):
         curves = _curves(request, rows, causes.indicators(rows.row), group_prefix(label))
         for name, curve in zip(causes.labels, curves, strict=True):
-            fits[*label, name] = request.fit(curve, source, group_prefix(label))
+            is_absent = not np.any(curve.observations.outcome == 1)
+            notes = (f"Cause {name!r} has no events, so its curve is 0.",) * is_absent
+            fits[*label, name] = request.fit(curve, source, group_prefix(label), notes)
     names = (*dataset.by, name_of(cause, table) or "cause")
     return Incidences(names, give_warnings(fits, dataset.source), unwrapped(fits), dataset.source)
 

@@ -21,8 +21,8 @@ from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.inference._undersmoothing import safe_presmoothing
 
 _NO_INFORMATION = (
-    "No event happens while two groups are at risk, so they cannot be compared, and the p-value "
-    "is 1. Check the events, the entries and the strata."
+    "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "
+    "which group an event falls in. Check the events, the entries and the strata."
 )
 
 

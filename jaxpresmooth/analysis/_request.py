@@ -82,11 +82,11 @@ class Request:
         bins = FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
         return Curve(rows, self.method, bandwidth, bins, self.seed).knowing(_raw=sample)
 
-    def fit(self, curve: Curve, source: Source, prefix: str = "") -> Fit:
+    def fit(self, curve: Curve, source: Source, prefix: str, notes: tuple[str, ...] = ()) -> Fit:
         """The curve as a result. Its warnings are recorded, but not yet given."""
         rows = curve.observations
         points = None if self.at is None else rows.as_times("at", self.at).flatten()
-        found = tuple(prefix + concern for concern in concerns(curve))
+        found = tuple(prefix + concern for concern in (*concerns(curve), *notes))
         return Fit(*curve.tabulate(points), source.notes + found, curve, source)
 
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from jaxpresmooth import core, inference
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.analysis._columns import as_array
 from jaxpresmooth.analysis._control import numbers_in, read_seed
 from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._device import at_points, light
 from jaxpresmooth.analysis._limits import check_numbers, check_resamples
+from jaxpresmooth.analysis._values import as_numbers
 from jaxpresmooth.analysis._warnings import warn
 
 _STATIC = ("scale", "undersmooth", "resamples", "bins")
@@ -20,12 +22,12 @@ _STATIC = ("scale", "undersmooth", "resamples", "bins")
 _LIGHT_ROWS = 128
 
 
-def read_level(level: Any) -> float:
-    """A confidence level."""
+def limit_options(level: Any, undersmooth: Any) -> dict[str, Any]:
+    """The checked arguments that all limits take."""
     (value,) = numbers_in("level", level, 1)
     if not 0 < value < 1:
         raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
-    return value
+    return {"level": value, "undersmooth": bool(undersmooth)}
 
 
 def resampling(curve: Curve, method: str, resamples: int, seed: int | None) -> dict[str, Any]:
@@ -59,9 +61,11 @@ def along(function: Callable[..., Any], curve: Curve, at: np.ndarray, **options:
 
 def read_probability(probability: Any) -> np.ndarray:
     """The levels of quantiles, as a scalar or a vector."""
-    values = np.array(numbers_in("probability", probability)).reshape(np.shape(probability))
-    if not np.all((values > 0) & (values <= 1)):
-        raise ValueError(f"probability must be in (0, 1], such as 0.5; got {probability!r}.")
+    values = as_numbers("probability", as_array("probability", probability))[0]
+    if values.ndim > 1 or not (values.size and np.all((values > 0) & (values <= 1))):
+        raise ValueError(
+            f"probability must be in (0, 1], such as 0.5, or a list of such; got {probability!r}."
+        )
     return values
 
 
@@ -90,5 +94,6 @@ def restricted_mean(curve: Curve, horizon: np.ndarray, **options: Any) -> infere
 
 def _outlives(curve: Curve) -> bool:
     """Whether anyone may still be free of events after the last time."""
-    rows = curve.observations
-    return not np.all(rows.event[rows.time == rows.time[-1]] == 1)
+    time = curve.observations.time
+    event = np.asarray(curve.presmoothed.event)[: len(time)]
+    return bool(np.mean(event[time == time[-1]]) < 1 - 1e-9)

@@ -18,6 +18,7 @@ from jaxpresmooth.core._sample import (
     Sample,
     in_row_order,
     known_events,
+    make_sample,
     squared_weight,
     with_event,
     with_weight,
@@ -41,7 +42,7 @@ def covariate(sample: Sample, covariate: ArrayLike, kernel: Kernel | str = "biwe
     kernel, values = as_kernel(kernel), in_row_order(sample, "covariate", covariate)
     events, known = known_events(of_cause(sample))
     sample = with_weight(with_event(of_cause(sample), events), sample.weight * known)
-    centre, spread = mean_and_spread(values, sample.weight)
+    centre, spread = _centre_and_spread(values, sample.weight)
     reference = _NORMAL_REFERENCE * jnp.maximum(jnp.sum(sample.weight), 1) ** -0.2
     reference /= width_over_biweight(kernel, values.dtype)
     grid = log_spaced(reference * _REACH, reference / _REACH, _GRID_SIZE)
@@ -49,6 +50,18 @@ def covariate(sample: Sample, covariate: ArrayLike, kernel: Kernel | str = "biwe
         *jax.lax.stop_gradient((sample, (values - centre) / spread, grid)), kernel
     )
     return spread * grid[first_minimum(errors)]
+
+
+def _centre_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
+    """The median; and the standard deviation, unless outliers raise it above the quartiles' one."""
+    ordered = make_sample(values, values, weight)
+    lower, centre, upper = (
+        quantile(ordered, jnp.asarray(q, values.dtype)) for q in (0.25, 0.5, 0.75)
+    )
+    deviation = mean_and_spread(values, weight)[1]
+    return centre, jnp.where(
+        upper > lower, jnp.minimum((upper - lower) / 1.349, deviation), deviation
+    )
 
 
 def _residuals(sample: Sample) -> Array:

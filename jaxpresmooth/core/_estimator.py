@@ -15,6 +15,7 @@ from jaxpresmooth.core._boundary import BOUNDARIES
 from jaxpresmooth.core._causes import fill_causes
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._missing import dikta_events, ipw_events
+from jaxpresmooth.core._point_masses import presmooth_apart
 from jaxpresmooth.core._presmoothers import smooth_events
 from jaxpresmooth.core._regressions import local_linear_events, logistic_events
 from jaxpresmooth.core._sample import Sample
@@ -44,6 +45,7 @@ class Estimator:
         presmoothing: The presmoother's bandwidth: a number, `Subdensities` or `Varying`.
         smoothing: The bandwidth of a density or hazard: a number or `Varying`.
         cause_bandwidth: For filling in the unknown causes of events, if there are any.
+        tie_limit: Ties of more subjects than this are left out of the presmoothing.
         presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none"
             for the classical estimator; or "given" if the sample's events are known probabilities.
         kernel: For both bandwidths.
@@ -58,6 +60,7 @@ class Estimator:
     presmoothing: Any = 0.0
     smoothing: Any = None
     cause_bandwidth: Any = dataclasses.field(default=None, kw_only=True)
+    tie_limit: Any = dataclasses.field(default=None, kw_only=True)
     presmoother: str = dataclasses.field(default="kernel", kw_only=True, metadata=_STATIC)
     kernel: Kernel | str = dataclasses.field(default="biweight", kw_only=True, metadata=_STATIC)
     boundary: str = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
@@ -75,6 +78,14 @@ class Estimator:
         if self.cause_bandwidth is not None:
             width = jnp.asarray(self.cause_bandwidth, sample.time.dtype)
             sample = fill_causes(sample, width, as_kernel(self.kernel))
+        if self.tie_limit is None or self.presmoother in ("none", "given", "ipw"):
+            return self._smooth(sample)
+        has_unknown = self.presmoother in ("dikta", "logistic")
+        unsmoothed = dikta_events(sample, 0.0, self.kernel) if has_unknown else sample
+        limit = jnp.asarray(self.tie_limit, sample.time.dtype)
+        return presmooth_apart(self._smooth, sample, unsmoothed, limit)
+
+    def _smooth(self, sample: Sample) -> Sample:
         if not isinstance(self.presmoothing, Varying):
             return _PRESMOOTHERS[self.presmoother](sample, self.presmoothing, self.kernel)
         if self.presmoother != "kernel":

@@ -1,20 +1,22 @@
 """Variances that take the events as given. They have closed forms, which cost one pass."""
 
-import dataclasses
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth.core._causes import of_cause
-from jaxpresmooth.core._curves import hazard_increments, jumps, look_up, product_limit
+from jaxpresmooth.core._curves import hazard_increments, jumps, look_up, product_limit, step_values
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._numerics import divide, previous
 from jaxpresmooth.core._sample import (
     Sample,
     by_entry_row,
+    counts_subjects,
+    just_before,
     squared_weight,
     subject_count,
+    subject_weight,
     tie_totals,
 )
 from jaxpresmooth.core._varying import at_bandwidth
@@ -28,10 +30,6 @@ def _leverage(sample: Sample, estimand: str) -> Array:
     return divide(1.0, jnp.maximum(survivors, 0))
 
 
-def _on_own_scale(sample: Sample, variance: Array, estimand: str) -> Array:
-    return variance if estimand == "cumulative_hazard" else variance * product_limit(sample) ** 2
-
-
 def textbook_terms(sample: Sample, estimand: str) -> Array:
     """Each row's share of Aalen's Σ d/r² for Λ, or of Greenwood's Σ d/(r(r − d)) for log S."""
     return hazard_increments(sample) * _leverage(sample, estimand)
@@ -39,59 +37,122 @@ def textbook_terms(sample: Sample, estimand: str) -> Array:
 
 def textbook_variance(sample: Sample, estimand: str) -> Array:
     """A classical step curve's variance after each row, for weights that count subjects."""
-    return _on_own_scale(sample, jnp.cumsum(textbook_terms(sample, estimand)), estimand)
+    if estimand == "cumulative_hazard":
+        return jnp.cumsum(textbook_terms(of_cause(sample), estimand))
+    return jnp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
 
 
 def robust_variance(sample: Sample, estimand: str) -> Array:
-    """The jackknife of a step curve after each row, with the events held fixed.
+    """The jackknife of a step curve after each row, with the events held fixed."""
+    terms = _event_effects(sample, estimand)
+    variance = sum(
+        factor * other_factor * _covariance(sample, effect, other)
+        for factor, effect in terms
+        for other_factor, other in terms
+    )
+    return jnp.maximum(variance, 0)
 
-    A subject's derivative is its event less what was expected while it was at risk. That stops
-    changing when it leaves, so running sums over those gone and those at risk give every time.
+
+def _event_effects(sample: Sample, estimand: str) -> list[tuple[Array, Array]]:
+    """How far each row's events, per unit of weight, move the curve at a later time.
+
+    It is a sum of products, each of a factor at that later time and one at the row's own.
     """
-    squares, expected = squared_weight(sample), jnp.cumsum(textbook_terms(sample, estimand))
-    before_entry = jnp.zeros_like(expected)
-    if sample._entry_row is not None:
-        before_entry = previous(expected, 0)[sample._entry_row]
-    residual = sample.event * _leverage(sample, estimand) + before_entry
-    residual -= look_up(sample, expected, sample.time)
+    ones, own = jnp.ones_like(sample.time), of_cause(sample)
+    if estimand == "cumulative_hazard":
+        return [(ones, own.event * _leverage(own, estimand))]
+    on_log_survival, survival = sample.event * _leverage(sample, estimand), product_limit(sample)
+    if estimand == "survival" or sample.cause is None:
+        return [(survival, on_log_survival)]
+    # An event adds to its own cause's incidence, and takes its share of all that comes later.
+    incidence = step_values(sample, estimand)
+    added = just_before(sample, survival, 1.0) * divide(own.event, sample.at_risk)
+    so_far = look_up(sample, incidence, sample.time)
+    return [(ones, added + so_far * on_log_survival), (-incidence, on_log_survival)]
+
+
+def _covariance(sample: Sample, *effects: Array) -> Array:
+    """The sum over subjects of the product of two of their derivatives, after each row.
+
+    A derivative is the subject's own effect less what was expected while it was at risk. That
+    stops changing when it leaves, so running sums over those gone and those at risk give it.
+    """
+    expected = [jnp.cumsum(divide(sample.weight * effect, sample.at_risk)) for effect in effects]
+    entered = [
+        jnp.zeros_like(total)
+        if sample._entry_row is None
+        else previous(total, 0)[sample._entry_row]
+        for total in expected
+    ]
+    first, second = (
+        effect + start - look_up(sample, total, sample.time)
+        for effect, start, total in zip(effects, entered, expected, strict=True)
+    )
+    squares = squared_weight(sample)
 
     def over_survivors(values: Array) -> Array:
         entering = by_entry_row(sample, values)
         later = values if entering is None else values - entering
         return jnp.cumsum(later[::-1])[::-1] - later
 
-    m0, m1, m2 = (over_survivors(squares * before_entry**power) for power in range(3))
-    variance = jnp.cumsum(squares * residual**2) + m0 * expected**2 - 2 * m1 * expected + m2
-    return _on_own_scale(sample, jnp.maximum(variance, 0), estimand)
+    return (
+        jnp.cumsum(squares * first * second)
+        + over_survivors(squares) * expected[0] * expected[1]
+        - over_survivors(squares * entered[0]) * expected[1]
+        - over_survivors(squares * entered[1]) * expected[0]
+        + over_survivors(squares * entered[0] * entered[1])
+    )
 
 
-def as_one_risk(sample: Sample, estimand: str) -> Sample | None:
-    """The sample without competing risks that has the same step curve; an incidence has none."""
-    if estimand == "cumulative_hazard":
-        return of_cause(sample)
-    if estimand == "distribution" and sample.cause is not None:
-        return None
-    return dataclasses.replace(sample, cause=None)
+def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
+    """Whether Greenwood's or Aalen's formula applies."""
+    is_incidence = estimator.estimand == "distribution" and sample.cause is not None
+    is_plain = estimator.presmoother == "none" and estimator.cause_bandwidth is None
+    return is_plain and is_step(estimator) and counts_subjects(sample) and not is_incidence
 
 
 def rough_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """A quick stand-in for the variance, whose ratio to the real one changes slowly with time."""
     smooth, estimand = estimator.presmooth(sample), estimator.estimand
     if not is_step(estimator):
-        squares = _squared_jumps(smooth, estimand)
-        return at_bandwidth(
-            lambda t, b: kernel_sum(smooth, squares, t, b, kernel=estimator.kernel).clip(0) / b,
-            at,
-            estimator.smoothing,
-        )
-    single = as_one_risk(smooth, estimand)
-    if single is None:
-        return look_up(smooth, jnp.cumsum(_squared_jumps(smooth, "density")), at)
+        return _spread_squares(estimator, smooth, _squared_jumps(smooth, estimand), at)
     # Holding p̂ fixed hides the noise of the events, so that is added.
-    chance = single.event * jnp.maximum(1 - single.event, 0)
-    noise = squared_weight(single) * chance * _leverage(single, estimand) ** 2
-    hidden = _on_own_scale(single, jnp.cumsum(noise), estimand)
-    return look_up(single, robust_variance(single, estimand) + hidden, at)
+    own = smooth if estimand == "survival" else of_cause(smooth)
+    noise = squared_weight(own) * own.event * jnp.maximum(1 - own.event, 0)
+    if estimand == "distribution" and smooth.cause is not None:
+        before = just_before(smooth, product_limit(smooth), 1.0)
+        hidden = jnp.cumsum(noise * divide(before, smooth.at_risk) ** 2)
+    else:
+        hidden = jnp.cumsum(noise * _leverage(smooth, estimand) ** 2)
+        hidden *= 1 if estimand == "cumulative_hazard" else product_limit(smooth) ** 2
+    return look_up(smooth, robust_variance(smooth, estimand) + hidden, at)
+
+
+def unseen_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """What Aalen's variance of a hazard has beyond the jackknife's: Σ a²/r.
+
+    It matters only where few are at risk. The last subject's event has no derivative at all.
+    """
+    is_hazard = estimator.estimand in ("cumulative_hazard", "hazard")
+    if not is_hazard or has_textbook_variance(estimator, sample):
+        return jnp.zeros_like(at)
+    smooth = estimator.presmooth(sample)
+    steps = jumps(smooth, "hazard")
+    squares = steps * tie_totals(smooth, steps) * divide(subject_weight(smooth), smooth.at_risk)
+    if is_step(estimator):
+        return look_up(smooth, jnp.cumsum(squares), at)
+    return _spread_squares(estimator, smooth, squares, at)
+
+
+def _spread_squares(estimator: Estimator, sample: Sample, squares: Array, at: Array) -> Array:
+    """About Σ squares·K_b², with K(0)·K for K² since its sums are cheaper."""
+    kernel = as_kernel(estimator.kernel)
+
+    def spread(points: Array, bandwidth: Array) -> Array:
+        sums = kernel_sum(sample, squares, points, bandwidth, kernel=kernel)
+        return sums.clip(0) * kernel(jnp.zeros_like(bandwidth)) / bandwidth
+
+    return at_bandwidth(spread, at, estimator.smoothing)
 
 
 def _squared_jumps(sample: Sample, estimand: str) -> Array:

@@ -13,10 +13,10 @@ from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core._curves import look_up
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._numerics import divide
-from jaxpresmooth.core._sample import Sample, counts_subjects
+from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.inference._condense import condense
 from jaxpresmooth.inference._direct_variance import (
-    as_one_risk,
+    has_textbook_variance,
     robust_variance,
     rough_variance,
     textbook_variance,
@@ -79,12 +79,10 @@ def standard_error(
 
 def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
     """The variance after each row, for a step curve that takes the events as they are."""
+    if has_textbook_variance(estimator, sample):
+        return textbook_variance(sample, estimator.estimand)
     is_plain = estimator.presmoother in ("none", "given") and estimator.cause_bandwidth is None
-    single = as_one_risk(sample, estimator.estimand)
-    if not (is_plain and is_step(estimator)) or single is None:
-        return None
-    is_textbook = estimator.presmoother == "none" and counts_subjects(sample)
-    return (textbook_variance if is_textbook else robust_variance)(single, estimator.estimand)
+    return robust_variance(sample, estimator.estimand) if is_plain and is_step(estimator) else None
 
 
 def needs_binning(sample: Sample, bins: int | None) -> bool:

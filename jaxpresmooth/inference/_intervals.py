@@ -1,5 +1,6 @@
 """Pointwise intervals and simultaneous bands for a curve."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 
@@ -11,14 +12,15 @@ from jax.typing import ArrayLike
 from jaxpresmooth._options import check_count
 from jaxpresmooth.bandwidths._constants import roughness
 from jaxpresmooth.bandwidths._summary import FINE_BINS
-from jaxpresmooth.core._curves import product_limit, survival
+from jaxpresmooth.core._curves import step_values, survival
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._numerics import divide, epsilon
 from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
 from jaxpresmooth.core._varying import at_bandwidth
 from jaxpresmooth.inference._condense import condense
-from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, standard_error
+from jaxpresmooth.inference._direct_variance import unseen_variance
+from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, root, standard_error
 from jaxpresmooth.inference._resampling import resampled_curves
 from jaxpresmooth.inference._scales import limits, normal_critical
 from jaxpresmooth.inference._undersmoothing import undersmoothed
@@ -116,14 +118,18 @@ def _limits(
     def about(pair: tuple[Estimator, Sample]) -> tuple[Array, Array]:
         one, rows = pair
         points = jnp.minimum(at, _last_informative_time(one, rows))
-        return limits(one(rows, points), error(one, rows, points), critical, one.estimand, scale)
+        spread = error(one, rows, points)
+        if steady is not None:
+            spread = root(spread**2 + unseen_variance(one, rows, points))
+        return limits(one(rows, points), spread, critical, one.estimand, scale)
 
     if steady is None or is_step(estimator):
         lower, upper = about(steady or (estimator, sample))
     else:
         # A narrow window may hold no event at all, so the estimate's own limits count too.
-        own = jax.tree.map(lambda leaf: jnp.asarray(leaf, at.dtype), estimator), sample
-        both = jax.tree.map(lambda x, y: jnp.stack([x, jnp.asarray(y, x.dtype)]), own, steady)
+        limit = jnp.inf if estimator.tie_limit is None else estimator.tie_limit
+        own = dataclasses.replace(estimator, tie_limit=limit), sample
+        both = jax.tree.map(lambda x, y: jnp.stack([jnp.asarray(x, y.dtype), y]), own, steady)
         lower, upper = jax.lax.map(about, both)
         lower, upper = jnp.min(lower, axis=0), jnp.max(upper, axis=0)
         upper = jnp.maximum(upper, critical**2 * _one_event(estimator, sample, at))
@@ -147,11 +153,11 @@ def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
 
 
 def _last_informative_time(estimator: Estimator, sample: Sample) -> Array:
-    """Once S is 0 its variance is too, which is no certainty. The limits from before then stand."""
-    is_incidence = estimator.estimand == "distribution" and sample.cause is not None
-    if is_incidence or estimator.estimand not in ("survival", "distribution"):
+    """Once F is 1 its variance is 0, which is no certainty. The limits from before then stand."""
+    if estimator.estimand not in ("survival", "distribution"):
         return jnp.asarray(jnp.inf, sample.time.dtype)
-    ended = product_limit(estimator.presmooth(sample)) <= 64 * epsilon(sample.time)
+    values = step_values(estimator.presmooth(sample), estimator.estimand)
+    ended = (values if estimator.estimand == "survival" else 1 - values) <= 64 * epsilon(values)
     end = jnp.min(jnp.where(ended, sample.time, jnp.inf))
     before = jnp.max(jnp.where(sample.time < end, sample.time, -1))
     return jax.lax.stop_gradient(jnp.where(jnp.any(ended), before, jnp.inf))

@@ -11,14 +11,16 @@ from jax.typing import ArrayLike
 from jaxpresmooth._options import check_count
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import product_limit
+from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._numerics import divide, dot, epsilon
-from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._point_masses import usual_tie_limit
 from jaxpresmooth.core._sample import (
     Sample,
     counts_subjects,
     in_row_order,
     just_before,
+    squared_weight,
     tie_totals,
     with_weight,
 )
@@ -89,15 +91,18 @@ def logrank(
     def spread(bandwidths: Array | None) -> Array:
         return jackknife(lambda rows: jnp.subtract(*tally(bandwidths, rows)), sample)
 
+    # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
+    scale = jnp.sum(squared_weight(sample) * sample.event * emphasis**2)
     covariance = (
         _hypergeometric(sample, members, emphasis) if counts_subjects(sample) else spread(None)
     )
+    covariance = _power(covariance, 1.0, scale)[0]
     if presmoothing is None:
         return Scores(*tally(None, sample), covariance)
     bandwidths = jnp.broadcast_to(jnp.asarray(presmoothing, dtype), (groups,))
     # The jackknife is too small where few are at risk, but by as much with presmoothing as
     # without. So it only says by how much presmoothing shrinks the classical covariance.
-    shrink = dot(_power(spread(bandwidths), 0.5)[0], _power(spread(None), -0.5)[0])
+    shrink = dot(_power(spread(bandwidths), 0.5, scale)[0], _power(spread(None), -0.5, scale)[0])
     return Scores(*tally(bandwidths, sample), dot(dot(shrink, covariance), shrink.T))
 
 
@@ -106,7 +111,9 @@ def _tally(
 ) -> tuple[Array, Array]:
     def of_group(member: Array, bandwidth: Array | None) -> tuple[Array, Array]:
         own = with_weight(sample, sample.weight * member)
-        own = own if bandwidth is None else smooth_events(own, bandwidth, kernel)
+        if bandwidth is not None:
+            limit = jax.lax.stop_gradient(usual_tie_limit(own))
+            own = Estimator(presmoothing=bandwidth, tie_limit=limit, kernel=kernel).presmooth(own)
         return emphasis * own.weight * own.event, divide(own.at_risk, sample.at_risk)
 
     events, shares = jax.vmap(of_group)(members, bandwidths)
@@ -124,10 +131,10 @@ def _hypergeometric(sample: Sample, members: Array, emphasis: Array) -> Array:
     return jnp.diag(jnp.sum(weighted, axis=1)) - dot(weighted, shares.T)
 
 
-def _power(covariance: Array, exponent: float) -> tuple[Array, Array]:
+def _power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Array]:
     """A power of a singular covariance within its range, and its rank."""
     variances, directions = jnp.linalg.eigh(covariance)
-    counts = variances > epsilon(variances) ** 0.7 * jnp.maximum(jnp.max(variances), 0)
+    counts = variances > epsilon(variances) ** 0.7 * scale
     powers = jnp.where(counts, jnp.where(counts, variances, 1) ** exponent, 0)
     return dot(directions * powers[None], directions.T), jnp.sum(counts, dtype=jnp.int32)
 
@@ -135,7 +142,8 @@ def _power(covariance: Array, exponent: float) -> tuple[Array, Array]:
 @jax.jit
 def chi_square(scores: Scores) -> ChiSquare:
     """The test that observed − expected has mean 0."""
-    excess, (inverse, df) = scores.observed - scores.expected, _power(scores.covariance, -1.0)
+    inverse, df = _power(scores.covariance, -1.0, jnp.trace(scores.covariance))
+    excess = scores.observed - scores.expected
     statistic = dot(excess, dot(inverse, excess))
     tail = jax.scipy.special.gammaincc(jnp.maximum(df, 1).astype(excess.dtype) / 2, statistic / 2)
     return ChiSquare(statistic, df, tail)

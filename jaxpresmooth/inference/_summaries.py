@@ -11,9 +11,9 @@ from jax.typing import ArrayLike
 from jaxpresmooth import core
 from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core._estimator import Estimator, of_distribution
-from jaxpresmooth.core._sample import Sample, counts_subjects
+from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.core._summaries import crossing
-from jaxpresmooth.inference._direct_variance import textbook_terms
+from jaxpresmooth.inference._direct_variance import has_textbook_variance, textbook_terms
 from jaxpresmooth.inference._errors import root
 from jaxpresmooth.inference._intervals import interval
 from jaxpresmooth.inference._jackknife import jackknife_each
@@ -49,9 +49,13 @@ def quantile(
     estimator, level = of_distribution(estimator), jnp.asarray(level, sample.time.dtype)
     options = {"scale": scale, "undersmooth": undersmooth, "bins": bins}
     curves = interval(estimator, sample, sample.time, level, **options)
-    lower, upper = (crossing(sample, curve, probability) for curve in curves[::-1])
+    if estimator.presmoother != "none" or sample._closeness is not None:
+        curves = jax.tree.map(jax.lax.cummax, curves)  # R's rule apart, the first crossing counts
+    value = core.quantile(estimator.presmooth(sample), probability)
+    lower = jnp.minimum(crossing(sample, curves[1], probability), value)
+    upper = jnp.maximum(crossing(sample, curves[0], probability), value)
     error = jnp.where(jnp.isinf(upper), jnp.inf, upper - lower) / (2 * normal_critical(level))
-    return Bounded(core.quantile(estimator.presmooth(sample), probability), lower, upper, error)
+    return Bounded(value, lower, upper, error)
 
 
 @functools.partial(jax.jit, static_argnames="undersmooth")
@@ -89,7 +93,7 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
         area_after = mean(sample, until) - mean(sample, jnp.minimum(sample.time, until))
         return jnp.sum(area_after**2 * textbook_terms(sample, "survival"))
 
-    if estimator.presmoother == "none" and counts_subjects(sample) and sample.cause is None:
+    if has_textbook_variance(estimator, sample):
         variance = jax.lax.map(textbook, horizon.ravel())
     else:
         variance = jackknife_each(mean, sample, horizon.ravel())

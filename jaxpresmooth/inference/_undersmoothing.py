@@ -16,6 +16,7 @@ from jaxpresmooth.bandwidths._summary import Summary, summarise
 from jaxpresmooth.core._covariate import with_closeness
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._point_masses import usual_tie_limit
 from jaxpresmooth.core._sample import Sample, with_event
 from jaxpresmooth.core._varying import map_bandwidths
 
@@ -28,7 +29,9 @@ def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Samp
     """The same estimator and sample, with bandwidths whose bias is negligible."""
     if sample._closeness is not None:
         sample = with_closeness(sample, sample._closeness ** (_CLOSENESS_POWER - 1))
-    return _narrower(estimator, sample), sample
+    narrower = _narrower(estimator, sample)
+    narrower = dataclasses.replace(narrower, tie_limit=usual_tie_limit(sample))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.time.dtype), narrower), sample
 
 
 def _narrower(estimator: Estimator, sample: Sample) -> Estimator:

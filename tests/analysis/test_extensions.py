@@ -77,6 +77,22 @@ class TestConditional:
         with pytest.raises(ValueError, match="share their subjects"):
             fits.value_at(0.5).difference(55, 62.5)
 
+    def test_an_outlier_does_not_widen_the_window_and_extrapolation_warns(self):
+        def fit(x, value):
+            return jps.conditional(TIME, EVENT, covariate=x, values=value)[value]
+
+        assert fit(np.append(X[1:], 9999), 60).bandwidth.covariate < 40
+        with pytest.warns(jps.PresmoothWarning) as caught:
+            fit(X, 81)
+        assert "runs only from" in str(caught[-1].message)
+
+    def test_a_quantiles_limits_hold_it(self):
+        found = jps.conditional(TIME, EVENT, covariate=X, values=50)[50].quantile(
+            np.arange(1, 60) / 100
+        )
+        assert np.all((found.lower <= found.value) & (found.value <= found.upper))
+        assert np.all(found.lower[1:] >= found.lower[:-1])
+
     def test_rows_without_a_covariate_are_dropped_and_a_thin_window_warns(self):
         data = pd.DataFrame({"t": [1, 2, 3, 4], "age": [-5, None, 0, 5]})
         with pytest.warns(jps.PresmoothWarning) as caught:
@@ -174,8 +190,16 @@ class TestIncidence:
         assert fit.restricted_mean(5).value == pytest.approx(2 / 3)
         assert fit.quantile([0.25, 0.5]).value.tolist() == [3, np.inf]
 
+    def test_an_incidence_of_1_is_not_certain(self):
+        fits = jps.cumulative_incidence([1, 2, 3], [1, 1, 1], presmoothing="none")
+        assert fits[1].interval(3) == pytest.approx((1 - fits.survival.interval(3)[1], 1))
+
+    def test_a_cause_that_reads_as_censoring_warns(self):
+        with pytest.warns(jps.PresmoothWarning, match="'censored' counts as a cause"):
+            incidence(["a", "censored", "lost"], censored="lost")
+
     def test_groups(self):
-        with pytest.warns(jps.PresmoothWarning, match="Group b: A cause has no events"):
+        with pytest.warns(jps.PresmoothWarning, match="Group b: Cause 2 has no events"):
             fits = jps.cumulative_incidence(
                 [3, 3, 5, 1, 2], [1, 2, 0, 1, 0], by=list("aaabb"), bandwidth=0
             )

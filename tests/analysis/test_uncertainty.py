@@ -47,6 +47,25 @@ def test_the_restricted_mean_by_hand():
         assert classical([2, 4], [1, 0]).restricted_mean(9).value == 5.5
 
 
+def test_a_horizon_warns_if_presmoothing_keeps_the_curve_above_0():
+    with pytest.warns(jps.PresmoothWarning, match="past the last time"):
+        jps.presmooth([1, 2, 3], [1, 0, 1], bandwidth=3).restricted_mean(9)
+
+
+def test_the_last_subjects_event_is_as_uncertain_as_in_aalens_formula():
+    rows = [1, 2, 3, 4], [1, 0, 1, 1]
+    limits = jps.presmooth(*rows, estimand="H", bandwidth=0.5).interval([3, 4])
+    np.testing.assert_allclose(limits, classical(*rows, estimand="H").interval([3, 4]))
+
+
+def test_limits_do_not_smooth_across_a_mass_of_censoring():
+    """All other rows are events, so kept apart they stay events."""
+    time, event = np.r_[np.arange(1, 31), np.full(30, 15.5)], np.arange(60) < 30
+    with pytest.warns(jps.PresmoothWarning, match="censored at one time, 15.5"):
+        fit = jps.presmooth(time, event, bandwidth=3)
+    assert fit.interval(15)[0] == pytest.approx(classical(time, event).interval(15)[0])
+
+
 def test_a_presmoothed_summary_is_that_of_the_presmoothed_curve_whatever_the_estimand():
     survival = jps.presmooth(TIME, EVENT, bandwidth=0.6)
     hazard = jps.presmooth(TIME, EVENT, estimand="hazard", bandwidth=(0.6, 1))
@@ -162,6 +181,8 @@ def test_the_plot_and_the_table_show_the_interval():
         (lambda fit: fit.band(resamples=1), "resamples must be a whole number, at least 2"),
         (lambda fit: fit.band(resamples=10**7), "fewer resamples"),
         (lambda fit: fit.standard_error([1, np.nan]), "t has a missing value"),
+        (lambda fit: fit.interval(1, scale=["log"]), "scale for the survival must be"),
+        (lambda fit: fit.quantile([]), "probability must be in"),
         (lambda fit: fit.quantile(50), "probability must be in"),
         (lambda fit: fit.restricted_mean(np.inf), "horizon must be positive and finite"),
         (lambda fit: fit.plot(interval="bands"), "Did you mean 'band'"),
@@ -201,9 +222,15 @@ class TestLogRank:
         weighted = jps.logrank(TIME, EVENT, by=self.GROUP, weight=counts)
         assert weighted.statistic == pytest.approx(jps.logrank(time, event, by=group).statistic)
 
-    def test_groups_that_never_meet_give_a_warning(self):
+    def test_the_end_of_one_groups_follow_up_loses_it_no_events(self):
+        time = np.r_[np.minimum(np.arange(1, 31), 10.5), np.arange(1, 31)]
+        test = jps.logrank(time, time != 10.5, by=np.arange(60) // 30)
+        assert (*test.observed, test.statistic) == pytest.approx((10, 30, 0))
+
+    @pytest.mark.parametrize("weight", [None, [0.3, 1.7, 2.2, 0.9]])
+    def test_groups_that_never_meet_give_a_warning(self, weight):
         with pytest.warns(jps.PresmoothWarning, match="cannot be compared"):
-            test = jps.logrank([1, 2, 5, 6], by=list("aabb"), entry=[0, 0, 3, 3])
+            test = jps.logrank([1, 2, 5, 6], by=list("aabb"), entry=[0, 0, 3, 3], weight=weight)
         assert (test.statistic, test.df, test.p_value) == (0, 0, 1)
 
     @pytest.mark.parametrize(

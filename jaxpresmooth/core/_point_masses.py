@@ -1,0 +1,39 @@
+"""Large ties, such as all who are censored on the day that follow-up ends.
+
+P(event | time) at such a time says nothing of its neighbours, and a window across it is biased
+however narrow it is. A large tie also needs no smoothing.
+"""
+
+import dataclasses
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._sample import Sample, pool_ties, subject_count, tie_totals, with_weight
+
+_TIMES_THE_MEAN = 4
+
+
+def usual_tie_limit(sample: Sample) -> Array:
+    """A few times the mean number of subjects at one time."""
+    sizes = pool_ties(sample, subject_count(sample))
+    return _TIMES_THE_MEAN * divide(jnp.sum(sizes), jnp.sum(sizes > 0, dtype=sizes.dtype))
+
+
+def is_point_mass(sample: Sample, limit: Array) -> Array:
+    """Which rows are in a tie of more subjects than the limit."""
+    return tie_totals(sample, subject_count(sample)) > limit * (1 + 1e-5)
+
+
+def presmooth_apart(
+    presmooth: Callable[[Sample], Sample], sample: Sample, unsmoothed: Sample, limit: Array
+) -> Sample:
+    """Presmooth without the point masses, which take their events from `unsmoothed`."""
+    apart = is_point_mass(sample, limit)
+    rest = presmooth(with_weight(sample, jnp.where(apart, 0, sample.weight)))
+    cause = None if rest.cause is None else jnp.where(apart, unsmoothed.cause, rest.cause)  # type: ignore[arg-type]
+    return dataclasses.replace(
+        sample, event=jnp.where(apart, unsmoothed.event, rest.event), cause=cause
+    )
