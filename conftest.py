@@ -1,7 +1,11 @@
 """Settings for the tests and the docstring examples."""
 
+import gc
+import pathlib
+
 import jax
 import matplotlib
+import pytest
 
 matplotlib.use("Agg")
 # Any silent broadcast or change of dtype in the package is an error.
@@ -9,3 +13,12 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 # The tests spend their time compiling, so they skip optimisation. The benchmarks do not.
 jax.config.update("jax_disable_most_optimizations", True)
+
+
+@pytest.fixture(autouse=True)
+def _room_for_programs() -> None:
+    """Each compiled program takes memory maps, and Linux crashes a process at 65,530 of them."""
+    maps = pathlib.Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
+        jax.clear_caches()
+        gc.collect()

@@ -34,6 +34,7 @@ CALLS = {
         [core.survival, core.distribution, core.cumulative_hazard], lambda f, s: f(s, s.time)
     ),
     **dict.fromkeys([core.density, core.hazard], lambda f, s: f(s, s.time, 0.3, boundary="both")),
+    bandwidths.auto: lambda f, s: [f(s, estimand).estimator(s, 1.0) for estimand in "Sf"],
     bandwidths.plugin: lambda f, s: f(s, "density"),
     bandwidths.pointwise: lambda f, s: [f(s), f(s, "hazard")],
     bandwidths.bootstrap: lambda f, s: [f(KEY, s, estimand) for estimand in ("survival", "hazard")],

@@ -26,8 +26,8 @@ def concerns(curve: Curve) -> list[str]:
     if smooths and (day := _mass_censoring(rows)) is not None:
         found.append(
             f"Many rows are censored at one time, {day:g}. Presmoothing blurs that jump, which "
-            "biases the curve near it. Use presmoothing='none', or missing='ipw' if some events "
-            "are unknown."
+            "biases the curve near it. Use the default bandwidth and presmoothing, or "
+            "presmoothing='none'."
         )
     if rows.closeness is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:
         found.append(

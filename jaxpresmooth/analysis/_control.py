@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._storage import stored
 from jaxpresmooth.bandwidths import Pilots
 from jaxpresmooth.bandwidths._arguments import as_quantiles
 from jaxpresmooth.bandwidths._grids import GRID_NAMES
@@ -15,9 +16,13 @@ from jaxpresmooth.bandwidths._step_pilots import REFERENCES
 Numbers = Sequence[float] | np.ndarray
 
 
+@stored
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Control:
     """Settings of the bandwidth selectors. Bandwidths are in the unit of the times.
+
+    Each selector takes those that concern it. The model average of "auto" takes only
+    `weight_quantiles`.
 
     Attributes:
         presmoothing_grid: The bootstrap's candidates; or "auto"; or "survPresmooth", for that

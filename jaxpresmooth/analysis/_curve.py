@@ -67,6 +67,8 @@ class Curve(Stored):
             presmoothing,
             smoothing,
             cause_bandwidth=bandwidth.cause,
+            tie_limit=bandwidth.tie_limit,
+            _model=bandwidth._model,
             presmoother="none" if is_classical else method.presmoothing,
             kernel=method.kernel,
             boundary="none" if method.is_step else method.boundary,
@@ -98,6 +100,10 @@ class Curve(Stored):
     @property
     def event_probability(self) -> np.ndarray:
         """p̂ for each observation; with competing risks, of the one cause."""
+        if self.bandwidth._model is not None:
+            return self.with_bandwidth(
+                dataclasses.replace(self.bandwidth, _model=None)
+            ).event_probability
         event, cause = self.presmoothed.event, self.presmoothed.cause
         product = np.asarray(event) * (1 if cause is None else np.asarray(cause))
         return product[: len(self.observations.time)]
@@ -114,7 +120,9 @@ class Curve(Stored):
         """The estimate at points of any shape."""
         if not self.method.is_step:
             sample, estimator = self.sample, self.estimator
-            if estimator.presmoother != "product":  # the others can reuse p̂
+            if (
+                estimator.presmoother != "product" and estimator._model is None
+            ):  # the others can reuse p̂
                 sample = self.presmoothed
                 estimator = dataclasses.replace(
                     estimator, presmoother="given", cause_bandwidth=None

@@ -42,9 +42,13 @@ def classical_name(method: Method) -> str:
     return "Aalen-Johansen" if is_incidence else _CLASSICAL[method.estimand]
 
 
-def title(method: Method) -> str:
+def title(curve: Curve) -> str:
     """The estimand and the estimator."""
+    method, has_model = curve.method, curve.bandwidth._model is not None
+    if has_model and not method.is_step:
+        return f"{quantity(method)} (an average of smooth models)"
     details = [_ESTIMATORS[method.presmoothing].format(classical_name(method))]
+    details[0] += " moved towards a smooth model" * has_model
     if method.has_presmoothing_bandwidth or not method.is_step:
         details.append(f"{method.kernel.name} kernel")
     if not method.is_step:
@@ -91,6 +95,9 @@ def _about_bandwidths(bandwidth: Bandwidth, method: Method) -> dict[str, str]:
     for role in ("smoothing", "covariate", "cause"):
         if getattr(bandwidth, role) is not None:
             found[f"{role} bandwidth"] = number(getattr(bandwidth, role))
+    if bandwidth._model is not None and not method.is_step:
+        found.pop("presmoothing bandwidth", None)
+        found["equivalent bandwidth"] = found.pop("smoothing bandwidth")
     if bandwidth.pointwise is not None:
         ends = np.min(bandwidth.pointwise.values), np.max(bandwidth.pointwise.values)
         role = "presmoothing" if method.is_step else "smoothing"

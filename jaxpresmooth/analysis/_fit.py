@@ -225,9 +225,7 @@ class Fit(Stored, Reported):
         return _describe.facts(self._curve, self.dropped)
 
     def _report(self) -> Report:
-        return Report(
-            _describe.title(self._curve.method), (), list(self._facts().items()), self.warnings
-        )
+        return Report(_describe.title(self._curve), (), list(self._facts().items()), self.warnings)
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

@@ -74,7 +74,8 @@ class Fits(Stored, Reported, Labelled[Fit]):
             [label_text(label), *(found.get(key, "") for key in keys)]
             for label, found in facts.items()
         ]
-        title = _describe.title(next(iter(self.values()))._curve.method)
+        # A group that is too small for the method falls back on another.
+        title = _describe.title(max(self.values(), key=lambda fit: len(fit.rows))._curve)
         return Report(title, [", ".join(self.by), *keys], rows, self.warnings)
 
 

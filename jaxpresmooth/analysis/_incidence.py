@@ -20,9 +20,9 @@ from jaxpresmooth.analysis._method import Bandwidth, Method, read_method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
 from jaxpresmooth.bandwidths import Status
+from jaxpresmooth.bandwidths._safe import safe_presmoothing
 from jaxpresmooth.core._causes import fill_causes, of_cause
 from jaxpresmooth.core._sample import known_events, with_weight
-from jaxpresmooth.inference._undersmoothing import safe_presmoothing
 
 
 def cumulative_incidence(

@@ -17,8 +17,8 @@ from jaxpresmooth.analysis._limits import check_numbers
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._report import Report, Reported, label_text, number
 from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.bandwidths._safe import safe_presmoothing
 from jaxpresmooth.core._kernels import as_kernel
-from jaxpresmooth.inference._undersmoothing import safe_presmoothing
 
 _NO_INFORMATION = (
     "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "

@@ -11,6 +11,7 @@ from jaxpresmooth.bandwidths._subdensity import SUBDENSITY_SELECTORS
 from jaxpresmooth.core import Subdensities, Varying
 from jaxpresmooth.core._boundary import BOUNDARIES
 from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
+from jaxpresmooth.core._hazard_model import HazardModel
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 
 SELECTORS = ("auto", "plugin", "bootstrap")
@@ -59,16 +60,18 @@ class Bandwidth(Stored):
     Attributes:
         presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is that of
             the ratio's numerator. With `pointwise`, this and the next are the best constants.
-        smoothing: For a density or hazard; None for step curves.
+        smoothing: For a density or hazard; None for step curves. A "model average" has no kernel,
+            and this is the bandwidth of one that is as flexible.
         selector: The selector's name, or "fixed" if nothing was selected.
         pilots: The selector's pilot bandwidths.
         status: How the selection went.
-        surface: The selector's estimate of the MISE over a grid; None without a selector.
+        surface: The selector's estimate of the MISE over a grid; None if it has none.
         subdensities: The three bandwidths of `missing="dikta"` and `"ipw"`.
         pointwise: The times and values of b(t), for `bandwidth="pointwise"`: the presmoothing
             bandwidth of a step curve, or the smoothing bandwidth of a density or hazard.
         covariate: That of `conditional`, in the unit of the covariate.
         cause: For sharing out the events whose cause is unknown.
+        tie_limit: With "auto", ties of more subjects than this are not presmoothed.
     """
 
     presmoothing: float
@@ -81,6 +84,8 @@ class Bandwidth(Stored):
     pointwise: Varying | None = dataclasses.field(default=None, repr=False)
     covariate: float | None = None
     cause: float | None = None
+    tie_limit: float | None = None
+    _model: HazardModel | None = dataclasses.field(default=None, repr=False)
 
 
 def read_method(

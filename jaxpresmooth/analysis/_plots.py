@@ -163,7 +163,10 @@ def plot_event_probability(
 def plot_mise(bandwidth: Bandwidth, unit: str | None, ax: "Axes | None") -> "Axes":
     """Draw a selector's criterion, and mark its choice."""
     if bandwidth.surface is None:
-        raise ValueError("This fit's bandwidths were not selected, so it has no MISE to plot.")
+        raise ValueError(
+            "This fit's bandwidths were not selected by a MISE, so it has none to plot. "
+            "Use bandwidth='plugin' or 'bootstrap'."
+        )
     ax = axes(ax)
     b1, b2, mise = bandwidth.surface
     labels = [time_label(f"{role} bandwidth", unit) for role in ("Presmoothing", "Smoothing")]

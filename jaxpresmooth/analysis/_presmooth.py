@@ -48,10 +48,11 @@ def presmooth(  # type: ignore[misc]
         data: A pandas, polars or pyarrow frame, or a dict of columns.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard"; or
             "S", "H", "f" or "h", as in R's survPresmooth.
-        bandwidth: "auto", "plugin" or "bootstrap"; or a number for step curves, and a pair
-            (presmoothing, smoothing) for the density and hazard. "pointwise" lets the last of
-            them vary with time. With missing events, also "eisb", "tsb", "scv", "asb" or
-            "cv", and the presmoothing bandwidth may be three: (events, known, times).
+        bandwidth: "auto" is the most accurate method, which also draws on smooth models of the
+            hazard. The published estimators are "plugin" and "bootstrap"; or a number for step
+            curves, and a pair (presmoothing, smoothing) for the density and hazard. "pointwise"
+            lets the last of them vary with time. With missing events, also "eisb", "tsb", "scv",
+            "asb" or "cv", and the presmoothing bandwidth may be three: (events, known, times).
         presmoothing: "kernel", "local_linear", "logistic", or "none" for the classical estimator;
             "product" for the hazard as p̂ times the hazard of leaving; or probabilities from your
             own model, as a column or a function of an array of times.

@@ -74,4 +74,4 @@ def number(value: float) -> str:
 
 def label_text(label: Any) -> str:
     """A group's label."""
-    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    return ", ".join(map(label_text, label)) if isinstance(label, tuple) else str(label)

@@ -18,6 +18,8 @@ from jaxpresmooth.bandwidths._bootstrap import default_resamples
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
 from jaxpresmooth.bandwidths._subdensity import RESAMPLES, SubdensitySelection
 from jaxpresmooth.bandwidths._summary import COARSE_BINS, FINE_BINS, summarise
+from jaxpresmooth.core._estimator import own_events
+from jaxpresmooth.core._point_masses import usual_tie_limit
 
 # With missing events, the paper's bootstrap and plug-in stand in for the usual ones.
 _FOR_SUBDENSITIES = {"auto": "eisb", "bootstrap": "eisb", "plugin": "asb"}
@@ -35,13 +37,44 @@ class Selector:
     def __call__(self, sample: core.Sample) -> Bandwidth:
         """Choose the bandwidths. Only methods with subdensities can take unknown events."""
         with jax.enable_x64(True):
-            if self.name == "pointwise":
-                return self._pointwise(sample)
-            if self.method.has_subdensities:
-                return self._subdensities(sample)
-            if self.method.presmoothing == "product":
-                return self._product(sample)
-            return self._usual(sample, presmoothing=self.method.has_presmoothing_bandwidth)
+            if self.name == "auto" and self.method.presmoothing in ("kernel", "dikta"):
+                return self._auto(sample)
+            return self._published(sample)
+
+    def _published(self, sample: core.Sample) -> Bandwidth:
+        if self.name == "pointwise":
+            return self._pointwise(sample)
+        if self.method.has_subdensities:
+            return self._subdensities(sample)
+        if self.method.presmoothing == "product":
+            return self._product(sample)
+        return self._usual(sample, presmoothing=self.method.has_presmoothing_bandwidth)
+
+    def _auto(self, sample: core.Sample) -> Bandwidth:
+        method = self.method
+        if method.has_causes and method.is_step:
+            # A model of each cause would not add up to one of all.
+            return dataclasses.replace(self._published(sample), tie_limit=float(_tie_limit(sample)))
+        start = self._for_events(sample) if method.has_subdensities else Bandwidth(0.0, None)
+        found, status = bandwidths.auto(
+            sample,
+            "hazard",  # one program serves every estimand
+            kernel=method.kernel,
+            subdensities=start.subdensities,
+            weight_quantiles=self.control.weight_quantiles,
+        )
+        if int(status) != bandwidths.Status.OK:
+            return self._published(sample)  # which has fallbacks, and says why
+        return dataclasses.replace(
+            start,
+            presmoothing=start.presmoothing if start.subdensities else float(found.presmoothing),
+            smoothing=None if method.is_step else float(found.smoothing),
+            selector=f"{start.selector} and model average"
+            if start.subdensities
+            else "model average",
+            tie_limit=float(found.tie_limit),
+            _model=jax.tree.map(np.array, found._model),
+        )
 
     def _usual(self, sample: core.Sample, *, presmoothing: bool) -> Bandwidth:
         if self.name == "bootstrap":
@@ -72,28 +105,33 @@ class Selector:
         )
         return dataclasses.replace(leaving, presmoothing=float(for_p))
 
-    def _subdensities(self, sample: core.Sample) -> Bandwidth:
+    def _for_events(self, sample: core.Sample) -> Bandwidth:
+        """The three bandwidths that deal with unknown events."""
         name = _FOR_SUBDENSITIES.get(self.name, self.name)
-        found = core.Subdensities(
-            *(self._subdensity(sample, of, name) for of in core.Subdensities._fields)
-        )
+        found = [self._subdensity(sample, of, name) for of in core.Subdensities._fields]
         three = core.Subdensities(*(float(one.bandwidth) for one in found))
         used = found[:2] if self.method.presmoothing == "dikta" else found[1:]
         status = bandwidths.Status(max(int(one.status) for one in used))
-        chosen = Bandwidth(
-            0.0, None, name, status=status, surface=jax.tree.map(np.array, used[0].surface)
-        )
-        if not self.method.is_step:
-            # The smoothing bandwidth is chosen as if the unknown events were their probabilities.
-            imputed = core.dikta_events(sample, three, self.method.kernel).event
-            filled = core.with_event(
-                sample, jnp.where(jnp.isnan(sample.event), imputed, sample.event)
-            )
-            chosen = self._usual(filled, presmoothing=False)
-            chosen = dataclasses.replace(
-                chosen, selector=f"{name} and {chosen.selector}", status=max(status, chosen.status)
-            )
+        surface = jax.tree.map(np.array, used[0].surface)
+        chosen = Bandwidth(0.0, None, name, status=status, surface=surface)
         return with_subdensities(chosen, three, self.method)
+
+    def _subdensities(self, sample: core.Sample) -> Bandwidth:
+        first = self._for_events(sample)
+        if self.method.is_step:
+            return first
+        # The smoothing bandwidth is chosen as if the unknown events were their probabilities.
+        dikta = core.Estimator(
+            "survival", first.subdensities, presmoother="dikta", kernel=self.method.kernel
+        )
+        second = self._usual(_own_events(sample, dikta), presmoothing=False)
+        return dataclasses.replace(
+            second,
+            presmoothing=first.presmoothing,
+            subdensities=first.subdensities,
+            selector=f"{first.selector} and {second.selector}",
+            status=max(first.status, second.status),
+        )
 
     def _subdensity(self, sample: core.Sample, of: str, name: str) -> SubdensitySelection:
         control = self.control
@@ -160,6 +198,14 @@ def _to_host(found: bandwidths.Selection, selector: str) -> Bandwidth:
 @light("kernel", "presmoothing", "bins", "integration_points", "reference")
 def _step_plugin(sample: core.Sample, **options: Any) -> bandwidths.Selection:
     return bandwidths.plugin(sample, "survival", **options)
+
+
+@light()
+def _own_events(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
+    return own_events(estimator, sample)
+
+
+_tie_limit = light()(usual_tie_limit)
 
 
 def watched_loop(chunks: int, add: functools.partial, totals: Any, *, show: bool) -> Any:

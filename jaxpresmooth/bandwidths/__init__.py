@@ -1,5 +1,6 @@
 """Bandwidth selectors, as pure functions for jit, vmap and grad."""
 
+from jaxpresmooth.bandwidths._auto import auto
 from jaxpresmooth.bandwidths._bootstrap import bootstrap
 from jaxpresmooth.bandwidths._covariate import covariate
 from jaxpresmooth.bandwidths._plugin import plugin
@@ -12,6 +13,7 @@ __all__ = [
     "Selection",
     "Status",
     "Surface",
+    "auto",
     "bootstrap",
     "covariate",
     "plugin",

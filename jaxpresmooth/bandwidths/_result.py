@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
+from jaxpresmooth._storage import stored
 
+
+@stored
 class Status(enum.IntEnum):
     """How a selection went. Selectors return the integer; `Status(int(code))` names it.
 
@@ -61,6 +64,7 @@ _MESSAGES = {
 }
 
 
+@stored
 class Pilots(NamedTuple):
     """Pilot bandwidths. As an argument, None means "choose it"; in a result, "not used".
 
@@ -79,6 +83,7 @@ class Pilots(NamedTuple):
     variance: Any = None
 
 
+@stored
 class Surface(NamedTuple):
     """An estimate of the MISE over a grid of bandwidths.
 
@@ -94,6 +99,7 @@ class Surface(NamedTuple):
     mise: Array
 
 
+@stored
 class Selection(NamedTuple):
     """The bandwidths that a selector chose, in the sample's unit of time.
 

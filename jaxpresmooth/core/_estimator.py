@@ -12,13 +12,14 @@ from jax.typing import ArrayLike
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core import _curves
 from jaxpresmooth.core._boundary import BOUNDARIES
-from jaxpresmooth.core._causes import fill_causes
+from jaxpresmooth.core._causes import fill_causes, of_cause, require_one_cause
+from jaxpresmooth.core._hazard_model import HazardModel, model_curve, towards_model
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._missing import dikta_events, ipw_events
 from jaxpresmooth.core._point_masses import presmooth_apart
 from jaxpresmooth.core._presmoothers import smooth_events
 from jaxpresmooth.core._regressions import local_linear_events, logistic_events
-from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._sample import Sample, with_event
 from jaxpresmooth.core._variants import product_hazard, smooth_events_pointwise
 from jaxpresmooth.core._varying import Varying
 
@@ -64,6 +65,8 @@ class Estimator:
     presmoother: str = dataclasses.field(default="kernel", kw_only=True, metadata=_STATIC)
     kernel: Kernel | str = dataclasses.field(default="biweight", kw_only=True, metadata=_STATIC)
     boundary: str = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
+    # From `bandwidths.auto`.
+    _model: HazardModel | None = dataclasses.field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "estimand", _curves.as_estimand(self.estimand))
@@ -74,10 +77,19 @@ class Estimator:
             raise ValueError("The 'product' presmoother is not supported but for the hazard.")
 
     def presmooth(self, sample: Sample) -> Sample:
-        """The sample with p̂ for its events."""
-        if self.cause_bandwidth is not None:
-            width = jnp.asarray(self.cause_bandwidth, sample.time.dtype)
-            sample = fill_causes(sample, width, as_kernel(self.kernel))
+        """The sample with p̂ for its events; or, from `bandwidths.auto`, what stands in for them."""
+        smooth = self._smooth_apart(self._fill_causes(sample))
+        if self._model is None or sample.cause is not None:
+            return smooth
+        return towards_model(self._model, own_events(self, sample), smooth)
+
+    def _fill_causes(self, sample: Sample) -> Sample:
+        if self.cause_bandwidth is None:
+            return sample
+        width = jnp.asarray(self.cause_bandwidth, sample.time.dtype)
+        return fill_causes(sample, width, as_kernel(self.kernel))
+
+    def _smooth_apart(self, sample: Sample) -> Sample:
         if self.tie_limit is None or self.presmoother in ("none", "given", "ipw"):
             return self._smooth(sample)
         has_unknown = self.presmoother in ("dikta", "logistic")
@@ -97,12 +109,27 @@ class Estimator:
         curve = getattr(_curves, self.estimand)
         if is_step(self):
             return curve(self.presmooth(sample), at)
+        if self._model is not None:
+            if self.estimand == "density":
+                require_one_cause(sample, "the automatic density's")
+            at = jnp.asarray(at, sample.time.dtype)
+            return model_curve(self._model, own_events(self, sample), at, self.estimand)
         if self.smoothing is None:
             raise ValueError(f"An estimator of the {self.estimand} needs a smoothing bandwidth.")
         smoother = self.smoothing, self.kernel, self.boundary
         if self.presmoother == "product":
             return product_hazard(sample, at, self.presmoothing, *smoother)
         return curve(self.presmooth(sample), at, *smoother)
+
+
+def own_events(estimator: Estimator, sample: Sample) -> Sample:
+    """The sample with its events of the one cause, and p̂ only for those that are unknown."""
+    sample = estimator._fill_causes(sample)
+    own = of_cause(sample)
+    if estimator.presmoother != "dikta":
+        return own
+    imputed = of_cause(estimator._smooth_apart(sample)).event
+    return with_event(own, jnp.where(jnp.isnan(own.event), imputed, own.event))
 
 
 def is_step(estimator: Estimator) -> bool:

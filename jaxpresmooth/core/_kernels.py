@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import stored_as
 
 # Past this degree, sums of powers lose too many digits to be worth their speed.
 _MAX_DEGREE = 8
@@ -63,8 +64,8 @@ class Kernel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if _BY_NAME.get(self.name) is self:
-            return as_kernel, (self.name,)
-        return Kernel, (self.function, self.support, self.name)
+            return _store_built_in(kernel=self.name)
+        return _store_custom(function=self.function, support=self.support, name=self.name)
 
     def __call__(self, u: Any) -> Array:
         """K(u), elementwise."""
@@ -106,6 +107,12 @@ def as_kernel(kernel: Kernel | str) -> Kernel:
     if callable(kernel):
         raise ValueError("Wrap a kernel function as jaxpresmooth.Kernel(function, support).")
     return _BY_NAME[check_option("kernel", kernel, _BY_NAME)]
+
+
+_store_built_in, _store_custom = (
+    stored_as("built-in kernel", as_kernel),
+    stored_as("Kernel", Kernel),
+)
 
 
 def twice_differentiable(kernel: Kernel) -> Kernel:

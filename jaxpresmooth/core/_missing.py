@@ -13,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import stored
 from jaxpresmooth.core._causes import cause_share
 from jaxpresmooth.core._kernel_sums import kernel_profile, kernel_sum, window_sums
 from jaxpresmooth.core._kernels import Kernel, as_kernel
@@ -20,6 +21,7 @@ from jaxpresmooth.core._numerics import as_probability, divide
 from jaxpresmooth.core._sample import Sample, known_events, tie_totals, with_event
 
 
+@stored
 class Subdensities(NamedTuple):
     """One value, such as a bandwidth, for each of three subdensities of the time.
 

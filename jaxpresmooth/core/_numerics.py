@@ -85,3 +85,8 @@ def as_float(values: ArrayLike) -> Array:
 def as_probability(value: Array) -> Array:
     """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
     return jnp.where(value < 0, 0, jnp.where(value > 1, 1, value))
+
+
+def root(variance: Array) -> Array:
+    """The square root, with a finite gradient at 0."""
+    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))

@@ -205,6 +205,11 @@ def subject_weight(sample: Sample) -> Array:
     return jnp.where(sample.weight < 1, sample.weight, 1)
 
 
+def with_fixed_subjects(sample: Sample) -> Sample:
+    """The sample in which a change of a row's weight changes how many subjects it stands for."""
+    return dataclasses.replace(sample, _subject_weight=subject_weight(sample))
+
+
 def squared_weight(sample: Sample) -> Array:
     """The sum of the squared weights of each row's subjects."""
     return sample.weight * subject_weight(sample)

@@ -8,7 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._storage import stored
 
+
+@stored
 class Varying(NamedTuple):
     """A bandwidth that varies with time. Call it to interpolate; it is constant past the ends."""
 

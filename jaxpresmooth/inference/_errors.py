@@ -12,7 +12,7 @@ from jaxpresmooth._options import check_count
 from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core._curves import look_up
 from jaxpresmooth.core._estimator import Estimator, is_step
-from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._numerics import divide, root
 from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.inference._condense import condense
 from jaxpresmooth.inference._direct_variance import (
@@ -90,11 +90,6 @@ def needs_binning(sample: Sample, bins: int | None) -> bool:
     if bins is not None:
         check_count("bins", bins, least=2)
     return bins is not None and len(sample.time) > bins
-
-
-def root(variance: Array) -> Array:
-    """The square root, with a finite gradient at 0."""
-    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
 
 
 def _by_bins(

@@ -15,12 +15,12 @@ from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core._curves import step_values, survival
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernels import as_kernel
-from jaxpresmooth.core._numerics import divide, epsilon
+from jaxpresmooth.core._numerics import divide, epsilon, root
 from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
 from jaxpresmooth.core._varying import at_bandwidth
 from jaxpresmooth.inference._condense import condense
 from jaxpresmooth.inference._direct_variance import unseen_variance
-from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, root, standard_error
+from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, standard_error
 from jaxpresmooth.inference._resampling import resampled_curves
 from jaxpresmooth.inference._scales import limits, normal_critical
 from jaxpresmooth.inference._undersmoothing import undersmoothed

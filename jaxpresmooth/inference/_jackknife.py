@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth.core._numerics import dot
-from jaxpresmooth.core._sample import Sample, squared_weight, with_weight
+from jaxpresmooth.core._sample import Sample, squared_weight, with_fixed_subjects, with_weight
 
 _DERIVATIVES_IN_MEMORY = 2**17
 
@@ -23,7 +23,8 @@ def jackknife(statistic: Callable[[Sample], Array], sample: Sample) -> Array:
     >>> round(float(jackknife(lambda s: core.restricted_mean(s, 8), sample)), 4)
     1.25
     """
-    slopes = jax.jacrev(lambda weight: statistic(with_weight(sample, weight)))(sample.weight)
+    rows = sample if sample.weight_kind == "frequency" else with_fixed_subjects(sample)
+    slopes = jax.jacrev(lambda weight: statistic(with_weight(rows, weight)))(sample.weight)
     if slopes.ndim > 2:
         raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
     # A row of weight 0 is no subject, whatever its derivative.

@@ -15,6 +15,7 @@ from jaxpresmooth.core._sample import (
     subject_count,
     subject_weight,
     with_event,
+    with_fixed_subjects,
     with_weight,
 )
 
@@ -38,7 +39,7 @@ def resampled_curves(
         drawn = resample(key, population)
         event = jnp.where(keeps_events | jnp.isnan(sample.event), sample.event, drawn.event)
         weight = drawn.weight * subject_weight(sample)
-        return estimator(with_weight(with_event(sample, event), weight), at)
+        return estimator(with_weight(with_event(with_fixed_subjects(sample), event), weight), at)
 
     chunks, size = split_resamples(resamples, len(sample.time))
     curves = jax.lax.map(

@@ -11,10 +11,10 @@ from jax.typing import ArrayLike
 from jaxpresmooth import core
 from jaxpresmooth.bandwidths._summary import FINE_BINS
 from jaxpresmooth.core._estimator import Estimator, of_distribution
+from jaxpresmooth.core._numerics import root
 from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.core._summaries import crossing
 from jaxpresmooth.inference._direct_variance import has_textbook_variance, textbook_terms
-from jaxpresmooth.inference._errors import root
 from jaxpresmooth.inference._intervals import interval
 from jaxpresmooth.inference._jackknife import jackknife_each
 from jaxpresmooth.inference._scales import normal_critical

@@ -11,13 +11,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._constants import width_over_biweight
-from jaxpresmooth.bandwidths._summary import Summary, summarise
+from jaxpresmooth.bandwidths._model_average import ROUGH_PRIORS, average_models
+from jaxpresmooth.bandwidths._safe import safe_presmoothing, summarise_times
 from jaxpresmooth.core._covariate import with_closeness
-from jaxpresmooth.core._estimator import Estimator, is_step
-from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._estimator import Estimator, is_step, own_events
+from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._point_masses import usual_tie_limit
-from jaxpresmooth.core._sample import Sample, with_event
+from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.core._varying import map_bandwidths
 
 _SMOOTH_CURVE_FACTOR = 1 / 3
@@ -35,11 +35,15 @@ def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Samp
 
 
 def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
-    summary, kernel = _times_only(sample), as_kernel(estimator.kernel)
+    kernel = as_kernel(estimator.kernel)
     if is_step(estimator):
         cap = safe_presmoothing(sample, kernel)
         capped = map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
-        return dataclasses.replace(estimator, presmoothing=capped)
+        return dataclasses.replace(estimator, presmoothing=capped, _model=None)
+    summary = summarise_times(sample)
+    if estimator._model is not None:
+        rough = average_models(own_events(estimator, sample), summary, ROUGH_PRIORS)
+        return dataclasses.replace(estimator, _model=rough)
     floor = summary.unit * summary.narrowest(kernel)
 
     def narrow(bandwidth: Array) -> Array:
@@ -47,14 +51,3 @@ def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
 
     both = map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
     return dataclasses.replace(estimator, presmoothing=both[0], smoothing=both[1])
-
-
-def safe_presmoothing(sample: Sample, kernel: Kernel) -> Array:
-    """(q₈₀ − q₂₀)·n^(−1/3). It is not selected, so its bias is small whatever p is like."""
-    summary = _times_only(sample)
-    return summary.unit * summary.size ** (-1 / 3) / width_over_biweight(kernel, summary.unit.dtype)
-
-
-def _times_only(sample: Sample) -> Summary:
-    fixed = jax.lax.stop_gradient(dataclasses.replace(sample, cause=None))
-    return summarise(with_event(fixed, jnp.ones_like(fixed.event)), (0.2, 0.8))[0]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxpresmooth._storage import Stored
+from jaxpresmooth._storage import Stored, stored
 from jaxpresmooth.simulate._tally import Tally
 
 
@@ -44,6 +44,7 @@ def summarise(tally: Tally, structure: Any, values: list[np.ndarray] | None) -> 
     return Results(tally.done, tally.failed, mean, error, deviation, kept)
 
 
+@stored
 class Estimate(NamedTuple):
     """A summary of kept values, its Monte Carlo standard error, and how many values had failed."""
 

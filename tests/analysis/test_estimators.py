@@ -21,9 +21,10 @@ FEW = jps.Control(resamples=32)
 
 @pytest.mark.parametrize("missing", ["dikta", "ipw"])
 @pytest.mark.parametrize("estimand", ["survival", "hazard"])
-def test_the_default_is_the_two_step_eisb(missing, estimand):
+def test_the_papers_selector_is_the_two_step_eisb_and_the_default_uses_it(missing, estimand):
     column = pd.Series(INCOMPLETE).astype("boolean")
-    fit = jps.presmooth(TIME, column, estimand=estimand, missing=missing, control=FEW, at=AT)
+    options = {"estimand": estimand, "missing": missing, "control": FEW, "at": AT}
+    fit, default = (jps.presmooth(TIME, column, bandwidth=b, **options) for b in ("eisb", "auto"))
     with jax.enable_x64(True):
         sample = cases.padded(TIME, INCOMPLETE)
         three = [
@@ -38,7 +39,8 @@ def test_the_default_is_the_two_step_eisb(missing, estimand):
         )
     np.testing.assert_allclose(fit.bandwidth.subdensities, three)
     np.testing.assert_allclose(fit.estimate, np.asarray(expected))
-    assert fit.bandwidth.selector.startswith("eisb")
+    assert default.bandwidth.subdensities == fit.bandwidth.subdensities
+    assert default.bandwidth.selector.startswith("eisb")
     assert fit._facts()["unknown events"] == str(UNKNOWN.sum())
     assert "complete rows only" in fit.plot(classical=True).get_legend().get_texts()[0].get_text()
 

@@ -99,12 +99,14 @@ def covering_cases():
         method | {name: values[rng.integers(len(values))] for name, values in OTHERS.items()}
         for method in methods
         if not refusal(method)
-        for _ in range(8)
+        for _ in range(24)
     ]
     held = [pairs(case) for case in candidates]
+    # Among equals, prefer the options whose programs are already compiled.
+    costs = [sum(case[k] != OTHERS[k][0] for k in list(OTHERS)[:5]) / 6 for case in candidates]
     wanted, chosen = set().union(*held), []
     while wanted:
-        best = max(range(len(held)), key=lambda i: len(held[i] & wanted))
+        best = max(range(len(held)), key=lambda i: len(held[i] & wanted) - costs[i])
         chosen.append(candidates[best])
         wanted -= held[best]
     return chosen

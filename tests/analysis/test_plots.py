@@ -63,7 +63,7 @@ def test_the_mise_plot_marks_the_choice(selector, estimand):
 
 
 def test_a_choice_of_no_presmoothing_is_inside_the_mise_plot():
-    ax = jps.presmooth(cases.alloauto("auto")[0], estimand="hazard").plot_mise()
+    ax = jps.presmooth(cases.alloauto("auto")[0], estimand="h", bandwidth="plugin").plot_mise()
     ax.figure.canvas.draw()
     assert ax.get_xlim()[0] == ax.lines[-1].get_xdata()[0] == 0
 

@@ -141,3 +141,18 @@ def test_days_years_and_seconds_give_the_same_curves(estimand):
 def test_event_probabilities_follow_the_rows_of_the_input():
     fit = jps.presmooth([3, 1, 2], [1, 1, 0], bandwidth=2)
     np.testing.assert_allclose(fit.event_probability, [16 / 25, 16 / 25, 9 / 17])
+
+
+@pytest.mark.parametrize("estimand", ["survival", "hazard"])
+def test_the_default_is_the_pure_automatic_method_in_any_row_order(estimand):
+    time, event = cases.alloauto("allo")
+    fit, backwards = (jps.presmooth(time[::s], event[::s], estimand=estimand) for s in (1, -1))
+    with jax.enable_x64(True):
+        sample = cases.padded(time, event)
+        pure = np.asarray(jps.bandwidths.auto(sample, "hazard").estimator(sample, fit.times))
+    assert fit.bandwidth.selector == "model average"
+    np.testing.assert_allclose(fit.estimate, backwards.estimate, rtol=1e-12)
+    if estimand == "hazard":
+        np.testing.assert_allclose(fit.estimate, pure)
+    kernel = jps.presmooth(time, event, bandwidth=fit.bandwidth.presmoothing)
+    np.testing.assert_allclose(fit.event_probability, kernel.event_probability)

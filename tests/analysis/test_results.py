@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import io
 import pickle
 
 import numpy as np
@@ -168,10 +169,22 @@ def test_results_stored_in_format_1_open_whole():
     assert stored["sizer"].selected_bandwidth > 0
     assert stored["causes"][2](9) == pytest.approx(3 / 8)
     assert stored["conditional"][0].bandwidth.covariate == 1
+    assert stored["auto"](stored["auto"].times) == pytest.approx(stored["auto"].estimate)
     assert stored["study"].mean == 1
     assert stored["means"]["a"].value == pytest.approx(2 + 3 * 3 / 4)
     assert stored["logrank"].statistic == pytest.approx(1)
     assert all(repr(result) for result in stored.values())
+
+
+def test_a_pickle_names_nothing_of_the_package_that_may_move():
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    named, stored = set(), pickle.loads((cases.DATA / "results-1.pickle").read_bytes())
+    Recorder(io.BytesIO(pickle.dumps(stored))).load()
+    assert {name for name in named if "jax" in name} == {"jaxpresmooth._storage.restore"}
 
 
 def test_a_pickle_from_the_future_asks_for_an_upgrade(monkeypatch):

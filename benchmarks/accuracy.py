@@ -1,0 +1,141 @@
+"""The automatic estimators' MISE against the classical ones, our plug-in, and R's peers.
+
+Usage: python benchmarks/accuracy.py [--keep folder] [--only-peers]
+
+The error is integrated between the true 20% and 80% quantiles of the observed time. Each ratio is
+the other's MISE over ours on the same samples. Peers are slow, so they take only the first samples;
+`--keep` stores their curves for a later run.
+"""
+
+import argparse
+import dataclasses
+import pathlib
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from _harness import platform_text, print_table
+from _models import DEVELOPMENT, HELD_OUT
+from _peers import PEERS, peer_curves
+from _studies import in_parallel
+
+from jaxpresmooth import bandwidths, core, simulate
+
+MODELS = DEVELOPMENT | HELD_OUT
+REPLICATES = {150: 400, 50: 200, 1000: 200}
+# For survPresmooth's hazard, for the other hazards, and for survPresmooth's density.
+PEER_REPLICATES = {150: (150, 40, 25), 50: (40, 20, 8), 1000: (12, 6, 4)}
+CURVES = {"survival": "S", "cumulative_hazard": "Λ", "hazard": "λ", "density": "f"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Drawn:
+    """Samples that are drawn once, so that R can have them too."""
+
+    time: np.ndarray
+    event: np.ndarray
+    at: np.ndarray
+    model: simulate.Model
+
+
+def draw(model: simulate.Model, n: int) -> Drawn:
+    """The samples that `in_parallel` draws, and the points."""
+    keys = jax.random.split(jax.random.key(0), (2, REPLICATES[n]))[0]
+    sample = jax.jit(jax.vmap(lambda key: model.sample(key, n)))(keys)
+    at = jnp.linspace(*model.observed.quantile(jnp.array([0.2, 0.8])), 61)
+    return Drawn(np.array(sample.time), np.array(sample.event), np.array(at), model)
+
+
+@jax.jit
+def our_curves(_: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
+    """Every curve by "auto", by the plug-in, and for step curves without presmoothing."""
+    automatic, curves = bandwidths.auto(sample, "hazard").estimator, {}
+    for estimand in CURVES:
+        plugin = core.Estimator(estimand, *bandwidths.plugin(sample, estimand)[:2], boundary="left")
+        curves[estimand, "auto"] = dataclasses.replace(automatic, estimand=estimand)(sample, at)
+        curves[estimand, "plug-in"] = plugin(sample, at)
+        if plugin.smoothing is None:
+            curves[estimand, "classical"] = core.Estimator(estimand)(sample, at)
+    return curves
+
+
+def their_curves(name: str, n: int, drawn: Drawn, folder: pathlib.Path | None) -> dict:
+    """The peers' curves, from the folder if they are there."""
+    curves = {}
+    for estimand, peers in PEERS.items():
+        for peer, call in peers.items():
+            count = PEER_REPLICATES[n][2 if estimand == "density" else peer != "survPresmooth"]
+            path = folder and folder / f"{name} {n} {estimand} {peer} {count}.npy"
+            if path and path.exists():
+                curves[estimand, peer] = np.load(path)
+                continue
+            found = peer_curves(*call, drawn.time[:count], drawn.event[:count], drawn.at)
+            curves[estimand, peer] = found
+            if path:
+                np.save(path, found)
+    return curves
+
+
+def ratios(drawn: Drawn, curves: dict) -> dict[tuple[str, str], simulate.Estimate]:
+    """Each other estimator's MISE over ours."""
+
+    def errors(estimand: str, method: str) -> np.ndarray:
+        truth = np.asarray(getattr(drawn.model.lifetime, estimand)(drawn.at))
+        return np.mean((curves[estimand, method] - truth) ** 2, axis=1)
+
+    found = {}
+    for estimand, method in curves:
+        theirs, ours = errors(estimand, method), errors(estimand, "auto")
+        assert np.isfinite(ours).all()
+        if method != "auto" and np.isfinite(theirs).sum() > 1:
+            found[estimand, method] = simulate.ratio_of_means(theirs, ours[: len(theirs)])
+    return found
+
+
+def report(n: int, table: dict[str, dict[tuple[str, str], simulate.Estimate]]) -> None:
+    """A row for each model, and the geometric means with their Monte Carlo errors."""
+    seen = dict.fromkeys(key for row in table.values() for key in row)
+    columns = sorted(seen, key=lambda key: list(CURVES).index(key[0]))
+
+    def mean(models: Any, key: tuple[str, str]) -> str:
+        cells = np.array([table[name][key][:2] for name in models if key in table[name]])
+        value = np.exp(np.log(cells[:, 0]).mean())
+        error = value * np.linalg.norm(cells[:, 1] / cells[:, 0]) / len(cells)
+        return f"**{value:.2f}** ± {error:.2f}"
+
+    def cell(found: simulate.Estimate | None) -> str:
+        return (
+            ""
+            if found is None
+            else f"{found.value:.2f}" + f" [{found.failed} failed]" * bool(found.failed)
+        )
+
+    rows = []
+    for title, models in (("Development", DEVELOPMENT), ("Held out", HELD_OUT)):
+        rows += [[name, *(cell(table[name].get(key)) for key in columns)] for name in models]
+        rows.append([f"**{title}**", *(mean(models, key) for key in columns)])
+    header = ["Model", *(f"{CURVES[estimand]}: {method}" for estimand, method in columns)]
+    print_table(f"n = {n}; {platform_text()}", header, rows)
+
+
+def main(keep: pathlib.Path | None, only_peers: bool) -> None:
+    """Print a table for each size."""
+    for n, replicates in REPLICATES.items():
+        table = {}
+        for name, model in MODELS.items():
+            drawn = draw(model, n)
+            theirs = their_curves(name, n, drawn, keep)
+            if not only_peers:
+                ours = in_parallel(our_curves, model, n, replicates, drawn.at)
+                table[name] = ratios(drawn, ours | theirs)
+        if table:
+            report(n, table)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep", type=pathlib.Path)
+    parser.add_argument("--only-peers", action="store_true")
+    with jax.enable_x64(True):
+        main(**vars(parser.parse_args()))

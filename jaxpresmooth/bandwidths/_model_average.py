@@ -1,0 +1,134 @@
+"""The average of many smooth models of the log hazard, each weighted by its evidence.
+
+Each model is a Gaussian process, fitted by Laplace's method to events and time at risk in cells.
+"""
+
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpresmooth.bandwidths._summary import Summary
+from jaxpresmooth.core._hazard_model import HazardModel
+from jaxpresmooth.core._inverse import inverse_and_log_determinant
+from jaxpresmooth.core._numerics import divide, dot, epsilon
+from jaxpresmooth.core._occurrences import occurrences
+from jaxpresmooth.core._sample import Sample
+
+_CELLS = 64
+_NEWTON_STEPS = 5
+_LEVEL_SPREAD = 2.0
+# On each wiggle lies a ripple of a third its length, for the detail that large samples show.
+_RIPPLE = 0.08
+
+
+class _Prior(NamedTuple):
+    """A line plus a wiggle, on a scale of time where the weight window has length 1."""
+
+    scale: int  # log time, its square root, or time itself
+    slope: float  # the standard deviation of the line's
+    length: float  # of the wiggle
+    amplitude: float
+    chance: float
+
+
+# Without a wiggle these are the Weibull, exponential and Gompertz hazards.
+_LINES = ((0, 1.2), (1, 0.0), (2, 1.2))
+_WIGGLES = itertools.product(((0.06, 0.25), (0.15, 1), (0.4, 1), (1.0, 1)), (0.45, 1.0, 2.2))
+PRIORS = (
+    *(_Prior(*line, 1.0, 0.0, 3.25) for line in _LINES),
+    *(
+        _Prior(*line, length, amplitude, chance)
+        for (length, chance), amplitude in _WIGGLES
+        for line in _LINES
+    ),
+)
+# For intervals, which need little bias more than they need little variance.
+ROUGH_PRIORS = tuple(p for p in PRIORS if p.length < 0.2 and p.amplitude >= 1 and p.scale < 2)
+
+
+def average_models(sample: Sample, summary: Summary, priors: tuple[_Prior, ...]) -> HazardModel:
+    """Fit the sample, whose events must all be known, under each prior."""
+    edges, scales = _cells(summary)
+    events, exposure = occurrences(sample, edges)
+    total = jnp.maximum(jnp.sum(events), epsilon(events))
+    rate = divide(total, jnp.sum(exposure), 1.0)
+    # More information than this would leave the equations singular in the dtype.
+    heeded = jnp.minimum(1 / (256 * epsilon(events) * total), 1)
+    counts = heeded * events, heeded * rate * exposure
+
+    table = np.array(priors)
+    parameters = jnp.asarray(table[:, 1:], edges.dtype).T
+    covariances = jax.vmap(_covariance)(scales[table[:, 0].astype(int)], *parameters[:3])
+    fits, posteriors, evidence = jax.vmap(_laplace, (0, None, None))(covariances, *counts)
+    log_weights = jax.nn.log_softmax(evidence + jnp.log(parameters[3]))
+    log_hazard = jax.nn.logsumexp(fits + log_weights[:, None], axis=0) + jnp.log(rate)
+    covariance = heeded * jnp.sum(jnp.exp(log_weights)[:, None, None] * posteriors, axis=0)
+    return HazardModel(edges, log_hazard, covariance, events - exposure * jnp.exp(log_hazard))
+
+
+def _cells(summary: Summary) -> tuple[Array, Array]:
+    """The edges, and the cells' centres on each scale.
+
+    Cells are even in asinh √time: narrow at 0, where hazards have poles, and wide in a long tail.
+    """
+    length = summary.upper - summary.origin
+    first, last, lower = (
+        (t - summary.origin) / length
+        for t in (summary.first, summary.first + summary.span, summary.lower)
+    )
+    low, high = (jnp.arcsinh(jnp.sqrt(jnp.maximum(x, 1e-12))) for x in (first, last))
+    low = jnp.maximum(low - (high - low) / 16, (high - low) / _CELLS)
+    edges = jnp.append(jnp.zeros_like(low), jnp.sinh(jnp.linspace(low, high, _CELLS)) ** 2)
+    centres = (edges[:-1] + edges[1:]) / 2
+
+    def standardised(scale: jax.Array) -> Array:
+        start, stop = scale[-2:]
+        return (scale[:-2] - (start + stop) / 2) / (stop - start)
+
+    x = jnp.concatenate([centres, jnp.stack([jnp.maximum(lower, 1e-3), jnp.ones_like(lower)])])
+    scales = jax.vmap(standardised)(jnp.stack([jnp.log(x), jnp.sqrt(x), x]))
+    # A hair further, so that rounding leaves the last time inside.
+    times = (summary.origin + summary.shift + length * edges) * summary.unit
+    # Far from the window a line would outweigh everything else, so distances are squeezed there.
+    return times.at[-1].mul(1 + 16 * epsilon(times)), 8 * jnp.arcsinh(scales / 8)
+
+
+def _covariance(z: Array, slope: Array, length: Array, amplitude: Array) -> Array:
+    decay = ((z[:, None] - z[None]) / length) ** 2 / 2
+    wiggle = jnp.exp(-decay) + _RIPPLE**2 * jnp.exp(-9 * decay)
+    return _LEVEL_SPREAD**2 + slope**2 * jnp.outer(z, z) + amplitude**2 * wiggle
+
+
+def _laplace(prior: Array, events: Array, exposure: Array) -> tuple[Array, Array, Array]:
+    """The posterior's mode and covariance, and the log evidence, for Poisson events.
+
+    The problem is concave and starts near its answer, so a few plain Newton steps solve it. They
+    never invert the prior, which is singular.
+    """
+    identity = jnp.eye(len(events), dtype=events.dtype)
+
+    guess = jnp.log((events + 0.5) / (exposure + 0.5))
+
+    def expected(fit: Array) -> Array:
+        return exposure * jnp.exp(jnp.minimum(fit, 40))
+
+    def newton(carry: Any, step: Array) -> tuple[Any, None]:
+        """The fit is prior · dual, but for the first guess."""
+        dual, fit = carry[:2]
+        curvature = identity + expected(fit)[:, None] * prior
+        inverse, log_determinant = inverse_and_log_determinant(curvature)
+        change = dot(inverse, events - expected(fit) * (1 + dot(prior, dual) - fit) - dual)
+        # The exponential punishes a step too far up, but not one too far down.
+        rise = jnp.max(jnp.where(exposure > 0, dot(prior, change), 0))
+        dual += change / jnp.where(step == 0, 1, jnp.maximum(rise / 2, 1))
+        return (dual, dot(prior, dual), inverse, log_determinant), None
+
+    start = jnp.zeros_like(guess), guess, identity, jnp.zeros_like(guess[0])
+    dual, fit, inverse, log_determinant = jax.lax.scan(newton, start, jnp.arange(_NEWTON_STEPS))[0]
+    # Measured from the guess, so that large counts do not drown the differences between priors.
+    likelihood = jnp.sum(events * (fit - guess) - (expected(fit) - expected(guess)))
+    return fit, dot(prior, inverse), likelihood - dot(dual, fit) / 2 - log_determinant / 2

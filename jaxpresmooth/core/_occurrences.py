@@ -1,0 +1,52 @@
+"""Events and time at risk in cells of the time axis.
+
+The exits at each distinct time are spread evenly over the stretch that is nearer to it than to any
+other. So rounded times give no spikes, and the totals are continuous in the times.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.core._numerics import previous
+from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
+
+_POINTS_PER_CELL = 8
+
+
+def stretches(sample: Sample) -> tuple[Array, Array]:
+    """Before the first row and after each: where the last closed stretch ends, and in which row.
+
+    Among tied rows the last one with weight closes their stretch. Padding closes none.
+    """
+    time, present = sample.time, sample.weight != 0
+    first, last = weighted_range(sample, time)
+    following = previous(jax.lax.cummin(jnp.where(present, time, jnp.inf)[::-1]), jnp.inf)[::-1]
+    closes = present & (following > time)
+    counts = jnp.arange(1, len(time) + 1, dtype=jnp.int32)
+    rows = jnp.append(counts[0] * 0, jax.lax.cummax(jnp.where(closes, counts, 0)))
+    second = jnp.min(jnp.where(present & (time > first), time, last))
+    start = jnp.maximum(first - (second - first) / 2, time_origin(sample))
+    return jnp.append(start, (time + jnp.minimum(following, last)) / 2)[rows], rows
+
+
+def occurrences(sample: Sample, edges: Array) -> tuple[Array, Array]:
+    """The weight of the events between each two edges, and of the time at risk."""
+    starts, rows = stretches(sample)
+
+    def passed(values: Array, at: Array) -> Array:
+        return jnp.interp(at, starts, jnp.append(jnp.zeros_like(at[0]), jnp.cumsum(values))[rows])
+
+    inner = (jnp.arange(_POINTS_PER_CELL, dtype=edges.dtype) + 0.5) / _POINTS_PER_CELL
+    points = (edges[:-1, None] + jnp.diff(edges)[:, None] * inner[None]).ravel()
+    at_risk = jnp.maximum(_entered(sample, points) - passed(sample.weight, points), 0)
+    events = jnp.diff(passed(sample.weight * sample.event, edges))
+    return events, jnp.diff(edges) * jnp.mean(at_risk.reshape(-1, _POINTS_PER_CELL), axis=1)
+
+
+def _entered(sample: Sample, points: Array) -> Array:
+    if sample.entry is None:
+        return jnp.sum(sample.weight)
+    return jnp.cumsum(
+        jax.ops.segment_sum(sample.weight, jnp.searchsorted(points, sample.entry), len(points))
+    )
