@@ -57,6 +57,9 @@ def our_curves(_: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
         curves[estimand, "plug-in"] = plugin(sample, at)
         if plugin.smoothing is None:
             curves[estimand, "classical"] = core.Estimator(estimand)(sample, at)
+    varying, overall = bandwidths.pointwise(sample, "hazard")
+    local = core.Estimator("hazard", overall.presmoothing, varying, boundary="left")
+    curves["hazard", "pointwise"] = local(sample, at)
     return curves
 
 

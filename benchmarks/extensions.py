@@ -23,6 +23,8 @@ from jaxpresmooth.simulate import Lifetime, weibull
 
 SIZES = (150, 600, 2400)
 LIFE = weibull(1.5)
+# A sample, its default estimator, and its plug-in bandwidth.
+Prepared = tuple[core.Sample, core.Estimator, jax.Array]
 
 
 class Rows(NamedTuple):
@@ -39,27 +41,31 @@ class Case:
 
     sample: Callable[[jax.Array, int], Rows]
     truth: Callable[[jax.Array], jax.Array]
-    prepare: Callable[[Rows], tuple[core.Sample, core.Estimator]]
+    prepare: Callable[[Rows], Prepared]
 
 
-def with_entry(rows: Rows) -> tuple[core.Sample, core.Estimator]:
-    """S, with the plug-in."""
-    sample = core.make_sample(rows.time, rows.event, entry=rows.extra)
-    return sample, core.Estimator("survival", bandwidths.plugin(sample).presmoothing)
+def with_entry(rows: Rows) -> Prepared:
+    """S."""
+    return _survival(core.make_sample(rows.time, rows.event, entry=rows.extra))
 
 
-def with_covariate(rows: Rows) -> tuple[core.Sample, core.Estimator]:
-    """S at 0.4, with both bandwidths chosen."""
+def with_covariate(rows: Rows) -> Prepared:
+    """S at 0.4, with the covariate's bandwidth chosen too."""
     sample = core.make_sample(rows.time, rows.event)
-    local = core.localize(sample, rows.extra, 0.4, bandwidths.covariate(sample, rows.extra))
-    return local, core.Estimator("survival", bandwidths.plugin(local).presmoothing)
+    return _survival(
+        core.localize(sample, rows.extra, 0.4, bandwidths.covariate(sample, rows.extra))
+    )
 
 
-def with_causes(rows: Rows) -> tuple[core.Sample, core.Estimator]:
-    """The first cause's incidence, with the lesser of the two causes' bandwidths."""
+def _survival(sample: core.Sample) -> Prepared:
+    return sample, bandwidths.auto(sample).estimator, bandwidths.plugin(sample).presmoothing
+
+
+def with_causes(rows: Rows) -> Prepared:
+    """The first cause's incidence. Without ties, the default is the lesser of the plug-ins."""
     first, second = (core.make_sample(*rows[:2], cause=rows.extra == k) for k in (1, 2))
     least = jnp.minimum(*(bandwidths.plugin(one).presmoothing for one in (first, second)))
-    return first, core.Estimator("distribution", least)
+    return first, core.Estimator("distribution", least), least
 
 
 def late_entry(life: Lifetime, follow_up: Callable[[jax.Array, int], jax.Array]) -> Case:
@@ -117,13 +123,13 @@ CASES = {
 
 @functools.partial(jax.jit, static_argnames="prepare")
 def replicate(_: jax.Array, rows: Rows, at: jax.Array, prepare: Any) -> tuple[jax.Array, ...]:
-    """The presmoothed and classical curves, and the first one's limits."""
-    sample, estimator = prepare(rows)
-    classical = core.Estimator(estimator.estimand, presmoother="none")
-    return estimator(sample, at), classical(sample, at), *inference.interval(estimator, sample, at)
+    """The default, plug-in and classical curves, and the first one's limits."""
+    sample, default, plugin = prepare(rows)
+    others = (core.Estimator(default.estimand, b)(sample, at) for b in (plugin, 0.0))
+    return default(sample, at), *others, *inference.interval(default, sample, at)
 
 
-def accuracy(replicates: int = 1000) -> None:
+def accuracy(replicates: int = 500) -> None:
     """Between the 20% and 80% quantiles of the times."""
 
     def cell(case: Case, n: int) -> str:
@@ -133,13 +139,13 @@ def accuracy(replicates: int = 1000) -> None:
             np.asarray(case.truth(at)),
             functools.partial(replicate, prepare=case.prepare),
         )
-        ours, classical, lower, upper = in_parallel(program, case, n, replicates, at)
-        error, theirs = (np.mean((x - truth) ** 2) for x in (ours, classical))
+        *curves, lower, upper = in_parallel(program, case, n, replicates, at)
+        error, plugin, classical = (np.mean((x - truth) ** 2) for x in curves)
         holds = 100 * np.mean((lower <= truth) & (truth <= upper))
-        return f"{1e4 * error:.2f}; {theirs / error:.2f}; {holds:.1f}"
+        return f"{1e4 * error:.2f}; {classical / error:.2f} ({classical / plugin:.2f}); {holds:.1f}"
 
     rows = ([name, *(cell(case, n) for n in SIZES)] for name, case in CASES.items())
-    title = f"10⁴ × MSE; classical over ours; coverage. {replicates} replicates; {platform_text()}"
+    title = f"10⁴ × MSE; gain (the plug-in's); coverage. {replicates} runs; {platform_text()}"
     print_table(title, ["Case", *(f"n = {n:,}" for n in SIZES)], rows)
 
 
@@ -156,15 +162,15 @@ def speed(n: int = 10**6) -> None:
         "Incidence, three causes": functools.partial(jps.cumulative_incidence, time, three),
     }
     columns = []
-    for bandwidth in (0.05, "auto"):
-        found = [measure(lambda j=job, b=bandwidth: j(bandwidth=b), 5) for job in jobs.values()]
+    for bandwidth in (0.05, "plugin", "auto"):
+        found = [measure(lambda j=job, b=bandwidth: j(bandwidth=b), 3) for job in jobs.values()]
         columns.append(
             [
                 f"{duration(t.warm)}, **{t.warm / found[0].warm:.2f}** ({duration(t.first)})"
                 for t in found
             ]
         )
-    header = ["Job", "Given bandwidth", "Automatic"]
+    header = ["Job", "Given bandwidth", "Plug-in", "Automatic"]
     print_table(f"n = {n:,}; {platform_text()}", header, zip(jobs, *columns, strict=True))
 
 

@@ -13,7 +13,7 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._device import at_points, light, pad, to_sample
 from jaxpresmooth.analysis._method import Bandwidth, Method
 from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.bandwidths._digest import FINE_BINS
 from jaxpresmooth.core._curves import step_values
 from jaxpresmooth.core._estimator import of_distribution
 

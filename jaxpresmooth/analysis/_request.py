@@ -22,7 +22,7 @@ from jaxpresmooth.analysis._report import label_text
 from jaxpresmooth.analysis._selection import Selector
 from jaxpresmooth.analysis._values import as_numbers
 from jaxpresmooth.analysis._warnings import warn
-from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.bandwidths._digest import FINE_BINS
 
 
 @dataclasses.dataclass(frozen=True)

@@ -16,8 +16,8 @@ from jaxpresmooth.analysis._limits import check_bootstrap, check_numbers, check_
 from jaxpresmooth.analysis._method import Bandwidth, Method, with_subdensities
 from jaxpresmooth.bandwidths._bootstrap import default_resamples
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
+from jaxpresmooth.bandwidths._digest import COARSE_BINS, FINE_BINS, make_digest
 from jaxpresmooth.bandwidths._subdensity import RESAMPLES, SubdensitySelection
-from jaxpresmooth.bandwidths._summary import COARSE_BINS, FINE_BINS, summarise
 from jaxpresmooth.core._estimator import own_events
 from jaxpresmooth.core._point_masses import usual_tie_limit
 
@@ -94,11 +94,11 @@ class Selector:
     def _product(self, sample: core.Sample) -> Bandwidth:
         """Each factor gets its own: p̂ by cross-validation, and the hazard of leaving as usual."""
         control = self.control
-        summary, _ = summarise(
+        digest, _ = make_digest(
             sample, control.weight_quantiles, self._options(FINE_BINS)["bins"] or len(sample.time)
         )
-        for_p = summary.unit * cross_validation_pilot(
-            summary, _array(control.pilot_grid), self.method.kernel
+        for_p = digest.unit * cross_validation_pilot(
+            digest, _array(control.pilot_grid), self.method.kernel
         )
         leaving = self._usual(
             core.with_event(sample, jnp.ones_like(sample.event)), presmoothing=False

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth.bandwidths._digest import Digest
 from jaxpresmooth.bandwidths._result import Pilots
-from jaxpresmooth.bandwidths._summary import Summary
 
 
 def as_vector(
@@ -39,7 +39,7 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def standardise(pilots: Pilots | None, summary: Summary) -> Pilots:
-    """The pilots that were given, in the summary's unit."""
-    unit = summary.unit
+def standardise(pilots: Pilots | None, digest: Digest) -> Pilots:
+    """The pilots that were given, in the digest's unit."""
+    unit = digest.unit
     return jax.tree.map(lambda pilot: jnp.asarray(pilot, unit.dtype) / unit, pilots or Pilots())

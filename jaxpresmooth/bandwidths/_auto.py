@@ -9,10 +9,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth.bandwidths._arguments import as_quantiles
+from jaxpresmooth.bandwidths._digest import Digest, make_digest, worst_status
 from jaxpresmooth.bandwidths._model_average import PRIORS, average_models
 from jaxpresmooth.bandwidths._result import Status
 from jaxpresmooth.bandwidths._safe import safe_presmoothing
-from jaxpresmooth.bandwidths._summary import Summary, summarise, worst_status
 from jaxpresmooth.core._estimator import Estimator, is_step, own_events
 from jaxpresmooth.core._hazard_model import HazardModel
 from jaxpresmooth.core._kernels import Kernel, as_kernel
@@ -71,21 +71,21 @@ def _complete(
         start = dataclasses.replace(start, presmoothing=safe_presmoothing(sample, kernel))
     start = dataclasses.replace(start, tie_limit=usual_tie_limit(sample))
     known = own_events(start, sample)
-    summary = summarise(known, quantiles)[0]
-    model = average_models(known, summary, PRIORS)
-    smoothing = None if is_step(start) else _equivalent_bandwidth(model, known, summary, kernel)
+    digest = make_digest(known, quantiles)[0]
+    model = average_models(known, digest, PRIORS)
+    smoothing = None if is_step(start) else _equivalent_bandwidth(model, known, digest, kernel)
     broken = ~jnp.isfinite(jnp.sum(model.log_hazard) + jnp.sum(model.covariance))
-    status = jnp.maximum(summary.status, worst_status((broken, Status.NOT_CONVERGED)))
+    status = jnp.maximum(digest.status, worst_status((broken, Status.NOT_CONVERGED)))
     return Automatic(dataclasses.replace(start, smoothing=smoothing, _model=model), status)
 
 
 def _equivalent_bandwidth(
-    model: HazardModel, sample: Sample, summary: Summary, kernel: Kernel
+    model: HazardModel, sample: Sample, digest: Digest, kernel: Kernel
 ) -> Array:
     """That of the kernel estimate with as many degrees of freedom in the weight window."""
     exposure = occurrences(sample, model.edges)[1]
     leverage = jnp.diag(model.covariance) * exposure * jnp.exp(model.log_hazard)
-    window = (jnp.stack([summary.lower, summary.upper]) + summary.shift) * summary.unit
+    window = (jnp.stack([digest.lower, digest.upper]) + digest.shift) * digest.unit
     freedom = jnp.diff(jnp.interp(window, model.edges[1:], jnp.cumsum(leverage)))[0]
     width = divide(kernel(jnp.zeros_like(freedom)), freedom, jnp.inf)
-    return jnp.minimum(width, summary.span) * summary.unit
+    return jnp.minimum(width, digest.span) * digest.unit

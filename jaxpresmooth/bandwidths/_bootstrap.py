@@ -20,18 +20,18 @@ from jaxpresmooth.bandwidths._bootstrap_error import (
 )
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
 from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot
+from jaxpresmooth.bandwidths._digest import (
+    COARSE_BINS,
+    FINE_BINS,
+    Digest,
+    make_digest,
+    worst_status,
+)
 from jaxpresmooth.bandwidths._finish import finish
 from jaxpresmooth.bandwidths._grids import GRID_NAMES, best_on_grid, named_grid
 from jaxpresmooth.bandwidths._loop import Loop, choose_loop, in_order, split_resamples
 from jaxpresmooth.bandwidths._resample import Pairs, Population, draw_count, entry_pairs
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status, Surface
-from jaxpresmooth.bandwidths._summary import (
-    COARSE_BINS,
-    FINE_BINS,
-    Summary,
-    summarise,
-    worst_status,
-)
 from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._presmoothers import smooth_events
@@ -93,9 +93,11 @@ def bootstrap(
     check_count("resamples", resamples)
     check_count("integration_points", integration_points, least=2)
     check_count("bins", rows)
-    summary, row_bin = summarise(sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows)
+    digest, row_bin = make_digest(
+        sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows
+    )
     pilots = _pilots(
-        summary, standardise(pilots, summary), pilot_grid, mixture_start, estimand, kernel
+        digest, standardise(pilots, digest), pilot_grid, mixture_start, estimand, kernel
     )
     names, grids = zip(
         _name_or_values("presmoothing_grid", presmoothing_grid if presmoothing else 0.0, sample),
@@ -103,15 +105,15 @@ def bootstrap(
         strict=True,
     )
     pairs, is_step = entry_pairs(sample, row_bin), estimand in STEP_ESTIMANDS
-    plan, totals = _plan(summary, pairs, pilots, grids, upper_limit, names, bins, is_step, kernel)
-    chunks, size = split_resamples(resamples, len(summary.coarse.time))
+    plan, totals = _plan(digest, pairs, pilots, grids, upper_limit, names, bins, is_step, kernel)
+    chunks, size = split_resamples(resamples, len(digest.coarse.time))
     shared = {"key": key, "experiment": plan.experiment, "estimand": estimand, "kernel": kernel}
     totals = choose_loop(mesh, _loop)(
         chunks, functools.partial(add_chunk, resamples=resamples, size=size, **shared), totals
     )
     smooth_curve = None if is_step else estimand
     return _select(
-        summary, pilots, plan, totals, resamples, smooth_curve, kernel, integration_points
+        digest, pilots, plan, totals, resamples, smooth_curve, kernel, integration_points
     )
 
 
@@ -121,7 +123,7 @@ def default_resamples(estimand: str) -> int:
 
 
 def _pilots(
-    summary: Summary,
+    digest: Digest,
     given: Pilots,
     grid: ArrayLike | None,
     start: ArrayLike | None,
@@ -130,12 +132,12 @@ def _pilots(
 ) -> Pilots:
     for_p, for_curve = given.event_probability, given.lifetime_density
     if for_p is None:
-        for_p = cross_validation_pilot(summary, as_vector("pilot_grid", grid, summary.unit), kernel)
+        for_p = cross_validation_pilot(digest, as_vector("pilot_grid", grid, digest.unit), kernel)
     if estimand in STEP_ESTIMANDS:
         return Pilots(for_p)
     if for_curve is None:
-        start = as_vector("mixture_start", start, summary.unit, length=8)
-        for_curve = lifetime_density_pilot(summary, start, kernel, for_curvature=False)
+        start = as_vector("mixture_start", start, digest.unit, length=8)
+        for_curve = lifetime_density_pilot(digest, start, kernel, for_curvature=False)
     return Pilots(for_p, lifetime_density=for_curve)
 
 
@@ -147,7 +149,7 @@ def _name_or_values(argument: str, grid: Any, sample: Sample) -> tuple[str | Non
 
 @functools.partial(jax.jit, static_argnames=("names", "bins", "is_step", "kernel"))
 def _plan(
-    summary: Summary,
+    digest: Digest,
     pairs: Pairs | None,
     pilots: Pilots,
     grids: tuple[Array, Array],
@@ -157,24 +159,22 @@ def _plan(
     is_step: bool,
     kernel: Kernel,
 ) -> tuple[_Plan, Any]:
-    limit = summary.limit(upper_limit)
+    limit = digest.limit(upper_limit)
     b1_grid, b2_grid = (
-        grid / summary.unit if name is None else named_grid(name, role, summary, limit, kernel)
+        grid / digest.unit if name is None else named_grid(name, role, digest, limit, kernel)
         for name, grid, role in zip(names, grids, ("presmoothing", "smoothing"), strict=True)
     )
-    sample = smooth_events(summary.coarse.as_sample(), pilots.event_probability, kernel)
-    population = Population(sample, summary.coarse.entering, pairs, draw_count(summary.size, bins))
+    sample = smooth_events(digest.coarse.as_sample(), pilots.event_probability, kernel)
+    population = Population(sample, digest.coarse.entering, pairs, draw_count(digest.size, bins))
     # The choice is a point of the grid, so no gradient flows through the resamples.
-    experiment = jax.lax.stop_gradient(
-        Experiment(population, b1_grid, summary.lower, summary.upper)
-    )
+    experiment = jax.lax.stop_gradient(Experiment(population, b1_grid, digest.lower, digest.upper))
     plan = _Plan(experiment, b1_grid, None if is_step else b2_grid, limit)
     return plan, no_resamples(experiment, is_step=is_step)
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel", "points"))
 def _select(
-    summary: Summary,
+    digest: Digest,
     pilots: Pilots,
     plan: _Plan,
     totals: Any,
@@ -186,11 +186,11 @@ def _select(
     experiment, b1_grid, b2_grid, limit = plan
     mise = jax.tree.map(lambda total: total / jnp.asarray(resamples, total.dtype), totals)
     if b2_grid is not None and estimand is not None:
-        population, window = experiment.population.sample, summary.window_points(points)
+        population, window = experiment.population.sample, digest.window_points(points)
         mise = smooth_curve_mise(
             mise, population, pilots.lifetime_density, b2_grid, window, estimand, kernel
         )
     surface = Surface(b1_grid, b2_grid, jax.lax.stop_gradient(mise))
-    b1, b2, status = best_on_grid(surface, limit, summary.narrowest(kernel))
+    b1, b2, status = best_on_grid(surface, limit, digest.narrowest(kernel))
     status = jnp.maximum(status, worst_status((jnp.max(mise) <= 0, Status.NO_EVENTS_IN_WINDOW)))
-    return finish(summary, Selection(b1, b2, pilots, status, surface), limit)
+    return finish(digest, Selection(b1, b2, pilots, status, surface), limit)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import Curve, differentiate, integrate
+from jaxpresmooth.core._numerics import Function, differentiate, integrate
 
 
 def _nodes(kernel: Kernel) -> int:
@@ -16,7 +16,7 @@ def _nodes(kernel: Kernel) -> int:
     return 32 if kernel._degree is None else 2 * kernel._degree + 2
 
 
-def _over_support(even_function: Curve, kernel: Kernel, dtype: Any) -> Array:
+def _over_support(even_function: Function, kernel: Kernel, dtype: Any) -> Array:
     return 2 * integrate(even_function, 0.0, kernel.support, dtype, _nodes(kernel))
 
 

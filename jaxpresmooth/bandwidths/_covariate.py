@@ -8,8 +8,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth.bandwidths._constants import width_over_biweight
+from jaxpresmooth.bandwidths._digest import COARSE_BINS, quantile
 from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.bandwidths._summary import COARSE_BINS, quantile
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import cumulative_hazard
 from jaxpresmooth.core._kernels import Kernel, as_kernel

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth.bandwidths._constants import width_over_biweight
+from jaxpresmooth.bandwidths._digest import Digest
 from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.bandwidths._summary import Summary
 from jaxpresmooth.bandwidths._table import Table
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._numerics import divide, epsilon, log_spaced
@@ -18,24 +18,24 @@ _GRID_SIZE = 101
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
-def cross_validation_pilot(summary: Summary, grid: Array | None, kernel: Kernel) -> Array:
+def cross_validation_pilot(digest: Digest, grid: Array | None, kernel: Kernel) -> Array:
     """The bandwidth on the grid whose p̂ best predicts each subject's event from the others."""
-    grid = _default_grid(summary, kernel) if grid is None else grid / summary.unit
-    table = jax.lax.stop_gradient(summary.fine)
+    grid = _default_grid(digest, kernel) if grid is None else grid / digest.unit
+    table = jax.lax.stop_gradient(digest.fine)
     errors = jax.lax.map(lambda b: prediction_error(table, b, kernel), jax.lax.stop_gradient(grid))
     return grid[first_minimum(errors)]
 
 
-def _default_grid(summary: Summary, kernel: Kernel) -> Array:
-    lower, upper = summary.lower - summary.origin, summary.upper - summary.origin
+def _default_grid(digest: Digest, kernel: Kernel) -> Array:
+    lower, upper = digest.lower - digest.origin, digest.upper - digest.origin
     smallest = jnp.minimum(jnp.where(lower > 0, lower, upper / 100), upper / 10)
     # For times far from 0, such as calendar years, the published grid misses the data's scale.
     far = smallest > upper - lower
     smallest = jnp.where(far, (upper - lower) / 10, smallest)
     # The published grid is for kernels on (−1, 1).
     scale = 1.0 if kernel.support == 1 else width_over_biweight(kernel, upper.dtype)
-    ends = smallest / scale, jnp.where(far, summary.span, upper) / scale
-    first, last = (jnp.maximum(end, summary.narrowest(kernel)) for end in ends)
+    ends = smallest / scale, jnp.where(far, digest.span, upper) / scale
+    first, last = (jnp.maximum(end, digest.narrowest(kernel)) for end in ends)
     return log_spaced(first, last, _GRID_SIZE)
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sized
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpresmooth.bandwidths._digest import Digest, worst_status
 from jaxpresmooth.bandwidths._result import Status, Surface
-from jaxpresmooth.bandwidths._summary import Summary, worst_status
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._numerics import log_spaced
 
@@ -14,16 +14,16 @@ GRID_NAMES = ("auto", "survPresmooth")
 _SIZES = {"presmoothing": 32, "smoothing": 64, "survPresmooth": 21}
 
 
-def named_grid(name: str, role: str, summary: Summary, limit: Array, kernel: Kernel) -> Array:
-    """A grid of "presmoothing" or "smoothing" bandwidths, in the summary's unit."""
+def named_grid(name: str, role: str, digest: Digest, limit: Array, kernel: Kernel) -> Array:
+    """A grid of "presmoothing" or "smoothing" bandwidths, in the digest's unit."""
     if name == "survPresmooth":
-        return log_spaced(jnp.minimum(summary.span, limit) / 10, limit, _SIZES[name])
+        return log_spaced(jnp.minimum(digest.span, limit) / 10, limit, _SIZES[name])
     # The lower ends shrink with n as the optima do, and lie well below them.
-    width = jnp.minimum(summary.upper - summary.lower, limit)
+    width = jnp.minimum(digest.upper - digest.lower, limit)
     if role == "smoothing":
-        least = jnp.clip(summary.narrowest(kernel), width * summary.size**-0.2 / 32, limit)
+        least = jnp.clip(digest.narrowest(kernel), width * digest.size**-0.2 / 32, limit)
         return log_spaced(least, limit, _SIZES[role])
-    positive = log_spaced(width * summary.size ** (-1 / 3) / 4, limit, _SIZES[role] - 1)
+    positive = log_spaced(width * digest.size ** (-1 / 3) / 4, limit, _SIZES[role] - 1)
     return jnp.append(jnp.zeros_like(limit), positive)
 
 

@@ -11,18 +11,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._result import Pilots
-from jaxpresmooth.bandwidths._summary import (
-    Summary,
+from jaxpresmooth.bandwidths._digest import (
+    Digest,
     fraction_at_risk,
     fraction_left,
     midpoints,
     rows_before,
 )
+from jaxpresmooth.bandwidths._result import Pilots
 from jaxpresmooth.core._curves import jumps, product_limit
 from jaxpresmooth.core._kernel_sums import kernel_sum
 from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._numerics import Curve, derivatives, divide, epsilon
+from jaxpresmooth.core._numerics import Function, derivatives, divide, epsilon
 from jaxpresmooth.core._presmoothers import smooth_events
 from jaxpresmooth.core._sample import Sample, event_and_total_weight
 
@@ -50,7 +50,7 @@ def _smooth(
     ]
 
 
-def _taylor(terms: Sequence[Array]) -> Curve:
+def _taylor(terms: Sequence[Array]) -> Function:
     """The function of a step away from each point that has these derivatives there."""
     return lambda step: sum(
         (term * step**k / math.factorial(k) for k, term in enumerate(terms[1:], 1)), terms[0]
@@ -83,48 +83,48 @@ class _Local(NamedTuple):
 
 
 def local_estimates(
-    summary: Summary, for_p: Array, for_h: Array, kernel: Kernel, points: int
+    digest: Digest, for_p: Array, for_h: Array, kernel: Kernel, points: int
 ) -> _Local:
     """The estimates on the window. α is integrated up to it from the first time."""
-    sample = summary.fine.as_sample()
-    start = jnp.maximum(summary.origin, summary.first - kernel.support * for_h)
-    lead_in, lead_spacing = midpoints(start, summary.lower, points)
-    window, spacing = summary.window_points(points)
+    sample = digest.fine.as_sample()
+    start = jnp.maximum(digest.origin, digest.first - kernel.support * for_h)
+    lead_in, lead_spacing = midpoints(start, digest.lower, points)
+    window, spacing = digest.window_points(points)
     at = jnp.concatenate([lead_in, window])
     p = _event_probability(sample, at, for_p, kernel)
-    h = _smooth(sample, sample.weight / summary.size, at, for_h, kernel)
-    tail = fraction_at_risk(summary, at)
+    h = _smooth(sample, sample.weight / digest.size, at, for_h, kernel)
+    tail = fraction_at_risk(digest, at)
     alpha_slope = (p[2] * h[0] / 2 + p[1] * h[1]) / tail
     steps = alpha_slope * jnp.repeat(jnp.stack([lead_spacing, spacing]), points)
     whole = _Local(at, p, h, tail, alpha_slope, jnp.cumsum(steps) - steps / 2)
     return jax.tree.map(lambda values: values[points:], whole)
 
 
-def step_bias(summary: Summary, pilot: Array, kernel: Kernel, points: int) -> Array:
+def step_bias(digest: Digest, pilot: Array, kernel: Kernel, points: int) -> Array:
     """A = ∫α²ω, where presmoothing biases Λ by d_K·α·b²."""
-    alpha = local_estimates(summary, pilot, pilot, kernel, points).alpha
-    return (summary.upper - summary.lower) * jnp.mean(alpha**2)
+    alpha = local_estimates(digest, pilot, pilot, kernel, points).alpha
+    return (digest.upper - digest.lower) * jnp.mean(alpha**2)
 
 
-def step_variance(summary: Summary, pilot: Array, kernel: Kernel) -> Array:
+def step_variance(digest: Digest, pilot: Array, kernel: Kernel) -> Array:
     """Q = ∫p(1 − p)h/(1 − H)² ω, where presmoothing lowers the variance by 2·e_K·Q·b/n."""
-    sample = smooth_events(summary.fine.as_sample(), pilot, kernel)
-    noise = sample.weight * sample.event * (1 - sample.event) * summary.in_window(sample.time)
-    return jnp.sum(noise / fraction_left(summary) ** 2) / summary.size
+    sample = smooth_events(digest.fine.as_sample(), pilot, kernel)
+    noise = sample.weight * sample.event * (1 - sample.event) * digest.in_window(sample.time)
+    return jnp.sum(noise / fraction_left(digest) ** 2) / digest.size
 
 
 def smooth_curve_ingredients(
-    summary: Summary, pilots: Pilots, estimand: str, kernel: Kernel, points: int
+    digest: Digest, pilots: Pilots, estimand: str, kernel: Kernel, points: int
 ) -> Ingredients:
     """The integrals in equation 8, for the density or the hazard."""
-    local = local_estimates(summary, pilots.event_probability, pilots.time_density, kernel, points)
+    local = local_estimates(digest, pilots.event_probability, pilots.time_density, kernel, points)
     variance = local.p[0] * local.h[0] / local.tail**2
     if estimand == "hazard":
-        curvature = _hazard_curvature(summary, local, pilots.time_density, kernel)
+        curvature = _hazard_curvature(digest, local, pilots.time_density, kernel)
         shift = 2 * local.alpha_slope
     else:
-        sample = smooth_events(summary.fine.as_sample(), pilots.event_probability, kernel)
-        survival = jnp.append(jnp.ones_like(summary.size), product_limit(sample))[
+        sample = smooth_events(digest.fine.as_sample(), pilots.event_probability, kernel)
+        survival = jnp.append(jnp.ones_like(digest.size), product_limit(sample))[
             rows_before(sample.time, local.at)
         ]
         density, _, curvature = _smooth(
@@ -134,16 +134,16 @@ def smooth_curve_ingredients(
         variance *= survival**2
     p = local.p[0]
     integrands = curvature**2, curvature * shift, shift**2, variance * p, variance * (1 - p)
-    return Ingredients(*((summary.upper - summary.lower) * jnp.mean(x) for x in integrands))
+    return Ingredients(*((digest.upper - digest.lower) * jnp.mean(x) for x in integrands))
 
 
-def _hazard_curvature(summary: Summary, local: _Local, bandwidth: Array, kernel: Kernel) -> Array:
+def _hazard_curvature(digest: Digest, local: _Local, bandwidth: Array, kernel: Kernel) -> Array:
     """(p·h/(1 − H))″. The fraction at risk falls with the exits and rises with late entries."""
     flow = [-term for term in local.h[:2]]
-    if summary.fine.entering is not None:
+    if digest.fine.entering is not None:
         # Those at risk at the first time are the initial stock, not a flow.
-        entering = summary.fine.entering.at[0].set(0) / summary.size
-        entries = _smooth(summary.fine.as_sample(), entering, local.at, bandwidth, kernel)
+        entering = digest.fine.entering.at[0].set(0) / digest.size
+        entries = _smooth(digest.fine.as_sample(), entering, local.at, bandwidth, kernel)
         flow = [out + into for out, into in zip(flow, entries[:2], strict=True)]
     p, h, tail = _taylor(local.p), _taylor(local.h), _taylor([local.tail, *flow])
     return derivatives(lambda step: p(step) * h(step) / tail(step), jnp.zeros_like(local.at), 2)[2]

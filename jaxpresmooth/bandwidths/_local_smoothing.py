@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpresmooth.bandwidths._digest import Digest, fraction_at_risk
 from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.bandwidths._summary import Summary, fraction_at_risk
 from jaxpresmooth.core._boundary import boundary_kernel, smooth_masses
 from jaxpresmooth.core._curves import jumps, survival
 from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._numerics import Curve, dot, integrate, log_spaced
+from jaxpresmooth.core._numerics import Function, dot, integrate, log_spaced
 from jaxpresmooth.core._presmoothers import smooth_events
 from jaxpresmooth.core._varying import Varying
 
@@ -24,25 +24,25 @@ _REACH = 2.0
 
 
 def local_smoothing(
-    summary: Summary, b1: Array, b2: Array, limit: Array, estimand: str, kernel: Kernel
+    digest: Digest, b1: Array, b2: Array, limit: Array, estimand: str, kernel: Kernel
 ) -> Varying:
     """At each time, minimise the MSE as if the estimate at b₂ were the truth; then smooth that."""
-    last = summary.first + summary.span
-    stop = jnp.minimum(last, summary.upper + (summary.upper - summary.lower) / 2)
-    at = jnp.linspace(summary.first, stop, _POINTS)
-    least = jnp.minimum(jnp.maximum(b2 / _REACH, summary.narrowest(kernel)), b2)
+    last = digest.first + digest.span
+    stop = jnp.minimum(last, digest.upper + (digest.upper - digest.lower) / 2)
+    at = jnp.linspace(digest.first, stop, _POINTS)
+    least = jnp.minimum(jnp.maximum(b2 / _REACH, digest.narrowest(kernel)), b2)
     # Widest first, so that it wins where the pilot is 0 and all are alike.
     grid = log_spaced(jnp.clip(limit, b2, b2 * _REACH), least, _CANDIDATES)
     reach = grid[0] * kernel.support
-    span = jnp.maximum(summary.origin, summary.first - reach), stop + reach
-    curve, noise = _pilot(summary, b1, b2, span, estimand, kernel)
+    span = jnp.maximum(digest.origin, digest.first - reach), stop + reach
+    curve, noise = _pilot(digest, b1, b2, span, estimand, kernel)
 
     def error(t: Array, bandwidth: Array) -> Array:
         width = bandwidth * kernel.support
-        room = jnp.clip((t - summary.origin) / width, 0, 1)
+        room = jnp.clip((t - digest.origin) / width, 0, 1)
         shape = boundary_kernel(kernel, room)
 
-        def over_window(function: Curve) -> Array:
+        def over_window(function: Function) -> Array:
             return integrate(function, -1.0, room, t.dtype, _NODES)
 
         bias = over_window(lambda v: shape(v) * curve(t - width * v)) - curve(t)
@@ -55,13 +55,13 @@ def local_smoothing(
 
 
 def _pilot(
-    summary: Summary, b1: Array, b2: Array, span: tuple[Array, Array], estimand: str, kernel: Kernel
-) -> tuple[Curve, Curve]:
+    digest: Digest, b1: Array, b2: Array, span: tuple[Array, Array], estimand: str, kernel: Kernel
+) -> tuple[Function, Function]:
     """The pilot curve, and the variance of its mass per unit of time."""
-    sample = smooth_events(summary.fine.as_sample(), b1, kernel)
-    sample = dataclasses.replace(sample, entry=jnp.full_like(sample.time, summary.origin))
+    sample = smooth_events(digest.fine.as_sample(), b1, kernel)
+    sample = dataclasses.replace(sample, entry=jnp.full_like(sample.time, digest.origin))
     at = jnp.linspace(*span, _PILOT_POINTS)
     curve = smooth_masses(sample, jumps(sample, estimand), at, b2, kernel, "left")
-    noise = curve / (summary.size * fraction_at_risk(summary, at))
+    noise = curve / (digest.size * fraction_at_risk(digest, at))
     noise *= survival(sample, at) if estimand == "density" else 1
     return lambda t: jnp.interp(t, at, curve), lambda t: jnp.interp(t, at, noise)

@@ -10,7 +10,7 @@ from jaxpresmooth.core._numerics import divide, mean_and_spread
 
 
 class LogScale(NamedTuple):
-    """The map from a summary's times to standardised log times. Time 0 counts as `floor`."""
+    """The map from a digest's times to standardised log times. Time 0 counts as `floor`."""
 
     shift: Array
     floor: Array

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpresmooth.bandwidths._summary import Summary
+from jaxpresmooth.bandwidths._digest import Digest
 from jaxpresmooth.core._hazard_model import HazardModel
 from jaxpresmooth.core._inverse import inverse_and_log_determinant
 from jaxpresmooth.core._numerics import divide, dot, epsilon
@@ -50,9 +50,9 @@ PRIORS = (
 ROUGH_PRIORS = tuple(p for p in PRIORS if p.length < 0.2 and p.amplitude >= 1 and p.scale < 2)
 
 
-def average_models(sample: Sample, summary: Summary, priors: tuple[_Prior, ...]) -> HazardModel:
+def average_models(sample: Sample, digest: Digest, priors: tuple[_Prior, ...]) -> HazardModel:
     """Fit the sample, whose events must all be known, under each prior."""
-    edges, scales = _cells(summary)
+    edges, scales = _cells(digest)
     events, exposure = occurrences(sample, edges)
     total = jnp.maximum(jnp.sum(events), epsilon(events))
     rate = divide(total, jnp.sum(exposure), 1.0)
@@ -70,15 +70,15 @@ def average_models(sample: Sample, summary: Summary, priors: tuple[_Prior, ...])
     return HazardModel(edges, log_hazard, covariance, events - exposure * jnp.exp(log_hazard))
 
 
-def _cells(summary: Summary) -> tuple[Array, Array]:
+def _cells(digest: Digest) -> tuple[Array, Array]:
     """The edges, and the cells' centres on each scale.
 
     Cells are even in asinh √time: narrow at 0, where hazards have poles, and wide in a long tail.
     """
-    length = summary.upper - summary.origin
+    length = digest.upper - digest.origin
     first, last, lower = (
-        (t - summary.origin) / length
-        for t in (summary.first, summary.first + summary.span, summary.lower)
+        (t - digest.origin) / length
+        for t in (digest.first, digest.first + digest.span, digest.lower)
     )
     low, high = (jnp.arcsinh(jnp.sqrt(jnp.maximum(x, 1e-12))) for x in (first, last))
     low = jnp.maximum(low - (high - low) / 16, (high - low) / _CELLS)
@@ -92,7 +92,7 @@ def _cells(summary: Summary) -> tuple[Array, Array]:
     x = jnp.concatenate([centres, jnp.stack([jnp.maximum(lower, 1e-3), jnp.ones_like(lower)])])
     scales = jax.vmap(standardised)(jnp.stack([jnp.log(x), jnp.sqrt(x), x]))
     # A hair further, so that rounding leaves the last time inside.
-    times = (summary.origin + summary.shift + length * edges) * summary.unit
+    times = (digest.origin + digest.shift + length * edges) * digest.unit
     # Far from the window a line would outweigh everything else, so distances are squeezed there.
     return times.at[-1].mul(1 + 16 * epsilon(times)), 8 * jnp.arcsinh(scales / 8)
 

@@ -12,11 +12,11 @@ from jaxpresmooth.bandwidths._amise import smooth_curve_bandwidths, step_bandwid
 from jaxpresmooth.bandwidths._arguments import as_quantiles, as_vector, standardise
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
 from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot, time_density_pilot
+from jaxpresmooth.bandwidths._digest import FINE_BINS, Digest, make_digest, worst_status
 from jaxpresmooth.bandwidths._finish import finish
 from jaxpresmooth.bandwidths._ingredients import smooth_curve_ingredients, step_bias, step_variance
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status
 from jaxpresmooth.bandwidths._step_pilots import REFERENCES, step_pilots
-from jaxpresmooth.bandwidths._summary import FINE_BINS, Summary, summarise, worst_status
 from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
 from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
 from jaxpresmooth.core._sample import Sample
@@ -68,33 +68,33 @@ def plugin(
     check_count("integration_points", integration_points, least=2)
     bins = len(sample.time) if bins is None else bins
     check_count("bins", bins)
-    summary, _ = summarise(sample, as_quantiles(weight_quantiles), bins)
-    given = standardise(pilots, summary)
+    digest, _ = make_digest(sample, as_quantiles(weight_quantiles), bins)
+    given = standardise(pilots, digest)
     pilot_kernel = twice_differentiable(kernel)
     if estimand in STEP_ESTIMANDS:
-        chosen = _step_pilots(summary, given, pilot_kernel, integration_points, reference)
-        return _select_step(summary, chosen, upper_limit, kernel, presmoothing, integration_points)
+        chosen = _step_pilots(digest, given, pilot_kernel, integration_points, reference)
+        return _select_step(digest, chosen, upper_limit, kernel, presmoothing, integration_points)
     grid = as_vector("pilot_grid", pilot_grid, sample.time)
     start = as_vector("mixture_start", mixture_start, sample.time, length=8)
-    chosen = _smooth_curve_pilots(summary, given, grid, start, estimand, pilot_kernel)
+    chosen = _smooth_curve_pilots(digest, given, grid, start, estimand, pilot_kernel)
     return _select_smooth(
-        summary, chosen, upper_limit, estimand, kernel, presmoothing, integration_points
+        digest, chosen, upper_limit, estimand, kernel, presmoothing, integration_points
     )
 
 
 def _step_pilots(
-    summary: Summary, given: Pilots, kernel: Kernel, points: int, reference: str
+    digest: Digest, given: Pilots, kernel: Kernel, points: int, reference: str
 ) -> Pilots:
     curvature, variance = given.curvature, given.variance
     if curvature is None or variance is None:
-        fitted = step_pilots(summary, kernel, points, reference)
+        fitted = step_pilots(digest, kernel, points, reference)
         curvature = fitted[0] if curvature is None else curvature
         variance = fitted[1] if variance is None else variance
     return Pilots(curvature=curvature, variance=variance)
 
 
 def _smooth_curve_pilots(
-    summary: Summary,
+    digest: Digest,
     given: Pilots,
     grid: Array | None,
     start: Array | None,
@@ -103,19 +103,19 @@ def _smooth_curve_pilots(
 ) -> Pilots:
     for_p, for_h, for_f = given.event_probability, given.time_density, given.lifetime_density
     if for_p is None:
-        for_p = cross_validation_pilot(summary, grid, kernel)
+        for_p = cross_validation_pilot(digest, grid, kernel)
     if for_h is None:
-        for_h = time_density_pilot(summary, start, kernel)
+        for_h = time_density_pilot(digest, start, kernel)
     if estimand == "hazard":
         return Pilots(for_p, for_h)
     if for_f is None:
-        for_f = lifetime_density_pilot(summary, start, kernel, for_curvature=True)
+        for_f = lifetime_density_pilot(digest, start, kernel, for_curvature=True)
     return Pilots(for_p, for_h, for_f)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "presmoothing", "points"))
 def _select_step(
-    summary: Summary,
+    digest: Digest,
     pilots: Pilots,
     upper_limit: ArrayLike,
     kernel: Kernel,
@@ -123,17 +123,17 @@ def _select_step(
     points: int,
 ) -> Selection:
     pilot_kernel = twice_differentiable(kernel)
-    limit = summary.limit(upper_limit)
-    bias = step_bias(summary, pilots.curvature, pilot_kernel, points)
-    variance = step_variance(summary, pilots.variance, pilot_kernel) * float(presmoothing)
-    bandwidth, surface = step_bandwidth(bias, variance, summary.size, limit, kernel)
+    limit = digest.limit(upper_limit)
+    bias = step_bias(digest, pilots.curvature, pilot_kernel, points)
+    variance = step_variance(digest, pilots.variance, pilot_kernel) * float(presmoothing)
+    bandwidth, surface = step_bandwidth(bias, variance, digest.size, limit, kernel)
     status = worst_status((bandwidth >= limit, Status.UPPER_LIMIT))
-    return finish(summary, Selection(bandwidth, None, pilots, status, surface), limit)
+    return finish(digest, Selection(bandwidth, None, pilots, status, surface), limit)
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel", "presmoothing", "points"))
 def _select_smooth(
-    summary: Summary,
+    digest: Digest,
     pilots: Pilots,
     upper_limit: ArrayLike,
     estimand: str,
@@ -141,20 +141,18 @@ def _select_smooth(
     presmoothing: bool,
     points: int,
 ) -> Selection:
-    limit = summary.limit(upper_limit)
-    parts = smooth_curve_ingredients(
-        summary, pilots, estimand, twice_differentiable(kernel), points
-    )
+    limit = digest.limit(upper_limit)
+    parts = smooth_curve_ingredients(digest, pilots, estimand, twice_differentiable(kernel), points)
     has_events = parts.time_variance + parts.event_variance > 0
     # Harmless stand-ins keep the search, and its gradient, finite where its answer is unused.
     parts = jax.tree.map(lambda part: jnp.where(has_events, part, 1), parts)
     b1, b2, converged, surface = smooth_curve_bandwidths(
-        parts, summary.size, limit, kernel, presmoothing=presmoothing
+        parts, digest.size, limit, kernel, presmoothing=presmoothing
     )
-    b2 = jnp.maximum(b2, jnp.minimum(summary.narrowest(kernel), limit))
+    b2 = jnp.maximum(b2, jnp.minimum(digest.narrowest(kernel), limit))
     status = worst_status(
         (jnp.maximum(b1, b2) >= limit, Status.UPPER_LIMIT),
         (~converged, Status.NOT_CONVERGED),
         (~has_events, Status.NO_EVENTS_IN_WINDOW),
     )
-    return finish(summary, Selection(b1, b2, pilots, status, surface), limit)
+    return finish(digest, Selection(b1, b2, pilots, status, surface), limit)

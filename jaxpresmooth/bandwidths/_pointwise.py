@@ -13,11 +13,11 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth.bandwidths._amise import step_bandwidth
 from jaxpresmooth.bandwidths._arguments import standardise
+from jaxpresmooth.bandwidths._digest import FINE_BINS, Digest, make_digest
 from jaxpresmooth.bandwidths._ingredients import local_estimates
 from jaxpresmooth.bandwidths._local_smoothing import local_smoothing
 from jaxpresmooth.bandwidths._plugin import plugin
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status
-from jaxpresmooth.bandwidths._summary import FINE_BINS, Summary, summarise
 from jaxpresmooth.core._curves import as_estimand
 from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
 from jaxpresmooth.core._sample import Sample
@@ -40,43 +40,41 @@ def pointwise(
     """
     overall = plugin(sample, estimand, **options)
     bins = options.get("bins", FINE_BINS) or len(sample.time)
-    summary, _ = summarise(sample, tuple(options.get("weight_quantiles", (0.2, 0.8))), bins)
+    digest, _ = make_digest(sample, tuple(options.get("weight_quantiles", (0.2, 0.8))), bins)
     kernel, upper_limit = (
         as_kernel(options.get("kernel", "biweight")),
         options.get("upper_limit", 1.0),
     )
     if overall.smoothing is not None:
-        return _vary_smoothing(
-            summary, overall, upper_limit, as_estimand(estimand), kernel
-        ), overall
-    pilots = standardise(overall.pilots, summary)
-    return _vary_presmoothing(summary, pilots, overall.status, upper_limit, kernel), overall
+        return _vary_smoothing(digest, overall, upper_limit, as_estimand(estimand), kernel), overall
+    pilots = standardise(overall.pilots, digest)
+    return _vary_presmoothing(digest, pilots, overall.status, upper_limit, kernel), overall
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel"))
 def _vary_smoothing(
-    summary: Summary, overall: Selection, upper_limit: ArrayLike, estimand: str, kernel: Kernel
+    digest: Digest, overall: Selection, upper_limit: ArrayLike, estimand: str, kernel: Kernel
 ) -> Varying:
-    b1, b2 = jax.tree.map(lambda b: b / summary.unit, overall[:2])
-    times, values = local_smoothing(summary, b1, b2, summary.limit(upper_limit), estimand, kernel)
+    b1, b2 = jax.tree.map(lambda b: b / digest.unit, overall[:2])
+    times, values = local_smoothing(digest, b1, b2, digest.limit(upper_limit), estimand, kernel)
     values = jnp.where(overall.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)
-    return Varying((times + summary.shift) * summary.unit, values * summary.unit)
+    return Varying((times + digest.shift) * digest.unit, values * digest.unit)
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
 def _vary_presmoothing(
-    summary: Summary, pilots: Pilots, status: Array, upper_limit: ArrayLike, kernel: Kernel
+    digest: Digest, pilots: Pilots, status: Array, upper_limit: ArrayLike, kernel: Kernel
 ) -> Varying:
     for_bias, for_variance = (
-        local_estimates(summary, pilot, pilot, twice_differentiable(kernel), _POINTS)
+        local_estimates(digest, pilot, pilot, twice_differentiable(kernel), _POINTS)
         for pilot in (pilots.curvature, pilots.variance)
     )
     bias = for_bias.alpha**2 + _FLOOR * jnp.mean(for_bias.alpha**2)
     p = for_variance.p[0]
     variance = p * (1 - p) * for_variance.h[0] / for_variance.tail**2
-    limit = summary.limit(upper_limit)
-    values = jax.vmap(lambda a, q: step_bandwidth(a, q, summary.size, limit, kernel)[0])(
+    limit = digest.limit(upper_limit)
+    values = jax.vmap(lambda a, q: step_bandwidth(a, q, digest.size, limit, kernel)[0])(
         bias, variance
     )
     values = jnp.where(status < Status.NOT_CONVERGED.value, values, 0)
-    return Varying((for_bias.at + summary.shift) * summary.unit, values * summary.unit)
+    return Varying((for_bias.at + digest.shift) * digest.unit, values * digest.unit)

@@ -11,15 +11,15 @@ import optax
 from jax import Array
 
 from jaxpresmooth.bandwidths._constants import capped_root, roughness, second_moment
+from jaxpresmooth.bandwidths._digest import Digest, fraction_at_risk, midpoints
 from jaxpresmooth.bandwidths._log_scale import (
     log_scale,
     weibull_log_hazard,
     weibull_log_survival,
 )
-from jaxpresmooth.bandwidths._summary import Summary, fraction_at_risk, midpoints
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._minimise import minimise
-from jaxpresmooth.core._numerics import Curve, derivatives, mean_and_spread
+from jaxpresmooth.core._numerics import Function, derivatives, mean_and_spread
 
 # A faint penalty on the standardised parameters keeps them finite under complete separation.
 _RIDGE = 1e-4
@@ -38,13 +38,13 @@ def _loss(parameters: Array, data: tuple[Array, ...]) -> Array:
     return (jnp.sum(weight * (logistic - weibull)) + _RIDGE * jnp.sum(parameters**2)) / size
 
 
-def _fit_reference(summary: Summary, reference: str) -> tuple[Curve, Curve]:
+def _fit_reference(digest: Digest, reference: str) -> tuple[Function, Function]:
     """The fitted event probability and density of the observed times."""
-    table = summary.fine
-    scale = log_scale(table, summary.shift)
+    table = digest.fine
+    scale = log_scale(table, digest.shift)
     centre, spread = mean_and_spread(table.time, table.weight)
     x = (table.time - centre) / spread
-    data = x, scale(table.time), table.event, table.weight, summary.size
+    data = x, scale(table.time), table.event, table.weight, digest.size
     intercept, slope, *weibull = minimise(_loss, jnp.zeros(4, x.dtype), data).parameters
 
     def probability(t: Array) -> Array:
@@ -60,31 +60,29 @@ def _fit_reference(summary: Summary, reference: str) -> tuple[Curve, Curve]:
     return probability, density
 
 
-def _integration_points(summary: Summary, count: int) -> tuple[Array, Array]:
+def _integration_points(digest: Digest, count: int) -> tuple[Array, Array]:
     """Points and widths: `count` from ε up to the window, then `count` across it."""
-    lower = jnp.maximum(summary.lower, 1e-3 * (summary.upper - summary.lower))
+    lower = jnp.maximum(digest.lower, 1e-3 * (digest.upper - digest.lower))
     # A Weibull's derivatives blow up at time 0, so the integrals start at ε > 0, on a log scale.
-    early = 0.99 * summary.first_censored - 0.01 * summary.shift
-    start = jnp.minimum(early, (summary.origin + lower) / 2)
-    start = jnp.where(start + summary.shift > 0, start, lower / 2)
+    early = 0.99 * digest.first_censored - 0.01 * digest.shift
+    start = jnp.minimum(early, (digest.origin + lower) / 2)
+    start = jnp.where(start + digest.shift > 0, start, lower / 2)
     # Times far from 0 leave nothing to integrate until shortly before the first of them.
-    start = jnp.maximum(start, summary.first - summary.span)
-    offset = jnp.minimum(summary.shift, 2 * summary.span)
+    start = jnp.maximum(start, digest.first - digest.span)
+    offset = jnp.minimum(digest.shift, 2 * digest.span)
     logs, log_spacing = midpoints(jnp.log(start + offset), jnp.log(lower + offset), count)
-    inside, spacing = midpoints(lower, summary.upper, count)
+    inside, spacing = midpoints(lower, digest.upper, count)
     widths = jnp.exp(logs) * log_spacing, jnp.full(count, spacing)
     return jnp.concatenate([jnp.exp(logs) - offset, inside]), jnp.concatenate(widths)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "points", "reference"))
-def step_pilots(
-    summary: Summary, kernel: Kernel, points: int, reference: str
-) -> tuple[Array, Array]:
+def step_pilots(digest: Digest, kernel: Kernel, points: int, reference: str) -> tuple[Array, Array]:
     """The pilots for the curvature A and the variance Q."""
-    probability, density = _fit_reference(summary, reference)
-    at, width = _integration_points(summary, points)
+    probability, density = _fit_reference(digest, reference)
+    at, width = _integration_points(digest, points)
     p, h = derivatives(probability, at, 4), derivatives(density, at, 3)
-    tail = fraction_at_risk(summary, at)
+    tail = fraction_at_risk(digest, at)
 
     def over_window(values: Array) -> Array:
         return jnp.sum((values * width)[points:])
@@ -105,6 +103,6 @@ def step_pilots(
     d1 = d_k * over_window((1 - 2 * p[0]) * shift / tail**2)
     d2 = roughness(kernel, at.dtype) * over_window(noise)
     # Each pilot cancels the two terms of its bias if it can, and otherwise balances them.
-    curvature = capped_root(c2, summary.size * jnp.where(c1 < 0, -c1, c1 / 1.5), 5, summary.span)
-    variance = capped_root(d2, summary.size * jnp.where(d1 < 0, -2 * d1, d1), 3, summary.span)
-    return jnp.maximum(curvature, 2 * summary.narrowest(kernel)), variance
+    curvature = capped_root(c2, digest.size * jnp.where(c1 < 0, -c1, c1 / 1.5), 5, digest.span)
+    variance = capped_root(d2, digest.size * jnp.where(d1 < 0, -2 * d1, d1), 3, digest.span)
+    return jnp.maximum(curvature, 2 * digest.narrowest(kernel)), variance

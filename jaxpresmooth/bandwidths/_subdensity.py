@@ -20,29 +20,27 @@ from jaxpresmooth.bandwidths._constants import (
     roughness,
     second_moment,
 )
+from jaxpresmooth.bandwidths._digest import Digest, make_digest, worst_status
 from jaxpresmooth.bandwidths._grids import best_on_grid, first_minimum
-from jaxpresmooth.bandwidths._loop import Loop, choose_loop, in_order, split_resamples
-from jaxpresmooth.bandwidths._resample import Population, chunk_keys, draw_count, resample
+from jaxpresmooth.bandwidths._loop import Loop, choose_loop, in_order
 from jaxpresmooth.bandwidths._result import Status, Surface
+from jaxpresmooth.bandwidths._smoothed_bootstrap import mean_spectra
 from jaxpresmooth.bandwidths._spectrum import (
     Binned,
     bin_rows,
     cross_validation,
     integral,
-    power,
     smoothed_error,
     transfer,
 )
-from jaxpresmooth.bandwidths._summary import COARSE_BINS, Summary, summarise, worst_status
 from jaxpresmooth.core._kernel_sums import kernel_sum
 from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
 from jaxpresmooth.core._missing import indicator
-from jaxpresmooth.core._numerics import Curve, divide, log_spaced
+from jaxpresmooth.core._numerics import Function, log_spaced
+from jaxpresmooth.core._point_masses import is_point_mass, mean_tie_size
 from jaxpresmooth.core._sample import (
     Sample,
-    subject_count,
     subject_weight,
-    tie_totals,
     untied_sample,
     with_event,
 )
@@ -124,9 +122,9 @@ def subdensity(
         raise ValueError("The selector 'eisb' resamples, so it needs a key.")
     kernel = as_kernel(kernel)
     members = with_event(sample, indicator(sample, of))
-    summary, _ = summarise(members, (0.2, 0.8))
+    digest, _ = make_digest(members, (0.2, 0.8))
     problem = _problem(
-        members, summary, as_vector("grid", grid, sample.time), kernel, bins + bins % 2
+        members, digest, as_vector("grid", grid, sample.time), kernel, bins + bins % 2
     )
     # "asb" differentiates its pilot estimate twice.
     criterion = _criterion(
@@ -156,21 +154,21 @@ def subdensity(
 
 @functools.partial(jax.jit, static_argnames=("kernel", "cells"))
 def _problem(
-    members: Sample, summary: Summary, grid: Array | None, kernel: Kernel, cells: int
+    members: Sample, digest: Digest, grid: Array | None, kernel: Kernel, cells: int
 ) -> _Problem:
-    members, summary = jax.lax.stop_gradient((members, summary))
-    length = jnp.minimum(summary.span, _REACH * (summary.upper - summary.first))
+    members, digest = jax.lax.stop_gradient((members, digest))
+    length = jnp.minimum(digest.span, _REACH * (digest.upper - digest.first))
     limit = length / kernel.support
-    widest = limit if grid is None else jnp.max(grid) / summary.unit
+    widest = limit if grid is None else jnp.max(grid) / digest.unit
     # The grid is periodic, so it leaves room for a pilot's and a candidate's tails on both sides.
     cell = (length + 4 * kernel.support * widest) / (cells - 2)
     # Close times draw cross-validation to 0, and the cells resolve nothing narrower than this.
     narrowest = jnp.clip(
-        summary.narrowest(kernel, even_untied=True), 3 * cell / kernel.support, limit / 2
+        digest.narrowest(kernel, even_untied=True), 3 * cell / kernel.support, limit / 2
     )
-    grid = log_spaced(narrowest, limit, _GRID_SIZE) * summary.unit if grid is None else grid
-    width = cell * summary.unit
-    position = (members.time - (summary.first + summary.shift) * summary.unit) / width
+    grid = log_spaced(narrowest, limit, _GRID_SIZE) * digest.unit if grid is None else grid
+    width = cell * digest.unit
+    position = (members.time - (digest.first + digest.shift) * digest.unit) / width
     # The slack keeps the first and last rows in, despite rounding.
     binned = bin_rows(
         position + 0.25,
@@ -180,9 +178,9 @@ def _problem(
         length / cell + 0.5,
         cells,
     )
-    fallback = jnp.minimum(summary.rule_of_thumb(), limit)
+    fallback = jnp.minimum(digest.rule_of_thumb(), limit)
     return _Problem(
-        binned, width, grid / width, narrowest / cell, limit / cell, fallback / cell, summary.status
+        binned, width, grid / width, narrowest / cell, limit / cell, fallback / cell, digest.status
     )
 
 
@@ -191,13 +189,10 @@ def _is_spread(sample: Sample) -> Array:
 
     A point mass has no density, and would draw every criterion to the narrowest bandwidth.
     """
-    subjects = subject_count(sample)
-    tie_size = tie_totals(sample, subjects)
-    mean_size = divide(jnp.sum(subjects), jnp.sum(divide(subjects, tie_size)))
-    return (tie_size <= _POINT_MASS * mean_size).astype(subjects.dtype)
+    return (~is_point_mass(sample, _POINT_MASS * mean_tie_size(sample))).astype(sample.time.dtype)
 
 
-def _over_grid(function: Curve, problem: _Problem, kernel: Kernel) -> Array:
+def _over_grid(function: Function, problem: _Problem, kernel: Kernel) -> Array:
     return jax.lax.map(
         lambda b: function(transfer(kernel, b, problem.binned)), problem.grid, batch_size=50
     )
@@ -251,68 +246,13 @@ def _resampled(
     key: Array, problem: _Problem, pilot: Array, resamples: int, kernel: Kernel, loop: Loop
 ) -> Array:
     """The mean over smoothed resamples of their integrated squared error (2.7)."""
-    population, totals = _smoothed_population(problem, pilot, kernel)
-    chunks, size = split_resamples(resamples, len(problem.binned.shares))
-    add = functools.partial(
-        _add_chunk, key=key, population=population, resamples=resamples, size=size
-    )
-    return _mean_error(problem, population, loop(chunks, add, totals), resamples, kernel)
+    spectra = mean_spectra(key, problem.binned, pilot, resamples, kernel, loop)
+    return _mean_error(problem, spectra, kernel)
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
-def _smoothed_population(
-    problem: _Problem, pilot: Array, kernel: Kernel
-) -> tuple[Population, tuple[Array, Array]]:
-    """Drawing a row and adding kernel noise is drawing a cell from the pilot estimate."""
-    shares, size = problem.binned[:2]
-    spectrum, factor = jnp.fft.rfft(shares), transfer(kernel, pilot, problem.binned)
-    smoothed = jnp.maximum(jnp.fft.irfft(spectrum * factor.astype(spectrum.dtype)), 0)
-    # A last row stands for all those outside the subdensity.
-    weight = size * jnp.append(smoothed, jnp.maximum(1 - jnp.sum(smoothed), 0))
-    sample = untied_sample(
-        jnp.arange(len(weight), dtype=size.dtype), jnp.ones_like(weight), weight, None
-    )
-    zeros = jnp.zeros(len(shares) // 2 + 1, size.dtype)
-    return Population(sample, None, None, draw_count(size, COARSE_BINS)), (zeros, zeros)
-
-
-def _spectrum(sample: Sample) -> Array:
-    return jnp.fft.rfft(sample.weight[:-1] / jnp.sum(sample.weight))
-
-
-@functools.partial(jax.jit, static_argnames="size")
-def _add_chunk(
-    chunk: Array,
-    totals: tuple[Array, Array],
-    *,
-    key: Array,
-    population: Population,
-    resamples: int,
-    size: int,
-) -> tuple[Array, Array]:
-    """Add the resamples' power spectra, and their cross spectra with the pilot."""
-    keys, counted = chunk_keys(key, chunk, size, resamples)
-    truth = _spectrum(population.sample)
-
-    def products(key: Array, is_counted: Array) -> tuple[Array, Array]:
-        spectrum = jnp.where(is_counted, _spectrum(resample(key, population)), 0)
-        return power(spectrum), (spectrum * truth.conj()).real
-
-    return jax.tree.map(
-        lambda total, new: total + jnp.sum(new, axis=0), totals, jax.vmap(products)(keys, counted)
-    )
-
-
-@functools.partial(jax.jit, static_argnames="kernel")
-def _mean_error(
-    problem: _Problem,
-    population: Population,
-    totals: tuple[Array, Array],
-    resamples: int,
-    kernel: Kernel,
-) -> Array:
-    own, cross = (total / jnp.asarray(resamples, total.dtype) for total in totals)
-    truth = power(_spectrum(population.sample))
+def _mean_error(problem: _Problem, spectra: tuple[Array, Array, Array], kernel: Kernel) -> Array:
+    own, cross, truth = spectra
     return _over_grid(
         lambda factor: integral(own * factor**2 - 2 * cross * factor + truth), problem, kernel
     )

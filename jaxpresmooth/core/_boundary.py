@@ -6,7 +6,7 @@ from jax import Array
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._kernel_sums import Profile, inverse_bandwidth, kernel_profile, window_sums
 from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._numerics import Curve, integrate
+from jaxpresmooth.core._numerics import Function, integrate
 from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
 
 BOUNDARIES = ("none", "left", "right", "both")
@@ -47,7 +47,7 @@ def _non_negative(rate: Array) -> Array:
     return jnp.where(rate < 0, 0, rate)
 
 
-def boundary_kernel(kernel: Kernel, room: Array) -> Curve:
+def boundary_kernel(kernel: Kernel, room: Array) -> Function:
     """A base shape on [−1, room] times the straight line that gives mass 1 and mean 0.
 
     At room = 1 this is the kernel itself.
@@ -58,7 +58,7 @@ def boundary_kernel(kernel: Kernel, room: Array) -> Curve:
             return kernel._inside(v * kernel.support)
         return (1 + v) ** kernel._power * (room - v) ** (kernel._power - 1)
 
-    def over_support(function: Curve) -> Array:
+    def over_support(function: Function) -> Array:
         if kernel._degree is not None:
             return integrate(function, -1.0, room, room.dtype, kernel._degree // 2 + 2)
         below = integrate(function, -1.0, 0.0, room.dtype, 32)

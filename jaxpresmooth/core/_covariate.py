@@ -65,6 +65,12 @@ def conditional(
     [0.5, 1.0]
     """
 
+    if estimator._model is not None:
+        raise ValueError(
+            "An estimator from bandwidths.auto is not supported here, since it belongs to one "
+            "sample. Map bandwidths.auto over localized samples instead."
+        )
+
     def curve(value: Array) -> Array:
         local = localize(sample, covariate, value, bandwidth, estimator.kernel)
         return jnp.where(jnp.sum(local.weight) > 0, estimator(local, at), jnp.nan)

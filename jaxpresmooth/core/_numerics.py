@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-Curve = Callable[[Array], Array]
+Function = Callable[[Array], Array]
 
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0.0) -> Array:
@@ -33,14 +33,16 @@ def previous(values: Array, first: ArrayLike) -> Array:
     return jnp.concatenate([jnp.full(1, first, values.dtype), values[:-1]])
 
 
-def differentiate(function: Curve, order: int = 1) -> Curve:
+def differentiate(function: Function, order: int = 1) -> Function:
     """A scalar function's derivative of the given order."""
     for _ in range(order):
         function = jax.grad(function)
     return function
 
 
-def integrate(function: Curve, start: ArrayLike, stop: ArrayLike, dtype: Any, nodes: int) -> Array:
+def integrate(
+    function: Function, start: ArrayLike, stop: ArrayLike, dtype: Any, nodes: int
+) -> Array:
     """∫ function by Gauss-Legendre quadrature: exact for polynomials of degree < 2·nodes."""
     points, weights = np.polynomial.legendre.leggauss(nodes)
     width = jnp.asarray(stop, dtype) - start
@@ -53,7 +55,7 @@ def log_spaced(first: Array, last: Array, count: int) -> Array:
     return last * (first / last) ** jnp.asarray(np.linspace(1, 0, count), last.dtype)
 
 
-def derivatives(function: Curve, at: Array, order: int) -> list[Array]:
+def derivatives(function: Function, at: Array, order: int) -> list[Array]:
     """An elementwise function and its derivatives up to `order`, at many points.
 
     Forward mode shares each derivative's work with the next, which keeps the program small.

@@ -16,10 +16,15 @@ from jaxpresmooth.core._sample import Sample, pool_ties, subject_count, tie_tota
 _TIMES_THE_MEAN = 4
 
 
-def usual_tie_limit(sample: Sample) -> Array:
-    """A few times the mean number of subjects at one time."""
+def mean_tie_size(sample: Sample) -> Array:
+    """The mean number of subjects at a distinct time."""
     sizes = pool_ties(sample, subject_count(sample))
-    return _TIMES_THE_MEAN * divide(jnp.sum(sizes), jnp.sum(sizes > 0, dtype=sizes.dtype))
+    return divide(jnp.sum(sizes), jnp.sum(sizes > 0, dtype=sizes.dtype))
+
+
+def usual_tie_limit(sample: Sample) -> Array:
+    """The largest tie that intervals, tests and the automatic method presmooth."""
+    return _TIMES_THE_MEAN * mean_tie_size(sample)
 
 
 def is_point_mass(sample: Sample, limit: Array) -> Array:

@@ -15,7 +15,7 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth.bandwidths._constants import capped_root, second_moment, variance_gain
 from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
 from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import Curve, as_float, differentiate, integrate
+from jaxpresmooth.core._numerics import Function, as_float, differentiate, integrate
 
 
 class AsymptoticError(NamedTuple):
@@ -35,8 +35,8 @@ class AsymptoticError(NamedTuple):
 
 
 def asymptotic_error(
-    event_probability: Curve,
-    at_risk: Curve,
+    event_probability: Function,
+    at_risk: Function,
     at: ArrayLike,
     bandwidth: ArrayLike,
     n: ArrayLike,
@@ -73,7 +73,7 @@ def asymptotic_error(
         return (differentiate(p, 2)(t) * h(t) / 2 + jax.grad(p)(t) * jax.grad(h)(t)) / tail(t)
 
     def error_at(t: Array) -> AsymptoticError:
-        def up_to_t(function: Curve) -> Array:
+        def up_to_t(function: Function) -> Array:
             # Integrating over √s crowds the nodes at 0, where hazards can have a pole.
             return integrate(
                 lambda root: 2 * root * function(root**2), 0.0, jnp.sqrt(t), t.dtype, 128

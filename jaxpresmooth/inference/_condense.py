@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._summary import quantile
+from jaxpresmooth.bandwidths._digest import quantile
 from jaxpresmooth.bandwidths._table import as_table, bin_index, merge
 from jaxpresmooth.core._numerics import divide
 from jaxpresmooth.core._sample import Sample, make_sample, squared_weight

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_count
-from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.bandwidths._digest import FINE_BINS
 from jaxpresmooth.core._curves import look_up
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._numerics import divide, root

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_count
 from jaxpresmooth.bandwidths._constants import roughness
-from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.bandwidths._digest import FINE_BINS
 from jaxpresmooth.core._curves import step_values, survival
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._kernels import as_kernel

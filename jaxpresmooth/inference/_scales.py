@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth._options import check_option
-from jaxpresmooth.core._numerics import Curve, derivatives
+from jaxpresmooth.core._numerics import Function, derivatives
 
-_SCALES: dict[str, tuple[Curve, Curve]] = {
+_SCALES: dict[str, tuple[Function, Function]] = {
     "log-log": (lambda s: -jnp.log(-jnp.log(s)), lambda y: jnp.exp(-jnp.exp(-y))),
     "log": (jnp.log, jnp.exp),
     "logit": (jax.scipy.special.logit, jax.lax.logistic),

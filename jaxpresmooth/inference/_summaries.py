@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth import core
-from jaxpresmooth.bandwidths._summary import FINE_BINS
+from jaxpresmooth.bandwidths._digest import FINE_BINS
 from jaxpresmooth.core._estimator import Estimator, of_distribution
 from jaxpresmooth.core._numerics import root
 from jaxpresmooth.core._sample import Sample

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth.bandwidths._model_average import ROUGH_PRIORS, average_models
-from jaxpresmooth.bandwidths._safe import safe_presmoothing, summarise_times
+from jaxpresmooth.bandwidths._safe import digest_times, safe_presmoothing
 from jaxpresmooth.core._covariate import with_closeness
 from jaxpresmooth.core._estimator import Estimator, is_step, own_events
 from jaxpresmooth.core._kernels import as_kernel
@@ -40,11 +40,11 @@ def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
         cap = safe_presmoothing(sample, kernel)
         capped = map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
         return dataclasses.replace(estimator, presmoothing=capped, _model=None)
-    summary = summarise_times(sample)
+    digest = digest_times(sample)
     if estimator._model is not None:
-        rough = average_models(own_events(estimator, sample), summary, ROUGH_PRIORS)
+        rough = average_models(own_events(estimator, sample), digest, ROUGH_PRIORS)
         return dataclasses.replace(estimator, _model=rough)
-    floor = summary.unit * summary.narrowest(kernel)
+    floor = digest.unit * digest.narrowest(kernel)
 
     def narrow(bandwidth: Array) -> Array:
         return jnp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)

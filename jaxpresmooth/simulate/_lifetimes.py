@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth.core._numerics import Curve, as_float, derivatives
+from jaxpresmooth.core._numerics import Function, as_float, derivatives
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Lifetime:
     6.0
     """
 
-    cumulative_hazard: Curve
-    inverse: Curve | None = None
+    cumulative_hazard: Function
+    inverse: Function | None = None
 
     def hazard(self, t: ArrayLike) -> Array:
         """λ(t) = Λ′(t)."""

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core import Sample, make_sample
-from jaxpresmooth.core._numerics import Curve, as_float, epsilon, integrate
+from jaxpresmooth.core._numerics import Function, as_float, epsilon, integrate
 from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
 
 
@@ -32,7 +32,7 @@ class Model:
 
     lifetime: Lifetime
     censoring: Lifetime
-    known: Curve | None = None
+    known: Function | None = None
 
     @property
     def observed(self) -> Lifetime:
@@ -132,12 +132,12 @@ def _beta(shape: Any) -> Lifetime:
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _solve(
-    family: Callable[[Any], Lifetime], link: Curve, censored: float, missing: float
+    family: Callable[[Any], Lifetime], link: Function, censored: float, missing: float
 ) -> tuple[Array, Array]:
     """The family's parameter and the link's slope, under censoring of rate 1."""
     dtype = as_float(censored).dtype
 
-    def over_levels(function: Curve) -> Array:
+    def over_levels(function: Function) -> Array:
         return integrate(function, 0.0, 1.0, dtype, 128)
 
     # Each share rises with its parameter, so it can be inverted as a cumulative hazard can.

@@ -1,6 +1,6 @@
 """All that a selector needs of a sample, in a size and time unit of its own.
 
-Selectors work on this summary alone. So their cost does not grow with n, their answers do not
+Selectors work on this digest alone. So their cost does not grow with n, their answers do not
 depend on the unit of time, and they compile once for all large samples.
 """
 
@@ -26,7 +26,7 @@ FINE_BINS = 1024
 COARSE_BINS = 256
 
 
-class Summary(NamedTuple):
+class Digest(NamedTuple):
     """A sample's life tables and landmarks. Its times are t/unit − shift."""
 
     unit: Array
@@ -84,19 +84,19 @@ def rows_before(time: Array, at: Array) -> Array:
     return jnp.searchsorted(time, at - 8 * epsilon(at) * jnp.abs(at), method=method)
 
 
-def fraction_at_risk(summary: Summary, at: Array) -> Array:
+def fraction_at_risk(digest: Digest, at: Array) -> Array:
     """1 − Hₙ + 1/n: the fraction that is at risk at each point, kept off 0."""
-    sample = summary.fine.as_sample()
-    at_risk = jnp.append(sample.at_risk, jnp.zeros_like(summary.size))
-    return (at_risk[rows_before(sample.time, at)] + 1) / summary.size
+    sample = digest.fine.as_sample()
+    at_risk = jnp.append(sample.at_risk, jnp.zeros_like(digest.size))
+    return (at_risk[rows_before(sample.time, at)] + 1) / digest.size
 
 
-def fraction_left(summary: Summary) -> Array:
+def fraction_left(digest: Digest) -> Array:
     """1 − Hₙ + 1/n at the fine table's own times."""
-    sample = summary.fine.as_sample()
+    sample = digest.fine.as_sample()
     return (
         jnp.where(sample.at_risk < sample.weight, 1, sample.at_risk - sample.weight + 1)
-        / summary.size
+        / digest.size
     )
 
 
@@ -113,13 +113,13 @@ def quantile(sample: Sample, level: Array) -> Array:
 
 
 @functools.partial(jax.jit, static_argnames=("fine_bins", "coarse_bins"))
-def summarise(
+def make_digest(
     sample: Sample,
     weight_quantiles: tuple[ArrayLike, ArrayLike],
     fine_bins: int = FINE_BINS,
     coarse_bins: int = COARSE_BINS,
-) -> tuple[Summary, Array]:
-    """The summary, and the bin of each of the sample's rows in its coarse table."""
+) -> tuple[Digest, Array]:
+    """The digest, and the bin of each of the sample's rows in its coarse table."""
     sample = of_cause(sample)
     first, last = weighted_range(sample, sample.time)
     status = _status(sample, first, last)
@@ -142,7 +142,7 @@ def summarise(
         coarse, coarse_index = _coarsen(fine, coarse_bins, upper)
         index = coarse_index[index]
 
-    summary = Summary(
+    digest = Digest(
         unit=unit,
         shift=shift / unit,
         fine=_rescale(fine, unit),
@@ -156,7 +156,7 @@ def summarise(
         span=jnp.where(usable, (last - first) / unit, 1),
         status=status,
     )
-    return summary, index
+    return digest, index
 
 
 def _shifted(sample: Sample, shift: Array) -> Sample:

@@ -1,0 +1,78 @@
+"""The spectra of a subdensity's smoothed resamples, which give their error at any bandwidth."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.bandwidths._digest import COARSE_BINS
+from jaxpresmooth.bandwidths._loop import Loop, split_resamples
+from jaxpresmooth.bandwidths._resample import Population, chunk_keys, draw_count, resample
+from jaxpresmooth.bandwidths._spectrum import Binned, power, transfer
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._sample import Sample, untied_sample
+
+
+def mean_spectra(
+    key: Array, binned: Binned, pilot: Array, resamples: int, kernel: Kernel, loop: Loop
+) -> tuple[Array, Array, Array]:
+    """The resamples' mean power, their mean cross spectrum with the pilot, and its own power."""
+    population, totals = _smoothed_population(binned, pilot, kernel)
+    chunks, size = split_resamples(resamples, len(binned.shares))
+    add = functools.partial(
+        _add_chunk, key=key, population=population, resamples=resamples, size=size
+    )
+    return _means(population, loop(chunks, add, totals), resamples)
+
+
+@jax.jit
+def _means(
+    population: Population, totals: tuple[Array, Array], resamples: int
+) -> tuple[Array, Array, Array]:
+    own, cross = (total / jnp.asarray(resamples, total.dtype) for total in totals)
+    return own, cross, power(_spectrum(population.sample))
+
+
+@functools.partial(jax.jit, static_argnames="kernel")
+def _smoothed_population(
+    binned: Binned, pilot: Array, kernel: Kernel
+) -> tuple[Population, tuple[Array, Array]]:
+    """Drawing a row and adding kernel noise is drawing a cell from the pilot estimate."""
+    shares, size = binned[:2]
+    spectrum, factor = jnp.fft.rfft(shares), transfer(kernel, pilot, binned)
+    smoothed = jnp.maximum(jnp.fft.irfft(spectrum * factor.astype(spectrum.dtype)), 0)
+    # A last row stands for all those outside the subdensity.
+    weight = size * jnp.append(smoothed, jnp.maximum(1 - jnp.sum(smoothed), 0))
+    sample = untied_sample(
+        jnp.arange(len(weight), dtype=size.dtype), jnp.ones_like(weight), weight, None
+    )
+    zeros = jnp.zeros(len(shares) // 2 + 1, size.dtype)
+    return Population(sample, None, None, draw_count(size, COARSE_BINS)), (zeros, zeros)
+
+
+def _spectrum(sample: Sample) -> Array:
+    return jnp.fft.rfft(sample.weight[:-1] / jnp.sum(sample.weight))
+
+
+@functools.partial(jax.jit, static_argnames="size")
+def _add_chunk(
+    chunk: Array,
+    totals: tuple[Array, Array],
+    *,
+    key: Array,
+    population: Population,
+    resamples: int,
+    size: int,
+) -> tuple[Array, Array]:
+    """Add the resamples' power spectra, and their cross spectra with the pilot."""
+    keys, counted = chunk_keys(key, chunk, size, resamples)
+    truth = _spectrum(population.sample)
+
+    def products(key: Array, is_counted: Array) -> tuple[Array, Array]:
+        spectrum = jnp.where(is_counted, _spectrum(resample(key, population)), 0)
+        return power(spectrum), (spectrum * truth.conj()).real
+
+    return jax.tree.map(
+        lambda total, new: total + jnp.sum(new, axis=0), totals, jax.vmap(products)(keys, counted)
+    )

@@ -1,0 +1,70 @@
+"""Programs rely on these names and signatures. data/public.txt may gain lines, but not lose them.
+
+To print the current list: python -m tests.test_public_names
+"""
+
+import dataclasses
+import enum
+import inspect
+import types
+
+import jaxpresmooth as jps
+from tests import cases
+
+
+def signature(function):
+    found = inspect.signature(function)
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in found.parameters.items()
+        if not name.startswith("_") and name != "self"
+    ]
+    return str(inspect.Signature(parameters))
+
+
+def is_ours(value):
+    return getattr(value, "__module__", "").startswith("jaxpresmooth")
+
+
+def members(name, cls):
+    if issubclass(cls, enum.Enum):
+        yield from (f"{name}.{member.name} = {member.value}" for member in cls)
+    elif issubclass(cls, tuple):
+        yield f"{name}{signature(cls)}"  # the order of a tuple's fields is public too
+    elif dataclasses.is_dataclass(cls):
+        fields = [field.name for field in dataclasses.fields(cls)]
+        yield from (f"{name}.{field}" for field in fields if not field.startswith("_"))
+        if cls in (
+            jps.Control,
+            jps.Kernel,
+            jps.core.Estimator,
+            jps.simulate.Lifetime,
+            jps.simulate.Model,
+        ):
+            yield f"{name}{signature(cls)}"  # users make these; the others are results
+    for base in filter(is_ours, cls.__mro__):
+        for member, value in vars(base).items():
+            if inspect.isfunction(value) and (member == "__call__" or not member.startswith("_")):
+                yield f"{name}.{member}{signature(getattr(cls, member))}"
+            elif hasattr(value, "fget") or hasattr(value, "attrname"):
+                yield from [f"{name}.{member}"] * (not member.startswith("_"))
+
+
+def public(module=jps, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if isinstance(value, types.ModuleType):
+            yield from public(value, f"{name}.")
+        elif inspect.isclass(value):
+            yield prefix + name
+            yield from members(prefix + name, value)
+        else:
+            yield f"{prefix}{name}{signature(value)}"
+
+
+def test_the_public_names_and_signatures_are_those_on_record():
+    assert sorted(set(public())) == (cases.DATA / "public.txt").read_text("utf-8").splitlines()
+
+
+if __name__ == "__main__":
+    print("\n".join(sorted(set(public()))))
