@@ -74,7 +74,9 @@ def _complete(
     digest = make_digest(known, quantiles)[0]
     model = average_models(known, digest, PRIORS)
     smoothing = None if is_step(start) else _equivalent_bandwidth(model, known, digest, kernel)
-    broken = ~jnp.isfinite(jnp.sum(model.log_hazard) + jnp.sum(model.covariance))
+    # A fit that has converged expects about as many events as there are.
+    slack = 2 + 0.05 * jnp.sum(known.weight * known.event)
+    broken = ~(jnp.abs(jnp.sum(model.residuals)) < slack)
     status = jnp.maximum(digest.status, worst_status((broken, Status.NOT_CONVERGED)))
     return Automatic(dataclasses.replace(start, smoothing=smoothing, _model=model), status)
 

@@ -55,7 +55,7 @@ def average_models(sample: Sample, digest: Digest, priors: tuple[_Prior, ...]) -
     edges, scales = _cells(digest)
     events, exposure = occurrences(sample, edges)
     total = jnp.maximum(jnp.sum(events), epsilon(events))
-    rate = divide(total, jnp.sum(exposure), 1.0)
+    rate = _typical_rate(events, exposure, edges[:-1] < (digest.upper + digest.shift) * digest.unit)
     # More information than this would leave the equations singular in the dtype.
     heeded = jnp.minimum(1 / (256 * epsilon(events) * total), 1)
     counts = heeded * events, heeded * rate * exposure
@@ -68,6 +68,13 @@ def average_models(sample: Sample, digest: Digest, priors: tuple[_Prior, ...]) -
     log_hazard = jax.nn.logsumexp(fits + log_weights[:, None], axis=0) + jnp.log(rate)
     covariance = heeded * jnp.sum(jnp.exp(log_weights)[:, None, None] * posteriors, axis=0)
     return HazardModel(edges, log_hazard, covariance, events - exposure * jnp.exp(log_hazard))
+
+
+def _typical_rate(events: Array, exposure: Array, is_before_tail: Array) -> Array:
+    """What the priors centre on. The tail and the first cell can hold nearly all the time."""
+    counts = is_before_tail.at[0].set(False).at[1].set(True)
+    seen = jnp.sum(events, where=counts) + jnp.clip(jnp.sum(events), epsilon(events), 1)
+    return divide(seen, jnp.sum(exposure, where=counts), 1.0)
 
 
 def _cells(digest: Digest) -> tuple[Array, Array]:
@@ -111,7 +118,9 @@ def _laplace(prior: Array, events: Array, exposure: Array) -> tuple[Array, Array
     """
     identity = jnp.eye(len(events), dtype=events.dtype)
 
-    guess = jnp.log((events + 0.5) / (exposure + 0.5))
+    # Each cell's own rate, drawn towards 1 where it has less than half an event.
+    own = jnp.maximum(events, 0.5), jnp.maximum(exposure, 0.5 - events)
+    guess = jnp.log(divide(*own, 1.0))
 
     def expected(fit: Array) -> Array:
         return exposure * jnp.exp(jnp.minimum(fit, 40))

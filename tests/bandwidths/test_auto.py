@@ -139,6 +139,15 @@ def test_a_large_sample_gives_the_true_hazard_also_from_rounded_times(dtype, ste
     )
 
 
+def test_one_absurd_time_does_not_move_the_hazard():
+    time, event = cases.lifetimes(5, 63)
+    plain, spoilt = (
+        curves(cases.padded(np.append(time, x), np.append(event, 0)), AT) for x in (3, 1e7)
+    )
+    assert spoilt[2] == 0
+    np.testing.assert_allclose(spoilt[0][3, :2], plain[0][3, :2], rtol=0.25)
+
+
 def test_the_whole_method_is_differentiable_and_its_error_is_near_its_jackknife():
     time, event = cases.lifetimes(4, 64)
     direction = np.random.default_rng(4).normal(size=64)
