@@ -1,8 +1,11 @@
 """Progress bars, for people who are watching."""
 
+import functools
 import sys
 from collections.abc import Collection, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import jax
 
 _Item = TypeVar("_Item")
 _QUIET_SECONDS = 2.0
@@ -22,3 +25,10 @@ def progress(items: Collection[_Item], label: str, *, show: bool) -> Iterator[_I
 def _is_watched() -> bool:
     in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def watched_loop(chunks: int, add: functools.partial, totals: Any, *, show: bool) -> Any:
+    """Wait for each chunk of resamples, so that a bar can move and Ctrl-C can stop them."""
+    for chunk in progress(range(chunks), "Resampling", show=show):
+        totals = jax.block_until_ready(add(chunk, totals))
+    return totals

@@ -62,9 +62,27 @@ def public(module=jps, prefix=""):
             yield f"{prefix}{name}{signature(value)}"
 
 
+def results():
+    """Named tuples that functions return, but that users need not import."""
+    functions = {
+        f"{layer.__name__.split('.')[1]}.{name}": getattr(layer, name)
+        for layer in (jps.bandwidths, jps.inference)
+        for name in layer.__all__
+    }
+    for name, function in functions.items():
+        returned = (
+            None if inspect.isclass(function) else inspect.signature(function).return_annotation
+        )
+        if hasattr(returned, "_fields"):
+            yield f"{name} -> {', '.join(returned._fields)}"
+
+
 def test_the_public_names_and_signatures_are_those_on_record():
-    assert sorted(set(public())) == (cases.DATA / "public.txt").read_text("utf-8").splitlines()
+    assert (
+        sorted({*public(), *results()})
+        == (cases.DATA / "public.txt").read_text("utf-8").splitlines()
+    )
 
 
 if __name__ == "__main__":
-    print("\n".join(sorted(set(public()))))
+    print("\n".join(sorted({*public(), *results()})))

@@ -15,7 +15,7 @@ from jaxpresmooth.analysis._dataset import read_dataset
 from jaxpresmooth.analysis._device import light, pad, to_sample
 from jaxpresmooth.analysis._fits import Fits
 from jaxpresmooth.analysis._groups import name_of
-from jaxpresmooth.analysis._limits import check_numbers
+from jaxpresmooth.analysis._memory import check_numbers
 from jaxpresmooth.analysis._method import read_method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped

@@ -39,7 +39,7 @@ class Control:
             the first two mixing weights.
         reference: The density behind the step curves' plug-in pilots: "weibull" or "lognormal".
         subdensity_grid: Candidates for the three bandwidths with missing events.
-        steps: How many times their selector is applied, each choice being the next one's pilot.
+        subdensity_steps: How often their selector runs, each choice being the next one's pilot.
         bins: Selectors bin a sample that has more distinct times than this. "auto" is 1,024 for
             the plug-in and 256 for the bootstrap; None never bins. Standard errors use as many,
             but at least 1,024.
@@ -61,7 +61,7 @@ class Control:
     mixture_start: Numbers | None = None
     reference: str = "weibull"
     subdensity_grid: Numbers | None = None
-    steps: int = 2
+    subdensity_steps: int = 2
     bins: int | str | None = "auto"
     tie_tolerance: float = 1e-10
     progress: bool = True
@@ -124,7 +124,7 @@ def _grid(name: str, value: Any) -> tuple[float, ...] | str:
 
 def _count(name: str, value: Any) -> int:
     whole = int(value) if isinstance(value, float) and value.is_integer() else value
-    check_count(name, whole, least=1 if name in ("resamples", "steps") else 2)
+    check_count(name, whole, least=1 if name in ("resamples", "subdensity_steps") else 2)
     return int(whole)
 
 
@@ -179,6 +179,6 @@ _CHECKS: dict[str, Any] = {
     "bins": lambda name, value: value if value == "auto" else _count(name, value),
     "reference": lambda name, value: check_option(name, value, REFERENCES),
     "subdensity_grid": positive_numbers,
-    "steps": _count,
+    "subdensity_steps": _count,
     "tie_tolerance": _tolerance,
 }

@@ -142,7 +142,7 @@ def _bandwidths(
     if isinstance(request.bandwidth, Bandwidth):
         return [request.bandwidth] * len(samples)
     kernel = request.method.kernel
-    found = [request.select(_own_events(one, for_unknown, kernel=kernel)) for one in samples]
+    found = [request.select(_for_selector(one, for_unknown, kernel=kernel)) for one in samples]
     if not request.method.is_step:
         return found
     usable = [one for one in found if one.status < Status.NO_EVENTS_IN_WINDOW] or found
@@ -150,7 +150,7 @@ def _bandwidths(
 
 
 @light("kernel")
-def _own_events(sample: core.Sample, for_unknown: Any, kernel: core.Kernel) -> core.Sample:
+def _for_selector(sample: core.Sample, for_unknown: Any, kernel: core.Kernel) -> core.Sample:
     return of_cause(sample if for_unknown is None else fill_causes(sample, for_unknown, kernel))
 
 

@@ -13,7 +13,7 @@ from jaxpresmooth.analysis._control import Control, numbers_in, read_control
 from jaxpresmooth.analysis._dataset import Dataset, Source, read_dataset, without_unknown_events
 from jaxpresmooth.analysis._device import light, pad, to_sample
 from jaxpresmooth.analysis._frames import make_frame, stack
-from jaxpresmooth.analysis._limits import check_numbers
+from jaxpresmooth.analysis._memory import check_numbers
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._report import Report, Reported, label_text, number
 from jaxpresmooth.analysis._warnings import warn

@@ -71,7 +71,7 @@ class Bandwidth(Stored):
             bandwidth of a step curve, or the smoothing bandwidth of a density or hazard.
         covariate: That of `conditional`, in the unit of the covariate.
         cause: For sharing out the events whose cause is unknown.
-        tie_limit: With "auto", ties of more subjects than this are not presmoothed.
+        tie_limit: If set, as by the default, ties of more subjects than this are not presmoothed.
     """
 
     presmoothing: float

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth._progress import progress
+from jaxpresmooth._progress import watched_loop
 from jaxpresmooth.analysis._control import Control
 from jaxpresmooth.analysis._device import light
-from jaxpresmooth.analysis._limits import check_bootstrap, check_numbers, check_resamples
+from jaxpresmooth.analysis._memory import check_bootstrap, check_numbers, check_resamples
 from jaxpresmooth.analysis._method import Bandwidth, Method, with_subdensities
 from jaxpresmooth.bandwidths._bootstrap import default_resamples
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
@@ -64,7 +64,8 @@ class Selector:
             weight_quantiles=self.control.weight_quantiles,
         )
         if int(status) != bandwidths.Status.OK:
-            return self._published(sample)  # which has fallbacks, and says why
+            # The plug-in has fallbacks, and says why it needed them.
+            return dataclasses.replace(self._published(sample), tie_limit=float(found.tie_limit))
         return dataclasses.replace(
             start,
             presmoothing=start.presmoothing if start.subdensities else float(found.presmoothing),
@@ -141,7 +142,7 @@ class Selector:
             sample,
             of,
             selector=name,
-            steps=control.steps,
+            steps=control.subdensity_steps,
             kernel=self.method.kernel,
             grid=_array(control.subdensity_grid),
             _loop=functools.partial(watched_loop, show=control.progress),
@@ -206,10 +207,3 @@ def _own_events(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
 
 
 _tie_limit = light()(usual_tie_limit)
-
-
-def watched_loop(chunks: int, add: functools.partial, totals: Any, *, show: bool) -> Any:
-    """Wait for each chunk of resamples, so that a bar can move and Ctrl-C can stop them."""
-    for chunk in progress(range(chunks), "Resampling", show=show):
-        totals = jax.block_until_ready(add(chunk, totals))
-    return totals

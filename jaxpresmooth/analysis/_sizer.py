@@ -11,7 +11,7 @@ from jaxpresmooth.analysis._concerns import thin_risk_set
 from jaxpresmooth.analysis._control import Control, numbers_in, positive_numbers, read_control
 from jaxpresmooth.analysis._dataset import read_dataset, without_unknown_events
 from jaxpresmooth.analysis._device import to_sample
-from jaxpresmooth.analysis._limits import check_numbers
+from jaxpresmooth.analysis._memory import check_numbers
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._sizer_result import Sizer
 from jaxpresmooth.analysis._warnings import warn

@@ -13,7 +13,7 @@ from jaxpresmooth.analysis._columns import as_array
 from jaxpresmooth.analysis._control import numbers_in, read_seed
 from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._device import at_points, light
-from jaxpresmooth.analysis._limits import check_numbers, check_resamples
+from jaxpresmooth.analysis._memory import check_numbers, check_resamples
 from jaxpresmooth.analysis._values import as_numbers
 from jaxpresmooth.analysis._warnings import warn
 

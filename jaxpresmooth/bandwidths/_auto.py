@@ -58,6 +58,8 @@ def auto(
     """
     presmoother = "kernel" if subdensities is None else "dikta"
     start = Estimator(estimand, subdensities, presmoother=presmoother, kernel=kernel)
+    if sample.cause is not None and start.estimand != "hazard":
+        raise ValueError(f"The {start.estimand} of a competing cause is not supported. Use plugin.")
     return _complete(sample, start, as_quantiles(weight_quantiles))
 
 

@@ -13,13 +13,14 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth.core import _curves
 from jaxpresmooth.core._boundary import BOUNDARIES
 from jaxpresmooth.core._causes import fill_causes, of_cause, require_one_cause
-from jaxpresmooth.core._hazard_model import HazardModel, model_curve, towards_model
+from jaxpresmooth.core._hazard_model import HazardModel, model_curve
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._missing import dikta_events, ipw_events
 from jaxpresmooth.core._point_masses import presmooth_apart
 from jaxpresmooth.core._presmoothers import smooth_events
 from jaxpresmooth.core._regressions import local_linear_events, logistic_events
 from jaxpresmooth.core._sample import Sample, with_event
+from jaxpresmooth.core._towards_model import towards_model
 from jaxpresmooth.core._variants import product_hazard, smooth_events_pointwise
 from jaxpresmooth.core._varying import Varying
 
@@ -39,7 +40,9 @@ _STATIC = {"static": True}
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Estimator:
-    """A presmoother and a curve, with their bandwidths. A pytree whose leaves are the bandwidths.
+    """A presmoother and a curve, with their bandwidths. A pytree whose leaves are those.
+
+    One from `bandwidths.auto` also holds a fitted model, which replaces the smoothing kernel.
 
     Attributes:
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".

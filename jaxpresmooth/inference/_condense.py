@@ -8,7 +8,9 @@ from jax import Array
 
 from jaxpresmooth.bandwidths._digest import quantile
 from jaxpresmooth.bandwidths._table import as_table, bin_index, merge
+from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._point_masses import usual_tie_limit
 from jaxpresmooth.core._sample import Sample, make_sample, squared_weight
 
 
@@ -39,6 +41,14 @@ def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
     event = divide(event_weight, weight)
     small = make_sample(time, event, weight, entry, cause=cause, assume_sorted=True)
     return dataclasses.replace(small, _subject_weight=divide(squares, weight)), times
+
+
+def on_condensed(estimator: Estimator, small: Sample) -> Estimator:
+    """The estimator that does not take an ordinary bin for a large tie."""
+    if estimator.tie_limit is None:
+        return estimator
+    limit = jnp.maximum(estimator.tie_limit, usual_tie_limit(small))
+    return dataclasses.replace(estimator, tie_limit=limit)
 
 
 def _outcomes(sample: Sample) -> tuple[Array, int]:

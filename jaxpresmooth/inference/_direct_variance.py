@@ -111,7 +111,7 @@ def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
     return is_plain and is_step(estimator) and counts_subjects(sample) and not is_incidence
 
 
-def rough_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
+def quick_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """A quick stand-in for the variance, whose ratio to the real one changes slowly with time."""
     smooth, estimand = estimator.presmooth(sample), estimator.estimand
     if not is_step(estimator):

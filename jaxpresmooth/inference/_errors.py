@@ -14,11 +14,11 @@ from jaxpresmooth.core._curves import look_up
 from jaxpresmooth.core._estimator import Estimator, is_step
 from jaxpresmooth.core._numerics import divide, root
 from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.inference._condense import condense
+from jaxpresmooth.inference._condense import condense, on_condensed
 from jaxpresmooth.inference._direct_variance import (
     has_textbook_variance,
+    quick_variance,
     robust_variance,
-    rough_variance,
     textbook_variance,
 )
 from jaxpresmooth.inference._jackknife import jackknife_each
@@ -59,7 +59,7 @@ def standard_error(
     check_count("resamples", resamples, least=2)
     at = jnp.asarray(at, sample.time.dtype)
 
-    def exact(sample: Sample, at: Array) -> Array:
+    def exact(estimator: Estimator, sample: Sample, at: Array) -> Array:
         if key is None:
             return jackknife_each(estimator, sample, at)
         curves = resampled_curves(key, estimator, sample, at, resamples, bins)
@@ -71,9 +71,9 @@ def standard_error(
     elif needs_binning(sample, bins):
         variance = _by_bins(exact, estimator, sample, at.ravel(), bins)
     elif is_step(estimator) and at.size > len(sample.time):
-        variance = look_up(sample, exact(sample, sample.time), at)
+        variance = look_up(sample, exact(estimator, sample, sample.time), at)
     else:
-        variance = exact(sample, at.ravel())
+        variance = exact(estimator, sample, at.ravel())
     return root(variance).reshape(at.shape)
 
 
@@ -93,21 +93,22 @@ def needs_binning(sample: Sample, bins: int | None) -> bool:
 
 
 def _by_bins(
-    exact: Callable[[Sample, Array], Array],
+    exact: Callable[[Estimator, Sample, Array], Array],
     estimator: Estimator,
     sample: Sample,
     at: Array,
     bins: int | None,
 ) -> Array:
-    """A rough variance from every row, corrected by what the binned sample shows it to lack.
+    """A quick variance from every row, corrected by what the binned sample shows it to lack.
 
     The errors of binning, which are large in the tails, cancel in that ratio.
     """
     assert bins is not None
     small, times = condense(sample, bins)
     knots = times if len(at) > bins else jnp.maximum(at, times[0]) if is_step(estimator) else at
-    ratio = divide(exact(small, knots), rough_variance(estimator, small, knots), 1.0)
+    binned = on_condensed(estimator, small), small, knots
+    ratio = divide(exact(*binned), quick_variance(*binned), 1.0)
     if len(at) > bins:
         last_passed = jnp.maximum(jnp.searchsorted(times, at, side="right") - 1, 0)
         ratio = ratio[last_passed] if is_step(estimator) else jnp.interp(at, times, ratio)
-    return ratio * rough_variance(estimator, sample, at)
+    return ratio * quick_variance(estimator, sample, at)

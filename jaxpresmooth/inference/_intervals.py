@@ -18,7 +18,7 @@ from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._numerics import divide, epsilon, root
 from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
 from jaxpresmooth.core._varying import at_bandwidth
-from jaxpresmooth.inference._condense import condense
+from jaxpresmooth.inference._condense import condense, on_condensed
 from jaxpresmooth.inference._direct_variance import unseen_variance
 from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, standard_error
 from jaxpresmooth.inference._resampling import resampled_curves
@@ -84,19 +84,21 @@ def band(
     at, level = (jnp.asarray(x, sample.time.dtype) for x in (at, level))
     steady = undersmoothed(estimator, sample) if undersmooth else None
     resampled, rows = steady or (estimator, sample)
-    curves = resampled_curves(key, resampled, *_few_points(rows, at.ravel(), bins), resamples, bins)
+    if bins and needs_binning(rows, bins):
+        rows = condense(rows, bins)[0]
+        resampled = on_condensed(resampled, rows)
+    curves = resampled_curves(key, resampled, rows, _few_points(at.ravel(), bins), resamples, bins)
     critical = jnp.maximum(_largest_deviation(curves, level), normal_critical(level))
     error = functools.partial(standard_error, bins=bins)
     return _limits(estimator, steady, sample, at, error, jax.lax.stop_gradient(critical), scale)
 
 
-def _few_points(sample: Sample, at: Array, bins: int | None) -> tuple[Sample, Array]:
-    """A sample and points that are cheap to resample, and whose curves are as correlated."""
-    if bins is not None and len(at) > bins:
-        # Dense at both ends, where a step curve's values are the least correlated.
-        ranks = (1 - jnp.cos(jnp.linspace(0, jnp.pi, bins, dtype=at.dtype))) / 2
-        at = jnp.sort(at)[jnp.round(ranks * (len(at) - 1)).astype(int)]
-    return condense(sample, bins)[0] if bins and needs_binning(sample, bins) else sample, at
+def _few_points(at: Array, most: int | None) -> Array:
+    """Some of the points, densest at the ends, where a step curve's values are least alike."""
+    if most is None or len(at) <= most:
+        return at
+    ranks = (1 - jnp.cos(jnp.linspace(0, jnp.pi, most, dtype=at.dtype))) / 2
+    return jnp.sort(at)[jnp.round(ranks * (len(at) - 1)).astype(int)]
 
 
 def _largest_deviation(curves: Array, level: Array) -> Array:

@@ -31,7 +31,8 @@ def resampled_curves(
     With competing risks it keeps its outcome too.
     """
     keeps_events = estimator.presmoother in _KEEP_EVENTS or sample.cause is not None
-    chance = known_events(sample)[0] if keeps_events else estimator.presmooth(sample).event
+    plain = dataclasses.replace(estimator, _model=None)  # whose events are probabilities
+    chance = known_events(sample)[0] if keeps_events else plain.presmooth(sample).event
     subjects = dataclasses.replace(sample, weight=subject_count(sample), event=chance)
     population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))
 

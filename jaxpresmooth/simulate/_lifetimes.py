@@ -43,9 +43,9 @@ class Lifetime:
         """f(t) = λ(t)·S(t)."""
         return self.hazard(t) * self.survival(t)
 
-    def quantile(self, level: ArrayLike) -> Array:
-        """The time at which F reaches each level."""
-        return self._time_at(-jnp.log1p(-as_float(level)))
+    def quantile(self, probability: ArrayLike) -> Array:
+        """The time at which F reaches each probability."""
+        return self._time_at(-jnp.log1p(-as_float(probability)))
 
     def draw(self, key: Array, n: int, dtype: Any = float) -> Array:
         """n independent times."""

@@ -12,8 +12,8 @@ import pytest
 
 import jaxpresmooth as jps
 from jaxpresmooth import _progress
+from jaxpresmooth._progress import watched_loop
 from jaxpresmooth.analysis._device import padded_size
-from jaxpresmooth.analysis._selection import watched_loop
 from tests import cases
 
 
@@ -90,7 +90,7 @@ def test_ctrl_c_stops_a_long_bootstrap_and_the_cache_is_filled(tmp_path):
     script = f"""
 import os, signal, threading
 import jaxpresmooth as jps
-from jaxpresmooth.analysis import _selection
+from jaxpresmooth import _progress
 signal.signal(signal.SIGINT, signal.default_int_handler)
 jps.presmooth([1, 2], bandwidth=0)
 jps.use_compilation_cache({str(tmp_path)!r})
@@ -100,7 +100,7 @@ def chunks(numbers, *_, **__):
             threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
         print(number, flush=True)
         yield number
-_selection.progress = chunks
+_progress.progress = chunks
 control = jps.Control(resamples=10**7, pilots=jps.Pilots(10.0))
 jps.presmooth(range(50), bandwidth="bootstrap", control=control)
 """

@@ -61,11 +61,11 @@ def test_laplaces_method_finds_the_mode_and_the_evidence(size):
 
 
 def test_exits_are_spread_over_their_stretches():
-    """The times 1, 3, 3 and 7 stand for (0, 2), (2, 5) and (5, 7). One subject enters at 2."""
-    sample = core.make_sample([1.0, 3, 3, 4, 7], [1, 1, 0, 1, 1], [1, 1, 1, 0, 1], [0, 0, 0, 0, 2])
+    """The times 1, 3, 3 and 7 stand for (0, 2), (2, 5) and (5, 7). One subject enters at 3."""
+    sample = core.make_sample([1.0, 3, 3, 4, 7], [1, 1, 0, 1, 1], [1, 1, 1, 0, 1], [0, 0, 0, 0, 3])
     events, exposure = occurrences(sample, jnp.array([0, 1, 2, 5, 7.0]))
     np.testing.assert_allclose(events, [0.5, 0.5, 1, 1])
-    np.testing.assert_allclose(exposure, [2.75, 2.25, 3 * 2, 2 * 0.5])
+    np.testing.assert_allclose(exposure, [2.75, 2.25, 3 * 1.5, 2 * 0.5])
 
 
 @pytest.mark.parametrize("digits", [None, 1])
@@ -137,6 +137,16 @@ def test_a_large_sample_gives_the_true_hazard_also_from_rounded_times(dtype, ste
     np.testing.assert_allclose(
         found[2], found[3] * np.exp(-np.interp(at, grid, np.cumsum(hazard(grid)) / 1000)), rtol=0.03
     )
+
+
+def test_whole_years_of_entry_and_exit_give_a_level_hazard_from_the_start_on():
+    """Each year 500 enter, and as many leave after two years, half of them by an event."""
+    time = np.tile(np.arange(60.0, 70), 2)
+    entry = np.maximum(time - 2, 60 - 1e-9)
+    sample = cases.padded(time, np.arange(20) < 10, np.full(20, 250), entry)
+    hazard = curves(sample, np.array([63, 63.25, 63.5]))[0][3]
+    np.testing.assert_allclose(hazard, 250 / 1000, rtol=0.05)
+    assert curves(sample, np.array([60 - 1e-9, 60.2, 61]))[0][3] == pytest.approx(0.3, abs=0.06)
 
 
 def test_one_absurd_time_does_not_move_the_hazard():

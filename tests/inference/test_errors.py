@@ -68,7 +68,7 @@ def test_at_bandwidth_0_the_jackknife_is_greenwoods_formula():
 @pytest.mark.parametrize(
     ("estimator", "late"),
     [
-        (Estimator("survival", 0.2), True),
+        (Estimator("survival", 0.6, tie_limit=4.0), True),
         (Estimator("cumulative_hazard", 0.3, presmoother="ipw"), False),
         (Estimator("hazard", 0.2, 0.3, boundary="left"), False),
     ],
