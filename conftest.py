@@ -1,6 +1,7 @@
 """Settings for the tests and the docstring examples."""
 
 import gc
+import os
 import pathlib
 
 import jax
@@ -13,6 +14,10 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 # The tests spend their time compiling, so they skip optimisation. The benchmarks do not.
 jax.config.update("jax_disable_most_optimizations", True)
+if jax.__version_info__ < (0, 11):  # later versions reject this flag
+    os.environ["XLA_FLAGS"] = (
+        f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false"
+    )
 
 
 @pytest.fixture(autouse=True)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 import jaxpresmooth as jps
 
+PLAIN = {"censoring": False, "interval": False}  # as in the paper's figures
 GROUPS = {1: "Allogeneic", 2: "Autologous"}
 ESTIMANDS = ("survival", "cumulative_hazard", "density", "hazard")
 COLOURS = {"plugin": "#0072B2", "bootstrap": "#D55E00"}
@@ -82,13 +83,15 @@ def draw_panel(ax: Axes, group: int, estimand: str, fits: dict[str, jps.Fit]) ->
     """One curve of one group, by each selector and without presmoothing."""
     for selector, colour in COLOURS.items():
         label = selector.replace("plugin", "plug-in").capitalize()
-        fits[selector].plot(ax, color=colour, label=label, censoring=False)
+        fits[selector].plot(ax, color=colour, label=label, **PLAIN)
         chosen = fits[selector].bandwidth
         if chosen.smoothing is not None:
             bandwidth = chosen.presmoothing, chosen.smoothing
             corrected = fit(group, estimand, bandwidth=bandwidth, boundary="both")
-            corrected.plot(ax, color=colour, linestyle="--", label=f"{label}, boundary corrected")
-    fits["none"].plot(ax, color="black", linestyle=":", label="Not presmoothed", censoring=False)
+            corrected.plot(
+                ax, color=colour, linestyle="--", label=f"{label}, boundary corrected", **PLAIN
+            )
+    fits["none"].plot(ax, color="black", linestyle=":", label="Not presmoothed", **PLAIN)
     ax.set(title=f"{GROUPS[group]} transplant", xlabel="Months")
     ax.legend(fontsize="small", frameon=False)
 
