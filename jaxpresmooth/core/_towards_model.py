@@ -32,7 +32,11 @@ def towards_model(model: HazardModel, sample: Sample, presmoothed: Sample) -> Sa
     censored = 1 - divide(jnp.sum(sample.weight * sample.event), jnp.sum(sample.weight), 1.0)
     reach = _REACH * as_probability(censored / _FULL_REACH_CENSORING) * error
     moved = own + jnp.clip(_SHARE * (expected - own), -reach, reach)
-    moved = jax.lax.cummax(jnp.where(jnp.diff(rows) > 0, jnp.maximum(moved, 0), 0))
+    # A plateau after the last event stays level, though the model's hazard is never 0.
+    is_followed_by_event = jax.lax.cummax(tie_totals(sample, steps), reverse=True) > 0
+    moved = jax.lax.cummax(
+        jnp.where((jnp.diff(rows) > 0) & is_followed_by_event, jnp.maximum(moved, 0), 0)
+    )
     increments = as_probability(tie_totals(sample, moved - previous(moved, 0)))
     event = divide(increments * sample.at_risk, tie_totals(sample, sample.weight))
     return with_event(presmoothed, jnp.where(censored > 0, event, presmoothed.event))

@@ -97,6 +97,12 @@ def test_a_step_curve_stays_within_half_an_error_of_the_presmoothed_one_even_at_
     assert np.all(np.diff(survival, prepend=1, append=0) <= 0)
 
 
+def test_a_plateau_after_the_last_event_stays_level():
+    """The last event is at 20 months, and the window reaches 8.5 further."""
+    survival = curves(cases.padded(*cases.alloauto("allo")), np.array([30, 45, 60.0]))[0][0]
+    assert survival[0] == survival[2] > 0.5
+
+
 def test_complete_data_keep_their_empirical_distribution():
     time = cases.lifetimes(2)[0]
     found = curves(cases.padded(time, np.ones(50)), AT)[0][0]
