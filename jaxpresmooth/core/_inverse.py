@@ -18,7 +18,9 @@ def inverse_and_log_determinant(matrix: Array) -> tuple[Array, Array]:
     """By Gauss-Jordan elimination, for a positive definite matrix, or one rescaled from such."""
     if len(matrix) == 1:
         return 1 / matrix, jnp.log(matrix[0, 0])
-    size = _BLOCK if len(matrix) > _BLOCK and len(matrix) % _BLOCK == 0 else 1
+    # Blocks are faster, but lose more digits than float32 has to spare.
+    in_blocks = matrix.dtype == jnp.float64 and len(matrix) > _BLOCK and len(matrix) % _BLOCK == 0
+    size = _BLOCK if in_blocks else 1
     identity, block_of = jnp.eye(size, dtype=matrix.dtype), jnp.arange(len(matrix)) // size
     product = jnp.multiply if size == 1 else dot
 
