@@ -1,15 +1,21 @@
 """Reading a column of causes."""
 
 import dataclasses
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jaxpresmooth._options import near_match
 from jaxpresmooth.analysis._columns import as_vector, categories
 from jaxpresmooth.analysis._groups import in_order
-from jaxpresmooth.analysis._values import distinct, event_code, is_missing, listed, tidy_text
+from jaxpresmooth.analysis._values import (
+    absent_error,
+    distinct,
+    event_code,
+    is_missing,
+    listed,
+    one_or_several,
+    tidy_text,
+)
 from jaxpresmooth.analysis._warnings import warn
 
 _CENSORED = frozenset([0.0, "censored", "censor", "alive"])
@@ -70,11 +76,6 @@ def _label(level: Any) -> Any:
     return int(code) if is_numeral and not str(level).strip().isalpha() else level
 
 
-def _several(value: Any) -> list[Any]:
-    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    return list(value) if is_list else [value]
-
-
 def _unknown_levels(unknown_cause: Any, levels: list[Any]) -> list[Any]:
     """Texts that spell "missing" are told apart here, so "unknown" need not take blanks too."""
 
@@ -84,10 +85,10 @@ def _unknown_levels(unknown_cause: Any, levels: list[Any]) -> list[Any]:
 
     if unknown_cause is None:
         return []
-    wanted = set(map(key, _several(unknown_cause)))
+    wanted = set(map(key, one_or_several(unknown_cause)))
     found = [level for level in levels if key(level) in wanted]
     if not found and wanted != {None}:
-        raise _absent("unknown_cause", unknown_cause, levels)
+        raise absent_error("unknown_cause", unknown_cause, "cause", levels)
     return found
 
 
@@ -102,16 +103,9 @@ def _censoring_codes(censored: Any, present: list[Any]) -> set[Any]:
                 "or pass censored=[] if none does."
             )
         return codes & _CENSORED
-    wanted = {event_code(value): value for value in _several(censored)}
+    wanted = {event_code(value): value for value in one_or_several(censored)}
     for code, value in wanted.items():
         may_be_absent = code in _CENSORED and (is_plainly_uncensored or codes & set(wanted))
         if code not in codes and not may_be_absent:
-            raise _absent("censored", value, present)
+            raise absent_error("censored", value, "cause", present)
     return set(wanted)
-
-
-def _absent(argument: str, value: Any, present: list[Any]) -> ValueError:
-    return ValueError(
-        f"{argument}={value!r} does not occur in cause, which holds {listed(present)}."
-        + near_match(value, present)
-    )

@@ -15,7 +15,7 @@ from jaxpresmooth.analysis._method import Bandwidth, Method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.bandwidths._digest import FINE_BINS
 from jaxpresmooth.core._curves import step_values
-from jaxpresmooth.core._estimator import of_distribution
+from jaxpresmooth.core._estimator import keeps_events, of_distribution
 
 _DEFAULT_POINTS = 200
 
@@ -80,11 +80,6 @@ class Curve(Stored):
         return of_distribution(self.estimator)
 
     @property
-    def is_classical(self) -> bool:
-        """Whether the sample's events are used as they are."""
-        return self.estimator.presmoother in ("none", "given") and self.bandwidth.cause is None
-
-    @property
     def effective_size(self) -> float:
         """How many equally weighted subjects would be as informative."""
         return float(np.asarray(self._raw.weight).sum())
@@ -92,7 +87,7 @@ class Curve(Stored):
     @functools.cached_property
     def presmoothed(self) -> core.Sample:
         """The padded rows with p̂ for their events."""
-        if self.is_classical:
+        if keeps_events(self.estimator):
             return self.sample
         event, cause = _presmooth(self.sample, self.distribution)
         return dataclasses.replace(self.sample, event=event, cause=cause)
@@ -120,9 +115,8 @@ class Curve(Stored):
         """The estimate at points of any shape."""
         if not self.method.is_step:
             sample, estimator = self.sample, self.estimator
-            if (
-                estimator.presmoother != "product" and estimator._model is None
-            ):  # the others can reuse p̂
+            can_reuse_p = estimator.presmoother != "product" and estimator._model is None
+            if can_reuse_p:
                 sample = self.presmoothed
                 estimator = dataclasses.replace(
                     estimator, presmoother="given", cause_bandwidth=None

@@ -19,9 +19,10 @@ from jaxpresmooth.analysis._groups import name_of
 from jaxpresmooth.analysis._method import Bandwidth, Method, read_method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
+from jaxpresmooth.analysis._selection import for_selector
 from jaxpresmooth.bandwidths import Status
 from jaxpresmooth.bandwidths._safe import safe_presmoothing
-from jaxpresmooth.core._causes import fill_causes, of_cause
+from jaxpresmooth.core._estimator import keeps_events
 from jaxpresmooth.core._sample import known_events, with_weight
 
 
@@ -127,7 +128,7 @@ def _curves(request: Request, rows: Observations, causes: np.ndarray, prefix: st
         request.curve_on(sample, dataclasses.replace(rows, cause=cause), bandwidth)
         for sample, cause, bandwidth in zip(samples, causes, chosen, strict=True)
     ]
-    if request.method.is_step and not curves[0].is_classical:
+    if request.method.is_step and not keeps_events(curves[0].estimator):
         # Smoothing all causes at once spares repeating the sums that they share.
         event, shares = _presmooth_all(shared, columns, curves[0].distribution)
         with jax.enable_x64(True):
@@ -141,17 +142,12 @@ def _bandwidths(
 ) -> list[Bandwidth]:
     if isinstance(request.bandwidth, Bandwidth):
         return [request.bandwidth] * len(samples)
-    kernel = request.method.kernel
-    found = [request.select(_for_selector(one, for_unknown, kernel=kernel)) for one in samples]
+    filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.method.kernel)
+    found = [request.select(for_selector(one, filler)) for one in samples]
     if not request.method.is_step:
         return found
     usable = [one for one in found if one.status < Status.NO_EVENTS_IN_WINDOW] or found
     return [min(usable, key=lambda one: one.presmoothing)] * len(samples)
-
-
-@light("kernel")
-def _for_selector(sample: core.Sample, for_unknown: Any, kernel: core.Kernel) -> core.Sample:
-    return of_cause(sample if for_unknown is None else fill_causes(sample, for_unknown, kernel))
 
 
 @light("kernel")

@@ -65,7 +65,10 @@ class Request:
             observations = _with_model(observations, self.model)
         sample = known = to_sample(observations)
         # Probabilities from outside stand in for unknown events, which a selector cannot take.
-        if not self.method.has_presmoothing_bandwidth and np.isnan(observations.event).any():
+        selects_smoothing_only = (
+            isinstance(self.bandwidth, str) and not self.method.has_presmoothing_bandwidth
+        )
+        if selects_smoothing_only and np.isnan(observations.event).any():
             known = self.curve_on(sample, observations, Bandwidth(0.0, None)).presmoothed
         return self.curve_on(sample, observations, self.select(known))
 

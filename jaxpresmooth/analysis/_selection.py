@@ -125,7 +125,7 @@ class Selector:
         dikta = core.Estimator(
             "survival", first.subdensities, presmoother="dikta", kernel=self.method.kernel
         )
-        second = self._usual(_own_events(sample, dikta), presmoothing=False)
+        second = self._usual(for_selector(sample, dikta), presmoothing=False)
         return dataclasses.replace(
             second,
             presmoothing=first.presmoothing,
@@ -202,7 +202,8 @@ def _step_plugin(sample: core.Sample, **options: Any) -> bandwidths.Selection:
 
 
 @light()
-def _own_events(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
+def for_selector(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
+    """The events of the one cause, with what is unknown filled in as the estimator would."""
     return own_events(estimator, sample)
 
 

@@ -169,8 +169,7 @@ def _wanted(event_value: Any, present: list[Any]) -> set[Any]:
             f"event must be 0/1, true/false or yes/no, but it holds {listed(present)}. Say which "
             "value marks an event with event_value=, or check that time and event are not swapped."
         )
-    several = isinstance(event_value, Iterable) and not isinstance(event_value, str | bytes)
-    wanted = list(event_value) if several else [event_value]
+    wanted = one_or_several(event_value)
     if any(isinstance(value, bool) for value in wanted) and not codes <= {0.0, 1.0}:
         raise ValueError(f"event_value is true or false, but event holds {listed(present)}.")
     some_occur = any(event_code(value) in codes for value in wanted)
@@ -180,11 +179,22 @@ def _wanted(event_value: Any, present: list[Any]) -> set[Any]:
             isinstance(value, str) and near_match(value, present)
         )
         if event_code(value) not in codes and is_slip:
-            raise ValueError(
-                f"event_value={value!r} does not occur in event, which holds {listed(present)}."
-                + near_match(value, present)
-            )
+            raise absent_error("event_value", value, "event", present)
     return set(map(event_code, wanted))
+
+
+def one_or_several(value: Any) -> list[Any]:
+    """An argument's values, whether it is one or a collection of them."""
+    is_collection = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return list(value) if is_collection else [value]
+
+
+def absent_error(argument: str, value: Any, column: str, present: list[Any]) -> ValueError:
+    """For a code that the column does not hold."""
+    return ValueError(
+        f"{argument}={value!r} does not occur in {column}, which holds {listed(present)}."
+        + near_match(value, present)
+    )
 
 
 def listed(values: list[Any], most: int = 8) -> str:

@@ -11,8 +11,8 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth.core._boundary import smooth_masses
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import divide
-from jaxpresmooth.core._sample import Sample, just_before, pool_ties
+from jaxpresmooth.core._numerics import as_probability, divide, previous
+from jaxpresmooth.core._sample import Sample, just_before, pool_ties, tie_totals, with_event
 from jaxpresmooth.core._varying import Varying, at_bandwidth
 
 STEP_ESTIMANDS = ("survival", "distribution", "cumulative_hazard")
@@ -61,6 +61,14 @@ def jumps(sample: Sample, estimand: str) -> Array:
     if estimand == "hazard":
         return increments
     return just_before(sample, product_limit(sample), 1.0) * increments
+
+
+def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
+    """The sample whose events give Λ these values after each row, kept from falling."""
+    rising = jax.lax.cummax(values)
+    increments = as_probability(tie_totals(sample, rising - previous(rising, 0)))
+    event = divide(increments * sample.at_risk, tie_totals(sample, sample.weight))
+    return with_event(sample, event)
 
 
 def look_up(sample: Sample, steps: Array, at: ArrayLike, initial: float = 0.0) -> Array:

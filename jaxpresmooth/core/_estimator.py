@@ -140,6 +140,11 @@ def is_step(estimator: Estimator) -> bool:
     return estimator.estimand in _curves.STEP_ESTIMANDS
 
 
+def keeps_events(estimator: Estimator) -> bool:
+    """Whether it takes the sample's events as they are."""
+    return estimator.presmoother in ("none", "given") and estimator.cause_bandwidth is None
+
+
 def of_distribution(estimator: Estimator) -> Estimator:
     """The estimator of F that has the same presmoother."""
     presmoother = "kernel" if estimator.presmoother == "product" else estimator.presmoother

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jaxpresmooth.core._curves import hazard_increments
+from jaxpresmooth.core._curves import hazard_increments, with_cumulative_hazard
 from jaxpresmooth.core._hazard_model import HazardModel, from_zero, refit
 from jaxpresmooth.core._numerics import as_probability, divide, previous, root
 from jaxpresmooth.core._occurrences import stretches
@@ -34,9 +34,6 @@ def towards_model(model: HazardModel, sample: Sample, presmoothed: Sample) -> Sa
     moved = own + jnp.clip(_SHARE * (expected - own), -reach, reach)
     # A plateau after the last event stays level, though the model's hazard is never 0.
     is_followed_by_event = jax.lax.cummax(tie_totals(sample, steps), reverse=True) > 0
-    moved = jax.lax.cummax(
-        jnp.where((jnp.diff(rows) > 0) & is_followed_by_event, jnp.maximum(moved, 0), 0)
-    )
-    increments = as_probability(tie_totals(sample, moved - previous(moved, 0)))
-    event = divide(increments * sample.at_risk, tie_totals(sample, sample.weight))
+    moved = jnp.where((jnp.diff(rows) > 0) & is_followed_by_event, jnp.maximum(moved, 0), 0)
+    event = with_cumulative_hazard(sample, moved).event
     return with_event(presmoothed, jnp.where(censored > 0, event, presmoothed.event))

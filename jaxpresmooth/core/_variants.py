@@ -8,11 +8,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth.core._causes import of_cause, require_one_cause
-from jaxpresmooth.core._curves import hazard, step_values
+from jaxpresmooth.core._curves import hazard, step_values, with_cumulative_hazard
 from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import as_probability, divide, previous
+from jaxpresmooth.core._numerics import as_probability, divide
 from jaxpresmooth.core._presmoothers import event_sums, smooth_events
-from jaxpresmooth.core._sample import Sample, tie_totals, with_event
+from jaxpresmooth.core._sample import Sample, with_event
 from jaxpresmooth.core._varying import Varying
 
 _BANDWIDTHS = 17
@@ -60,8 +60,4 @@ def smooth_events_pointwise(
 
     knots = jnp.arange(_BANDWIDTHS, dtype=bandwidth.dtype)
     curve = jax.lax.scan(add, jnp.zeros_like(bandwidth), knots)[0]
-    curve = jax.lax.cummax(jnp.where(sample.weight != 0, curve, 0))
-    increments = as_probability(tie_totals(sample, curve - previous(curve, 0)))
-    return with_event(
-        sample, divide(increments * sample.at_risk, tie_totals(sample, sample.weight))
-    )
+    return with_cumulative_hazard(sample, jnp.where(sample.weight != 0, curve, 0))

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._options import check_count
 from jaxpresmooth.bandwidths._digest import FINE_BINS
 from jaxpresmooth.core._curves import look_up
-from jaxpresmooth.core._estimator import Estimator, is_step
+from jaxpresmooth.core._estimator import Estimator, is_step, keeps_events
 from jaxpresmooth.core._numerics import divide, root
 from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.inference._condense import condense, on_condensed
@@ -81,8 +81,8 @@ def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
     """The variance after each row, for a step curve that takes the events as they are."""
     if has_textbook_variance(estimator, sample):
         return textbook_variance(sample, estimator.estimand)
-    is_plain = estimator.presmoother in ("none", "given") and estimator.cause_bandwidth is None
-    return robust_variance(sample, estimator.estimand) if is_plain and is_step(estimator) else None
+    is_direct = keeps_events(estimator) and is_step(estimator)
+    return robust_variance(sample, estimator.estimand) if is_direct else None
 
 
 def needs_binning(sample: Sample, bins: int | None) -> bool:
