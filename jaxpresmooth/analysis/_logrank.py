@@ -19,6 +19,7 @@ from jaxpresmooth.analysis._report import Report, Reported, label_text, number
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.bandwidths._safe import safe_presmoothing
 from jaxpresmooth.core._kernels import as_kernel
+from jaxpresmooth.inference._logrank import Scores
 
 _NO_INFORMATION = (
     "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "
@@ -204,9 +205,7 @@ def _numbered_groups(dataset: Dataset) -> tuple[tuple[Any, ...], np.ndarray]:
     return tuple(groups), group
 
 
-def _total_scores(
-    dataset: Dataset, group: np.ndarray, control: Control, **options: Any
-) -> inference.Scores:
+def _total_scores(dataset: Dataset, group: np.ndarray, control: Control, **options: Any) -> Scores:
     rows, strata = dataset.observations, dataset.groupings.get("strata")
     parts = [np.arange(len(group))] if strata is None else [m for _, m in strata.split(rows.row)]
     found = []
@@ -217,7 +216,7 @@ def _total_scores(
         )
         # Each stratum's sampling weights were rescaled on their own. Undo that before adding.
         scale = _weight_scale(stratum)
-        found.append(inference.Scores(scale * observed, scale * expected, scale**2 * covariance))
+        found.append(Scores(scale * observed, scale * expected, scale**2 * covariance))
     return jax.tree.map(lambda *fields: sum(fields), *found)
 
 

@@ -4,13 +4,12 @@ from jaxpresmooth.inference._asymptotics import asymptotic_error
 from jaxpresmooth.inference._errors import standard_error
 from jaxpresmooth.inference._intervals import band, interval
 from jaxpresmooth.inference._jackknife import jackknife
-from jaxpresmooth.inference._logrank import Scores, chi_square, logrank
+from jaxpresmooth.inference._logrank import chi_square, logrank
 from jaxpresmooth.inference._sizer import SizerMap, sizer
 from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
 
 __all__ = [
     "Bounded",
-    "Scores",
     "SizerMap",
     "asymptotic_error",
     "band",
