@@ -21,7 +21,8 @@ def cell(ours: simulate.Estimate, printed: float | None, digits: int = 2) -> str
     """Ours with its error, which is never shown as 0; any failures, and the paper's figure."""
     failed = f" [{ours.failed} failed]" if ours.failed else ""
     paper = "" if printed is None else f" ({printed:.{digits}f})"
-    return f"{ours.value:.{digits}f} ± {max(ours.error, 10**-digits):.{digits}f}{failed}{paper}"
+    error = max(ours.standard_error, 10**-digits)
+    return f"{ours.value:.{digits}f} ± {error:.{digits}f}{failed}{paper}"
 
 
 def in_parallel(

@@ -57,9 +57,10 @@ def our_curves(_: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
         curves[estimand, "plug-in"] = plugin(sample, at)
         if plugin.smoothing is None:
             curves[estimand, "classical"] = core.Estimator(estimand)(sample, at)
-    varying, overall = bandwidths.pointwise(sample, "hazard")
-    local = core.Estimator("hazard", overall.presmoothing, varying, boundary="left")
-    curves["hazard", "pointwise"] = local(sample, at)
+    constant = bandwidths.plugin(sample, "hazard")
+    varying = bandwidths.varying(sample, constant, "hazard")
+    local = core.Estimator("hazard", constant.presmoothing, varying, boundary="left")
+    curves["hazard", "varying"] = local(sample, at)
     return curves
 
 

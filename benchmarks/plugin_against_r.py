@@ -45,7 +45,7 @@ def compare(name: str) -> list[str]:
             chosen = bandwidths.plugin(sample, "h", pilots=given)
             pairs += [
                 chosen[:2],
-                bandwidths.plugin(sample, "h", presmoothing=False, pilots=chosen.pilots)[:2],
+                bandwidths.plugin(sample, "h", classical=True, pilots=chosen.pilots)[:2],
             ]
         curves = jnp.stack(
             [core.hazard(core.smooth_events(sample, b1), at, b2) for b1, b2 in pairs]

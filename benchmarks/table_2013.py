@@ -51,7 +51,7 @@ def ratios(key: jax.Array, model: simulate.Model, n: int, resamples: tuple[int, 
     found, grid = {}, "auto" if n == 3000 else "survPresmooth"
     for name, estimand, count in zip(PRINTED, "Hh", resamples, strict=True):
         chosen = bandwidths.plugin(sample, estimand)
-        plain = bandwidths.plugin(sample, estimand, presmoothing=False, pilots=chosen.pilots)
+        plain = bandwidths.plugin(sample, estimand, classical=True, pilots=chosen.pilots)
         found[name, "plug-in"] = or_nan(ise(*plain[:2]) / ise(*chosen[:2]), chosen.status)
         options = {"resamples": count, "smoothing_grid": grid}
         pilots = bandwidths.Pilots(chosen.pilots.event_probability)
@@ -60,7 +60,7 @@ def ratios(key: jax.Array, model: simulate.Model, n: int, resamples: tuple[int, 
         )
         if estimand == "h":
             plain = bandwidths.bootstrap(
-                for_resamples, sample, estimand, presmoothing=False, pilots=chosen.pilots, **options
+                for_resamples, sample, estimand, classical=True, pilots=chosen.pilots, **options
             )
         found[name, "bootstrap"] = or_nan(ise(*plain[:2]) / ise(*chosen[:2]), chosen.status)
     return found

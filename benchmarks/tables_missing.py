@@ -115,7 +115,12 @@ def main(replicates: int = 1000) -> None:
         label = [setting[0], ", ".join(f"{share:.0%}" for share in setting[1:])]
         for of, figures in printed.items():
             digits = [4, 4] if of == "S" else [3] * 4 + [2] * 3
-            ours = map(simulate.Estimate, study.mean[of], study.error[of], np.full(7, study.failed))
+            ours = map(
+                simulate.Estimate,
+                study.mean[of],
+                study.standard_error[of],
+                np.full(7, study.failed),
+            )
             cells = list(map(cell, ours, figures, digits))
             if of == "S":
                 curves.append(label + cells)

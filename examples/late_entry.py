@@ -25,7 +25,7 @@ def main(path: str = "late_entry.png") -> None:
     survival = jps.presmooth("age", "died", data, by="sex", **options)
     print(survival, survival.quantile(0.5), sep="\n\n", end="\n\n")
     print(jps.logrank("age", "died", data, by="sex", **options))
-    hazard = jps.presmooth("age", "died", data, estimand="hazard", bandwidth="pointwise", **options)
+    hazard = jps.presmooth("age", "died", data, estimand="hazard", bandwidth="varying", **options)
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")
     survival.plot(left, at_risk=True, censoring=False).set_title("Given survival to 68")

@@ -76,7 +76,8 @@ def main() -> None:
     values = simulate.run(errors, 2000, seed=1, keep=True).values
     for name in ("Kernel, plug-in", "Network"):
         ratio = simulate.ratio_of_means(values[name], values["Kaplan-Meier"])
-        print(f"{name}: {ratio.value:.2f} ± {ratio.error:.2f} of Kaplan-Meier's squared error")
+        share = f"{ratio.value:.2f} ± {ratio.standard_error:.2f}"
+        print(f"{name}: {share} of Kaplan-Meier's squared error")
 
 
 if __name__ == "__main__":

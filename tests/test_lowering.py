@@ -19,11 +19,10 @@ CALLS = {
     core.kernel_sum: lambda f, s: f(s, s.weight, s.time, 0.3, derivative=1),
     core.subdensity: lambda f, s: f(s, s.time, 0.3),
     core.logistic_events: lambda f, s: f(s),
+    core.smooth_events: lambda f, s: [f(s, 0.3), f(s, core.Varying(s.time, s.weight))],
     core.product_hazard: lambda f, s: f(s, s.time, 0.3, 0.3),
     **dict.fromkeys(
         [
-            core.smooth_events,
-            core.smooth_events_pointwise,
             core.local_linear_events,
             core.dikta_events,
             core.ipw_events,
@@ -36,7 +35,7 @@ CALLS = {
     **dict.fromkeys([core.density, core.hazard], lambda f, s: f(s, s.time, 0.3, boundary="both")),
     bandwidths.auto: lambda f, s: [f(s, estimand).estimator(s, 1.0) for estimand in "Sf"],
     bandwidths.plugin: lambda f, s: f(s, "density"),
-    bandwidths.pointwise: lambda f, s: [f(s), f(s, "hazard")],
+    bandwidths.varying: lambda f, s: [f(s, bandwidths.plugin(s, e), e) for e in "Sh"],
     bandwidths.bootstrap: lambda f, s: [f(KEY, s, estimand) for estimand in ("survival", "hazard")],
     bandwidths.subdensity: lambda f, s: [
         f(KEY, s, selector=name, steps=1) for name in ("eisb", "tsb", "asb")

@@ -5,17 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxpresmooth.analysis._columns import as_vector, categories
-from jaxpresmooth.analysis._groups import in_order
-from jaxpresmooth.analysis._values import (
-    absent_error,
-    distinct,
-    event_code,
-    is_missing,
-    listed,
-    one_or_several,
-    tidy_text,
-)
+from jaxpresmooth.analysis._columns import as_column, categories
+from jaxpresmooth.analysis._events import absent_error, event_code, one_or_several
+from jaxpresmooth.analysis._groups import sorted_labels
+from jaxpresmooth.analysis._values import distinct, is_missing, listed, tidy_text
 from jaxpresmooth.analysis._warnings import warn
 
 _CENSORED = frozenset([0.0, "censored", "censor", "alive"])
@@ -44,7 +37,7 @@ class Causes:
 
 def read_causes(column: Any, censored: Any, unknown_cause: Any) -> Causes:
     """Sort a column's values into causes, censoring, unknown causes and missing cells."""
-    levels, positions = distinct("cause", as_vector("cause", column))
+    levels, positions = distinct("cause", as_column("cause", column))
     unknown = _unknown_levels(unknown_cause, levels)
     present = [x for x in levels if x not in unknown and event_code(x) is not None]
     censoring = _censoring_codes(censored, present)
@@ -53,7 +46,7 @@ def read_causes(column: Any, censored: Any, unknown_cause: Any) -> Causes:
     for level in present:
         if event_code(level) not in censoring:
             spelling.setdefault(event_code(level), _label(level))
-    labels = in_order(list(spelling.values()), [_label(level) for level in categories(column)])
+    labels = sorted_labels(list(spelling.values()), [_label(level) for level in categories(column)])
     if not 0 < len(labels) <= _MOST_CAUSES:
         raise ValueError(
             f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but its "

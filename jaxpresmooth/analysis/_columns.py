@@ -44,7 +44,7 @@ def is_name(value: Any, table: Any) -> bool:
     return isinstance(value, str) or (table is not None and isinstance(value, int | np.integer))
 
 
-def look_up(argument: str, value: Any, table: Any) -> Any:
+def find_column(argument: str, value: Any, table: Any) -> Any:
     """The column that the argument names, or else the argument itself."""
     if not is_name(value, table):
         return value
@@ -81,7 +81,7 @@ def as_array(argument: str, column: Any) -> np.ndarray:
     return np.asarray(column) if series is None else _from_series(series)
 
 
-def as_vector(argument: str, column: Any) -> np.ndarray:
+def as_column(argument: str, column: Any) -> np.ndarray:
     """The values of one column."""
     values = as_array(argument, column)
     if values.dtype.names or (values.ndim == 2 and min(values.shape) > 1) or values.ndim > 2:

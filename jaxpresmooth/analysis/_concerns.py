@@ -19,9 +19,9 @@ def concerns(curve: Curve) -> list[str]:
         status = Status.NO_EVENTS if rows.cause is None else Status.OK
     found = [*thin_risk_set(rows), *[status.message] * (status >= Status.GRID_EDGE)]
     # IPW smooths only whether events are known, which has no jump at the end of follow-up.
-    smooths = curve.bandwidth.presmoothing > 0 and curve.method.presmoothing != "ipw"
+    smooths = curve.bandwidth.presmoothing > 0 and curve.method.presmoother != "ipw"
     smooths = (
-        smooths or curve.method.presmoothing == "logistic"
+        smooths or curve.method.presmoother == "logistic"
     ) and curve.estimator.tie_limit is None
     if smooths and (day := _mass_censoring(rows)) is not None:
         found.append(

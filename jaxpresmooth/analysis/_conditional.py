@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth.analysis._columns import as_array, as_table, as_vector, look_up
-from jaxpresmooth.analysis._control import Control, numbers_in
+from jaxpresmooth.analysis._arguments import numbers_in
+from jaxpresmooth.analysis._columns import as_array, as_column, as_table, find_column
+from jaxpresmooth.analysis._control import Control
 from jaxpresmooth.analysis._dataset import read_dataset
 from jaxpresmooth.analysis._device import light, pad, to_sample
 from jaxpresmooth.analysis._fits import Fits
@@ -71,8 +72,8 @@ def conditional(
     method = read_method(estimand, presmoothing, kernel, boundary, missing)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     width, table = _read_width(covariate_bandwidth), as_table(data)
-    column = look_up("covariate", covariate, table)
-    numbers, unit = _finite_numbers("covariate", as_vector("covariate", column))
+    column = find_column("covariate", covariate, table)
+    numbers, unit = _finite_numbers("covariate", as_column("covariate", column))
     dataset = read_dataset(
         table,
         {"time": time, "event": event, "weight": weight, "entry": entry, "covariate": column}

@@ -10,8 +10,9 @@ from jax import Array
 
 from jaxpresmooth import core
 from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._bandwidth import Bandwidth
 from jaxpresmooth.analysis._device import at_points, light, pad, to_sample
-from jaxpresmooth.analysis._method import Bandwidth, Method
+from jaxpresmooth.analysis._method import Method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.bandwidths._digest import FINE_BINS
 from jaxpresmooth.core._curves import step_values
@@ -46,7 +47,7 @@ class Curve(Stored):
     @functools.cached_property
     def sample(self) -> core.Sample:
         """The padded rows that the estimator takes."""
-        if self.observations.probability is None or self.method.presmoothing != "given":
+        if self.observations.probability is None or self.method.presmoother != "given":
             return self._raw
         with jax.enable_x64(True):
             return core.with_event(self._raw, pad(self.observations.probability, 0))
@@ -57,19 +58,19 @@ class Curve(Stored):
         method, bandwidth = self.method, self.bandwidth
         presmoothing: Any = bandwidth.subdensities or bandwidth.presmoothing
         smoothing: Any = bandwidth.smoothing
-        if bandwidth.pointwise is not None and method.is_step:
-            presmoothing = bandwidth.pointwise
-        elif bandwidth.pointwise is not None:
-            smoothing = bandwidth.pointwise
-        is_classical = presmoothing == 0 and method.presmoothing in ("kernel", "local_linear")
+        if bandwidth.varying is not None and method.is_step:
+            presmoothing = bandwidth.varying
+        elif bandwidth.varying is not None:
+            smoothing = bandwidth.varying
+        is_classical = presmoothing == 0 and method.presmoother in ("kernel", "local_linear")
         return core.Estimator(
             method.estimand,
             presmoothing,
             smoothing,
             cause_bandwidth=bandwidth.cause,
-            tie_limit=bandwidth.tie_limit,
+            tie_limit=bandwidth._tie_limit,
             _model=bandwidth._model,
-            presmoother="none" if is_classical else method.presmoothing,
+            presmoother="none" if is_classical else method.presmoother,
             kernel=method.kernel,
             boundary="none" if method.is_step else method.boundary,
         )
@@ -92,7 +93,7 @@ class Curve(Stored):
         event, cause = _presmooth(self.sample, self.distribution)
         return dataclasses.replace(self.sample, event=event, cause=cause)
 
-    @property
+    @functools.cached_property
     def event_probability(self) -> np.ndarray:
         """p̂ for each observation; with competing risks, of the one cause."""
         if self.bandwidth._model is not None:
@@ -153,10 +154,10 @@ class Curve(Stored):
 
     def classical(self) -> "Curve":
         """The same curve without presmoothing, from the rows whose event is known."""
-        method = dataclasses.replace(self.method, presmoothing="none")
+        method = dataclasses.replace(self.method, presmoother="none")
         known = self.observations.take(~np.isnan(self.observations.outcome))
-        varying = None if method.is_step else self.bandwidth.pointwise
-        return Curve(known, method, Bandwidth(0.0, self.bandwidth.smoothing, pointwise=varying))
+        varying = None if method.is_step else self.bandwidth.varying
+        return Curve(known, method, Bandwidth(0.0, self.bandwidth.smoothing, varying=varying))
 
     def overall_survival(self) -> "Curve":
         """S for an event of any cause, with the same presmoothing."""
@@ -168,8 +169,8 @@ class Curve(Stored):
         )
 
 
-@light()
-def _presmooth(sample: core.Sample, estimator: core.Estimator) -> tuple[Array, Array | None]:
+def smoothed_columns(sample: core.Sample, estimator: core.Estimator) -> tuple[Array, Array | None]:
+    """All that presmoothing changes. A program that returned the rest would copy it."""
     smooth = estimator.presmooth(sample)
     return smooth.event, smooth.cause
 
@@ -179,5 +180,6 @@ def _estimate(sample: core.Sample, estimator: core.Estimator, at: Array) -> Arra
     return estimator(sample, at)
 
 
+_presmooth = light()(smoothed_columns)
 _quantile = light()(core.quantile)
 _step_values = light("estimand")(step_values)

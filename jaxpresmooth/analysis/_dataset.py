@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._columns import as_table, check_aligned, look_up
+from jaxpresmooth.analysis._columns import as_table, check_aligned, find_column
 from jaxpresmooth.analysis._frames import library_of
 from jaxpresmooth.analysis._groups import Grouping, name_of, read_grouping
 from jaxpresmooth.analysis._observations import Observations
@@ -63,7 +63,7 @@ def read_dataset(
     """Read the columns of `read_observations` and any grouping columns; warn of dropped rows."""
     table = as_table(data)
     groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
-    found = {name: look_up(name, column, table) for name, column in columns.items()}
+    found = {name: find_column(name, column, table) for name, column in columns.items()}
     check_aligned(found | {name: g.columns[0] for name, g in groupings.items()})
     lacking = {name: grouping.lacking for name, grouping in groupings.items()} | dict(lacking or {})
     reading = read_observations(found, lacking=lacking, **rules)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from jaxpresmooth.analysis._bandwidth import Bandwidth
 from jaxpresmooth.analysis._curve import Curve
-from jaxpresmooth.analysis._method import Bandwidth, Method
+from jaxpresmooth.analysis._method import Method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._report import number
 from jaxpresmooth.analysis._summaries import reached
@@ -16,6 +17,7 @@ _CLASSICAL = {
     "density": "Földes-Rejtő-Winter",
     "hazard": "Tanner-Wong",
 }
+_SELECTORS = {"plugin": "plug-in", "model_average": "model average"}
 _ESTIMATORS = {
     "none": "{}",
     "kernel": "presmoothed {}",
@@ -47,7 +49,7 @@ def title(curve: Curve) -> str:
     method, has_model = curve.method, curve.bandwidth._model is not None
     if has_model and not method.is_step:
         return f"{quantity(method)} (an average of smooth models)"
-    details = [_ESTIMATORS[method.presmoothing].format(classical_name(method))]
+    details = [_ESTIMATORS[method.presmoother].format(classical_name(method))]
     details[0] += " moved towards a smooth model" * has_model
     if method.has_presmoothing_bandwidth or not method.is_step:
         details.append(f"{method.kernel.name} kernel")
@@ -88,7 +90,7 @@ def _about_bandwidths(bandwidth: Bandwidth, method: Method) -> dict[str, str]:
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(map(number, bandwidth.subdensities))
     elif method.has_presmoothing_bandwidth:
-        is_constant = bandwidth.presmoothing == np.inf and method.presmoothing == "kernel"
+        is_constant = bandwidth.presmoothing == np.inf and method.presmoother == "kernel"
         found["presmoothing bandwidth"] = (
             number(bandwidth.presmoothing) + " (Koziol-Green)" * is_constant
         )
@@ -98,11 +100,12 @@ def _about_bandwidths(bandwidth: Bandwidth, method: Method) -> dict[str, str]:
     if bandwidth._model is not None and not method.is_step:
         found.pop("presmoothing bandwidth", None)
         found["equivalent bandwidth"] = found.pop("smoothing bandwidth")
-    if bandwidth.pointwise is not None:
-        ends = np.min(bandwidth.pointwise.values), np.max(bandwidth.pointwise.values)
+    if bandwidth.varying is not None:
+        ends = np.min(bandwidth.varying.values), np.max(bandwidth.varying.values)
         role = "presmoothing" if method.is_step else "smoothing"
         found[f"{role} bandwidth"] = " to ".join(number(float(end)) for end in ends)
     if bandwidth.selector != "fixed":
         at_limit = ", at the upper limit" if bandwidth.status == Status.UPPER_LIMIT else ""
-        found["selector"] = bandwidth.selector.replace("plugin", "plug-in") + at_limit
+        names = dict.fromkeys(filter(None, (bandwidth.subdensity_selector, bandwidth.selector)))
+        found["selector"] = " and ".join(_SELECTORS.get(name, name) for name in names) + at_limit
     return found

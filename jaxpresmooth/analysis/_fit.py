@@ -9,10 +9,11 @@ import numpy as np
 from jaxpresmooth import inference
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis import _describe, _plots, _uncertainty
+from jaxpresmooth.analysis._bandwidth import Bandwidth
 from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._dataset import Source
 from jaxpresmooth.analysis._frames import make_frame
-from jaxpresmooth.analysis._method import Bandwidth
+from jaxpresmooth.analysis._mise_plot import plot_mise
 from jaxpresmooth.analysis._report import Report, Reported
 from jaxpresmooth.analysis._summaries import Summary, summary
 from jaxpresmooth.analysis._uncertainty import along, limit_options, resampling
@@ -69,7 +70,7 @@ class Fit(Stored, Reported):
     def event_probability(self) -> np.ndarray:
         """p̂ for each of `rows`; without presmoothing, the events themselves.
 
-        With "ipw" or "pointwise" it is what stands in for each event, which can exceed 1.
+        With "ipw" or "varying" it is what stands in for each event, which can exceed 1.
         """
         order = np.argsort(self._curve.observations.row)
         return _read_only(self._curve.event_probability[order])
@@ -204,7 +205,7 @@ class Fit(Stored, Reported):
 
     def plot_mise(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the selector's MISE curve or surface with its choice, and return the axes."""
-        return _plots.plot_mise(self.bandwidth, self.unit, ax)
+        return plot_mise(self.bandwidth, self.unit, ax)
 
     def _times(self, t: Any) -> np.ndarray:
         return self.times if t is None else self._curve.observations.as_times("t", t)

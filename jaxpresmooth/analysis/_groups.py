@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxpresmooth.analysis._columns import (
     as_array,
-    as_vector,
+    as_column,
     categories,
     column_names,
+    find_column,
     is_name,
-    look_up,
 )
 from jaxpresmooth.analysis._values import distinct, tidy_text
 from jaxpresmooth.analysis._warnings import warn
@@ -45,7 +45,7 @@ class Grouping:
 def read_grouping(argument: str, by: Any, table: Any) -> Grouping:
     """Look up and encode the grouping columns."""
     given = _separate(argument, by, table)
-    columns = tuple(look_up(argument, column, table) for column in given)
+    columns = tuple(find_column(argument, column, table) for column in given)
     levels, codes = zip(*(_encode(argument, column) for column in columns), strict=True)
     if len(set(map(len, codes))) > 1:
         raise ValueError(f"The columns of {argument} differ in length: {list(map(len, codes))}.")
@@ -89,10 +89,10 @@ def _encode(argument: str, column: Any) -> tuple[list[Any], np.ndarray]:
     if isinstance(column, list | tuple) and column and isinstance(column[0], tuple):
         values = np.fromiter(column, object, len(column))
     else:
-        values = as_vector(argument, column)
+        values = as_column(argument, column)
     found, codes = distinct(argument, values)
     found = [None if isinstance(level, str) and not level.strip() else level for level in found]
-    levels = in_order([level for level in found if level is not None], categories(column))
+    levels = sorted_labels([level for level in found if level is not None], categories(column))
     _warn_of_lookalikes(argument, levels)
     position = {level: i for i, level in enumerate(levels)}
     return levels, np.array([position.get(level, -1) for level in found], np.intp)[codes]
@@ -113,7 +113,7 @@ def _warn_of_lookalikes(argument: str, levels: list[Any]) -> None:
             return
 
 
-def in_order(levels: list[Any], declared: list[Any]) -> list[Any]:
+def sorted_labels(levels: list[Any], declared: list[Any]) -> list[Any]:
     """Labels in a categorical column's declared order, and otherwise sorted."""
     rank = {level: i for i, level in enumerate(declared)}
     try:

@@ -8,15 +8,16 @@ import numpy as np
 from jax import Array
 
 from jaxpresmooth import core
+from jaxpresmooth.analysis._bandwidth import Bandwidth
 from jaxpresmooth.analysis._causes import read_causes
-from jaxpresmooth.analysis._columns import as_table, look_up
+from jaxpresmooth.analysis._columns import as_table, find_column
 from jaxpresmooth.analysis._control import Control
-from jaxpresmooth.analysis._curve import Curve
+from jaxpresmooth.analysis._curve import Curve, smoothed_columns
 from jaxpresmooth.analysis._dataset import read_dataset
 from jaxpresmooth.analysis._device import light, pad, to_sample
 from jaxpresmooth.analysis._fits import Incidences
 from jaxpresmooth.analysis._groups import name_of
-from jaxpresmooth.analysis._method import Bandwidth, Method, read_method
+from jaxpresmooth.analysis._method import Method, read_method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
 from jaxpresmooth.analysis._selection import for_selector
@@ -72,7 +73,7 @@ def cumulative_incidence(
     """
     method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing))
     request, table = Request.read(method, bandwidth, control, seed, at, None), as_table(data)
-    column = look_up("cause", cause, table)
+    column = find_column("cause", cause, table)
     causes = read_causes(column, censored, unknown_cause)
     dataset = read_dataset(
         table,
@@ -101,9 +102,9 @@ def _for_causes(method: Method) -> Method:
             f"estimand={method.estimand!r} is not supported for a cause. Use 'distribution', "
             "'cumulative_hazard' or 'hazard'; the result's .survival is that of all causes."
         )
-    if method.presmoothing not in ("kernel", "none", "dikta", "ipw"):
+    if method.presmoother not in ("kernel", "none", "dikta", "ipw"):
         raise ValueError(
-            f"{method.presmoothing!r} presmoothing is not supported for competing risks, since "
+            f"{method.presmoother!r} presmoothing is not supported for competing risks, since "
             "the causes would not add up. Use 'kernel' or 'none'."
         )
     return dataclasses.replace(method, has_causes=True)
@@ -161,7 +162,6 @@ def _cause_bandwidth(sample: core.Sample, kernel: core.Kernel) -> Array:
 @light()
 def _presmooth_all(sample: core.Sample, causes: Array, estimator: core.Estimator) -> Any:
     def presmooth(cause: Array) -> tuple[Array, Array | None]:
-        smooth = estimator.presmooth(dataclasses.replace(sample, cause=cause))
-        return smooth.event, smooth.cause
+        return smoothed_columns(dataclasses.replace(sample, cause=cause), estimator)
 
     return jax.vmap(presmooth, out_axes=(None, 0))(causes)

@@ -1,6 +1,5 @@
-"""The entry point for log-rank tests, and their result."""
+"""The entry point for log-rank tests."""
 
-import dataclasses
 from typing import Any
 
 import jax
@@ -8,14 +7,13 @@ import numpy as np
 
 from jaxpresmooth import core, inference
 from jaxpresmooth._progress import progress
-from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._control import Control, numbers_in, read_control
-from jaxpresmooth.analysis._dataset import Dataset, Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis._arguments import numbers_in
+from jaxpresmooth.analysis._control import Control, read_control
+from jaxpresmooth.analysis._dataset import Dataset, read_dataset, without_unknown_events
 from jaxpresmooth.analysis._device import light, pad, to_sample
-from jaxpresmooth.analysis._frames import make_frame, stack
+from jaxpresmooth.analysis._logrank_result import LogRank
 from jaxpresmooth.analysis._memory import check_numbers
 from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.analysis._report import Report, Reported, label_text, number
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.bandwidths._safe import safe_presmoothing
 from jaxpresmooth.core._kernels import as_kernel
@@ -25,72 +23,6 @@ _NO_INFORMATION = (
     "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "
     "which group an event falls in. Check the events, the entries and the strata."
 )
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class LogRank(Stored, Reported):
-    """A test that the groups have the same hazard.
-
-    Attributes:
-        statistic: Chi-square distributed if they do.
-        df: Its degrees of freedom: the groups that can be compared, less one.
-        groups: Their labels, in the order of the arrays.
-        rows: How many each group has.
-        observed: Each group's events, weighted and presmoothed.
-        expected: The same if the hazards were equal.
-        covariance: Of observed − expected.
-        bandwidth: The presmoothing bandwidth; 0 for the classical test.
-        by: The names of the grouping columns.
-        strata: Those of the strata's.
-    """
-
-    statistic: float
-    df: int
-    p_value: float
-    groups: tuple[Any, ...]
-    rows: np.ndarray
-    observed: np.ndarray
-    expected: np.ndarray
-    covariance: np.ndarray
-    bandwidth: float
-    rho: float
-    gamma: float
-    by: tuple[str, ...]
-    strata: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _source: Source
-
-    @property
-    def dropped(self) -> int:
-        """How many rows of the input were left out, each with a warning."""
-        return self._source.dropped
-
-    def to_frame(self, library: str | None = None) -> Any:
-        """A table of each group's `rows`, `observed` and `expected`."""
-        columns = {"rows": self.rows, "observed": self.observed, "expected": self.expected}
-        parts = {
-            label: {name: values[i : i + 1] for name, values in columns.items()}
-            for i, label in enumerate(self.groups)
-        }
-        return make_frame(stack(self.by, parts), library, self._source.library)
-
-    def _report(self) -> Report:
-        details = [
-            f"presmoothed with bandwidth {number(self.bandwidth)}"
-            if self.bandwidth
-            else "classical",
-            *[f"rho {self.rho:g}, gamma {self.gamma:g}"] * bool(self.rho or self.gamma),
-            *[f"stratified by {', '.join(self.strata)}"] * bool(self.strata),
-        ]
-        title = (
-            f"Log-rank test ({', '.join(details)}): chi-square {number(self.statistic)}, "
-            f"df {self.df}, p = {self.p_value:.3g}"
-        )
-        table = zip(self.groups, self.rows, self.observed, self.expected, strict=True)
-        rows = [[label_text(label), *map(number, counts)] for label, *counts in table]
-        return Report(
-            title, [", ".join(self.by), "rows", "observed", "expected"], rows, self.warnings
-        )
 
 
 def logrank(

@@ -1,6 +1,6 @@
 """The main entry point."""
 
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 from jaxpresmooth.analysis._control import Control
 from jaxpresmooth.analysis._dataset import read_dataset
@@ -11,13 +11,34 @@ from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix,
 from jaxpresmooth.core import Kernel
 
 
+class _Options(TypedDict, total=False):
+    """What the overloads share, so that editors and type checkers know the keywords."""
+
+    estimand: str
+    bandwidth: Any
+    presmoothing: Any
+    kernel: Kernel | str
+    boundary: str
+    at: Any
+    weight: Any
+    weight_kind: str
+    entry: Any
+    start: Any
+    event_value: Any
+    missing: str
+    seed: int
+    control: Control | None
+
+
 @overload
 def presmooth(
-    time: Any, event: Any = ..., data: Any = ..., *, by: None = ..., **options: Any
+    time: Any, event: Any = ..., data: Any = ..., *, by: None = ..., **options: Unpack[_Options]
 ) -> Fit: ...
 @overload
-def presmooth(time: Any, event: Any = ..., data: Any = ..., *, by: Any, **options: Any) -> Fits: ...
-def presmooth(  # type: ignore[misc]
+def presmooth(
+    time: Any, event: Any = ..., data: Any = ..., *, by: Any, **options: Unpack[_Options]
+) -> Fits: ...
+def presmooth(
     time: Any,
     event: Any = None,
     data: Any = None,
@@ -50,7 +71,7 @@ def presmooth(  # type: ignore[misc]
             "S", "H", "f" or "h", as in R's survPresmooth.
         bandwidth: "auto" is the most accurate method, which also draws on smooth models of the
             hazard. The published estimators are "plugin" and "bootstrap"; or a number for step
-            curves, and a pair (presmoothing, smoothing) for the density and hazard. "pointwise"
+            curves, and a pair (presmoothing, smoothing) for the density and hazard. "varying"
             lets the last of them vary with time. With missing events, also "eisb", "tsb", "scv",
             "asb" or "cv", and the presmoothing bandwidth may be three: (events, known, times).
         presmoothing: "kernel", "local_linear", "logistic", or "none" for the classical estimator;

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from jaxpresmooth._options import check_option
-from jaxpresmooth.analysis._columns import as_vector
+from jaxpresmooth.analysis._columns import as_column
+from jaxpresmooth.analysis._events import as_events
 from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.analysis._values import as_events, as_numbers, plain, spells_missing
+from jaxpresmooth.analysis._ties import settle_entries, settle_ties, sort_times
+from jaxpresmooth.analysis._values import as_numbers, plain, spells_missing
 from jaxpresmooth.core._sample import WEIGHT_KINDS
 
 
@@ -70,7 +72,7 @@ def read_observations(
 
 
 def _vectors(columns: Mapping[str, Any], others: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    vectors = {k: as_vector(k, v) for k, v in columns.items() if v is not None or k == "time"}
+    vectors = {k: as_column(k, v) for k, v in columns.items() if v is not None or k == "time"}
     lengths = {name: len(values) for name, values in (vectors | dict(others)).items()}
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
@@ -163,53 +165,12 @@ def _sorted(
     unit: str | None,
     tolerance: float,
 ) -> Observations:
-    row, time = _sort(numbers["time"] if kept.all() else numbers["time"][kept])
-    row, time = row if kept.all() else np.flatnonzero(kept)[row], _settle_ties(time, tolerance)
+    row, time = sort_times(numbers["time"] if kept.all() else numbers["time"][kept])
+    row, time = row if kept.all() else np.flatnonzero(kept)[row], settle_ties(time, tolerance)
     weight = numbers["weight"][row] if "weight" in numbers else None
-    entry = _settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
+    entry = settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
     if weight_kind == "auto":
         is_count = weight is None or np.all(weight == np.round(weight))
         weight_kind = "frequency" if is_count else "sampling"
     given = numbers["presmoothing"][row] if "presmoothing" in numbers else None
     return Observations(time, event[row], weight, entry, given, row, weight_kind, unit, tolerance)
-
-
-def _sort(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order of non-negative times, and the sorted times.
-
-    Such floats sort as their bits do. Putting the row number in the lowest bits lets a plain
-    sort carry it along, which for millions of rows is several times faster than `argsort`.
-    """
-    mask = np.uint64(2 ** len(time).bit_length() - 1)
-    keys = np.abs(time).view(np.uint64)  # −0 has other bits than 0
-    keys &= ~mask
-    keys |= np.arange(len(time), dtype=np.uint64)
-    keys.sort()
-    # Times that differ in those bits alone are now neighbours, but perhaps not in order.
-    close = np.flatnonzero((keys[1:] ^ keys[:-1]) <= mask)
-    keys &= mask
-    order = keys.view(np.int64)
-    time = time[order]
-    if np.any(time[close] > time[close + 1]):
-        among = np.zeros(len(time), bool)
-        among[close] = among[close + 1] = True
-        again = np.argsort(time[among], kind="stable")
-        order[among], time[among] = order[among][again], time[among][again]
-    return order, time
-
-
-def _settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
-    """Give each run of nearly equal sorted times its first value."""
-    joins = np.flatnonzero(time[1:] * (1 - tolerance) <= time[:-1]) + 1
-    starts_run = np.diff(joins, prepend=-1) > 1
-    time[joins] = time[np.maximum.accumulate(np.where(starts_run, joins - 1, 0))]
-    return time
-
-
-def _settle_entries(entry: np.ndarray, time: np.ndarray, tolerance: float) -> np.ndarray:
-    """An entry a rounding error before another row's time is at that time, so not at risk."""
-    order, in_order = _sort(entry)  # searching in order is several times faster
-    nearest = np.empty_like(entry)
-    nearest[order] = time[np.minimum(np.searchsorted(time, in_order), len(time) - 1)]
-    settled = np.where((nearest * (1 - tolerance) <= entry) & (entry < nearest), nearest, entry)
-    return np.minimum(settled, np.nextafter(time, 0))

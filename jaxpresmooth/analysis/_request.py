@@ -8,14 +8,16 @@ import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth._progress import progress
-from jaxpresmooth.analysis._columns import as_vector
+from jaxpresmooth.analysis._arguments import read_seed
+from jaxpresmooth.analysis._bandwidth import Bandwidth, read_bandwidth
+from jaxpresmooth.analysis._columns import as_column
 from jaxpresmooth.analysis._concerns import concerns
-from jaxpresmooth.analysis._control import Control, read_control, read_seed
+from jaxpresmooth.analysis._control import Control, read_control
 from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._dataset import Dataset, Source
 from jaxpresmooth.analysis._device import to_sample
 from jaxpresmooth.analysis._fit import Fit
-from jaxpresmooth.analysis._method import Bandwidth, Method, read_bandwidth
+from jaxpresmooth.analysis._method import Method
 from jaxpresmooth.analysis._observations import Observations
 from jaxpresmooth.analysis._reading import check_probabilities
 from jaxpresmooth.analysis._report import label_text
@@ -47,7 +49,7 @@ class Request:
 
     def probability_column(self, presmoothing: Any) -> Any:
         """The argument, if it is a column of probabilities."""
-        return presmoothing if self.method.presmoothing == "given" and not self.model else None
+        return presmoothing if self.method.presmoother == "given" and not self.model else None
 
     def groups(self, dataset: Dataset) -> Iterator[tuple[tuple[Any, ...], Observations, Source]]:
         """Each group's label as a tuple, and its rows; without `by=`, one with an empty label."""
@@ -113,7 +115,7 @@ def give_warnings(fits: Mapping[Any, Fit], source: Source) -> tuple[str, ...]:
 
 
 def _with_model(observations: Observations, model: Callable[[np.ndarray], Any]) -> Observations:
-    values = as_vector("presmoothing", model(observations.time.copy()))
+    values = as_column("presmoothing", model(observations.time.copy()))
     if len(values) != len(observations.time):
         raise ValueError("A presmoothing function must return one probability for each time.")
     probability = np.array(as_numbers("presmoothing", values)[0])

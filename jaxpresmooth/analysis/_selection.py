@@ -10,14 +10,15 @@ import numpy as np
 
 from jaxpresmooth import bandwidths, core
 from jaxpresmooth._progress import watched_loop
+from jaxpresmooth.analysis._bandwidth import Bandwidth, with_subdensities
 from jaxpresmooth.analysis._control import Control
 from jaxpresmooth.analysis._device import light
 from jaxpresmooth.analysis._memory import check_bootstrap, check_numbers, check_resamples
-from jaxpresmooth.analysis._method import Bandwidth, Method, with_subdensities
+from jaxpresmooth.analysis._method import Method
 from jaxpresmooth.bandwidths._bootstrap import default_resamples
-from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
-from jaxpresmooth.bandwidths._digest import COARSE_BINS, FINE_BINS, make_digest
-from jaxpresmooth.bandwidths._subdensity import RESAMPLES, SubdensitySelection
+from jaxpresmooth.bandwidths._cross_validation import cross_validated
+from jaxpresmooth.bandwidths._digest import COARSE_BINS, FINE_BINS
+from jaxpresmooth.bandwidths._subdensity import SUBDENSITY_RESAMPLES, SubdensitySelection
 from jaxpresmooth.core._estimator import own_events
 from jaxpresmooth.core._point_masses import usual_tie_limit
 
@@ -37,24 +38,24 @@ class Selector:
     def __call__(self, sample: core.Sample) -> Bandwidth:
         """Choose the bandwidths. Only methods with subdensities can take unknown events."""
         with jax.enable_x64(True):
-            if self.name == "auto" and self.method.presmoothing in ("kernel", "dikta"):
+            if self.name == "auto" and self.method.presmoother in ("kernel", "dikta"):
                 return self._auto(sample)
             return self._published(sample)
 
     def _published(self, sample: core.Sample) -> Bandwidth:
-        if self.name == "pointwise":
-            return self._pointwise(sample)
+        if self.name == "varying":
+            return self._varying(sample)
         if self.method.has_subdensities:
-            return self._subdensities(sample)
-        if self.method.presmoothing == "product":
+            return self._with_smoothing(sample, self._for_events(sample))
+        if self.method.presmoother == "product":
             return self._product(sample)
-        return self._usual(sample, presmoothing=self.method.has_presmoothing_bandwidth)
+        return self._usual(sample, classical=not self.method.has_presmoothing_bandwidth)
 
     def _auto(self, sample: core.Sample) -> Bandwidth:
         method = self.method
         if method.has_causes and method.is_step:
             # A model of each cause would not add up to one of all.
-            return dataclasses.replace(self._published(sample), tie_limit=float(_tie_limit(sample)))
+            return _ties_apart(self._published(sample), _tie_limit(sample))
         start = self._for_events(sample) if method.has_subdensities else Bandwidth(0.0, None)
         found, status = bandwidths.auto(
             sample,
@@ -63,74 +64,64 @@ class Selector:
             subdensities=start.subdensities,
             weight_quantiles=self.control.weight_quantiles,
         )
-        if int(status) != bandwidths.Status.OK:
-            # The plug-in has fallbacks, and says why it needed them.
-            return dataclasses.replace(self._published(sample), tie_limit=float(found.tie_limit))
-        return dataclasses.replace(
-            start,
-            presmoothing=start.presmoothing if start.subdensities else float(found.presmoothing),
-            smoothing=None if method.is_step else float(found.smoothing),
-            selector=f"{start.selector} and model average"
-            if start.subdensities
-            else "model average",
-            tie_limit=float(found.tie_limit),
-            _model=jax.tree.map(np.array, found._model),
-        )
+        if int(status) == bandwidths.Status.OK:
+            chosen = _with_model(start, found, is_step=method.is_step)
+        # The published selectors have fallbacks, and say why they needed them.
+        elif method.has_subdensities:
+            chosen = self._with_smoothing(sample, start)
+        else:
+            chosen = self._published(sample)
+        return _ties_apart(chosen, found.tie_limit)
 
-    def _usual(self, sample: core.Sample, *, presmoothing: bool) -> Bandwidth:
+    def _usual(self, sample: core.Sample, *, classical: bool) -> Bandwidth:
         if self.name == "bootstrap":
-            return _to_host(self._bootstrap(sample, presmoothing=presmoothing), "bootstrap")
-        options: dict[str, Any] = {**self._plugin_options(), "presmoothing": presmoothing}
+            return _to_host(self._bootstrap(sample, classical=classical), "bootstrap")
+        options: dict[str, Any] = {**self._plugin_options(), "classical": classical}
         if self.method.is_step:
             return _to_host(_step_plugin(sample, **options), "plugin")
         return _to_host(bandwidths.plugin(sample, self.method.estimand, **options), "plugin")
 
-    def _pointwise(self, sample: core.Sample) -> Bandwidth:
-        options = self._plugin_options() | {"presmoothing": self.method.has_presmoothing_bandwidth}
-        varying, overall = bandwidths.pointwise(sample, self.method.estimand, **options)
-        return dataclasses.replace(
-            _to_host(overall, "pointwise"), pointwise=jax.tree.map(np.array, varying)
-        )
+    def _varying(self, sample: core.Sample) -> Bandwidth:
+        estimand, options = self.method.estimand, self._plugin_options()
+        classical = not self.method.has_presmoothing_bandwidth
+        constant = bandwidths.plugin(sample, estimand, classical=classical, **options)
+        shared = {k: options[k] for k in ("kernel", "weight_quantiles", "upper_limit", "bins")}
+        varying = jax.tree.map(np.array, bandwidths.varying(sample, constant, estimand, **shared))
+        return dataclasses.replace(_to_host(constant, "varying"), varying=varying)
 
     def _product(self, sample: core.Sample) -> Bandwidth:
         """Each factor gets its own: p̂ by cross-validation, and the hazard of leaving as usual."""
-        control = self.control
-        digest, _ = make_digest(
-            sample, control.weight_quantiles, self._options(FINE_BINS)["bins"] or len(sample.time)
-        )
-        for_p = digest.unit * cross_validation_pilot(
-            digest, _array(control.pilot_grid), self.method.kernel
-        )
-        leaving = self._usual(
-            core.with_event(sample, jnp.ones_like(sample.event)), presmoothing=False
-        )
-        return dataclasses.replace(leaving, presmoothing=float(for_p))
+        options = self._plugin_options()
+        shared = {k: options[k] for k in ("kernel", "pilot_grid", "weight_quantiles", "bins")}
+        leaving = self._usual(core.with_event(sample, jnp.ones_like(sample.event)), classical=True)
+        return dataclasses.replace(leaving, presmoothing=float(cross_validated(sample, **shared)))
 
     def _for_events(self, sample: core.Sample) -> Bandwidth:
         """The three bandwidths that deal with unknown events."""
         name = _FOR_SUBDENSITIES.get(self.name, self.name)
         found = [self._subdensity(sample, of, name) for of in core.Subdensities._fields]
         three = core.Subdensities(*(float(one.bandwidth) for one in found))
-        used = found[:2] if self.method.presmoothing == "dikta" else found[1:]
+        used = found[:2] if self.method.presmoother == "dikta" else found[1:]
         status = bandwidths.Status(max(int(one.status) for one in used))
         surface = jax.tree.map(np.array, used[0].surface)
-        chosen = Bandwidth(0.0, None, name, status=status, surface=surface)
+        chosen = Bandwidth(
+            0.0, None, name, status=status, surface=surface, subdensity_selector=name
+        )
         return with_subdensities(chosen, three, self.method)
 
-    def _subdensities(self, sample: core.Sample) -> Bandwidth:
-        first = self._for_events(sample)
+    def _with_smoothing(self, sample: core.Sample, first: Bandwidth) -> Bandwidth:
         if self.method.is_step:
             return first
         # The smoothing bandwidth is chosen as if the unknown events were their probabilities.
         dikta = core.Estimator(
             "survival", first.subdensities, presmoother="dikta", kernel=self.method.kernel
         )
-        second = self._usual(for_selector(sample, dikta), presmoothing=False)
+        second = self._usual(for_selector(sample, dikta), classical=True)
         return dataclasses.replace(
             second,
             presmoothing=first.presmoothing,
             subdensities=first.subdensities,
-            selector=f"{first.selector} and {second.selector}",
+            subdensity_selector=first.selector,
             status=max(first.status, second.status),
         )
 
@@ -146,10 +137,10 @@ class Selector:
             kernel=self.method.kernel,
             grid=_array(control.subdensity_grid),
             _loop=functools.partial(watched_loop, show=control.progress),
-            resamples=control.resamples or RESAMPLES,
+            resamples=control.resamples or SUBDENSITY_RESAMPLES,
         )
 
-    def _bootstrap(self, sample: core.Sample, *, presmoothing: bool) -> bandwidths.Selection:
+    def _bootstrap(self, sample: core.Sample, *, classical: bool) -> bandwidths.Selection:
         control, options = self.control, self._options(COARSE_BINS)
         resamples = control.resamples or default_resamples(self.method.estimand)
         rows = min(len(sample.time), options["bins"] or len(sample.time))
@@ -158,7 +149,7 @@ class Selector:
             jax.random.key(self.seed),
             sample,
             self.method.estimand,
-            presmoothing=presmoothing,
+            classical=classical,
             resamples=resamples,
             presmoothing_grid=_array(control.presmoothing_grid),
             smoothing_grid=_array(control.smoothing_grid),
@@ -190,13 +181,27 @@ def _array(numbers: Any) -> Any:
     return np.array(numbers) if isinstance(numbers, tuple) else numbers
 
 
+def _ties_apart(bandwidth: Bandwidth, limit: Any) -> Bandwidth:
+    return dataclasses.replace(bandwidth, _tie_limit=float(limit))
+
+
+def _with_model(start: Bandwidth, found: core.Estimator, *, is_step: bool) -> Bandwidth:
+    return dataclasses.replace(
+        start,
+        presmoothing=start.presmoothing if start.subdensities else float(found.presmoothing),
+        smoothing=None if is_step else float(found.smoothing),
+        selector="model_average",
+        _model=jax.tree.map(np.array, found._model),
+    )
+
+
 def _to_host(found: bandwidths.Selection, selector: str) -> Bandwidth:
     b1, b2, pilots = jax.tree.map(float, found[:3])
     status = bandwidths.Status(int(found.status))
     return Bandwidth(b1, b2, selector, pilots, status, jax.tree.map(np.array, found.surface))
 
 
-@light("kernel", "presmoothing", "bins", "integration_points", "reference")
+@light("kernel", "classical", "bins", "integration_points", "reference")
 def _step_plugin(sample: core.Sample, **options: Any) -> bandwidths.Selection:
     return bandwidths.plugin(sample, "survival", **options)
 

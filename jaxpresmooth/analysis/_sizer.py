@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.analysis._arguments import numbers_in, positive_numbers
 from jaxpresmooth.analysis._concerns import thin_risk_set
-from jaxpresmooth.analysis._control import Control, numbers_in, positive_numbers, read_control
+from jaxpresmooth.analysis._control import Control, read_control
 from jaxpresmooth.analysis._dataset import read_dataset, without_unknown_events
 from jaxpresmooth.analysis._device import to_sample
 from jaxpresmooth.analysis._memory import check_numbers

@@ -40,7 +40,7 @@ class Feature(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Sizer(Stored, Reported):
-    """A SiZer map. Its arrays are those of `inference.SizerMap`, and its settings `sizer`'s."""
+    """A SiZer map. Its arrays are those of `inference.sizer`, and its settings `sizer`'s."""
 
     times: np.ndarray
     bandwidths: np.ndarray

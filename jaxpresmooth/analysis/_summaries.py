@@ -50,7 +50,8 @@ class Summary(Stored, Reported):
     def _report(self) -> Report:
         percent = f"{100 * self.level:g}%"
         header = [self._argument, "value", "standard error", f"lower {percent}", f"upper {percent}"]
-        text = _unbounded if self._is_difference else reached
+        is_quantile = self._argument == "probability" and not self._is_difference
+        text = reached if is_quantile else _unbounded
         rows = [
             [number(at), text(value), _unbounded(error), text(lower), text(upper)]
             for at, value, error, lower, upper in zip(*self._columns().values(), strict=True)

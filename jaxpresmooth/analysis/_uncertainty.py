@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxpresmooth import core, inference
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.analysis._arguments import numbers_in, read_seed
 from jaxpresmooth.analysis._columns import as_array
-from jaxpresmooth.analysis._control import numbers_in, read_seed
 from jaxpresmooth.analysis._curve import Curve
 from jaxpresmooth.analysis._device import at_points, light
 from jaxpresmooth.analysis._memory import check_numbers, check_resamples

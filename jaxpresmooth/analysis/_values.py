@@ -1,20 +1,16 @@
-"""What a column's values mean: numbers, durations, event indicators, labels, or nothing."""
+"""What a column's values mean: numbers, durations, labels, or nothing."""
 
 import datetime
 import decimal
 import math
 import numbers
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jaxpresmooth._options import near_match
-
 _MISSING_TEXT = frozenset(
     ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", ".", "?", "missing", "unknown"]
 )
-_TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 _DAY = np.timedelta64(1, "D")
 
 
@@ -88,7 +84,7 @@ def _parse_cells(argument: str, values: np.ndarray) -> tuple[np.ndarray, str | N
 def _parse_cell(argument: str, row: int, cell: Any) -> tuple[float, str | None]:
     if isinstance(cell, np.timedelta64):
         return float(_in_days(argument, cell)), "days"
-    meaning = _meaning(cell)
+    meaning = meaning_of(cell)
     if meaning is None:
         return math.nan, None
     if isinstance(meaning, float):
@@ -103,7 +99,7 @@ def _parse_cell(argument: str, row: int, cell: Any) -> tuple[float, str | None]:
     )
 
 
-def _meaning(cell: Any) -> Any:
+def meaning_of(cell: Any) -> Any:
     """None if missing, a float for any spelling of a number, and otherwise tidy text or itself."""
     if is_missing(cell):
         return None
@@ -139,62 +135,6 @@ def distinct(argument: str, values: np.ndarray) -> tuple[list[Any], np.ndarray]:
         [merged.setdefault(None if is_missing(c) else plain(c), len(merged)) for c in seen], np.intp
     )
     return list(merged), codes[raw]
-
-
-def as_events(values: np.ndarray, event_value: Any) -> np.ndarray:
-    """1 for an event, 0 for censoring and NaN for unknown."""
-    if event_value is None and values.dtype.kind in "biuf":
-        events = values.astype(float, copy=False)
-        if np.all((events == 0) | (events == 1) | np.isnan(events)):
-            return events
-    levels, codes = distinct("event", values)
-    present = [level for level in levels if _meaning(level) is not None]
-    wanted = _wanted(event_value, present)
-    is_event = [math.nan if m is None else float(m in wanted) for m in map(event_code, levels)]
-    return np.array(is_event)[codes]
-
-
-def event_code(cell: Any) -> Any:
-    """A cell's meaning as an event code, in which "Yes", " true", True and 1 are all 1.0."""
-    meaning = _meaning(cell)
-    return _TRUTH.get(meaning, meaning) if isinstance(meaning, str) else meaning
-
-
-def _wanted(event_value: Any, present: list[Any]) -> set[Any]:
-    codes = set(map(event_code, present))
-    if event_value is None:
-        if codes <= {0.0, 1.0}:
-            return {1.0}
-        raise ValueError(
-            f"event must be 0/1, true/false or yes/no, but it holds {listed(present)}. Say which "
-            "value marks an event with event_value=, or check that time and event are not swapped."
-        )
-    wanted = one_or_several(event_value)
-    if any(isinstance(value, bool) for value in wanted) and not codes <= {0.0, 1.0}:
-        raise ValueError(f"event_value is true or false, but event holds {listed(present)}.")
-    some_occur = any(event_code(value) in codes for value in wanted)
-    for value in wanted or [None]:
-        # A code may be absent beside others that occur, or where all rows share one code.
-        is_slip = (len(codes) > 1 and not some_occur) or (
-            isinstance(value, str) and near_match(value, present)
-        )
-        if event_code(value) not in codes and is_slip:
-            raise absent_error("event_value", value, "event", present)
-    return set(map(event_code, wanted))
-
-
-def one_or_several(value: Any) -> list[Any]:
-    """An argument's values, whether it is one or a collection of them."""
-    is_collection = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    return list(value) if is_collection else [value]
-
-
-def absent_error(argument: str, value: Any, column: str, present: list[Any]) -> ValueError:
-    """For a code that the column does not hold."""
-    return ValueError(
-        f"{argument}={value!r} does not occur in {column}, which holds {listed(present)}."
-        + near_match(value, present)
-    )
 
 
 def listed(values: list[Any], most: int = 8) -> str:

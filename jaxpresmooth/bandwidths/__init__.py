@@ -4,9 +4,9 @@ from jaxpresmooth.bandwidths._auto import auto
 from jaxpresmooth.bandwidths._bootstrap import bootstrap
 from jaxpresmooth.bandwidths._covariate import covariate
 from jaxpresmooth.bandwidths._plugin import plugin
-from jaxpresmooth.bandwidths._pointwise import pointwise
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status, Surface
 from jaxpresmooth.bandwidths._subdensity import subdensity
+from jaxpresmooth.bandwidths._varying import varying
 
 __all__ = [
     "Pilots",
@@ -17,6 +17,6 @@ __all__ = [
     "bootstrap",
     "covariate",
     "plugin",
-    "pointwise",
     "subdensity",
+    "varying",
 ]

@@ -61,19 +61,19 @@ def _log_amise(kernel: Kernel, free: Array, data: tuple[Ingredients, Array, Arra
 
 
 def smooth_curve_bandwidths(
-    parts: Ingredients, size: Array, limit: Array, kernel: Kernel, *, presmoothing: bool
+    parts: Ingredients, size: Array, limit: Array, kernel: Kernel, *, classical: bool
 ) -> tuple[Array, Array, Array, Surface]:
     """b₁, b₂, whether the search converged, and the coarse grid that it started from."""
     variance = roughness(kernel, size.dtype) * (parts.time_variance + parts.event_variance) / size
     bias = second_moment(kernel, size.dtype) ** 2 * parts.smoothing_bias
-    classical = capped_root(variance, bias, 5, limit)
-    grid = log_spaced(classical / 8, jnp.minimum(32 * classical, limit), _GRID_SIZE)
-    b1_grid = jnp.append(jnp.zeros_like(limit), grid[: len(grid) * presmoothing])
+    plain = capped_root(variance, bias, 5, limit)
+    grid = log_spaced(plain / 8, jnp.minimum(32 * plain, limit), _GRID_SIZE)
+    b1_grid = jnp.append(jnp.zeros_like(limit), grid[:0] if classical else grid)
     on_row = jax.vmap(amise, (None, 0, None, None, None))
     values = jax.vmap(lambda b1: on_row(b1, grid, parts, size, kernel))(b1_grid)
     surface = Surface(b1_grid, grid, values)
-    if not presmoothing:
-        return b1_grid[0], classical, jnp.asarray(True), surface
+    if classical:
+        return b1_grid[0], plain, jnp.asarray(True), surface
 
     best = jnp.stack(jnp.unravel_index(jnp.argmin(values[1:]), values[1:].shape))
     start = jax.scipy.special.logit(jnp.minimum(grid[best] / limit, 0.98))
@@ -84,4 +84,4 @@ def smooth_curve_bandwidths(
     # Without event variance in the window there is nothing for presmoothing to gain.
     is_zero = (b1 < 10 * _CLOSE * b2) | (parts.event_variance <= 0)
     converged = (last_step < _CLOSE) | is_zero | jnp.any(at_limit)
-    return jnp.where(is_zero, 0, b1), jnp.where(is_zero, classical, b2), converged, surface
+    return jnp.where(is_zero, 0, b1), jnp.where(is_zero, plain, b2), converged, surface

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._options import check_count
 from jaxpresmooth.bandwidths._digest import Digest
 from jaxpresmooth.bandwidths._result import Pilots
+from jaxpresmooth.core._sample import Sample
 
 
 def as_vector(
@@ -32,6 +34,13 @@ def as_quantiles(levels: Any) -> tuple[Any, Any]:
             f"weight_quantiles must be two increasing numbers in [0, 1]; got {levels!r}."
         )
     return levels[0], levels[1]
+
+
+def bin_count(sample: Sample, bins: int | None) -> int:
+    """The checked number of bins; for None, enough that no two times share one."""
+    bins = len(sample.time) if bins is None else bins
+    check_count("bins", bins)
+    return bins
 
 
 def is_traced(tree: Any) -> bool:

@@ -11,7 +11,7 @@ from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.bandwidths._arguments import as_quantiles, as_vector, standardise
+from jaxpresmooth.bandwidths._arguments import as_quantiles, as_vector, bin_count, standardise
 from jaxpresmooth.bandwidths._bootstrap_error import (
     Experiment,
     add_chunk,
@@ -51,7 +51,7 @@ def bootstrap(
     estimand: str = "survival",
     *,
     kernel: Kernel | str = "biweight",
-    presmoothing: bool = True,
+    classical: bool = False,
     resamples: int | None = None,
     presmoothing_grid: ArrayLike | Sequence[float] | str = "auto",
     smoothing_grid: ArrayLike | Sequence[float] | str = "auto",
@@ -89,10 +89,9 @@ def bootstrap(
     estimand, kernel = as_estimand(estimand), as_kernel(kernel)
     estimand = "survival" if estimand == "distribution" else estimand
     resamples = default_resamples(estimand) if resamples is None else resamples
-    rows = len(sample.time) if bins is None else bins
+    rows = bin_count(sample, bins)
     check_count("resamples", resamples)
     check_count("integration_points", integration_points, least=2)
-    check_count("bins", rows)
     digest, row_bin = make_digest(
         sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows
     )
@@ -100,7 +99,7 @@ def bootstrap(
         digest, standardise(pilots, digest), pilot_grid, mixture_start, estimand, kernel
     )
     names, grids = zip(
-        _name_or_values("presmoothing_grid", presmoothing_grid if presmoothing else 0.0, sample),
+        _name_or_values("presmoothing_grid", 0.0 if classical else presmoothing_grid, sample),
         _name_or_values("smoothing_grid", smoothing_grid, sample),
         strict=True,
     )

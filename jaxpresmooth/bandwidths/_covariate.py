@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth.bandwidths._constants import width_over_biweight
-from jaxpresmooth.bandwidths._digest import COARSE_BINS, quantile
+from jaxpresmooth.bandwidths._digest import COARSE_BINS, time_quantile
 from jaxpresmooth.bandwidths._grids import first_minimum
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import cumulative_hazard
@@ -56,7 +56,7 @@ def _centre_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
     """The median; and the standard deviation, unless outliers raise it above the quartiles' one."""
     ordered = make_sample(values, values, weight)
     lower, centre, upper = (
-        quantile(ordered, jnp.asarray(q, values.dtype)) for q in (0.25, 0.5, 0.75)
+        time_quantile(ordered, jnp.asarray(q, values.dtype)) for q in (0.25, 0.5, 0.75)
     )
     deviation = mean_and_spread(values, weight)[1]
     return centre, jnp.where(
@@ -70,7 +70,7 @@ def _residuals(sample: Sample) -> Array:
     at_entry = 0.0 if sample.entry is None else cumulative_hazard(sample, sample.entry)
 
     def up_to(level: Array) -> Array:
-        end = quantile(sample, level)
+        end = time_quantile(sample, level)
         most = cumulative_hazard(sample, end)
         expected = jnp.minimum(at_exit, most) - jnp.minimum(at_entry, most)
         return jnp.where(sample.time <= end, sample.event, 0) - expected

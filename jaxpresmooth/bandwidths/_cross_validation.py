@@ -6,15 +6,30 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpresmooth.bandwidths._arguments import bin_count
 from jaxpresmooth.bandwidths._constants import width_over_biweight
-from jaxpresmooth.bandwidths._digest import Digest
+from jaxpresmooth.bandwidths._digest import Digest, make_digest
 from jaxpresmooth.bandwidths._grids import first_minimum
 from jaxpresmooth.bandwidths._table import Table
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._numerics import divide, epsilon, log_spaced
 from jaxpresmooth.core._presmoothers import event_sums
+from jaxpresmooth.core._sample import Sample
 
 _GRID_SIZE = 101
+
+
+def cross_validated(
+    sample: Sample,
+    *,
+    kernel: Kernel,
+    pilot_grid: Array | None,
+    weight_quantiles: tuple[float, float],
+    bins: int | None,
+) -> Array:
+    """The pilot as a bandwidth in its own right, in the sample's unit."""
+    digest, _ = make_digest(sample, weight_quantiles, bin_count(sample, bins))
+    return digest.unit * cross_validation_pilot(digest, pilot_grid, kernel)
 
 
 @functools.partial(jax.jit, static_argnames="kernel")

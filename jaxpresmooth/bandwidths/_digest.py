@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth.bandwidths._constants import width_over_biweight
 from jaxpresmooth.bandwidths._result import Status
-from jaxpresmooth.bandwidths._table import Table, as_table, bin_index, merge
+from jaxpresmooth.bandwidths._table import Table, bin_index, merge, unmerged_table
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._numerics import divide, epsilon, previous
@@ -100,7 +100,7 @@ def fraction_left(digest: Digest) -> Array:
     )
 
 
-def quantile(sample: Sample, level: Array) -> Array:
+def time_quantile(sample: Sample, level: Array) -> Array:
     """The linearly interpolated quantile of the times, with weights as repeated rows.
 
     It is the mean of the sorted times over one subject's worth of weight.
@@ -130,13 +130,13 @@ def make_digest(
     first_censored = jnp.min(jnp.where(is_censored, sample.time, last))
     sample = _shifted(sample, shift)
     first, last, origin, first_censored = (t - shift for t in (first, last, origin, first_censored))
-    lower, upper = (quantile(sample, jnp.asarray(q, first.dtype)) for q in weight_quantiles)
+    lower, upper = (time_quantile(sample, jnp.asarray(q, first.dtype)) for q in weight_quantiles)
     # Heavy ties can close the window; then all times count.
     is_open = upper - lower > 8 * epsilon(upper) * upper
     lower, upper = jnp.where(is_open, lower, first), jnp.where(is_open, upper, last)
     unit = jnp.where(usable, upper - lower, jnp.where((last > 0) & (last < jnp.inf), last, 1))
 
-    fine, index = _coarsen(as_table(sample), fine_bins, upper)
+    fine, index = _coarsen(unmerged_table(sample), fine_bins, upper)
     coarse = fine
     if len(fine.time) > coarse_bins:
         coarse, coarse_index = _coarsen(fine, coarse_bins, upper)

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth.bandwidths._amise import smooth_curve_bandwidths, step_bandwidth
-from jaxpresmooth.bandwidths._arguments import as_quantiles, as_vector, standardise
+from jaxpresmooth.bandwidths._arguments import as_quantiles, as_vector, bin_count, standardise
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
 from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot, time_density_pilot
 from jaxpresmooth.bandwidths._digest import FINE_BINS, Digest, make_digest, worst_status
@@ -27,7 +27,7 @@ def plugin(
     estimand: str = "survival",
     *,
     kernel: Kernel | str = "biweight",
-    presmoothing: bool = True,
+    classical: bool = False,
     pilots: Pilots | None = None,
     pilot_grid: ArrayLike | None = None,
     mixture_start: ArrayLike | None = None,
@@ -43,7 +43,7 @@ def plugin(
         sample: The data, not presmoothed.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
         kernel: The kernel that the estimate will use.
-        presmoothing: If False, fix the presmoothing bandwidth at 0.
+        classical: Choose for the estimator without presmoothing, so that bandwidth is 0.
         pilots: Any pilot bandwidths that should not be chosen from the data.
         pilot_grid: Candidates for the cross-validation pilot.
         mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then
@@ -66,19 +66,17 @@ def plugin(
     estimand, kernel = as_estimand(estimand), as_kernel(kernel)
     check_option("reference", reference, REFERENCES)
     check_count("integration_points", integration_points, least=2)
-    bins = len(sample.time) if bins is None else bins
-    check_count("bins", bins)
-    digest, _ = make_digest(sample, as_quantiles(weight_quantiles), bins)
+    digest, _ = make_digest(sample, as_quantiles(weight_quantiles), bin_count(sample, bins))
     given = standardise(pilots, digest)
     pilot_kernel = twice_differentiable(kernel)
     if estimand in STEP_ESTIMANDS:
         chosen = _step_pilots(digest, given, pilot_kernel, integration_points, reference)
-        return _select_step(digest, chosen, upper_limit, kernel, presmoothing, integration_points)
+        return _select_step(digest, chosen, upper_limit, kernel, classical, integration_points)
     grid = as_vector("pilot_grid", pilot_grid, sample.time)
     start = as_vector("mixture_start", mixture_start, sample.time, length=8)
     chosen = _smooth_curve_pilots(digest, given, grid, start, estimand, pilot_kernel)
     return _select_smooth(
-        digest, chosen, upper_limit, estimand, kernel, presmoothing, integration_points
+        digest, chosen, upper_limit, estimand, kernel, classical, integration_points
     )
 
 
@@ -113,32 +111,32 @@ def _smooth_curve_pilots(
     return Pilots(for_p, for_h, for_f)
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "presmoothing", "points"))
+@functools.partial(jax.jit, static_argnames=("kernel", "classical", "points"))
 def _select_step(
     digest: Digest,
     pilots: Pilots,
     upper_limit: ArrayLike,
     kernel: Kernel,
-    presmoothing: bool,
+    classical: bool,
     points: int,
 ) -> Selection:
     pilot_kernel = twice_differentiable(kernel)
     limit = digest.limit(upper_limit)
     bias = step_bias(digest, pilots.curvature, pilot_kernel, points)
-    variance = step_variance(digest, pilots.variance, pilot_kernel) * float(presmoothing)
+    variance = step_variance(digest, pilots.variance, pilot_kernel) * float(not classical)
     bandwidth, surface = step_bandwidth(bias, variance, digest.size, limit, kernel)
     status = worst_status((bandwidth >= limit, Status.UPPER_LIMIT))
     return finish(digest, Selection(bandwidth, None, pilots, status, surface), limit)
 
 
-@functools.partial(jax.jit, static_argnames=("estimand", "kernel", "presmoothing", "points"))
+@functools.partial(jax.jit, static_argnames=("estimand", "kernel", "classical", "points"))
 def _select_smooth(
     digest: Digest,
     pilots: Pilots,
     upper_limit: ArrayLike,
     estimand: str,
     kernel: Kernel,
-    presmoothing: bool,
+    classical: bool,
     points: int,
 ) -> Selection:
     limit = digest.limit(upper_limit)
@@ -147,7 +145,7 @@ def _select_smooth(
     # Harmless stand-ins keep the search, and its gradient, finite where its answer is unused.
     parts = jax.tree.map(lambda part: jnp.where(has_events, part, 1), parts)
     b1, b2, converged, surface = smooth_curve_bandwidths(
-        parts, digest.size, limit, kernel, presmoothing=presmoothing
+        parts, digest.size, limit, kernel, classical=classical
     )
     b2 = jnp.maximum(b2, jnp.minimum(digest.narrowest(kernel), limit))
     status = worst_status(

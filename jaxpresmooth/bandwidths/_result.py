@@ -54,8 +54,9 @@ _MESSAGES = {
     ),
     Status.TOO_FEW_TIMES: (
         "No bandwidth can be chosen from fewer than two subjects or two distinct times, so the "
-        "events are not presmoothed. Give a bandwidth; or, if the weights do not count subjects, "
-        "pass weight_kind='sampling'."
+        "events are not presmoothed. Give a bandwidth. With weights, check weight_kind: "
+        "frequencies count as their sum, and sampling weights as (Σw)²/Σw², "
+        "which one huge weight makes 1."
     ),
     Status.INVALID_SAMPLE: (
         "The sample has a negative or non-finite time or weight, or a non-finite event. "

@@ -37,7 +37,7 @@ from jaxpresmooth.core._kernel_sums import kernel_sum
 from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
 from jaxpresmooth.core._missing import indicator
 from jaxpresmooth.core._numerics import Function, log_spaced
-from jaxpresmooth.core._point_masses import is_point_mass, mean_tie_size
+from jaxpresmooth.core._point_masses import has_density
 from jaxpresmooth.core._sample import (
     Sample,
     subject_weight,
@@ -46,13 +46,11 @@ from jaxpresmooth.core._sample import (
 )
 
 SUBDENSITY_SELECTORS = ("eisb", "tsb", "scv", "asb", "cv")
-RESAMPLES = 500
+SUBDENSITY_RESAMPLES = 500
 _GRID_SIZE = 200
 # The error is integrated up to this many times the distance from the first time to the 80%
 # quantile. That is all of most samples, and keeps the cells narrow in very skewed ones.
 _REACH = 8
-# A tie this many times the mean size of ties is a point mass.
-_POINT_MASS = 10
 
 
 class SubdensitySelection(NamedTuple):
@@ -92,7 +90,7 @@ def subdensity(
     steps: int = 2,
     kernel: Kernel | str = "biweight",
     grid: ArrayLike | None = None,
-    resamples: int = RESAMPLES,
+    resamples: int = SUBDENSITY_RESAMPLES,
     bins: int = 8192,
     mesh: Mesh | None = None,
     _loop: Loop = in_order,
@@ -126,30 +124,29 @@ def subdensity(
     problem = _problem(
         members, digest, as_vector("grid", grid, sample.time), kernel, bins + bins % 2
     )
-    # "asb" differentiates its pilot estimate twice.
-    criterion = _criterion(
-        problem, None, "cv", twice_differentiable(kernel) if selector == "asb" else kernel
-    )
+    if selector == "asb":
+        return _by_formula(problem, steps, kernel)
+    criterion = _criterion(problem, None, "cv", kernel)
     chosen = pilot = _best(problem, criterion)
     for step in range(0 if selector == "cv" else steps):
         pilot = chosen
-        if selector == "asb":
-            pilot = chosen if step == 0 else _on_pilots_scale(chosen, kernel)
-            chosen, criterion = _asymptotic(problem, pilot, kernel)
-            continue
         if selector == "eisb" and key is not None:
-            criterion = _resampled(
-                jax.random.fold_in(key, step),
-                problem,
-                pilot,
-                resamples,
-                kernel,
-                choose_loop(mesh, _loop),
-            )
+            own_key, loop = jax.random.fold_in(key, step), choose_loop(mesh, _loop)
+            criterion = _resampled(own_key, problem, pilot, resamples, kernel, loop)
         else:
             criterion = _criterion(problem, pilot, selector, kernel)
         chosen = _best(problem, criterion)
-    return _finish(problem, chosen, pilot, criterion, on_grid=selector != "asb")
+    return _finish(problem, chosen, pilot, criterion, on_grid=True)
+
+
+def _by_formula(problem: _Problem, steps: int, kernel: Kernel) -> SubdensitySelection:
+    """The asymptotic selector, whose pilot estimate is differentiated twice."""
+    pilot = _best(problem, _criterion(problem, None, "cv", twice_differentiable(kernel)))
+    chosen, criterion = _asymptotic(problem, pilot, kernel)
+    for _ in range(steps - 1):
+        pilot = _on_pilots_scale(chosen, kernel)
+        chosen, criterion = _asymptotic(problem, pilot, kernel)
+    return _finish(problem, chosen, pilot, criterion, on_grid=False)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "cells"))
@@ -173,7 +170,8 @@ def _problem(
     binned = bin_rows(
         position + 0.25,
         members.weight,
-        members.event * _is_spread(members),
+        # A point mass would draw every criterion to the narrowest bandwidth.
+        members.event * has_density(members),
         subject_weight(members),
         length / cell + 0.5,
         cells,
@@ -182,14 +180,6 @@ def _problem(
     return _Problem(
         binned, width, grid / width, narrowest / cell, limit / cell, fallback / cell, digest.status
     )
-
-
-def _is_spread(sample: Sample) -> Array:
-    """0 for rows in a point mass, such as the end of follow-up, and 1 for the others.
-
-    A point mass has no density, and would draw every criterion to the narrowest bandwidth.
-    """
-    return (~is_point_mass(sample, _POINT_MASS * mean_tie_size(sample))).astype(sample.time.dtype)
 
 
 def _over_grid(function: Function, problem: _Problem, kernel: Kernel) -> Array:

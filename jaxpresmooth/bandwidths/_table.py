@@ -35,7 +35,7 @@ class Table(NamedTuple):
         )
 
 
-def as_table(sample: Sample) -> Table:
+def unmerged_table(sample: Sample) -> Table:
     """The sample's rows, not yet merged."""
     entering, entry = by_entry_row(sample, sample.weight), None
     if sample.entry is not None:

@@ -7,10 +7,10 @@ from jaxpresmooth.core._kernel_sums import kernel_sum
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._missing import Subdensities, dikta_events, ipw_events, subdensity
 from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._product import product_hazard
 from jaxpresmooth.core._regressions import local_linear_events, logistic_events
 from jaxpresmooth.core._sample import Sample, make_sample, with_event
 from jaxpresmooth.core._summaries import quantile, restricted_mean
-from jaxpresmooth.core._variants import product_hazard, smooth_events_pointwise
 from jaxpresmooth.core._varying import Varying
 
 __all__ = [
@@ -35,7 +35,6 @@ __all__ = [
     "quantile",
     "restricted_mean",
     "smooth_events",
-    "smooth_events_pointwise",
     "subdensity",
     "survival",
     "with_event",

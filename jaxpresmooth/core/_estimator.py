@@ -18,10 +18,10 @@ from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._missing import dikta_events, ipw_events
 from jaxpresmooth.core._point_masses import presmooth_apart
 from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._product import product_hazard
 from jaxpresmooth.core._regressions import local_linear_events, logistic_events
 from jaxpresmooth.core._sample import Sample, with_event
 from jaxpresmooth.core._towards_model import towards_model
-from jaxpresmooth.core._variants import product_hazard, smooth_events_pointwise
 from jaxpresmooth.core._varying import Varying
 
 _PRESMOOTHERS: dict[str, Callable[..., Sample]] = {
@@ -101,11 +101,9 @@ class Estimator:
         return presmooth_apart(self._smooth, sample, unsmoothed, limit)
 
     def _smooth(self, sample: Sample) -> Sample:
-        if not isinstance(self.presmoothing, Varying):
-            return _PRESMOOTHERS[self.presmoother](sample, self.presmoothing, self.kernel)
-        if self.presmoother != "kernel":
+        if isinstance(self.presmoothing, Varying) and self.presmoother != "kernel":
             raise ValueError(f"A Varying bandwidth is not supported by {self.presmoother!r}.")
-        return smooth_events_pointwise(sample, self.presmoothing(sample.time), self.kernel)
+        return _PRESMOOTHERS[self.presmoother](sample, self.presmoothing, self.kernel)
 
     def __call__(self, sample: Sample, at: ArrayLike) -> Array:
         """The estimate at these times, from the raw sample."""

@@ -73,7 +73,11 @@ def window_sums(
 
     A bandwidth of 0 is for the caller to mask.
     """
-    chex.assert_rank(bandwidth, 0)
+    if bandwidth.ndim:
+        raise ValueError(
+            f"The bandwidth must be one number here; got shape {bandwidth.shape}. Use jax.vmap for "
+            "several. Only smooth_events, density and hazard take a Varying one."
+        )
     chex.assert_equal_shape_prefix([sample.time, values], 1)
     rows, points = len(sample.time), at.size
     few_terms = rows * points <= min(_DIRECT_TERMS_PER_ROW * (rows + points), _MAX_TERMS_IN_MEMORY)

@@ -13,10 +13,12 @@ from jax import Array
 from jaxpresmooth.core._numerics import divide
 from jaxpresmooth.core._sample import Sample, pool_ties, subject_count, tie_totals, with_weight
 
-_TIMES_THE_MEAN = 4
+# Limits, in multiples of the mean size of a tie. Ordinary ties of rounded times can pass the first.
+# Leaving those unsmoothed is harmless, but leaving them out of a density would cut off its peak.
+_FOR_PRESMOOTHING, _FOR_DENSITIES = 4, 10
 
 
-def mean_tie_size(sample: Sample) -> Array:
+def _mean_tie_size(sample: Sample) -> Array:
     """The mean number of subjects at a distinct time."""
     sizes = pool_ties(sample, subject_count(sample))
     return divide(jnp.sum(sizes), jnp.sum(sizes > 0, dtype=sizes.dtype))
@@ -24,19 +26,25 @@ def mean_tie_size(sample: Sample) -> Array:
 
 def usual_tie_limit(sample: Sample) -> Array:
     """The largest tie that intervals, tests and the automatic method presmooth."""
-    return _TIMES_THE_MEAN * mean_tie_size(sample)
+    return _FOR_PRESMOOTHING * _mean_tie_size(sample)
 
 
-def is_point_mass(sample: Sample, limit: Array) -> Array:
+def _is_point_mass(sample: Sample, limit: Array) -> Array:
     """Which rows are in a tie of more subjects than the limit."""
     return tie_totals(sample, subject_count(sample)) > limit * (1 + 1e-5)
+
+
+def has_density(sample: Sample) -> Array:
+    """0 for rows in a point mass, and 1 for the others."""
+    apart = _is_point_mass(sample, _FOR_DENSITIES * _mean_tie_size(sample))
+    return (~apart).astype(sample.time.dtype)
 
 
 def presmooth_apart(
     presmooth: Callable[[Sample], Sample], sample: Sample, unsmoothed: Sample, limit: Array
 ) -> Sample:
     """Presmooth without the point masses, which take their events from `unsmoothed`."""
-    apart = is_point_mass(sample, limit)
+    apart = _is_point_mass(sample, limit)
     rest = presmooth(with_weight(sample, jnp.where(apart, 0, sample.weight)))
     cause = None if rest.cause is None else jnp.where(apart, unsmoothed.cause, rest.cause)  # type: ignore[arg-type]
     return dataclasses.replace(

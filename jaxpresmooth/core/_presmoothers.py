@@ -8,15 +8,20 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth.core._causes import require_one_cause
+from jaxpresmooth.core._curves import step_values, with_cumulative_hazard
 from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._numerics import as_probability, divide
 from jaxpresmooth.core._sample import Sample, event_and_total_weight, with_event
+from jaxpresmooth.core._varying import Varying
+
+_KNOTS = 17
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
 def smooth_events(
-    sample: Sample, bandwidth: ArrayLike, kernel: Kernel | str = "biweight"
+    sample: Sample, bandwidth: ArrayLike | Varying, kernel: Kernel | str = "biweight"
 ) -> Sample:
     """Replace each event by the Nadaraya-Watson estimate of P(event | time).
 
@@ -26,6 +31,9 @@ def smooth_events(
     gives a constant p̂: the Koziol-Green estimator. With competing risks, the cause's events are
     smoothed alike, so the causes' p̂ add up to that of any event.
 
+    A `Varying` b(t) applies to the whole of Λ(t), not to p̂ at t. The events are then those that
+    give that curve's steps, and can exceed 1.
+
     Reference: López-de-Ullibarri and Jácome (2013), equation 2.
 
     >>> from jaxpresmooth.core import make_sample
@@ -33,6 +41,8 @@ def smooth_events(
     >>> smooth_events(sample, jnp.inf).event.tolist()
     [0.5, 0.5]
     """
+    if isinstance(bandwidth, Varying):
+        return _smooth_each_sum(sample, bandwidth, as_kernel(kernel))
     bandwidth = jnp.asarray(bandwidth, sample.time.dtype)
     events, total = event_sums(sample, sample.time, bandwidth, as_kernel(kernel))
     smoothed = as_probability(divide(events, total, sample.event))
@@ -43,6 +53,23 @@ def smooth_events(
         shares = jnp.where(bandwidth <= 0, sample.cause, as_probability(divide(ours, events)))
         sample = dataclasses.replace(sample, cause=shares)
     return with_event(sample, jnp.where(bandwidth <= 0, sample.event, smoothed))
+
+
+def _smooth_each_sum(sample: Sample, varying: Varying, kernel: Kernel) -> Sample:
+    """Λ is computed at a few bandwidths, interpolated to each row's, and kept from falling."""
+    require_one_cause(sample, "varying")
+    bandwidth = varying(sample.time).astype(sample.time.dtype)
+    least, spacing = jnp.min(bandwidth), jnp.ptp(bandwidth) / (_KNOTS - 1)
+    position = divide(bandwidth - least, spacing)
+
+    def add(curve: Array, knot: Array) -> tuple[Array, None]:
+        smooth = smooth_events(sample, least + knot * spacing, kernel)
+        share = jnp.maximum(1 - jnp.abs(position - knot), 0)
+        return curve + share * step_values(smooth, "cumulative_hazard"), None
+
+    knots = jnp.arange(_KNOTS, dtype=bandwidth.dtype)
+    curve = jax.lax.scan(add, jnp.zeros_like(bandwidth), knots)[0]
+    return with_cumulative_hazard(sample, jnp.where(sample.weight != 0, curve, 0))
 
 
 def event_sums(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> tuple[Array, Array]:

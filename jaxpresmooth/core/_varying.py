@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._storage import stored
+from jaxpresmooth.core._numerics import as_float
 
 
 @stored
@@ -20,7 +21,9 @@ class Varying(NamedTuple):
 
     def __call__(self, at: ArrayLike) -> Array:
         """The bandwidth at these times."""
-        return jnp.interp(jnp.asarray(at, self.times.dtype), self.times, self.values)
+        times = as_float(self.times)
+        at, values = (jnp.asarray(x, times.dtype) for x in (at, self.values))
+        return jnp.interp(at, jnp.sort(times), values[jnp.argsort(times)])
 
 
 def map_bandwidths(function: Callable[[Array], Array], bandwidths: Any) -> Any:
@@ -28,7 +31,7 @@ def map_bandwidths(function: Callable[[Array], Array], bandwidths: Any) -> Any:
 
     def apply(leaf: Any) -> Any:
         if isinstance(leaf, Varying):
-            return Varying(leaf.times, function(leaf.values))
+            return Varying(leaf.times, function(as_float(leaf.values)))
         return function(leaf)
 
     return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))

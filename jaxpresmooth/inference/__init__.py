@@ -5,12 +5,11 @@ from jaxpresmooth.inference._errors import standard_error
 from jaxpresmooth.inference._intervals import band, interval
 from jaxpresmooth.inference._jackknife import jackknife
 from jaxpresmooth.inference._logrank import chi_square, logrank
-from jaxpresmooth.inference._sizer import SizerMap, sizer
+from jaxpresmooth.inference._sizer import sizer
 from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
 
 __all__ = [
     "Bounded",
-    "SizerMap",
     "asymptotic_error",
     "band",
     "chi_square",

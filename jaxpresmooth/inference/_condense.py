@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._digest import quantile
-from jaxpresmooth.bandwidths._table import as_table, bin_index, merge
+from jaxpresmooth.bandwidths._digest import time_quantile
+from jaxpresmooth.bandwidths._table import bin_index, merge, unmerged_table
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._numerics import divide
 from jaxpresmooth.core._point_masses import usual_tie_limit
@@ -19,8 +19,8 @@ def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
 
     With late entry, a row enters when the first of its subjects in time order did.
     """
-    table = as_table(sample)
-    index = bin_index(table, bins, quantile(sample, jnp.asarray(0.8, sample.time.dtype)))
+    table = unmerged_table(sample)
+    index = bin_index(table, bins, time_quantile(sample, jnp.asarray(0.8, sample.time.dtype)))
     times = jax.lax.cummax(merge(table, index, bins).time)
     outcome, outcomes = _outcomes(sample)
     cell, cells = index * outcomes + outcome, bins * outcomes

@@ -10,15 +10,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_count
-from jaxpresmooth.bandwidths._constants import roughness
 from jaxpresmooth.bandwidths._digest import FINE_BINS
-from jaxpresmooth.core._curves import step_values, survival
+from jaxpresmooth.core._curves import step_values
 from jaxpresmooth.core._estimator import Estimator, is_step
-from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._numerics import divide, epsilon, root
-from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
-from jaxpresmooth.core._varying import at_bandwidth
+from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.inference._condense import condense, on_condensed
+from jaxpresmooth.inference._counts import count_limits
 from jaxpresmooth.inference._direct_variance import unseen_variance
 from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, standard_error
 from jaxpresmooth.inference._resampling import resampled_curves
@@ -133,25 +131,10 @@ def _limits(
         own = dataclasses.replace(estimator, tie_limit=limit), sample
         both = jax.tree.map(lambda x, y: jnp.stack([jnp.asarray(x, y.dtype), y]), own, steady)
         lower, upper = jax.lax.map(about, both)
-        lower, upper = jnp.min(lower, axis=0), jnp.max(upper, axis=0)
-        upper = jnp.maximum(upper, critical**2 * _one_event(estimator, sample, at))
+        least, most = count_limits(estimator, sample, at, critical)
+        lower, upper = jnp.minimum(lower.min(axis=0), least), jnp.maximum(upper.max(axis=0), most)
     estimate = estimator(sample, at)
     return jnp.minimum(lower, estimate), jnp.maximum(upper, estimate)
-
-
-def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """What an event adds to a smooth curve, on average.
-
-    A window without events has a variance of 0, but could hide a rate of z² times this.
-    """
-    subject = jnp.sum(squared_weight(sample)) / jnp.sum(sample.weight)
-    row = jnp.searchsorted(sample.time, jnp.minimum(at, weighted_range(sample, sample.time)[1]))
-    share = divide(subject, jnp.maximum(sample.at_risk[row], subject))
-    if estimator.estimand == "density":
-        share *= survival(estimator.presmooth(sample), at)
-    width = at_bandwidth(lambda _, b: b, at, estimator.smoothing)
-    height = roughness(as_kernel(estimator.kernel), at.dtype) / width
-    return jnp.where(at < time_origin(sample), 0, share * height)
 
 
 def _last_informative_time(estimator: Estimator, sample: Sample) -> Array:

@@ -34,21 +34,7 @@ _SPARSE_BELOW = 5
 
 
 class SizerMap(NamedTuple):
-    """A family of smooths and the significance of their slopes.
-
-    All but the first three have a row for each bandwidth and a column for each time.
-
-    Attributes:
-        times: The grid.
-        bandwidths: Standard deviations of the Gaussian kernel.
-        critical_value: For each bandwidth, the standard errors by which a slope must differ from 0.
-        estimate: The density or hazard.
-        slope: Its derivative in time.
-        standard_error: Of the slope.
-        effective_size: About how many events the window holds.
-        sparse: Where that is under 5, so that nothing is concluded.
-        sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
-    """
+    """What `sizer` returns."""
 
     times: Array
     bandwidths: Array
@@ -87,6 +73,19 @@ def sizer(
         points: Of the grid.
         time_range: The grid's ends; by default from 0, or the first entry, to the last time.
             Events outside it are not used.
+
+    Returns:
+        A named tuple of arrays. From `estimate` on, rows are bandwidths and columns are times.
+
+        - times: The grid.
+        - bandwidths: Standard deviations of the Gaussian kernel.
+        - critical_value: For each, the standard errors by which a slope must differ from 0.
+        - estimate: The density or hazard.
+        - slope: Its derivative in time.
+        - standard_error: Of the slope.
+        - effective_size: About how many events the window holds.
+        - sparse: Where that is under 5, so that nothing is concluded.
+        - sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
     """
     estimand = check_option("estimand", as_estimand(estimand), SMOOTH_ESTIMANDS)
     check_count("points", points, least=4)

@@ -18,7 +18,7 @@ class Results(Stored):
         replicates: How many were run.
         failed: How many of them gave a NaN or an infinity, and so are left out of the summaries.
         mean: NaN if none succeeded.
-        error: The Monte Carlo standard error of the mean.
+        standard_error: Of the mean: its Monte Carlo error.
         standard_deviation: Of one replicate; NaN if fewer than two succeeded.
         values: With `keep=True`, every replicate's output in order, failed or not.
     """
@@ -26,7 +26,7 @@ class Results(Stored):
     replicates: int
     failed: int
     mean: Any
-    error: Any
+    standard_error: Any
     standard_deviation: Any = dataclasses.field(repr=False)
     values: Any = dataclasses.field(repr=False)
 
@@ -49,7 +49,7 @@ class Estimate(NamedTuple):
     """A summary of kept values, its Monte Carlo standard error, and how many values had failed."""
 
     value: float
-    error: float
+    standard_error: float
     failed: int
 
 
@@ -70,7 +70,7 @@ def ratio_of_means(numerator: Any, denominator: Any) -> Estimate:
     """The ratio of two paired outputs' means, such as two MISEs. Its error is the delta method's.
 
     >>> ratio_of_means([2, 4, 6], [1, 2, 3])
-    Estimate(value=2.0, error=0.0, failed=0)
+    Estimate(value=2.0, standard_error=0.0, failed=0)
     """
     (top, bottom), failed = _finite_rows(numerator, denominator)
     ratio = top.mean() / bottom.mean()

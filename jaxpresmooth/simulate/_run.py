@@ -115,7 +115,7 @@ def run(
         progress: Whether a long study shows a bar, on a terminal or in a notebook.
 
     >>> results = run(jax.random.uniform, 1000)
-    >>> bool(abs(results.mean - 0.5) < 4 * results.error)
+    >>> bool(abs(results.mean - 0.5) < 4 * results.standard_error)
     True
     """
     for name, count, least in (

@@ -40,7 +40,7 @@ def test_the_papers_selector_is_the_two_step_eisb_and_the_default_uses_it(missin
     np.testing.assert_allclose(fit.bandwidth.subdensities, three)
     np.testing.assert_allclose(fit.estimate, np.asarray(expected))
     assert default.bandwidth.subdensities == fit.bandwidth.subdensities
-    assert default.bandwidth.selector.startswith("eisb")
+    assert default.bandwidth.subdensity_selector == "eisb"
     assert fit._facts()["unknown events"] == str(UNKNOWN.sum())
     assert "complete rows only" in fit.plot(classical=True).get_legend().get_texts()[0].get_text()
 
@@ -94,9 +94,9 @@ PURE = {
         {"presmoothing": "local_linear"},
         lambda s, b: core.survival(core.local_linear_events(s, b.presmoothing), AT),
     ),
-    "pointwise": (
-        {"bandwidth": "pointwise"},
-        lambda s, b: core.survival(core.smooth_events_pointwise(s, b.pointwise(s.time)), AT),
+    "varying": (
+        {"bandwidth": "varying"},
+        lambda s, b: core.survival(core.smooth_events(s, b.varying), AT),
     ),
     "product": (
         {"presmoothing": "product", "estimand": "h"},
@@ -142,7 +142,7 @@ BAD = {
     "'dikta' is not supported with 'none'": {"missing": "dikta", "presmoothing": "none"},
     "'ipw' is not supported with 'logistic'": {"missing": "ipw", "presmoothing": "logistic"},
     "'tsb' is not supported without": {"bandwidth": "tsb"},
-    "'pointwise' is not supported": {"bandwidth": "pointwise", "missing": "ipw"},
+    "'varying' is not supported": {"bandwidth": "varying", "missing": "ipw"},
     "only for the hazard": {"presmoothing": "product"},
     "needs a positive": {"presmoothing": "product", "estimand": "h", "bandwidth": (0, 1)},
     "that differ must be positive": {"missing": "ipw", "bandwidth": (0, 1, 2)},

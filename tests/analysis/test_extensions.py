@@ -221,11 +221,11 @@ def test_a_varying_bandwidth_narrows_at_a_bump_and_finds_it_better():
     time = np.interp(
         np.random.default_rng(0).exponential(size=1000), np.cumsum(hazard) / 1000, grid
     )
-    fit = jps.presmooth(time, time < 9, estimand="h", bandwidth="pointwise", presmoothing="none")
+    fit = jps.presmooth(time, time < 9, estimand="h", bandwidth="varying", presmoothing="none")
     constant = jps.presmooth(
         time, time < 9, estimand="h", bandwidth=fit.bandwidth.smoothing, presmoothing="none"
     )
-    at, values = fit.bandwidth.pointwise
+    at, values = fit.bandwidth.varying
     assert np.interp(0.6, at, values) < fit.bandwidth.smoothing < np.interp(3, at, values)
     errors = [np.mean((one(grid[:4000:20]) - hazard[:4000:20]) ** 2) for one in (fit, constant)]
     assert errors[0] < errors[1]

@@ -19,7 +19,7 @@ METHODS = {
     "function": ["presmooth", "conditional", "cumulative_incidence"],
     "estimand": ["survival", "distribution", "cumulative_hazard", "density", "hazard"],
     "presmoothing": ["kernel", "none", "logistic", "local_linear", "product", "given"],
-    "bandwidth": ["auto", "plugin", "bootstrap", "pointwise", "tsb", "number"],
+    "bandwidth": ["auto", "plugin", "bootstrap", "varying", "tsb", "number"],
     "missing": ["raise", "drop", "dikta", "ipw"],
 }
 OTHERS = {

@@ -150,7 +150,7 @@ def test_the_default_is_the_pure_automatic_method_in_any_row_order(estimand):
     with jax.enable_x64(True):
         sample = cases.padded(time, event)
         pure = np.asarray(jps.bandwidths.auto(sample, "hazard").estimator(sample, fit.times))
-    assert fit.bandwidth.selector == "model average"
+    assert fit.bandwidth.selector == "model_average"
     np.testing.assert_allclose(fit.estimate, backwards.estimate, rtol=1e-12)
     if estimand == "hazard":
         np.testing.assert_allclose(fit.estimate, pure)

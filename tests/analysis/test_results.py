@@ -165,7 +165,7 @@ def test_results_stored_in_format_1_open_whole():
     # Made from [2, 5, 9, 11] with events [1, 0, 1, 0], and the options that the keys name.
     stored = pickle.loads((cases.DATA / "results-1.pickle").read_bytes())
     assert stored["by"]["a"](9) == stored["dikta"](9) == pytest.approx(3 / 8)
-    assert stored["pointwise"](9) == pytest.approx(stored["pointwise"].estimate[2])
+    assert stored["varying"](9) == pytest.approx(stored["varying"].estimate[2])
     assert stored["sizer"].selected_bandwidth > 0
     assert stored["causes"][2](9) == pytest.approx(3 / 8)
     assert stored["conditional"][0].bandwidth.covariate == 1

@@ -133,6 +133,17 @@ def test_a_window_without_events_still_has_an_upper_limit():
     fit = classical([1, 2, *[20] * 10], [1, 1, *[0] * 10], estimand="hazard", bandwidth=3)
     assert fit(10) == 0
     assert fit.interval(10) == pytest.approx((0, Z**2 * 5 / 7 / (3 * 10)))
+    assert fit.interval(21) == (0, np.inf)
+    assert "unbounded" in repr(fit.value_at(21))
+
+
+def test_a_hazard_from_few_events_is_as_unsure_as_their_count():
+    time = np.linspace(1, 60, 60)
+    fit = jps.presmooth(time, np.isin(time, [10, 25, 40]), estimand="hazard")
+    one_event = 5 / 7 / (fit.bandwidth.smoothing * fit.at_risk(12))
+    for limit, side in zip(fit.interval(12), (-1, 1), strict=True):
+        assert side * (limit - fit(12)) >= Z * np.sqrt(limit * one_event) * (1 - 1e-9)
+    assert (fit.interval([9, 12, 41])[0] > 0).tolist() == [False, True, False]
 
 
 def test_the_bootstrap_interval_is_near_the_analytic_one():

@@ -117,7 +117,7 @@ def test_the_default_grid_holds_the_minimum_that_the_papers_misses():
 def test_without_presmoothing_only_the_smoothing_bandwidth_is_chosen():
     sample = cases.padded(*cases.alloauto("allo"))
     both = bandwidths.bootstrap(KEY, sample, "hazard", resamples=50)
-    classical = bandwidths.bootstrap(KEY, sample, "hazard", resamples=50, presmoothing=False)
+    classical = bandwidths.bootstrap(KEY, sample, "hazard", resamples=50, classical=True)
     assert classical.presmoothing == 0
     np.testing.assert_allclose(classical.surface.mise, both.surface.mise[:1], rtol=1e-10)
 

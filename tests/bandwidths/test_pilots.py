@@ -8,7 +8,7 @@ from jaxpresmooth import core
 from jaxpresmooth.bandwidths import _constants
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot, prediction_error
 from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot, time_density_pilot
-from jaxpresmooth.bandwidths._digest import make_digest, quantile
+from jaxpresmooth.bandwidths._digest import make_digest, time_quantile
 from jaxpresmooth.bandwidths._mixture import mixture_roughness
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._minimise import minimise
@@ -42,7 +42,7 @@ def test_combined_roughness_is_that_of_the_convolution(ratio):
 def test_quantiles_treat_weights_as_repeated_rows(level):
     time, event = cases.lifetimes(0, digits=1)
     weight = np.random.default_rng(0).integers(0, 4, 50)
-    found = quantile(cases.padded(time, event, weight), jnp.asarray(level, float))
+    found = time_quantile(cases.padded(time, event, weight), jnp.asarray(level, float))
     assert found == pytest.approx(np.quantile(time.repeat(weight), level), abs=1e-12)
 
 

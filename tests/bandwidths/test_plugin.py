@@ -34,7 +34,7 @@ def test_smooth_curves_on_alloauto(kernel, estimand):
         options = {"kernel": kernel, "pilots": Pilots(**expected["given_pilots"])}
         chosen = bandwidths.plugin(sample, estimand, **options)
         np.testing.assert_allclose(chosen[:2], expected[f"{estimand}_plugin"], rtol=0.02)
-        classical = bandwidths.plugin(sample, estimand, presmoothing=False, **options)
+        classical = bandwidths.plugin(sample, estimand, classical=True, **options)
         np.testing.assert_allclose(
             classical[:2], [0, expected[f"{estimand}_plugin_classical"]], rtol=0.02
         )
@@ -79,8 +79,8 @@ def test_the_search_finds_the_minimum_that_scipy_does(parts):
         jnp.array(100.0),
         as_kernel("biweight"),
     )
-    search = jax.jit(_amise.smooth_curve_bandwidths, static_argnames=("kernel", "presmoothing"))
-    b1, b2, converged, _ = search(parts, size, jnp.array(3.0), kernel, presmoothing=True)
+    search = jax.jit(_amise.smooth_curve_bandwidths, static_argnames=("kernel", "classical"))
+    b1, b2, converged, _ = search(parts, size, jnp.array(3.0), kernel, classical=False)
     amise = jax.jit(_amise.amise, static_argnames="kernel")
     best = optimize.differential_evolution(
         lambda b: float(amise(*b, parts, size, kernel)), [(0, 3), (0.01, 3)], seed=0, tol=1e-9
@@ -129,9 +129,12 @@ def test_the_lognormal_reference_gives_the_pilot_of_its_formula():
     assert chosen.pilots.variance == pytest.approx(expected, rel=0.01)
 
 
-def test_the_pointwise_bandwidth_follows_theory_and_stays_bounded():
+def test_the_varying_bandwidth_follows_theory_and_stays_bounded():
     sample = core.make_sample(*cases.lifetimes(0, 10**5, shapes=(4, 8)))
-    varying, overall = bandwidths.pointwise(sample, weight_quantiles=(0.2, 0.9))  # α is 0 inside
+    overall = bandwidths.plugin(sample, weight_quantiles=(0.2, 0.9))  # α is 0 inside
+    varying = bandwidths.varying(sample, overall, weight_quantiles=(0.2, 0.9))
+    with pytest.raises(ValueError, match="what plugin chose for the hazard"):
+        bandwidths.varying(sample, overall, "hazard")
 
     def hazards(t):
         return 4 * t**3, 8 * t**7 / 1.2**8

@@ -122,8 +122,16 @@ def test_the_product_hazard_is_its_two_factors():
     np.testing.assert_allclose(core.product_hazard(sample_of(EVENT), AT, 0.6, 0.4), p * leaving)
 
 
-def test_a_pointwise_bandwidth_applies_to_the_whole_sum_up_to_its_time():
-    sample, bandwidth = sample_of(EVENT), 0.3 + 0.2 * TIME
+@pytest.mark.parametrize("ends", [([0, 10], [1, 11]), ([10.0, 0.0], [11.0, 1.0])])
+def test_a_varying_bandwidth_takes_whole_numbers_and_any_order(ends):
+    for varying in (core.Varying(*ends), core.Varying(*map(np.array, ends))):
+        assert varying(0.9) == pytest.approx(1.9)
+        with pytest.raises(ValueError, match="must be one number"):
+            core.local_linear_events(sample_of(EVENT), varying)
+
+
+def test_a_varying_bandwidth_applies_to_the_whole_sum_up_to_its_time():
+    sample, bandwidth = sample_of(EVENT), core.Varying(TIME, 0.3 + 0.2 * TIME)
     at = TIME[5::6]
     expected = [
         slow.curve(
@@ -136,11 +144,11 @@ def test_a_pointwise_bandwidth_applies_to_the_whole_sum_up_to_its_time():
         for t in at
     ]
     np.testing.assert_allclose(
-        core.cumulative_hazard(core.smooth_events_pointwise(sample, bandwidth), at),
+        core.cumulative_hazard(core.smooth_events(sample, bandwidth), at),
         expected,
         rtol=1e-3,
     )
-    constant = core.smooth_events_pointwise(sample, 0 * TIME + 0.4)
+    constant = core.smooth_events(sample, core.Varying(TIME, 0 * TIME + 0.4))
     np.testing.assert_allclose(
         core.survival(constant, AT), core.survival(core.smooth_events(sample, 0.4), AT)
     )

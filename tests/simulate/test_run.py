@@ -37,7 +37,7 @@ def printed(process):
 
 def assert_same(found, expected):
     assert (found.replicates, found.failed) == (expected.replicates, expected.failed)
-    for name in ("mean", "error", "values"):
+    for name in ("mean", "standard_error", "values"):
         jax.tree.map(np.testing.assert_array_equal, getattr(found, name), getattr(expected, name))
 
 
@@ -53,13 +53,13 @@ def test_summaries_are_those_of_the_successful_replicates_in_any_chunks(chunk_si
     for name, leaf in values.items():
         np.testing.assert_allclose(results.values[name], leaf, rtol=1e-13)
         np.testing.assert_allclose(results.mean[name], leaf[succeeded].mean(axis=0))
-        np.testing.assert_allclose(results.error[name], stats.sem(1.0 * leaf[succeeded]))
+        np.testing.assert_allclose(results.standard_error[name], stats.sem(1.0 * leaf[succeeded]))
 
 
 def test_a_study_in_which_all_fail_says_so():
     results = simulate.run(lambda key: jnp.nan * jax.random.uniform(key), 5)
     assert results.failed == 5
-    assert np.isnan([results.mean, results.error]).all()
+    assert np.isnan([results.mean, results.standard_error]).all()
 
 
 def test_memory_does_not_grow_with_the_replicates():
@@ -121,7 +121,9 @@ def test_a_checkpoint_of_format_1_is_resumed_and_extended(tmp_path):
     expected = simulate.run(replicate, 60, chunk_size=20, keep=True)
     assert found.failed == expected.failed
     np.testing.assert_allclose(found.values["draws"], expected.values["draws"], rtol=1e-12)
-    np.testing.assert_allclose(found.error["root"], expected.error["root"], rtol=1e-12)
+    np.testing.assert_allclose(
+        found.standard_error["root"], expected.standard_error["root"], rtol=1e-12
+    )
     assert (folder / "values-40.npz").exists()
 
 

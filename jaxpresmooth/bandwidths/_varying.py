@@ -4,7 +4,6 @@ Reference: Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equation 26
 """
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +11,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth.bandwidths._amise import step_bandwidth
-from jaxpresmooth.bandwidths._arguments import standardise
+from jaxpresmooth.bandwidths._arguments import as_quantiles, bin_count, standardise
 from jaxpresmooth.bandwidths._digest import FINE_BINS, Digest, make_digest
 from jaxpresmooth.bandwidths._ingredients import local_estimates
 from jaxpresmooth.bandwidths._local_smoothing import local_smoothing
-from jaxpresmooth.bandwidths._plugin import plugin
 from jaxpresmooth.bandwidths._result import Pilots, Selection, Status
-from jaxpresmooth.core._curves import as_estimand
+from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
 from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
 from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.core._varying import Varying
@@ -29,35 +27,40 @@ _FLOOR = 0.1
 _POINTS = 400
 
 
-def pointwise(
-    sample: Sample, estimand: str = "survival", **options: Any
-) -> tuple[Varying, Selection]:
-    """A bandwidth b(t), and the plug-in's constant ones. The options are those of `plugin`.
+def varying(
+    sample: Sample,
+    selection: Selection,
+    estimand: str = "survival",
+    *,
+    kernel: Kernel | str = "biweight",
+    weight_quantiles: tuple[ArrayLike, ArrayLike] = (0.2, 0.8),
+    upper_limit: ArrayLike = 1.0,
+    bins: int | None = FINE_BINS,
+) -> Varying:
+    """A bandwidth b(t), from the `selection` that `plugin` made with the same arguments.
 
-    For step curves b(t) is for presmoothing: (e_K·q(t) / (2n·d_K²·α(t)²))^(1/3) between the weight
-    quantiles. Pass `b(sample.time)` to `core.smooth_events_pointwise`. For the density and hazard
-    it is Müller and Wang's smoothing bandwidth, which `core.density` and `core.hazard` take as is.
+    For step curves it is for `core.smooth_events`: (e_K·q(t) / (2n·d_K²·α(t)²))^(1/3) between the
+    weight quantiles. For `core.density` and `core.hazard` it is Müller and Wang's smoothing
+    bandwidth.
     """
-    overall = plugin(sample, estimand, **options)
-    bins = options.get("bins", FINE_BINS) or len(sample.time)
-    digest, _ = make_digest(sample, tuple(options.get("weight_quantiles", (0.2, 0.8))), bins)
-    kernel, upper_limit = (
-        as_kernel(options.get("kernel", "biweight")),
-        options.get("upper_limit", 1.0),
-    )
-    if overall.smoothing is not None:
-        return _vary_smoothing(digest, overall, upper_limit, as_estimand(estimand), kernel), overall
-    pilots = standardise(overall.pilots, digest)
-    return _vary_presmoothing(digest, pilots, overall.status, upper_limit, kernel), overall
+    estimand, kernel = as_estimand(estimand), as_kernel(kernel)
+    is_step = estimand in STEP_ESTIMANDS
+    if not isinstance(selection, Selection) or is_step != (selection.pilots.curvature is not None):
+        raise ValueError(f"selection must be what plugin chose for the {estimand}.")
+    digest, _ = make_digest(sample, as_quantiles(weight_quantiles), bin_count(sample, bins))
+    if not is_step:
+        return _vary_smoothing(digest, selection, upper_limit, estimand, kernel)
+    pilots = standardise(selection.pilots, digest)
+    return _vary_presmoothing(digest, pilots, selection.status, upper_limit, kernel)
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel"))
 def _vary_smoothing(
-    digest: Digest, overall: Selection, upper_limit: ArrayLike, estimand: str, kernel: Kernel
+    digest: Digest, selection: Selection, upper_limit: ArrayLike, estimand: str, kernel: Kernel
 ) -> Varying:
-    b1, b2 = jax.tree.map(lambda b: b / digest.unit, overall[:2])
+    b1, b2 = jax.tree.map(lambda b: b / digest.unit, selection[:2])
     times, values = local_smoothing(digest, b1, b2, digest.limit(upper_limit), estimand, kernel)
-    values = jnp.where(overall.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)
+    values = jnp.where(selection.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)
     return Varying((times + digest.shift) * digest.unit, values * digest.unit)
 
 
