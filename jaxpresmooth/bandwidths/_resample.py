@@ -99,7 +99,7 @@ def _counts(key: Array, population: Population) -> Array:
         is_drawn = (block * _BLOCK + jnp.arange(_BLOCK, dtype=block.dtype) < draws).astype(
             counts.dtype
         )
-        row = jnp.searchsorted(cumulative, for_row * cumulative[-1], side="right")
+        row = _row_holding(cumulative, for_row * cumulative[-1])
         if pairs is not None:
             counts = counts.at[2, pairs.entry_row[row]].add(is_drawn)
             row = pairs.exit_row[row]
@@ -107,3 +107,15 @@ def _counts(key: Array, population: Population) -> Array:
 
     counts = jnp.zeros((2 if pairs is None else 3, len(sample.time)), cumulative.dtype)
     return jax.lax.fori_loop(jnp.int32(0), -(-draws // _BLOCK), add_block, counts)
+
+
+def _row_holding(cumulative: Array, shares: Array) -> Array:
+    """`searchsorted` to the right, for shares below the total. Keeping one bound makes it faster."""
+    bits = (len(cumulative) - 1).bit_length()
+
+    def halve(row: Array, step: Array) -> tuple[Array, None]:
+        passed = cumulative.at[row + step - 1].get(mode="clip", wrap_negative_indices=False)
+        return jnp.where(passed <= shares, row + step, row), None
+
+    steps = 1 << jnp.arange(bits, dtype=jnp.int32)
+    return jax.lax.scan(halve, jnp.zeros(shares.shape, jnp.int32), steps, reverse=True)[0]
