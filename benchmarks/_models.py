@@ -39,6 +39,13 @@ def piecewise(first: float, *changes: tuple[float, float]) -> Lifetime:
     return Lifetime(lambda t: first * t + sum(by * jnp.maximum(t - at, 0) for at, by in changes))
 
 
+def mixture(share: float, first: Lifetime, second: Lifetime) -> Lifetime:
+    """Two kinds of subject, with this share of the first."""
+    return Lifetime(
+        lambda t: -jnp.log(share * first.survival(t) + (1 - share) * second.survival(t))
+    )
+
+
 PAPER = {name: simulate.paper_2013(name) for name in ("I", "II", "III", "IV")}
 HUMP = Model(lognormal(0.0, 0.8), weibull(1.0, 2.0))
 BUMP = Model(bumpy(0.4, (0.6, 0.8, 0.15)), weibull(1.0, 1.6))
@@ -52,11 +59,28 @@ DEVELOPMENT = PAPER | {
     "Rising late": Model(Lifetime(lambda t: 0.2 * t + 0.002 * jnp.expm1(4 * t)), weibull(1.0, 5.0)),
     "Piecewise": Model(piecewise(0.5, (0.4, 1.0), (0.9, -0.7)), weibull(1.0, 2.0)),
 }
-# And not run on these until it was fixed.
+# It was not tuned on these, but some of its details changed after they were first run.
 HELD_OUT = {
     "Log-logistic": Model(Lifetime(lambda t: jnp.log1p(t**2.5)), lognormal(-0.85, 0.7)),
     "Two bumps": Model(bumpy(0.3, (0.4, 0.4, 0.12), (0.7, 1.2, 0.18)), weibull(2.0, 2.2)),
     "Cured share": Model(Lifetime(lambda t: -0.6 * jnp.expm1(-1.5 * t)), uniform(0.3, 2.5)),
     "Wave": Model(Lifetime(lambda t: t + 0.12 * jnp.sin(5 * t)), weibull(1.0, 4.0)),
     "Step down": Model(piecewise(1.2, (0.35, -0.8)), weibull(1.5, 1.0)),
+}
+# Nothing in its estimates has changed since these were written.
+UNSEEN = {
+    "Gamma": Model(Lifetime(lambda t: 3 * t - jnp.log1p(3 * t + 4.5 * t**2)), weibull(1.0, 1.5)),
+    "Gompertz": Model(Lifetime(lambda t: 0.15 * jnp.expm1(2 * t)), uniform(0.0, 2.0)),
+    "Pareto": Model(Lifetime(lambda t: 1.5 * jnp.log1p(t)), weibull(2.0)),
+    "Two Weibulls": Model(mixture(0.35, weibull(3.0, 0.5), weibull(4.0, 1.5)), weibull(1.0, 2.5)),
+    "Lognormal": Model(lognormal(0.0, 1.2), lognormal(-0.4, 0.6)),
+    "Step up": Model(piecewise(0.3, (0.6, 1.2)), uniform(0.0, 2.0)),
+    "U shape": Model(
+        Lifetime(lambda t: 0.3 * t + 0.8 * ((t - 0.7) ** 3 + 0.343)), weibull(1.0, 1.2)
+    ),
+    "Late bump": Model(bumpy(0.5, (0.4, 1.0, 0.1)), uniform(0.3, 2.5)),
+    "Early bump": Model(bumpy(0.3, (0.3, 0.25, 0.08)), weibull(1.5, 1.3)),
+    "Delayed onset": Model(weibull(1.3, shift=0.3), weibull(1.0)),
+    "Flat, little censored": Model(weibull(1.0), weibull(1.0, 4.0)),
+    "Linear": Model(Lifetime(lambda t: 0.3 * t + 0.5 * t**2), weibull(2.0, 0.6)),
 }

@@ -16,13 +16,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from _harness import platform_text, print_table
-from _models import DEVELOPMENT, HELD_OUT
+from _models import DEVELOPMENT, HELD_OUT, UNSEEN
 from _peers import PEERS, peer_curves
 from _studies import in_parallel
 
 from jaxpresmooth import bandwidths, core, simulate
 
-MODELS = DEVELOPMENT | HELD_OUT
 REPLICATES = {150: 400, 50: 200, 1000: 200}
 # For survPresmooth's hazard, for the other hazards, and for survPresmooth's density.
 PEER_REPLICATES = {150: (150, 40, 25), 50: (40, 20, 8), 1000: (12, 6, 4)}
@@ -37,6 +36,13 @@ class Drawn:
     event: np.ndarray
     at: np.ndarray
     model: simulate.Model
+
+
+def model_sets(n: int) -> dict[str, dict[str, simulate.Model]]:
+    """The sets that are reported apart."""
+    return {"Development": DEVELOPMENT, "Held out": HELD_OUT} | (
+        {"Unseen": UNSEEN} if n == 150 else {}
+    )
 
 
 def draw(model: simulate.Model, n: int) -> Drawn:
@@ -116,7 +122,7 @@ def report(n: int, table: dict[str, dict[tuple[str, str], simulate.Estimate]]) -
         )
 
     rows = []
-    for title, models in (("Development", DEVELOPMENT), ("Held out", HELD_OUT)):
+    for title, models in model_sets(n).items():
         rows += [[name, *(cell(table[name].get(key)) for key in columns)] for name in models]
         rows.append([f"**{title}**", *(mean(models, key) for key in columns)])
     header = ["Model", *(f"{CURVES[estimand]}: {method}" for estimand, method in columns)]
@@ -127,7 +133,7 @@ def main(keep: pathlib.Path | None, only_peers: bool) -> None:
     """Print a table for each size."""
     for n, replicates in REPLICATES.items():
         table = {}
-        for name, model in MODELS.items():
+        for name, model in (pair for models in model_sets(n).values() for pair in models.items()):
             drawn = draw(model, n)
             theirs = their_curves(name, n, drawn, keep)
             if not only_peers:

@@ -110,7 +110,7 @@ def _counts(key: Array, population: Population) -> Array:
 
 
 def _row_holding(cumulative: Array, shares: Array) -> Array:
-    """`searchsorted` to the right, for shares below the total. Keeping one bound makes it faster."""
+    """`searchsorted` to the right, for shares below the total. Faster, by keeping one bound."""
     bits = (len(cumulative) - 1).bit_length()
 
     def halve(row: Array, step: Array) -> tuple[Array, None]:
