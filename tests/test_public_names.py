@@ -9,6 +9,7 @@ import inspect
 import types
 
 import jaxpresmooth as jps
+from jaxpresmooth.analysis._presmooth import _Options
 from tests import cases
 
 
@@ -82,6 +83,11 @@ def test_the_public_names_and_signatures_are_those_on_record():
         sorted({*public(), *results()})
         == (cases.DATA / "public.txt").read_text("utf-8").splitlines()
     )
+
+
+def test_type_checkers_know_every_keyword_of_presmooth():
+    keywords = set(inspect.signature(jps.presmooth).parameters) - {"time", "event", "data", "by"}
+    assert set(_Options.__annotations__) == keywords
 
 
 if __name__ == "__main__":

@@ -71,3 +71,19 @@ def test_a_choice_of_no_presmoothing_is_inside_the_mise_plot():
 def test_a_fixed_bandwidth_has_no_mise_plot():
     with pytest.raises(ValueError, match="not selected"):
         jps.presmooth([1, 2], bandwidth=1).plot_mise()
+
+
+def test_a_hazard_past_the_last_time_is_drawn_without_its_infinite_limit():
+    fit = jps.presmooth(*cases.alloauto("allo"), estimand="h", bandwidth=(5, 9), at=[1, 90])
+    ax = fit.plot()
+    assert np.isfinite(ax.get_ylim()).all()
+    assert 60 < ax.collections[0].get_paths()[0].vertices[:, 0].max() <= 60.625
+
+
+def test_a_mise_plot_says_when_it_is_not_of_the_curves_own_bandwidth():
+    rows = cases.alloauto("allo")
+    fit = jps.presmooth(*rows, missing="dikta")
+    assert "eisb and model average" in repr(fit)
+    assert fit.plot_mise().get_xlabel() == "Subdensity bandwidth"
+    legend = jps.presmooth(*rows, bandwidth="varying").plot_mise().get_legend()
+    assert legend.get_title().get_text() == "The best constant"
