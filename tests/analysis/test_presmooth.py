@@ -149,10 +149,9 @@ def test_the_default_is_the_pure_automatic_method_in_any_row_order(estimand):
     fit, backwards = (jps.presmooth(time[::s], event[::s], estimand=estimand) for s in (1, -1))
     with jax.enable_x64(True):
         sample = cases.padded(time, event)
-        pure = np.asarray(jps.bandwidths.auto(sample, "hazard").estimator(sample, fit.times))
+        pure = np.asarray(jps.bandwidths.auto(sample, estimand).estimator(sample, fit.times))
     assert fit.bandwidth.selector == "model_average"
     np.testing.assert_allclose(fit.estimate, backwards.estimate, rtol=1e-12)
-    if estimand == "hazard":
-        np.testing.assert_allclose(fit.estimate, pure)
+    np.testing.assert_allclose(fit.estimate, pure)
     kernel = jps.presmooth(time, event, bandwidth=fit.bandwidth.presmoothing)
     np.testing.assert_allclose(fit.event_probability, kernel.event_probability)

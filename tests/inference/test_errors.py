@@ -68,11 +68,12 @@ def test_at_bandwidth_0_the_jackknife_is_greenwoods_formula():
 @pytest.mark.parametrize(
     ("estimator", "late"),
     [
+        (Estimator("survival", 0.2), True),
         (Estimator("survival", 0.6, tie_limit=4.0), True),
         (Estimator("cumulative_hazard", 0.3, presmoother="ipw"), False),
         (Estimator("hazard", 0.2, 0.3, boundary="left"), False),
     ],
-    ids=["late entry", "missing events", "hazard"],
+    ids=["late entry", "tie limit", "missing events", "hazard"],
 )
 def test_the_binned_error_is_within_two_percent_of_the_exact_one(estimator, late):
     time, event, entry = cases.late_entrants(4, 4000)
