@@ -59,7 +59,7 @@ DEVELOPMENT = PAPER | {
     "Rising late": Model(Lifetime(lambda t: 0.2 * t + 0.002 * jnp.expm1(4 * t)), weibull(1.0, 5.0)),
     "Piecewise": Model(piecewise(0.5, (0.4, 1.0), (0.9, -0.7)), weibull(1.0, 2.0)),
 }
-# It was not tuned on these, but some of its details changed after they were first run.
+# It is not tuned on these, but some of its details were settled with them in view.
 HELD_OUT = {
     "Log-logistic": Model(Lifetime(lambda t: jnp.log1p(t**2.5)), lognormal(-0.85, 0.7)),
     "Two bumps": Model(bumpy(0.3, (0.4, 0.4, 0.12), (0.7, 1.2, 0.18)), weibull(2.0, 2.2)),
@@ -67,7 +67,7 @@ HELD_OUT = {
     "Wave": Model(Lifetime(lambda t: t + 0.12 * jnp.sin(5 * t)), weibull(1.0, 4.0)),
     "Step down": Model(piecewise(1.2, (0.35, -0.8)), weibull(1.5, 1.0)),
 }
-# Nothing in its estimates has changed since these were written.
+# These have no part in its design. Tuning on them would spoil the README's figures.
 UNSEEN = {
     "Gamma": Model(Lifetime(lambda t: 3 * t - jnp.log1p(3 * t + 4.5 * t**2)), weibull(1.0, 1.5)),
     "Gompertz": Model(Lifetime(lambda t: 0.15 * jnp.expm1(2 * t)), uniform(0.0, 2.0)),

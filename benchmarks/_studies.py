@@ -25,6 +25,13 @@ def cell(ours: simulate.Estimate, printed: float | None, digits: int = 2) -> str
     return f"{ours.value:.{digits}f} ± {error:.{digits}f}{failed}{paper}"
 
 
+def draw_samples(model: Any, n: int, replicates: int, seed: int = 0) -> tuple[Any, list[jax.Array]]:
+    """A study's samples, stacked on the host, and a further key for each."""
+    for_samples, keys = jax.random.split(jax.random.key(seed), (2, replicates))
+    samples = jax.jit(jax.vmap(lambda key: model.sample(key, n)))(for_samples)
+    return jax.device_get(samples), list(keys)
+
+
 def in_parallel(
     program: Callable[..., Any], model: Any, n: int, replicates: int, *arguments: Any, seed: int = 0
 ) -> Any:
@@ -32,9 +39,7 @@ def in_parallel(
 
     Unlike `simulate.run`, this compiles the program once for all models.
     """
-    for_samples, keys = jax.random.split(jax.random.key(seed), (2, replicates))
-    samples = jax.device_get(jax.jit(jax.vmap(lambda key: model.sample(key, n)))(for_samples))
-    keys = list(keys)
+    samples, keys = draw_samples(model, n, replicates, seed)
 
     def replicate(i: int) -> Any:
         with jax.enable_x64(True):

@@ -18,7 +18,7 @@ import numpy as np
 from _harness import platform_text, print_table
 from _models import DEVELOPMENT, HELD_OUT, UNSEEN
 from _peers import PEERS, peer_curves
-from _studies import in_parallel
+from _studies import draw_samples, in_parallel
 
 from jaxpresmooth import bandwidths, core, simulate
 
@@ -47,25 +47,24 @@ def model_sets(n: int) -> dict[str, dict[str, simulate.Model]]:
 
 def draw(model: simulate.Model, n: int) -> Drawn:
     """The samples that `in_parallel` draws, and the points."""
-    keys = jax.random.split(jax.random.key(0), (2, REPLICATES[n]))[0]
-    sample = jax.jit(jax.vmap(lambda key: model.sample(key, n)))(keys)
+    sample, _ = draw_samples(model, n, REPLICATES[n])
     at = jnp.linspace(*model.observed.quantile(jnp.array([0.2, 0.8])), 61)
-    return Drawn(np.array(sample.time), np.array(sample.event), np.array(at), model)
+    return Drawn(sample.time, sample.event, np.array(at), model)
 
 
 @jax.jit
 def our_curves(_: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
     """Every curve by "auto", by the plug-in, and for step curves without presmoothing."""
     automatic, curves = bandwidths.auto(sample, "hazard").estimator, {}
+    chosen = {estimand: bandwidths.plugin(sample, estimand) for estimand in CURVES}
     for estimand in CURVES:
-        plugin = core.Estimator(estimand, *bandwidths.plugin(sample, estimand)[:2], boundary="left")
+        plugin = core.Estimator(estimand, *chosen[estimand][:2], boundary="left")
         curves[estimand, "auto"] = dataclasses.replace(automatic, estimand=estimand)(sample, at)
         curves[estimand, "plug-in"] = plugin(sample, at)
         if plugin.smoothing is None:
             curves[estimand, "classical"] = core.Estimator(estimand)(sample, at)
-    constant = bandwidths.plugin(sample, "hazard")
-    varying = bandwidths.varying(sample, constant, "hazard")
-    local = core.Estimator("hazard", constant.presmoothing, varying, boundary="left")
+    varying = bandwidths.varying(sample, chosen["hazard"], "hazard")
+    local = core.Estimator("hazard", chosen["hazard"].presmoothing, varying, boundary="left")
     curves["hazard", "varying"] = local(sample, at)
     return curves
 
@@ -112,7 +111,7 @@ def report(n: int, table: dict[str, dict[tuple[str, str], simulate.Estimate]]) -
         cells = np.array([table[name][key][:2] for name in models if key in table[name]])
         value = np.exp(np.log(cells[:, 0]).mean())
         error = value * np.linalg.norm(cells[:, 1] / cells[:, 0]) / len(cells)
-        return f"**{value:.2f}** ± {error:.2f}"
+        return f"**{value:.2f}** ± {max(error, 0.01):.2f}"  # never shown as 0
 
     def cell(found: simulate.Estimate | None) -> str:
         return (

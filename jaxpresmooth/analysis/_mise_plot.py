@@ -4,11 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxpresmooth.analysis._axes import (
-    COLOURS,
-    axes,
-    time_label,
-)
+from jaxpresmooth.analysis._axes import COLOURS, axes, time_label
 from jaxpresmooth.analysis._bandwidth import Bandwidth
 from jaxpresmooth.analysis._report import number
 

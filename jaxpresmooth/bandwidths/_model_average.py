@@ -98,11 +98,12 @@ def _cells(digest: Digest) -> tuple[Array, Array]:
 
     x = jnp.concatenate([centres, jnp.stack([jnp.maximum(lower, 1e-3), jnp.ones_like(lower)])])
     scales = jax.vmap(standardised)(jnp.stack([jnp.log(x), jnp.sqrt(x), x]))
-    # A hair further, so that rounding leaves the origin and the last time inside.
-    times = (digest.origin + digest.shift + length * edges) * digest.unit
     # Far from the window a line would outweigh everything else, so distances are squeezed there.
+    scales = 8 * jnp.arcsinh(scales / 8)
+    times = (digest.origin + digest.shift + length * edges) * digest.unit
+    # A hair further, so that rounding leaves the origin and the last time inside.
     hair = 16 * epsilon(times)
-    return times.at[0].mul(1 - hair).at[-1].mul(1 + hair), 8 * jnp.arcsinh(scales / 8)
+    return times.at[0].mul(1 - hair).at[-1].mul(1 + hair), scales
 
 
 def _covariance(z: Array, slope: Array, length: Array, amplitude: Array) -> Array:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core._numerics import as_probability, divide, dot
+from jaxpresmooth.core._numerics import as_probability, divide, dot, from_zero
 from jaxpresmooth.core._occurrences import occurrences
 from jaxpresmooth.core._sample import Sample
 
@@ -48,8 +48,3 @@ def model_curve(model: HazardModel, sample: Sample, at: Array, estimand: str) ->
     if estimand == "density":
         log_curve -= jnp.interp(at, edges, from_zero(jnp.exp(log_hazard) * jnp.diff(edges)))
     return jnp.where((at < edges[0]) | (at > edges[-1]), 0, jnp.exp(log_curve))
-
-
-def from_zero(values: Array) -> Array:
-    """The running total at each edge, from a value in each cell."""
-    return jnp.append(jnp.zeros_like(values[0]), jnp.cumsum(values))

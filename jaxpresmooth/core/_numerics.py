@@ -33,6 +33,11 @@ def previous(values: Array, first: ArrayLike) -> Array:
     return jnp.concatenate([jnp.full(1, first, values.dtype), values[:-1]])
 
 
+def from_zero(values: Array) -> Array:
+    """The running total before the first value and after each."""
+    return jnp.append(jnp.zeros_like(values[0]), jnp.cumsum(values))
+
+
 def differentiate(function: Function, order: int = 1) -> Function:
     """A scalar function's derivative of the given order."""
     for _ in range(order):

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.core._numerics import previous
+from jaxpresmooth.core._numerics import from_zero, previous
 from jaxpresmooth.core._sample import Sample, weighted_range
 
 _POINTS_PER_CELL = 8
@@ -35,7 +35,7 @@ def occurrences(sample: Sample, edges: Array) -> tuple[Array, Array]:
     starts, rows = stretches(sample)
 
     def passed(values: Array, at: Array) -> Array:
-        return jnp.interp(at, starts, jnp.append(jnp.zeros_like(at[0]), jnp.cumsum(values))[rows])
+        return jnp.interp(at, starts, from_zero(values)[rows])
 
     inner = (jnp.arange(_POINTS_PER_CELL, dtype=edges.dtype) + 0.5) / _POINTS_PER_CELL
     points = (edges[:-1, None] + jnp.diff(edges)[:, None] * inner[None]).ravel()

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 
 from jaxpresmooth.core._curves import hazard_increments, with_cumulative_hazard
-from jaxpresmooth.core._hazard_model import HazardModel, from_zero, refit
-from jaxpresmooth.core._numerics import as_probability, divide, previous, root
+from jaxpresmooth.core._hazard_model import HazardModel, refit
+from jaxpresmooth.core._numerics import as_probability, divide, from_zero, previous, root
 from jaxpresmooth.core._occurrences import stretches
 from jaxpresmooth.core._sample import Sample, subject_weight, tie_totals, with_event
 

@@ -23,7 +23,8 @@ class Varying(NamedTuple):
         """The bandwidth at these times."""
         times = as_float(self.times)
         at, values = (jnp.asarray(x, times.dtype) for x in (at, self.values))
-        return jnp.interp(at, jnp.sort(times), values[jnp.argsort(times)])
+        order = jnp.argsort(times)
+        return jnp.interp(at, times[order], values[order])
 
 
 def map_bandwidths(function: Callable[[Array], Array], bandwidths: Any) -> Any:

@@ -17,14 +17,14 @@ from jaxpresmooth.core._varying import at_bandwidth
 
 
 def count_limits(
-    estimator: Estimator, sample: Sample, at: Array, critical: Array
+    estimator: Estimator, sample: Sample, at: Array, estimate: Array, critical: Array
 ) -> tuple[Array, Array]:
     """The Poisson score interval, opened up where the data are silent.
 
     Before the first event and after the last, the curve could be 0. After the last time it could
     be anything.
     """
-    estimate, unseen = estimator(sample, at), critical**2 * _one_event(estimator, sample, at)
+    unseen = critical**2 * _one_event(estimator, sample, at)
     centre, reach = estimate + unseen / 2, root(unseen * (estimate + unseen / 4))
     may_be_event = (sample.weight != 0) & (of_cause(sample).event != 0)
     first = jnp.min(sample.time, where=may_be_event, initial=jnp.inf)

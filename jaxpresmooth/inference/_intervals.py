@@ -123,6 +123,7 @@ def _limits(
             spread = root(spread**2 + unseen_variance(one, rows, points))
         return limits(one(rows, points), spread, critical, one.estimand, scale)
 
+    estimate = estimator(sample, at)
     if steady is None or is_step(estimator):
         lower, upper = about(steady or (estimator, sample))
     else:
@@ -131,9 +132,8 @@ def _limits(
         own = dataclasses.replace(estimator, tie_limit=limit), sample
         both = jax.tree.map(lambda x, y: jnp.stack([jnp.asarray(x, y.dtype), y]), own, steady)
         lower, upper = jax.lax.map(about, both)
-        least, most = count_limits(estimator, sample, at, critical)
+        least, most = count_limits(estimator, sample, at, estimate, critical)
         lower, upper = jnp.minimum(lower.min(axis=0), least), jnp.maximum(upper.max(axis=0), most)
-    estimate = estimator(sample, at)
     return jnp.minimum(lower, estimate), jnp.maximum(upper, estimate)
 
 
