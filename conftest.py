@@ -8,6 +8,9 @@ import jax
 import matplotlib
 import pytest
 
+from jaxpresmooth import core
+from jaxpresmooth.core import Estimator
+
 matplotlib.use("Agg")
 # Any silent broadcast or change of dtype in the package is an error.
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -18,6 +21,12 @@ if jax.__version_info__ < (0, 11):  # later versions reject this flag
     os.environ["XLA_FLAGS"] = (
         f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false"
     )
+
+
+@pytest.fixture(autouse=True)
+def _names_in_examples(doctest_namespace: dict[str, object]) -> None:
+    """A public function's examples run in its public module, which lacks these names."""
+    doctest_namespace.update(jax=jax, jnp=jax.numpy, Estimator=Estimator, core=core)
 
 
 @pytest.fixture(autouse=True)

@@ -3,23 +3,30 @@
 Start with `presmooth`. For jit, vmap and grad, use `core` and `bandwidths`.
 """
 
-from jaxpresmooth import bandwidths, core, datasets, inference, simulate
-from jaxpresmooth.analysis._bandwidth import Bandwidth
-from jaxpresmooth.analysis._cache import use_compilation_cache
-from jaxpresmooth.analysis._conditional import conditional
-from jaxpresmooth.analysis._control import Control
-from jaxpresmooth.analysis._fit import Fit
-from jaxpresmooth.analysis._fits import Fits, Incidences
-from jaxpresmooth.analysis._incidence import cumulative_incidence
-from jaxpresmooth.analysis._logrank import logrank
-from jaxpresmooth.analysis._logrank_result import LogRank
-from jaxpresmooth.analysis._presmooth import presmooth
-from jaxpresmooth.analysis._sizer import sizer
-from jaxpresmooth.analysis._sizer_result import Sizer
-from jaxpresmooth.analysis._summaries import Summaries, Summary
-from jaxpresmooth.analysis._warnings import PresmoothWarning
-from jaxpresmooth.bandwidths import Pilots, Status
+import sys
+
+from jaxpresmooth import _storage, _upgrades, bandwidths, core, datasets, inference, simulate
+from jaxpresmooth.analysis import (
+    Bandwidth,
+    Control,
+    Fit,
+    Fits,
+    Incidences,
+    LogRank,
+    PresmoothWarning,
+    Sizer,
+    Summaries,
+    Summary,
+    conditional,
+    cumulative_incidence,
+    logrank,
+    presmooth,
+    sizer,
+    use_compilation_cache,
+)
+from jaxpresmooth.bandwidths import Pilots
 from jaxpresmooth.core import Kernel
+from jaxpresmooth.core._internal import Status
 
 __version__ = "0.1.0"
 
@@ -49,3 +56,7 @@ __all__ = [
     "sizer",
     "use_compilation_cache",
 ]
+
+
+_storage.publish(sys.modules[__name__])
+_upgrades.install()

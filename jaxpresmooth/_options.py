@@ -1,7 +1,12 @@
 """Checks of named options and counts, shared by every layer."""
 
+from __future__ import annotations
+
 import difflib
 from collections.abc import Iterable
+from typing import TypeVar
+
+_Name = TypeVar("_Name", bound=str)
 
 
 def near_match(name: object, known: Iterable[object]) -> str:
@@ -11,14 +16,14 @@ def near_match(name: object, known: Iterable[object]) -> str:
     return f" Did you mean {by_text[close[0]]!r}?" if close else ""
 
 
-def check_option(argument: str, value: object, allowed: Iterable[str]) -> str:
+def check_option(argument: str, value: object, allowed: Iterable[_Name]) -> _Name:
     """Return `value` if it is one of `allowed`; otherwise raise an error that lists them."""
-    allowed = list(allowed)
-    if isinstance(value, str) and value in allowed:
+    names = list(allowed)
+    if isinstance(value, str) and value in names:
         return value
-    choices = ", ".join(map(repr, allowed))
+    choices = ", ".join(map(repr, names))
     raise ValueError(
-        f"{argument} must be one of {choices}; got {value!r}.{near_match(value, allowed)}"
+        f"{argument} must be one of {choices}; got {value!r}.{near_match(value, names)}"
     )
 
 

@@ -1,18 +1,31 @@
 """Progress bars, for people who are watching."""
 
-import functools
+from __future__ import annotations
+
+import contextlib
+import contextvars
 import sys
 from collections.abc import Collection, Iterator
-from typing import Any, TypeVar
-
-import jax
+from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _QUIET_SECONDS = 2.0
+_SHOWN = contextvars.ContextVar("progress", default=False)
 
 
-def progress(items: Collection[_Item], label: str, *, show: bool) -> Iterator[_Item]:
+@contextlib.contextmanager
+def showing_progress(show: bool) -> Iterator[None]:
+    """Turn bars on or off for the loops inside. Elsewhere they are off."""
+    token = _SHOWN.set(show)
+    try:
+        yield
+    finally:
+        _SHOWN.reset(token)
+
+
+def progress(items: Collection[_Item], label: str, *, show: bool | None = None) -> Iterator[_Item]:
     """Yield the items. Once that has taken a while, show a bar on a terminal or in a notebook."""
+    show = _SHOWN.get() if show is None else show
     if not (show and len(items) > 1 and _is_watched()):
         yield from items
         return
@@ -25,10 +38,3 @@ def progress(items: Collection[_Item], label: str, *, show: bool) -> Iterator[_I
 def _is_watched() -> bool:
     in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
-
-
-def watched_loop(chunks: int, add: functools.partial, totals: Any, *, show: bool) -> Any:
-    """Wait for each chunk of resamples, so that a bar can move and Ctrl-C can stop them."""
-    for chunk in progress(range(chunks), "Resampling", show=show):
-        totals = jax.block_until_ready(add(chunk, totals))
-    return totals

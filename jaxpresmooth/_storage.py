@@ -1,43 +1,63 @@
 """Versioned pickles of results.
 
 A pickle names only `restore`, and each class by its own name, so classes may move but those must
-never change. When a stored field does, raise `FORMAT` and convert the older fields in `restore`.
+never change. When a stored field does, raise `FORMAT` and convert the older fields in `_upgrades`.
 """
+
+from __future__ import annotations
 
 import dataclasses
 import enum
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT = 1
+FORMAT = 2
+
+# A stored value's attributes, of whatever types its class declares.
+Fields = dict[str, Any]
+Reduced = str | tuple[Any, ...]
 
 _Class = TypeVar("_Class", bound=type)
-_MAKERS: dict[str, Callable[..., Any]] = {}
+_MAKERS: dict[str, Callable[..., object]] = {}
+# From a name and a format to what converts such fields to today's.
+UPGRADES: dict[tuple[str, int], Callable[[Fields], Fields]] = {}
+# The same, where the conversion has to build the value itself.
+REBUILDERS: dict[tuple[str, int], Callable[..., object]] = {}
 
 
 def stored(cls: _Class) -> _Class:
     """Pickle a dataclass, named tuple or enumeration by its name and those of its fields."""
     _MAKERS.setdefault(cls.__name__, cls)
     cls.__reduce_ex__ = _reduce  # type: ignore[assignment]
+    cls.__setstate__ = _set_state  # type: ignore[attr-defined]
     return cls
 
 
-def stored_as(name: str, maker: Callable[..., Any]) -> Callable[..., tuple[Any, ...]]:
+def stored_as(name: str, maker: Callable[..., object]) -> Callable[..., Reduced]:
     """For a class that is rebuilt in a way of its own: what its `__reduce__` calls with fields."""
     _MAKERS[name] = maker
     return lambda **fields: (restore, (name, FORMAT, fields))
 
 
-def _reduce(value: Any, _: int) -> tuple[Any, ...]:
+def _reduce(value: Any, protocol: int) -> Reduced:
+    name = type(value).__name__
+    if _MAKERS.get(name) is not type(value):  # a user's subclass
+        return object.__reduce_ex__(value, protocol)
     if isinstance(value, enum.Enum):
         fields = {"value": value.value}
     elif isinstance(value, tuple):
-        fields = value._asdict()  # type: ignore[attr-defined]
+        fields = value._asdict()
     else:
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    return restore, (type(value).__name__, FORMAT, fields)
+    return restore, (name, FORMAT, fields)
+
+
+def _set_state(value: object, fields: Fields) -> None:
+    """Format 1 left some classes to Python's own pickling, which ends here."""
+    vars(value).update(_upgraded(type(value).__name__, 1, fields))
 
 
 class Stored:
@@ -53,11 +73,25 @@ class Stored:
                     item.flags.writeable = False
 
 
-def restore(name: str, version: int, fields: dict[str, Any]) -> Any:
+def restore(name: str, version: int, fields: Fields) -> object:
     """Rebuild a stored result."""
     if version > FORMAT:
         raise ValueError(
             f"This {name} was stored in format {version}, and this jaxpresmooth reads up to "
             f"{FORMAT}. Upgrade jaxpresmooth."
         )
-    return _MAKERS[name](**fields)
+    make = REBUILDERS.get((name, version), _MAKERS[name])
+    return make(**_upgraded(name, version, fields))
+
+
+def _upgraded(name: str, version: int, fields: Fields) -> Fields:
+    return UPGRADES.get((name, version), dict)(fields)
+
+
+def publish(module: ModuleType) -> None:
+    """Make pickles and `help` name the public module of each function in it, or below it."""
+    for value in map(vars(module).get, module.__all__):
+        if isinstance(value, ModuleType):
+            publish(value)
+        elif not isinstance(value, type):
+            value.__module__ = module.__name__

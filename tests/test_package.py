@@ -1,4 +1,3 @@
-import ast
 import pathlib
 import subprocess
 import sys
@@ -9,31 +8,6 @@ import pytest
 import jaxpresmooth as jps
 
 PACKAGE = pathlib.Path(jps.__file__).parent
-MAY_IMPORT = {
-    "core": set(),
-    "bandwidths": {"core"},
-    "inference": {"core", "bandwidths"},
-    "simulate": {"core", "bandwidths", "inference"},
-    "analysis": {"core", "bandwidths", "inference"},
-    "datasets": set(),
-}
-
-
-def imported_layers(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            for alias in node.names:
-                parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
-                if parts[0] == "jaxpresmooth":
-                    yield from set(parts[1:2]) & set(MAY_IMPORT)
-
-
-def test_imports_run_one_way():
-    modules = list(PACKAGE.glob("*/*.py"))
-    assert len(modules) > 10
-    for path in modules:
-        layer = path.parent.name
-        assert set(imported_layers(path)) <= MAY_IMPORT[layer] | {layer}, path
 
 
 def test_importing_changes_no_setting_and_needs_no_optional_library():

@@ -6,7 +6,9 @@ To print the current list: python -m tests.test_public_names
 import dataclasses
 import enum
 import inspect
+import pydoc
 import types
+import typing
 
 import jaxpresmooth as jps
 from jaxpresmooth.analysis._presmooth import _Options
@@ -48,7 +50,7 @@ def members(name, cls):
             if inspect.isfunction(value) and (member == "__call__" or not member.startswith("_")):
                 yield f"{name}.{member}{signature(getattr(cls, member))}"
             elif hasattr(value, "fget") or hasattr(value, "attrname"):
-                yield from [f"{name}.{member}"] * (not member.startswith("_"))
+                yield from [] if member.startswith("_") else [f"{name}.{member}"]
 
 
 def public(module=jps, prefix=""):
@@ -71,9 +73,7 @@ def results():
         for name in layer.__all__
     }
     for name, function in functions.items():
-        returned = (
-            None if inspect.isclass(function) else inspect.signature(function).return_annotation
-        )
+        returned = None if inspect.isclass(function) else typing.get_type_hints(function)["return"]
         if hasattr(returned, "_fields"):
             yield f"{name} -> {', '.join(returned._fields)}"
 
@@ -88,6 +88,40 @@ def test_the_public_names_and_signatures_are_those_on_record():
 def test_type_checkers_know_every_keyword_of_presmooth():
     keywords = set(inspect.signature(jps.presmooth).parameters) - {"time", "event", "data", "by"}
     assert set(_Options.__annotations__) == keywords
+
+
+def callables(module=jps):
+    for value in map(vars(module).get, module.__all__):
+        if isinstance(value, types.ModuleType):
+            yield from callables(value)
+        elif inspect.isclass(value):
+            yield from (x for x in vars(value).values() if inspect.isfunction(x) and is_ours(x))
+        else:
+            yield inspect.unwrap(value)
+
+
+def literal_values(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return set(typing.get_args(annotation))
+    return set().union(*map(literal_values, typing.get_args(annotation)))
+
+
+def test_every_option_string_is_a_literal_and_no_parameter_hides_from_help():
+    checked = set()
+    for function in callables():
+        for name, parameter in inspect.signature(function).parameters.items():
+            assert not name.startswith("_") or function.__name__ == "__init__", function
+            if isinstance(parameter.default, str) and name not in ("name", "selector"):
+                annotation = eval(parameter.annotation, function.__globals__)
+                assert parameter.default in literal_values(annotation), (function, name)
+                checked.add(name)
+    assert checked >= {"estimand", "kernel", "boundary", "bandwidth", "missing", "scale", "of"}
+
+
+def test_help_shows_the_names_of_types():
+    text = pydoc.render_doc(jps.core.make_sample)
+    assert "time: 'ArrayLike'" in text
+    assert "numpy.bool" not in text
 
 
 if __name__ == "__main__":

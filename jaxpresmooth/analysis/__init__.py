@@ -1,1 +1,39 @@
-"""The host side: input checks, results, printing and plots."""
+"""The host side: the entry points, over input, fitting, plots and results."""
+
+from jaxpresmooth.analysis._conditional import conditional
+from jaxpresmooth.analysis._incidence import cumulative_incidence
+from jaxpresmooth.analysis._logrank import logrank
+from jaxpresmooth.analysis._presmooth import presmooth
+from jaxpresmooth.analysis._sizer import sizer
+from jaxpresmooth.analysis._warnings import PresmoothWarning
+from jaxpresmooth.analysis.fitting import Bandwidth, Control, use_compilation_cache
+from jaxpresmooth.analysis.results import (
+    Feature,
+    Fit,
+    Fits,
+    Incidences,
+    LogRank,
+    Sizer,
+    Summaries,
+    Summary,
+)
+
+__all__ = [
+    "Bandwidth",
+    "Control",
+    "Feature",
+    "Fit",
+    "Fits",
+    "Incidences",
+    "LogRank",
+    "PresmoothWarning",
+    "Sizer",
+    "Summaries",
+    "Summary",
+    "conditional",
+    "cumulative_incidence",
+    "logrank",
+    "presmooth",
+    "sizer",
+    "use_compilation_cache",
+]

@@ -1,50 +1,64 @@
 """The entry point for curves given a covariate."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Literal
 
 import jax
 import numpy as np
 from jax import Array
 
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth.analysis._arguments import numbers_in
-from jaxpresmooth.analysis._columns import as_array, as_column, as_table, find_column
-from jaxpresmooth.analysis._control import Control
-from jaxpresmooth.analysis._dataset import read_dataset
-from jaxpresmooth.analysis._device import light, pad, to_sample
-from jaxpresmooth.analysis._fits import Fits
-from jaxpresmooth.analysis._groups import name_of
-from jaxpresmooth.analysis._memory import check_numbers
-from jaxpresmooth.analysis._method import read_method
-from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.analysis._device import host_jit, pad
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
-from jaxpresmooth.analysis._values import as_numbers
-from jaxpresmooth.core._covariate import closeness
+from jaxpresmooth.analysis._types import Codes, Column, Table, Times
+from jaxpresmooth.analysis.fitting import (
+    BandwidthOption,
+    Control,
+    PresmoothingOption,
+    check_numbers,
+    read_method,
+)
+from jaxpresmooth.analysis.input import (
+    MissingRule,
+    Observations,
+    WeightKindOption,
+    as_array,
+    as_column,
+    as_numbers,
+    as_table,
+    find_column,
+    name_of,
+    numbers_in,
+    read_dataset,
+)
+from jaxpresmooth.analysis.results import Fits
+from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike, kernel_weight
 
 
 def conditional(
-    time: Any,
-    event: Any = None,
-    data: Any = None,
+    time: Column,
+    event: Column | None = None,
+    data: Table | None = None,
     *,
-    covariate: Any,
-    values: Any = None,
-    covariate_bandwidth: Any = "auto",
-    estimand: str = "survival",
-    bandwidth: Any = "auto",
-    presmoothing: Any = "kernel",
-    kernel: core.Kernel | str = "biweight",
-    boundary: str = "left",
-    at: Any = None,
-    weight: Any = None,
-    weight_kind: str = "auto",
-    entry: Any = None,
-    start: Any = None,
-    by: Any = None,
-    event_value: Any = None,
-    missing: str = "raise",
+    covariate: Column,
+    values: Column | None = None,
+    covariate_bandwidth: float | Literal["auto"] = "auto",
+    estimand: EstimandName = "survival",
+    bandwidth: BandwidthOption = "auto",
+    presmoothing: PresmoothingOption = "kernel",
+    kernel: KernelLike = "biweight",
+    boundary: Boundary = "left",
+    at: Times | None = None,
+    weight: Column | None = None,
+    weight_kind: WeightKindOption = "auto",
+    entry: Column | None = None,
+    start: Times | None = None,
+    by: Column | None = None,
+    event_value: Codes | None = None,
+    missing: MissingRule = "raise",
     seed: int = 0,
     control: Control | None = None,
 ) -> Fits:
@@ -76,8 +90,14 @@ def conditional(
     numbers, unit = _finite_numbers("covariate", as_column("covariate", column))
     dataset = read_dataset(
         table,
-        {"time": time, "event": event, "weight": weight, "entry": entry, "covariate": column}
-        | {"presmoothing": request.probability_column(presmoothing)},
+        {
+            "time": time,
+            "event": event,
+            "weight": weight,
+            "entry": entry,
+            "covariate": column,
+            "presmoothing": request.probability_column(presmoothing),
+        },
         {"by": by},
         lacking={"covariate": np.isnan(numbers)},
         start=start,
@@ -91,7 +111,8 @@ def conditional(
     for label, rows, source in request.groups(dataset):
         for value, used, local in _windows(rows, numbers[rows.row], points, width, method.kernel):
             curve = request.curve(local)
-            curve = curve.with_bandwidth(dataclasses.replace(curve.bandwidth, covariate=used))
+            bandwidth_used = dataclasses.replace(curve.bandwidth, covariate=used)
+            curve = dataclasses.replace(curve, bandwidth=bandwidth_used)
             prefix = f"{group_prefix(label)}At {name} {value:g}: "
             notes = _extrapolation(value, numbers[rows.row])
             fits[*label, value] = request.fit(curve, source, prefix, notes)
@@ -108,7 +129,7 @@ def _extrapolation(value: float, covariate: np.ndarray) -> tuple[str, ...]:
     return () if least <= value <= greatest else (message,)
 
 
-def _read_width(width: Any) -> float | None:
+def _read_width(width: float | Literal["auto"]) -> float | None:
     if isinstance(width, str):
         if width != "auto":
             raise ValueError(f"covariate_bandwidth must be 'auto' or a number; got {width!r}.")
@@ -126,7 +147,7 @@ def _finite_numbers(argument: str, cells: np.ndarray) -> tuple[np.ndarray, str |
     return numbers, unit
 
 
-def _read_values(values: Any, covariate: np.ndarray, unit: str | None) -> list[float]:
+def _read_values(values: Column | None, covariate: np.ndarray, unit: str | None) -> list[float]:
     """The distinct values, in the order given. Whole ones print without a point."""
     if values is None:
         points = np.quantile(covariate, [0.25, 0.5, 0.75], method="inverted_cdf")
@@ -148,8 +169,8 @@ def _windows(
     check_numbers(len(values) * len(covariate) // 2, "fewer values at a time")
     padded = pad(covariate, 0)
     if width is None:
-        width = float(_select(to_sample(rows), padded, kernel=kernel))
-    weights = np.asarray(_closeness(padded, np.array(values, float), width, kernel=kernel))
+        width = float(_select(rows.sample, padded, kernel=kernel))
+    weights = np.asarray(_kernel_weights(padded, np.array(values, float), width, kernel=kernel))
     for value, weight in zip(values, weights[:, : len(covariate)], strict=True):
         inside = weight > 0
         if not np.any(inside & ~np.isnan(rows.event)):
@@ -158,12 +179,12 @@ def _windows(
                 f"runs from {covariate.min():g} to {covariate.max():g}. Change values, or raise "
                 "covariate_bandwidth."
             )
-        yield value, width, dataclasses.replace(rows, closeness=weight).take(inside)
+        yield value, width, dataclasses.replace(rows, kernel_weight=weight).take(inside)
 
 
-_select = light("kernel")(bandwidths.covariate)
+_select = host_jit("kernel")(bandwidths.covariate)
 
 
-@light("kernel")
-def _closeness(covariate: Array, values: Array, width: Array, kernel: core.Kernel) -> Array:
-    return jax.vmap(lambda value: closeness(covariate, value, width, kernel))(values)
+@host_jit("kernel")
+def _kernel_weights(covariate: Array, values: Array, width: Array, kernel: core.Kernel) -> Array:
+    return jax.vmap(lambda value: kernel_weight(covariate, value, width, kernel))(values)

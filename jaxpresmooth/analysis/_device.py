@@ -1,19 +1,21 @@
 """Between NumPy and compiled programs: padding to a few sizes, and cheap compilation."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
 
-from jaxpresmooth import core
-from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.core._covariate import with_closeness
+from jaxpresmooth._numerics import PyTree
 
 # Up to this many rows a program runs in a millisecond or two, optimised or not.
 _SMALL = 1024
+
+_Result = TypeVar("_Result")
 
 
 def padded_size(count: int) -> int:
@@ -30,21 +32,23 @@ def pad(values: np.ndarray, fill: float, size: int | None = None) -> np.ndarray:
     return padded
 
 
-def light(*static: str, rows: int = _SMALL) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def host_jit(
+    *static: str, rows: int = _SMALL
+) -> Callable[[Callable[..., _Result]], Callable[..., _Result]]:
     """`jax.jit` in float64, for light work on a first argument that has a leaf for each row.
 
     Up to that many rows, optimising the machine code takes thousands of times longer than it
     saves, so it is skipped.
     """
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+    def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
         @functools.cache
-        def compiled(*, is_small: bool) -> Callable[..., Any]:
+        def compiled(*, is_small: bool) -> Callable[..., _Result]:
             options = _quick_compilation() if is_small else None
             return jax.jit(function, static_argnames=static, compiler_options=options)
 
         @functools.wraps(function)
-        def run(sample: Any, *args: Any, **kwargs: Any) -> Any:
+        def run(sample: PyTree, *args: object, **kwargs: object) -> _Result:
             with jax.enable_x64(True):
                 program = compiled(is_small=len(jax.tree.leaves(sample)[0]) <= rows)
                 return program(sample, *args, **kwargs)
@@ -55,11 +59,11 @@ def light(*static: str, rows: int = _SMALL) -> Callable[[Callable[..., Any]], Ca
 
 
 @functools.cache
-def _quick_compilation() -> dict[str, Any] | None:
+def _quick_compilation() -> dict[str, int | str] | None:
     """The options that shorten a CPU compilation. Versions of XLA differ in which they know."""
     if jax.default_backend() != "cpu":
         return None
-    options = {
+    options: dict[str, int | str] = {
         "xla_backend_optimization_level": 0,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",
     }
@@ -70,26 +74,9 @@ def _quick_compilation() -> dict[str, Any] | None:
     return None
 
 
-def to_sample(observations: Observations) -> core.Sample:
-    """The rows as a padded float64 sample."""
-    rows = observations
-    columns = (
-        pad(rows.time, rows.time[-1]),
-        pad(rows.event, 0),
-        pad(np.broadcast_to(1.0, rows.time.shape) if rows.weight is None else rows.weight, 0),
-        *(None if x is None else pad(x, 0) for x in (rows.entry, rows.cause, rows.closeness)),
-    )
-    return _make_sample(columns, weight_kind=rows.weight_kind)
-
-
-@light("weight_kind")
-def _make_sample(columns: tuple[Any, ...], weight_kind: str) -> core.Sample:
-    *usual, cause, closeness = columns
-    sample = core.make_sample(*usual, cause=cause, weight_kind=weight_kind, assume_sorted=True)
-    return sample if closeness is None else with_closeness(sample, closeness)
-
-
-def at_points(function: Callable[[np.ndarray], Any], points: np.ndarray, least: int = 256) -> Any:
+def at_points(
+    function: Callable[[np.ndarray], PyTree], points: np.ndarray, least: int = 256
+) -> PyTree:
     """Apply a compiled function of a vector of points to points of any number and shape."""
     # Repeating a point changes nothing, even for a band.
     fill = points.flat[0] if points.size else 0

@@ -1,51 +1,60 @@
 """The entry point for competing risks."""
 
-import dataclasses
-from typing import Any
+from __future__ import annotations
 
-import jax
+import dataclasses
+from typing import Literal
+
 import numpy as np
-from jax import Array
 
 from jaxpresmooth import core
-from jaxpresmooth.analysis._bandwidth import Bandwidth
-from jaxpresmooth.analysis._causes import read_causes
-from jaxpresmooth.analysis._columns import as_table, find_column
-from jaxpresmooth.analysis._control import Control
-from jaxpresmooth.analysis._curve import Curve, smoothed_columns
-from jaxpresmooth.analysis._dataset import read_dataset
-from jaxpresmooth.analysis._device import light, pad, to_sample
-from jaxpresmooth.analysis._fits import Incidences
-from jaxpresmooth.analysis._groups import name_of
-from jaxpresmooth.analysis._method import Method, read_method
-from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.analysis._device import host_jit
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
-from jaxpresmooth.analysis._selection import for_selector
-from jaxpresmooth.bandwidths import Status
-from jaxpresmooth.bandwidths._safe import safe_presmoothing
-from jaxpresmooth.core._estimator import keeps_events
-from jaxpresmooth.core._sample import known_events, with_weight
+from jaxpresmooth.analysis._types import Codes, Column, Table, Times
+from jaxpresmooth.analysis.fitting import (
+    Bandwidth,
+    BandwidthOption,
+    Control,
+    Curve,
+    Method,
+    OnOrOff,
+    Tuning,
+    read_method,
+)
+from jaxpresmooth.analysis.input import (
+    MissingRule,
+    Observations,
+    WeightKindOption,
+    as_table,
+    find_column,
+    name_of,
+    read_causes,
+    read_dataset,
+)
+from jaxpresmooth.analysis.results import Incidences
+from jaxpresmooth.bandwidths._internal import cause_bandwidth, shared_by_causes
+from jaxpresmooth.core._internal import Boundary, KernelLike, imputed_events
 
 
 def cumulative_incidence(
-    time: Any,
-    cause: Any,
-    data: Any = None,
+    time: Column,
+    cause: Column,
+    data: Table | None = None,
     *,
-    censored: Any = None,
-    unknown_cause: Any = None,
-    estimand: str = "distribution",
-    bandwidth: Any = "auto",
-    presmoothing: str = "kernel",
-    kernel: core.Kernel | str = "biweight",
-    boundary: str = "left",
-    at: Any = None,
-    weight: Any = None,
-    weight_kind: str = "auto",
-    entry: Any = None,
-    start: Any = None,
-    by: Any = None,
-    missing: str = "raise",
+    censored: Codes | None = None,
+    unknown_cause: Codes | None = None,
+    estimand: Literal["distribution", "cumulative_hazard", "hazard", "H", "h"] = "distribution",
+    bandwidth: BandwidthOption = "auto",
+    presmoothing: OnOrOff = "kernel",
+    kernel: KernelLike = "biweight",
+    boundary: Boundary = "left",
+    at: Times | None = None,
+    weight: Column | None = None,
+    weight_kind: WeightKindOption = "auto",
+    entry: Column | None = None,
+    start: Times | None = None,
+    by: Column | None = None,
+    missing: MissingRule = "raise",
     seed: int = 0,
     control: Control | None = None,
 ) -> Incidences:
@@ -72,7 +81,10 @@ def cumulative_incidence(
     [0.3333, 0.3333, 0.3333]
     """
     method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing))
-    request, table = Request.read(method, bandwidth, control, seed, at, None), as_table(data)
+    request, table = (
+        Request.read(method, bandwidth, control, seed, at, presmoothing),
+        as_table(data),
+    )
     column = find_column("cause", cause, table)
     causes = read_causes(column, censored, unknown_cause)
     dataset = read_dataset(
@@ -89,22 +101,22 @@ def cumulative_incidence(
     for label, rows, source in request.groups(dataset):
         curves = _curves(request, rows, causes.indicators(rows.row), group_prefix(label))
         for name, curve in zip(causes.labels, curves, strict=True):
-            is_absent = not np.any(curve.observations.outcome == 1)
-            notes = (f"Cause {name!r} has no events, so its curve is 0.",) * is_absent
+            occurs = np.any(curve.observations.outcome == 1)
+            notes = () if occurs else (f"Cause {name!r} has no events, so its curve is 0.",)
             fits[*label, name] = request.fit(curve, source, group_prefix(label), notes)
     names = (*dataset.by, name_of(cause, table) or "cause")
     return Incidences(names, give_warnings(fits, dataset.source), unwrapped(fits), dataset.source)
 
 
 def _for_causes(method: Method) -> Method:
-    if method.estimand in ("survival", "density"):
+    if method.estimand.cause_label is None:
         raise ValueError(
-            f"estimand={method.estimand!r} is not supported for a cause. Use 'distribution', "
+            f"estimand={method.estimand.name!r} is not supported for a cause. Use 'distribution', "
             "'cumulative_hazard' or 'hazard'; the result's .survival is that of all causes."
         )
-    if method.presmoother not in ("kernel", "none", "dikta", "ipw"):
+    if not method.presmoother.takes_causes:
         raise ValueError(
-            f"{method.presmoother!r} presmoothing is not supported for competing risks, since "
+            f"{method.presmoother.name!r} presmoothing is not supported for competing risks, since "
             "the causes would not add up. Use 'kernel' or 'none'."
         )
     return dataclasses.replace(method, has_causes=True)
@@ -112,56 +124,34 @@ def _for_causes(method: Method) -> Method:
 
 def _curves(request: Request, rows: Observations, causes: np.ndarray, prefix: str) -> list[Curve]:
     """A curve for each row of cause indicators."""
-    shared, kernel = to_sample(rows), request.method.kernel
-    with jax.enable_x64(True):
-        columns = jax.device_put(np.stack([pad(cause, 0) for cause in causes]))
-        samples = [dataclasses.replace(shared, cause=column) for column in columns]
+    each = [dataclasses.replace(rows, cause=cause) for cause in causes]
     for_unknown = None
     if np.isnan(causes[0]).any():
         if not np.any(causes == 1):
             raise ValueError(f"{prefix}No event has a known cause, so none can be shared out.")
-        for_unknown = float(_cause_bandwidth(samples[0], kernel=kernel))
-    chosen = [
-        dataclasses.replace(bandwidth, cause=for_unknown)
-        for bandwidth in _bandwidths(request, samples, for_unknown)
-    ]
-    curves = [
-        request.curve_on(sample, dataclasses.replace(rows, cause=cause), bandwidth)
-        for sample, cause, bandwidth in zip(samples, causes, chosen, strict=True)
-    ]
-    if request.method.is_step and not keeps_events(curves[0].estimator):
-        # Smoothing all causes at once spares repeating the sums that they share.
-        event, shares = _presmooth_all(shared, columns, curves[0].distribution)
-        with jax.enable_x64(True):
-            for curve, share in zip(curves, shares, strict=True):
-                curve.knowing(presmoothed=dataclasses.replace(shared, event=event, cause=share))
+        for_unknown = float(_cause_bandwidth(each[0].sample, kernel=request.method.kernel))
+    curves = []
+    for own, tuning in zip(each, _tunings(request, each, for_unknown), strict=True):
+        bandwidth = dataclasses.replace(tuning.bandwidth, cause=for_unknown)
+        curves.append(request.curve_with(own, tuning._replace(bandwidth=bandwidth)))
     return curves
 
 
-def _bandwidths(
-    request: Request, samples: list[core.Sample], for_unknown: float | None
-) -> list[Bandwidth]:
+def _tunings(request: Request, each: list[Observations], for_unknown: float | None) -> list[Tuning]:
     if isinstance(request.bandwidth, Bandwidth):
-        return [request.bandwidth] * len(samples)
+        return [Tuning(request.bandwidth) for _ in each]
     filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.method.kernel)
-    found = [request.select(for_selector(one, filler)) for one in samples]
+    found = [request.select(_own_events(rows.sample, filler)) for rows in each]
     if not request.method.is_step:
         return found
-    usable = [one for one in found if one.status < Status.NO_EVENTS_IN_WINDOW] or found
-    return [min(usable, key=lambda one: one.presmoothing)] * len(samples)
+    chosen = [tuning.bandwidth for tuning in found]
+    shared = shared_by_causes([b.presmoothing for b in chosen], [b.status for b in chosen])
+    return [found[shared] for _ in each]
 
 
-@light("kernel")
-def _cause_bandwidth(sample: core.Sample, kernel: core.Kernel) -> Array:
-    """The rule for intervals, applied to the events whose cause is known."""
-    assert sample.cause is not None
-    known = known_events(sample)[0] * known_events(core.with_event(sample, sample.cause))[1]
-    return safe_presmoothing(with_weight(sample, sample.weight * known), kernel)
+@host_jit()
+def _own_events(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
+    return imputed_events(estimator, sample)
 
 
-@light()
-def _presmooth_all(sample: core.Sample, causes: Array, estimator: core.Estimator) -> Any:
-    def presmooth(cause: Array) -> tuple[Array, Array | None]:
-        return smoothed_columns(dataclasses.replace(sample, cause=cause), estimator)
-
-    return jax.vmap(presmooth, out_axes=(None, 0))(causes)
+_cause_bandwidth = host_jit("kernel")(cause_bandwidth)

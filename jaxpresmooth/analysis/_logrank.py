@@ -1,23 +1,30 @@
 """The entry point for log-rank tests."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Literal
 
 import jax
 import numpy as np
 
-from jaxpresmooth import core, inference
+from jaxpresmooth import inference
 from jaxpresmooth._progress import progress
-from jaxpresmooth.analysis._arguments import numbers_in
-from jaxpresmooth.analysis._control import Control, read_control
-from jaxpresmooth.analysis._dataset import Dataset, read_dataset, without_unknown_events
-from jaxpresmooth.analysis._device import light, pad, to_sample
-from jaxpresmooth.analysis._logrank_result import LogRank
-from jaxpresmooth.analysis._memory import check_numbers
-from jaxpresmooth.analysis._observations import Observations
+from jaxpresmooth.analysis._device import host_jit, pad
+from jaxpresmooth.analysis._types import Codes, Column, Keywords, Label, Table, Times
 from jaxpresmooth.analysis._warnings import warn
-from jaxpresmooth.bandwidths._safe import safe_presmoothing
-from jaxpresmooth.core._kernels import as_kernel
-from jaxpresmooth.inference._logrank import Scores
+from jaxpresmooth.analysis.fitting import Control, OnOrOff, check_numbers, read_control
+from jaxpresmooth.analysis.input import (
+    Dataset,
+    DroppingRule,
+    Observations,
+    WeightKindOption,
+    numbers_in,
+    read_dataset,
+    without_unknown_events,
+)
+from jaxpresmooth.analysis.results import LogRank
+from jaxpresmooth.core._internal import KernelLike, as_kernel, rule_of_thumb_presmoothing
+from jaxpresmooth.inference._internal import Scores
 
 _NO_INFORMATION = (
     "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "
@@ -26,23 +33,23 @@ _NO_INFORMATION = (
 
 
 def logrank(
-    time: Any,
-    event: Any = None,
-    data: Any = None,
+    time: Column,
+    event: Column | None = None,
+    data: Table | None = None,
     *,
-    by: Any,
-    strata: Any = None,
-    presmoothing: str = "kernel",
-    bandwidth: Any = "auto",
-    kernel: core.Kernel | str = "biweight",
+    by: Column,
+    strata: Column | None = None,
+    presmoothing: OnOrOff = "kernel",
+    bandwidth: float | Literal["auto"] = "auto",
+    kernel: KernelLike = "biweight",
     rho: float = 0.0,
     gamma: float = 0.0,
-    weight: Any = None,
-    weight_kind: str = "auto",
-    entry: Any = None,
-    start: Any = None,
-    event_value: Any = None,
-    missing: str = "raise",
+    weight: Column | None = None,
+    weight_kind: WeightKindOption = "auto",
+    entry: Column | None = None,
+    start: Times | None = None,
+    event_value: Codes | None = None,
+    missing: DroppingRule = "raise",
     control: Control | None = None,
 ) -> LogRank:
     """Test whether two or more groups have the same hazard.
@@ -81,23 +88,23 @@ def logrank(
     )
     labels, group = _numbered_groups(dataset)
     if width is None:
-        width = float(_safe_presmoothing(to_sample(dataset.observations), kernel=kernel))
+        width = float(_rule_of_thumb(dataset.observations.sample, kernel=kernel))
     options = {"groups": len(labels), "rho": rho, "gamma": gamma, "kernel": kernel}
     scores = _total_scores(dataset, group, control, presmoothing=width or None, **options)
     with jax.enable_x64(True):
         statistic, df, p_value = (x.item() for x in inference.chi_square(scores))
-    concerns = (_NO_INFORMATION,) * (df == 0)
+    concerns = () if df else (_NO_INFORMATION,)
     for concern in concerns:
         warn(concern)
     names = {name: getattr(dataset.groupings.get(name), "names", ()) for name in ("by", "strata")}
-    details: dict[str, Any] = scores._asdict() | names
+    details: Keywords = scores._asdict() | names
     return LogRank(
         statistic, df, p_value, labels, np.bincount(group), bandwidth=width, rho=rho, gamma=gamma,
         warnings=dataset.source.notes + concerns, _source=dataset.source, **details,
     )  # fmt: skip
 
 
-def _read_bandwidth(bandwidth: Any, presmoothing: Any) -> float | None:
+def _read_bandwidth(bandwidth: float | Literal["auto"], presmoothing: OnOrOff) -> float | None:
     """The bandwidth, or None if it is to be chosen."""
     if isinstance(presmoothing, bool):
         presmoothing = "kernel" if presmoothing else "none"
@@ -118,14 +125,14 @@ def _read_bandwidth(bandwidth: Any, presmoothing: Any) -> float | None:
     return width
 
 
-def _exponent(name: str, value: Any) -> float:
+def _exponent(name: str, value: float) -> float:
     (exponent,) = numbers_in(name, value, 1)
     if exponent == np.inf:
         raise ValueError(f"{name} must be finite.")
     return exponent
 
 
-def _numbered_groups(dataset: Dataset) -> tuple[tuple[Any, ...], np.ndarray]:
+def _numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray]:
     """The labels, and each observation's position among them."""
     groups = dict(dataset.groupings["by"].split(dataset.observations.row))
     if len(groups) < 2:
@@ -137,14 +144,16 @@ def _numbered_groups(dataset: Dataset) -> tuple[tuple[Any, ...], np.ndarray]:
     return tuple(groups), group
 
 
-def _total_scores(dataset: Dataset, group: np.ndarray, control: Control, **options: Any) -> Scores:
+def _total_scores(
+    dataset: Dataset, group: np.ndarray, control: Control, **options: object
+) -> Scores:
     rows, strata = dataset.observations, dataset.groupings.get("strata")
     parts = [np.arange(len(group))] if strata is None else [m for _, m in strata.split(rows.row)]
     found = []
     for members in progress(parts, "Strata", show=control.progress):
         stratum = rows.take(members)
         observed, expected, covariance = jax.tree.map(
-            np.asarray, _scores(to_sample(stratum), pad(group[members], 0), **options)
+            np.asarray, _scores(stratum.sample, pad(group[members], 0), **options)
         )
         # Each stratum's sampling weights were rescaled on their own. Undo that before adding.
         scale = _weight_scale(stratum)
@@ -158,5 +167,5 @@ def _weight_scale(rows: Observations) -> float:
     return float(np.sum(rows.weight**2) / np.sum(rows.weight))
 
 
-_scores = light("groups", "kernel")(inference.logrank)
-_safe_presmoothing = light("kernel")(safe_presmoothing)
+_scores = host_jit("groups", "kernel")(inference.logrank)
+_rule_of_thumb = host_jit("kernel")(rule_of_thumb_presmoothing)

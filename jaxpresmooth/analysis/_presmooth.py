@@ -1,61 +1,72 @@
 """The main entry point."""
 
-from typing import Any, TypedDict, Unpack, overload
+from __future__ import annotations
 
-from jaxpresmooth.analysis._control import Control
-from jaxpresmooth.analysis._dataset import read_dataset
-from jaxpresmooth.analysis._fit import Fit
-from jaxpresmooth.analysis._fits import Fits
-from jaxpresmooth.analysis._method import read_method
+from typing import TypedDict, Unpack, overload
+
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
-from jaxpresmooth.core import Kernel
+from jaxpresmooth.analysis._types import Codes, Column, Table, Times
+from jaxpresmooth.analysis.fitting import BandwidthOption, Control, PresmoothingOption, read_method
+from jaxpresmooth.analysis.input import MissingRule, WeightKindOption, read_dataset
+from jaxpresmooth.analysis.results import Fit, Fits
+from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike
 
 
 class _Options(TypedDict, total=False):
     """What the overloads share, so that editors and type checkers know the keywords."""
 
-    estimand: str
-    bandwidth: Any
-    presmoothing: Any
-    kernel: Kernel | str
-    boundary: str
-    at: Any
-    weight: Any
-    weight_kind: str
-    entry: Any
-    start: Any
-    event_value: Any
-    missing: str
+    estimand: EstimandName
+    bandwidth: BandwidthOption
+    presmoothing: PresmoothingOption
+    kernel: KernelLike
+    boundary: Boundary
+    at: Times | None
+    weight: Column | None
+    weight_kind: WeightKindOption
+    entry: Column | None
+    start: Times | None
+    event_value: Codes | None
+    missing: MissingRule
     seed: int
     control: Control | None
 
 
 @overload
 def presmooth(
-    time: Any, event: Any = ..., data: Any = ..., *, by: None = ..., **options: Unpack[_Options]
+    time: Column,
+    event: Column | None = ...,
+    data: Table | None = ...,
+    *,
+    by: None = ...,
+    **options: Unpack[_Options],
 ) -> Fit: ...
 @overload
 def presmooth(
-    time: Any, event: Any = ..., data: Any = ..., *, by: Any, **options: Unpack[_Options]
+    time: Column,
+    event: Column | None = ...,
+    data: Table | None = ...,
+    *,
+    by: Column,
+    **options: Unpack[_Options],
 ) -> Fits: ...
 def presmooth(
-    time: Any,
-    event: Any = None,
-    data: Any = None,
+    time: Column,
+    event: Column | None = None,
+    data: Table | None = None,
     *,
-    estimand: str = "survival",
-    bandwidth: Any = "auto",
-    presmoothing: Any = "kernel",
-    kernel: Kernel | str = "biweight",
-    boundary: str = "left",
-    at: Any = None,
-    weight: Any = None,
-    weight_kind: str = "auto",
-    entry: Any = None,
-    start: Any = None,
-    by: Any = None,
-    event_value: Any = None,
-    missing: str = "raise",
+    estimand: EstimandName = "survival",
+    bandwidth: BandwidthOption = "auto",
+    presmoothing: PresmoothingOption = "kernel",
+    kernel: KernelLike = "biweight",
+    boundary: Boundary = "left",
+    at: Times | None = None,
+    weight: Column | None = None,
+    weight_kind: WeightKindOption = "auto",
+    entry: Column | None = None,
+    start: Times | None = None,
+    by: Column | None = None,
+    event_value: Codes | None = None,
+    missing: MissingRule = "raise",
     seed: int = 0,
     control: Control | None = None,
 ) -> Fit | Fits:
@@ -102,8 +113,13 @@ def presmooth(
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
         data,
-        {"time": time, "event": event, "weight": weight, "entry": entry}
-        | {"presmoothing": request.probability_column(presmoothing)},
+        {
+            "time": time,
+            "event": event,
+            "weight": weight,
+            "entry": entry,
+            "presmoothing": request.probability_column(presmoothing),
+        },
         {"by": by},
         start=start,
         event_value=event_value,

@@ -1,30 +1,42 @@
 """What every curve-fitting entry point does with its checked arguments."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth._progress import progress
-from jaxpresmooth.analysis._arguments import read_seed
-from jaxpresmooth.analysis._bandwidth import Bandwidth, read_bandwidth
-from jaxpresmooth.analysis._columns import as_column
-from jaxpresmooth.analysis._concerns import concerns
-from jaxpresmooth.analysis._control import Control, read_control
-from jaxpresmooth.analysis._curve import Curve
-from jaxpresmooth.analysis._dataset import Dataset, Source
-from jaxpresmooth.analysis._device import to_sample
-from jaxpresmooth.analysis._fit import Fit
-from jaxpresmooth.analysis._method import Method
-from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.analysis._reading import check_probabilities
-from jaxpresmooth.analysis._report import label_text
-from jaxpresmooth.analysis._selection import Selector
-from jaxpresmooth.analysis._values import as_numbers
+from jaxpresmooth.analysis._text import label_text
+from jaxpresmooth.analysis._types import Column, Label, Times
 from jaxpresmooth.analysis._warnings import warn
-from jaxpresmooth.bandwidths._digest import FINE_BINS
+from jaxpresmooth.analysis.fitting import (
+    Bandwidth,
+    BandwidthOption,
+    Control,
+    Curve,
+    Method,
+    PresmoothingOption,
+    Selector,
+    SelectorName,
+    Tuning,
+    concerns,
+    read_bandwidth,
+    read_control,
+)
+from jaxpresmooth.analysis.input import (
+    Dataset,
+    Observations,
+    Source,
+    as_column,
+    as_numbers,
+    check_probabilities,
+    read_seed,
+)
+from jaxpresmooth.analysis.results import Fit
+from jaxpresmooth.core._internal import FINE_BINS, GIVEN
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,26 +44,36 @@ class Request:
     """An estimator and its settings, ready for any rows."""
 
     method: Method
-    bandwidth: Bandwidth | str  # or the name of a selector
+    bandwidth: Bandwidth | SelectorName
     control: Control
     seed: int
-    at: Any
-    model: Callable[[np.ndarray], Any] | None  # the user's own, of P(event | time)
+    at: Times | None
+    model: Callable[[np.ndarray], Column] | None  # the user's own, of P(event | time)
 
     @classmethod
     def read(
-        cls, method: Method, bandwidth: Any, control: Any, seed: Any, at: Any, presmoothing: Any
-    ) -> "Request":
+        cls,
+        method: Method,
+        bandwidth: BandwidthOption,
+        control: Control | None,
+        seed: int,
+        at: Times | None,
+        presmoothing: PresmoothingOption,
+    ) -> Request:
         """Check the arguments."""
         model = presmoothing if callable(presmoothing) else None
         checked = read_bandwidth(bandwidth, method), read_control(control), read_seed(seed)
         return cls(method, *checked, at, model)
 
-    def probability_column(self, presmoothing: Any) -> Any:
+    def probability_column(self, presmoothing: PresmoothingOption) -> Column | None:
         """The argument, if it is a column of probabilities."""
-        return presmoothing if self.method.presmoother == "given" and not self.model else None
+        return (
+            presmoothing
+            if self.method.presmoother is GIVEN and not callable(presmoothing)
+            else None
+        )
 
-    def groups(self, dataset: Dataset) -> Iterator[tuple[tuple[Any, ...], Observations, Source]]:
+    def groups(self, dataset: Dataset) -> Iterator[tuple[tuple[Label, ...], Observations, Source]]:
         """Each group's label as a tuple, and its rows; without `by=`, one with an empty label."""
         if "by" not in dataset.groupings:
             yield (), dataset.observations, dataset.source
@@ -65,27 +87,29 @@ class Request:
         """The estimator on these rows, with its bandwidths chosen."""
         if self.model is not None:
             observations = _with_model(observations, self.model)
-        sample = known = to_sample(observations)
+        known = observations.sample
         # Probabilities from outside stand in for unknown events, which a selector cannot take.
         selects_smoothing_only = (
-            isinstance(self.bandwidth, str) and not self.method.has_presmoothing_bandwidth
+            isinstance(self.bandwidth, str) and not self.method.presmoother.has_bandwidth
         )
         if selects_smoothing_only and np.isnan(observations.event).any():
-            known = self.curve_on(sample, observations, Bandwidth(0.0, None)).presmoothed
-        return self.curve_on(sample, observations, self.select(known))
+            known = self.curve_with(observations, Tuning(Bandwidth(0.0, None))).presmoothed
+        return self.curve_with(observations, self.select(known))
 
-    def select(self, sample: core.Sample) -> Bandwidth:
+    def select(self, sample: core.Sample) -> Tuning:
         """The bandwidths that were given, or else the selector's."""
         if isinstance(self.bandwidth, Bandwidth):
-            return self.bandwidth
+            return Tuning(self.bandwidth)
         return Selector(self.bandwidth, self.method, self.control, self.seed)(sample)
 
-    def curve_on(self, sample: core.Sample, rows: Observations, bandwidth: Bandwidth) -> Curve:
+    def curve_with(self, rows: Observations, tuning: Tuning) -> Curve:
         """The estimator with these bandwidths."""
         # Few bins may do for a selector, but would spoil standard errors.
         bins = self.control.bins
         bins = FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
-        return Curve(rows, self.method, bandwidth, bins, self.seed).knowing(_raw=sample)
+        return Curve(
+            rows, self.method, tuning.bandwidth, bins, self.seed, tuning.tie_limit, tuning.model
+        )
 
     def fit(self, curve: Curve, source: Source, prefix: str, notes: tuple[str, ...] = ()) -> Fit:
         """The curve as a result. Its warnings are recorded, but not yet given."""
@@ -95,17 +119,17 @@ class Request:
         return Fit(*curve.tabulate(points), source.notes + found, curve, source)
 
 
-def group_prefix(label: tuple[Any, ...]) -> str:
+def group_prefix(label: tuple[Label, ...]) -> str:
     """What a group's warnings start with."""
     return f"Group {label_text(label)}: " if label else ""
 
 
-def unwrapped(fits: Mapping[tuple[Any, ...], Fit]) -> dict[Any, Fit]:
+def unwrapped(fits: Mapping[tuple[Label, ...], Fit]) -> dict[Label, Fit]:
     """The fits, with labels of one part out of their tuples."""
     return {label[0] if len(label) == 1 else label: fit for label, fit in fits.items()}
 
 
-def give_warnings(fits: Mapping[Any, Fit], source: Source) -> tuple[str, ...]:
+def give_warnings(fits: Mapping[Label, Fit], source: Source) -> tuple[str, ...]:
     """Warn once of each concern, and return them after those that reading the data gave."""
     warnings = dict.fromkeys(source.notes + tuple(w for fit in fits.values() for w in fit.warnings))
     for message in warnings:
@@ -114,7 +138,7 @@ def give_warnings(fits: Mapping[Any, Fit], source: Source) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def _with_model(observations: Observations, model: Callable[[np.ndarray], Any]) -> Observations:
+def _with_model(observations: Observations, model: Callable[[np.ndarray], Column]) -> Observations:
     values = as_column("presmoothing", model(observations.time.copy()))
     if len(values) != len(observations.time):
         raise ValueError("A presmoothing function must return one probability for each time.")

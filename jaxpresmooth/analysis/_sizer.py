@@ -1,45 +1,51 @@
 """The entry point for SiZer maps."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Literal, get_args
 
 import jax
 import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.analysis._arguments import numbers_in, positive_numbers
-from jaxpresmooth.analysis._concerns import thin_risk_set
-from jaxpresmooth.analysis._control import Control, read_control
-from jaxpresmooth.analysis._dataset import read_dataset, without_unknown_events
-from jaxpresmooth.analysis._device import to_sample
-from jaxpresmooth.analysis._memory import check_numbers
-from jaxpresmooth.analysis._observations import Observations
-from jaxpresmooth.analysis._sizer_result import Sizer
+from jaxpresmooth.analysis._types import Codes, Column, Keywords, Numbers, Table, Times
 from jaxpresmooth.analysis._warnings import warn
-from jaxpresmooth.core._curves import as_estimand
-from jaxpresmooth.inference._sizer import SMOOTHERS, THRESHOLDS
+from jaxpresmooth.analysis.fitting import Control, check_numbers, read_control, thin_risk_set
+from jaxpresmooth.analysis.input import (
+    DroppingRule,
+    Observations,
+    WeightKindOption,
+    numbers_in,
+    positive_numbers,
+    read_dataset,
+    without_unknown_events,
+)
+from jaxpresmooth.analysis.results import Sizer
+from jaxpresmooth.core._internal import SmoothName, as_estimand
+from jaxpresmooth.inference._internal import SmootherName, Threshold
 
 _ALL_SPARSE = "No window holds five events, so the whole map is sparse. It needs more events."
 
 
 def sizer(
-    time: Any,
-    event: Any = None,
-    data: Any = None,
+    time: Column,
+    event: Column | None = None,
+    data: Table | None = None,
     *,
-    estimand: str = "hazard",
-    smoother: str = "local_linear",
-    threshold: str = "auto",
+    estimand: SmoothName = "hazard",
+    smoother: SmootherName = "local_linear",
+    threshold: Threshold | Literal["auto"] = "auto",
     alpha: float = 0.05,
-    bandwidths: Any = None,
+    bandwidths: Numbers | None = None,
     points: int = 401,
-    time_range: Any = None,
-    weight: Any = None,
-    weight_kind: str = "auto",
-    entry: Any = None,
-    start: Any = None,
-    event_value: Any = None,
-    missing: str = "raise",
+    time_range: Times | None = None,
+    weight: Column | None = None,
+    weight_kind: WeightKindOption = "auto",
+    entry: Column | None = None,
+    start: Times | None = None,
+    event_value: Codes | None = None,
+    missing: DroppingRule = "raise",
     control: Control | None = None,
 ) -> Sizer:
     """Map where the hazard or density significantly rises and falls, at every bandwidth.
@@ -64,7 +70,7 @@ def sizer(
     >>> jps.sizer("time", "event", jps.datasets.stanford_heart()).sign.shape
     (41, 401)
     """
-    estimand, control = as_estimand(estimand), read_control(control)
+    curve, control = as_estimand(estimand, is_step=False), read_control(control)
     options = _read_options(smoother, threshold, alpha, bandwidths, points)
     dataset = read_dataset(
         data,
@@ -80,24 +86,30 @@ def sizer(
     rows, warnings = dataset.observations, dataset.source.notes
     with jax.enable_x64(True):
         found = inference.sizer(
-            to_sample(rows), estimand, time_range=_read_range(time_range, rows), **options
+            rows.sample, estimand, time_range=_read_range(time_range, rows), **options
         )
-    arrays: dict[str, Any] = {name: np.array(values) for name, values in found._asdict().items()}
-    concerns = thin_risk_set(rows) + (_ALL_SPARSE,) * bool(arrays["sparse"].all())
+    arrays: Keywords = {name: np.array(values) for name, values in found._asdict().items()}
+    concerns = thin_risk_set(rows)
+    if arrays["sparse"].all():
+        concerns += (_ALL_SPARSE,)
     for concern in concerns:
         warn(concern)
     settings = {name: options[name] for name in ("smoother", "threshold", "alpha")}
     return Sizer(
-        **arrays, **settings, estimand=estimand, warnings=warnings + concerns,
+        **arrays, **settings, estimand=curve.name, warnings=warnings + concerns,
         _observations=rows, _source=dataset.source, _control=control,
     )  # fmt: skip
 
 
 def _read_options(
-    smoother: str, threshold: str, alpha: Any, bandwidths: Any, points: int
-) -> dict[str, Any]:
-    check_option("smoother", smoother, SMOOTHERS)
-    if check_option("threshold", threshold, ("auto", *THRESHOLDS)) == "auto":
+    smoother: SmootherName,
+    threshold: Threshold | Literal["auto"],
+    alpha: float,
+    bandwidths: Numbers | None,
+    points: int,
+) -> Keywords:
+    check_option("smoother", smoother, get_args(SmootherName))
+    if check_option("threshold", threshold, ("auto", *get_args(Threshold))) == "auto":
         threshold = "blocks" if smoother == "kernel" else "map"
     (alpha,) = numbers_in("alpha", alpha, 1)
     if not 0 < alpha <= 0.5:
@@ -116,7 +128,7 @@ def _read_options(
     }
 
 
-def _read_range(time_range: Any, rows: Observations) -> tuple[float, float] | None:
+def _read_range(time_range: Times | None, rows: Observations) -> tuple[float, float] | None:
     if time_range is None:
         return None
     start, stop = numbers_in("time_range", rows.as_times("time_range", time_range), 2)

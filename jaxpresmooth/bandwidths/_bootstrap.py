@@ -1,8 +1,10 @@
 """The bootstrap selector: estimate the MISE on a grid by resampling, and take its minimum."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -10,32 +12,41 @@ from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import as_vector, split_resamples, sum_over_chunks
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.bandwidths._arguments import as_quantiles, as_vector, bin_count, standardise
+from jaxpresmooth.bandwidths._arguments import bin_count, standardise
 from jaxpresmooth.bandwidths._bootstrap_error import (
     Experiment,
+    Moments,
     add_chunk,
     no_resamples,
     smooth_curve_mise,
 )
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
 from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot
-from jaxpresmooth.bandwidths._digest import (
+from jaxpresmooth.bandwidths._finish import finish
+from jaxpresmooth.bandwidths._grids import GridName, GridRole, best_on_grid, named_grid
+from jaxpresmooth.bandwidths._result import Pilots, Selection, Surface, in_use
+from jaxpresmooth.core import Kernel, Sample, smooth_events
+from jaxpresmooth.core._internal import (
     COARSE_BINS,
     FINE_BINS,
-    Digest,
-    make_digest,
+    SURVIVAL,
+    BinnedSample,
+    Estimand,
+    EstimandName,
+    KernelLike,
+    Pairs,
+    Population,
+    Status,
+    as_estimand,
+    as_kernel,
+    as_quantiles,
+    bin_sample,
+    draw_count,
+    entry_pairs,
     worst_status,
 )
-from jaxpresmooth.bandwidths._finish import finish
-from jaxpresmooth.bandwidths._grids import GRID_NAMES, best_on_grid, named_grid
-from jaxpresmooth.bandwidths._loop import Loop, choose_loop, in_order, split_resamples
-from jaxpresmooth.bandwidths._resample import Pairs, Population, draw_count, entry_pairs
-from jaxpresmooth.bandwidths._result import Pilots, Selection, Status, Surface
-from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
-from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._presmoothers import smooth_events
-from jaxpresmooth.core._sample import Sample
 
 
 class _Plan(NamedTuple):
@@ -48,13 +59,13 @@ class _Plan(NamedTuple):
 def bootstrap(
     key: Array,
     sample: Sample,
-    estimand: str = "survival",
+    estimand: EstimandName = "survival",
     *,
-    kernel: Kernel | str = "biweight",
+    kernel: KernelLike = "biweight",
     classical: bool = False,
     resamples: int | None = None,
-    presmoothing_grid: ArrayLike | Sequence[float] | str = "auto",
-    smoothing_grid: ArrayLike | Sequence[float] | str = "auto",
+    presmoothing_grid: ArrayLike | Sequence[float] | GridName = "auto",
+    smoothing_grid: ArrayLike | Sequence[float] | GridName = "auto",
     pilots: Pilots | None = None,
     pilot_grid: ArrayLike | None = None,
     mixture_start: ArrayLike | None = None,
@@ -63,7 +74,6 @@ def bootstrap(
     integration_points: int = 100,
     bins: int | None = COARSE_BINS,
     mesh: Mesh | None = None,
-    _loop: Loop = in_order,
 ) -> Selection:
     """Choose bandwidths by minimising a bootstrap estimate of the MISE.
 
@@ -86,110 +96,114 @@ def bootstrap(
     >>> bootstrap(jax.random.key(0), sample, presmoothing_grid=[0, 2, 4]).surface.mise.shape
     (3,)
     """
-    estimand, kernel = as_estimand(estimand), as_kernel(kernel)
-    estimand = "survival" if estimand == "distribution" else estimand
-    resamples = default_resamples(estimand) if resamples is None else resamples
+    curve, kernel = as_estimand(estimand), as_kernel(kernel)
+    curve = SURVIVAL if curve.is_probability else curve  # F has the error of S
+    resamples = default_resamples(curve) if resamples is None else resamples
     rows = bin_count(sample, bins)
     check_count("resamples", resamples)
     check_count("integration_points", integration_points, least=2)
-    digest, row_bin = make_digest(
-        sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows
-    )
-    pilots = _pilots(
-        digest, standardise(pilots, digest), pilot_grid, mixture_start, estimand, kernel
-    )
+    binned, row_bin = bin_sample(sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows)
+    pilots = _pilots(binned, standardise(pilots, binned), pilot_grid, mixture_start, curve, kernel)
     names, grids = zip(
         _name_or_values("presmoothing_grid", 0.0 if classical else presmoothing_grid, sample),
         _name_or_values("smoothing_grid", smoothing_grid, sample),
         strict=True,
     )
-    pairs, is_step = entry_pairs(sample, row_bin), estimand in STEP_ESTIMANDS
-    plan, totals = _plan(digest, pairs, pilots, grids, upper_limit, names, bins, is_step, kernel)
-    chunks, size = split_resamples(resamples, len(digest.coarse.time))
-    shared = {"key": key, "experiment": plan.experiment, "estimand": estimand, "kernel": kernel}
-    totals = choose_loop(mesh, _loop)(
-        chunks, functools.partial(add_chunk, resamples=resamples, size=size, **shared), totals
+    pairs, is_step = entry_pairs(sample, row_bin), curve.is_step
+    plan, totals = _plan(binned, pairs, pilots, grids, upper_limit, names, bins, is_step, kernel)
+    chunks, size = split_resamples(resamples, len(binned.coarse.time))
+    add = functools.partial(
+        add_chunk,
+        key=key,
+        experiment=plan.experiment,
+        resamples=resamples,
+        size=size,
+        estimand=curve,
+        kernel=kernel,
     )
-    smooth_curve = None if is_step else estimand
+    totals = sum_over_chunks(chunks, add, totals, mesh)
+    smooth_curve = None if is_step else curve
     return _select(
-        digest, pilots, plan, totals, resamples, smooth_curve, kernel, integration_points
+        binned, pilots, plan, totals, resamples, smooth_curve, kernel, integration_points
     )
 
 
-def default_resamples(estimand: str) -> int:
+def default_resamples(estimand: Estimand) -> int:
     """The paper's numbers of resamples."""
-    return 5000 if estimand in STEP_ESTIMANDS else 1000
+    return 5000 if estimand.is_step else 1000
 
 
 def _pilots(
-    digest: Digest,
+    binned: BinnedSample,
     given: Pilots,
     grid: ArrayLike | None,
     start: ArrayLike | None,
-    estimand: str,
+    estimand: Estimand,
     kernel: Kernel,
 ) -> Pilots:
     for_p, for_curve = given.event_probability, given.lifetime_density
     if for_p is None:
-        for_p = cross_validation_pilot(digest, as_vector("pilot_grid", grid, digest.unit), kernel)
-    if estimand in STEP_ESTIMANDS:
+        for_p = cross_validation_pilot(binned, as_vector("pilot_grid", grid, binned.unit), kernel)
+    if estimand.is_step:
         return Pilots(for_p)
     if for_curve is None:
-        start = as_vector("mixture_start", start, digest.unit, length=8)
-        for_curve = lifetime_density_pilot(digest, start, kernel, for_curvature=False)
+        start = as_vector("mixture_start", start, binned.unit, length=8)
+        for_curve = lifetime_density_pilot(binned, start, kernel, for_curvature=False)
     return Pilots(for_p, lifetime_density=for_curve)
 
 
-def _name_or_values(argument: str, grid: Any, sample: Sample) -> tuple[str | None, Array | None]:
+def _name_or_values(
+    argument: str, grid: ArrayLike | Sequence[float] | GridName, sample: Sample
+) -> tuple[GridName | None, Array | None]:
     if isinstance(grid, str):
-        return check_option(argument, grid, GRID_NAMES), None
+        return check_option(argument, grid, get_args(GridName)), None
     return None, as_vector(argument, grid, sample.time)
 
 
 @functools.partial(jax.jit, static_argnames=("names", "bins", "is_step", "kernel"))
 def _plan(
-    digest: Digest,
+    binned: BinnedSample,
     pairs: Pairs | None,
     pilots: Pilots,
     grids: tuple[Array, Array],
     upper_limit: ArrayLike,
-    names: tuple[str | None, str | None],
+    names: tuple[GridName | None, GridName | None],
     bins: int | None,
     is_step: bool,
     kernel: Kernel,
-) -> tuple[_Plan, Any]:
-    limit = digest.limit(upper_limit)
+) -> tuple[_Plan, Array | Moments]:
+    limit = binned.limit(upper_limit)
     b1_grid, b2_grid = (
-        grid / digest.unit if name is None else named_grid(name, role, digest, limit, kernel)
-        for name, grid, role in zip(names, grids, ("presmoothing", "smoothing"), strict=True)
+        grid / binned.unit if name is None else named_grid(name, role, binned, limit, kernel)
+        for name, grid, role in zip(names, grids, get_args(GridRole), strict=True)
     )
-    sample = smooth_events(digest.coarse.as_sample(), pilots.event_probability, kernel)
-    population = Population(sample, digest.coarse.entering, pairs, draw_count(digest.size, bins))
+    sample = smooth_events(binned.coarse.as_sample(), pilots.event_probability, kernel)
+    population = Population(sample, binned.coarse.entering, pairs, draw_count(binned.size, bins))
     # The choice is a point of the grid, so no gradient flows through the resamples.
-    experiment = jax.lax.stop_gradient(Experiment(population, b1_grid, digest.lower, digest.upper))
+    experiment = jax.lax.stop_gradient(Experiment(population, b1_grid, binned.lower, binned.upper))
     plan = _Plan(experiment, b1_grid, None if is_step else b2_grid, limit)
     return plan, no_resamples(experiment, is_step=is_step)
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel", "points"))
 def _select(
-    digest: Digest,
+    binned: BinnedSample,
     pilots: Pilots,
     plan: _Plan,
-    totals: Any,
+    totals: Array | Moments,
     resamples: int,
-    estimand: str | None,
+    estimand: Estimand | None,
     kernel: Kernel,
     points: int,
 ) -> Selection:
     experiment, b1_grid, b2_grid, limit = plan
     mise = jax.tree.map(lambda total: total / jnp.asarray(resamples, total.dtype), totals)
     if b2_grid is not None and estimand is not None:
-        population, window = experiment.population.sample, digest.window_points(points)
+        population, window = experiment.population.sample, binned.window_points(points)
         mise = smooth_curve_mise(
-            mise, population, pilots.lifetime_density, b2_grid, window, estimand, kernel
+            mise, population, in_use(pilots.lifetime_density), b2_grid, window, estimand, kernel
         )
     surface = Surface(b1_grid, b2_grid, jax.lax.stop_gradient(mise))
-    b1, b2, status = best_on_grid(surface, limit, digest.narrowest(kernel))
+    b1, b2, status = best_on_grid(surface, limit, binned.narrowest(kernel))
     status = jnp.maximum(status, worst_status((jnp.max(mise) <= 0, Status.NO_EVENTS_IN_WINDOW)))
-    return finish(digest, Selection(b1, b2, pilots, status, surface), limit)
+    return finish(binned, Selection(b1, b2, pilots, status, surface), limit)

@@ -3,20 +3,18 @@
 Reference: López-de-Ullibarri and Jácome (2013), equation 9.
 """
 
+from __future__ import annotations
+
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._resample import SHARED_TIMES, Population, chunk_keys, resample
-from jaxpresmooth.core._curves import STEP_ESTIMANDS, jumps, step_values
-from jaxpresmooth.core._kernel_sums import kernel_sum
-from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._numerics import divide, dot
-from jaxpresmooth.core._presmoothers import smooth_events
-from jaxpresmooth.core._sample import Sample
+from jaxpresmooth._numerics import divide, dot
+from jaxpresmooth.core import Kernel, Sample, kernel_sum, smooth_events
+from jaxpresmooth.core._internal import SHARED_TIMES, Estimand, Population, chunk_keys, resample
 
 
 class Experiment(NamedTuple):
@@ -48,15 +46,15 @@ def no_resamples(experiment: Experiment, *, is_step: bool) -> Array | Moments:
 
 def add_chunk(
     chunk: Array,
-    totals: Any,
+    totals: Array | Moments,
     *,
     key: Array,
     experiment: Experiment,
     resamples: int,
     size: int,
-    estimand: str,
+    estimand: Estimand,
     kernel: Kernel,
-) -> Any:
+) -> Array | Moments:
     """Add one chunk of resamples to the totals."""
     # Two programs, since drawing is slow to compile and the same for every estimand.
     samples, counted = _draw_chunk(key, chunk, experiment.population, resamples, size)
@@ -73,19 +71,19 @@ def _draw_chunk(
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel"))
 def _add_errors(
-    totals: Any,
+    totals: Array | Moments,
     samples: Sample,
     counted: Array,
     experiment: Experiment,
-    estimand: str,
+    estimand: Estimand,
     kernel: Kernel,
-) -> Any:
-    measure = _step_errors if estimand in STEP_ESTIMANDS else _jump_moments
+) -> Array | Moments:
+    measure = _step_errors if estimand.is_step else _jump_moments
     return jax.tree.map(jnp.add, totals, measure(samples, counted, experiment, estimand, kernel))
 
 
 def _step_errors(
-    samples: Sample, counted: Array, experiment: Experiment, estimand: str, kernel: Kernel
+    samples: Sample, counted: Array, experiment: Experiment, estimand: Estimand, kernel: Kernel
 ) -> Array:
     """The resamples' total integrated squared error, for each b₁.
 
@@ -93,20 +91,19 @@ def _step_errors(
     stops at the window's end, which is three times faster than building each curve whole.
     """
     population, grid, lower, upper = experiment
-    time, truth = population.sample.time, step_values(population.sample, estimand)
+    time, truth = population.sample.time, estimand.steps(population.sample)
     lengths = jnp.diff(jnp.clip(time, lower, upper), append=upper[None])
     counts = jnp.concatenate([samples.weight * samples.event, samples.weight]).T
     leaving = divide(samples.weight, samples.at_risk).T
-    is_survival = estimand == "survival"
 
     def advance(row: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         curves, errors = carry
         weights = jax.vmap(_neighbours, (None, None, 0, None))(time, row, grid, kernel)
         increments = divide(*jnp.split(dot(weights, counts), 2, axis=1)) * leaving[row][None]
-        curves = curves * (1 - increments) if is_survival else curves + increments
+        curves = curves * (1 - increments) if estimand.falls else curves + increments
         return curves, errors + lengths[row] * (curves - truth[row]) ** 2
 
-    start = jnp.full((len(grid), len(counted)), float(is_survival), time.dtype)
+    start = jnp.full((len(grid), len(counted)), estimand.initial, time.dtype)
     # Adding up the resamples once, after the loop, saves a third of its time.
     errors = jax.lax.fori_loop(0, jnp.sum(time < upper), advance, (start, jnp.zeros_like(start)))[1]
     return jnp.sum(errors, axis=1, where=counted[None])
@@ -119,12 +116,12 @@ def _neighbours(time: Array, row: Array, bandwidth: Array, kernel: Kernel) -> Ar
 
 
 def _jump_moments(
-    samples: Sample, counted: Array, experiment: Experiment, estimand: str, kernel: Kernel
+    samples: Sample, counted: Array, experiment: Experiment, estimand: Estimand, kernel: Kernel
 ) -> Moments:
-    truth = jumps(experiment.population.sample, estimand)
+    truth = estimand.jumps(experiment.population.sample)
 
     def deviation(sample: Sample, is_counted: Array, bandwidth: Array) -> Array:
-        estimate = jumps(smooth_events(sample, bandwidth, kernel), estimand)
+        estimate = estimand.jumps(smooth_events(sample, bandwidth, kernel))
         return jnp.where(is_counted, estimate - truth, 0)
 
     def moments(bandwidth: Array) -> Moments:
@@ -140,12 +137,12 @@ def smooth_curve_mise(
     pilot: Array,
     grid: Array,
     points: tuple[Array, Array],
-    estimand: str,
+    estimand: Estimand,
     kernel: Kernel,
 ) -> Array:
     """The MISE for each b₁ and each smoothing bandwidth on the grid, from the mean moments."""
     at, spacing = points
-    masses = jumps(sample, estimand)
+    masses = estimand.jumps(sample)
     truth = kernel_sum(sample, masses, at, pilot, kernel=kernel)
     second = means.second.reshape(len(means.second), -1)
 

@@ -1,5 +1,7 @@
 """The bandwidth in a covariate, by cross-validation of martingale residuals."""
 
+from __future__ import annotations
+
 import functools
 
 import jax
@@ -7,20 +9,19 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth.bandwidths._constants import width_over_biweight
-from jaxpresmooth.bandwidths._digest import COARSE_BINS, time_quantile
+from jaxpresmooth._numerics import divide, dot, epsilon, log_spaced, mean_and_spread
 from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.core._causes import of_cause
-from jaxpresmooth.core._curves import cumulative_hazard
-from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import divide, dot, epsilon, log_spaced, mean_and_spread
-from jaxpresmooth.core._sample import (
-    Sample,
+from jaxpresmooth.core import Kernel, Sample, cumulative_hazard, make_sample, with_event
+from jaxpresmooth.core._internal import (
+    COARSE_BINS,
+    KernelLike,
+    as_kernel,
     in_row_order,
     known_events,
-    make_sample,
+    of_cause,
     squared_weight,
-    with_event,
+    time_quantile,
+    width_over_biweight,
     with_weight,
 )
 
@@ -33,7 +34,7 @@ _TRIMMED = 0.05
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
-def covariate(sample: Sample, covariate: ArrayLike, kernel: Kernel | str = "biweight") -> Array:
+def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweight") -> Array:
     """The bandwidth for `core.localize` that best predicts each subject's residual from the others.
 
     A residual is a subject's events up to a time, less those that the marginal hazard expects. Its

@@ -1,33 +1,39 @@
 """Grids of candidate bandwidths, and the best point on one."""
 
+from __future__ import annotations
+
 from collections.abc import Sized
+from typing import Literal
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._digest import Digest, worst_status
-from jaxpresmooth.bandwidths._result import Status, Surface
-from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._numerics import log_spaced
+from jaxpresmooth._numerics import log_spaced
+from jaxpresmooth.bandwidths._result import Surface
+from jaxpresmooth.core import Kernel
+from jaxpresmooth.core._internal import BinnedSample, Status, worst_status
 
-GRID_NAMES = ("auto", "survPresmooth")
+GridName = Literal["auto", "survPresmooth"]
+GridRole = Literal["presmoothing", "smoothing"]
 _SIZES = {"presmoothing": 32, "smoothing": 64, "survPresmooth": 21}
 
 
-def named_grid(name: str, role: str, digest: Digest, limit: Array, kernel: Kernel) -> Array:
-    """A grid of "presmoothing" or "smoothing" bandwidths, in the digest's unit."""
+def named_grid(
+    name: GridName, role: GridRole, binned: BinnedSample, limit: Array, kernel: Kernel
+) -> Array:
+    """A grid of "presmoothing" or "smoothing" bandwidths, in the binned sample's unit."""
     if name == "survPresmooth":
-        return log_spaced(jnp.minimum(digest.span, limit) / 10, limit, _SIZES[name])
+        return log_spaced(jnp.minimum(binned.span, limit) / 10, limit, _SIZES[name])
     # The lower ends shrink with n as the optima do, and lie well below them.
-    width = jnp.minimum(digest.upper - digest.lower, limit)
+    width = jnp.minimum(binned.upper - binned.lower, limit)
     if role == "smoothing":
-        least = jnp.clip(digest.narrowest(kernel), width * digest.size**-0.2 / 32, limit)
+        least = jnp.clip(binned.narrowest(kernel), width * binned.size**-0.2 / 32, limit)
         return log_spaced(least, limit, _SIZES[role])
-    positive = log_spaced(width * digest.size ** (-1 / 3) / 4, limit, _SIZES[role] - 1)
+    positive = log_spaced(width * binned.size ** (-1 / 3) / 4, limit, _SIZES[role] - 1)
     return jnp.append(jnp.zeros_like(limit), positive)
 
 
-def grid_size(grid: Sized, role: str) -> int:
+def grid_size(grid: Sized, role: GridRole) -> int:
     """How many bandwidths a grid, or the grid of that name, has."""
     return _SIZES.get(grid, _SIZES[role]) if isinstance(grid, str) else len(grid)
 

@@ -3,20 +3,24 @@
 Reference: Müller and Wang (1994).
 """
 
+from __future__ import annotations
+
 import dataclasses
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._digest import Digest, fraction_at_risk
+from jaxpresmooth._numerics import Function, dot, integrate, log_spaced
 from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.core._boundary import boundary_kernel, smooth_masses
-from jaxpresmooth.core._curves import jumps, survival
-from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._numerics import Function, dot, integrate, log_spaced
-from jaxpresmooth.core._presmoothers import smooth_events
-from jaxpresmooth.core._varying import Varying
+from jaxpresmooth.core import Kernel, Varying, smooth_events, survival
+from jaxpresmooth.core._internal import (
+    BinnedSample,
+    Estimand,
+    boundary_kernel,
+    fraction_at_risk,
+    smooth_masses,
+)
 
 _POINTS, _PILOT_POINTS, _CANDIDATES, _NODES = 51, 1024, 25, 32
 # The candidates lie within this factor of the best constant bandwidth.
@@ -24,22 +28,22 @@ _REACH = 2.0
 
 
 def local_smoothing(
-    digest: Digest, b1: Array, b2: Array, limit: Array, estimand: str, kernel: Kernel
+    binned: BinnedSample, b1: Array, b2: Array, limit: Array, estimand: Estimand, kernel: Kernel
 ) -> Varying:
     """At each time, minimise the MSE as if the estimate at b₂ were the truth; then smooth that."""
-    last = digest.first + digest.span
-    stop = jnp.minimum(last, digest.upper + (digest.upper - digest.lower) / 2)
-    at = jnp.linspace(digest.first, stop, _POINTS)
-    least = jnp.minimum(jnp.maximum(b2 / _REACH, digest.narrowest(kernel)), b2)
+    last = binned.first + binned.span
+    stop = jnp.minimum(last, binned.upper + (binned.upper - binned.lower) / 2)
+    at = jnp.linspace(binned.first, stop, _POINTS)
+    least = jnp.minimum(jnp.maximum(b2 / _REACH, binned.narrowest(kernel)), b2)
     # Widest first, so that it wins where the pilot is 0 and all are alike.
     grid = log_spaced(jnp.clip(limit, b2, b2 * _REACH), least, _CANDIDATES)
     reach = grid[0] * kernel.support
-    span = jnp.maximum(digest.origin, digest.first - reach), stop + reach
-    curve, noise = _pilot(digest, b1, b2, span, estimand, kernel)
+    span = jnp.maximum(binned.origin, binned.first - reach), stop + reach
+    curve, noise = _pilot(binned, b1, b2, span, estimand, kernel)
 
     def error(t: Array, bandwidth: Array) -> Array:
         width = bandwidth * kernel.support
-        room = jnp.clip((t - digest.origin) / width, 0, 1)
+        room = jnp.clip((t - binned.origin) / width, 0, 1)
         shape = boundary_kernel(kernel, room)
 
         def over_window(function: Function) -> Array:
@@ -55,13 +59,18 @@ def local_smoothing(
 
 
 def _pilot(
-    digest: Digest, b1: Array, b2: Array, span: tuple[Array, Array], estimand: str, kernel: Kernel
+    binned: BinnedSample,
+    b1: Array,
+    b2: Array,
+    span: tuple[Array, Array],
+    estimand: Estimand,
+    kernel: Kernel,
 ) -> tuple[Function, Function]:
     """The pilot curve, and the variance of its mass per unit of time."""
-    sample = smooth_events(digest.fine.as_sample(), b1, kernel)
-    sample = dataclasses.replace(sample, entry=jnp.full_like(sample.time, digest.origin))
+    sample = smooth_events(binned.fine.as_sample(), b1, kernel)
+    sample = dataclasses.replace(sample, entry=jnp.full_like(sample.time, binned.origin))
     at = jnp.linspace(*span, _PILOT_POINTS)
-    curve = smooth_masses(sample, jumps(sample, estimand), at, b2, kernel, "left")
-    noise = curve / (digest.size * fraction_at_risk(digest, at))
-    noise *= survival(sample, at) if estimand == "density" else 1
+    curve = smooth_masses(sample, estimand.jumps(sample), at, b2, kernel, "left")
+    noise = curve / (binned.size * fraction_at_risk(binned, at))
+    noise *= 1 if estimand.is_hazard else survival(sample, at)
     return lambda t: jnp.interp(t, at, curve), lambda t: jnp.interp(t, at, noise)

@@ -1,16 +1,18 @@
 """Standardised log time, on which a Weibull has a location and a slope of order 1."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._table import Table
-from jaxpresmooth.core._numerics import divide, mean_and_spread
+from jaxpresmooth._numerics import divide, mean_and_spread
+from jaxpresmooth.core._internal import LifeTable
 
 
 class LogScale(NamedTuple):
-    """The map from a digest's times to standardised log times. Time 0 counts as `floor`."""
+    """The map from a binned sample's times to standardised log times. Time 0 counts as `floor`."""
 
     shift: Array
     floor: Array
@@ -33,7 +35,7 @@ class LogScale(NamedTuple):
         return 1 / ((time + self.shift) * self.spread)
 
 
-def log_scale(table: Table, shift: Array) -> LogScale:
+def log_scale(table: LifeTable, shift: Array) -> LogScale:
     """The scale on which the table's log times have mean 0 and variance 1."""
     positive = (table.time > 0) & (table.weight != 0)
     floor = jnp.min(jnp.where(positive, table.time, 1 + table.time[-1])) / 2

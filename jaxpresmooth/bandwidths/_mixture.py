@@ -3,6 +3,8 @@
 One, two and three components are fitted by maximum likelihood, and BIC picks among them.
 """
 
+from __future__ import annotations
+
 import functools
 from typing import NamedTuple
 
@@ -11,15 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpresmooth.bandwidths._digest import Digest
+from jaxpresmooth._numerics import derivatives, minimise
 from jaxpresmooth.bandwidths._log_scale import (
     LogScale,
     log_scale,
     weibull_log_hazard,
     weibull_log_survival,
 )
-from jaxpresmooth.core._minimise import minimise
-from jaxpresmooth.core._numerics import derivatives
+from jaxpresmooth.core._internal import BinnedSample
 
 # A mixture's likelihood is unbounded at a spike on one time. These bounds keep spikes out.
 _MAX_LOG_SLOPE = 3.0
@@ -69,17 +70,17 @@ class _Data(NamedTuple):
     size: Array
 
 
-def _likelihood_terms(digest: Digest, scale: LogScale, *, of_lifetimes: bool) -> _Data:
-    table = digest.coarse
+def _likelihood_terms(binned: BinnedSample, scale: LogScale, *, of_lifetimes: bool) -> _Data:
+    table = binned.coarse
     y, events = scale(table.time), table.weight * table.event
     if not of_lifetimes:
-        return _Data((y, table.weight), None, digest.size)
+        return _Data((y, table.weight), None, binned.size)
     censored = y, table.weight - events
     if table.entry is not None and table.entering is not None:
         # A late entrant's likelihood is conditional on having survived to its entry.
-        entering = jnp.where(table.entry + digest.shift > 0, table.entering, 0)
+        entering = jnp.where(table.entry + binned.shift > 0, table.entering, 0)
         censored = jnp.append(y, scale(table.entry)), jnp.append(censored[1], -entering)
-    return _Data((y, events), censored, digest.size)
+    return _Data((y, events), censored, binned.size)
 
 
 def _deviance(mixture: _Mixture, data: _Data) -> Array:
@@ -127,23 +128,23 @@ def _user_starts(start: Array, scale: LogScale, unit: Array) -> Array:
 
 @functools.partial(jax.jit, static_argnames=("of_lifetimes", "points"))
 def mixture_roughness(
-    digest: Digest, start: Array | None, *, of_lifetimes: bool, points: int
+    binned: BinnedSample, start: Array | None, *, of_lifetimes: bool, points: int
 ) -> tuple[Array, Array]:
     """∫f″²ω and ∫f‴²ω, for a mixture f fitted to the lifetimes or to the observed times."""
-    scale, dtype = log_scale(digest.coarse, digest.shift), digest.size.dtype
+    scale, dtype = log_scale(binned.coarse, binned.shift), binned.size.dtype
     starts = _Mixture(
         jnp.asarray(_STARTS[:, 1:].reshape(-1, 9), dtype), jnp.asarray(_STARTS[:, 0], dtype)
     )
     if start is not None:
-        starts = starts._replace(parameters=_user_starts(start, scale, digest.unit))
-    mixture = _best_fit(starts, _likelihood_terms(digest, scale, of_lifetimes=of_lifetimes))
+        starts = starts._replace(parameters=_user_starts(start, scale, binned.unit))
+    mixture = _best_fit(starts, _likelihood_terms(binned, scale, of_lifetimes=of_lifetimes))
     # With late entry, the curves are conditional on reaching the first entry.
-    log_reached = mixture.log_survival(scale(digest.origin[None]))
-    log_reached = jnp.where(of_lifetimes & (digest.origin + digest.shift > 0), log_reached, 0)
+    log_reached = mixture.log_survival(scale(binned.origin[None]))
+    log_reached = jnp.where(of_lifetimes & (binned.origin + binned.shift > 0), log_reached, 0)
 
     def density(t: Array) -> Array:
         return jnp.exp(mixture.log_density(scale.of_positive(t)) - log_reached) * scale.slope(t)
 
-    at, spacing = digest.window_points(points)
+    at, spacing = binned.window_points(points)
     *_, second, third = derivatives(density, at, 3)
     return spacing * jnp.sum(second**2), spacing * jnp.sum(third**2)

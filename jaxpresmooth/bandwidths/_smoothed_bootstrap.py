@@ -1,29 +1,37 @@
 """The spectra of a subdensity's smoothed resamples, which give their error at any bandwidth."""
 
+from __future__ import annotations
+
 import functools
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.sharding import Mesh
 
-from jaxpresmooth.bandwidths._digest import COARSE_BINS
-from jaxpresmooth.bandwidths._loop import Loop, split_resamples
-from jaxpresmooth.bandwidths._resample import Population, chunk_keys, draw_count, resample
-from jaxpresmooth.bandwidths._spectrum import Binned, power, transfer
-from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._sample import Sample, untied_sample
+from jaxpresmooth._numerics import split_resamples, sum_over_chunks
+from jaxpresmooth.bandwidths._spectrum import GridCounts, power, transfer
+from jaxpresmooth.core import Kernel, Sample
+from jaxpresmooth.core._internal import (
+    COARSE_BINS,
+    Population,
+    chunk_keys,
+    draw_count,
+    resample,
+    untied_sample,
+)
 
 
 def mean_spectra(
-    key: Array, binned: Binned, pilot: Array, resamples: int, kernel: Kernel, loop: Loop
+    key: Array, gridded: GridCounts, pilot: Array, resamples: int, kernel: Kernel, mesh: Mesh | None
 ) -> tuple[Array, Array, Array]:
     """The resamples' mean power, their mean cross spectrum with the pilot, and its own power."""
-    population, totals = _smoothed_population(binned, pilot, kernel)
-    chunks, size = split_resamples(resamples, len(binned.shares))
+    population, totals = _smoothed_population(gridded, pilot, kernel)
+    chunks, size = split_resamples(resamples, len(gridded.shares))
     add = functools.partial(
         _add_chunk, key=key, population=population, resamples=resamples, size=size
     )
-    return _means(population, loop(chunks, add, totals), resamples)
+    return _means(population, sum_over_chunks(chunks, add, totals, mesh), resamples)
 
 
 @jax.jit
@@ -36,11 +44,11 @@ def _means(
 
 @functools.partial(jax.jit, static_argnames="kernel")
 def _smoothed_population(
-    binned: Binned, pilot: Array, kernel: Kernel
+    gridded: GridCounts, pilot: Array, kernel: Kernel
 ) -> tuple[Population, tuple[Array, Array]]:
     """Drawing a row and adding kernel noise is drawing a cell from the pilot estimate."""
-    shares, size = binned[:2]
-    spectrum, factor = jnp.fft.rfft(shares), transfer(kernel, pilot, binned)
+    shares, size = gridded[:2]
+    spectrum, factor = jnp.fft.rfft(shares), transfer(kernel, pilot, gridded)
     smoothed = jnp.maximum(jnp.fft.irfft(spectrum * factor.astype(spectrum.dtype)), 0)
     # A last row stands for all those outside the subdensity.
     weight = size * jnp.append(smoothed, jnp.maximum(1 - jnp.sum(smoothed), 0))

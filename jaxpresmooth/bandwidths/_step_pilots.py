@@ -3,28 +3,32 @@
 Reference: Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equations 41-43 and 47-49.
 """
 
+from __future__ import annotations
+
 import functools
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxpresmooth.bandwidths._constants import capped_root, roughness, second_moment
-from jaxpresmooth.bandwidths._digest import Digest, fraction_at_risk, midpoints
-from jaxpresmooth.bandwidths._log_scale import (
-    log_scale,
-    weibull_log_hazard,
-    weibull_log_survival,
+from jaxpresmooth._numerics import (
+    Function,
+    capped_root,
+    derivatives,
+    mean_and_spread,
+    midpoints,
+    minimise,
 )
-from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._minimise import minimise
-from jaxpresmooth.core._numerics import Function, derivatives, mean_and_spread
+from jaxpresmooth.bandwidths._log_scale import log_scale, weibull_log_hazard, weibull_log_survival
+from jaxpresmooth.core import Kernel
+from jaxpresmooth.core._internal import BinnedSample, fraction_at_risk, roughness, second_moment
 
 # A faint penalty on the standardised parameters keeps them finite under complete separation.
 _RIDGE = 1e-4
 
-REFERENCES = ("weibull", "lognormal")
+Reference = Literal["weibull", "lognormal"]
 
 
 def _loss(parameters: Array, data: tuple[Array, ...]) -> Array:
@@ -38,13 +42,13 @@ def _loss(parameters: Array, data: tuple[Array, ...]) -> Array:
     return (jnp.sum(weight * (logistic - weibull)) + _RIDGE * jnp.sum(parameters**2)) / size
 
 
-def _fit_reference(digest: Digest, reference: str) -> tuple[Function, Function]:
+def _fit_reference(binned: BinnedSample, reference: Reference) -> tuple[Function, Function]:
     """The fitted event probability and density of the observed times."""
-    table = digest.fine
-    scale = log_scale(table, digest.shift)
+    table = binned.fine
+    scale = log_scale(table, binned.shift)
     centre, spread = mean_and_spread(table.time, table.weight)
     x = (table.time - centre) / spread
-    data = x, scale(table.time), table.event, table.weight, digest.size
+    data = x, scale(table.time), table.event, table.weight, binned.size
     intercept, slope, *weibull = minimise(_loss, jnp.zeros(4, x.dtype), data).parameters
 
     def probability(t: Array) -> Array:
@@ -60,29 +64,31 @@ def _fit_reference(digest: Digest, reference: str) -> tuple[Function, Function]:
     return probability, density
 
 
-def _integration_points(digest: Digest, count: int) -> tuple[Array, Array]:
+def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array]:
     """Points and widths: `count` from ε up to the window, then `count` across it."""
-    lower = jnp.maximum(digest.lower, 1e-3 * (digest.upper - digest.lower))
+    lower = jnp.maximum(binned.lower, 1e-3 * (binned.upper - binned.lower))
     # A Weibull's derivatives blow up at time 0, so the integrals start at ε > 0, on a log scale.
-    early = 0.99 * digest.first_censored - 0.01 * digest.shift
-    start = jnp.minimum(early, (digest.origin + lower) / 2)
-    start = jnp.where(start + digest.shift > 0, start, lower / 2)
+    early = 0.99 * binned.first_censored - 0.01 * binned.shift
+    start = jnp.minimum(early, (binned.origin + lower) / 2)
+    start = jnp.where(start + binned.shift > 0, start, lower / 2)
     # Times far from 0 leave nothing to integrate until shortly before the first of them.
-    start = jnp.maximum(start, digest.first - digest.span)
-    offset = jnp.minimum(digest.shift, 2 * digest.span)
+    start = jnp.maximum(start, binned.first - binned.span)
+    offset = jnp.minimum(binned.shift, 2 * binned.span)
     logs, log_spacing = midpoints(jnp.log(start + offset), jnp.log(lower + offset), count)
-    inside, spacing = midpoints(lower, digest.upper, count)
+    inside, spacing = midpoints(lower, binned.upper, count)
     widths = jnp.exp(logs) * log_spacing, jnp.full(count, spacing)
     return jnp.concatenate([jnp.exp(logs) - offset, inside]), jnp.concatenate(widths)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "points", "reference"))
-def step_pilots(digest: Digest, kernel: Kernel, points: int, reference: str) -> tuple[Array, Array]:
+def step_pilots(
+    binned: BinnedSample, kernel: Kernel, points: int, reference: Reference
+) -> tuple[Array, Array]:
     """The pilots for the curvature A and the variance Q."""
-    probability, density = _fit_reference(digest, reference)
-    at, width = _integration_points(digest, points)
+    probability, density = _fit_reference(binned, reference)
+    at, width = _integration_points(binned, points)
     p, h = derivatives(probability, at, 4), derivatives(density, at, 3)
-    tail = fraction_at_risk(digest, at)
+    tail = fraction_at_risk(binned, at)
 
     def over_window(values: Array) -> Array:
         return jnp.sum((values * width)[points:])
@@ -103,6 +109,6 @@ def step_pilots(digest: Digest, kernel: Kernel, points: int, reference: str) -> 
     d1 = d_k * over_window((1 - 2 * p[0]) * shift / tail**2)
     d2 = roughness(kernel, at.dtype) * over_window(noise)
     # Each pilot cancels the two terms of its bias if it can, and otherwise balances them.
-    curvature = capped_root(c2, digest.size * jnp.where(c1 < 0, -c1, c1 / 1.5), 5, digest.span)
-    variance = capped_root(d2, digest.size * jnp.where(d1 < 0, -2 * d1, d1), 3, digest.span)
-    return jnp.maximum(curvature, 2 * digest.narrowest(kernel)), variance
+    curvature = capped_root(c2, binned.size * jnp.where(c1 < 0, -c1, c1 / 1.5), 5, binned.span)
+    variance = capped_root(d2, binned.size * jnp.where(d1 < 0, -2 * d1, d1), 3, binned.span)
+    return jnp.maximum(curvature, 2 * binned.narrowest(kernel)), variance

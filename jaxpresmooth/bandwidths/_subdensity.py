@@ -3,8 +3,10 @@
 Reference: Subramanian and Bean, sections 2.1 and 2.2.
 """
 
+from __future__ import annotations
+
 import functools
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -12,40 +14,40 @@ from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import Function, as_vector, capped_root, log_spaced
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.bandwidths._arguments import as_vector
-from jaxpresmooth.bandwidths._constants import (
-    capped_root,
-    equivalent_bandwidth,
-    roughness,
-    second_moment,
-)
-from jaxpresmooth.bandwidths._digest import Digest, make_digest, worst_status
+from jaxpresmooth._storage import stored
 from jaxpresmooth.bandwidths._grids import best_on_grid, first_minimum
-from jaxpresmooth.bandwidths._loop import Loop, choose_loop, in_order
-from jaxpresmooth.bandwidths._result import Status, Surface
+from jaxpresmooth.bandwidths._result import Surface
 from jaxpresmooth.bandwidths._smoothed_bootstrap import mean_spectra
 from jaxpresmooth.bandwidths._spectrum import (
-    Binned,
+    GridCounts,
     bin_rows,
     cross_validation,
     integral,
     smoothed_error,
     transfer,
 )
-from jaxpresmooth.core._kernel_sums import kernel_sum
-from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
-from jaxpresmooth.core._missing import indicator
-from jaxpresmooth.core._numerics import Function, log_spaced
-from jaxpresmooth.core._point_masses import has_density
-from jaxpresmooth.core._sample import (
-    Sample,
+from jaxpresmooth.core import Kernel, Sample, kernel_sum, with_event
+from jaxpresmooth.core._internal import (
+    BinnedSample,
+    KernelLike,
+    Status,
+    SubdensityName,
+    as_kernel,
+    bin_sample,
+    equivalent_bandwidth,
+    indicator,
+    outside_point_masses,
+    roughness,
+    second_moment,
     subject_weight,
+    twice_differentiable,
     untied_sample,
-    with_event,
+    worst_status,
 )
 
-SUBDENSITY_SELECTORS = ("eisb", "tsb", "scv", "asb", "cv")
+SubdensitySelector = Literal["eisb", "tsb", "scv", "asb", "cv"]
 SUBDENSITY_RESAMPLES = 500
 _GRID_SIZE = 200
 # The error is integrated up to this many times the distance from the first time to the 80%
@@ -53,6 +55,7 @@ _GRID_SIZE = 200
 _REACH = 8
 
 
+@stored
 class SubdensitySelection(NamedTuple):
     """The bandwidth that `subdensity` chose.
 
@@ -72,7 +75,7 @@ class SubdensitySelection(NamedTuple):
 class _Problem(NamedTuple):
     """Bandwidths are in cells here."""
 
-    binned: Binned
+    gridded: GridCounts
     cell: Array  # its width, in the sample's unit
     grid: Array
     narrowest: Array
@@ -84,16 +87,15 @@ class _Problem(NamedTuple):
 def subdensity(
     key: Array | None,
     sample: Sample,
-    of: str = "events",
+    of: SubdensityName = "events",
     *,
-    selector: str = "eisb",
+    selector: SubdensitySelector = "eisb",
     steps: int = 2,
-    kernel: Kernel | str = "biweight",
+    kernel: KernelLike = "biweight",
     grid: ArrayLike | None = None,
     resamples: int = SUBDENSITY_RESAMPLES,
     bins: int = 8192,
     mesh: Mesh | None = None,
-    _loop: Loop = in_order,
 ) -> SubdensitySelection:
     """Choose the bandwidth of one subdensity, in a sample whose unknown events are NaN.
 
@@ -112,7 +114,7 @@ def subdensity(
         bins: The cells of the grid on which the criteria are integrated.
         mesh: Devices to share the resamples among; see `simulate.make_mesh`.
     """
-    check_option("selector", selector, SUBDENSITY_SELECTORS)
+    check_option("selector", selector, get_args(SubdensitySelector))
     check_count("steps", steps)
     check_count("resamples", resamples)
     check_count("bins", bins, least=16)
@@ -120,9 +122,9 @@ def subdensity(
         raise ValueError("The selector 'eisb' resamples, so it needs a key.")
     kernel = as_kernel(kernel)
     members = with_event(sample, indicator(sample, of))
-    digest, _ = make_digest(members, (0.2, 0.8))
+    binned, _ = bin_sample(members, (0.2, 0.8))
     problem = _problem(
-        members, digest, as_vector("grid", grid, sample.time), kernel, bins + bins % 2
+        members, binned, as_vector("grid", grid, sample.time), kernel, bins + bins % 2
     )
     if selector == "asb":
         return _by_formula(problem, steps, kernel)
@@ -131,8 +133,8 @@ def subdensity(
     for step in range(0 if selector == "cv" else steps):
         pilot = chosen
         if selector == "eisb" and key is not None:
-            own_key, loop = jax.random.fold_in(key, step), choose_loop(mesh, _loop)
-            criterion = _resampled(own_key, problem, pilot, resamples, kernel, loop)
+            own_key = jax.random.fold_in(key, step)
+            criterion = _resampled(own_key, problem, pilot, resamples, kernel, mesh)
         else:
             criterion = _criterion(problem, pilot, selector, kernel)
         chosen = _best(problem, criterion)
@@ -151,51 +153,53 @@ def _by_formula(problem: _Problem, steps: int, kernel: Kernel) -> SubdensitySele
 
 @functools.partial(jax.jit, static_argnames=("kernel", "cells"))
 def _problem(
-    members: Sample, digest: Digest, grid: Array | None, kernel: Kernel, cells: int
+    members: Sample, binned: BinnedSample, grid: Array | None, kernel: Kernel, cells: int
 ) -> _Problem:
-    members, digest = jax.lax.stop_gradient((members, digest))
-    length = jnp.minimum(digest.span, _REACH * (digest.upper - digest.first))
+    members, binned = jax.lax.stop_gradient((members, binned))
+    length = jnp.minimum(binned.span, _REACH * (binned.upper - binned.first))
     limit = length / kernel.support
-    widest = limit if grid is None else jnp.max(grid) / digest.unit
+    widest = limit if grid is None else jnp.max(grid) / binned.unit
     # The grid is periodic, so it leaves room for a pilot's and a candidate's tails on both sides.
     cell = (length + 4 * kernel.support * widest) / (cells - 2)
     # Close times draw cross-validation to 0, and the cells resolve nothing narrower than this.
     narrowest = jnp.clip(
-        digest.narrowest(kernel, even_untied=True), 3 * cell / kernel.support, limit / 2
+        binned.narrowest(kernel, even_untied=True), 3 * cell / kernel.support, limit / 2
     )
-    grid = log_spaced(narrowest, limit, _GRID_SIZE) * digest.unit if grid is None else grid
-    width = cell * digest.unit
-    position = (members.time - (digest.first + digest.shift) * digest.unit) / width
+    grid = log_spaced(narrowest, limit, _GRID_SIZE) * binned.unit if grid is None else grid
+    width = cell * binned.unit
+    position = (members.time - (binned.first + binned.shift) * binned.unit) / width
     # The slack keeps the first and last rows in, despite rounding.
-    binned = bin_rows(
+    gridded = bin_rows(
         position + 0.25,
         members.weight,
         # A point mass would draw every criterion to the narrowest bandwidth.
-        members.event * has_density(members),
+        members.event * outside_point_masses(members),
         subject_weight(members),
         length / cell + 0.5,
         cells,
     )
-    fallback = jnp.minimum(digest.rule_of_thumb(), limit)
+    fallback = jnp.minimum(binned.rule_of_thumb(), limit)
     return _Problem(
-        binned, width, grid / width, narrowest / cell, limit / cell, fallback / cell, digest.status
+        gridded, width, grid / width, narrowest / cell, limit / cell, fallback / cell, binned.status
     )
 
 
 def _over_grid(function: Function, problem: _Problem, kernel: Kernel) -> Array:
     return jax.lax.map(
-        lambda b: function(transfer(kernel, b, problem.binned)), problem.grid, batch_size=50
+        lambda b: function(transfer(kernel, b, problem.gridded)), problem.grid, batch_size=50
     )
 
 
 @functools.partial(jax.jit, static_argnames=("selector", "kernel"))
-def _criterion(problem: _Problem, pilot: Array, selector: str, kernel: Kernel) -> Array:
+def _criterion(
+    problem: _Problem, pilot: Array, selector: SubdensitySelector, kernel: Kernel
+) -> Array:
     if selector == "cv":
-        return _over_grid(functools.partial(cross_validation, problem.binned), problem, kernel)
+        return _over_grid(functools.partial(cross_validation, problem.gridded), problem, kernel)
     error = functools.partial(
         smoothed_error,
-        problem.binned,
-        transfer(kernel, pilot, problem.binned),
+        problem.gridded,
+        transfer(kernel, pilot, problem.gridded),
         exact=selector == "tsb",
     )
     return _over_grid(error, problem, kernel)
@@ -215,7 +219,7 @@ def _on_pilots_scale(bandwidth: Array, kernel: Kernel) -> Array:
 @functools.partial(jax.jit, static_argnames="kernel")
 def _asymptotic(problem: _Problem, pilot: Array, kernel: Kernel) -> tuple[Array, Array]:
     """The minimiser of the AMISE (1.3), and the AMISE on the grid."""
-    shares, dtype = problem.binned.shares, pilot.dtype
+    shares, dtype = problem.gridded.shares, pilot.dtype
     cells = jnp.arange(len(shares), dtype=dtype)
     at = cells - jnp.ceil(pilot * twice_differentiable(kernel).support) + 0.5
     curvature = kernel_sum(
@@ -227,16 +231,16 @@ def _asymptotic(problem: _Problem, pilot: Array, kernel: Kernel) -> tuple[Array,
         derivative=2,
     )
     bias = second_moment(kernel, dtype) ** 2 * jnp.sum(curvature**2)
-    variance = roughness(kernel, dtype) * jnp.sum(shares) / problem.binned.size
+    variance = roughness(kernel, dtype) * jnp.sum(shares) / problem.gridded.size
     bandwidth = jnp.maximum(capped_root(variance, bias, 5, problem.limit), problem.narrowest)
     return bandwidth, variance / problem.grid + bias * problem.grid**4 / 4
 
 
 def _resampled(
-    key: Array, problem: _Problem, pilot: Array, resamples: int, kernel: Kernel, loop: Loop
+    key: Array, problem: _Problem, pilot: Array, resamples: int, kernel: Kernel, mesh: Mesh | None
 ) -> Array:
     """The mean over smoothed resamples of their integrated squared error (2.7)."""
-    spectra = mean_spectra(key, problem.binned, pilot, resamples, kernel, loop)
+    spectra = mean_spectra(key, problem.gridded, pilot, resamples, kernel, mesh)
     return _mean_error(problem, spectra, kernel)
 
 

@@ -3,6 +3,8 @@
 Reference: Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equation 26.
 """
 
+from __future__ import annotations
+
 import functools
 
 import jax
@@ -11,15 +13,24 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth.bandwidths._amise import step_bandwidth
-from jaxpresmooth.bandwidths._arguments import as_quantiles, bin_count, standardise
-from jaxpresmooth.bandwidths._digest import FINE_BINS, Digest, make_digest
-from jaxpresmooth.bandwidths._ingredients import local_estimates
+from jaxpresmooth.bandwidths._amise_integrals import local_estimates
+from jaxpresmooth.bandwidths._arguments import bin_count, standardise
 from jaxpresmooth.bandwidths._local_smoothing import local_smoothing
-from jaxpresmooth.bandwidths._result import Pilots, Selection, Status
-from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
-from jaxpresmooth.core._kernels import Kernel, as_kernel, twice_differentiable
-from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.core._varying import Varying
+from jaxpresmooth.bandwidths._result import Pilots, Selection, in_use
+from jaxpresmooth.core import Kernel, Sample, Varying
+from jaxpresmooth.core._internal import (
+    FINE_BINS,
+    BinnedSample,
+    Estimand,
+    EstimandName,
+    KernelLike,
+    Status,
+    as_estimand,
+    as_kernel,
+    as_quantiles,
+    bin_sample,
+    twice_differentiable,
+)
 
 # α(t)² is raised by this share of its mean over the window. Where α crosses 0, b(t) is then about
 # twice what a typical α gives, instead of infinite.
@@ -30,9 +41,9 @@ _POINTS = 400
 def varying(
     sample: Sample,
     selection: Selection,
-    estimand: str = "survival",
+    estimand: EstimandName = "survival",
     *,
-    kernel: Kernel | str = "biweight",
+    kernel: KernelLike = "biweight",
     weight_quantiles: tuple[ArrayLike, ArrayLike] = (0.2, 0.8),
     upper_limit: ArrayLike = 1.0,
     bins: int | None = FINE_BINS,
@@ -43,41 +54,45 @@ def varying(
     weight quantiles. For `core.density` and `core.hazard` it is Müller and Wang's smoothing
     bandwidth.
     """
-    estimand, kernel = as_estimand(estimand), as_kernel(kernel)
-    is_step = estimand in STEP_ESTIMANDS
+    curve, kernel = as_estimand(estimand), as_kernel(kernel)
+    is_step = curve.is_step
     if not isinstance(selection, Selection) or is_step != (selection.pilots.curvature is not None):
-        raise ValueError(f"selection must be what plugin chose for the {estimand}.")
-    digest, _ = make_digest(sample, as_quantiles(weight_quantiles), bin_count(sample, bins))
+        raise ValueError(f"selection must be what plugin chose for the {curve.name}.")
+    binned, _ = bin_sample(sample, as_quantiles(weight_quantiles), bin_count(sample, bins))
     if not is_step:
-        return _vary_smoothing(digest, selection, upper_limit, estimand, kernel)
-    pilots = standardise(selection.pilots, digest)
-    return _vary_presmoothing(digest, pilots, selection.status, upper_limit, kernel)
+        return _vary_smoothing(binned, selection, upper_limit, curve, kernel)
+    pilots = standardise(selection.pilots, binned)
+    return _vary_presmoothing(binned, pilots, selection.status, upper_limit, kernel)
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel"))
 def _vary_smoothing(
-    digest: Digest, selection: Selection, upper_limit: ArrayLike, estimand: str, kernel: Kernel
+    binned: BinnedSample,
+    selection: Selection,
+    upper_limit: ArrayLike,
+    estimand: Estimand,
+    kernel: Kernel,
 ) -> Varying:
-    b1, b2 = jax.tree.map(lambda b: b / digest.unit, selection[:2])
-    times, values = local_smoothing(digest, b1, b2, digest.limit(upper_limit), estimand, kernel)
+    b1, b2 = jax.tree.map(lambda b: b / binned.unit, selection[:2])
+    times, values = local_smoothing(binned, b1, b2, binned.limit(upper_limit), estimand, kernel)
     values = jnp.where(selection.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)
-    return Varying((times + digest.shift) * digest.unit, values * digest.unit)
+    return Varying((times + binned.shift) * binned.unit, values * binned.unit)
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
 def _vary_presmoothing(
-    digest: Digest, pilots: Pilots, status: Array, upper_limit: ArrayLike, kernel: Kernel
+    binned: BinnedSample, pilots: Pilots, status: Array, upper_limit: ArrayLike, kernel: Kernel
 ) -> Varying:
     for_bias, for_variance = (
-        local_estimates(digest, pilot, pilot, twice_differentiable(kernel), _POINTS)
-        for pilot in (pilots.curvature, pilots.variance)
+        local_estimates(binned, pilot, pilot, twice_differentiable(kernel), _POINTS)
+        for pilot in (in_use(pilots.curvature), in_use(pilots.variance))
     )
     bias = for_bias.alpha**2 + _FLOOR * jnp.mean(for_bias.alpha**2)
     p = for_variance.p[0]
     variance = p * (1 - p) * for_variance.h[0] / for_variance.tail**2
-    limit = digest.limit(upper_limit)
-    values = jax.vmap(lambda a, q: step_bandwidth(a, q, digest.size, limit, kernel)[0])(
+    limit = binned.limit(upper_limit)
+    values = jax.vmap(lambda a, q: step_bandwidth(a, q, binned.size, limit, kernel)[0])(
         bias, variance
     )
     values = jnp.where(status < Status.NOT_CONVERGED.value, values, 0)
-    return Varying((for_bias.at + digest.shift) * digest.unit, values * digest.unit)
+    return Varying((for_bias.at + binned.shift) * binned.unit, values * binned.unit)

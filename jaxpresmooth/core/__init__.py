@@ -3,15 +3,19 @@
 from jaxpresmooth.core._covariate import conditional, localize
 from jaxpresmooth.core._curves import cumulative_hazard, density, distribution, hazard, survival
 from jaxpresmooth.core._estimator import Estimator
-from jaxpresmooth.core._kernel_sums import kernel_sum
-from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._missing import Subdensities, dikta_events, ipw_events, subdensity
-from jaxpresmooth.core._presmoothers import smooth_events
-from jaxpresmooth.core._product import product_hazard
-from jaxpresmooth.core._regressions import local_linear_events, logistic_events
+from jaxpresmooth.core._kernels import Kernel, Varying, kernel_sum
+from jaxpresmooth.core._presmoothers import (
+    Subdensities,
+    dikta_events,
+    ipw_events,
+    local_linear_events,
+    logistic_events,
+    product_hazard,
+    smooth_events,
+    subdensity,
+)
 from jaxpresmooth.core._sample import Sample, make_sample, with_event
 from jaxpresmooth.core._summaries import quantile, restricted_mean
-from jaxpresmooth.core._varying import Varying
 
 __all__ = [
     "Estimator",

@@ -1,13 +1,14 @@
 """Competing risks: samples that say which of their events are of one cause."""
 
+from __future__ import annotations
+
 import dataclasses
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
-from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._numerics import as_probability, divide
+from jaxpresmooth._numerics import as_probability, divide
+from jaxpresmooth.core._kernels import Kernel, kernel_profile, window_sums
 from jaxpresmooth.core._sample import Sample, known_events, tie_totals
 
 

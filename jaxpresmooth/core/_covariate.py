@@ -1,5 +1,7 @@
 """Curves given a covariate: Beran's estimator, which is the usual one with kernel weights."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 
@@ -8,25 +10,25 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import divide
 from jaxpresmooth.core._estimator import Estimator
-from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import divide
+from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._sample import Sample, in_row_order, subject_weight, with_weight
 
 
-def closeness(covariate: Array, value: Array, bandwidth: Array, kernel: Kernel) -> Array:
+def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kernel) -> Array:
     """Each row's kernel weight, which is 1 at the value. Bandwidth 0 keeps exact matches."""
     distance = value - covariate
     u = divide(distance, bandwidth, jnp.where(distance == 0, distance, jnp.inf))
     return jnp.where(jnp.isnan(u), jnp.nan, kernel(u) / kernel(jnp.zeros_like(bandwidth)))
 
 
-def with_closeness(sample: Sample, factor: Array) -> Sample:
+def with_kernel_weight(sample: Sample, factor: Array) -> Sample:
     """Scale each row's subjects. Like sampling weights, they then add up to Kish's size."""
     weight, subject = sample.weight * factor, subject_weight(sample) * factor
     rescale = divide(jnp.sum(weight), jnp.sum(weight * subject))
-    total = factor if sample._closeness is None else factor * sample._closeness
-    scaled = dataclasses.replace(sample, _subject_weight=rescale * subject, _closeness=total)
+    total = factor if sample._kernel_weight is None else factor * sample._kernel_weight
+    scaled = dataclasses.replace(sample, _subject_weight=rescale * subject, _kernel_weight=total)
     return with_weight(scaled, rescale * weight)
 
 
@@ -36,7 +38,7 @@ def localize(
     covariate: ArrayLike,
     value: ArrayLike,
     bandwidth: ArrayLike,
-    kernel: Kernel | str = "biweight",
+    kernel: KernelLike = "biweight",
 ) -> Sample:
     """The sample given that the covariate has this value: weights times K((value − Xᵢ)/h).
 
@@ -45,7 +47,7 @@ def localize(
     """
     value, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (value, bandwidth))
     covariate = in_row_order(sample, "covariate", covariate)
-    return with_closeness(sample, closeness(covariate, value, bandwidth, as_kernel(kernel)))
+    return with_kernel_weight(sample, kernel_weight(covariate, value, bandwidth, as_kernel(kernel)))
 
 
 @jax.jit

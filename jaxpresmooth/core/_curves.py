@@ -1,5 +1,7 @@
 """The curves: each is the classical estimator, applied to events that lie in [0, 1]."""
 
+from __future__ import annotations
+
 import functools
 
 import jax
@@ -7,23 +9,17 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._options import check_option
-from jaxpresmooth.core._boundary import smooth_masses
+from jaxpresmooth._numerics import as_probability, divide, previous
 from jaxpresmooth.core._causes import of_cause
-from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import as_probability, divide, previous
+from jaxpresmooth.core._kernels import (
+    Boundary,
+    KernelLike,
+    Varying,
+    as_kernel,
+    at_bandwidth,
+    smooth_masses,
+)
 from jaxpresmooth.core._sample import Sample, just_before, pool_ties, tie_totals, with_event
-from jaxpresmooth.core._varying import Varying, at_bandwidth
-
-STEP_ESTIMANDS = ("survival", "distribution", "cumulative_hazard")
-SMOOTH_ESTIMANDS = ("density", "hazard")
-_R_NAMES = {"S": "survival", "H": "cumulative_hazard", "f": "density", "h": "hazard"}
-
-
-def as_estimand(name: object) -> str:
-    """An estimand's full name, given that or the letter that R's survPresmooth uses."""
-    name = check_option("estimand", name, (*STEP_ESTIMANDS, *SMOOTH_ESTIMANDS, *_R_NAMES))
-    return _R_NAMES.get(name, name)
 
 
 def hazard_increments(sample: Sample) -> Array:
@@ -46,21 +42,26 @@ def product_limit(sample: Sample) -> Array:
     return jnp.where(ended, survivors * remainder, survivors)
 
 
-def step_values(sample: Sample, estimand: str) -> Array:
-    """A step curve after each row. The last row of a tie holds the curve's value there."""
-    if estimand == "cumulative_hazard":
-        return jnp.cumsum(jumps(sample, "hazard"))
-    if estimand == "distribution" and sample.cause is not None:
-        return jnp.cumsum(jumps(sample, "density"))
-    return product_limit(sample) if estimand == "survival" else 1 - product_limit(sample)
+def hazard_jumps(sample: Sample) -> Array:
+    """The jump of Λ at each row; with competing risks, of the one cause's."""
+    return hazard_increments(of_cause(sample))
 
 
-def jumps(sample: Sample, estimand: str) -> Array:
-    """The mass at each row that a density or hazard spreads out."""
-    increments = hazard_increments(of_cause(sample))
-    if estimand == "hazard":
-        return increments
-    return just_before(sample, product_limit(sample), 1.0) * increments
+def distribution_jumps(sample: Sample) -> Array:
+    """The jump of F at each row; with competing risks, of the one cause's incidence."""
+    return just_before(sample, product_limit(sample), 1.0) * hazard_jumps(sample)
+
+
+def cumulative_hazard_steps(sample: Sample) -> Array:
+    """Λ after each row. The last row of a tie holds the curve's value there."""
+    return jnp.cumsum(hazard_jumps(sample))
+
+
+def distribution_steps(sample: Sample) -> Array:
+    """F after each row; with competing risks, the one cause's incidence."""
+    if sample.cause is None:
+        return 1 - product_limit(sample)
+    return jnp.cumsum(distribution_jumps(sample))
 
 
 def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
@@ -79,19 +80,14 @@ def look_up(sample: Sample, steps: Array, at: ArrayLike, initial: float = 0.0) -
     return jnp.where(jnp.isnan(at), jnp.nan, curve)
 
 
-def _step_curve(sample: Sample, at: ArrayLike, estimand: str) -> Array:
-    return look_up(sample, step_values(sample, estimand), at, float(estimand == "survival"))
-
-
 def _smooth_curve(
     sample: Sample,
     at: ArrayLike,
     bandwidth: ArrayLike | Varying,
-    kernel: Kernel | str,
-    boundary: str,
-    estimand: str,
+    kernel: KernelLike,
+    boundary: Boundary,
+    masses: Array,
 ) -> Array:
-    masses = jumps(sample, estimand)
     return at_bandwidth(
         lambda t, b: smooth_masses(sample, masses, t, b, as_kernel(kernel), boundary),
         jnp.asarray(at, sample.time.dtype),
@@ -110,13 +106,13 @@ def survival(sample: Sample, at: ArrayLike) -> Array:
     >>> survival(sample, jnp.array([1, 4, 6])).tolist()
     [1.0, 0.5, 0.0]
     """
-    return _step_curve(sample, at, "survival")
+    return look_up(sample, product_limit(sample), at, 1.0)
 
 
 @jax.jit
 def distribution(sample: Sample, at: ArrayLike) -> Array:
     """F(t) = 1 − S(t); or, for one of competing causes, Aalen and Johansen's Σ S(t−)·a."""
-    return _step_curve(sample, at, "distribution")
+    return look_up(sample, distribution_steps(sample), at)
 
 
 @jax.jit
@@ -127,7 +123,7 @@ def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
     >>> float(cumulative_hazard(make_sample(jnp.array([2, 6]), jnp.array([1, 1])), 6))
     1.5
     """
-    return _step_curve(sample, at, "cumulative_hazard")
+    return look_up(sample, cumulative_hazard_steps(sample), at)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "boundary"))
@@ -135,8 +131,8 @@ def density(
     sample: Sample,
     at: ArrayLike,
     bandwidth: ArrayLike | Varying,
-    kernel: Kernel | str = "biweight",
-    boundary: str = "none",
+    kernel: KernelLike = "biweight",
+    boundary: Boundary = "none",
 ) -> Array:
     """f(t) = Σ K((t − timeᵢ)/b)/b times the jumps of F.
 
@@ -147,7 +143,7 @@ def density(
 
     Reference: López-de-Ullibarri and Jácome (2013), equation 4 and section 4.
     """
-    return _smooth_curve(sample, at, bandwidth, kernel, boundary, "density")
+    return _smooth_curve(sample, at, bandwidth, kernel, boundary, distribution_jumps(sample))
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "boundary"))
@@ -155,8 +151,8 @@ def hazard(
     sample: Sample,
     at: ArrayLike,
     bandwidth: ArrayLike | Varying,
-    kernel: Kernel | str = "biweight",
-    boundary: str = "none",
+    kernel: KernelLike = "biweight",
+    boundary: Boundary = "none",
 ) -> Array:
     """λ(t) = Σ K((t − timeᵢ)/b)/b times the jumps of Λ. See `density` for `boundary`.
 
@@ -167,4 +163,4 @@ def hazard(
     >>> round(float(hazard(sample, 2.0, 1.0)), 5)  # K(0)/2
     0.46875
     """
-    return _smooth_curve(sample, at, bandwidth, kernel, boundary, "hazard")
+    return _smooth_curve(sample, at, bandwidth, kernel, boundary, hazard_jumps(sample))

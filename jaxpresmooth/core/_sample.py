@@ -1,21 +1,25 @@
 """The sorted, weighted sample that every estimator takes, and its risk set."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
-from typing import Any
+from typing import Literal, get_args
 
 import chex
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
+from jaxpresmooth._numerics import divide, previous
 from jaxpresmooth._options import check_option
-from jaxpresmooth.core._numerics import divide, previous
+from jaxpresmooth._storage import stored
 
-WEIGHT_KINDS = ("frequency", "sampling")
+WeightKind = Literal["frequency", "sampling"]
 
 
+@stored
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Sample:
@@ -42,12 +46,12 @@ class Sample:
     _tie_start: Array | None
     # The first row whose time is after this row's entry.
     _entry_row: Array | None
-    weight_kind: str = dataclasses.field(default="frequency", metadata={"static": True})
+    weight_kind: WeightKind = dataclasses.field(default="frequency", metadata={"static": True})
     cause: Array | None = None
     # The weight of one subject in each row, where `weight_kind` alone does not give it.
     _subject_weight: Array | None = None
     # Each row's kernel weight in a covariate, which `weight` already includes.
-    _closeness: Array | None = None
+    _kernel_weight: Array | None = None
 
 
 def make_sample(
@@ -57,7 +61,7 @@ def make_sample(
     entry: ArrayLike | None = None,
     *,
     cause: ArrayLike | None = None,
-    weight_kind: str = "frequency",
+    weight_kind: WeightKind = "frequency",
     assume_sorted: bool = False,
 ) -> Sample:
     """Sort rows by time and find their ties and risk sets.
@@ -81,7 +85,7 @@ def make_sample(
     given = {"time": time, "event": event, "weight": weight, "entry": entry, "cause": cause}
     columns = {name: None if x is None else jnp.asarray(x) for name, x in given.items()}
     _check_shapes(columns)
-    check_option("weight_kind", weight_kind, WEIGHT_KINDS)
+    check_option("weight_kind", weight_kind, get_args(WeightKind))
     return _make_sample(**columns, weight_kind=weight_kind, assume_sorted=assume_sorted)
 
 
@@ -94,7 +98,7 @@ def _check_shapes(columns: dict[str, Array | None]) -> None:
         )
 
 
-def _working_dtype(time: Array) -> Any:
+def _working_dtype(time: Array) -> DTypeLike:
     if not jnp.issubdtype(time.dtype, jnp.floating):
         return jnp.result_type(float)
     return time.dtype if time.dtype.itemsize >= 4 else jnp.float32
@@ -108,7 +112,7 @@ def _make_sample(
     entry: Array | None,
     cause: Array | None,
     *,
-    weight_kind: str,
+    weight_kind: WeightKind,
     assume_sorted: bool,
 ) -> Sample:
     dtype = _working_dtype(time)

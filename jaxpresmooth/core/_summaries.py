@@ -1,12 +1,14 @@
 """Numbers that sum up a survival curve: quantiles and the restricted mean."""
 
+from __future__ import annotations
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth.core._curves import step_values
-from jaxpresmooth.core._numerics import epsilon, previous
+from jaxpresmooth._numerics import epsilon, previous
+from jaxpresmooth.core._curves import distribution_steps
 from jaxpresmooth.core._sample import Sample, weighted_range
 
 
@@ -20,7 +22,7 @@ def quantile(sample: Sample, probability: ArrayLike) -> Array:
     >>> quantile(make_sample([2, 4, 8, 10], [1, 1, 1, 0]), jnp.array([0.3, 0.5, 0.9])).tolist()
     [4.0, 6.0, inf]
     """
-    return crossing(sample, step_values(sample, "distribution"), probability)
+    return crossing(sample, distribution_steps(sample), probability)
 
 
 def crossing(sample: Sample, rising: Array, probability: ArrayLike) -> Array:
@@ -57,7 +59,7 @@ def restricted_mean(sample: Sample, horizon: ArrayLike) -> Array:
     """
     horizon = jnp.asarray(horizon, sample.time.dtype)
     starts = jnp.append(jnp.zeros_like(sample.time[0]), sample.time)
-    heights = jnp.append(starts[0], step_values(sample, "distribution"))
+    heights = jnp.append(starts[0], distribution_steps(sample))
     heights = 1 - heights if sample.cause is None else heights
     areas = jnp.cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
     step = jnp.searchsorted(sample.time, horizon, side="right")

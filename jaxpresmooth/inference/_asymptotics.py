@@ -4,6 +4,8 @@ Reference: Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), Theorems 3 
 equations 25 and 26.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import jax
@@ -11,13 +13,19 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._options import check_option
-from jaxpresmooth.bandwidths._constants import capped_root, second_moment, variance_gain
-from jaxpresmooth.core._curves import STEP_ESTIMANDS, as_estimand
-from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import Function, as_float, differentiate, integrate
+from jaxpresmooth._numerics import Function, as_float, capped_root, differentiate, integrate
+from jaxpresmooth._storage import stored
+from jaxpresmooth.core._internal import (
+    KernelLike,
+    StepName,
+    as_estimand,
+    as_kernel,
+    second_moment,
+    variance_gain,
+)
 
 
+@stored
 class AsymptoticError(NamedTuple):
     """The leading terms of an estimator's error at each time.
 
@@ -40,8 +48,8 @@ def asymptotic_error(
     at: ArrayLike,
     bandwidth: ArrayLike,
     n: ArrayLike,
-    estimand: str = "survival",
-    kernel: Kernel | str = "biweight",
+    estimand: StepName = "survival",
+    kernel: KernelLike = "biweight",
 ) -> AsymptoticError:
     """The bias, variance and MSE that theory gives for n subjects and a small bandwidth.
 
@@ -58,10 +66,7 @@ def asymptotic_error(
     >>> round(float(error.variance), 3)  # (e − 1)/2
     0.859
     """
-    estimand, kernel = (
-        check_option("estimand", as_estimand(estimand), STEP_ESTIMANDS),
-        as_kernel(kernel),
-    )
+    curve, kernel = as_estimand(estimand, is_step=True), as_kernel(kernel)
     at = as_float(at)
     b, n = jnp.asarray(bandwidth, at.dtype), jnp.asarray(n, at.dtype)
     p, tail = event_probability, at_risk
@@ -83,7 +88,7 @@ def asymptotic_error(
         gain = 2 * variance_gain(kernel, t.dtype) * p(t) * (1 - p(t)) * h(t) / tail(t) ** 2 / n
         classical = up_to_t(lambda s: p(s) * h(s) / tail(s) ** 2) / n
         survival = jnp.exp(-up_to_t(lambda s: p(s) * h(s) / tail(s)))
-        scale = {"survival": -survival, "distribution": survival}.get(estimand, 1.0)
+        scale = 1.0 if curve.is_hazard else -survival if curve.falls else survival
         bias, variance = scale * bend * b**2, scale**2 * (classical - gain * b)
         optimal = jnp.where(
             bend == 0, jnp.inf, capped_root(gain, 4 * bend**2, 3, jnp.asarray(jnp.inf, t.dtype))

@@ -1,17 +1,23 @@
 """A small sample that stands in for a large one, for work that would be quadratic in n."""
 
+from __future__ import annotations
+
 import dataclasses
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._digest import time_quantile
-from jaxpresmooth.bandwidths._table import bin_index, merge, unmerged_table
-from jaxpresmooth.core._estimator import Estimator
-from jaxpresmooth.core._numerics import divide
-from jaxpresmooth.core._point_masses import usual_tie_limit
-from jaxpresmooth.core._sample import Sample, make_sample, squared_weight
+from jaxpresmooth._numerics import divide
+from jaxpresmooth.core import Estimator, Sample, make_sample
+from jaxpresmooth.core._internal import (
+    bin_index,
+    merge,
+    squared_weight,
+    time_quantile,
+    unmerged_table,
+    usual_tie_limit,
+)
 
 
 def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:

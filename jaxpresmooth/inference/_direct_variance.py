@@ -1,48 +1,55 @@
 """Variances that take the events as given. They have closed forms, which cost one pass."""
 
+from __future__ import annotations
+
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.core._causes import of_cause
-from jaxpresmooth.core._curves import hazard_increments, jumps, look_up, product_limit, step_values
-from jaxpresmooth.core._estimator import Estimator, is_step
-from jaxpresmooth.core._kernel_sums import kernel_sum
-from jaxpresmooth.core._kernels import as_kernel
-from jaxpresmooth.core._numerics import divide, previous
-from jaxpresmooth.core._sample import (
-    Sample,
+from jaxpresmooth._numerics import divide, previous
+from jaxpresmooth.core import Estimator, Sample, kernel_sum
+from jaxpresmooth.core._internal import (
+    Estimand,
+    as_kernel,
+    at_bandwidth,
     by_entry_row,
     counts_subjects,
+    estimand_of,
+    hazard_increments,
+    hazard_jumps,
     just_before,
+    look_up,
+    of_cause,
+    presmoother_of,
+    product_limit,
+    smoothing_of,
     squared_weight,
     subject_count,
     subject_weight,
     tie_totals,
 )
-from jaxpresmooth.core._varying import at_bandwidth
 
 
-def _leverage(sample: Sample, estimand: str) -> Array:
+def _leverage(sample: Sample, estimand: Estimand) -> Array:
     """How far an event of weight 1 at each row moves Λ, or −log S."""
-    if estimand == "cumulative_hazard":
+    if estimand.is_hazard:
         return divide(1.0, sample.at_risk)
     survivors = sample.at_risk - tie_totals(sample, sample.weight * sample.event)
     return divide(1.0, jnp.maximum(survivors, 0))
 
 
-def textbook_terms(sample: Sample, estimand: str) -> Array:
+def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
     """Each row's share of Aalen's Σ d/r² for Λ, or of Greenwood's Σ d/(r(r − d)) for log S."""
     return hazard_increments(sample) * _leverage(sample, estimand)
 
 
-def textbook_variance(sample: Sample, estimand: str) -> Array:
+def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
     """A classical step curve's variance after each row, for weights that count subjects."""
-    if estimand == "cumulative_hazard":
+    if estimand.is_hazard:
         return jnp.cumsum(textbook_terms(of_cause(sample), estimand))
     return jnp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
 
 
-def robust_variance(sample: Sample, estimand: str) -> Array:
+def robust_variance(sample: Sample, estimand: Estimand) -> Array:
     """The jackknife of a step curve after each row, with the events held fixed."""
     terms = _event_effects(sample, estimand)
     variance = sum(
@@ -53,19 +60,19 @@ def robust_variance(sample: Sample, estimand: str) -> Array:
     return jnp.maximum(variance, 0)
 
 
-def _event_effects(sample: Sample, estimand: str) -> list[tuple[Array, Array]]:
+def _event_effects(sample: Sample, estimand: Estimand) -> list[tuple[Array, Array]]:
     """How far each row's events, per unit of weight, move the curve at a later time.
 
     It is a sum of products, each of a factor at that later time and one at the row's own.
     """
     ones, own = jnp.ones_like(sample.time), of_cause(sample)
-    if estimand == "cumulative_hazard":
+    if estimand.is_hazard:
         return [(ones, own.event * _leverage(own, estimand))]
     on_log_survival, survival = sample.event * _leverage(sample, estimand), product_limit(sample)
-    if estimand == "survival" or sample.cause is None:
+    if estimand.falls or sample.cause is None:
         return [(survival, on_log_survival)]
     # An event adds to its own cause's incidence, and takes its share of all that comes later.
-    incidence = step_values(sample, estimand)
+    incidence = estimand.steps(sample)
     added = just_before(sample, survival, 1.0) * divide(own.event, sample.at_risk)
     so_far = look_up(sample, incidence, sample.time)
     return [(ones, added + so_far * on_log_survival), (-incidence, on_log_survival)]
@@ -106,40 +113,41 @@ def _covariance(sample: Sample, *effects: Array) -> Array:
 
 def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
     """Whether Greenwood's or Aalen's formula applies."""
-    is_incidence = estimator.estimand == "distribution" and sample.cause is not None
-    is_plain = estimator.presmoother == "none" and estimator.cause_bandwidth is None
-    return is_plain and is_step(estimator) and counts_subjects(sample) and not is_incidence
+    is_incidence = estimand_of(estimator).is_distribution and sample.cause is not None
+    is_plain = presmoother_of(estimator).is_classical and estimator.cause_bandwidth is None
+    return (
+        is_plain and estimand_of(estimator).is_step and counts_subjects(sample) and not is_incidence
+    )
 
 
-def quick_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """A quick stand-in for the variance, whose ratio to the real one changes slowly with time."""
-    smooth, estimand = estimator.presmooth(sample), estimator.estimand
-    if not is_step(estimator):
+def approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """A stand-in for the variance, whose ratio to the real one changes slowly with time."""
+    smooth, estimand = estimator.presmooth(sample), estimand_of(estimator)
+    if not estimand_of(estimator).is_step:
         return _spread_squares(estimator, smooth, _squared_jumps(smooth, estimand), at)
     # Holding p̂ fixed hides the noise of the events, so that is added.
-    own = smooth if estimand == "survival" else of_cause(smooth)
+    own = smooth if estimand.falls else of_cause(smooth)
     noise = squared_weight(own) * own.event * jnp.maximum(1 - own.event, 0)
-    if estimand == "distribution" and smooth.cause is not None:
+    if estimand.is_distribution and smooth.cause is not None:
         before = just_before(smooth, product_limit(smooth), 1.0)
         hidden = jnp.cumsum(noise * divide(before, smooth.at_risk) ** 2)
     else:
         hidden = jnp.cumsum(noise * _leverage(smooth, estimand) ** 2)
-        hidden *= 1 if estimand == "cumulative_hazard" else product_limit(smooth) ** 2
+        hidden *= 1 if estimand.is_hazard else product_limit(smooth) ** 2
     return look_up(smooth, robust_variance(smooth, estimand) + hidden, at)
 
 
-def unseen_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
+def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """What Aalen's variance of a hazard has beyond the jackknife's: Σ a²/r.
 
     It matters only where few are at risk. The last subject's event has no derivative at all.
     """
-    is_hazard = estimator.estimand in ("cumulative_hazard", "hazard")
-    if not is_hazard or has_textbook_variance(estimator, sample):
+    if not estimand_of(estimator).is_hazard or has_textbook_variance(estimator, sample):
         return jnp.zeros_like(at)
     smooth = estimator.presmooth(sample)
-    steps = jumps(smooth, "hazard")
+    steps = hazard_jumps(smooth)
     squares = steps * tie_totals(smooth, steps) * divide(subject_weight(smooth), smooth.at_risk)
-    if is_step(estimator):
+    if estimand_of(estimator).is_step:
         return look_up(smooth, jnp.cumsum(squares), at)
     return _spread_squares(estimator, smooth, squares, at)
 
@@ -152,9 +160,9 @@ def _spread_squares(estimator: Estimator, sample: Sample, squares: Array, at: Ar
         sums = kernel_sum(sample, squares, points, bandwidth, kernel=kernel)
         return sums.clip(0) * kernel(jnp.zeros_like(bandwidth)) / bandwidth
 
-    return at_bandwidth(spread, at, estimator.smoothing)
+    return at_bandwidth(spread, at, smoothing_of(estimator))
 
 
-def _squared_jumps(sample: Sample, estimand: str) -> Array:
+def _squared_jumps(sample: Sample, estimand: Estimand) -> Array:
     """The mean square of each row's jump, if its subjects had events with chance p̂."""
-    return divide(jumps(sample, estimand) ** 2, of_cause(sample).event * subject_count(sample))
+    return divide(estimand.jumps(sample) ** 2, of_cause(sample).event * subject_count(sample))

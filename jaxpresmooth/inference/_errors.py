@@ -1,5 +1,7 @@
 """The standard error of a whole curve, in time and memory linear in n."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 
@@ -8,16 +10,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import divide, root
 from jaxpresmooth._options import check_count
-from jaxpresmooth.bandwidths._digest import FINE_BINS
-from jaxpresmooth.core._curves import look_up
-from jaxpresmooth.core._estimator import Estimator, is_step, keeps_events
-from jaxpresmooth.core._numerics import divide, root
-from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core import Estimator, Sample
+from jaxpresmooth.core._internal import FINE_BINS, estimand_of, keeps_events, look_up
 from jaxpresmooth.inference._condense import condense, on_condensed
 from jaxpresmooth.inference._direct_variance import (
+    approximate_variance,
     has_textbook_variance,
-    quick_variance,
     robust_variance,
     textbook_variance,
 )
@@ -70,7 +70,7 @@ def standard_error(
         variance = look_up(sample, steps, at)
     elif needs_binning(sample, bins):
         variance = _by_bins(exact, estimator, sample, at.ravel(), bins)
-    elif is_step(estimator) and at.size > len(sample.time):
+    elif estimand_of(estimator).is_step and at.size > len(sample.time):
         variance = look_up(sample, exact(estimator, sample, sample.time), at)
     else:
         variance = exact(estimator, sample, at.ravel())
@@ -80,9 +80,9 @@ def standard_error(
 def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
     """The variance after each row, for a step curve that takes the events as they are."""
     if has_textbook_variance(estimator, sample):
-        return textbook_variance(sample, estimator.estimand)
-    is_direct = keeps_events(estimator) and is_step(estimator)
-    return robust_variance(sample, estimator.estimand) if is_direct else None
+        return textbook_variance(sample, estimand_of(estimator))
+    is_direct = keeps_events(estimator) and estimand_of(estimator).is_step
+    return robust_variance(sample, estimand_of(estimator)) if is_direct else None
 
 
 def needs_binning(sample: Sample, bins: int | None) -> bool:
@@ -99,16 +99,24 @@ def _by_bins(
     at: Array,
     bins: int | None,
 ) -> Array:
-    """A quick variance from every row, corrected by what the binned sample shows it to lack.
+    """An approximate variance from every row, corrected by what the binned sample shows it to lack.
 
     The errors of binning, which are large in the tails, cancel in that ratio.
     """
     assert bins is not None
     small, times = condense(sample, bins)
-    knots = times if len(at) > bins else jnp.maximum(at, times[0]) if is_step(estimator) else at
-    binned = on_condensed(estimator, small), small, knots
-    ratio = divide(exact(*binned), quick_variance(*binned), 1.0)
+    knots = (
+        times
+        if len(at) > bins
+        else jnp.maximum(at, times[0])
+        if estimand_of(estimator).is_step
+        else at
+    )
+    condensed = on_condensed(estimator, small), small, knots
+    ratio = divide(exact(*condensed), approximate_variance(*condensed), 1.0)
     if len(at) > bins:
         last_passed = jnp.maximum(jnp.searchsorted(times, at, side="right") - 1, 0)
-        ratio = ratio[last_passed] if is_step(estimator) else jnp.interp(at, times, ratio)
-    return ratio * quick_variance(estimator, sample, at)
+        ratio = (
+            ratio[last_passed] if estimand_of(estimator).is_step else jnp.interp(at, times, ratio)
+        )
+    return ratio * approximate_variance(estimator, sample, at)

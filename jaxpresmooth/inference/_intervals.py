@@ -1,5 +1,7 @@
 """Pointwise intervals and simultaneous bands for a curve."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -9,18 +11,16 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import divide, epsilon, root
 from jaxpresmooth._options import check_count
-from jaxpresmooth.bandwidths._digest import FINE_BINS
-from jaxpresmooth.core._curves import step_values
-from jaxpresmooth.core._estimator import Estimator, is_step
-from jaxpresmooth.core._numerics import divide, epsilon, root
-from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core import Estimator, Sample
+from jaxpresmooth.core._internal import FINE_BINS, estimand_of
 from jaxpresmooth.inference._condense import condense, on_condensed
-from jaxpresmooth.inference._counts import count_limits
-from jaxpresmooth.inference._direct_variance import unseen_variance
+from jaxpresmooth.inference._direct_variance import aalen_excess
 from jaxpresmooth.inference._errors import RESAMPLES, needs_binning, standard_error
+from jaxpresmooth.inference._poisson_limits import poisson_limits
 from jaxpresmooth.inference._resampling import resampled_curves
-from jaxpresmooth.inference._scales import limits, normal_critical
+from jaxpresmooth.inference._scales import Scale, limits, normal_critical
 from jaxpresmooth.inference._undersmoothing import undersmoothed
 
 _STATIC = ("scale", "undersmooth", "resamples", "bins")
@@ -33,7 +33,7 @@ def interval(
     at: ArrayLike,
     level: ArrayLike = 0.95,
     *,
-    scale: str = "auto",
+    scale: Scale = "auto",
     undersmooth: bool = True,
     key: Array | None = None,
     resamples: int = RESAMPLES,
@@ -56,8 +56,8 @@ def interval(
     """
     at, level = (jnp.asarray(x, sample.time.dtype) for x in (at, level))
     error = functools.partial(standard_error, key=key, resamples=resamples, bins=bins)
-    steady = undersmoothed(estimator, sample) if undersmooth else None
-    return _limits(estimator, steady, sample, at, error, normal_critical(level), scale)
+    narrower = undersmoothed(estimator, sample) if undersmooth else None
+    return _limits(estimator, narrower, sample, at, error, normal_critical(level), scale)
 
 
 @functools.partial(jax.jit, static_argnames=_STATIC)
@@ -68,7 +68,7 @@ def band(
     at: ArrayLike,
     level: ArrayLike = 0.95,
     *,
-    scale: str = "auto",
+    scale: Scale = "auto",
     undersmooth: bool = True,
     resamples: int = RESAMPLES,
     bins: int | None = FINE_BINS,
@@ -80,15 +80,15 @@ def band(
     """
     check_count("resamples", resamples, least=2)
     at, level = (jnp.asarray(x, sample.time.dtype) for x in (at, level))
-    steady = undersmoothed(estimator, sample) if undersmooth else None
-    resampled, rows = steady or (estimator, sample)
+    narrower = undersmoothed(estimator, sample) if undersmooth else None
+    resampled, rows = narrower or (estimator, sample)
     if bins and needs_binning(rows, bins):
         rows = condense(rows, bins)[0]
         resampled = on_condensed(resampled, rows)
     curves = resampled_curves(key, resampled, rows, _few_points(at.ravel(), bins), resamples, bins)
     critical = jnp.maximum(_largest_deviation(curves, level), normal_critical(level))
     error = functools.partial(standard_error, bins=bins)
-    return _limits(estimator, steady, sample, at, error, jax.lax.stop_gradient(critical), scale)
+    return _limits(estimator, narrower, sample, at, error, jax.lax.stop_gradient(critical), scale)
 
 
 def _few_points(at: Array, most: int | None) -> Array:
@@ -108,41 +108,42 @@ def _largest_deviation(curves: Array, level: Array) -> Array:
 
 def _limits(
     estimator: Estimator,
-    steady: tuple[Estimator, Sample] | None,
+    narrower: tuple[Estimator, Sample] | None,
     sample: Sample,
     at: Array,
     error: Callable[[Estimator, Sample, Array], Array],
     critical: Array,
-    scale: str,
+    scale: Scale,
 ) -> tuple[Array, Array]:
     def about(pair: tuple[Estimator, Sample]) -> tuple[Array, Array]:
         one, rows = pair
         points = jnp.minimum(at, _last_informative_time(one, rows))
         spread = error(one, rows, points)
-        if steady is not None:
-            spread = root(spread**2 + unseen_variance(one, rows, points))
-        return limits(one(rows, points), spread, critical, one.estimand, scale)
+        if narrower is not None:
+            spread = root(spread**2 + aalen_excess(one, rows, points))
+        return limits(one(rows, points), spread, critical, estimand_of(one), scale)
 
     estimate = estimator(sample, at)
-    if steady is None or is_step(estimator):
-        lower, upper = about(steady or (estimator, sample))
+    if narrower is None or estimand_of(estimator).is_step:
+        lower, upper = about(narrower or (estimator, sample))
     else:
         # A narrow window may hold no event at all, so the estimate's own limits count too.
         limit = jnp.inf if estimator.tie_limit is None else estimator.tie_limit
         own = dataclasses.replace(estimator, tie_limit=limit), sample
-        both = jax.tree.map(lambda x, y: jnp.stack([jnp.asarray(x, y.dtype), y]), own, steady)
+        both = jax.tree.map(lambda x, y: jnp.stack([jnp.asarray(x, y.dtype), y]), own, narrower)
         lower, upper = jax.lax.map(about, both)
-        least, most = count_limits(estimator, sample, at, estimate, critical)
+        least, most = poisson_limits(estimator, sample, at, estimate, critical)
         lower, upper = jnp.minimum(lower.min(axis=0), least), jnp.maximum(upper.max(axis=0), most)
     return jnp.minimum(lower, estimate), jnp.maximum(upper, estimate)
 
 
 def _last_informative_time(estimator: Estimator, sample: Sample) -> Array:
     """Once F is 1 its variance is 0, which is no certainty. The limits from before then stand."""
-    if estimator.estimand not in ("survival", "distribution"):
+    estimand = estimand_of(estimator)
+    if not estimand.is_probability:
         return jnp.asarray(jnp.inf, sample.time.dtype)
-    values = step_values(estimator.presmooth(sample), estimator.estimand)
-    ended = (values if estimator.estimand == "survival" else 1 - values) <= 64 * epsilon(values)
+    values = estimand.steps(estimator.presmooth(sample))
+    ended = (values if estimand.falls else 1 - values) <= 64 * epsilon(values)
     end = jnp.min(jnp.where(ended, sample.time, jnp.inf))
     before = jnp.max(jnp.where(sample.time < end, sample.time, -1))
     return jax.lax.stop_gradient(jnp.where(jnp.any(ended), before, jnp.inf))

@@ -1,13 +1,16 @@
 """The infinitesimal jackknife: a statistic's variance from its derivatives in the weights."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.core._numerics import dot
-from jaxpresmooth.core._sample import Sample, squared_weight, with_fixed_subjects, with_weight
+from jaxpresmooth._numerics import dot
+from jaxpresmooth.core import Sample
+from jaxpresmooth.core._internal import squared_weight, with_fixed_subjects, with_weight
 
 _DERIVATIVES_IN_MEMORY = 2**17
 

@@ -1,5 +1,7 @@
 """The log-rank test of equal hazards in several groups, classical and presmoothed."""
 
+from __future__ import annotations
+
 import functools
 from typing import NamedTuple
 
@@ -8,25 +10,27 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import divide, dot, epsilon
 from jaxpresmooth._options import check_count
-from jaxpresmooth.core._causes import of_cause
-from jaxpresmooth.core._curves import product_limit
-from jaxpresmooth.core._estimator import Estimator
-from jaxpresmooth.core._kernels import Kernel, as_kernel
-from jaxpresmooth.core._numerics import divide, dot, epsilon
-from jaxpresmooth.core._point_masses import usual_tie_limit
-from jaxpresmooth.core._sample import (
-    Sample,
+from jaxpresmooth._storage import stored
+from jaxpresmooth.core import Estimator, Kernel, Sample
+from jaxpresmooth.core._internal import (
+    KernelLike,
+    as_kernel,
     counts_subjects,
     in_row_order,
     just_before,
+    of_cause,
+    product_limit,
     squared_weight,
     tie_totals,
+    usual_tie_limit,
     with_weight,
 )
 from jaxpresmooth.inference._jackknife import jackknife
 
 
+@stored
 class Scores(NamedTuple):
     """Each group's weighted events, and those expected if all hazards were equal.
 
@@ -43,6 +47,7 @@ class Scores(NamedTuple):
     covariance: Array
 
 
+@stored
 class ChiSquare(NamedTuple):
     """A test's statistic, degrees of freedom and p-value. Without information they are 0, 0, 1."""
 
@@ -60,7 +65,7 @@ def logrank(
     presmoothing: ArrayLike | None = None,
     rho: ArrayLike = 0.0,
     gamma: ArrayLike = 0.0,
-    kernel: Kernel | str = "biweight",
+    kernel: KernelLike = "biweight",
 ) -> Scores:
     """The log-rank scores, for `chi_square`.
 
@@ -85,16 +90,20 @@ def logrank(
     # A row of no group would be at risk without counting anywhere. Make it spoil the scores.
     members = jnp.where(jnp.all(jnp.any(members > 0, axis=0)), members, jnp.nan)
     before = just_before(sample, product_limit(sample), 1.0)
-    emphasis = before ** jnp.asarray(rho, dtype) * (1 - before) ** jnp.asarray(gamma, dtype)
-    tally = functools.partial(_tally, members, emphasis, as_kernel(kernel))
+    fleming_harrington = before ** jnp.asarray(rho, dtype) * (1 - before) ** jnp.asarray(
+        gamma, dtype
+    )
+    tally = functools.partial(_tally, members, fleming_harrington, as_kernel(kernel))
 
     def spread(bandwidths: Array | None) -> Array:
         return jackknife(lambda rows: jnp.subtract(*tally(bandwidths, rows)), sample)
 
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
-    scale = jnp.sum(squared_weight(sample) * sample.event * emphasis**2)
+    scale = jnp.sum(squared_weight(sample) * sample.event * fleming_harrington**2)
     covariance = (
-        _hypergeometric(sample, members, emphasis) if counts_subjects(sample) else spread(None)
+        _hypergeometric(sample, members, fleming_harrington)
+        if counts_subjects(sample)
+        else spread(None)
     )
     covariance = _power(covariance, 1.0, scale)[0]
     if presmoothing is None:
@@ -107,27 +116,31 @@ def logrank(
 
 
 def _tally(
-    members: Array, emphasis: Array, kernel: Kernel, bandwidths: Array | None, sample: Sample
+    members: Array,
+    fleming_harrington: Array,
+    kernel: Kernel,
+    bandwidths: Array | None,
+    sample: Sample,
 ) -> tuple[Array, Array]:
     def of_group(member: Array, bandwidth: Array | None) -> tuple[Array, Array]:
         own = with_weight(sample, sample.weight * member)
         if bandwidth is not None:
             limit = jax.lax.stop_gradient(usual_tie_limit(own))
             own = Estimator(presmoothing=bandwidth, tie_limit=limit, kernel=kernel).presmooth(own)
-        return emphasis * own.weight * own.event, divide(own.at_risk, sample.at_risk)
+        return fleming_harrington * own.weight * own.event, divide(own.at_risk, sample.at_risk)
 
     events, shares = jax.vmap(of_group)(members, bandwidths)
     return jnp.sum(events, axis=1), dot(shares, jnp.sum(events, axis=0))
 
 
-def _hypergeometric(sample: Sample, members: Array, emphasis: Array) -> Array:
+def _hypergeometric(sample: Sample, members: Array, fleming_harrington: Array) -> Array:
     """The covariance if each time's events fell at random among those at risk."""
     events, at_risk = sample.weight * sample.event, sample.at_risk
     shares = jax.vmap(lambda m: divide(with_weight(sample, sample.weight * m).at_risk, at_risk))(
         members
     )
     for_ties = divide(at_risk - tie_totals(sample, events), jnp.maximum(at_risk - 1, 0))
-    weighted = shares * (emphasis**2 * events * for_ties)[None]
+    weighted = shares * (fleming_harrington**2 * events * for_ties)[None]
     return jnp.diag(jnp.sum(weighted, axis=1)) - dot(weighted, shares.T)
 
 

@@ -1,26 +1,27 @@
 """An estimator's curves over resamples of the presmoothed bootstrap."""
 
+from __future__ import annotations
+
 import dataclasses
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._loop import split_resamples
-from jaxpresmooth.bandwidths._resample import Population, chunk_keys, draw_count, resample
-from jaxpresmooth.core._estimator import Estimator
-from jaxpresmooth.core._sample import (
-    Sample,
+from jaxpresmooth._numerics import split_resamples
+from jaxpresmooth.core import Estimator, Sample, with_event
+from jaxpresmooth.core._internal import (
+    Population,
+    chunk_keys,
+    draw_count,
     known_events,
+    presmoother_of,
+    resample,
     subject_count,
     subject_weight,
-    with_event,
     with_fixed_subjects,
     with_weight,
 )
-
-# Their events are no probabilities to draw from, or else are not data. Resamples keep them.
-_KEEP_EVENTS = ("ipw", "given")
 
 
 def resampled_curves(
@@ -30,10 +31,13 @@ def resampled_curves(
 
     With competing risks it keeps its outcome too.
     """
-    keeps_events = estimator.presmoother in _KEEP_EVENTS or sample.cause is not None
+    presmoother = presmoother_of(estimator)
+    # IPW's events are no probabilities to draw from, and given ones are not data.
+    can_redraw = presmoother.estimates_p or presmoother.is_classical
+    keeps_events = not can_redraw or sample.cause is not None
     plain = dataclasses.replace(estimator, _model=None)  # whose events are probabilities
-    chance = known_events(sample)[0] if keeps_events else plain.presmooth(sample).event
-    subjects = dataclasses.replace(sample, weight=subject_count(sample), event=chance)
+    probability = known_events(sample)[0] if keeps_events else plain.presmooth(sample).event
+    subjects = dataclasses.replace(sample, weight=subject_count(sample), event=probability)
     population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))
 
     def curve(key: Array) -> Array:

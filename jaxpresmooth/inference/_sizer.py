@@ -3,8 +3,10 @@
 Reference: Jiang and Marron, SiZer for censored density and hazard estimation (2003).
 """
 
+from __future__ import annotations
+
 import functools
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -13,26 +15,29 @@ from jax import Array
 from jax.scipy.special import erf, ndtri
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import as_vector, log_spaced
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.bandwidths._arguments import as_vector
-from jaxpresmooth.core._causes import of_cause
-from jaxpresmooth.core._curves import SMOOTH_ESTIMANDS, as_estimand, jumps
-from jaxpresmooth.core._numerics import log_spaced
-from jaxpresmooth.core._sample import (
-    Sample,
+from jaxpresmooth._storage import stored
+from jaxpresmooth.core import Sample, with_event
+from jaxpresmooth.core._internal import (
+    SmoothName,
+    as_estimand,
+    of_cause,
     subject_count,
     time_origin,
     weighted_range,
-    with_event,
 )
 from jaxpresmooth.inference._slopes import effective_size, kernel_smoother, local_linear_smoother
 
-SMOOTHERS = {"local_linear": local_linear_smoother, "kernel": kernel_smoother}
-THRESHOLDS = ("map", "row", "blocks", "pointwise")
+SmootherName = Literal["local_linear", "kernel"]
+Threshold = Literal["map", "row", "blocks", "pointwise"]
+
+_SMOOTHERS = {"local_linear": local_linear_smoother, "kernel": kernel_smoother}
 _BANDWIDTHS = 41
 _SPARSE_BELOW = 5
 
 
+@stored
 class SizerMap(NamedTuple):
     """What `sizer` returns."""
 
@@ -50,10 +55,10 @@ class SizerMap(NamedTuple):
 @functools.partial(jax.jit, static_argnames=("estimand", "smoother", "threshold", "points"))
 def sizer(
     sample: Sample,
-    estimand: str = "hazard",
+    estimand: SmoothName = "hazard",
     *,
-    smoother: str = "local_linear",
-    threshold: str = "map",
+    smoother: SmootherName = "local_linear",
+    threshold: Threshold = "map",
     alpha: ArrayLike = 0.05,
     bandwidths: ArrayLike | None = None,
     points: int = 401,
@@ -87,9 +92,9 @@ def sizer(
         - sparse: Where that is under 5, so that nothing is concluded.
         - sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
     """
-    estimand = check_option("estimand", as_estimand(estimand), SMOOTH_ESTIMANDS)
+    curve = as_estimand(estimand, is_step=False)
     check_count("points", points, least=4)
-    if sample.cause is not None and estimand == "density":
+    if sample.cause is not None and not curve.is_hazard:
         raise ValueError("A map of the density is not supported for competing risks.")
     sample = of_cause(sample)
     start, stop = (jnp.asarray(end, sample.time.dtype) for end in time_range or _range(sample))
@@ -97,21 +102,21 @@ def sizer(
     widths = as_vector("bandwidths", bandwidths, step)
     widths = log_spaced(2 * step, stop - start, _BANDWIDTHS) if widths is None else widths
 
-    if estimand == "density":
+    if not curve.is_hazard:
         # With late entry S can reach 0 early, and later events then say nothing of the density.
-        sample = with_event(sample, jnp.where(jumps(sample, estimand) == 0, 0, sample.event))
+        sample = with_event(sample, jnp.where(curve.jumps(sample) == 0, 0, sample.event))
 
     def locate(time: Array) -> Array:
         return (time - start) / step
 
-    smooth = SMOOTHERS[check_option("smoother", smoother, SMOOTHERS)](
-        sample, estimand, locate, points
+    smooth = _SMOOTHERS[check_option("smoother", smoother, _SMOOTHERS)](
+        sample, curve, locate, points
     )
     estimate, slope, variance = jax.vmap(smooth)(widths / step)
     size = jax.vmap(effective_size(sample, locate, points))(widths / step)
     sparse, has_error = size < _SPARSE_BELOW, variance > 0
     tests = _independent_tests(
-        sample, widths / step, size, check_option("threshold", threshold, THRESHOLDS)
+        sample, widths / step, size, check_option("threshold", threshold, get_args(Threshold))
     )
     critical = -ndtri(-jnp.expm1(jnp.log1p(-jnp.asarray(alpha, step.dtype)) / tests) / 2)
     error = jnp.where(has_error, jnp.sqrt(jnp.where(has_error, variance, 1)), 0)
@@ -139,7 +144,7 @@ def _range(sample: Sample) -> tuple[Array, Array]:
     return start, jnp.where(last > start, last, start + 1)
 
 
-def _independent_tests(sample: Sample, widths: Array, size: Array, threshold: str) -> Array:
+def _independent_tests(sample: Sample, widths: Array, size: Array, threshold: Threshold) -> Array:
     """How many independent tests each row is taken to be one of."""
     if threshold == "pointwise":
         return jnp.ones_like(widths)

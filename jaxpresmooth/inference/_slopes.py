@@ -3,6 +3,8 @@
 Bandwidths and slopes are in steps of the grid.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,10 +12,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.core._curves import jumps, product_limit
-from jaxpresmooth.core._grid_sums import bin_durations, bin_masses, by_lag, lags
-from jaxpresmooth.core._numerics import divide, dot, epsilon
-from jaxpresmooth.core._sample import Sample, subject_count, subject_weight
+from jaxpresmooth._numerics import bin_durations, bin_masses, by_lag, divide, dot, epsilon, lags
+from jaxpresmooth.core import Kernel, Sample
+from jaxpresmooth.core._internal import (
+    Estimand,
+    distribution_jumps,
+    equivalent_bandwidth,
+    product_limit,
+    subject_count,
+    subject_weight,
+)
 
 
 class Smooth(NamedTuple):
@@ -48,12 +56,12 @@ def effective_size(sample: Sample, locate: Locate, points: int) -> Callable[[Arr
     return lambda h: dot(by_lag(counts), _kernel_rows(counts, h)[1]) / gaussian(jnp.zeros_like(h))
 
 
-def kernel_smoother(sample: Sample, estimand: str, locate: Locate, points: int) -> Smoother:
+def kernel_smoother(sample: Sample, estimand: Estimand, locate: Locate, points: int) -> Smoother:
     """The paper's kernel estimate and its derivative.
 
     The variance has each subject's own squared weight, so a lone heavy one is never significant.
     """
-    masses, position = jumps(sample, estimand), locate(sample.time)
+    masses, position = estimand.jumps(sample), locate(sample.time)
     squares = divide(masses**2 * subject_weight(sample), sample.weight)
     masses, squares = (bin_masses(position, values, points) for values in (masses, squares))
 
@@ -66,22 +74,26 @@ def kernel_smoother(sample: Sample, estimand: str, locate: Locate, points: int) 
     return smooth
 
 
-def _exposure(sample: Sample, weight: Array, estimand: str, locate: Locate, points: int) -> Array:
+def _exposure(
+    sample: Sample, weight: Array, estimand: Estimand, locate: Locate, points: int
+) -> Array:
     """What the density or hazard multiplies to give the expected events in each bin."""
     position = locate(sample.time)
     at_risk = bin_durations(position, weight, points)
     if sample.entry is not None:
         at_risk = jnp.maximum(at_risk - bin_durations(locate(sample.entry), weight, points), 0)
-    if estimand == "hazard":
+    if estimand.is_hazard:
         return at_risk
     # λ = f/S, and S is the mass that is yet to fall.
-    masses = jumps(sample, "density")
+    masses = distribution_jumps(sample)
     widths = jnp.ones_like(at_risk).at[jnp.array([0, -1])].set(0.5)
     survival = bin_durations(position, masses, points) / widths + product_limit(sample)[-1]
     return divide(at_risk, survival)
 
 
-def local_linear_smoother(sample: Sample, estimand: str, locate: Locate, points: int) -> Smoother:
+def local_linear_smoother(
+    sample: Sample, estimand: Estimand, locate: Locate, points: int
+) -> Smoother:
     """A line fitted in each window to events over exposure.
 
     Where exposure stops, as at time 0, the line simply has less to fit: no false slope arises.
@@ -110,3 +122,8 @@ def local_linear_smoother(sample: Sample, estimand: str, locate: Locate, points:
         return Smooth(estimate, slope, divide(variance, spread**2))
 
     return smooth
+
+
+def as_gaussian_bandwidth(bandwidth: float, kernel: Kernel) -> float:
+    """The Gaussian's bandwidth that smooths as much as this one of another kernel."""
+    return bandwidth * float(equivalent_bandwidth(kernel, Kernel(gaussian, 8)))

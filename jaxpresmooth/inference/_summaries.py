@@ -1,5 +1,7 @@
 """Quantiles and restricted means with their intervals, and differences between them."""
 
+from __future__ import annotations
+
 import functools
 from typing import NamedTuple
 
@@ -9,18 +11,24 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth import core
-from jaxpresmooth.bandwidths._digest import FINE_BINS
-from jaxpresmooth.core._estimator import Estimator, of_distribution
-from jaxpresmooth.core._numerics import root
-from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.core._summaries import crossing
+from jaxpresmooth._numerics import root
+from jaxpresmooth._storage import stored
+from jaxpresmooth.core import Estimator, Sample
+from jaxpresmooth.core._internal import (
+    FINE_BINS,
+    SURVIVAL,
+    crossing,
+    of_distribution,
+    presmoother_of,
+)
 from jaxpresmooth.inference._direct_variance import has_textbook_variance, textbook_terms
 from jaxpresmooth.inference._intervals import interval
 from jaxpresmooth.inference._jackknife import jackknife_each
-from jaxpresmooth.inference._scales import normal_critical
+from jaxpresmooth.inference._scales import Scale, normal_critical
 from jaxpresmooth.inference._undersmoothing import undersmoothed
 
 
+@stored
 class Bounded(NamedTuple):
     """An estimate with its confidence limits and its standard error."""
 
@@ -37,7 +45,7 @@ def quantile(
     probability: ArrayLike,
     level: ArrayLike = 0.95,
     *,
-    scale: str = "auto",
+    scale: Scale = "auto",
     undersmooth: bool = True,
     bins: int | None = FINE_BINS,
 ) -> Bounded:
@@ -47,9 +55,10 @@ def quantile(
     The standard error is the one that their distance implies.
     """
     estimator, level = of_distribution(estimator), jnp.asarray(level, sample.time.dtype)
-    options = {"scale": scale, "undersmooth": undersmooth, "bins": bins}
-    curves = interval(estimator, sample, sample.time, level, **options)
-    if estimator.presmoother != "none" or sample._closeness is not None:
+    curves = interval(
+        estimator, sample, sample.time, level, scale=scale, undersmooth=undersmooth, bins=bins
+    )
+    if not presmoother_of(estimator).is_classical or sample._kernel_weight is not None:
         curves = jax.tree.map(jax.lax.cummax, curves)  # R's rule apart, the first crossing counts
     value = core.quantile(estimator.presmooth(sample), probability)
     lower = jnp.minimum(crossing(sample, curves[1], probability), value)
@@ -91,7 +100,7 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
 
     def textbook(until: Array) -> Array:
         area_after = mean(sample, until) - mean(sample, jnp.minimum(sample.time, until))
-        return jnp.sum(area_after**2 * textbook_terms(sample, "survival"))
+        return jnp.sum(area_after**2 * textbook_terms(sample, SURVIVAL))
 
     if has_textbook_variance(estimator, sample):
         variance = jax.lax.map(textbook, horizon.ravel())

@@ -5,30 +5,36 @@ so limits about it miss the truth too often. Less smoothing removes the bias fas
 variance.
 """
 
+from __future__ import annotations
+
 import dataclasses
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth.bandwidths._model_average import ROUGH_PRIORS, average_models
-from jaxpresmooth.bandwidths._safe import digest_times, safe_presmoothing
-from jaxpresmooth.core._covariate import with_closeness
-from jaxpresmooth.core._estimator import Estimator, is_step, own_events
-from jaxpresmooth.core._kernels import as_kernel
-from jaxpresmooth.core._point_masses import usual_tie_limit
-from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.core._varying import map_bandwidths
+from jaxpresmooth._default import undersmoothed_model
+from jaxpresmooth.core import Estimator, Sample
+from jaxpresmooth.core._internal import (
+    as_kernel,
+    bin_times,
+    estimand_of,
+    imputed_events,
+    map_bandwidths,
+    rule_of_thumb_presmoothing,
+    usual_tie_limit,
+    with_kernel_weight,
+)
 
 _SMOOTH_CURVE_FACTOR = 1 / 3
 # A covariate's kernel weights are raised to this power, which about halves their window.
-_CLOSENESS_POWER = 5
+_KERNEL_WEIGHT_POWER = 5
 
 
 def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
     """The same estimator and sample, with bandwidths whose bias is negligible."""
-    if sample._closeness is not None:
-        sample = with_closeness(sample, sample._closeness ** (_CLOSENESS_POWER - 1))
+    if sample._kernel_weight is not None:
+        sample = with_kernel_weight(sample, sample._kernel_weight ** (_KERNEL_WEIGHT_POWER - 1))
     narrower = _narrower(estimator, sample)
     narrower = dataclasses.replace(narrower, tie_limit=usual_tie_limit(sample))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.time.dtype), narrower), sample
@@ -36,15 +42,15 @@ def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Samp
 
 def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
     kernel = as_kernel(estimator.kernel)
-    if is_step(estimator):
-        cap = safe_presmoothing(sample, kernel)
+    if estimand_of(estimator).is_step:
+        cap = rule_of_thumb_presmoothing(sample, kernel)
         capped = map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
         return dataclasses.replace(estimator, presmoothing=capped, _model=None)
-    digest = digest_times(sample)
     if estimator._model is not None:
-        rough = average_models(own_events(estimator, sample), digest, ROUGH_PRIORS)
+        rough = undersmoothed_model(imputed_events(estimator, sample))
         return dataclasses.replace(estimator, _model=rough)
-    floor = digest.unit * digest.narrowest(kernel)
+    binned = bin_times(sample)
+    floor = binned.unit * binned.narrowest(kernel)
 
     def narrow(bandwidth: Array) -> Array:
         return jnp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)

@@ -4,6 +4,8 @@
 `values-N.npz` holds those from replicate N on. It is written before the state that counts it.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import json
 import os

@@ -1,16 +1,19 @@
 """Distributions of a lifetime, each given by its cumulative hazard."""
 
+from __future__ import annotations
+
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth.core._numerics import Function, as_float, derivatives
+from jaxpresmooth._numerics import Function, as_float, derivatives
+from jaxpresmooth._storage import stored
 
 
+@stored
 @dataclasses.dataclass(frozen=True)
 class Lifetime:
     """A distribution of positive times.
@@ -47,7 +50,7 @@ class Lifetime:
         """The time at which F reaches each probability."""
         return self._time_at(-jnp.log1p(-as_float(probability)))
 
-    def draw(self, key: Array, n: int, dtype: Any = float) -> Array:
+    def draw(self, key: Array, n: int, dtype: DTypeLike = float) -> Array:
         """n independent times."""
         return self._time_at(jax.random.exponential(key, (n,), dtype))
 

@@ -1,21 +1,25 @@
 """Models of censored data, and those of the papers."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
+from jaxpresmooth._numerics import Function, as_float, epsilon, integrate
 from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Sample, make_sample
-from jaxpresmooth.core._numerics import Function, as_float, epsilon, integrate
 from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
 
 
+@stored
 @dataclasses.dataclass(frozen=True)
 class Model:
     """Independent lifetimes and censoring times. The true curves are those of `lifetime`.
@@ -47,7 +51,7 @@ class Model:
         t = jnp.where(t == 0, epsilon(t) ** 0.5, t)
         return self.lifetime.hazard(t) / self.observed.hazard(t)
 
-    def draw(self, key: Array, n: int, dtype: Any = float) -> tuple[Array, Array]:
+    def draw(self, key: Array, n: int, dtype: DTypeLike = float) -> tuple[Array, Array]:
         """n times, and their events: 1, 0, or NaN where unknown."""
         for_life, for_censoring, for_known = jax.random.split(key, 3)
         life, censoring = (
@@ -61,12 +65,12 @@ class Model:
             jax.random.uniform(for_known, (n,), dtype) < self.known(time), event, jnp.nan
         )
 
-    def sample(self, key: Array, n: int, dtype: Any = float) -> Sample:
+    def sample(self, key: Array, n: int, dtype: DTypeLike = float) -> Sample:
         """The same draw as a `Sample`."""
         return make_sample(*self.draw(key, n, dtype))
 
 
-def paper_2013(name: str) -> Model:
+def paper_2013(name: Literal["I", "II", "III", "IV"]) -> Model:
     """Model "I", "II", "III" or "IV" of López-de-Ullibarri and Jácome (2013)."""
     models = {
         "I": Model(weibull(4.0), weibull(5.0)),
@@ -119,11 +123,11 @@ def _uniform_times(height: float) -> Model:
     )
 
 
-def _rayleigh(scale: Any) -> Lifetime:
+def _rayleigh(scale: ArrayLike) -> Lifetime:
     return weibull(2.0, scale)
 
 
-def _beta(shape: Any) -> Lifetime:
+def _beta(shape: ArrayLike) -> Lifetime:
     return Lifetime(
         lambda t: -jnp.log1p(-jnp.minimum(t**shape, 1)),
         lambda total: (-jnp.expm1(-total)) ** (1 / shape),
@@ -132,7 +136,7 @@ def _beta(shape: Any) -> Lifetime:
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _solve(
-    family: Callable[[Any], Lifetime], link: Function, censored: float, missing: float
+    family: Callable[[ArrayLike], Lifetime], link: Function, censored: float, missing: float
 ) -> tuple[Array, Array]:
     """The family's parameter and the link's slope, under censoring of rate 1."""
     dtype = as_float(censored).dtype

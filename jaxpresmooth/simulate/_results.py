@@ -1,11 +1,15 @@
 """A study's results, and summaries with their Monte Carlo errors."""
 
+from __future__ import annotations
+
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+import numpy.typing as npt
 
+from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored, stored
 from jaxpresmooth.simulate._tally import Tally
 
@@ -25,13 +29,15 @@ class Results(Stored):
 
     replicates: int
     failed: int
-    mean: Any
-    standard_error: Any
-    standard_deviation: Any = dataclasses.field(repr=False)
-    values: Any = dataclasses.field(repr=False)
+    mean: PyTree
+    standard_error: PyTree
+    standard_deviation: PyTree = dataclasses.field(repr=False)
+    values: PyTree = dataclasses.field(repr=False)
 
 
-def summarise(tally: Tally, structure: Any, values: list[np.ndarray] | None) -> Results:
+def summarise(
+    tally: Tally, structure: jax.tree_util.PyTreeDef, values: list[np.ndarray] | None
+) -> Results:
     """The results of a finished tally."""
     count = tally.done - tally.failed
     means = [mean + (0 if count else np.nan) for mean in tally.means]
@@ -53,7 +59,7 @@ class Estimate(NamedTuple):
     failed: int
 
 
-def median(values: Any) -> Estimate:
+def median(values: npt.ArrayLike) -> Estimate:
     """The median of one value from each replicate. Its error comes from order statistics.
 
     >>> median([3, 1, float("nan"), 2])[::2]
@@ -66,7 +72,7 @@ def median(values: Any) -> Estimate:
     return Estimate(float(middle), float(upper - lower) / 4, failed)
 
 
-def ratio_of_means(numerator: Any, denominator: Any) -> Estimate:
+def ratio_of_means(numerator: npt.ArrayLike, denominator: npt.ArrayLike) -> Estimate:
     """The ratio of two paired outputs' means, such as two MISEs. Its error is the delta method's.
 
     >>> ratio_of_means([2, 4, 6], [1, 2, 3])
@@ -78,8 +84,8 @@ def ratio_of_means(numerator: Any, denominator: Any) -> Estimate:
     return Estimate(float(ratio), float(error), failed)
 
 
-def _finite_rows(*columns: Any) -> tuple[np.ndarray, int]:
-    if any(np.ndim(column) != 1 or len(column) != len(columns[0]) for column in columns):
+def _finite_rows(*columns: npt.ArrayLike) -> tuple[np.ndarray, int]:
+    if any(np.ndim(column) != 1 or np.shape(column) != np.shape(columns[0]) for column in columns):
         raise ValueError("A summary needs one number from each replicate; run with keep=True.")
     table = np.array(columns, float)
     finite = np.isfinite(table).all(axis=0)

@@ -1,11 +1,12 @@
 """Mapping a function of a random key over many replicates."""
 
+from __future__ import annotations
+
 import functools
 import os
 import pathlib
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +14,10 @@ import numpy as np
 from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh
+from jax.typing import ArrayLike
 
 from jaxpresmooth import _progress
-from jaxpresmooth._mesh import on_each_device
+from jaxpresmooth._numerics import PyTree, on_each_device
 from jaxpresmooth._options import check_count
 from jaxpresmooth.simulate._checkpoint import Checkpoint
 from jaxpresmooth.simulate._results import Results, summarise
@@ -27,7 +29,7 @@ _SECONDS_BETWEEN_SAVES = 1.0
 _FIRST = 32
 
 
-def make_mesh(devices: Sequence[Any] | None = None) -> Mesh:
+def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
     """A mesh of these devices; by default all, on every host of `jax.distributed`."""
     devices = jax.devices() if devices is None else devices
     return jax.make_mesh((len(devices),), ("replicates",), (AxisType.Auto,), devices=devices)
@@ -35,11 +37,11 @@ def make_mesh(devices: Sequence[Any] | None = None) -> Mesh:
 
 @functools.lru_cache(maxsize=8)
 def _compile(
-    function: Callable[[Array], Any], size: int, mesh: Mesh | None, vectorize: bool
-) -> Any:
+    function: Callable[[Array], PyTree], size: int, mesh: Mesh | None, vectorize: bool
+) -> jax.stages.Wrapped:
     """A program for `size` replicates on each device, which is reused for other seeds."""
 
-    def chunk(device: Any, seed: Array, start: Array) -> Any:
+    def chunk(device: ArrayLike, seed: Array, start: Array) -> PyTree:
         numbers = start + jnp.uint32(device) * size + jnp.arange(size, dtype=jnp.uint32)
         keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), numbers)
         return jax.vmap(function)(keys) if vectorize else jax.lax.map(function, keys)
@@ -55,7 +57,7 @@ class _Replicates:
 
     def __init__(
         self,
-        function: Callable[[Array], Any],
+        function: Callable[[Array], PyTree],
         seed: int,
         chunk_size: int,
         mesh: Mesh | None,
@@ -66,7 +68,7 @@ class _Replicates:
         program, seed_bits = _compile(function, chunk_size, mesh, vectorize), np.uint32(seed)
         self._program = functools.partial(program, seed_bits)
         shapes, self.structure = jax.tree.flatten_with_path(
-            program.eval_shape(seed_bits, np.uint32(0))
+            jax.eval_shape(program, seed_bits, np.uint32(0))
         )
         self.outputs = [
             f"{jax.tree_util.keystr(path)} {x.dtype}{list(x.shape[1:])}" for path, x in shapes
@@ -85,7 +87,7 @@ class _Replicates:
 
 
 def run(
-    function: Callable[[Array], Any],
+    function: Callable[[Array], PyTree],
     replicates: int,
     *,
     seed: int = 0,
@@ -154,7 +156,7 @@ def run(
 def _resume(
     study: _Replicates,
     folder: str | os.PathLike[str] | None,
-    settings: dict[str, Any],
+    settings: dict[str, object],
     replicates: int,
 ) -> tuple[Checkpoint | None, Tally | None, list[list[np.ndarray]]]:
     if folder is None:
@@ -169,7 +171,7 @@ def _resume(
     return store, tally, blocks
 
 
-def _joined(chunks: Sequence[Sequence[Any]]) -> list[np.ndarray]:
+def _joined(chunks: Sequence[Sequence[ArrayLike]]) -> list[np.ndarray]:
     return [
         np.concatenate([np.asarray(part) for part in parts]) for parts in zip(*chunks, strict=True)
     ]

@@ -1,5 +1,7 @@
 """Running means and variances of a study's outputs, on the host and in float64."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ class Tally(NamedTuple):
     means: list[np.ndarray]
     squares: list[np.ndarray]  # of the deviations from the means
 
-    def add(self, leaves: list[np.ndarray], succeeded: np.ndarray) -> "Tally":
+    def add(self, leaves: list[np.ndarray], succeeded: np.ndarray) -> Tally:
         """Merge in a chunk's successful replicates (Chan, Golub and LeVeque's update)."""
         before, new = self.done - self.failed, int(succeeded.sum())
         counts = self.done + len(succeeded), self.failed + len(succeeded) - new

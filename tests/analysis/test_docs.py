@@ -6,7 +6,9 @@ import runpy
 import sys
 import types
 
+import jax
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import jaxpresmooth as jps
@@ -19,6 +21,18 @@ def code_of(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 
 
+def numbers_in(value):
+    """The estimates in whatever a page has computed."""
+    if isinstance(value, jps.Fits):
+        return [fit.estimate for fit in value.values()]
+    for name in ("estimate", "mean"):
+        if isinstance(value, jps.Fit | jps.Sizer | jps.simulate.Results) and hasattr(value, name):
+            return jax.tree.leaves(getattr(value, name))
+    return (
+        [value] if isinstance(value, jax.Array) and jax.numpy.issubdtype(value.dtype, float) else []
+    )
+
+
 @pytest.fixture
 def as_a_user(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -26,10 +40,15 @@ def as_a_user(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
-def test_a_pages_code_runs(page, as_a_user):
-    names = {}
-    exec(compile(code_of(page), page.name, "exec"), names)
-    assert any(isinstance(value, types.ModuleType) for value in names.values())
+def test_a_pages_code_runs_to_its_end_and_shows_only_finite_results(page, as_a_user, capsys):
+    names, code = {}, code_of(page)
+    exec(compile(code, page.name, "exec"), names)
+    printed = capsys.readouterr().out
+    assert bool(printed) == ("print(" in code)
+    assert not re.search(r"\bnan\b", printed)
+    numbers = [x for value in names.values() for x in numbers_in(value)]
+    assert numbers
+    assert not any(np.isnan(x).all() for x in numbers)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -105,6 +105,14 @@ PURE = {
 }
 
 
+TITLES = {
+    "logistic": "Survival (Kaplan-Meier with logistic presmoothing)",
+    "local linear": "Survival (Kaplan-Meier with local-linear presmoothing, biweight kernel)",
+    "varying": "Survival (presmoothed Kaplan-Meier, biweight kernel)",
+    "product": "Hazard (product-type, biweight kernel, boundary correction: left)",
+}
+
+
 @pytest.mark.parametrize("name", PURE)
 def test_each_estimator_is_its_pure_function_and_can_be_stored(name):
     options, pure = PURE[name]
@@ -112,7 +120,8 @@ def test_each_estimator_is_its_pure_function_and_can_be_stored(name):
     with jax.enable_x64(True):
         expected = np.asarray(pure(cases.padded(TIME, EVENT), fit.bandwidth))
     np.testing.assert_allclose(fit(AT), expected)
-    assert "50" in repr(fit)
+    assert repr(fit).splitlines()[0] == TITLES[name]
+    assert repr(fit) == repr(jps.presmooth(TIME, EVENT, **options))
 
 
 def test_the_product_hazard_cross_validates_with_its_own_kernel():

@@ -1,18 +1,22 @@
 """Every pair of options either gives the true curve or is refused as not supported.
 
-The data are quasi-random, so that a right estimate is close. They are built so that ignoring any
-option, such as the entries or the weights, would give a wrong one.
+The data are quasi-random, so that a right estimate is close. They are built so that ignoring an
+option that says which rows count, such as the entries or the weights, would give a wrong one.
+Options that say how to smooth all give about the true curve. So each fit must also equal, to
+rounding, the pure functions that those options name, at the bandwidths that the fit reports.
 """
 
 import functools
 import itertools
 import warnings
 
+import jax
 import numpy as np
 import pytest
 from scipy.stats import qmc
 
 import jaxpresmooth as jps
+from jaxpresmooth import core
 
 # Only these decide whether a call is refused.
 METHODS = {
@@ -132,13 +136,61 @@ def truth(case):
     }[case["estimand"]]
 
 
+def own_sample(case, data, fit):
+    """The fit's rows, as the pure layer takes them."""
+    rows = {name: np.pad(x[fit.rows], (0, 1024 - len(fit.rows))) for name, x in data.items()}
+    weight, entry, cause = rows["weight"], rows["entry"] if case["entry"] else None, None
+    if case["start"]:
+        entry = np.maximum(rows["entry"], case["start"] * (1 - 2e-10))
+    if case["function"] == "conditional":
+        weight = weight * core.Estimator(kernel=case["kernel"]).kernel((rows["x"] - 0.5) / 1.5)
+    if case["function"] == "cumulative_incidence":
+        rows["event"], cause = np.sign(rows["cause"]), rows["cause"] == 1
+    return core.make_sample(rows["time"], rows["event"], weight, entry, cause=cause)
+
+
+def by_pure_functions(case, sample, bandwidth, at):
+    """The curve that the options name. It shares no dispatch with the fit."""
+    kernel, is_step = case["kernel"], bandwidth.smoothing is None
+    b1, b2 = bandwidth.presmoothing, bandwidth.smoothing
+    if case["bandwidth"] == "varying":
+        b1, b2 = (bandwidth.varying, None) if is_step else (b1, bandwidth.varying)
+    smoother = () if is_step else (b2, kernel, case["boundary"])
+    if case["presmoothing"] == "product":
+        return core.product_hazard(sample, at, b1, *smoother)
+    presmooth = {
+        "kernel": lambda: core.smooth_events(sample, b1, kernel),
+        "none": lambda: sample,
+        "logistic": lambda: core.logistic_events(sample),
+        "local_linear": lambda: core.local_linear_events(sample, b1, kernel),
+        "given": lambda: core.with_event(sample, np.full(1024, OWN / (OWN + RIVAL + CENSORING))),
+    }[case["presmoothing"]]
+    if case["missing"] in ("dikta", "ipw") and case["presmoothing"] in ("kernel", "none"):
+        fill = getattr(core, f"{case['missing']}_events")
+        presmooth = functools.partial(fill, sample, bandwidth.subdensities, kernel)
+    return getattr(core, case["estimand"])(presmooth(), at, *smoother)
+
+
+def is_the_default_method(case):
+    """It is no composition of pure functions, and has tests of its own."""
+    is_kernel = case["presmoothing"] == "kernel" and case["missing"] != "ipw"
+    return case["bandwidth"] == "auto" and is_kernel
+
+
 @pytest.mark.parametrize(
     "case", covering_cases(), ids=lambda case: "-".join(str(x) for x in case.values() if x)
 )
 def test_an_accepted_case_gives_the_true_curve(case):
     with warnings.catch_warnings(action="ignore", category=jps.PresmoothWarning):
-        fit = call(case, table(case))
+        fit = call(case, data := table(case))
     if isinstance(fit, jps.Fits):
         label = next(iter(fit))  # arm 0, and cause 1 or the one value
         fit = fit[label]
     np.testing.assert_allclose(fit(AT), truth(case), rtol=0.1)
+    if is_the_default_method(case):
+        return
+    # Next to both ends, where the boundary corrections differ.
+    at = np.r_[(case["start"] or 0) + 0.01, AT, data["time"][fit.rows].max() - 0.01]
+    with jax.enable_x64(True):
+        expected = by_pure_functions(case, own_sample(case, data, fit), fit.bandwidth, at)
+    np.testing.assert_allclose(fit(at), np.asarray(expected), rtol=1e-6, atol=1e-12)

@@ -12,7 +12,7 @@ import pytest
 
 import jaxpresmooth as jps
 from jaxpresmooth import _progress
-from jaxpresmooth._progress import watched_loop
+from jaxpresmooth._numerics import sum_over_chunks
 from jaxpresmooth.analysis._device import padded_size
 from tests import cases
 
@@ -81,7 +81,8 @@ def test_a_bar_shows_only_on_a_terminal_for_long_work(monkeypatch, terminal, sho
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", quiet)
-    assert watched_loop(4, functools.partial(int.__add__), 0, show=show) == 6
+    with _progress.showing_progress(show):
+        assert sum_over_chunks(4, functools.partial(int.__add__), 0, None) == 6
     assert ("Resampling" in screen.getvalue()) == expected
 
 
@@ -90,7 +91,7 @@ def test_ctrl_c_stops_a_long_bootstrap_and_the_cache_is_filled(tmp_path):
     script = f"""
 import os, signal, threading
 import jaxpresmooth as jps
-from jaxpresmooth import _progress
+from jaxpresmooth._numerics import _chunks
 signal.signal(signal.SIGINT, signal.default_int_handler)
 jps.presmooth([1, 2], bandwidth=0)
 jps.use_compilation_cache({str(tmp_path)!r})
@@ -100,7 +101,7 @@ def chunks(numbers, *_, **__):
             threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
         print(number, flush=True)
         yield number
-_progress.progress = chunks
+_chunks.progress = chunks
 control = jps.Control(resamples=10**7, pilots=jps.Pilots(10.0))
 jps.presmooth(range(50), bandwidth="bootstrap", control=control)
 """

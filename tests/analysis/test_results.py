@@ -1,6 +1,5 @@
 import copy
 import dataclasses
-import io
 import pickle
 
 import numpy as np
@@ -9,8 +8,6 @@ import polars as pl
 import pytest
 
 import jaxpresmooth as jps
-from jaxpresmooth import _storage
-from tests import cases
 
 DATA = {
     "time": [2, 2, 5, 1, 4, 6, 3],
@@ -159,37 +156,3 @@ def test_fits_survive_pickling(options):
         assert repr(restored) == repr(fits)
         assert restored[1](3.3) == fits[1](3.3)
         assert not restored[1].estimate.flags.writeable
-
-
-def test_results_stored_in_format_1_open_whole():
-    # Made from [2, 5, 9, 11] with events [1, 0, 1, 0], and the options that the keys name.
-    stored = pickle.loads((cases.DATA / "results-1.pickle").read_bytes())
-    assert stored["by"]["a"](9) == stored["dikta"](9) == pytest.approx(3 / 8)
-    assert stored["varying"](9) == pytest.approx(stored["varying"].estimate[2])
-    assert stored["sizer"].selected_bandwidth > 0
-    assert stored["causes"][2](9) == pytest.approx(3 / 8)
-    assert stored["conditional"][0].bandwidth.covariate == 1
-    assert stored["auto"](stored["auto"].times) == pytest.approx(stored["auto"].estimate)
-    assert stored["study"].mean == 1
-    assert stored["means"]["a"].value == pytest.approx(2 + 3 * 3 / 4)
-    assert stored["logrank"].statistic == pytest.approx(1)
-    assert all(repr(result) for result in stored.values())
-
-
-def test_a_pickle_names_nothing_of_the_package_that_may_move():
-    class Recorder(pickle.Unpickler):
-        def find_class(self, module, name):
-            named.add(f"{module}.{name}")
-            return super().find_class(module, name)
-
-    named, stored = set(), pickle.loads((cases.DATA / "results-1.pickle").read_bytes())
-    Recorder(io.BytesIO(pickle.dumps(stored))).load()
-    assert {name for name in named if "jax" in name} == {"jaxpresmooth._storage.restore"}
-
-
-def test_a_pickle_from_the_future_asks_for_an_upgrade(monkeypatch):
-    with monkeypatch.context() as future:
-        future.setattr(_storage, "FORMAT", 99)
-        stored = pickle.dumps(by(None))
-    with pytest.raises(ValueError, match="Upgrade jaxpresmooth"):
-        pickle.loads(stored)

@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, stats
 
 from jaxpresmooth import bandwidths, core, inference
-from jaxpresmooth.bandwidths._model_average import _laplace
-from jaxpresmooth.core._inverse import inverse_and_log_determinant
-from jaxpresmooth.core._occurrences import occurrences
+from jaxpresmooth._default._exposure import events_and_exposure
+from jaxpresmooth._default._model_average import _laplace
+from jaxpresmooth._numerics._inverse import inverse_and_log_determinant
 from tests import cases, slow
 
 AT = np.array([0.3, 0.6, 1.0])
@@ -63,7 +63,7 @@ def test_laplaces_method_finds_the_mode_and_the_evidence(size):
 def test_exits_are_spread_over_their_stretches():
     """The times 1, 3, 3 and 7 stand for (0, 2), (2, 5) and (5, 7). One subject enters at 3."""
     sample = core.make_sample([1.0, 3, 3, 4, 7], [1, 1, 0, 1, 1], [1, 1, 1, 0, 1], [0, 0, 0, 0, 3])
-    events, exposure = occurrences(sample, jnp.array([0, 1, 2, 5, 7.0]))
+    events, exposure = events_and_exposure(sample, jnp.array([0, 1, 2, 5, 7.0]))
     np.testing.assert_allclose(events, [0.5, 0.5, 1, 1])
     np.testing.assert_allclose(exposure, [2.75, 2.25, 3 * 1.5, 2 * 0.5])
 

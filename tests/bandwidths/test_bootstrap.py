@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from jaxpresmooth import bandwidths
-from jaxpresmooth.bandwidths import Pilots, Status, _loop
-from jaxpresmooth.bandwidths._resample import Population, resample, uniforms
+from jaxpresmooth._numerics import _chunks
+from jaxpresmooth.bandwidths import Pilots, Status
+from jaxpresmooth.core._resampling import Population, resample, uniforms
 from jaxpresmooth.core._sample import untied_sample
 from tests import cases, slow
 
@@ -50,7 +51,7 @@ def slow_mise(estimand, time, event, entry, resamples):
 )
 def test_counts_equal_resamples_written_out_as_rows(estimand, late, monkeypatch):
     # Three chunks of three, so the last has a surplus resample.
-    monkeypatch.setattr(_loop, "_MAX_RESAMPLES_IN_CHUNK", 3)
+    monkeypatch.setattr(_chunks, "_MAX_RESAMPLES_IN_CHUNK", 3)
     time, event, entry = cases.late_entrants(0)
     time, entry = np.ceil(time * 20) / 20, np.floor(entry * 20) / 20
     chosen = bandwidths.bootstrap(

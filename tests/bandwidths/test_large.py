@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth.bandwidths._digest import make_digest
+from jaxpresmooth.core._binning import bin_sample
 from tests import cases
 
 KEY = jax.random.key(0)
@@ -15,13 +15,13 @@ def test_bins_suit_skewed_times_and_keep_ties_whole():
     rng = np.random.default_rng(0)
     time, event = rng.lognormal(0, 2.5, 2048).round(3), rng.random(2048) < 0.5
     sample = core.make_sample(time, event)
-    digest, row_bin = make_digest(sample, (0.2, 0.8), 1024, 256)
-    table = digest.coarse
+    binned, row_bin = bin_sample(sample, (0.2, 0.8), 1024, 256)
+    table = binned.coarse
     assert (table.weight.sum(), table.weight @ table.event) == pytest.approx((2048, event.sum()))
-    assert table.weight @ table.time * digest.unit == pytest.approx(time.sum())
+    assert table.weight @ table.time * binned.unit == pytest.approx(time.sum())
     assert np.all(np.diff(row_bin)[np.diff(sample.time) == 0] == 0)
     assert table.weight.max() <= 3 * 2048 / 256
-    assert np.diff(table.time[table.time < digest.upper]).max() < 0.05
+    assert np.diff(table.time[table.time < binned.upper]).max() < 0.05
 
 
 @pytest.mark.parametrize("estimand", ["survival", "hazard"])
@@ -60,7 +60,7 @@ def test_bins_keep_the_risk_set_of_a_short_follow_up():
     rng = np.random.default_rng(0)
     entry = rng.uniform(40, 90, 2048)
     sample = core.make_sample(entry + rng.uniform(0.1, 0.5, 2048), np.ones(2048), entry=entry)
-    binned = make_digest(sample, (0.2, 0.8))[0].coarse.as_sample()
+    binned = bin_sample(sample, (0.2, 0.8))[0].coarse.as_sample()
     assert core.cumulative_hazard(binned, np.inf) == pytest.approx(
         float(core.cumulative_hazard(sample, np.inf))
     )

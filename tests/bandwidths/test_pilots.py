@@ -5,20 +5,19 @@ import pytest
 from scipy import stats
 
 from jaxpresmooth import core
-from jaxpresmooth.bandwidths import _constants
+from jaxpresmooth._numerics._minimise import minimise
 from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot, prediction_error
 from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot, time_density_pilot
-from jaxpresmooth.bandwidths._digest import make_digest, time_quantile
 from jaxpresmooth.bandwidths._mixture import mixture_roughness
-from jaxpresmooth.core._kernels import as_kernel
-from jaxpresmooth.core._minimise import minimise
+from jaxpresmooth.core._binning import bin_sample, time_quantile
+from jaxpresmooth.core._kernels import _constants, as_kernel
 from tests import cases, slow
 
 BIWEIGHT = as_kernel("biweight")
 
 
 def digest_of(sample):
-    return make_digest(sample, (0.2, 0.8))[0]
+    return bin_sample(sample, (0.2, 0.8))[0]
 
 
 def test_kernel_constants_equal_the_fractions_worked_by_hand():
@@ -49,17 +48,17 @@ def test_quantiles_treat_weights_as_repeated_rows(level):
 @pytest.mark.parametrize("bandwidth", [0.01, 0.23, 3.0])
 def test_leave_one_out_equals_the_slow_version(bandwidth):
     time, event = cases.lifetimes(1, digits=2)
-    digest = digest_of(cases.padded(time, event))
-    found = prediction_error(digest.fine, (bandwidth + 1e-3) / digest.unit, BIWEIGHT)
-    found += digest.fine.weight @ (digest.fine.event * (1 - digest.fine.event))
+    binned = digest_of(cases.padded(time, event))
+    found = prediction_error(binned.fine, (bandwidth + 1e-3) / binned.unit, BIWEIGHT)
+    found += binned.fine.weight @ (binned.fine.event * (1 - binned.fine.event))
     assert found == pytest.approx(slow.leave_one_out_error(time, event, bandwidth + 1e-3))
 
 
 @pytest.mark.parametrize("group", cases.GROUPS)
 @pytest.mark.parametrize("kernel", ["biweight", "triweight"])
 def test_the_cross_validation_pilot_on_alloauto(group, kernel):
-    digest = digest_of(cases.padded(*cases.alloauto(group)))
-    found = cross_validation_pilot(digest, None, as_kernel(kernel)) * digest.unit
+    binned = digest_of(cases.padded(*cases.alloauto(group)))
+    found = cross_validation_pilot(binned, None, as_kernel(kernel)) * binned.unit
     assert round(float(found), 2) == cases.EXPECTED[group]["selectors"][kernel]["cv_pilot"]
 
 
@@ -99,13 +98,13 @@ def test_the_density_pilots_follow_their_formulas_when_one_weibull_fits():
         (45 / 2 * 7 * variance / (250 * _roughness(f, lower, upper, 3))) ** (1 / 7),
         (5 / 7 * 49 * variance / (250 * _roughness(f, lower, upper, 2))) ** (1 / 5),
     ]
-    digest = digest_of(cases.padded(time, event, size=256))
+    binned = digest_of(cases.padded(time, event, size=256))
     found = [
-        time_density_pilot(digest, None, BIWEIGHT),
-        lifetime_density_pilot(digest, None, BIWEIGHT, for_curvature=True),
-        lifetime_density_pilot(digest, None, BIWEIGHT, for_curvature=False),
+        time_density_pilot(binned, None, BIWEIGHT),
+        lifetime_density_pilot(binned, None, BIWEIGHT, for_curvature=True),
+        lifetime_density_pilot(binned, None, BIWEIGHT, for_curvature=False),
     ]
-    np.testing.assert_allclose(np.array(found) * digest.unit, expected, rtol=5e-3)
+    np.testing.assert_allclose(np.array(found) * binned.unit, expected, rtol=5e-3)
 
 
 @pytest.mark.parametrize("start", [None, [1.5, 1, 8, 1, 2, 2, 0.4, 0.4]], ids=["own", "given"])
@@ -113,9 +112,9 @@ def test_the_mixture_sees_a_bump(start):
     parts = stats.weibull_min(1.5), stats.weibull_min(9)
     levels = (np.arange(4000) + 0.5) / 4000
     time = np.append(parts[0].ppf(levels), parts[1].ppf(levels[1::2]))
-    digest = digest_of(core.make_sample(time, np.ones(6000)))
+    binned = digest_of(core.make_sample(time, np.ones(6000)))
     start = None if start is None else jnp.array(start)
-    found = mixture_roughness(digest, start, of_lifetimes=False, points=100)[0] / digest.unit**5
+    found = mixture_roughness(binned, start, of_lifetimes=False, points=100)[0] / binned.unit**5
     truth = _roughness(
         lambda t: (2 * parts[0].pdf(t) + parts[1].pdf(t)) / 3, *np.quantile(time, [0.2, 0.8]), 2
     )

@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 
 from jaxpresmooth import bandwidths, core, inference
 from jaxpresmooth.bandwidths import Pilots, Status, _amise
-from jaxpresmooth.bandwidths._ingredients import Ingredients
+from jaxpresmooth.bandwidths._amise_integrals import AmiseIntegrals
 from jaxpresmooth.core._kernels import as_kernel
 from tests import cases
 
@@ -75,7 +75,7 @@ def test_epanechnikov_takes_only_its_constants_from_itself():
 )
 def test_the_search_finds_the_minimum_that_scipy_does(parts):
     parts, size, kernel = (
-        Ingredients(*jnp.array(parts, float)),
+        AmiseIntegrals(*jnp.array(parts, float)),
         jnp.array(100.0),
         as_kernel("biweight"),
     )

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from jaxpresmooth import core
-from jaxpresmooth.core import _running_sum
+from jaxpresmooth._numerics import _running_sum
 from jaxpresmooth.core._kernels import as_kernel
 from tests import cases, slow
 

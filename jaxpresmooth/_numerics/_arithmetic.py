@@ -1,0 +1,68 @@
+"""Arithmetic whose values and gradients stay finite at the edges."""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+
+def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0.0) -> Array:
+    """The quotient, or `fallback` where the denominator is 0. Gradients stay finite."""
+    empty = jnp.equal(denominator, 0)
+    return jnp.where(empty, fallback, numerator / jnp.where(empty, 1, denominator))
+
+
+def dot(left: Array, right: Array) -> Array:
+    """A matrix product at full precision: a GPU's default keeps only 10 bits of a float32."""
+    return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
+
+
+def epsilon(array: Array) -> float:
+    """The relative rounding step of the array's dtype."""
+    return float(jnp.finfo(array.dtype).eps)
+
+
+def previous(values: Array, first: ArrayLike) -> Array:
+    """Each element's predecessor, with `first` before them all."""
+    return jnp.concatenate([jnp.full(1, first, values.dtype), values[:-1]])
+
+
+def from_zero(values: Array) -> Array:
+    """The running total before the first value and after each."""
+    return jnp.append(jnp.zeros_like(values[0]), jnp.cumsum(values))
+
+
+def log_spaced(first: Array, last: Array, count: int) -> Array:
+    """A geometric sequence that ends exactly at `last`."""
+    return last * (first / last) ** jnp.asarray(np.linspace(1, 0, count), last.dtype)
+
+
+def mean_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
+    """The weighted mean and standard deviation; 1 in place of a deviation of 0."""
+    share = divide(weight, jnp.sum(weight))
+    # About one of the values, so that equal ones have no spread at all.
+    anchor = jax.lax.stop_gradient(values[jnp.argmax(weight)])
+    offset = jnp.sum(share * (values - anchor))
+    variance = jnp.sum(share * (values - anchor - offset) ** 2)
+    return anchor + offset, jnp.sqrt(jnp.where(variance > 0, variance, 1))
+
+
+def as_probability(value: Array) -> Array:
+    """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
+    return jnp.where(value < 0, 0, jnp.where(value > 1, 1, value))
+
+
+def root(variance: Array) -> Array:
+    """The square root, with a finite gradient at 0."""
+    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
+
+
+def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -> Array:
+    """(numerator/denominator)^(1/degree), the form of every optimal bandwidth, within [0, cap]."""
+    positive = numerator > 0
+    interior = positive & (numerator ** (1 / degree) < cap * denominator ** (1 / degree))
+    root = (jnp.where(interior, numerator, 1) / jnp.where(interior, denominator, 1)) ** (1 / degree)
+    return jnp.where(interior, root, jnp.where(positive, cap, 0))

@@ -1,0 +1,49 @@
+"""Derivatives by autodiff, and integrals by quadrature."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike, DTypeLike
+
+Function = Callable[[Array], Array]
+
+
+def differentiate(function: Function, order: int = 1) -> Function:
+    """A scalar function's derivative of the given order."""
+    for _ in range(order):
+        function = jax.grad(function)
+    return function
+
+
+def derivatives(function: Function, at: Array, order: int) -> list[Array]:
+    """An elementwise function and its derivatives up to `order`, at many points.
+
+    Forward mode shares each derivative's work with the next, which keeps the program small.
+    """
+    if order == 0:
+        return [function(at)]
+    lower, higher = jax.jvp(
+        lambda x: derivatives(function, x, order - 1), (at,), (jnp.ones_like(at),)
+    )
+    return [*lower, higher[-1]]
+
+
+def integrate(
+    function: Function, start: ArrayLike, stop: ArrayLike, dtype: DTypeLike, nodes: int
+) -> Array:
+    """∫ function by Gauss-Legendre quadrature: exact for polynomials of degree < 2·nodes."""
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+    width = jnp.asarray(stop, dtype) - start
+    values = jax.vmap(function)(width * jnp.asarray((points + 1) / 2, dtype) + start)
+    return width * jnp.sum(values * jnp.asarray(weights / 2, dtype))
+
+
+def midpoints(start: Array, stop: Array, count: int) -> tuple[Array, Array]:
+    """The midpoint rule's points and spacing. The integrands have jumps, so no rule is better."""
+    spacing = (stop - start) / count
+    return start + spacing * (jnp.arange(count, dtype=spacing.dtype) + 0.5), spacing

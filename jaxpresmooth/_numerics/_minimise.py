@@ -1,0 +1,98 @@
+"""The package's one optimiser: Newton's method in optax, differentiated implicitly."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from jaxpresmooth._numerics._arguments import PyTree
+from jaxpresmooth._numerics._arithmetic import dot, epsilon
+
+# A smooth function of a parameter vector and a pytree of data. It must not close over tracers.
+Objective = Callable[[Array, PyTree], Array]
+
+_MAX_STEPS = 100
+_MAX_STEP_LENGTH = 2.0
+
+
+class Minimum(NamedTuple):
+    """Where the search ended, and how long its last step was."""
+
+    parameters: Array
+    last_step: Array
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def minimise(objective: Objective, start: Array, data: PyTree) -> Minimum:
+    """A local minimum of `objective(parameters, data)`, for a few parameters of order 1."""
+
+    def value_fn(parameters: Array) -> Array:
+        return objective(parameters, data)
+
+    def step(carry: tuple[int, Minimum]) -> tuple[int, Minimum]:
+        count, (parameters, _) = carry
+        value, grad, hessian = _expansion(value_fn, parameters)
+        newton = _newton(hessian)
+        update, _ = newton.update(
+            grad, newton.init(parameters), parameters, value=value, grad=grad, value_fn=value_fn
+        )
+        return count + 1, Minimum(optax.apply_updates(parameters, update), jnp.max(jnp.abs(update)))
+
+    def unfinished(carry: tuple[int, Minimum]) -> Array:
+        # Newton's method squares the error, so a step of √ε leaves an error of ε.
+        return (carry[0] < _MAX_STEPS) & (carry[1].last_step > epsilon(start) ** 0.5)
+
+    return jax.lax.while_loop(unfinished, step, (0, Minimum(start, jnp.ones_like(start[0]))))[1]
+
+
+def _newton(hessian: Array) -> optax.GradientTransformationExtraArgs:
+    return optax.chain(
+        optax.stateless(lambda grad, _: -dot(_inverse_of_magnitude(hessian), grad)),
+        optax.clip_by_global_norm(_MAX_STEP_LENGTH),
+        optax.scale_by_backtracking_linesearch(
+            max_backtracking_steps=12, decrease_factor=0.4, atol=64 * epsilon(hessian)
+        ),
+    )
+
+
+@minimise.defjvp
+def _implicit_derivative(
+    objective: Objective, primals: tuple[Array, PyTree], tangents: tuple[Array, PyTree]
+) -> tuple[Minimum, Minimum]:
+    """The gradient stays 0 as the data move, which says how the minimum moves."""
+    (start, data), (_, data_tangent) = primals, tangents
+    minimum = minimise(objective, start, data)
+    gradient = functools.partial(jax.grad(objective), minimum.parameters)
+    drift = jax.jvp(gradient, (data,), (data_tangent,))[1]
+    hessian = jax.hessian(objective)(minimum.parameters, data)
+    fixed = jax.lax.stop_gradient(hessian)
+    inverse = _inverse_of_magnitude(fixed)
+    # Eigenvectors have no derivative where curvatures repeat. This term, itself 0, gives the
+    # inverse its derivative for those who differentiate twice.
+    inverse -= dot(dot(inverse, hessian - fixed), inverse)
+    tangent = -dot(inverse, drift)
+    return minimum, Minimum(tangent, jnp.zeros_like(minimum.last_step))
+
+
+def _expansion(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array, Array]:
+    """The value, gradient and Hessian, from one pass."""
+
+    def gradient(parameters: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, grad = jax.value_and_grad(function)(parameters)
+        return grad, (value, grad)
+
+    hessian, (value, grad) = jax.jacfwd(gradient, has_aux=True)(at)
+    return value, grad, hessian
+
+
+def _inverse_of_magnitude(hessian: Array) -> Array:
+    """The inverse, with negative curvature flipped so that a Newton step always descends."""
+    curvatures, directions = jnp.linalg.eigh(hessian, symmetrize_input=False)
+    magnitudes = jnp.maximum(jnp.abs(curvatures), 64 * epsilon(hessian))
+    return dot(directions / magnitudes[None, :], directions.T)

@@ -1,0 +1,54 @@
+"""Cumulative sums that restart in each cell."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth._numerics._arguments import PyTree
+
+# From one row of a pytree of columns to its terms, a vector, and its cell, a scalar.
+Terms = Callable[[PyTree], tuple[Array, Array]]
+
+
+def running_sum(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Array:
+    """Sum each row's terms from the start of its cell, or back from the cell's end.
+
+    Subtracting two plain cumulative sums would drown a sparse cell in the rounding error of
+    all the cells before it.
+    """
+    return jax.lax.platform_dependent(
+        columns,
+        cpu=functools.partial(_in_sequence, terms, reverse=reverse),
+        default=functools.partial(_in_parallel, terms, reverse=reverse),
+    )
+
+
+def _in_sequence(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
+    """One pass: on a CPU it runs and compiles several times faster than the tree."""
+
+    def add(carry: tuple[Array, Array, Array], row: PyTree) -> tuple[PyTree, Array]:
+        value, cell = terms(row)
+        total, lost = (jnp.where(cell == carry[2], part, 0) for part in carry[:2])
+        if value.dtype == jnp.float64:
+            return (total + value, carry[1], cell), total + value
+        # Kahan's compensation keeps a long float32 sum as accurate as the tree's.
+        value -= lost
+        new_total = total + value
+        return (new_total, (new_total - total) - value, cell), new_total
+
+    value, cell = terms(jax.tree.map(lambda column: column[0], columns))
+    start = jnp.zeros_like(value), jnp.zeros_like(value), cell
+    return jax.lax.scan(add, start, columns, reverse=reverse)[1]
+
+
+def _in_parallel(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
+    def join(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jnp.where(left[1] == right[1], left[0] + right[0], right[0]), right[1]
+
+    values, cell = jax.vmap(terms)(columns)
+    return jax.lax.associative_scan(join, (values, cell[:, None]), reverse=reverse)[0]

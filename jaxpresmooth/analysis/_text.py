@@ -1,0 +1,25 @@
+"""Numbers and labels, as people read them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from jaxpresmooth.analysis._types import Label
+
+
+def number(value: float) -> str:
+    """A count in full, and anything else to four significant digits."""
+    if 1000 <= abs(value) < 1e15 or (abs(value) < 1000 and value == round(value)):
+        return f"{value:,.0f}"
+    return f"{value:.4g}"
+
+
+def label_text(label: Label) -> str:
+    """A group's label."""
+    return ", ".join(map(label_text, label)) if isinstance(label, tuple) else str(label)
+
+
+def listed(values: Sequence[object], most: int = 8) -> str:
+    """Some values, for a message."""
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(map(repr, values[:most])) + more

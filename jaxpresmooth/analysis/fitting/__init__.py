@@ -1,0 +1,57 @@
+"""From checked rows to a curve and its limits, by calling the pure layer."""
+
+from jaxpresmooth.analysis.fitting._bandwidth import (
+    Bandwidth,
+    BandwidthOption,
+    SelectorName,
+    read_bandwidth,
+)
+from jaxpresmooth.analysis.fitting._cache import use_compilation_cache
+from jaxpresmooth.analysis.fitting._concerns import concerns, thin_risk_set
+from jaxpresmooth.analysis.fitting._control import Control, read_control
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._memory import check_numbers
+from jaxpresmooth.analysis.fitting._method import Method, OnOrOff, PresmoothingOption, read_method
+from jaxpresmooth.analysis.fitting._selection import Selector, Tuning
+from jaxpresmooth.analysis.fitting._uncertainty import (
+    ErrorMethod,
+    IntervalOptions,
+    MeanOptions,
+    QuantileOptions,
+    curve_band,
+    curve_interval,
+    curve_quantile,
+    curve_restricted_mean,
+    curve_standard_error,
+    read_probability,
+)
+
+__all__ = [
+    "Bandwidth",
+    "BandwidthOption",
+    "Control",
+    "Curve",
+    "ErrorMethod",
+    "IntervalOptions",
+    "MeanOptions",
+    "Method",
+    "OnOrOff",
+    "PresmoothingOption",
+    "QuantileOptions",
+    "Selector",
+    "SelectorName",
+    "Tuning",
+    "check_numbers",
+    "concerns",
+    "curve_band",
+    "curve_interval",
+    "curve_quantile",
+    "curve_restricted_mean",
+    "curve_standard_error",
+    "read_bandwidth",
+    "read_control",
+    "read_method",
+    "read_probability",
+    "thin_risk_set",
+    "use_compilation_cache",
+]

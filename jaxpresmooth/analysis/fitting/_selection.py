@@ -1,0 +1,220 @@
+"""Running the pure selectors with the user's settings."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any, Literal, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxpresmooth import bandwidths, core
+from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._progress import showing_progress
+from jaxpresmooth.analysis._device import host_jit
+from jaxpresmooth.analysis._types import Keywords
+from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth, SelectorName, with_subdensities
+from jaxpresmooth.analysis.fitting._control import Control
+from jaxpresmooth.analysis.fitting._memory import check_bootstrap, check_numbers, check_resamples
+from jaxpresmooth.analysis.fitting._method import Method
+from jaxpresmooth.bandwidths import Selection
+from jaxpresmooth.bandwidths._internal import (
+    FOR_SUBDENSITIES,
+    SUBDENSITY_RESAMPLES,
+    cross_validated,
+    default_resamples,
+    product_bandwidths,
+    smoothing_with_unknown_events,
+    subdensity_bandwidths,
+)
+from jaxpresmooth.core._internal import COARSE_BINS, FINE_BINS, FittedModel, Status, usual_tie_limit
+
+
+class Tuning(NamedTuple):
+    """What was given or chosen for a curve. Only the default method has the last two."""
+
+    bandwidth: Bandwidth
+    tie_limit: float | None = None
+    model: FittedModel | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Selector:
+    """A selector's name, with all that it needs but a sample."""
+
+    name: SelectorName
+    method: Method
+    control: Control
+    seed: int
+
+    def __call__(self, sample: core.Sample) -> Tuning:
+        """Choose the bandwidths. Only methods with subdensities can take unknown events."""
+        with jax.enable_x64(True), showing_progress(self.control.progress):
+            if self.name == "auto" and self.method.presmoother.has_default:
+                return self._default(sample)
+            return Tuning(self._published(sample))
+
+    def _published(self, sample: core.Sample) -> Bandwidth:
+        presmoother = self.method.presmoother
+        if self.name == "varying":
+            return self._varying(sample)
+        if presmoother.has_subdensities:
+            return self._with_smoothing(sample, self._for_events(sample))
+        if presmoother.hazard is not None:
+            found = product_bandwidths(self._smoothing_only, self._cross_validated, sample)
+        else:
+            found = self._usual(sample, classical=not presmoother.has_bandwidth)
+        return _to_host(found, self._usual_name)
+
+    def _default(self, sample: core.Sample) -> Tuning:
+        method, has_subdensities = self.method, self.method.presmoother.has_subdensities
+        if method.has_causes and method.is_step:
+            # A model of each cause would not add up to one of all.
+            return Tuning(self._published(sample), float(_tie_limit(sample)))
+        start = self._for_events(sample) if has_subdensities else Bandwidth(0.0, None)
+        found, status = bandwidths.auto(
+            sample,
+            "hazard",  # one program serves every estimand
+            kernel=method.kernel,
+            subdensities=start.subdensities,
+            weight_quantiles=self.control.weight_quantiles,
+        )
+        presmoothing, smoothing, tie_limit = jax.tree.map(
+            float, (found.presmoothing, found.smoothing, found.tie_limit)
+        )
+        if int(status) != Status.OK:
+            # The published selectors have fallbacks, and say why they needed them.
+            if has_subdensities:
+                return Tuning(self._with_smoothing(sample, start), tie_limit)
+            return Tuning(self._published(sample), tie_limit)
+        chosen = dataclasses.replace(
+            start,
+            presmoothing=start.presmoothing if has_subdensities else presmoothing,
+            smoothing=None if method.is_step else smoothing,
+            selector="model_average",
+        )
+        return Tuning(chosen, tie_limit, jax.tree.map(np.array, found._model))
+
+    @property
+    def _usual_name(self) -> Literal["bootstrap", "plugin"]:
+        return "bootstrap" if self.name == "bootstrap" else "plugin"
+
+    def _usual(self, sample: core.Sample, *, classical: bool) -> Selection:
+        if self.name == "bootstrap":
+            return self._bootstrap(sample, classical=classical)
+        options: Keywords = self._plugin_options() | {"classical": classical}
+        if self.method.is_step:
+            return _step_plugin(sample, **options)
+        return bandwidths.plugin(sample, self.method.estimand.name, **options)
+
+    def _smoothing_only(self, sample: core.Sample) -> Selection:
+        return self._usual(sample, classical=True)
+
+    def _cross_validated(self, sample: core.Sample) -> Array:
+        options = self._plugin_options()
+        shared = {k: options[k] for k in ("kernel", "pilot_grid", "weight_quantiles", "bins")}
+        return cross_validated(sample, **shared)
+
+    def _varying(self, sample: core.Sample) -> Bandwidth:
+        estimand, options = self.method.estimand.name, self._plugin_options()
+        classical = not self.method.presmoother.has_bandwidth
+        constant = bandwidths.plugin(sample, estimand, classical=classical, **options)
+        shared = {k: options[k] for k in ("kernel", "weight_quantiles", "upper_limit", "bins")}
+        varying = jax.tree.map(np.array, bandwidths.varying(sample, constant, estimand, **shared))
+        return dataclasses.replace(_to_host(constant, "varying"), varying=varying)
+
+    def _for_events(self, sample: core.Sample) -> Bandwidth:
+        """The three bandwidths that deal with unknown events."""
+        name, control = FOR_SUBDENSITIES[self.name], self.control
+        check_resamples(control.resamples or 0)
+        select = functools.partial(
+            bandwidths.subdensity,
+            jax.random.key(self.seed),
+            sample,
+            selector=name,
+            steps=control.subdensity_steps,
+            kernel=self.method.kernel,
+            grid=_array(control.subdensity_grid),
+            resamples=control.resamples or SUBDENSITY_RESAMPLES,
+        )
+        three, status, surface = subdensity_bandwidths(select, self.method.presmoother)
+        chosen = Bandwidth(
+            presmoothing=0.0,
+            smoothing=None,
+            selector=name,
+            status=Status(int(status)),
+            surface=jax.tree.map(np.array, surface),
+            subdensity_selector=name,
+        )
+        return with_subdensities(chosen, jax.tree.map(float, three), self.method)
+
+    def _with_smoothing(self, sample: core.Sample, first: Bandwidth) -> Bandwidth:
+        if self.method.is_step or first.subdensities is None:
+            return first
+        found = smoothing_with_unknown_events(
+            self._smoothing_only, sample, first.subdensities, self.method.kernel
+        )
+        second = _to_host(found, self._usual_name)
+        return dataclasses.replace(
+            second,
+            presmoothing=first.presmoothing,
+            subdensities=first.subdensities,
+            subdensity_selector=first.selector,
+            status=max(first.status, second.status),
+        )
+
+    def _bootstrap(self, sample: core.Sample, *, classical: bool) -> Selection:
+        control, options = self.control, self._options(COARSE_BINS)
+        resamples = control.resamples or default_resamples(self.method.estimand)
+        rows = min(len(sample.time), options["bins"] or len(sample.time))
+        check_bootstrap(control, rows, resamples, is_step=self.method.is_step)
+        return bandwidths.bootstrap(
+            jax.random.key(self.seed),
+            sample,
+            self.method.estimand.name,
+            classical=classical,
+            resamples=resamples,
+            presmoothing_grid=_array(control.presmoothing_grid),
+            smoothing_grid=_array(control.smoothing_grid),
+            **options,
+        )
+
+    def _plugin_options(self) -> Keywords:
+        return self._options(FINE_BINS) | {"reference": self.control.reference}
+
+    def _options(self, default_bins: int) -> Keywords:
+        """The arguments that the plug-in and the bootstrap both take."""
+        control = self.control
+        check_numbers(64 * (control.integration_points or 0), "fewer integration points")
+        options = {
+            "kernel": self.method.kernel,
+            "pilots": control.pilots,
+            "pilot_grid": _array(control.pilot_grid),
+            "mixture_start": _array(control.mixture_start),
+            "weight_quantiles": control.weight_quantiles,
+            "upper_limit": control.upper_limit,
+            "bins": default_bins if control.bins == "auto" else control.bins,
+        }
+        points = control.integration_points
+        return options if points is None else options | {"integration_points": points}
+
+
+def _array(setting: PyTree) -> PyTree:
+    """A `Control` holds its numbers as tuples, which jit would take apart."""
+    return np.array(setting) if isinstance(setting, tuple) else setting
+
+
+def _to_host(found: Selection, selector: SelectorName) -> Bandwidth:
+    b1, b2, pilots = jax.tree.map(float, found[:3])
+    surface = jax.tree.map(np.array, found.surface)
+    return Bandwidth(b1, b2, selector, pilots, Status(int(found.status)), surface)
+
+
+@host_jit("kernel", "classical", "bins", "integration_points", "reference")
+def _step_plugin(sample: core.Sample, **options: Any) -> Selection:
+    return bandwidths.plugin(sample, "survival", **options)
+
+
+_tie_limit = host_jit()(usual_tie_limit)

@@ -1,0 +1,42 @@
+"""From a user's columns and arguments to checked rows."""
+
+from jaxpresmooth.analysis.input._arguments import numbers_in, positive_numbers, read_seed
+from jaxpresmooth.analysis.input._causes import read_causes
+from jaxpresmooth.analysis.input._columns import as_array, as_column, as_table, find_column
+from jaxpresmooth.analysis.input._dataset import (
+    Dataset,
+    Source,
+    read_dataset,
+    without_unknown_events,
+)
+from jaxpresmooth.analysis.input._groups import name_of
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._reading import (
+    DroppingRule,
+    MissingRule,
+    WeightKindOption,
+    check_probabilities,
+)
+from jaxpresmooth.analysis.input._values import as_numbers
+
+__all__ = [
+    "Dataset",
+    "DroppingRule",
+    "MissingRule",
+    "Observations",
+    "Source",
+    "WeightKindOption",
+    "as_array",
+    "as_column",
+    "as_numbers",
+    "as_table",
+    "check_probabilities",
+    "find_column",
+    "name_of",
+    "numbers_in",
+    "positive_numbers",
+    "read_causes",
+    "read_dataset",
+    "read_seed",
+    "without_unknown_events",
+]

@@ -1,0 +1,108 @@
+"""Reading a column of causes."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from jaxpresmooth.analysis._text import listed
+from jaxpresmooth.analysis._types import Codes, Column, Label
+from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis.input._columns import as_column, categories
+from jaxpresmooth.analysis.input._events import absent_error, event_code, one_or_several
+from jaxpresmooth.analysis.input._groups import sorted_labels
+from jaxpresmooth.analysis.input._values import distinct, is_missing, tidy_text
+
+_CENSORED = frozenset([0.0, "censored", "censor", "alive"])
+_MOST_CAUSES = 50
+_CENSORING, _UNKNOWN_CAUSE, _MISSING = -1, -2, -3
+
+
+@dataclasses.dataclass(frozen=True)
+class Causes:
+    """The causes' labels, and each row's position among them or else a negative code."""
+
+    labels: list[Label]
+    codes: np.ndarray
+
+    @property
+    def event(self) -> np.ndarray:
+        """1 for an event of any cause, 0 for censoring, and NaN if that is unknown."""
+        return np.where(self.codes == _MISSING, np.nan, self.codes != _CENSORING)
+
+    def indicators(self, rows: np.ndarray) -> np.ndarray:
+        """For each cause, 1 in the rows that are its events, and NaN in those that may be."""
+        codes = self.codes[rows]
+        own = codes == np.arange(len(self.labels))[:, None]
+        return np.where(codes == _UNKNOWN_CAUSE, np.nan, own)
+
+
+def read_causes(column: Column, censored: Codes, unknown_cause: Codes) -> Causes:
+    """Sort a column's values into causes, censoring, unknown causes and missing cells."""
+    levels, positions = distinct("cause", as_column("cause", column))
+    unknown = _unknown_levels(unknown_cause, levels)
+    present = [x for x in levels if x not in unknown and event_code(x) is not None]
+    censoring = _censoring_codes(censored, present)
+    # Spellings of one cause, such as "Relapse" and " relapse", go by the first of them.
+    spelling: dict[object, object] = {}
+    for level in present:
+        if event_code(level) not in censoring:
+            spelling.setdefault(event_code(level), _label(level))
+    labels = sorted_labels(list(spelling.values()), [_label(level) for level in categories(column)])
+    if not 0 < len(labels) <= _MOST_CAUSES:
+        raise ValueError(
+            f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but its "
+            f"values are [{listed(present)}]. Check the column, and censored=."
+        )
+    for label in labels:
+        if event_code(label) in _CENSORED and isinstance(label, str):
+            warn(f"{label!r} counts as a cause. If it marks censoring, add it to censored=.")
+    codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
+    by_level = [
+        _UNKNOWN_CAUSE if x in unknown else codes.get(event_code(x), _CENSORING) for x in levels
+    ]
+    return Causes(labels, np.array(by_level)[positions])
+
+
+def _label(level: object) -> object:
+    """A whole number is one whether it was read as 1, 1.0 or "1"."""
+    code = event_code(level)
+    if isinstance(code, float) and code.is_integer() and not str(level).strip().isalpha():
+        return int(code)
+    return level
+
+
+def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]:
+    """Texts that spell "missing" are told apart here, so "unknown" need not take blanks too."""
+
+    def key(cell: object) -> object:
+        code = event_code(cell)
+        return tidy_text(cell) if code is None and not is_missing(cell) else code
+
+    if unknown_cause is None:
+        return []
+    wanted = set(map(key, one_or_several(unknown_cause)))
+    found = [level for level in levels if key(level) in wanted]
+    if not found and wanted != {None}:
+        raise absent_error("unknown_cause", unknown_cause, "cause", levels)
+    return found
+
+
+def _censoring_codes(censored: object, present: list[object]) -> set[object]:
+    codes = set(map(event_code, present))
+    # Among numbers without a 0, nothing is censored. Among labels that would be a guess.
+    is_plainly_uncensored = all(isinstance(code, float) and code != 0 for code in codes)
+    if censored is None:
+        if not (codes & _CENSORED or is_plainly_uncensored):
+            raise ValueError(
+                f"cause holds {listed(present)}. Say which of them mark censoring with censored=, "
+                "or pass censored=[] if none does."
+            )
+        return codes & _CENSORED
+    wanted = {event_code(value): value for value in one_or_several(censored)}
+    for code, value in wanted.items():
+        may_be_absent = code in _CENSORED and (is_plainly_uncensored or codes & set(wanted))
+        if code not in codes and not may_be_absent:
+            raise absent_error("censored", value, "cause", present)
+    return set(wanted)

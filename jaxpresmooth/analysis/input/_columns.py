@@ -1,0 +1,177 @@
+"""From whatever holds a column (a frame, a series, an array, a list) to a NumPy vector."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set, ValuesView
+from typing import get_args
+
+import jax
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from jaxpresmooth._options import near_match
+from jaxpresmooth.analysis._types import Column, Frame, Label, LibraryName, Table
+
+
+def as_table(data: Table | None) -> Frame:
+    """Something with named columns that `data[name]` returns. A lazy frame is collected."""
+    if data is None or isinstance(data, Mapping) or nw.dependencies.is_pandas_dataframe(data):
+        return data
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return data
+    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        names = dict.fromkeys(name for row in data for name in row)
+        return {name: [row.get(name) for row in data] for name in names}
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        return frame.collect().to_native()
+    if isinstance(frame, nw.DataFrame):
+        return data
+    raise ValueError(
+        "data must be a data frame (pandas, polars or pyarrow), a dict of columns or a structured "
+        f"array; got {type(data).__name__}. Read a file first, and pass other options by name."
+    )
+
+
+def column_names(table: Frame) -> list[Label]:
+    """The names of a table's columns."""
+    if isinstance(table, Mapping):
+        return list(table)
+    if isinstance(table, np.ndarray):
+        return list(table.dtype.names or ())
+    return list(table.column_names if hasattr(table, "column_names") else table.columns)
+
+
+def is_name(value: object, table: Frame) -> bool:
+    """Whether the argument names a column instead of holding one."""
+    return isinstance(value, str) or (table is not None and isinstance(value, int | np.integer))
+
+
+def find_column(argument: str, value: Column, table: Frame) -> Column:
+    """The column that the argument names, or else the argument itself."""
+    if not is_name(value, table):
+        return value
+    if table is None:
+        raise ValueError(f"{argument}={value!r} is a column name, so pass its table as data=.")
+    names = column_names(table)
+    if value not in names:
+        shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+        raise ValueError(
+            f"{argument}: there is no column {value!r}.{near_match(value, names)} "
+            f"The columns are {shown}."
+        )
+    if names.count(value) > 1:
+        raise ValueError(f"{argument}: several columns are called {value!r}. Rename them.")
+    return table[value]
+
+
+def as_array(argument: str, column: object) -> np.ndarray:
+    """The values, in any shape. Missing ones are NaN, NaT, or objects that `is_missing` knows."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in (column, *_first_item(column))):
+        raise ValueError(
+            f"{argument} is traced by jit, vmap or grad. Inside those, use the pure functions of "
+            "jaxpresmooth.core and jaxpresmooth.bandwidths."
+        )
+    if isinstance(column, Mapping | Set):
+        raise ValueError(f"{argument} is a {type(column).__name__}, which has no row order.")
+    if isinstance(column, Iterator | ValuesView):
+        column = list(column)
+    if isinstance(column, np.ma.MaskedArray):
+        return _unmask(column)
+    if isinstance(column, list | tuple):
+        return _from_sequence(argument, column)
+    series = _as_series(column)
+    return np.asarray(column) if series is None else _from_series(series)
+
+
+def as_column(argument: str, column: object) -> np.ndarray:
+    """The values of one column."""
+    values = as_array(argument, column)
+    if values.dtype.names or (values.ndim == 2 and min(values.shape) > 1) or values.ndim > 2:
+        raise ValueError(
+            f"{argument} must be one column; got a table of shape {values.shape}. "
+            "Pass a table as data=, and name its columns."
+        )
+    if values.ndim == 0:
+        raise ValueError(f"{argument} must have a value for each row; got {column!r}.")
+    return values.ravel()
+
+
+def categories(column: object) -> list[Label]:
+    """A categorical column's levels in their declared order, if it declares one."""
+    if nw.dependencies.is_pandas_series(column) and hasattr(column, "cat"):
+        return list(column.cat.categories)
+    series = _as_series(column)
+    if series is not None and isinstance(series.dtype, nw.Enum):
+        return list(series.dtype.categories)
+    return []
+
+
+def check_aligned(columns: Mapping[str, object]) -> None:
+    """Refuse pandas columns whose indexes pair their rows differently than their positions do."""
+    indexes = {k: c.index for k, c in columns.items() if nw.dependencies.is_pandas_series(c)}
+    for name, index in indexes.items():
+        first_name, first = next(iter(indexes.items()))
+        if len(index) != len(first) or index.equals(first):
+            continue
+        if _misplaces_a_label(index, first):
+            raise ValueError(
+                f"{name} and {first_name} have the same pandas index labels in different places, "
+                "so it is unclear which rows belong together. Take both from one frame, or pass "
+                "their .to_numpy() to pair them by position."
+            )
+
+
+def _misplaces_a_label(index: Collection[Label], other: Collection[Label]) -> bool:
+    """Unless one index only counts the rows of a column that was built for the other."""
+    shared = set(index) & set(other)
+    if any(list(one) == list(range(len(one))) for one in (index, other)):
+        return len(shared) == len(index)
+    return bool(shared)
+
+
+def _first_item(column: object) -> list[object]:
+    return list(column[:1]) if isinstance(column, list | tuple) else []
+
+
+def _as_series(column: object) -> nw.Series | None:
+    if nw.dependencies.is_pandas_index(column):
+        column = column.to_series()
+    elif type(column).__module__.startswith("pyarrow") and hasattr(column, "null_count"):
+        import pyarrow
+
+        column = pyarrow.chunked_array([column]) if isinstance(column, pyarrow.Array) else column
+    series = nw.from_native(column, series_only=True, pass_through=True)
+    return series if isinstance(series, nw.Series) else None
+
+
+def _from_series(series: nw.Series) -> np.ndarray:
+    dtype = series.dtype
+    is_whole = (dtype.is_integer() and dtype != nw.Int128) or dtype == nw.Boolean
+    if dtype.is_float() or dtype == nw.Duration or (is_whole and series.null_count() == 0):
+        return np.asarray(series.to_numpy())
+    # Through a list, whole numbers beside missing ones stay whole.
+    return np.fromiter(series.to_list(), object, len(series))
+
+
+def _from_sequence(argument: str, values: Sequence[object]) -> np.ndarray:
+    kinds = set(map(type, values))
+    # NumPy would turn a mix of numbers and text into text, and NaN into "nan".
+    plain = kinds <= {int, float} or (len(kinds) == 1 and not kinds & {list, tuple})
+    try:
+        return np.array(values) if plain else np.array(values, object)
+    except ValueError as error:
+        raise ValueError(f"{argument} has entries of different shapes.") from error
+
+
+def _unmask(column: np.ma.MaskedArray) -> np.ndarray:
+    values = np.ma.getdata(column)
+    if values.dtype.kind in "fmM":
+        return column.filled(np.nan if values.dtype.kind == "f" else values.dtype.type("NaT"))
+    return np.where(np.ma.getmaskarray(column), np.array(None), values.astype(object))
+
+
+def library_of(column: object) -> LibraryName | None:
+    """The data frame library that a column belongs to, if any."""
+    package = type(column).__module__.partition(".")[0]
+    return next((name for name in get_args(LibraryName) if name == package), None)

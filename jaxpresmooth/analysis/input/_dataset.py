@@ -1,0 +1,124 @@
+"""A user's arguments as groups of checked rows, with the names that results should carry."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import NotRequired, TypedDict, Unpack, get_args
+
+import numpy as np
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._text import listed
+from jaxpresmooth.analysis._types import Codes, Column, Label, LibraryName, Table, Times
+from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis.input._columns import as_table, check_aligned, find_column, library_of
+from jaxpresmooth.analysis.input._groups import Grouping, name_of, read_grouping
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._reading import (
+    DroppingRule,
+    MissingRule,
+    WeightKindOption,
+    read_observations,
+)
+from jaxpresmooth.core._internal import KeepingRule
+
+
+@dataclasses.dataclass(frozen=True)
+class Source(Stored):
+    """Where a result's rows came from."""
+
+    time_name: str | None
+    library: LibraryName | None  # of the data frame
+    dropped: int
+    notes: tuple[str, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Dataset:
+    """The usable rows of all groups."""
+
+    observations: Observations
+    source: Source
+    groupings: Mapping[str, Grouping]
+    dropped_rows: np.ndarray
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        """The names of the grouping columns, if any."""
+        return self.groupings["by"].names if "by" in self.groupings else ()
+
+    def groups(self) -> Iterator[tuple[Label, Observations, Source]]:
+        """The groups of `by=`."""
+        grouping = self.groupings["by"]
+        lost = self.dropped_rows[~grouping.lacking[self.dropped_rows]]
+        dropped = {label: len(rows) for label, rows in grouping.split(lost)} if len(lost) else {}
+        for label, members in grouping.split(self.observations.row):
+            source = dataclasses.replace(self.source, dropped=dropped.get(label, 0), notes=())
+            yield label, self.observations.take(members), source
+
+
+class ReadingRules(TypedDict):
+    """What `read_dataset` passes on to `read_observations`."""
+
+    missing: MissingRule
+    weight_kind: WeightKindOption
+    tie_tolerance: float
+    event_value: NotRequired[Codes]
+    event: NotRequired[np.ndarray]
+    can_use_unknown: NotRequired[bool]
+
+
+def read_dataset(
+    data: Table | None,
+    columns: Mapping[str, Column | None],
+    groups: Mapping[str, Column | None],
+    *,
+    lacking: Mapping[str, np.ndarray] | None = None,
+    start: Times | None = None,
+    **rules: Unpack[ReadingRules],
+) -> Dataset:
+    """Read the columns of `read_observations` and any grouping columns; warn of dropped rows."""
+    table = as_table(data)
+    groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
+    found = {
+        name: None if column is None else find_column(name, column, table)
+        for name, column in columns.items()
+    }
+    check_aligned(found | {name: g.columns[0] for name, g in groupings.items()})
+    lacking = {name: grouping.lacking for name, grouping in groupings.items()} | dict(lacking or {})
+    reading = read_observations(found, lacking=lacking, **rules)
+    rows, notes = reading.observations, reading.notes
+    if start is not None:
+        rows = rows.since(_read_start(start, rows))
+        notes += _lost_groups(groupings.get("by"), reading.observations, rows)
+    for note in notes:
+        warn(note)
+    library = library_of(found["time"])
+    source = Source(name_of(columns["time"], table), library, len(reading.dropped), notes)
+    return Dataset(rows, source, groupings, reading.dropped)
+
+
+def _read_start(start: Times, rows: Observations) -> float:
+    time = rows.as_times("start", start)
+    if time.ndim or time < 0:
+        raise ValueError(f"start must be one time, not negative; got {start!r}.")
+    return float(time)
+
+
+def _lost_groups(by: Grouping | None, before: Observations, after: Observations) -> tuple[str, ...]:
+    if by is None:
+        return ()
+    kept = dict(by.split(after.row))
+    lost = [label for label, _ in by.split(before.row) if label not in kept]
+    if not lost:
+        return ()
+    return (f"Left out the groups {listed(lost)}, in which nobody reaches start.",)
+
+
+def without_unknown_events(missing: DroppingRule, function: str) -> DroppingRule:
+    """The rule for missing events, in a function that cannot use their rows."""
+    if isinstance(missing, str) and missing in get_args(KeepingRule):
+        raise ValueError(f"missing={missing!r} is not supported by {function}. Use missing='drop'.")
+    return check_option("missing", missing, get_args(DroppingRule))

@@ -1,0 +1,71 @@
+"""Reading a column of events, however they are coded."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxpresmooth._options import near_match
+from jaxpresmooth.analysis._text import listed
+from jaxpresmooth.analysis.input._values import distinct, meaning_of
+
+_TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
+
+
+def as_events(values: np.ndarray, event_value: object) -> np.ndarray:
+    """1 for an event, 0 for censoring and NaN for unknown."""
+    if event_value is None and values.dtype.kind in "biuf":
+        events = values.astype(float, copy=False)
+        if np.all((events == 0) | (events == 1) | np.isnan(events)):
+            return events
+    levels, codes = distinct("event", values)
+    present = [level for level in levels if meaning_of(level) is not None]
+    wanted = _wanted(event_value, present)
+    is_event = [math.nan if m is None else float(m in wanted) for m in map(event_code, levels)]
+    return np.array(is_event)[codes]
+
+
+def event_code(cell: object) -> object:
+    """A cell's meaning as an event code, in which "Yes", " true", True and 1 are all 1.0."""
+    meaning = meaning_of(cell)
+    return _TRUTH.get(meaning, meaning) if isinstance(meaning, str) else meaning
+
+
+def _wanted(event_value: object, present: list[object]) -> set[object]:
+    codes = set(map(event_code, present))
+    if event_value is None:
+        if codes <= {0.0, 1.0}:
+            return {1.0}
+        raise ValueError(
+            f"event must be 0/1, true/false or yes/no, but it holds {listed(present)}. Say which "
+            "value marks an event with event_value=, or check that time and event are not swapped."
+        )
+    wanted = one_or_several(event_value)
+    if any(isinstance(value, bool) for value in wanted) and not codes <= {0.0, 1.0}:
+        raise ValueError(f"event_value is true or false, but event holds {listed(present)}.")
+    some_occur = any(event_code(value) in codes for value in wanted)
+    for value in wanted or [None]:
+        # A code may be absent beside others that occur, or where all rows share one code.
+        is_slip = (len(codes) > 1 and not some_occur) or (
+            isinstance(value, str) and near_match(value, present)
+        )
+        if event_code(value) not in codes and is_slip:
+            raise absent_error("event_value", value, "event", present)
+    return set(map(event_code, wanted))
+
+
+def one_or_several(value: object) -> list[object]:
+    """An argument's values, whether it is one or a collection of them."""
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return list(value)
+    return [value]
+
+
+def absent_error(argument: str, value: object, column: str, present: list[object]) -> ValueError:
+    """For a code that the column does not hold."""
+    return ValueError(
+        f"{argument}={value!r} does not occur in {column}, which holds {listed(present)}."
+        + near_match(value, present)
+    )

@@ -1,0 +1,125 @@
+"""Reading `by=`: one or more columns whose values split the rows into groups."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxpresmooth.analysis._types import Column, Frame, Label
+from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis.input._columns import (
+    as_array,
+    as_column,
+    categories,
+    column_names,
+    find_column,
+    is_name,
+)
+from jaxpresmooth.analysis.input._values import distinct, tidy_text
+
+
+@dataclasses.dataclass(frozen=True)
+class Grouping:
+    """Each row's level in each grouping column; -1 where it has none."""
+
+    names: tuple[str, ...]
+    columns: tuple[Column, ...]  # as they were given
+    levels: tuple[list[Label], ...]
+    codes: np.ndarray  # (columns, rows)
+
+    @property
+    def lacking(self) -> np.ndarray:
+        """The rows that belong to no group."""
+        return np.any(self.codes < 0, axis=0)
+
+    def split(self, rows: np.ndarray) -> Iterator[tuple[Label, np.ndarray]]:
+        """Each group's label, and the positions in `rows` of its members, still in order."""
+        codes = self.codes[:, rows]
+        order = np.lexsort(codes[::-1])
+        starts = np.flatnonzero(np.any(np.diff(codes[:, order]) != 0, axis=0)) + 1
+        for members in np.split(order, starts):
+            label = [levels[c] for levels, c in zip(self.levels, codes[:, members[0]], strict=True)]
+            yield (label[0] if len(label) == 1 else tuple(label)), members
+
+
+def read_grouping(argument: str, by: Column, table: Frame) -> Grouping:
+    """Look up and encode the grouping columns."""
+    given = _separate(argument, by, table)
+    columns = tuple(find_column(argument, column, table) for column in given)
+    levels, codes = zip(*(_encode(argument, column) for column in columns), strict=True)
+    if len(set(map(len, codes))) > 1:
+        raise ValueError(f"The columns of {argument} differ in length: {list(map(len, codes))}.")
+    fallback = ["group"] if len(given) == 1 else [f"group_{i + 1}" for i in range(len(given))]
+    names = tuple(name_of(c, table) or name for c, name in zip(given, fallback, strict=True))
+    return Grouping(names, columns, levels, np.array(codes))
+
+
+def name_of(column: object, table: Frame) -> str | None:
+    """What a column is called, if anything."""
+    name = column if is_name(column, table) else getattr(column, "name", None)
+    return None if name is None or name == "" else str(name)
+
+
+def _separate(argument: str, by: Any, table: Frame) -> list[Column]:
+    if is_name(by, table):
+        return [by]
+    if hasattr(by, "columns") and not hasattr(by, "dtype"):
+        return [by[name] for name in column_names(by)]
+    if isinstance(by, np.ndarray) and by.ndim == 2:
+        return list(by.T)
+    if not isinstance(by, list | tuple):
+        return [by]
+    if not by:
+        raise ValueError(f"{argument} is empty. Name a column, or leave it out.")
+    return list(by) if _lists_columns(argument, by, table) else [by]
+
+
+def _lists_columns(argument: str, by: Sequence[object], table: Frame) -> bool:
+    """Whether a list holds columns or their names, and not one label for each row."""
+    if any(hasattr(item, "__len__") and not isinstance(item, str | bytes | tuple) for item in by):
+        return True
+    if table is None or not all(isinstance(item, str) for item in by):
+        return False
+    names = column_names(table)
+    is_distinct_names = len(set(by)) == len(by) and set(by) <= set(names)
+    return is_distinct_names or len(by) != len(as_array(argument, table[names[0]]))
+
+
+def _encode(argument: str, column: Column) -> tuple[list[Label], np.ndarray]:
+    if isinstance(column, list | tuple) and column and isinstance(column[0], tuple):
+        values = np.fromiter(column, object, len(column))
+    else:
+        values = as_column(argument, column)
+    found, codes = distinct(argument, values)
+    found = [None if isinstance(level, str) and not level.strip() else level for level in found]
+    levels = sorted_labels([level for level in found if level is not None], categories(column))
+    _warn_of_lookalikes(argument, levels)
+    position = {level: i for i, level in enumerate(levels)}
+    return levels, np.array([position.get(level, -1) for level in found], np.intp)[codes]
+
+
+def _warn_of_lookalikes(argument: str, levels: list[Label]) -> None:
+    for level in levels:
+        if tidy_text(level) in ("na", "n/a", "nan", "null", "<na>"):
+            warn(f"{argument} has a group called {level!r}. If that means missing, make it null.")
+    seen: dict[str, Label] = {}
+    for level in levels:
+        first = seen.setdefault(tidy_text(level), level)
+        if first is not level:
+            warn(
+                f"{argument} has both {first!r} and {level!r}, which are kept apart. "
+                "If they are one group, spell them alike."
+            )
+            return
+
+
+def sorted_labels(levels: list[Label], declared: list[Label]) -> list[Label]:
+    """Labels in a categorical column's declared order, and otherwise sorted."""
+    rank = {level: i for i, level in enumerate(declared)}
+    try:
+        return sorted(levels, key=lambda level: (rank.get(level, len(rank)), level))
+    except TypeError:
+        return sorted(levels, key=str)

@@ -1,0 +1,187 @@
+"""From columns to checked rows: the one way into every analysis function."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Literal, get_args
+
+import numpy as np
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth.analysis._types import Codes, Column
+from jaxpresmooth.analysis.input._columns import as_column
+from jaxpresmooth.analysis.input._events import as_events
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._ties import settle_entries, settle_ties, sort_times
+from jaxpresmooth.analysis.input._values import as_numbers, plain, spells_missing
+from jaxpresmooth.core._internal import KeepingRule, WeightKind
+
+WeightKindOption = Literal["auto", WeightKind]
+DroppingRule = Literal["raise", "drop"]
+MissingRule = Literal[DroppingRule, KeepingRule]
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """The observations, and which rows of the input were dropped, and why."""
+
+    observations: Observations
+    dropped: np.ndarray
+    notes: tuple[str, ...]
+
+
+def read_observations(
+    columns: Mapping[str, Column | None],
+    *,
+    missing: MissingRule,
+    weight_kind: WeightKindOption,
+    tie_tolerance: float,
+    lacking: Mapping[str, np.ndarray],
+    event_value: Codes = None,
+    event: np.ndarray | None = None,
+    can_use_unknown: bool = True,
+) -> Reading:
+    """Check and convert the columns "time", "event", "weight", "entry" and "presmoothing".
+
+    `lacking` marks, for each of the caller's other columns, the rows that have no value there.
+    `event` replaces the column of that name, if the caller has read it from a column "cause".
+    """
+    check_option("weight_kind", weight_kind, get_args(WeightKindOption))
+    raw = _vectors(columns, lacking)
+    numbers, unit = _numbers(raw)
+    event = _events(raw, event_value) if event is None else event
+    gaps = {name: np.isnan(values) for name, values in numbers.items()} | dict(lacking)
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    unknown = np.isnan(event) & ~incomplete
+    if unknown.any() and missing == "raise":
+        raise _missing_event_error(raw, unknown, can_use=can_use_unknown)
+    names = " or ".join(name for name, gap in gaps.items() if gap.any())
+    reasons = {f"with a missing {names}": incomplete}
+    if missing == "drop":
+        reasons["with a missing event"] = unknown
+    if "entry" in numbers:
+        gone = np.logical_or.reduce(list(reasons.values()))
+        reasons["whose entry equals their time"] = _never_at_risk(numbers, tie_tolerance) & ~gone
+    dropped = np.logical_or.reduce(list(reasons.values()))
+    notes = tuple(
+        f"Dropped {_rows(rows)} {reason}. Correct or remove them to silence this."
+        for reason, rows in reasons.items()
+        if rows.any()
+    )
+    kept = ~dropped if "weight" not in numbers else ~dropped & (numbers["weight"] > 0)
+    if kept.any() and "presmoothing" not in numbers and np.isnan(event[kept]).all():
+        raise ValueError("event is missing in every row, so nothing can be estimated.")
+    if not kept.any():
+        raise ValueError(" ".join(("No usable rows are left.", *(notes or ["All weights are 0."]))))
+    observations = _sorted(numbers, event, kept, weight_kind, unit, tie_tolerance)
+    return Reading(observations, np.flatnonzero(dropped), notes)
+
+
+def _vectors(
+    columns: Mapping[str, Column | None], others: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    vectors = {k: as_column(k, v) for k, v in columns.items() if v is not None or k == "time"}
+    lengths = {name: len(values) for name, values in (vectors | dict(others)).items()}
+    if len(set(lengths.values())) > 1:
+        sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise ValueError(f"The columns differ in length: {sizes}.")
+    if not lengths["time"]:
+        raise ValueError("There are no rows: time is empty.")
+    return vectors
+
+
+def _numbers(raw: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], str | None]:
+    if raw["time"].dtype == bool:
+        raise ValueError("time holds true/false values. Are time and event swapped?")
+    numbers, units = {}, {}
+    for name in (name for name in ("time", "weight", "entry", "presmoothing") if name in raw):
+        numbers[name], units[name] = as_numbers(name, raw[name])
+        bad = (numbers[name] < 0) | np.isinf(numbers[name])
+        if bad.any():
+            row = int(bad.argmax())
+            raise ValueError(
+                f"{name} must be finite and not negative; row {row} has {numbers[name][row]:g}."
+            )
+    if "presmoothing" in numbers:
+        check_probabilities(numbers["presmoothing"])
+    if units.get("weight") or units.get("entry", units["time"]) != units["time"]:
+        raise ValueError(
+            "time and entry must both be durations or both be numbers, and weight must be numbers."
+        )
+    return numbers, units["time"]
+
+
+def check_probabilities(values: np.ndarray, rows: np.ndarray | None = None) -> None:
+    """Require the user's own event probabilities to be in [0, 1]."""
+    bad = ~((values >= 0) & (values <= 1))
+    if bad.any():
+        first = int(bad.argmax())
+        row = first if rows is None else rows[first]
+        raise ValueError(
+            f"presmoothing must give probabilities in [0, 1]; row {row} has {values[first]:g}."
+        )
+
+
+def _events(raw: Mapping[str, np.ndarray], event_value: Codes) -> np.ndarray:
+    if "event" in raw:
+        return as_events(raw["event"], event_value)
+    if event_value is not None:
+        raise ValueError("event_value= needs an event column.")
+    return np.ones(len(raw["time"]))
+
+
+def _missing_event_error(
+    raw: Mapping[str, np.ndarray], unknown: np.ndarray, *, can_use: bool
+) -> ValueError:
+    name = "cause" if "cause" in raw else "event"
+    first = plain(raw[name][unknown.argmax()])
+    spelt = f", as the text {first!r} (rename it if it is a code)" if spells_missing(first) else ""
+    use = "missing='dikta' or missing='ipw' to use such rows, or " if can_use else ""
+    marker = repr(first) if isinstance(first, str) else "numpy.nan"
+    for_causes = ""
+    if name == "cause":
+        for_causes = (
+            f"If these are events of unknown cause, pass unknown_cause={marker}. "
+            "What follows is for rows that may also be censored. "
+        )
+    return ValueError(
+        f"{name} is missing in {_rows(unknown)}{spelt}. {for_causes}"
+        f"Pass {use}missing='drop' to leave them out, which can bias the curve."
+    )
+
+
+def _rows(mask: np.ndarray) -> str:
+    count, first = int(mask.sum()), int(mask.argmax())
+    return f"1 row (row {first})" if count == 1 else f"{count:,} rows (the first is row {first})"
+
+
+def _never_at_risk(numbers: Mapping[str, np.ndarray], tolerance: float) -> np.ndarray:
+    time, entry = numbers["time"], numbers["entry"]
+    late = entry > time * (1 + tolerance)
+    if late.any():
+        row = int(late.argmax())
+        raise ValueError(
+            f"entry is after time in {_rows(late)}: {entry[row]:g} > {time[row]:g}. "
+            "Both are measured from the same origin."
+        )
+    return entry * (1 + tolerance) >= time
+
+
+def _sorted(
+    numbers: Mapping[str, np.ndarray],
+    event: np.ndarray,
+    kept: np.ndarray,
+    weight_kind: WeightKindOption,
+    unit: str | None,
+    tolerance: float,
+) -> Observations:
+    row, time = sort_times(numbers["time"] if kept.all() else numbers["time"][kept])
+    row, time = row if kept.all() else np.flatnonzero(kept)[row], settle_ties(time, tolerance)
+    weight = numbers["weight"][row] if "weight" in numbers else None
+    entry = settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
+    if weight_kind == "auto":
+        is_count = weight is None or np.all(weight == np.round(weight))
+        weight_kind = "frequency" if is_count else "sampling"
+    given = numbers["presmoothing"][row] if "presmoothing" in numbers else None
+    return Observations(time, event[row], weight, entry, given, row, weight_kind, unit, tolerance)

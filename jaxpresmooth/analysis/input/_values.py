@@ -1,0 +1,143 @@
+"""What a column's values mean: numbers, durations, labels, or nothing."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import math
+import numbers
+from typing import cast
+
+import numpy as np
+
+_MISSING_TEXT = frozenset(
+    ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", ".", "?", "missing", "unknown"]
+)
+_DAY = np.timedelta64(1, "D")
+
+
+def is_missing(value: object) -> bool:
+    """Whether a cell is None, NaN, NaT, NA or masked."""
+    if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
+        return True
+    return bool(value != value) if np.ndim(cast(float, value)) == 0 else False
+
+
+def spells_missing(value: object) -> bool:
+    """Whether a cell is text that often stands for a missing value."""
+    return isinstance(value, str) and tidy_text(value) in _MISSING_TEXT
+
+
+def tidy_text(cell: object) -> str:
+    """A cell's text without its case and outer spaces."""
+    return str(cell).strip().casefold()
+
+
+def plain(value: object) -> object:
+    """A cell as a Python object, for labels and messages."""
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[us]").item() if "n" in value.dtype.str else value.item()
+    if isinstance(value, np.generic) and not isinstance(value, np.timedelta64):
+        value = value.item()
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def as_numbers(argument: str, values: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """Floats, with NaN where missing, and their unit: "days" for durations, otherwise None."""
+    kind = values.dtype.kind
+    if kind == "M":
+        raise _dates_error(argument)
+    if kind == "c":
+        raise ValueError(f"{argument} holds complex numbers.")
+    if kind == "m":
+        return _in_days(argument, values), "days"
+    if kind in "OUST":
+        return _parse_cells(argument, values)
+    return values.astype(float, copy=False), None
+
+
+def _dates_error(argument: str) -> ValueError:
+    return ValueError(
+        f"{argument} holds dates or clock times. Subtract each row's origin to get durations, "
+        "as in data['end'] - data['start']."
+    )
+
+
+def _in_days(argument: str, values: np.ndarray | np.timedelta64) -> np.ndarray:
+    if np.datetime_data(values.dtype)[0] in ("Y", "M"):
+        raise ValueError(
+            f"{argument} is in calendar months or years, which have no fixed length. "
+            "Convert it to numbers with .astype(float)."
+        )
+    return np.asarray(values / _DAY)
+
+
+def _parse_cells(argument: str, values: np.ndarray) -> tuple[np.ndarray, str | None]:
+    cells = values.ravel().tolist()
+    if set(map(type, cells)) <= {int, float, type(None)}:
+        return np.array(cells, float).reshape(values.shape), None
+    parsed = [_parse_cell(argument, row, cell) for row, cell in enumerate(cells)]
+    units = {unit for number, unit in parsed if not math.isnan(number)}
+    if len(units) > 1:
+        raise ValueError(f"{argument} mixes durations with plain numbers. Use one or the other.")
+    return np.reshape([number for number, _ in parsed], values.shape), next(iter(units), None)
+
+
+def _parse_cell(argument: str, row: int, cell: object) -> tuple[float, str | None]:
+    if isinstance(cell, np.timedelta64):
+        return float(_in_days(argument, cell)), "days"
+    meaning = meaning_of(cell)
+    if meaning is None:
+        return math.nan, None
+    if isinstance(meaning, float):
+        return meaning, None
+    if isinstance(meaning, datetime.timedelta):
+        return meaning / datetime.timedelta(days=1), "days"
+    if isinstance(meaning, datetime.date | datetime.time):
+        raise _dates_error(argument)
+    raise ValueError(
+        f"{argument} must hold numbers; row {row} has {plain(cell)!r}. Write plain numbers with a "
+        "decimal point, mark censoring in event, and turn dates into durations."
+    )
+
+
+def meaning_of(cell: object) -> object:
+    """None if missing, a float for any spelling of a number, and otherwise tidy text or itself."""
+    if is_missing(cell):
+        return None
+    if (
+        getattr(cell, "ndim", None) == 0
+        and hasattr(cell, "item")
+        and not isinstance(cell, np.generic)
+    ):
+        cell = cell.item()
+    cell = plain(cell)
+    if isinstance(cell, numbers.Real | decimal.Decimal):
+        return float(cell)
+    if not isinstance(cell, str):
+        return cell
+    text = tidy_text(cell)
+    if text in _MISSING_TEXT:
+        return None
+    try:
+        return text if "_" in text else float(text)
+    except ValueError:
+        return text
+
+
+def distinct(argument: str, values: np.ndarray) -> tuple[list[object], np.ndarray]:
+    """The distinct values, and each row's position among them. Missing values are None."""
+    if values.dtype.kind != "O":
+        levels, codes = np.unique(values, return_inverse=True)
+        return [None if is_missing(level) else plain(level) for level in levels], codes
+    seen: dict[object, int] = {}
+    try:
+        raw = np.array([seen.setdefault(cell, len(seen)) for cell in values], np.intp)
+    except TypeError as error:
+        raise ValueError(f"{argument} must hold one plain value in each row.") from error
+    # NaNs differ from one another, so they are merged afterwards.
+    merged: dict[object, int] = {}
+    codes = np.array(
+        [merged.setdefault(None if is_missing(c) else plain(c), len(merged)) for c in seen], np.intp
+    )
+    return list(merged), codes[raw]

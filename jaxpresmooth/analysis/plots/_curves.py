@@ -1,0 +1,176 @@
+"""Plots of fits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+
+import numpy as np
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth.analysis._text import label_text
+from jaxpresmooth.analysis._types import Floats, Keywords, Label
+from jaxpresmooth.analysis.fitting import Curve, curve_band, curve_interval
+from jaxpresmooth.analysis.plots._axes import (
+    at_risk_table,
+    axes,
+    legend,
+    literal,
+    next_style,
+    thin,
+    time_label,
+)
+from jaxpresmooth.core._internal import presmoother_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
+
+IntervalKind = Literal["pointwise", "band"]
+
+
+class Plotted(NamedTuple):
+    """What a plot needs of a fit."""
+
+    curve: Curve
+    times: np.ndarray
+    time_name: str | None
+
+
+def plot_curves(
+    fits: Mapping[Label, Plotted],
+    names: Sequence[str],
+    ax: Axes | None,
+    *,
+    interval: bool | IntervalKind = True,
+    level: float = 0.95,
+    classical: bool = False,
+    at_risk: bool = False,
+    censoring: bool | None = None,
+    **overrides: Any,
+) -> Axes:
+    """Draw each fit's curve."""
+    if not isinstance(interval, bool):
+        check_option("interval, unless true or false,", interval, get_args(IntervalKind))
+    ax, table = axes(ax, extra_lines=1 + len(fits) if at_risk else 0), []
+    for label, fit in fits.items():
+        curve, style = fit.curve, _style(ax, label, overrides)
+        x = _plotted_times(fit)
+        drawstyle = "steps-post" if curve.method.is_step else "default"
+        y = _values(curve, x)
+        style.setdefault("drawstyle", drawstyle)
+        ax.plot(x, y, **style)
+        if interval:
+            limits = curve_band if interval == "band" else curve_interval
+            _shade(ax, curve, x, limits(curve, _from_the_start(curve, x), level), style["color"])
+        if classical:
+            y = _values(curve.classical(), x)
+            ax.plot(x, y, drawstyle=drawstyle, color=style["color"], linestyle=":", linewidth=1.2)
+        is_own_rows = curve.observations.kernel_weight is None and not curve.method.has_causes
+        if (is_own_rows if censoring is None else censoring) and curve.method.is_step:
+            _mark_censoring(ax, curve, style["color"])
+        table.append((label_text(label), style["color"], curve.observations.at_risk))
+    if classical:
+        has_unknown = any(np.isnan(f.curve.observations.outcome).any() for f in fits.values())
+        name = curve.method.classical_name
+        ax.plot(
+            [], [], ":", color="0.3", label=f"{name}, complete rows only" if has_unknown else name
+        )
+    is_probability = curve.method.estimand.is_probability and not curve.method.has_causes
+    _frame(ax, fit, curve.method.quantity, names, is_probability=is_probability)
+    if at_risk:
+        at_risk_table(ax, table)
+    return ax
+
+
+def plot_stacked(
+    fits: Mapping[Label, Plotted], names: Sequence[str], ax: Axes | None, *, at_risk: bool = False
+) -> Axes:
+    """Draw incidences one on another. What is left above them is survival."""
+    ax, first = axes(ax, extra_lines=2 if at_risk else 0), next(iter(fits.values()))
+    x = _plotted_times(first)
+    below = np.zeros_like(x)
+    for label, fit in fits.items():
+        style, top = _style(ax, label, {}), below + _values(fit.curve, x)
+        hatch = {"-": None, "--": "//"}.get(style["linestyle"], "xx")
+        shade = {"facecolor": style["color"], "alpha": 0.6, "hatch": hatch, "linewidth": 0}
+        ax.fill_between(x, below, top, step="post", label=style.pop("label"), **shade)
+        ax.plot(x, top, drawstyle="steps-post", linewidth=1, **style)
+        below = top
+    _frame(ax, first, "Cumulative incidence, stacked", names, is_probability=True)
+    if at_risk:
+        at_risk_table(ax, [("", "black", first.curve.observations.at_risk)])
+    return ax
+
+
+def _style(ax: Axes, label: Label, overrides: Keywords) -> Keywords:
+    named = {} if label is None else {"label": literal(label_text(label))}
+    return next_style(ax, named | dict(overrides))
+
+
+def _plotted_times(fit: Plotted) -> np.ndarray:
+    """A step curve is drawn whole; a smooth one densely across the span of its `times`."""
+    if fit.curve.method.is_step:
+        steps = fit.curve.steps[0]
+        return np.append(fit.curve.observations.origin, steps[thin(len(steps))])
+    finite = fit.times[np.isfinite(fit.times)]
+    span = finite if len(np.unique(finite)) > 1 else fit.curve.default_times()
+    return np.linspace(span.min(), span.max(), 256)
+
+
+def _from_the_start(curve: Curve, x: np.ndarray) -> np.ndarray:
+    # A step curve starts from its value before any time, even if some times are 0.
+    return np.append(-np.inf, x[1:]) if curve.method.is_step else x
+
+
+def _values(curve: Curve, x: np.ndarray) -> np.ndarray:
+    return curve(_from_the_start(curve, x))
+
+
+def _shade(
+    ax: Axes, curve: Curve, x: np.ndarray, limits: tuple[Floats, Floats], colour: ColorType
+) -> None:
+    shade: Keywords = {"color": colour, "alpha": 0.16, "linewidth": 0}
+    if curve.method.is_step:
+        ax.fill_between(x, *limits, step="post", **shade)
+        return
+    # Where few are at risk the upper limit soars, and would flatten the curve itself.
+    ax.update_datalim([(x[0], min(limits[1].max(), 2 * curve(x).max()))])
+    seen = ax.dataLim.get_points().copy()
+    ax.fill_between(x, *limits, **shade)
+    ax.dataLim.set_points(seen)
+
+
+def _mark_censoring(ax: Axes, curve: Curve, colour: ColorType) -> None:
+    censored = np.unique(curve.observations.time[curve.observations.event == 0])
+    censored = censored[thin(len(censored), 500)]
+    ax.plot(censored, curve(censored), "|", color=colour, markersize=6, markeredgewidth=0.9)
+
+
+def _frame(
+    ax: Axes, fit: Plotted, quantity: str, names: Sequence[str], *, is_probability: bool
+) -> None:
+    ax.set(xlabel=time_label(fit.time_name, fit.curve.observations.unit), ylabel=quantity)
+    if is_probability:
+        ax.set_ylim(-0.03, 1.03)
+    else:
+        # Leaves autoscaling on, so that later curves on these axes still fit.
+        ax.update_datalim([(0, 0)], updatex=False)
+        ax.autoscale_view()
+    legend(ax, names)
+
+
+def plot_event_probability(
+    fits: Mapping[Label, Plotted], names: Sequence[str], ax: Axes | None, **overrides: Any
+) -> Axes:
+    """Draw each fit's p̂ at its times, with the event indicators as marks at 0 and 1."""
+    ax = axes(ax)
+    for label, fit in fits.items():
+        rows, style = fit.curve.observations, _style(ax, label, overrides)
+        shown = thin(len(rows.time))
+        if presmoother_of(fit.curve.estimator).is_classical:
+            style |= {"linestyle": "none", "marker": "."}  # joining raw events would be a scribble
+        ax.plot(rows.time[shown], fit.curve.event_probability[shown], **style)
+        ax.plot(rows.time[shown], rows.outcome[shown], "|", color=style["color"], alpha=0.5)
+    _frame(ax, fit, "P(event | time)", names, is_probability=True)
+    return ax

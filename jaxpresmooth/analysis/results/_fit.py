@@ -1,0 +1,250 @@
+"""An estimated curve."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._types import Floats, Frame, Keywords, LibraryName, Numbers, Times
+from jaxpresmooth.analysis.fitting import (
+    Bandwidth,
+    Curve,
+    ErrorMethod,
+    IntervalOptions,
+    curve_band,
+    curve_interval,
+    curve_quantile,
+    curve_restricted_mean,
+    curve_standard_error,
+    read_probability,
+)
+from jaxpresmooth.analysis.input import Source
+from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_mise
+from jaxpresmooth.analysis.results import _describe
+from jaxpresmooth.analysis.results._frames import make_frame
+from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.analysis.results._summaries import Summary, summary
+from jaxpresmooth.core._internal import EstimandName
+from jaxpresmooth.inference._internal import RESAMPLES, Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit(Stored, Reported):
+    """An estimated curve. It is immutable, and can be called at any times.
+
+    Attributes:
+        times: The points of `at=`. By default a step curve has the distinct observed times, and
+            a smooth one 200 points from the first time to the 90th percentile.
+        estimate: The curve at `times`.
+        warnings: The warnings that were given when it was fitted.
+    """
+
+    times: np.ndarray
+    estimate: np.ndarray
+    warnings: tuple[str, ...]
+    _curve: Curve
+    _source: Source
+
+    @property
+    def estimand(self) -> EstimandName:
+        """The name of the curve."""
+        return self._curve.method.estimand.name
+
+    @property
+    def bandwidth(self) -> Bandwidth:
+        """The bandwidths, and how they were chosen."""
+        return self._curve.bandwidth
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time: "days" if durations were given, and otherwise None."""
+        return self._curve.observations.unit
+
+    @property
+    def dropped(self) -> int:
+        """How many rows of the input were left out, each with a warning."""
+        return self._source.dropped
+
+    @functools.cached_property
+    def rows(self) -> np.ndarray:
+        """The positions in the input of the rows that were used, in ascending order."""
+        return _read_only(np.sort(self._curve.observations.row))
+
+    @functools.cached_property
+    def event_probability(self) -> np.ndarray:
+        """p̂ for each of `rows`; without presmoothing, the events themselves.
+
+        With "ipw" or "varying" it is what stands in for each event, which can exceed 1.
+        """
+        order = np.argsort(self._curve.observations.row)
+        return _read_only(self._curve.event_probability[order])
+
+    def __call__(self, t: Times) -> Floats:
+        """The curve at a time, or at an array of times."""
+        return self._curve(self._curve.observations.as_times("t", t))[()]
+
+    def at_risk(self, t: Times) -> Floats:
+        """How many subjects are at risk just before each time; with weights, their weight."""
+        return self._curve.observations.at_risk(self._times(t))[()]
+
+    def standard_error(
+        self,
+        t: Times | None = None,
+        *,
+        method: ErrorMethod = "analytic",
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+    ) -> Floats:
+        """The standard error at these times, by default `times`, at the fit's bandwidths.
+
+        Args:
+            method: "analytic" is the infinitesimal jackknife, or without presmoothing Greenwood's
+                and Aalen's formulas. "bootstrap" is the presmoothed bootstrap.
+            resamples: For the bootstrap.
+            seed: For the bootstrap; by default the fit's.
+        """
+        return curve_standard_error(self._curve, self._times(t), method, resamples, seed)
+
+    def interval(
+        self,
+        t: Times | None = None,
+        level: float = 0.95,
+        *,
+        scale: Scale = "auto",
+        undersmooth: bool = True,
+        method: ErrorMethod = "analytic",
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Lower and upper confidence limits for each time, by default `times`.
+
+        Args:
+            scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or
+                "linear". "auto" is "log-log" for probabilities, "log" for the cumulative hazard,
+                and "cube-root" for the density and hazard.
+            undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths.
+
+        The other arguments are those of `standard_error`.
+        """
+        return curve_interval(
+            self._curve, self._times(t), level, scale, undersmooth, method, resamples, seed
+        )
+
+    def band(
+        self,
+        t: Times | None = None,
+        level: float = 0.95,
+        *,
+        scale: Scale = "auto",
+        undersmooth: bool = True,
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Limits that hold at all of these times at once, from the bootstrap. See `interval`."""
+        return curve_band(self._curve, self._times(t), level, scale, undersmooth, resamples, seed)
+
+    def value_at(
+        self, t: Times, level: float = 0.95, **options: Unpack[IntervalOptions]
+    ) -> Summary:
+        """The curve at these times, with its errors and limits. The options are `interval`'s."""
+        at, limits = self._times(t), self.interval(t, level, **options)
+        for_error: Keywords = {
+            k: v for k, v in options.items() if k not in ("scale", "undersmooth")
+        }
+        found = (self(at), *limits, self.standard_error(at, **for_error))
+        return self._summary(found, self._curve.method.quantity, "time", at, level)
+
+    def quantile(
+        self,
+        probability: Numbers = 0.5,
+        level: float = 0.95,
+        *,
+        scale: Scale = "auto",
+        undersmooth: bool = True,
+    ) -> Summary:
+        """The time by which this share has had the event; infinite if it is not reached.
+
+        The limits are where those of S, from `interval`, cross 1 − probability.
+        """
+        probability = read_probability(probability)
+        found = curve_quantile(self._curve, probability, level, scale, undersmooth)
+        return self._summary(found, "Quantile", "probability", probability, level)
+
+    def restricted_mean(
+        self, horizon: Times, level: float = 0.95, *, undersmooth: bool = True
+    ) -> Summary:
+        """The area under S from 0 to the horizon: the mean time without the event until then.
+
+        For a competing cause it is the area under its incidence: the mean time lost to it.
+        """
+        horizon = self._curve.observations.as_times("horizon", horizon)
+        found = curve_restricted_mean(self._curve, horizon, level, undersmooth)
+        name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
+        return self._summary(found, name, "horizon", horizon, level)
+
+    def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
+        """A table of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`.
+
+        `library` is "pandas", "polars" or "pyarrow": by default that of the input. `level=None`
+        leaves out the last three columns.
+        """
+        return make_frame(self._columns(level), library, self._source.library)
+
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw the curve, and return the axes.
+
+        Args:
+            ax: Where to draw; by default a new figure.
+            **options: `interval` is True for pointwise limits, "band" or False, at `level`.
+                `classical=True` overlays the estimate without presmoothing.
+                `at_risk=True` adds a table under the axes. `censoring` says whether to mark
+                censored times. Others, such as `color` and `label`, go to matplotlib.
+        """
+        return plot_curves({None: self._plotted}, (), ax, **options)
+
+    def plot_event_probability(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw p̂ over the event indicators, and return the axes."""
+        return plot_event_probability({None: self._plotted}, (), ax, **style)
+
+    def plot_mise(self, ax: Axes | None = None) -> Axes:
+        """Draw the selector's MISE curve or surface with its choice, and return the axes."""
+        return plot_mise(self.bandwidth, self.unit, ax)
+
+    @property
+    def _plotted(self) -> Plotted:
+        return Plotted(self._curve, self.times, self._source.time_name)
+
+    def _times(self, t: Times | None) -> np.ndarray:
+        return self.times if t is None else self._curve.observations.as_times("t", t)
+
+    def _summary(
+        self, found: Sequence[ArrayLike], name: str, argument: str, at: np.ndarray, level: float
+    ) -> Summary:
+        return summary(found, name, argument, at, float(level), self._source.library, self.rows)
+
+    def _columns(self, level: float | None) -> dict[str, np.ndarray]:
+        found = {"time": self.times, "at_risk": self.at_risk(self.times), "estimate": self.estimate}
+        if level is None:
+            return found
+        lower, upper = self.interval(level=level)
+        return found | {"standard_error": self.standard_error(), "lower": lower, "upper": upper}
+
+    def _facts(self) -> dict[str, str]:
+        return _describe.facts(self._curve, self.dropped)
+
+    def _report(self) -> Report:
+        return Report(_describe.title(self._curve), (), list(self._facts().items()), self.warnings)
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    values.flags.writeable = False
+    return values

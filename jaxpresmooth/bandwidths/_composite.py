@@ -1,0 +1,73 @@
+"""Selectors that are built from others: for the product hazard, unknown events and causes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import get_args
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth.bandwidths._result import Selection, Surface
+from jaxpresmooth.bandwidths._subdensity import SubdensitySelection, SubdensitySelector
+from jaxpresmooth.core import Estimator, Kernel, Sample, Subdensities, with_event
+from jaxpresmooth.core._internal import (
+    Presmoother,
+    Status,
+    SubdensityName,
+    imputed_events,
+    known_events,
+    rule_of_thumb_presmoothing,
+    with_weight,
+)
+
+# The plug-in or the bootstrap, set to choose a smoothing bandwidth without presmoothing.
+SmoothingSelector = Callable[[Sample], Selection]
+# With missing events, the paper's bootstrap and plug-in stand in for the usual ones.
+FOR_SUBDENSITIES: dict[str, SubdensitySelector] = {
+    "auto": "eisb",
+    "bootstrap": "eisb",
+    "plugin": "asb",
+    **{name: name for name in get_args(SubdensitySelector)},
+}
+
+
+def product_bandwidths(
+    select: SmoothingSelector, cross_validate: Callable[[Sample], Array], sample: Sample
+) -> Selection:
+    """Each factor gets its own: p̂ by cross-validation, and the hazard of leaving as usual."""
+    leaving = select(with_event(sample, jnp.ones_like(sample.event)))
+    return leaving._replace(presmoothing=cross_validate(sample))
+
+
+def subdensity_bandwidths(
+    select: Callable[[SubdensityName], SubdensitySelection], presmoother: Presmoother
+) -> tuple[Subdensities, Array, Surface]:
+    """All three bandwidths, the worse status of the two in use, and the numerator's criterion."""
+    assert presmoother.ratio is not None
+    found = {of: select(of) for of in get_args(SubdensityName)}
+    numerator, denominator = (found[of] for of in presmoother.ratio)
+    three = Subdensities(**{of: one.bandwidth for of, one in found.items()})
+    return three, jnp.maximum(numerator.status, denominator.status), numerator.surface
+
+
+def smoothing_with_unknown_events(
+    select: SmoothingSelector, sample: Sample, three: Subdensities, kernel: Kernel
+) -> Selection:
+    """Choose as if each unknown event were its Dikta-type probability."""
+    dikta = Estimator(presmoothing=three, presmoother="dikta", kernel=kernel)
+    return select(imputed_events(dikta, sample))
+
+
+def cause_bandwidth(sample: Sample, kernel: Kernel) -> Array:
+    """For sharing out unknown causes: the rule of thumb, on the events whose cause is known."""
+    assert sample.cause is not None
+    known = known_events(sample)[0] * known_events(with_event(sample, sample.cause))[1]
+    return rule_of_thumb_presmoothing(with_weight(sample, sample.weight * known), kernel)
+
+
+def shared_by_causes(presmoothing: Sequence[float], status: Sequence[Status]) -> int:
+    """Whose bandwidth all causes use, so that they add up: the least that is no fallback."""
+    causes = range(len(status))
+    usable = [cause for cause in causes if status[cause] < Status.NO_EVENTS_IN_WINDOW]
+    return min(usable or causes, key=presmoothing.__getitem__)

@@ -1,0 +1,206 @@
+"""All that a selector needs of a sample, in a size and time unit of its own.
+
+Selectors work on this binned sample alone. So their cost does not grow with n, their answers do not
+depend on the unit of time, and they compile once for all large samples.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics import divide, epsilon, is_traced, midpoints, previous
+from jaxpresmooth.core._causes import of_cause
+from jaxpresmooth.core._kernels import Kernel, width_over_biweight
+from jaxpresmooth.core._life_table import LifeTable, bin_index, merge, unmerged_table
+from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
+from jaxpresmooth.core._status import Status, worst_status
+
+# Enough bins for kernel estimates of second derivatives, and for fitting a likelihood.
+FINE_BINS = 1024
+COARSE_BINS = 256
+
+_Level = TypeVar("_Level")
+
+
+class BinnedSample(NamedTuple):
+    """A sample's life tables and landmarks. Its times are t/unit − shift."""
+
+    unit: Array
+    shift: Array  # 0, unless the times are so far from 0 that float32 would blur them
+    fine: LifeTable
+    coarse: LifeTable
+    size: Array  # the total weight, n
+    origin: Array  # time 0, or the first entry
+    first: Array
+    first_censored: Array  # the first positive censored time
+    lower: Array  # the weight function ω is 1 on the window (lower, upper)
+    upper: Array
+    span: Array  # the range of the times
+    status: Array
+
+    def in_window(self, time: Array) -> Array:
+        """ω(time), unswayed by rounding where a time is itself an end of the window."""
+        slack = 8 * epsilon(time) * self.upper
+        return ((time > self.lower + slack) & (time < self.upper - slack)).astype(time.dtype)
+
+    def window_points(self, count: int) -> tuple[Array, Array]:
+        """The midpoint rule's points and spacing on the window."""
+        return midpoints(self.lower, self.upper, count)
+
+    def limit(self, upper_limit: ArrayLike) -> Array:
+        """The largest bandwidth, given as a multiple of the range of the times."""
+        return jnp.asarray(upper_limit, self.span.dtype) * self.span
+
+    def narrowest(self, kernel: Kernel, *, even_untied: bool = False) -> Array:
+        """The least bandwidth that spans the gaps between rounded times; by default 0 without ties.
+
+        Below it a smooth curve is a row of spikes, which a selector would take for the truth.
+        """
+        table, inside = self.fine, self.in_window(self.fine.time)
+        distinct = jnp.sum(inside, where=table.weight != 0)
+        subjects = jnp.sum(inside * divide(table.weight, table.subject_weight))
+        tied = 1.0 if even_untied else jax.lax.stop_gradient(1 - divide(distinct, subjects))
+        gap = (self.upper - self.lower) / (distinct + 1)
+        return jnp.minimum(2 * tied * gap / width_over_biweight(kernel, gap.dtype), self.span)
+
+    def rule_of_thumb(self) -> Array:
+        """About the normal reference bandwidth of the biweight kernel."""
+        return 1.65 * (self.upper - self.lower) * self.size**-0.2
+
+
+def rows_before(time: Array, at: Array) -> Array:
+    """How many times precede each point. One that equals it but for rounding does not."""
+    method = "compare_all" if len(time) <= FINE_BINS else "scan"  # the first compiles faster
+    return jnp.searchsorted(time, at - 8 * epsilon(at) * jnp.abs(at), method=method)
+
+
+def fraction_at_risk(binned: BinnedSample, at: Array) -> Array:
+    """1 − Hₙ + 1/n: the fraction that is at risk at each point, kept off 0."""
+    sample = binned.fine.as_sample()
+    at_risk = jnp.append(sample.at_risk, jnp.zeros_like(binned.size))
+    return (at_risk[rows_before(sample.time, at)] + 1) / binned.size
+
+
+def fraction_left(binned: BinnedSample) -> Array:
+    """1 − Hₙ + 1/n at the fine table's own times."""
+    sample = binned.fine.as_sample()
+    return (
+        jnp.where(sample.at_risk < sample.weight, 1, sample.at_risk - sample.weight + 1)
+        / binned.size
+    )
+
+
+def time_quantile(sample: Sample, level: Array) -> Array:
+    """The linearly interpolated quantile of the times, with weights as repeated rows.
+
+    It is the mean of the sorted times over one subject's worth of weight.
+    """
+    cumulative = jnp.cumsum(sample.weight)
+    passed = jnp.clip(cumulative - level * (cumulative[-1] - 1), 0, 1)
+    share = passed - previous(passed, 0)
+    anchor = jax.lax.stop_gradient(sample.time[jnp.argmax(share)])
+    return anchor + jnp.sum(share * (sample.time - anchor))
+
+
+@functools.partial(jax.jit, static_argnames=("fine_bins", "coarse_bins"))
+def bin_sample(
+    sample: Sample,
+    weight_quantiles: tuple[ArrayLike, ArrayLike],
+    fine_bins: int = FINE_BINS,
+    coarse_bins: int = COARSE_BINS,
+) -> tuple[BinnedSample, Array]:
+    """The binned sample, and the bin of each of the sample's rows in its coarse table."""
+    sample = of_cause(sample)
+    first, last = weighted_range(sample, sample.time)
+    status = _status(sample, first, last)
+    usable = status < Status.TOO_FEW_TIMES.value
+    shift = jax.lax.stop_gradient(jnp.where(usable & (first > last - first), first, 0))
+    origin = time_origin(sample)
+    is_censored = (sample.weight != 0) & (sample.event < 1) & (sample.time > 0)
+    first_censored = jnp.min(jnp.where(is_censored, sample.time, last))
+    sample = _shifted(sample, shift)
+    first, last, origin, first_censored = (t - shift for t in (first, last, origin, first_censored))
+    lower, upper = (time_quantile(sample, jnp.asarray(q, first.dtype)) for q in weight_quantiles)
+    # Heavy ties can close the window; then all times count.
+    is_open = upper - lower > 8 * epsilon(upper) * upper
+    lower, upper = jnp.where(is_open, lower, first), jnp.where(is_open, upper, last)
+    unit = jnp.where(usable, upper - lower, jnp.where((last > 0) & (last < jnp.inf), last, 1))
+
+    fine, index = _coarsen(unmerged_table(sample), fine_bins, upper)
+    coarse = fine
+    if len(fine.time) > coarse_bins:
+        coarse, coarse_index = _coarsen(fine, coarse_bins, upper)
+        index = coarse_index[index]
+
+    binned = BinnedSample(
+        unit=unit,
+        shift=shift / unit,
+        fine=_rescale(fine, unit),
+        coarse=_rescale(coarse, unit),
+        size=jnp.where(usable, jnp.sum(sample.weight), 1),
+        origin=origin / unit,
+        first=first / unit,
+        first_censored=first_censored / unit,
+        lower=jnp.where(usable, lower / unit, 1),
+        upper=jnp.where(usable, upper / unit, 2),
+        span=jnp.where(usable, (last - first) / unit, 1),
+        status=status,
+    )
+    return binned, index
+
+
+def _shifted(sample: Sample, shift: Array) -> Sample:
+    entry = None if sample.entry is None else sample.entry - shift
+    return dataclasses.replace(sample, time=sample.time - shift, entry=entry)
+
+
+def _coarsen(table: LifeTable, bins: int, upper: Array) -> tuple[LifeTable, Array]:
+    bins = min(bins, len(table.time))
+    index = bin_index(table, bins, upper)
+    return merge(table, index, bins), index
+
+
+def _rescale(table: LifeTable, unit: Array) -> LifeTable:
+    entry = None if table.entry is None else table.entry / unit
+    return table._replace(time=table.time / unit, entry=entry)
+
+
+def _status(sample: Sample, first: Array, last: Array) -> Array:
+    size, events = jnp.sum(sample.weight), jnp.sum(sample.weight * sample.event)
+    # A small negative weight is allowed, for finite differences at padding.
+    valid = jnp.isfinite(size + events + last) & (first >= 0) & jnp.all(sample.weight > -1e-3)
+    return worst_status(
+        (~valid, Status.INVALID_SAMPLE),
+        ((events <= 0), Status.NO_EVENTS),
+        ((size < 2) | (last <= first), Status.TOO_FEW_TIMES),
+    )
+
+
+def as_quantiles(levels: Sequence[_Level]) -> tuple[_Level, _Level]:
+    """The weight quantiles as a pair, checked unless they are traced."""
+    is_pair = hasattr(levels, "__len__") and len(levels) == 2
+    if not is_pair or not (is_traced(levels) or _are_increasing_shares(levels)):
+        raise ValueError(
+            f"weight_quantiles must be two increasing numbers in [0, 1]; got {levels!r}."
+        )
+    return levels[0], levels[1]
+
+
+def bin_times(sample: Sample) -> BinnedSample:
+    """The binned sample of the times alone, which unknown events do not spoil."""
+    leaving = dataclasses.replace(sample, event=jnp.ones_like(sample.event), cause=None)
+    return bin_sample(leaving, (0.2, 0.8))[0]
+
+
+def _are_increasing_shares(levels: Sequence[object]) -> bool:
+    lower, upper = np.asarray(levels)
+    return bool(0 <= lower < upper <= 1)

@@ -1,0 +1,129 @@
+"""Kernels: a function and its support."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Literal, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Reduced, stored_as
+
+# Past this degree, sums of powers lose too many digits to be worth their speed.
+_MAX_DEGREE = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class Kernel:
+    """A symmetric, non-negative kernel that is 0 outside (−support, support).
+
+    It is scaled to mass 1 for you. If it is a polynomial on its support, that is detected, and
+    its sums take linear time. Make a kernel once and reuse it: each new one compiles anew.
+
+    Attributes:
+        function: An elementwise function that JAX can differentiate.
+        support: The half-width of the support, in bandwidths.
+        name: What a printed fit calls it.
+
+    >>> cosine = Kernel(lambda u: jnp.cos(jnp.pi * u / 2), name="cosine")
+    >>> round(float(cosine(0.0)), 4)  # π/4
+    0.7854
+    """
+
+    function: Callable[[Array], ArrayLike] = dataclasses.field(repr=False)
+    support: float = 1.0
+    name: str = "custom"
+    _mass: float = dataclasses.field(init=False, repr=False, compare=False)
+    _degree: int | None = dataclasses.field(init=False, repr=False, compare=False)
+    # k, if the kernel is proportional to (1 − u²)^k.
+    _power: int | None = dataclasses.field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.support < np.inf:
+            raise ValueError(f"A kernel's support must be positive and finite; got {self.support}.")
+        # Two halves, since many kernels have a kink at 0.
+        nodes, weights = np.polynomial.legendre.leggauss(32)
+        nodes, weights = np.r_[nodes - 1, nodes + 1] / 2, np.r_[weights, weights] / 2
+        values = self._checked_values(self.support * nodes)
+        degree = _polynomial_degree(nodes, values / values.max())
+        object.__setattr__(self, "_mass", float(self.support * weights @ values))
+        object.__setattr__(self, "_degree", degree)
+        object.__setattr__(self, "_power", _beta_power(nodes, values, degree))
+
+    def _checked_values(self, u: np.ndarray) -> np.ndarray:
+        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+            values = np.broadcast_to(np.asarray(self.function(cast(Array, u)), float), u.shape)
+        if not (np.all(np.isfinite(values)) and values.min() >= 0 and values.max() > 0):
+            raise ValueError("A kernel must be finite, non-negative and not 0 on its support.")
+        if not np.allclose(values, values[::-1], rtol=0, atol=1e-6 * values.max()):
+            raise ValueError("A kernel must be symmetric about 0.")
+        return values
+
+    def __reduce__(self) -> Reduced:
+        if _BY_NAME.get(self.name) is self:
+            return _store_built_in(kernel=self.name)
+        return _store_custom(function=self.function, support=self.support, name=self.name)
+
+    def __call__(self, u: ArrayLike) -> Array:
+        """K(u), elementwise."""
+        inside = jnp.abs(u) < self.support
+        return jnp.where(inside, self._inside(jnp.where(inside, u, 0.0)), 0.0)
+
+    def _inside(self, u: Array) -> Array:
+        """K(u), for u within the support."""
+        return (jnp.zeros_like(u) + self.function(u)) / self._mass
+
+
+def _polynomial_degree(nodes: np.ndarray, values: np.ndarray) -> int | None:
+    for degree in range(0, _MAX_DEGREE + 1, 2):
+        fitted = np.polynomial.Chebyshev.fit(nodes, values, degree)(nodes)
+        if np.abs(fitted - values).max() < 1e-13:
+            return degree
+    return None
+
+
+def _beta_power(nodes: np.ndarray, values: np.ndarray, degree: int | None) -> int | None:
+    if not degree:
+        return None
+    beta = (1 - nodes**2) ** (degree // 2)
+    matches = np.allclose(values / values.max(), beta / beta.max(), rtol=0, atol=1e-12)
+    return degree // 2 if matches else None
+
+
+KernelName = Literal["biweight", "triweight", "epanechnikov"]
+KernelLike = Kernel | KernelName
+
+_BY_NAME = {
+    "biweight": Kernel(lambda u: (1 - u * u) ** 2, name="biweight"),
+    "triweight": Kernel(lambda u: (1 - u * u) ** 3, name="triweight"),
+    "epanechnikov": Kernel(lambda u: 1 - u * u, name="epanechnikov"),
+}
+
+
+def as_kernel(kernel: KernelLike) -> Kernel:
+    """The kernel itself, or the built-in one of that name."""
+    if isinstance(kernel, Kernel):
+        return kernel
+    if callable(kernel):
+        raise ValueError("Wrap a kernel function as jaxpresmooth.Kernel(function, support).")
+    return _BY_NAME[check_option("kernel", kernel, _BY_NAME)]
+
+
+_store_built_in, _store_custom = (
+    stored_as("built-in kernel", as_kernel),
+    stored_as("Kernel", Kernel),
+)
+
+
+def twice_differentiable(kernel: Kernel) -> Kernel:
+    """The kernel if autodiff is known to see all of its K″; otherwise the biweight.
+
+    The Epanechnikov kernel's K″, for one, has point masses at ±1.
+    """
+    return kernel if (kernel._power or 0) >= 2 else _BY_NAME["biweight"]

@@ -1,0 +1,52 @@
+"""Bandwidths that vary with time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics import as_float
+from jaxpresmooth._storage import stored
+
+_Tree = TypeVar("_Tree")
+
+
+@stored
+class Varying(NamedTuple):
+    """A bandwidth that varies with time. Call it to interpolate; it is constant past the ends."""
+
+    times: Array
+    values: Array
+
+    def __call__(self, at: ArrayLike) -> Array:
+        """The bandwidth at these times."""
+        times = as_float(self.times)
+        at, values = (jnp.asarray(x, times.dtype) for x in (at, self.values))
+        order = jnp.argsort(times)
+        return jnp.interp(at, times[order], values[order])
+
+
+def map_bandwidths(function: Callable[[Array], Array], bandwidths: _Tree) -> _Tree:
+    """Apply a function to each bandwidth in a pytree, but not to the times of a `Varying` one."""
+
+    def apply(leaf: Array | Varying) -> Array | Varying:
+        if isinstance(leaf, Varying):
+            return Varying(leaf.times, function(as_float(leaf.values)))
+        return function(leaf)
+
+    return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))
+
+
+def at_bandwidth(
+    function: Callable[[Array, Array], Array], at: Array, bandwidth: ArrayLike | Varying
+) -> Array:
+    """`function(at, bandwidth)`; point by point if the bandwidth varies."""
+    if not isinstance(bandwidth, Varying):
+        return function(at, jnp.asarray(bandwidth, at.dtype))
+    pairs = at.ravel(), bandwidth(at.ravel()).astype(at.dtype)
+    return jax.lax.map(lambda pair: function(*pair), pairs).reshape(at.shape)

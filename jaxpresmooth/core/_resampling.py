@@ -1,0 +1,123 @@
+"""The presmoothed bootstrap's resamples, as counts on the rows of a life table.
+
+A resample draws subjects with replacement, and gives each an event with probability p̂.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth._numerics import divide
+from jaxpresmooth.core._sample import Sample, untied_sample
+
+# Subjects are drawn in blocks of a fixed size, so that padding cannot change who is drawn.
+_BLOCK = 64
+# A binned resample draws at most this many subjects a bin, so its cost does not grow with n.
+_DRAWS_PER_BIN = 4
+_MAX_DRAWS = 2**30
+
+# The vmap axes of resamples. They share their times, so one kernel matrix multiplies them all.
+SHARED_TIMES = Sample(None, 0, 0, None, 0, None, None, None)  # type: ignore[arg-type]
+
+
+class Pairs(NamedTuple):
+    """With late entry, the original rows: each keeps its entry together with its exit."""
+
+    weight: Array
+    exit_row: Array
+    entry_row: Array
+
+
+class Population(NamedTuple):
+    """What resamples are drawn from."""
+
+    sample: Sample  # untied, with p̂ as its events
+    entering: Array | None
+    pairs: Pairs | None
+    draws: Array  # subjects per resample
+
+
+def entry_pairs(sample: Sample, row_bin: Array) -> Pairs | None:
+    """The sample's rows as pairs of bins, or None without late entry."""
+    if sample._entry_row is None:
+        return None
+    return Pairs(sample.weight, row_bin, row_bin[sample._entry_row])
+
+
+def draw_count(size: Array, bins: int | None) -> Array:
+    """How many subjects a resample draws from a population of this size."""
+    most = _MAX_DRAWS if bins is None else min(_DRAWS_PER_BIN * bins, _MAX_DRAWS)
+    return jnp.minimum(jnp.floor(size * (1 + 1e-6)), most).astype(jnp.int32)
+
+
+def chunk_keys(key: Array, chunk: Array, size: int, resamples: int) -> tuple[Array, Array]:
+    """A chunk's keys, and which of them count. Resample i depends only on the key and i."""
+    numbers = jnp.asarray(chunk, jnp.int32) * size + jnp.arange(size, dtype=jnp.int32)
+    return jax.vmap(jax.random.fold_in, (None, 0))(key, numbers), numbers < resamples
+
+
+def uniforms(key: Array, block: Array | int) -> Array:
+    """Two uniform numbers for each subject in a block: one picks the row, one the event."""
+    bits = jax.random.bits(jax.random.fold_in(key, block), (2, _BLOCK), jnp.uint32)
+    return (bits >> 8).astype(jnp.float32) * 2.0**-24
+
+
+def resample(key: Array, population: Population) -> Sample:
+    """One resample, on the population's own times.
+
+    If fewer subjects are drawn than the population has, the counts' deviations are scaled to
+    the mean and covariance of a full resample (Rao and Wu 1988).
+    """
+    sample, entering, _, draws = population
+    size = jnp.sum(sample.weight)
+    counts = _counts(key, population)
+    kept = jnp.sqrt(draws.astype(size.dtype) / size)
+
+    def rescale(count: Array, expected: Array) -> Array:
+        return count / kept + jnp.maximum(1 - kept, 0) * expected
+
+    weight = rescale(counts[0] + counts[1], sample.weight)
+    events = rescale(counts[1], sample.weight * sample.event)
+    if entering is None:
+        return untied_sample(sample.time, divide(events, weight), weight, None)
+    drawn = untied_sample(sample.time, divide(events, weight), weight, rescale(counts[2], entering))
+    # Of those who pass through a bin, the same share is at risk at once as in the population.
+    passing = untied_sample(sample.time, sample.event, sample.weight, entering).at_risk
+    return dataclasses.replace(drawn, at_risk=drawn.at_risk * divide(sample.at_risk, passing))
+
+
+def _counts(key: Array, population: Population) -> Array:
+    """How many drawn subjects are censored, have an event, and (with late entry) enter, by row."""
+    sample, _, pairs, draws = population
+    cumulative = jnp.cumsum(sample.weight if pairs is None else pairs.weight)
+
+    def add_block(block: Array, counts: Array) -> Array:
+        for_row, for_event = uniforms(key, block).astype(cumulative.dtype)
+        is_drawn = (block * _BLOCK + jnp.arange(_BLOCK, dtype=block.dtype) < draws).astype(
+            counts.dtype
+        )
+        row = _row_holding(cumulative, for_row * cumulative[-1])
+        if pairs is not None:
+            counts = counts.at[2, pairs.entry_row[row]].add(is_drawn)
+            row = pairs.exit_row[row]
+        return counts.at[(for_event < sample.event[row]).astype(row.dtype), row].add(is_drawn)
+
+    counts = jnp.zeros((2 if pairs is None else 3, len(sample.time)), cumulative.dtype)
+    return jax.lax.fori_loop(jnp.int32(0), -(-draws // _BLOCK), add_block, counts)
+
+
+def _row_holding(cumulative: Array, shares: Array) -> Array:
+    """`searchsorted` to the right, for shares below the total. Faster, by keeping one bound."""
+    bits = (len(cumulative) - 1).bit_length()
+
+    def halve(row: Array, step: Array) -> tuple[Array, None]:
+        passed = cumulative.at[row + step - 1].get(mode="clip", wrap_negative_indices=False)
+        return jnp.where(passed <= shares, row + step, row), None
+
+    steps = 1 << jnp.arange(bits, dtype=jnp.int32)
+    return jax.lax.scan(halve, jnp.zeros(shares.shape, jnp.int32), steps, reverse=True)[0]

@@ -1,0 +1,75 @@
+"""Failures as data: the codes that the pure functions return."""
+
+from __future__ import annotations
+
+import enum
+import functools
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._storage import stored
+
+
+@stored
+class Status(enum.IntEnum):
+    """How a selection went. Selectors return the integer; `Status(int(code))` names it.
+
+    With codes from `NOT_CONVERGED` up, treat the bandwidths as a fallback: they are finite, but
+    not optimal.
+    """
+
+    OK = 0
+    UPPER_LIMIT = 1
+    GRID_EDGE = 2
+    NOT_CONVERGED = 3
+    NO_EVENTS_IN_WINDOW = 4
+    NO_EVENTS = 5
+    TOO_FEW_TIMES = 6
+    INVALID_SAMPLE = 7
+
+    @property
+    def message(self) -> str:
+        """What happened, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "The bandwidth was selected.",
+    Status.UPPER_LIMIT: (
+        "A bandwidth is at its upper limit, as is right for a nearly flat event probability or "
+        "curve. Raise upper_limit to allow more smoothing."
+    ),
+    Status.GRID_EDGE: (
+        "A bandwidth is at the edge of its grid, so the best one may lie outside it. "
+        "Pass a wider grid."
+    ),
+    Status.NOT_CONVERGED: (
+        "The search for the bandwidths did not converge. Try the bootstrap, or give bandwidths."
+    ),
+    Status.NO_EVENTS_IN_WINDOW: (
+        "No event lies between the weight quantiles, so a rule of thumb stands in for the "
+        "selected bandwidth. Widen weight_quantiles, or give a bandwidth."
+    ),
+    Status.NO_EVENTS: (
+        "There are no events, so no bandwidth can be chosen and the estimate is flat. "
+        "Check how events are coded."
+    ),
+    Status.TOO_FEW_TIMES: (
+        "No bandwidth can be chosen from fewer than two subjects or two distinct times, so the "
+        "events are not presmoothed. Give a bandwidth. With weights, check weight_kind: "
+        "frequencies count as their sum, and sampling weights as (Σw)²/Σw², "
+        "which one huge weight makes 1."
+    ),
+    Status.INVALID_SAMPLE: (
+        "The sample has a negative or non-finite time or weight, or a non-finite event. "
+        "Correct those rows, or give them weight 0."
+    ),
+}
+
+
+def worst_status(*checks: tuple[ArrayLike, Status]) -> Array:
+    """The highest status whose condition holds, or OK."""
+    codes = (jnp.where(failed, jnp.int32(status), 0) for failed, status in checks)
+    return functools.reduce(jnp.maximum, codes)

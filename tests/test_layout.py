@@ -1,0 +1,81 @@
+"""Imports run one way, and enter a package only by the names that it offers."""
+
+import ast
+import graphlib
+import importlib
+import pathlib
+
+import jaxpresmooth as jps
+
+ROOT = pathlib.Path(jps.__file__).parents[1]
+# In each folder, these may import only those before them.
+ORDERS = {
+    ("jaxpresmooth",): [
+        "_options", "_storage", "_progress", "_numerics", "core", "_default", "bandwidths",
+        "inference", "simulate", "datasets", "analysis", "_upgrades",
+    ],
+    ("jaxpresmooth", "analysis"): ["input", "fitting", "plots", "results"],
+}  # fmt: skip
+
+
+def name_of(path):
+    return path.relative_to(ROOT).with_suffix("").parts
+
+
+MODULES = {name_of(path): path for path in (ROOT / "jaxpresmooth").rglob("*.py")}
+
+
+def resolve(dotted):
+    parts = tuple(dotted.split("."))
+    return next((m for m in (parts, (*parts, "__init__")) if m in MODULES), None)
+
+
+def imports(path):
+    """Each module of ours that a file imports, anywhere in it, with the name taken if any."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((resolve(a.name), None) for a in node.names if resolve(a.name))
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            for alias in node.names:
+                if whole := resolve(f"{node.module}.{alias.name}"):
+                    yield whole, None
+                elif resolve(node.module):
+                    yield resolve(node.module), alias.name
+
+
+EDGES = [(source, *edge) for source, path in MODULES.items() for edge in imports(path)]
+
+
+def shared_folder(source, target):
+    depth = next(i for i, (a, b) in enumerate(zip(source, target, strict=False)) if a != b)
+    return source[:depth]
+
+
+def test_nested_folders_are_seen_and_every_layer_has_its_place():
+    assert max(len(source) for source, *_ in EDGES) == 4
+    assert {module[1] for module in MODULES} == {"__init__", *ORDERS["jaxpresmooth",]}
+
+
+def test_imports_run_one_way():
+    for source, target, _ in EDGES:
+        folder = shared_folder(source, target)
+        order, ends = ORDERS.get(folder, []), (source[len(folder)], target[len(folder)])
+        if set(ends) <= set(order):
+            assert order.index(ends[0]) > order.index(ends[1]), (source, target)
+
+
+def test_no_modules_import_each_other_even_for_their_types():
+    graph = graphlib.TopologicalSorter()
+    for source, target, _ in EDGES:
+        graph.add(source, target)
+    assert set(graph.static_order()) <= set(MODULES)  # a circle raises CycleError
+
+
+def test_a_package_is_entered_only_by_the_names_that_it_offers():
+    for source, target, name in EDGES:
+        inside = target[len(shared_folder(source, target)) + 1 :]
+        assert inside in ((), ("__init__",), ("_internal",)), (source, target)
+        if inside and name:
+            offered = importlib.import_module(".".join(target).removesuffix(".__init__")).__all__
+            assert name in offered, (source, name)

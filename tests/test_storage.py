@@ -1,0 +1,98 @@
+"""What earlier releases stored still opens, and new pickles name nothing that may move."""
+
+import copy
+import functools
+import io
+import operator
+import pickle
+
+import jax
+import numpy as np
+import pytest
+
+import jaxpresmooth as jps
+from jaxpresmooth import _storage, core
+from tests import cases
+from tests.data import results_1_whole as recipe
+
+STORED = pickle.loads((cases.DATA / "results-1-whole.pickle").read_bytes())
+
+
+def modules_named(value):
+    named = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(value))).load()
+    return {module for module in named if module.startswith("jaxpresmooth")}
+
+
+def assert_holds(found, stored):
+    """A later release may add fields."""
+    if isinstance(stored, dict):
+        for name, value in stored.items():
+            assert_holds(found[name], value)
+    else:
+        np.testing.assert_equal(found, stored)
+
+
+@pytest.mark.parametrize("name", STORED["values"])
+def test_every_result_of_format_1_keeps_its_fields_and_curves(name):
+    stored, fields, curves = STORED["values"][name]
+    sample, opened = core.make_sample(recipe.TIME, recipe.EVENT), pickle.loads(stored)
+    for value in (opened, pickle.loads(pickle.dumps(opened))):
+        assert_holds(recipe.fields(value), fields)
+        found = recipe.curves(value, sample)
+        for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(curves), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-14)
+    assert modules_named(opened) == {"jaxpresmooth._storage"}
+
+
+def test_a_stored_local_sample_keeps_its_kernel_weights():
+    stored = pickle.loads(STORED["values"]["local Sample"][0])
+    fresh = core.localize(core.make_sample(recipe.TIME, recipe.EVENT), recipe.X, 60.0, 15.0)
+    for ours, theirs in zip(jax.tree.leaves(stored), jax.tree.leaves(fresh), strict=True):
+        np.testing.assert_allclose(ours, theirs)
+
+
+def test_classes_and_functions_that_were_pickled_by_name_are_found():
+    for name, stored in STORED["references"].items():
+        assert pickle.loads(stored) is operator.attrgetter(name)(jps)
+    job = functools.partial(jps.presmooth, control=jps.Control())
+    assert modules_named(job) == {"jaxpresmooth", "jaxpresmooth._storage"}
+
+
+class OwnModel(jps.simulate.Model):
+    pass
+
+
+def test_a_users_subclass_stays_theirs():
+    lifetime = jps.simulate.Lifetime(abs)
+    assert copy.deepcopy(OwnModel(lifetime, lifetime)) == OwnModel(lifetime, lifetime)
+
+
+def test_results_stored_in_format_1_open_whole():
+    # Made from [2, 5, 9, 11] with events [1, 0, 1, 0], and the options that the keys name.
+    stored = pickle.loads((cases.DATA / "results-1.pickle").read_bytes())
+    assert stored["by"]["a"](9) == stored["dikta"](9) == pytest.approx(3 / 8)
+    assert stored["varying"](9) == pytest.approx(stored["varying"].estimate[2])
+    assert stored["sizer"].selected_bandwidth > 0
+    assert stored["causes"][2](9) == pytest.approx(3 / 8)
+    assert stored["conditional"][0].bandwidth.covariate == 1
+    assert stored["auto"](stored["auto"].times) == pytest.approx(stored["auto"].estimate)
+    assert stored["study"].mean == 1
+    assert stored["means"]["a"].value == pytest.approx(2 + 3 * 3 / 4)
+    assert stored["logrank"].statistic == pytest.approx(1)
+    assert repr(stored["logrank"]).startswith("Log-rank test")
+    assert repr(stored["causes"]).startswith("Cumulative incidence")
+
+
+def test_a_pickle_from_the_future_asks_for_an_upgrade(monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr(_storage, "FORMAT", 99)
+        stored = pickle.dumps(jps.Control())
+    with pytest.raises(ValueError, match="Upgrade jaxpresmooth"):
+        pickle.loads(stored)
