@@ -5,7 +5,8 @@ Start with `presmooth`. For jit, vmap and grad, use `core` and `bandwidths`.
 
 import sys
 
-from jaxpresmooth import _storage, _upgrades, bandwidths, core, datasets, inference, simulate
+from jaxpresmooth import _storage, bandwidths, core, datasets, inference, simulate
+from jaxpresmooth._upgrades import install_upgrades
 from jaxpresmooth.analysis import (
     Bandwidth,
     Control,
@@ -59,4 +60,4 @@ __all__ = [
 
 
 _storage.publish(sys.modules[__name__])
-_upgrades.install()
+install_upgrades()

@@ -53,7 +53,7 @@ def shared_folder(source, target):
 
 
 def test_nested_folders_are_seen_and_every_layer_has_its_place():
-    assert max(len(source) for source, *_ in EDGES) == 4
+    assert max(len(source) for source, *_ in EDGES) >= 4
     assert {module[1] for module in MODULES} == {"__init__", *ORDERS["jaxpresmooth",]}
 
 

@@ -32,7 +32,10 @@ CALLS = {
     **dict.fromkeys(
         [core.survival, core.distribution, core.cumulative_hazard], lambda f, s: f(s, s.time)
     ),
-    **dict.fromkeys([core.density, core.hazard], lambda f, s: f(s, s.time, 0.3, boundary="both")),
+    **dict.fromkeys(
+        [core.density, core.hazard],
+        lambda f, s: f(s, s.time, 0.3, boundary="both", rounding="auto"),
+    ),
     bandwidths.auto: lambda f, s: [f(s, estimand).estimator(s, 1.0) for estimand in "Sf"],
     bandwidths.plugin: lambda f, s: f(s, "density"),
     bandwidths.varying: lambda f, s: [f(s, bandwidths.plugin(s, e), e) for e in "Sh"],

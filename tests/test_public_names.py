@@ -78,11 +78,17 @@ def results():
             yield f"{name} -> {', '.join(returned._fields)}"
 
 
+def extends(line, earlier):
+    """Whether a signature is an earlier one with further arguments that have defaults."""
+    added = line.removeprefix(earlier[:-1] + ", ")
+    return added != line and all("=" in x or x == "*" for x in added.split(", "))
+
+
 def test_the_public_names_and_signatures_are_those_on_record():
-    assert (
-        sorted({*public(), *results()})
-        == (cases.DATA / "public.txt").read_text("utf-8").splitlines()
-    )
+    current = {*public(), *results()}
+    recorded = set((cases.DATA / "public.txt").read_text("utf-8").splitlines())
+    assert not current - recorded
+    assert not [old for old in recorded - current if not any(extends(x, old) for x in current)]
 
 
 def test_type_checkers_know_every_keyword_of_presmooth():

@@ -1,6 +1,40 @@
 """The default method, `bandwidth="auto"`: a smooth hazard model, and the curves that rest on it."""
 
-from jaxpresmooth._default._auto import Automatic, auto
-from jaxpresmooth._default._model_average import undersmoothed_model
+from jaxpresmooth._default._auto import (
+    Automatic,
+    Default,
+    Remembered,
+    auto,
+    fit_default,
+    fit_default_steps,
+    with_rules_of_thumb,
+    without_model,
+)
+from jaxpresmooth._default._counts import count, event_weight, since_last_entry, squared_weights
+from jaxpresmooth._default._exposure import Quantiles
+from jaxpresmooth._default._fitted import Limited
+from jaxpresmooth._default._imputation import imputed
+from jaxpresmooth._default._posterior import Posterior
+from jaxpresmooth._default._smooth_fit import SmoothFit
+from jaxpresmooth._default._step_fit import StepFit
 
-__all__ = ["Automatic", "auto", "undersmoothed_model"]
+__all__ = [
+    "Automatic",
+    "Default",
+    "Limited",
+    "Posterior",
+    "Quantiles",
+    "Remembered",
+    "SmoothFit",
+    "StepFit",
+    "auto",
+    "count",
+    "event_weight",
+    "fit_default",
+    "fit_default_steps",
+    "imputed",
+    "since_last_entry",
+    "squared_weights",
+    "with_rules_of_thumb",
+    "without_model",
+]

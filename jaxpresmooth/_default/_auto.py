@@ -1,43 +1,102 @@
-"""The most accurate automatic estimator."""
+"""The default method as an estimator."""
 
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, cast
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._default._exposure import events_and_exposure
-from jaxpresmooth._default._hazard_model import HazardModel
-from jaxpresmooth._default._model_average import PRIORS, average_models
-from jaxpresmooth._numerics import divide
+from jaxpresmooth._default._exposure import Quantiles
+from jaxpresmooth._default._fitted import Fitted
+from jaxpresmooth._default._smooth_fit import SmoothFit
+from jaxpresmooth._default._step_fit import StepFit
+from jaxpresmooth._numerics import namespace
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core import Estimator, Kernel, Sample, Subdensities
+from jaxpresmooth.core import Estimator, Sample, Subdensities
 from jaxpresmooth.core._internal import (
-    HAZARD,
-    BinnedSample,
+    Estimand,
     EstimandName,
     KernelLike,
-    PresmootherName,
-    Status,
+    Rounding,
     as_kernel,
     as_quantiles,
-    bin_sample,
     estimand_of,
-    imputed_events,
+    of_distribution,
     presmoother_of,
+    require_one_cause,
     rule_of_thumb_presmoothing,
+    uncut,
     usual_tie_limit,
-    worst_status,
 )
 
 
 @stored
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Default:
+    """What makes an estimator the default one. It holds no fit, so it suits any sample."""
+
+    quantiles: Quantiles
+
+    def fit(self, estimator: Estimator, sample: Sample) -> StepFit | SmoothFit:
+        """The fit, of which nothing is computed yet."""
+        estimand = estimand_of(estimator)
+        if estimand.is_step:
+            return StepFit(estimator, sample, self.quantiles)
+        if not estimand.is_hazard:
+            require_one_cause(sample, "the automatic density's")
+        return SmoothFit(estimator, sample, self.quantiles)
+
+    def presmooth(self, estimator: Estimator, sample: Sample) -> Sample:
+        """The sample whose classical step curve is the default's."""
+        return _presmooth(estimator, sample)
+
+    def estimate(self, estimator: Estimator, sample: Sample, at: ArrayLike) -> Array:
+        """The default's curve."""
+        return _estimate(estimator, sample, namespace(sample.time).asarray(at, sample.time.dtype))
+
+
+@dataclasses.dataclass(frozen=True)
+class Remembered(Default):
+    """For the host, which asks many things of one sample: its curve's fit, and that of its F."""
+
+    fits: Mapping[Estimand, StepFit | SmoothFit]
+
+    def fit(self, estimator: Estimator, sample: Sample) -> StepFit | SmoothFit:
+        """The fit that was made before."""
+        return self.fits[estimand_of(estimator)]
+
+
+def fit_default(estimator: Estimator, sample: Sample) -> StepFit | SmoothFit | None:
+    """The estimator's fit, if it is the default one."""
+    method = estimator._model
+    return method.fit(estimator, sample) if isinstance(method, Default) else None
+
+
+def fit_default_steps(estimator: Estimator, sample: Sample) -> StepFit | None:
+    """The same for a step curve: the estimator's own, or else its F."""
+    is_step = estimand_of(estimator).is_step
+    fit = fit_default(estimator if is_step else of_distribution(estimator), sample)
+    return fit if isinstance(fit, StepFit) else None
+
+
+@jax.jit
+def _presmooth(estimator: Estimator, sample: Sample) -> Sample:
+    return cast(StepFit, fit_default_steps(estimator, sample)).presmoothed()
+
+
+@jax.jit
+def _estimate(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    return cast(Fitted, fit_default(estimator, sample))(at)
+
+
+@stored
 class Automatic(NamedTuple):
-    """An estimator for the sample that it was chosen on, and a `Status` code."""
+    """The default estimator, and a `Status` code for the sample that it was asked for."""
 
     estimator: Estimator
     status: Array
@@ -50,62 +109,56 @@ def auto(
     kernel: KernelLike = "biweight",
     subdensities: Subdensities | ArrayLike | None = None,
     weight_quantiles: tuple[ArrayLike, ArrayLike] = (0.2, 0.8),
+    rounding: Rounding = "auto",
 ) -> Automatic:
-    """The estimator of `bandwidth="auto"`, which rests on an average of smooth hazard models.
+    """The estimator of `bandwidth="auto"`, which rests on a Gaussian-process model of the hazard.
 
-    The density and hazard are that average's, and the estimator's `smoothing` is the bandwidth of
-    a kernel that is as flexible. Step curves are lightly presmoothed, and then moved towards it by
-    at most half a standard error. Apply the estimator to this sample only.
+    The density and hazard are that model's, and the estimator's `smoothing` is the bandwidth of a
+    kernel that is as flexible. Step curves are the classical ones, moved towards the model's by at
+    most 0.75 of a standard error. The estimator fits the model to whatever sample it is given.
 
     Args:
         sample: The data, not presmoothed.
         estimand: As in `plugin`.
-        kernel: For the presmoothing.
+        kernel: For unknown events, and for `smoothing`.
         subdensities: If some events are unknown, the bandwidths for `core.dikta_events`.
-        weight_quantiles: The models' scales of time are set by these quantiles of the times.
+        weight_quantiles: The model's scale of time is set by these quantiles of the times.
+        rounding: As in `core.density`.
 
     >>> from jaxpresmooth import core
     >>> sample = core.make_sample(-jnp.log(jnp.arange(1, 64) / 64) / 2, jnp.ones(63))
     >>> round(float(auto(sample, "hazard").estimator(sample, 0.3)))
     2
     """
-    presmoother: PresmootherName = "kernel" if subdensities is None else "dikta"
-    bandwidth = 0.0 if subdensities is None else subdensities
-    start = Estimator(estimand, bandwidth, presmoother=presmoother, kernel=kernel)
-    if sample.cause is not None and estimand_of(start) is not HAZARD:
-        raise ValueError(f"The {start.estimand} of a competing cause is not supported. Use plugin.")
-    return _complete(sample, start, as_quantiles(weight_quantiles))
+    start = Estimator(
+        estimand,
+        0.0 if subdensities is None else subdensities,
+        presmoother="kernel" if subdensities is None else "dikta",
+        kernel=kernel,
+        rounding=rounding,
+        _model=Default(as_quantiles(weight_quantiles)),
+    )
+    return _complete(start, sample)
 
 
 @jax.jit
-def _complete(
-    sample: Sample, start: Estimator, quantiles: tuple[ArrayLike, ArrayLike]
-) -> Automatic:
-    """Give an estimator its model, and its presmoothing bandwidth unless it has one."""
-    kernel = as_kernel(start.kernel)
-    if not presmoother_of(start).has_subdensities:
-        start = dataclasses.replace(start, presmoothing=rule_of_thumb_presmoothing(sample, kernel))
-    start = dataclasses.replace(start, tie_limit=usual_tie_limit(sample))
-    known = imputed_events(start, sample)
-    binned = bin_sample(known, quantiles)[0]
-    model = average_models(known, binned, PRIORS)
-    smoothing = (
-        None if estimand_of(start).is_step else _equivalent_bandwidth(model, known, binned, kernel)
-    )
-    # A fit that has converged expects about as many events as there are.
-    slack = 2 + 0.05 * jnp.sum(known.weight * known.event)
-    broken = ~(jnp.abs(jnp.sum(model.residuals)) < slack)
-    status = jnp.maximum(binned.status, worst_status((broken, Status.NOT_CONVERGED)))
-    return Automatic(dataclasses.replace(start, smoothing=smoothing, _model=model), status)
+def _complete(start: Estimator, sample: Sample) -> Automatic:
+    estimator = with_rules_of_thumb(start, sample)
+    fit = cast(Fitted, fit_default(estimator, sample))
+    smoothing = fit.equivalent_bandwidth if isinstance(fit, SmoothFit) else None
+    return Automatic(dataclasses.replace(estimator, smoothing=smoothing), fit.status)
 
 
-def _equivalent_bandwidth(
-    model: HazardModel, sample: Sample, binned: BinnedSample, kernel: Kernel
-) -> Array:
-    """That of the kernel estimate with as many degrees of freedom in the weight window."""
-    exposure = events_and_exposure(sample, model.edges)[1]
-    leverage = jnp.diag(model.covariance) * exposure * jnp.exp(model.log_hazard)
-    window = (jnp.stack([binned.lower, binned.upper]) + binned.shift) * binned.unit
-    freedom = jnp.diff(jnp.interp(window, model.edges[1:], jnp.cumsum(leverage)))[0]
-    width = divide(kernel(jnp.zeros_like(freedom)), freedom, jnp.inf)
-    return jnp.minimum(width, binned.span) * binned.unit
+def with_rules_of_thumb(estimator: Estimator, sample: Sample) -> Estimator:
+    """Add the settings of the p̂ that imputes unknown events, draws resamples and is plotted."""
+    net = uncut(sample)
+    estimator = dataclasses.replace(estimator, tie_limit=usual_tie_limit(net))
+    if presmoother_of(estimator).has_subdensities:
+        return estimator
+    bandwidth = rule_of_thumb_presmoothing(net, as_kernel(estimator.kernel))
+    return dataclasses.replace(estimator, presmoothing=bandwidth)
+
+
+def without_model(estimator: Estimator) -> Estimator:
+    """The kernel estimator that has the default one's settings."""
+    return dataclasses.replace(estimator, _model=None, rounding="none")

@@ -1,60 +1,139 @@
-"""Events and time at risk in cells of the time axis.
+"""Events and time at risk, shared out among nodes of the time axis.
 
-The exits at each distinct time are spread evenly over the stretch that is nearer to it than to any
-other, and so are the entries there. So rounded times give no spikes.
+The log hazard is linear between nodes, so an event or a moment at risk counts for its two nodes in
+proportion to its nearness. On a lattice, the nodes are midpoints of periods, and all that happens
+in a period counts at its midpoint.
 """
 
 from __future__ import annotations
 
-import jax
-import jax.numpy as jnp
+from typing import NamedTuple
+
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import from_zero, previous
+from jaxpresmooth._default._counts import Counts, event_weight, quantile_rows
+from jaxpresmooth._numerics import (
+    as_probability,
+    cumsum_from_end,
+    divide,
+    epsilon,
+    following,
+    namespace,
+    previous,
+    segment_sum,
+)
 from jaxpresmooth.core import Sample
-from jaxpresmooth.core._internal import weighted_range
+from jaxpresmooth.core._internal import Periods, table_ends
 
-_POINTS_PER_CELL = 8
-
-
-def midpoint_intervals(sample: Sample) -> tuple[Array, Array]:
-    """Before the first row and after each: where the last closed stretch ends, and in which row.
-
-    Among tied rows the last one with weight closes their stretch. Padding closes none.
-    """
-    time, present = sample.time, sample.weight != 0
-    first, last = weighted_range(sample, time)
-    following = previous(jax.lax.cummin(jnp.where(present, time, jnp.inf)[::-1]), jnp.inf)[::-1]
-    closes = present & (following > time)
-    counts = jnp.arange(1, len(time) + 1, dtype=jnp.int32)
-    rows = jnp.append(counts[0] * 0, jax.lax.cummax(jnp.where(closes, counts, 0)))
-    second = jnp.min(jnp.where(present & (time > first), time, last))
-    start = jnp.maximum(first - (second - first) / 2, 0)
-    return jnp.append(start, (time + jnp.minimum(following, last)) / 2)[rows], rows
+# Nodes that are even in time, even in log time, and at quantiles of the events.
+_EVEN, _LOGARITHMIC, _AT_EVENTS = 320, 97, 96
+# Time is not resolved below this share of its 80% quantile.
+_FINEST = 1e-9
 
 
-def events_and_exposure(sample: Sample, edges: Array) -> tuple[Array, Array]:
-    """The weight of the events between each two edges, and of the time at risk."""
-    starts, rows = midpoint_intervals(sample)
-
-    def passed(values: Array, at: Array) -> Array:
-        return jnp.interp(at, starts, from_zero(values)[rows])
-
-    inner = (jnp.arange(_POINTS_PER_CELL, dtype=edges.dtype) + 0.5) / _POINTS_PER_CELL
-    points = (edges[:-1, None] + jnp.diff(edges)[:, None] * inner[None]).ravel()
-    at_once, gradual = _entries(sample, starts, rows, points)
-    at_risk = jnp.maximum(at_once + passed(gradual - sample.weight, points), 0)
-    events = jnp.diff(passed(sample.weight * sample.event, edges))
-    return events, jnp.diff(edges) * jnp.mean(at_risk.reshape(-1, _POINTS_PER_CELL), axis=1)
+# Those of the times between which the bulk of the data lies.
+Quantiles = tuple[ArrayLike, ArrayLike]
 
 
-def _entries(sample: Sample, starts: Array, rows: Array, points: Array) -> tuple[Array, Array]:
-    """Of those who enter before any exit, the weight in by each point; and the rest, by row."""
-    if sample.entry is None or sample._entry_row is None:
-        return jnp.sum(sample.weight), jnp.zeros_like(sample.weight)
-    row = sample._entry_row
-    is_early = rows[row] == 0
-    early, late = jnp.where(is_early, sample.weight, 0), jnp.where(is_early, 0, sample.weight)
-    at_once = jax.ops.segment_sum(early, jnp.searchsorted(points, sample.entry), len(points))
-    own_row = jnp.where(sample.entry > starts[row], row, rows[row] - 1)
-    return jnp.cumsum(at_once), jax.ops.segment_sum(late, own_row, len(row))
+class Exposure(NamedTuple):
+    """The Poisson data of the hazard model, in a time unit in which the 80% quantile is 1."""
+
+    nodes: Array  # time since the origin; a repeated node has all its counts in one place
+    events: Array  # in subjects, as is the next
+    at_risk: Array
+    lower: Array  # the 20% quantile
+    origin: Array
+    unit: Array
+
+
+def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quantiles) -> Exposure:
+    """Place the nodes, and count at them."""
+    xp = namespace(sample.time)
+    period, subject = periods.lattice.period, event_weight(counts)
+    origin = table_ends(sample, periods)[0]
+    # For exact times, a period's midpoint is the time itself.
+    middle = periods.exit_end - period / 2 - origin
+    events = counts.events * periods.counted
+    exits = xp.where(periods.exit_end > origin, counts.sample.weight, 0)
+    nodes, lower, unit = _nodes(middle, exits, events, subject, period, quantiles)
+
+    at_risk = _time_at_risk(
+        nodes, middle, sample.weight, sample.weight * period / 2 - periods.unexposed
+    )
+    if periods.entry_end is not None:
+        entry = periods.entry_end - period / 2 - origin
+        at_risk -= _time_at_risk(nodes, entry, sample.weight, sample.weight * period / 2)
+    first_repeat = xp.searchsorted(nodes, nodes)
+    events, at_risk = (
+        segment_sum(values, first_repeat, len(nodes)) / subject
+        for values in (share_out(nodes, middle, events), at_risk)
+    )
+    # The period at 0 can be half a one, whose midpoint is not 0.
+    nodes = xp.maximum(nodes, period / 4)
+    return Exposure(nodes / unit, events, xp.maximum(at_risk, 0) / unit, lower / unit, origin, unit)
+
+
+def _nodes(
+    time: Array, exits: Array, events: Array, subject: Array, period: Array, quantiles: Quantiles
+) -> tuple[Array, Array, Array]:
+    """The nodes, and the lower and upper ends of the bulk of the data."""
+    xp = namespace(time)
+
+    def spaced(count: int) -> Array:
+        return xp.linspace(0, 1, count, dtype=time.dtype)
+
+    levels = xp.asarray([*quantiles, 0.9], time.dtype)
+    of_exits, of_events = (time[quantile_rows(w, levels, subject)] for w in (exits, events))
+    has_events = xp.sum(events) > 0
+    last = xp.max(time, where=exits > 0, initial=0)
+    first = xp.min(xp.where(exits > 0, time, last))
+    upper = xp.maximum(of_exits[1], xp.where(has_events, of_events[1], 0))
+    upper = xp.where(upper > 0, upper, xp.where(period > 0, period, 1))
+    lower = xp.minimum(of_exits[0], xp.where(has_events, of_events[0], upper))
+    lower = xp.where(lower < upper, xp.maximum(lower, 1e-3 * upper), upper / 2)
+
+    stop = xp.minimum(last, 3 * xp.maximum(of_exits[2], upper))
+    start = xp.maximum(first - (stop - first), 0)
+    least = xp.maximum(first, xp.maximum(_FINEST * upper, period / 4))
+    nodes = xp.concatenate([
+        start + (stop - start) * spaced(_EVEN + 1)[1:],
+        least * xp.maximum(last / least, 1) ** spaced(_LOGARITHMIC),
+        time[quantile_rows(events, spaced(_AT_EVENTS), subject)],
+    ])  # fmt: skip
+    # Rounding must not part a node from the first or last time, nor from a period's midpoint.
+    nodes = xp.where(nodes > last * (1 - 16 * epsilon(time)), last, nodes)
+    steps = xp.floor(divide(nodes - first, period) + 2**-1.5)
+    steps = xp.maximum(steps, -xp.floor(divide(first, period) + 0.01))
+    nodes = xp.where(period > 0, first + period * steps, xp.maximum(nodes, _FINEST * upper))
+    return xp.sort(nodes), lower, upper
+
+
+def _locate(nodes: Array, time: Array) -> tuple[Array, Array]:
+    """The node before each time, and how far the time is on the way to the next."""
+    xp = namespace(nodes)
+    left = xp.clip(xp.searchsorted(nodes, time, side="right") - 1, 0, len(nodes) - 2)
+    return left, as_probability(divide(time - nodes[left], xp.diff(nodes)[left]))
+
+
+def _to_both_nodes(left: Array, to_left: Array, to_right: Array, size: int) -> Array:
+    return segment_sum(to_left, left, size) + previous(segment_sum(to_right, left, size), 0)
+
+
+def share_out(nodes: Array, time: Array, masses: Array) -> Array:
+    """Share each mass between the nodes on either side of its time."""
+    left, way = _locate(nodes, time)
+    return _to_both_nodes(left, masses * (1 - way), masses * way, len(nodes))
+
+
+def _time_at_risk(nodes: Array, time: Array, weight: Array, masses: Array) -> Array:
+    """Share out each weight over the stretch from 0 to its time, and a mass at that time."""
+    xp, size = namespace(nodes), len(nodes)
+    left, way = _locate(nodes, time)
+    widths = following(nodes, nodes[-1]) - nodes
+    crossing = widths * following(cumsum_from_end(segment_sum(weight, left, size)), 0)
+    partial = weight * way * widths[left]
+    to_right = (partial / 2 + masses) * way
+    inside = _to_both_nodes(left, partial + masses - to_right, to_right, size)
+    before_first = xp.sum(weight * xp.minimum(time, nodes[0]))
+    return inside + crossing / 2 + previous(crossing / 2, before_first)

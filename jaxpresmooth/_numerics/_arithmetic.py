@@ -8,15 +8,20 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._backends import namespace
+
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0.0) -> Array:
     """The quotient, or `fallback` where the denominator is 0. Gradients stay finite."""
-    empty = jnp.equal(denominator, 0)
-    return jnp.where(empty, fallback, numerator / jnp.where(empty, 1, denominator))
+    xp = namespace(numerator, denominator, fallback)
+    empty = xp.equal(denominator, 0)
+    return xp.where(empty, fallback, numerator / xp.where(empty, 1, denominator))
 
 
 def dot(left: Array, right: Array) -> Array:
     """A matrix product at full precision: a GPU's default keeps only 10 bits of a float32."""
+    if namespace(left, right) is np:
+        return left @ right
     return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
 
 
@@ -27,12 +32,20 @@ def epsilon(array: Array) -> float:
 
 def previous(values: Array, first: ArrayLike) -> Array:
     """Each element's predecessor, with `first` before them all."""
-    return jnp.concatenate([jnp.full(1, first, values.dtype), values[:-1]])
+    xp = namespace(values)
+    return xp.concatenate([xp.full(1, first, values.dtype), values[:-1]])
+
+
+def following(values: Array, last: ArrayLike) -> Array:
+    """Each element's successor, with `last` after them all."""
+    xp = namespace(values)
+    return xp.concatenate([values[1:], xp.full(1, last, values.dtype)])
 
 
 def from_zero(values: Array) -> Array:
     """The running total before the first value and after each."""
-    return jnp.append(jnp.zeros_like(values[0]), jnp.cumsum(values))
+    xp = namespace(values)
+    return xp.append(xp.zeros_like(values[0]), xp.cumsum(values))
 
 
 def log_spaced(first: Array, last: Array, count: int) -> Array:
@@ -52,12 +65,14 @@ def mean_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
 
 def as_probability(value: Array) -> Array:
     """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
-    return jnp.where(value < 0, 0, jnp.where(value > 1, 1, value))
+    xp = namespace(value)
+    return xp.where(value < 0, 0, xp.where(value > 1, 1, value))
 
 
 def root(variance: Array) -> Array:
     """The square root, with a finite gradient at 0."""
-    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
+    xp = namespace(variance)
+    return xp.where(variance <= 0, 0, xp.sqrt(xp.where(variance <= 0, 1, variance)))
 
 
 def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -> Array:

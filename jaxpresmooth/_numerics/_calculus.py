@@ -1,4 +1,4 @@
-"""Derivatives by autodiff, and integrals by quadrature."""
+"""Derivatives by autodiff, integrals by quadrature, and interpolation."""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
+
+from jaxpresmooth._numerics._arithmetic import as_probability, divide
+from jaxpresmooth._numerics._backends import namespace
 
 Function = Callable[[Array], Array]
 
@@ -47,3 +50,19 @@ def midpoints(start: Array, stop: Array, count: int) -> tuple[Array, Array]:
     """The midpoint rule's points and spacing. The integrands have jumps, so no rule is better."""
     spacing = (stop - start) / count
     return start + spacing * (jnp.arange(count, dtype=spacing.dtype) + 0.5), spacing
+
+
+def cubic(at: Array, nodes: Array, values: Array) -> Array:
+    """A cubic through the values, with a continuous slope; constant past the ends.
+
+    The nodes ascend, and one that is repeated must repeat its value.
+    """
+    xp, last = namespace(at, nodes), len(nodes) - 1
+    before = xp.maximum(xp.searchsorted(nodes, nodes, side="left") - 1, 0)
+    after = xp.minimum(xp.searchsorted(nodes, nodes, side="right"), last)
+    slopes = divide(values[after] - values[before], nodes[after] - nodes[before])
+    left = xp.clip(xp.searchsorted(nodes, at) - 1, 0, last - 1)
+    width, rise = nodes[left + 1] - nodes[left], values[left + 1] - values[left]
+    u = as_probability(divide(at - nodes[left], width))
+    bend = (1 - u) * (width * slopes[left] - rise) - u * (width * slopes[left + 1] - rise)
+    return values[left] + u * rise + u * (1 - u) * bend

@@ -7,11 +7,13 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxpresmooth._numerics._arguments import PyTree
+from jaxpresmooth._numerics._backends import namespace
 
-# From one row of a pytree of columns to its terms, a vector, and its cell, a scalar.
+# From a pytree of columns, or one row of it, to the terms on a last axis, and the cell.
 Terms = Callable[[PyTree], tuple[Array, Array]]
 
 
@@ -21,6 +23,8 @@ def running_sum(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Arra
     Subtracting two plain cumulative sums would drown a sparse cell in the rounding error of
     all the cells before it.
     """
+    if namespace(*jax.tree.leaves(columns)) is np:
+        return _on_host(terms, columns, reverse=reverse)
     return jax.lax.platform_dependent(
         columns,
         cpu=functools.partial(_in_sequence, terms, reverse=reverse),
@@ -50,5 +54,14 @@ def _in_parallel(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
     def join(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
         return jnp.where(left[1] == right[1], left[0] + right[0], right[0]), right[1]
 
-    values, cell = jax.vmap(terms)(columns)
+    values, cell = terms(columns)
     return jax.lax.associative_scan(join, (values, cell[:, None]), reverse=reverse)[0]
+
+
+def _on_host(terms: Terms, columns: PyTree, *, reverse: bool) -> PyTree:
+    """Taking each cell's total off as the next begins keeps the sum, and its rounding, small."""
+    direction = -1 if reverse else 1
+    values, cell = (np.array(x[::direction]) for x in terms(columns))
+    starts = np.flatnonzero(np.diff(cell, prepend=np.nan) != 0)
+    values[starts[1:]] -= np.add.reduceat(values, starts)[:-1]
+    return np.cumsum(values, axis=0)[::direction]

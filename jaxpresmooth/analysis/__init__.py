@@ -1,12 +1,19 @@
 """The host side: the entry points, over input, fitting, plots and results."""
 
 from jaxpresmooth.analysis._conditional import conditional
+from jaxpresmooth.analysis._device import host_jit
 from jaxpresmooth.analysis._incidence import cumulative_incidence
 from jaxpresmooth.analysis._logrank import logrank
 from jaxpresmooth.analysis._presmooth import presmooth
 from jaxpresmooth.analysis._sizer import sizer
 from jaxpresmooth.analysis._warnings import PresmoothWarning
-from jaxpresmooth.analysis.fitting import Bandwidth, Control, use_compilation_cache
+from jaxpresmooth.analysis.fitting import (
+    Bandwidth,
+    Control,
+    Curve,
+    DefaultCurve,
+    use_compilation_cache,
+)
 from jaxpresmooth.analysis.results import (
     Feature,
     Fit,
@@ -21,6 +28,8 @@ from jaxpresmooth.analysis.results import (
 __all__ = [
     "Bandwidth",
     "Control",
+    "Curve",
+    "DefaultCurve",
     "Feature",
     "Fit",
     "Fits",
@@ -32,6 +41,7 @@ __all__ = [
     "Summary",
     "conditional",
     "cumulative_incidence",
+    "host_jit",
     "logrank",
     "presmooth",
     "sizer",

@@ -35,7 +35,7 @@ from jaxpresmooth.analysis.input import (
     read_dataset,
 )
 from jaxpresmooth.analysis.results import Fits
-from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike, kernel_weight
+from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike, Rounding, kernel_weight
 
 
 def conditional(
@@ -61,6 +61,7 @@ def conditional(
     missing: MissingRule = "raise",
     seed: int = 0,
     control: Control | None = None,
+    rounding: Rounding = "auto",
 ) -> Fits:
     """Estimate a curve at each of several values of a continuous covariate (Beran's estimator).
 
@@ -83,7 +84,7 @@ def conditional(
     >>> round(float(fits[50](1)), 6)
     0.5
     """
-    method = read_method(estimand, presmoothing, kernel, boundary, missing)
+    method = read_method(estimand, presmoothing, kernel, boundary, missing, rounding)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     width, table = _read_width(covariate_bandwidth), as_table(data)
     column = find_column("covariate", covariate, table)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import jax
@@ -49,13 +49,23 @@ def host_jit(
 
         @functools.wraps(function)
         def run(sample: PyTree, *args: object, **kwargs: object) -> _Result:
-            with jax.enable_x64(True):
+            with jax.enable_x64(True), jax.disable_jit(False):
                 program = compiled(is_small=len(jax.tree.leaves(sample)[0]) <= rows)
                 return program(sample, *args, **kwargs)
 
         return run
 
     return decorate
+
+
+@contextlib.contextmanager
+def on_numpy() -> Iterator[None]:
+    """Let the pure functions run on the NumPy arrays that they are given, and compile nothing.
+
+    As in JAX, a division by zero whose result is masked gives no warning.
+    """
+    with jax.disable_jit(), jax.enable_x64(True), np.errstate(all="ignore"):
+        yield
 
 
 @functools.cache

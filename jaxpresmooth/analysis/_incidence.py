@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from jaxpresmooth import core
-from jaxpresmooth.analysis._device import host_jit
+from jaxpresmooth.analysis._device import host_jit, on_numpy
 from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
 from jaxpresmooth.analysis._types import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting import (
@@ -18,7 +18,6 @@ from jaxpresmooth.analysis.fitting import (
     Curve,
     Method,
     OnOrOff,
-    Tuning,
     read_method,
 )
 from jaxpresmooth.analysis.input import (
@@ -33,7 +32,7 @@ from jaxpresmooth.analysis.input import (
 )
 from jaxpresmooth.analysis.results import Incidences
 from jaxpresmooth.bandwidths._internal import cause_bandwidth, shared_by_causes
-from jaxpresmooth.core._internal import Boundary, KernelLike, imputed_events
+from jaxpresmooth.core._internal import Boundary, KernelLike, Rounding, imputed_events, uncut
 
 
 def cumulative_incidence(
@@ -57,6 +56,7 @@ def cumulative_incidence(
     missing: MissingRule = "raise",
     seed: int = 0,
     control: Control | None = None,
+    rounding: Rounding = "auto",
 ) -> Incidences:
     """Estimate each competing cause's cumulative incidence (Aalen-Johansen), or its hazard.
 
@@ -69,7 +69,7 @@ def cumulative_incidence(
         unknown_cause: The value, or values, that mark an event whose cause is unknown. NaN
             stands for missing cells.
         estimand: "distribution", the incidence; or the cause's own "cumulative_hazard" or "hazard".
-        bandwidth: Step curves share one, the least that any cause selects, so that they add up.
+        bandwidth: With a selector, step curves share the least that any cause selects, to add up.
         presmoothing: "kernel", or "none" for the classical estimator.
         missing: For other missing cells, where even whether there was an event is unknown.
 
@@ -80,7 +80,7 @@ def cumulative_incidence(
     >>> [round(float(fit(3)), 4) for fit in (fits[1], fits[2], fits.survival)]
     [0.3333, 0.3333, 0.3333]
     """
-    method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing))
+    method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing, rounding))
     request, table = (
         Request.read(method, bandwidth, control, seed, at, presmoothing),
         as_table(data),
@@ -129,29 +129,30 @@ def _curves(request: Request, rows: Observations, causes: np.ndarray, prefix: st
     if np.isnan(causes[0]).any():
         if not np.any(causes == 1):
             raise ValueError(f"{prefix}No event has a known cause, so none can be shared out.")
-        for_unknown = float(_cause_bandwidth(each[0].sample, kernel=request.method.kernel))
-    curves = []
-    for own, tuning in zip(each, _tunings(request, each, for_unknown), strict=True):
-        bandwidth = dataclasses.replace(tuning.bandwidth, cause=for_unknown)
-        curves.append(request.curve_with(own, tuning._replace(bandwidth=bandwidth)))
-    return curves
+        with on_numpy():
+            sample = uncut(each[0].sample) if request.is_default else each[0].sample
+            for_unknown = float(cause_bandwidth(sample, request.method.kernel))
+    if request.is_default:
+        return [request.default_curve(own, for_unknown) for own in each]
+    return [
+        request.curve_with(own, dataclasses.replace(bandwidth, cause=for_unknown))
+        for own, bandwidth in zip(each, _bandwidths(request, each, for_unknown), strict=True)
+    ]
 
 
-def _tunings(request: Request, each: list[Observations], for_unknown: float | None) -> list[Tuning]:
+def _bandwidths(
+    request: Request, each: list[Observations], for_unknown: float | None
+) -> list[Bandwidth]:
     if isinstance(request.bandwidth, Bandwidth):
-        return [Tuning(request.bandwidth) for _ in each]
+        return [request.bandwidth for _ in each]
     filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.method.kernel)
     found = [request.select(_own_events(rows.sample, filler)) for rows in each]
     if not request.method.is_step:
         return found
-    chosen = [tuning.bandwidth for tuning in found]
-    shared = shared_by_causes([b.presmoothing for b in chosen], [b.status for b in chosen])
+    shared = shared_by_causes([b.presmoothing for b in found], [b.status for b in found])
     return [found[shared] for _ in each]
 
 
 @host_jit()
 def _own_events(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
     return imputed_events(estimator, sample)
-
-
-_cause_bandwidth = host_jit("kernel")(cause_bandwidth)

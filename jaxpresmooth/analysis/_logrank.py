@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._progress import progress
-from jaxpresmooth.analysis._device import host_jit, pad
+from jaxpresmooth.analysis._device import host_jit, on_numpy, pad
 from jaxpresmooth.analysis._types import Codes, Column, Keywords, Label, Table, Times
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import Control, OnOrOff, check_numbers, read_control
@@ -23,7 +23,13 @@ from jaxpresmooth.analysis.input import (
     without_unknown_events,
 )
 from jaxpresmooth.analysis.results import LogRank
-from jaxpresmooth.core._internal import KernelLike, as_kernel, rule_of_thumb_presmoothing
+from jaxpresmooth.core._internal import (
+    KernelLike,
+    as_kernel,
+    counts_subjects,
+    rule_of_thumb_presmoothing,
+    uncut,
+)
 from jaxpresmooth.inference._internal import Scores
 
 _NO_INFORMATION = (
@@ -88,10 +94,11 @@ def logrank(
     )
     labels, group = _numbered_groups(dataset)
     if width is None:
-        width = float(_rule_of_thumb(dataset.observations.sample, kernel=kernel))
+        with on_numpy():
+            width = float(rule_of_thumb_presmoothing(uncut(dataset.observations.sample), kernel))
     options = {"groups": len(labels), "rho": rho, "gamma": gamma, "kernel": kernel}
     scores = _total_scores(dataset, group, control, presmoothing=width or None, **options)
-    with jax.enable_x64(True):
+    with on_numpy():
         statistic, df, p_value = (x.item() for x in inference.chi_square(scores))
     concerns = () if df else (_NO_INFORMATION,)
     for concern in concerns:
@@ -152,9 +159,7 @@ def _total_scores(
     found = []
     for members in progress(parts, "Strata", show=control.progress):
         stratum = rows.take(members)
-        observed, expected, covariance = jax.tree.map(
-            np.asarray, _scores(stratum.sample, pad(group[members], 0), **options)
-        )
+        observed, expected, covariance = _scores(stratum, group[members], options)
         # Each stratum's sampling weights were rescaled on their own. Undo that before adding.
         scale = _weight_scale(stratum)
         found.append(Scores(scale * observed, scale * expected, scale**2 * covariance))
@@ -167,5 +172,12 @@ def _weight_scale(rows: Observations) -> float:
     return float(np.sum(rows.weight**2) / np.sum(rows.weight))
 
 
-_scores = host_jit("groups", "kernel")(inference.logrank)
-_rule_of_thumb = host_jit("kernel")(rule_of_thumb_presmoothing)
+def _scores(rows: Observations, group: np.ndarray, options: Keywords) -> Scores:
+    """Only the classical test with sampling weights needs autodiff, and so compiling."""
+    if options["presmoothing"] is None and not counts_subjects(rows.sample):
+        return jax.tree.map(np.asarray, _compiled_scores(rows.sample, pad(group, 0), **options))
+    with on_numpy():
+        return inference.logrank(rows.sample, pad(group, 0), **options)
+
+
+_compiled_scores = host_jit("groups", "kernel")(inference.logrank)

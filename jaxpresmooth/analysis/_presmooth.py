@@ -9,7 +9,7 @@ from jaxpresmooth.analysis._types import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting import BandwidthOption, Control, PresmoothingOption, read_method
 from jaxpresmooth.analysis.input import MissingRule, WeightKindOption, read_dataset
 from jaxpresmooth.analysis.results import Fit, Fits
-from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike
+from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike, Rounding
 
 
 class _Options(TypedDict, total=False):
@@ -29,6 +29,7 @@ class _Options(TypedDict, total=False):
     missing: MissingRule
     seed: int
     control: Control | None
+    rounding: Rounding
 
 
 @overload
@@ -69,6 +70,7 @@ def presmooth(
     missing: MissingRule = "raise",
     seed: int = 0,
     control: Control | None = None,
+    rounding: Rounding = "auto",
 ) -> Fit | Fits:
     """Estimate a survival, distribution, cumulative hazard, density or hazard curve.
 
@@ -80,7 +82,7 @@ def presmooth(
         data: A pandas, polars or pyarrow frame, or a dict of columns.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard"; or
             "S", "H", "f" or "h", as in R's survPresmooth.
-        bandwidth: "auto" is the most accurate method, which also draws on smooth models of the
+        bandwidth: "auto" is this library's own method, which rests on a smooth model of the
             hazard. The published estimators are "plugin" and "bootstrap"; or a number for step
             curves, and a pair (presmoothing, smoothing) for the density and hazard. "varying"
             lets the last of them vary with time. With missing events, also "eisb", "tsb", "scv",
@@ -103,13 +105,16 @@ def presmooth(
             Dikta-type estimator ("dikta") or by inverse probability weights ("ipw").
         seed: For the bootstrap, as a selector and in the fit's intervals and bands.
         control: The rarely used settings.
+        rounding: For a density or hazard, how times that are whole periods were rounded: "up",
+            "down" or "nearest", or "none" if they are exact. With "auto", the default method
+            infers it, and the published estimators take the times as exact.
 
     >>> import jaxpresmooth as jps
     >>> fits = jps.presmooth("time", "delta", jps.datasets.alloauto(), by="type", bandwidth=7)
     >>> fits[1]([12, 24]).round(3)
     array([0.602, 0.522])
     """
-    method = read_method(estimand, presmoothing, kernel, boundary, missing)
+    method = read_method(estimand, presmoothing, kernel, boundary, missing, rounding)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
         data,

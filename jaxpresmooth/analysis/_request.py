@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth._progress import progress
+from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._text import label_text
 from jaxpresmooth.analysis._types import Column, Label, Times
 from jaxpresmooth.analysis._warnings import warn
@@ -21,8 +22,9 @@ from jaxpresmooth.analysis.fitting import (
     PresmoothingOption,
     Selector,
     SelectorName,
-    Tuning,
+    check_lattice,
     concerns,
+    fit_default_curve,
     read_bandwidth,
     read_control,
 )
@@ -36,7 +38,7 @@ from jaxpresmooth.analysis.input import (
     read_seed,
 )
 from jaxpresmooth.analysis.results import Fit
-from jaxpresmooth.core._internal import FINE_BINS, GIVEN
+from jaxpresmooth.core._internal import DISTRIBUTION, FINE_BINS, GIVEN, uncut
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,8 +85,15 @@ class Request:
         for label, rows, source in groups:
             yield (label,) if is_single else label, rows, source
 
+    @property
+    def is_default(self) -> bool:
+        """Whether it asks for the default method, and not for a published one."""
+        return self.bandwidth == "auto" and self.method.presmoother.has_default
+
     def curve(self, observations: Observations) -> Curve:
         """The estimator on these rows, with its bandwidths chosen."""
+        if self.is_default:
+            return self.default_curve(observations)
         if self.model is not None:
             observations = _with_model(observations, self.model)
         known = observations.sample
@@ -93,27 +102,45 @@ class Request:
             isinstance(self.bandwidth, str) and not self.method.presmoother.has_bandwidth
         )
         if selects_smoothing_only and np.isnan(observations.event).any():
-            known = self.curve_with(observations, Tuning(Bandwidth(0.0, None))).presmoothed
+            step = dataclasses.replace(self.method, estimand=DISTRIBUTION)
+            known = Curve(observations, step, Bandwidth(0.0, None)).presmoothed
         return self.curve_with(observations, self.select(known))
 
-    def select(self, sample: core.Sample) -> Tuning:
+    def default_curve(self, rows: Observations, for_causes: float | None = None) -> Curve:
+        """The default method on these rows, with this bandwidth for unknown causes."""
+        given = Bandwidth(0.0, None)
+        if self.method.presmoother.has_subdensities:
+            with on_numpy():
+                any_cause = dataclasses.replace(uncut(rows.sample), cause=None)
+            given = Selector("auto", self.method, self.control, self.seed).for_unknown_events(
+                any_cause
+            )
+        given, quantiles = (
+            dataclasses.replace(given, cause=for_causes),
+            self.control.weight_quantiles,
+        )
+        return fit_default_curve(rows, self.method, given, quantiles, self._bins, self.seed)
+
+    def select(self, sample: core.Sample) -> Bandwidth:
         """The bandwidths that were given, or else the selector's."""
         if isinstance(self.bandwidth, Bandwidth):
-            return Tuning(self.bandwidth)
+            return self.bandwidth
         return Selector(self.bandwidth, self.method, self.control, self.seed)(sample)
 
-    def curve_with(self, rows: Observations, tuning: Tuning) -> Curve:
-        """The estimator with these bandwidths."""
+    def curve_with(self, rows: Observations, bandwidth: Bandwidth) -> Curve:
+        """A published estimator with these bandwidths."""
+        return Curve(rows, self.method, bandwidth, self._bins, self.seed)
+
+    @property
+    def _bins(self) -> int | None:
         # Few bins may do for a selector, but would spoil standard errors.
         bins = self.control.bins
-        bins = FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
-        return Curve(
-            rows, self.method, tuning.bandwidth, bins, self.seed, tuning.tie_limit, tuning.model
-        )
+        return FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
 
     def fit(self, curve: Curve, source: Source, prefix: str, notes: tuple[str, ...] = ()) -> Fit:
         """The curve as a result. Its warnings are recorded, but not yet given."""
         rows = curve.observations
+        check_lattice(self.method.rounding, curve.lattice, prefix)
         points = None if self.at is None else rows.as_times("at", self.at).flatten()
         found = tuple(prefix + concern for concern in (*concerns(curve), *notes))
         return Fit(*curve.tabulate(points), source.notes + found, curve, source)

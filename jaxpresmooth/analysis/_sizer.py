@@ -9,9 +9,16 @@ import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._types import Codes, Column, Keywords, Numbers, Table, Times
 from jaxpresmooth.analysis._warnings import warn
-from jaxpresmooth.analysis.fitting import Control, check_numbers, read_control, thin_risk_set
+from jaxpresmooth.analysis.fitting import (
+    Control,
+    check_lattice,
+    check_numbers,
+    read_control,
+    thin_risk_set,
+)
 from jaxpresmooth.analysis.input import (
     DroppingRule,
     Observations,
@@ -22,8 +29,8 @@ from jaxpresmooth.analysis.input import (
     without_unknown_events,
 )
 from jaxpresmooth.analysis.results import Sizer
-from jaxpresmooth.core._internal import SmoothName, as_estimand
-from jaxpresmooth.inference._internal import SmootherName, Threshold
+from jaxpresmooth.core._internal import Lattice, Rounding, SmoothName, as_estimand, as_periods
+from jaxpresmooth.inference._internal import SmootherName, Threshold, sizer_rounding
 
 _ALL_SPARSE = "No window holds five events, so the whole map is sparse. It needs more events."
 
@@ -47,10 +54,11 @@ def sizer(
     event_value: Codes | None = None,
     missing: DroppingRule = "raise",
     control: Control | None = None,
+    rounding: Rounding = "auto",
 ) -> Sizer:
     """Map where the hazard or density significantly rises and falls, at every bandwidth.
 
-    The columns, `start`, `event_value` and `control` are as in `presmooth`.
+    The columns, `start`, `event_value`, `control` and `rounding` are as in `presmooth`.
 
     Args:
         estimand: "hazard" or "density".
@@ -60,10 +68,10 @@ def sizer(
             "auto" is "map", or "blocks" with the paper's smoother.
         alpha: That chance.
         bandwidths: Standard deviations of the Gaussian kernel; by default 41, log-spaced from two
-            steps of the grid to its length.
+            steps of the grid, or half a period, to its length.
         points: Of the grid of times.
-        time_range: The grid's ends; by default from 0, or the first entry, to the last time.
-            Events outside it are not used.
+        time_range: The grid's ends; by default from 0, or the first entry, to where events
+            become sparse, or with "kernel" to the last time. Events outside it are not used.
         missing: What to do with a missing event: "raise" or "drop".
 
     >>> import jaxpresmooth as jps
@@ -84,9 +92,14 @@ def sizer(
         tie_tolerance=control.tie_tolerance,
     )
     rows, warnings = dataset.observations, dataset.source.notes
+    lattice = _read_lattice(rows, rounding, smoother)
     with jax.enable_x64(True):
         found = inference.sizer(
-            rows.sample, estimand, time_range=_read_range(time_range, rows), **options
+            rows.sample,
+            estimand,
+            time_range=_read_range(time_range, rows),
+            rounding=rounding,
+            **options,
         )
     arrays: Keywords = {name: np.array(values) for name, values in found._asdict().items()}
     concerns = thin_risk_set(rows)
@@ -98,6 +111,7 @@ def sizer(
     return Sizer(
         **arrays, **settings, estimand=curve.name, warnings=warnings + concerns,
         _observations=rows, _source=dataset.source, _control=control,
+        _rounding=rounding, _lattice=lattice,
     )  # fmt: skip
 
 
@@ -126,6 +140,13 @@ def _read_options(
         "bandwidths": widths,
         "points": points,
     }
+
+
+def _read_lattice(rows: Observations, rounding: Rounding, smoother: SmootherName) -> Lattice:
+    with on_numpy():
+        lattice = as_periods(rows.sample, sizer_rounding(rounding, smoother)).lattice
+    check_lattice(rounding, lattice)
+    return lattice
 
 
 def _read_range(time_range: Times | None, rows: Observations) -> tuple[float, float] | None:

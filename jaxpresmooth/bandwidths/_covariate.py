@@ -45,7 +45,7 @@ def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweig
     sample = with_weight(with_event(of_cause(sample), events), sample.weight * known)
     centre, spread = _centre_and_spread(values, sample.weight)
     reference = _NORMAL_REFERENCE * jnp.maximum(jnp.sum(sample.weight), 1) ** -0.2
-    reference /= width_over_biweight(kernel, values.dtype)
+    reference /= width_over_biweight(kernel)
     grid = log_spaced(reference * _REACH, reference / _REACH, _GRID_SIZE)
     errors = prediction_errors(
         *jax.lax.stop_gradient((sample, (values - centre) / spread, grid)), kernel

@@ -52,7 +52,7 @@ def _default_grid(binned: BinnedSample, kernel: Kernel) -> Array:
     far = smallest > upper - lower
     smallest = jnp.where(far, (upper - lower) / 10, smallest)
     # The published grid is for kernels on (−1, 1).
-    scale = 1.0 if kernel.support == 1 else width_over_biweight(kernel, upper.dtype)
+    scale = 1.0 if kernel.support == 1 else width_over_biweight(kernel)
     ends = smallest / scale, jnp.where(far, binned.span, upper) / scale
     first, last = (jnp.maximum(end, binned.narrowest(kernel)) for end in ends)
     return log_spaced(first, last, _GRID_SIZE)

@@ -17,12 +17,20 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide, epsilon, is_traced, midpoints, previous
+from jaxpresmooth._numerics import (
+    divide,
+    epsilon,
+    is_traced,
+    midpoints,
+    namespace,
+    previous,
+    stop_gradient,
+)
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._kernels import Kernel, width_over_biweight
 from jaxpresmooth.core._life_table import LifeTable, bin_index, merge, unmerged_table
 from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
-from jaxpresmooth.core._status import Status, worst_status
+from jaxpresmooth.core._status import Status, sample_status
 
 # Enough bins for kernel estimates of second derivatives, and for fitting a likelihood.
 FINE_BINS = 1024
@@ -70,7 +78,7 @@ class BinnedSample(NamedTuple):
         subjects = jnp.sum(inside * divide(table.weight, table.subject_weight))
         tied = 1.0 if even_untied else jax.lax.stop_gradient(1 - divide(distinct, subjects))
         gap = (self.upper - self.lower) / (distinct + 1)
-        return jnp.minimum(2 * tied * gap / width_over_biweight(kernel, gap.dtype), self.span)
+        return jnp.minimum(2 * tied * gap / width_over_biweight(kernel), self.span)
 
     def rule_of_thumb(self) -> Array:
         """About the normal reference bandwidth of the biweight kernel."""
@@ -104,11 +112,12 @@ def time_quantile(sample: Sample, level: Array) -> Array:
 
     It is the mean of the sorted times over one subject's worth of weight.
     """
-    cumulative = jnp.cumsum(sample.weight)
-    passed = jnp.clip(cumulative - level * (cumulative[-1] - 1), 0, 1)
+    xp = namespace(sample.time)
+    cumulative = xp.cumsum(sample.weight)
+    passed = xp.clip(cumulative - level * (cumulative[-1] - 1), 0, 1)
     share = passed - previous(passed, 0)
-    anchor = jax.lax.stop_gradient(sample.time[jnp.argmax(share)])
-    return anchor + jnp.sum(share * (sample.time - anchor))
+    anchor = stop_gradient(sample.time[xp.argmax(share)])
+    return anchor + xp.sum(share * (sample.time - anchor))
 
 
 @functools.partial(jax.jit, static_argnames=("fine_bins", "coarse_bins"))
@@ -121,7 +130,7 @@ def bin_sample(
     """The binned sample, and the bin of each of the sample's rows in its coarse table."""
     sample = of_cause(sample)
     first, last = weighted_range(sample, sample.time)
-    status = _status(sample, first, last)
+    status = sample_status(sample)
     usable = status < Status.TOO_FEW_TIMES.value
     shift = jax.lax.stop_gradient(jnp.where(usable & (first > last - first), first, 0))
     origin = time_origin(sample)
@@ -172,17 +181,6 @@ def _coarsen(table: LifeTable, bins: int, upper: Array) -> tuple[LifeTable, Arra
 def _rescale(table: LifeTable, unit: Array) -> LifeTable:
     entry = None if table.entry is None else table.entry / unit
     return table._replace(time=table.time / unit, entry=entry)
-
-
-def _status(sample: Sample, first: Array, last: Array) -> Array:
-    size, events = jnp.sum(sample.weight), jnp.sum(sample.weight * sample.event)
-    # A small negative weight is allowed, for finite differences at padding.
-    valid = jnp.isfinite(size + events + last) & (first >= 0) & jnp.all(sample.weight > -1e-3)
-    return worst_status(
-        (~valid, Status.INVALID_SAMPLE),
-        ((events <= 0), Status.NO_EVENTS),
-        ((size < 2) | (last <= first), Status.TOO_FEW_TIMES),
-    )
 
 
 def as_quantiles(levels: Sequence[_Level]) -> tuple[_Level, _Level]:

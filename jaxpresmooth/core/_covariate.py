@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide
+from jaxpresmooth._numerics import divide, namespace
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._sample import Sample, in_row_order, subject_weight, with_weight
@@ -25,8 +25,9 @@ def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kern
 
 def with_kernel_weight(sample: Sample, factor: Array) -> Sample:
     """Scale each row's subjects. Like sampling weights, they then add up to Kish's size."""
+    xp = namespace(factor)
     weight, subject = sample.weight * factor, subject_weight(sample) * factor
-    rescale = divide(jnp.sum(weight), jnp.sum(weight * subject))
+    rescale = divide(xp.sum(weight), xp.sum(weight * subject))
     total = factor if sample._kernel_weight is None else factor * sample._kernel_weight
     scaled = dataclasses.replace(sample, _subject_weight=rescale * subject, _kernel_weight=total)
     return with_weight(scaled, rescale * weight)
@@ -67,14 +68,15 @@ def conditional(
     [0.5, 1.0]
     """
 
-    if estimator._model is not None:
-        raise ValueError(
-            "An estimator from bandwidths.auto is not supported here, since it belongs to one "
-            "sample. Map bandwidths.auto over localized samples instead."
-        )
-
     def curve(value: Array) -> Array:
         local = localize(sample, covariate, value, bandwidth, estimator.kernel)
         return jnp.where(jnp.sum(local.weight) > 0, estimator(local, at), jnp.nan)
 
     return jax.vmap(curve)(jnp.atleast_1d(jnp.asarray(values, sample.time.dtype)))
+
+
+def narrowed(sample: Sample) -> Sample:
+    """A localized sample in about half its window, for limits with little bias in the covariate."""
+    if sample._kernel_weight is None:
+        return sample
+    return with_kernel_weight(sample, sample._kernel_weight**4)

@@ -9,7 +9,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_probability, divide, previous
+from jaxpresmooth._numerics import (
+    PyTree,
+    as_probability,
+    divide,
+    namespace,
+    previous,
+    stop_gradient,
+)
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._kernels import (
     Boundary,
@@ -18,7 +25,9 @@ from jaxpresmooth.core._kernels import (
     as_kernel,
     at_bandwidth,
     smooth_masses,
+    smooth_periods,
 )
+from jaxpresmooth.core._lattice import Rounding, as_periods, period_hazard_jumps, table_ends
 from jaxpresmooth.core._sample import Sample, just_before, pool_ties, tie_totals, with_event
 
 
@@ -29,17 +38,18 @@ def hazard_increments(sample: Sample) -> Array:
 
 def product_limit(sample: Sample) -> Array:
     """S after each row: the product over distinct times of 1 − their increments."""
+    xp = namespace(sample.time)
     increments = pool_ties(sample, hazard_increments(sample))
-    if increments.dtype == jnp.float64:
-        return jnp.cumprod(jnp.where(increments > 1, 0, 1 - increments))
+    if increments.dtype == xp.float64:
+        return xp.cumprod(xp.where(increments > 1, 0, 1 - increments))
     # In float32, 1 − a keeps few of a's digits once n is large, so add logarithms.
     # The factor that exhausts the risk set has none, and stays a factor.
     exhausts = increments >= 1
-    survivors = jnp.exp(jnp.cumsum(jnp.log1p(-jnp.where(exhausts, 0, increments))))
-    first = jnp.argmax(exhausts)
-    ended = exhausts[first] & (jnp.arange(len(increments), dtype=first.dtype) >= first)
-    remainder = jax.lax.stop_gradient(increments[first]) - increments[first]
-    return jnp.where(ended, survivors * remainder, survivors)
+    survivors = xp.exp(xp.cumsum(xp.log1p(-xp.where(exhausts, 0, increments))))
+    first = xp.argmax(exhausts)
+    ended = exhausts[first] & (xp.arange(len(increments), dtype=first.dtype) >= first)
+    remainder = stop_gradient(increments[first]) - increments[first]
+    return xp.where(ended, survivors * remainder, survivors)
 
 
 def hazard_jumps(sample: Sample) -> Array:
@@ -54,14 +64,16 @@ def distribution_jumps(sample: Sample) -> Array:
 
 def cumulative_hazard_steps(sample: Sample) -> Array:
     """Λ after each row. The last row of a tie holds the curve's value there."""
-    return jnp.cumsum(hazard_jumps(sample))
+    xp = namespace(sample.time)
+    return xp.cumsum(hazard_jumps(sample))
 
 
 def distribution_steps(sample: Sample) -> Array:
     """F after each row; with competing risks, the one cause's incidence."""
+    xp = namespace(sample.time)
     if sample.cause is None:
         return 1 - product_limit(sample)
-    return jnp.cumsum(distribution_jumps(sample))
+    return xp.cumsum(distribution_jumps(sample))
 
 
 def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
@@ -72,12 +84,17 @@ def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
     return with_event(sample, event)
 
 
-def look_up(sample: Sample, steps: Array, at: ArrayLike, initial: float = 0.0) -> Array:
-    """A step function at any times, from its value after each row."""
-    at = jnp.asarray(at, sample.time.dtype)
-    rows_passed = jnp.searchsorted(sample.time, at, side="right")
-    curve = jnp.where(rows_passed == 0, initial, steps[rows_passed - 1])
-    return jnp.where(jnp.isnan(at), jnp.nan, curve)
+def look_up(sample: Sample, steps: PyTree, at: ArrayLike, initial: PyTree = 0.0) -> PyTree:
+    """A step function at any times, from its value after each row; or a tuple of them."""
+    xp = namespace(sample.time)
+    at = xp.asarray(at, sample.time.dtype)
+    rows_passed = xp.searchsorted(sample.time, at, side="right")
+
+    def curve(values: Array, first: ArrayLike) -> Array:
+        found = xp.where(rows_passed == 0, first, values[rows_passed - 1])
+        return xp.where(xp.isnan(at), xp.nan, found)
+
+    return jax.tree.map(curve, steps, initial)
 
 
 def _smooth_curve(
@@ -86,13 +103,37 @@ def _smooth_curve(
     bandwidth: ArrayLike | Varying,
     kernel: KernelLike,
     boundary: Boundary,
-    masses: Array,
+    rounding: Rounding,
+    *,
+    is_hazard: bool,
 ) -> Array:
-    return at_bandwidth(
-        lambda t, b: smooth_masses(sample, masses, t, b, as_kernel(kernel), boundary),
-        jnp.asarray(at, sample.time.dtype),
-        bandwidth,
-    )
+    at, smoother = jnp.asarray(at, sample.time.dtype), (as_kernel(kernel), boundary)
+    masses = hazard_jumps(sample) if is_hazard else distribution_jumps(sample)
+
+    def of_exact_times() -> Array:
+        return at_bandwidth(
+            lambda t, b: smooth_masses(sample, masses, t, b, *smoother), at, bandwidth
+        )
+
+    if rounding == "none":
+        return of_exact_times()
+    periods = as_periods(of_cause(sample), rounding)
+
+    def of_life_table() -> Array:
+        start, stop, last = table_ends(sample, periods)
+        spread = period_hazard_jumps(of_cause(sample), periods) if is_hazard else masses
+        smooth = functools.partial(
+            smooth_periods,
+            sample,
+            spread * periods.counted,
+            period_ends=periods.exit_end,
+            period=periods.lattice.period,
+            ends=(start, stop),
+        )
+        curve = at_bandwidth(lambda t, b: smooth(t, b, *smoother), at, bandwidth)
+        return jnp.where((at < start) | (at > jnp.maximum(last, sample.time[-1])), 0, curve)
+
+    return jax.lax.cond(periods.lattice.period > 0, of_life_table, of_exact_times)
 
 
 @jax.jit
@@ -126,13 +167,15 @@ def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
     return look_up(sample, cumulative_hazard_steps(sample), at)
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "boundary"))
+@functools.partial(jax.jit, static_argnames=("kernel", "boundary", "rounding"))
 def density(
     sample: Sample,
     at: ArrayLike,
     bandwidth: ArrayLike | Varying,
     kernel: KernelLike = "biweight",
     boundary: Boundary = "none",
+    *,
+    rounding: Rounding = "none",
 ) -> Array:
     """f(t) = Σ K((t − timeᵢ)/b)/b times the jumps of F.
 
@@ -141,20 +184,26 @@ def density(
     end the estimate is 0, as it is everywhere for bandwidths 0 and infinity. A `Varying`
     bandwidth costs a pass over the sample for each point.
 
+    `rounding` says how times that are whole periods came about: "up", "down", "nearest", or
+    "auto" to infer it. The jumps are then those of a life table, spread over their periods, and the
+    kernel is rescaled at the table's ends. Times that are on no lattice count as exact.
+
     Reference: López-de-Ullibarri and Jácome (2013), equation 4 and section 4.
     """
-    return _smooth_curve(sample, at, bandwidth, kernel, boundary, distribution_jumps(sample))
+    return _smooth_curve(sample, at, bandwidth, kernel, boundary, rounding, is_hazard=False)
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "boundary"))
+@functools.partial(jax.jit, static_argnames=("kernel", "boundary", "rounding"))
 def hazard(
     sample: Sample,
     at: ArrayLike,
     bandwidth: ArrayLike | Varying,
     kernel: KernelLike = "biweight",
     boundary: Boundary = "none",
+    *,
+    rounding: Rounding = "none",
 ) -> Array:
-    """λ(t) = Σ K((t − timeᵢ)/b)/b times the jumps of Λ. See `density` for `boundary`.
+    """λ(t) = Σ K((t − timeᵢ)/b)/b times the jumps of Λ. See `density` for the options.
 
     Reference: López-de-Ullibarri and Jácome (2013), equation 5.
 
@@ -163,4 +212,4 @@ def hazard(
     >>> round(float(hazard(sample, 2.0, 1.0)), 5)  # K(0)/2
     0.46875
     """
-    return _smooth_curve(sample, at, bandwidth, kernel, boundary, hazard_jumps(sample))
+    return _smooth_curve(sample, at, bandwidth, kernel, boundary, rounding, is_hazard=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import Protocol, get_args
 
 import jax
@@ -12,9 +13,11 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core._causes import fill_causes, of_cause, require_one_cause
+from jaxpresmooth.core._cancelling import uncut
+from jaxpresmooth.core._causes import fill_causes, of_cause
 from jaxpresmooth.core._estimands import Estimand, EstimandName, as_estimand
 from jaxpresmooth.core._kernels import Boundary, KernelLike, Varying, as_kernel
+from jaxpresmooth.core._lattice import Rounding, lattice_period
 from jaxpresmooth.core._presmoothers import (
     NADARAYA_WATSON,
     Presmoother,
@@ -22,21 +25,22 @@ from jaxpresmooth.core._presmoothers import (
     Subdensities,
     as_presmoother,
     dikta_events,
+    is_point_mass,
     presmooth_apart,
 )
-from jaxpresmooth.core._sample import Sample, with_event
+from jaxpresmooth.core._sample import Sample, weighted_range, with_event
 
 _STATIC = {"static": True}
 
 
-class FittedModel(Protocol):
-    """What the default method adds to an estimator. It is a pytree of arrays."""
+class DefaultMethod(Protocol):
+    """The default method, which replaces an estimator's own presmoother and curve. A pytree."""
 
-    def shrink(self, sample: Sample, presmoothed: Sample) -> Sample:
-        """The sample whose classical step curves are the default's."""
+    def presmooth(self, estimator: Estimator, sample: Sample) -> Sample:
+        """The sample whose classical step curve is the default's."""
 
-    def curve(self, sample: Sample, at: Array, estimand: Estimand) -> Array:
-        """The density or hazard."""
+    def estimate(self, estimator: Estimator, sample: Sample, at: ArrayLike) -> Array:
+        """The default's curve."""
 
 
 @stored
@@ -45,7 +49,7 @@ class FittedModel(Protocol):
 class Estimator:
     """A presmoother and a curve, with their bandwidths. A pytree whose leaves are those.
 
-    One from `bandwidths.auto` also holds a fitted model, which replaces the smoothing kernel.
+    One from `bandwidths.auto` instead fits the default method to whatever sample it is given.
 
     Attributes:
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
@@ -57,6 +61,7 @@ class Estimator:
             for the classical estimator; or "given" if the sample's events are known probabilities.
         kernel: For both bandwidths.
         boundary: As in `density`.
+        rounding: As in `density`.
 
     >>> from jaxpresmooth.core import make_sample
     >>> float(Estimator("survival", float("inf"))(make_sample([1, 2], [1, 0]), 1))
@@ -73,21 +78,22 @@ class Estimator:
     )
     kernel: KernelLike = dataclasses.field(default="biweight", kw_only=True, metadata=_STATIC)
     boundary: Boundary = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
+    rounding: Rounding = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
     # From `bandwidths.auto`.
-    _model: FittedModel | None = dataclasses.field(default=None, kw_only=True, repr=False)
+    _model: DefaultMethod | None = dataclasses.field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "estimand", estimand_of(self).name)
         object.__setattr__(self, "kernel", as_kernel(self.kernel))
         presmoother_of(self).check_estimand(estimand_of(self))
         check_option("boundary", self.boundary, get_args(Boundary))
+        presmoother_of(self).check_rounding(self.rounding)
 
     def presmooth(self, sample: Sample) -> Sample:
         """The sample with p̂ for its events; or, from `bandwidths.auto`, what stands in for them."""
-        smooth = self._smooth_apart(self._fill_causes(sample))
-        if self._model is None or sample.cause is not None:
-            return smooth
-        return self._model.shrink(imputed_events(self, sample), smooth)
+        if self._model is not None:
+            return self._model.presmooth(self, sample)
+        return self._smooth_apart(self._fill_causes(sample))
 
     def _fill_causes(self, sample: Sample) -> Sample:
         if self.cause_bandwidth is None:
@@ -96,12 +102,16 @@ class Estimator:
         return fill_causes(sample, width, as_kernel(self.kernel))
 
     def _smooth_apart(self, sample: Sample) -> Sample:
-        if self.tie_limit is None or not presmoother_of(self).estimates_p:
+        has_ties_apart = self.tie_limit is not None or self.rounding != "none"
+        if not (has_ties_apart and presmoother_of(self).estimates_p):
             return self._smooth(sample)
         has_unknown = presmoother_of(self).imputes
         unsmoothed = dikta_events(sample, 0.0, self.kernel) if has_unknown else sample
-        limit = jnp.asarray(self.tie_limit, sample.time.dtype)
-        return presmooth_apart(self._smooth, sample, unsmoothed, limit)
+        apart = is_point_mass(sample, math.inf if self.tie_limit is None else self.tie_limit)
+        if self.rounding != "none":  # a life table ends by censoring all who are left
+            is_rounded = lattice_period(uncut(sample), self.rounding) > 0
+            apart |= is_rounded & (sample.time == weighted_range(sample, sample.time)[1])
+        return presmooth_apart(self._smooth, sample, unsmoothed, apart)
 
     def _smooth(self, sample: Sample) -> Sample:
         presmoother = presmoother_of(self)
@@ -113,18 +123,15 @@ class Estimator:
 
     def __call__(self, sample: Sample, at: ArrayLike) -> Array:
         """The estimate at these times, from the raw sample."""
+        if self._model is not None:
+            return self._model.estimate(self, sample, at)
         estimand = estimand_of(self)
         if estimand.is_step:
             return estimand.curve(self.presmooth(sample), at)
-        if self._model is not None:
-            if not estimand.is_hazard:
-                require_one_cause(sample, "the automatic density's")
-            at = jnp.asarray(at, sample.time.dtype)
-            return self._model.curve(imputed_events(self, sample), at, estimand)
         smoother = smoothing_of(self), self.kernel, self.boundary
         if (own_hazard := presmoother_of(self).hazard) is not None:
             return own_hazard(sample, at, self.presmoothing, *smoother)
-        return estimand.curve(self.presmooth(sample), at, *smoother)
+        return estimand.curve(self.presmooth(sample), at, *smoother, rounding=self.rounding)
 
 
 @jax.jit
@@ -165,5 +172,10 @@ def of_distribution(estimator: Estimator) -> Estimator:
     is_for_hazard_only = presmoother_of(estimator).hazard is not None
     presmoother = NADARAYA_WATSON.name if is_for_hazard_only else estimator.presmoother
     return dataclasses.replace(
-        estimator, estimand="distribution", smoothing=None, presmoother=presmoother, boundary="none"
+        estimator,
+        estimand="distribution",
+        smoothing=None,
+        presmoother=presmoother,
+        boundary="none",
+        rounding="none",
     )

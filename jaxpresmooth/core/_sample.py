@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from typing import Literal, get_args
 
 import chex
@@ -12,7 +11,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics import divide, previous
+from jaxpresmooth._numerics import (
+    cummax,
+    cumsum_from_end,
+    divide,
+    namespace,
+    previous,
+    segment_sum,
+    stop_gradient,
+)
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
 
@@ -104,8 +111,7 @@ def _working_dtype(time: Array) -> DTypeLike:
     return time.dtype if time.dtype.itemsize >= 4 else jnp.float32
 
 
-@functools.partial(jax.jit, static_argnames=("weight_kind", "assume_sorted"))
-def _make_sample(
+def sample_from_columns(
     time: Array,
     event: Array,
     weight: Array | None,
@@ -115,40 +121,48 @@ def _make_sample(
     weight_kind: WeightKind,
     assume_sorted: bool,
 ) -> Sample:
+    """`make_sample` without its checks, for JAX or NumPy arrays."""
+    xp = namespace(time)
     dtype = _working_dtype(time)
-    weight = jnp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
+    weight = xp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
     if weight_kind == "sampling":
-        weight *= divide(jnp.sum(weight), jnp.sum(weight**2))
+        weight *= divide(xp.sum(weight), xp.sum(weight**2))
 
     def blank_padding(column: Array, blank: ArrayLike) -> Array:
-        return jnp.where((weight == 0) & ~jnp.isfinite(column), blank, column.astype(dtype))
+        return xp.where((weight == 0) & ~xp.isfinite(column), blank, column.astype(dtype))
 
-    time = blank_padding(time, jnp.max(time.astype(dtype), where=jnp.isfinite(time), initial=0))
+    time = blank_padding(time, xp.max(time.astype(dtype), where=xp.isfinite(time), initial=0))
     event = blank_padding(event, 0)
     entry = None if entry is None else blank_padding(entry, 0)
     if entry is not None:
-        weight = jnp.where(entry >= time, 0, weight)  # never at risk
+        weight = xp.where(entry >= time, 0, weight)  # never at risk
     # A NaN time would sort last and pass for a long life. Make it spoil the curves instead.
-    weight = jnp.where(jnp.isnan(time if entry is None else time + entry), jnp.nan, weight)
+    weight = xp.where(xp.isnan(time if entry is None else time + entry), xp.nan, weight)
 
-    rows = order = jnp.arange(len(time), dtype=jnp.int32)
+    rows = order = xp.arange(len(time), dtype=xp.int32)
     if not assume_sorted:
-        order = jnp.argsort(time).astype(jnp.int32)
+        order = xp.argsort(time).astype(xp.int32)
         time, event, weight, entry = jax.tree.map(lambda x: x[order], (time, event, weight, entry))
-    tie_start = jax.lax.cummax(jnp.where(time != previous(time, jnp.nan), rows, 0))
-    entry_row = None if entry is None else jnp.searchsorted(time, entry, side="right")
+    tie_start = cummax(xp.where(time != previous(time, xp.nan), rows, 0))
+    entry_row = (
+        None if entry is None else xp.searchsorted(time, entry, side="right").astype(xp.int32)
+    )
     sample = Sample(time, event, weight, entry, weight, order, tie_start, entry_row, weight_kind)
     if cause is not None:
-        cause = jnp.where((event > 0) & (weight != 0), cause.astype(dtype)[order], 0)
+        cause = xp.where((event > 0) & (weight != 0), cause.astype(dtype)[order], 0)
     return with_weight(dataclasses.replace(sample, cause=cause), weight)
+
+
+_make_sample = jax.jit(sample_from_columns, static_argnames=("weight_kind", "assume_sorted"))
 
 
 def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
     """A further column, from the order that `make_sample` was given; 0 in padding."""
-    column = jnp.asarray(column, sample.time.dtype)
+    xp = namespace(sample.time)
+    column = xp.asarray(column, sample.time.dtype)
     if column.shape != sample.time.shape:
         raise ValueError(f"{name} must have one number for each row; got shape {column.shape}.")
-    return jnp.where(sample.weight == 0, 0, column[sample.order])
+    return xp.where(sample.weight == 0, 0, column[sample.order])
 
 
 def untied_sample(time: Array, event: Array, weight: Array, entering: Array | None) -> Sample:
@@ -156,7 +170,8 @@ def untied_sample(time: Array, event: Array, weight: Array, entering: Array | No
 
     `entering` is the weight that is first at risk at each row, or None without late entry.
     """
-    order = jnp.arange(len(time), dtype=jnp.int32)
+    xp = namespace(time)
+    order = xp.arange(len(time), dtype=xp.int32)
     return Sample(time, event, weight, None, _risk_set(weight, entering), order, None, None)
 
 
@@ -165,48 +180,54 @@ def with_event(sample: Sample, event: ArrayLike) -> Sample:
 
     This is how a model of your own presmooths: `with_event(sample, model(sample.time))`.
     """
-    event = jnp.asarray(event, sample.time.dtype)
+    xp = namespace(sample.time)
+    event = xp.asarray(event, sample.time.dtype)
     chex.assert_equal_shape([sample.time, event])
     return dataclasses.replace(sample, event=event)
 
 
 def known_events(sample: Sample) -> tuple[Array, Array]:
     """The events with 0 for the unknown ones, and 1 where they are known."""
-    known = ~jnp.isnan(sample.event)
-    return jnp.where(known, sample.event, 0), known.astype(sample.event.dtype)
+    xp = namespace(sample.time)
+    known = ~xp.isnan(sample.event)
+    return xp.where(known, sample.event, 0), known.astype(sample.event.dtype)
 
 
 def with_weight(sample: Sample, weight: Array) -> Sample:
     """The sample with other weights, given in its own sorted order, and their risk set."""
     chex.assert_equal_shape([sample.time, weight])
-    at_risk = _risk_set(weight, by_entry_row(sample, weight))
-    if sample._tie_start is not None:
-        at_risk = at_risk[sample._tie_start]
-    return dataclasses.replace(sample, weight=weight, at_risk=at_risk)
+    return dataclasses.replace(sample, weight=weight, at_risk=total_at_risk(sample, weight))
+
+
+def total_at_risk(sample: Sample, values: Array) -> Array:
+    """For each row, the total of the values of the rows that are at risk at its time."""
+    at_risk = _risk_set(values, by_entry_row(sample, values))
+    return at_risk if sample._tie_start is None else at_risk[sample._tie_start]
 
 
 def _risk_set(leaving: Array, entering: Array | None) -> Array:
     if entering is None:
-        return jax.lax.cumsum(leaving, reverse=True)
-    at_risk = jax.lax.cumsum(leaving - entering, reverse=True) + entering
+        return cumsum_from_end(leaving)
+    at_risk = cumsum_from_end(leaving - entering) + entering
     # Rounding in the difference must not leave less at risk than the row itself.
-    return at_risk + jax.lax.stop_gradient(jnp.maximum(leaving - at_risk, 0))
+    return at_risk + stop_gradient(namespace(leaving).maximum(leaving - at_risk, 0))
 
 
 def by_entry_row(sample: Sample, values: Array) -> Array | None:
     """Total each row's value on the first row at which it is at risk; None without late entry."""
     if sample._entry_row is None:
         return None
-    return jax.ops.segment_sum(values, sample._entry_row, len(values))
+    return segment_sum(values, sample._entry_row, len(values))
 
 
 def subject_weight(sample: Sample) -> Array:
     """The weight of one subject in each row."""
+    xp = namespace(sample.time)
     if sample._subject_weight is not None:
         return sample._subject_weight
     if sample.weight_kind == "sampling":
         return sample.weight
-    return jnp.where(sample.weight < 1, sample.weight, 1)
+    return xp.where(sample.weight < 1, sample.weight, 1)
 
 
 def with_fixed_subjects(sample: Sample) -> Sample:
@@ -231,14 +252,15 @@ def subject_count(sample: Sample) -> Array:
 
 def event_and_total_weight(sample: Sample) -> Array:
     """Two columns, whose kernel sums are the numerator and denominator of p̂."""
-    return jnp.stack([sample.weight * sample.event, sample.weight], axis=1)
+    xp = namespace(sample.time)
+    return xp.stack([sample.weight * sample.event, sample.weight], axis=1)
 
 
 def pool_ties(sample: Sample, values: Array) -> Array:
     """Move each tie's total onto its first row, and leave 0 on the others."""
     if sample._tie_start is None:
         return values
-    return jax.ops.segment_sum(values, sample._tie_start, len(values), indices_are_sorted=True)
+    return segment_sum(values, sample._tie_start, len(values), is_sorted=True)
 
 
 def tie_totals(sample: Sample, values: Array) -> Array:
@@ -254,15 +276,15 @@ def just_before(sample: Sample, steps: Array, initial: float) -> Array:
 
 def weighted_range(sample: Sample, times: Array) -> tuple[Array, Array]:
     """The least and greatest of per-row `times`, padding aside."""
+    xp = namespace(sample.time)
     present = sample.weight != 0
-    greatest = jnp.max(times, where=present, initial=0)
-    return jnp.min(jnp.where(present, times, jnp.finfo(times.dtype).max)).clip(
-        max=greatest
-    ), greatest
+    greatest = xp.max(times, where=present, initial=0)
+    return xp.min(xp.where(present, times, xp.finfo(times.dtype).max)).clip(max=greatest), greatest
 
 
 def time_origin(sample: Sample) -> Array:
     """Where the curves start: 0, or the first entry."""
+    xp = namespace(sample.time)
     if sample.entry is None:
-        return jnp.zeros((), sample.time.dtype)
+        return xp.zeros((), sample.time.dtype)
     return weighted_range(sample, sample.entry)[0]

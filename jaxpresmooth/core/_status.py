@@ -5,11 +5,12 @@ from __future__ import annotations
 import enum
 import functools
 
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import namespace
 from jaxpresmooth._storage import stored
+from jaxpresmooth.core._sample import Sample, weighted_range
 
 
 @stored
@@ -71,5 +72,19 @@ _MESSAGES = {
 
 def worst_status(*checks: tuple[ArrayLike, Status]) -> Array:
     """The highest status whose condition holds, or OK."""
-    codes = (jnp.where(failed, jnp.int32(status), 0) for failed, status in checks)
-    return functools.reduce(jnp.maximum, codes)
+    xp = namespace(*(failed for failed, _ in checks))
+    codes = (xp.where(failed, xp.int32(status), 0) for failed, status in checks)
+    return functools.reduce(xp.maximum, codes)
+
+
+def sample_status(sample: Sample) -> Array:
+    """Whether anything can be chosen or fitted from a sample whose events are all known."""
+    xp, (first, last) = namespace(sample.time), weighted_range(sample, sample.time)
+    size, events = xp.sum(sample.weight), xp.sum(sample.weight * sample.event)
+    # A small negative weight is allowed, for finite differences at padding.
+    valid = xp.isfinite(size + events + last) & (first >= 0) & xp.all(sample.weight > -1e-3)
+    return worst_status(
+        (~valid, Status.INVALID_SAMPLE),
+        ((events <= 0), Status.NO_EVENTS),
+        ((size < 2) | (last <= first), Status.TOO_FEW_TIMES),
+    )

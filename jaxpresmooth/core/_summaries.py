@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import epsilon, previous
+from jaxpresmooth._numerics import epsilon, map_over, namespace, previous
 from jaxpresmooth.core._curves import distribution_steps
 from jaxpresmooth.core._sample import Sample, weighted_range
 
@@ -22,29 +21,31 @@ def quantile(sample: Sample, probability: ArrayLike) -> Array:
     >>> quantile(make_sample([2, 4, 8, 10], [1, 1, 1, 0]), jnp.array([0.3, 0.5, 0.9])).tolist()
     [4.0, 6.0, inf]
     """
-    return crossing(sample, distribution_steps(sample), probability)
+    last = weighted_range(sample, sample.time)[1]
+    return crossing(sample.time, last, distribution_steps(sample), probability)
 
 
-def crossing(sample: Sample, rising: Array, probability: ArrayLike) -> Array:
-    """Where a step curve, given after each row, reaches each probability.
+def crossing(times: Array, last: Array, rising: Array, probability: ArrayLike) -> Array:
+    """Where a step curve, given from each time on, reaches each probability by the last.
 
     A confidence limit can cross more than once. As in R, the value that overshoots least counts.
     """
-    probability = jnp.asarray(probability, rising.dtype)
-    rounding, last = 64 * epsilon(rising), weighted_range(sample, sample.time)[1]
+    xp = namespace(rising)
+    probability = xp.asarray(probability, rising.dtype)
+    rounding = 64 * epsilon(rising)
     # The product that gives S gathers rounding error from every row.
     slack = max(epsilon(rising) ** 0.75, rounding / 4)
 
     def first_time(least: Array) -> Array:
-        nearest = jnp.min(jnp.where(rising >= least, rising, jnp.inf))
+        nearest = xp.min(xp.where(rising >= least, rising, xp.inf))
         is_there = (rising >= least) & (rising <= nearest * (1 + rounding))
-        return jnp.min(jnp.where(is_there, sample.time, jnp.inf))
+        return xp.min(xp.where(is_there, times, xp.inf))
 
     def middle(level: Array) -> Array:
-        return (first_time(level - slack) + jnp.minimum(first_time(level + slack), last)) / 2
+        return (first_time(level - slack) + xp.minimum(first_time(level + slack), last)) / 2
 
-    found = jax.lax.map(middle, probability.ravel()).reshape(probability.shape)
-    return jnp.where(jnp.isnan(probability + jnp.sum(rising)), jnp.nan, found)
+    found = map_over(middle, probability)
+    return xp.where(xp.isnan(probability + xp.sum(rising)), xp.nan, found)
 
 
 @jax.jit
@@ -57,10 +58,30 @@ def restricted_mean(sample: Sample, horizon: ArrayLike) -> Array:
     >>> round(float(restricted_mean(make_sample([2, 4, 6, 8], [1, 1, 1, 1]), 8)), 4)
     5.0
     """
-    horizon = jnp.asarray(horizon, sample.time.dtype)
-    starts = jnp.append(jnp.zeros_like(sample.time[0]), sample.time)
-    heights = jnp.append(starts[0], distribution_steps(sample))
+    return area_under(sample, distribution_steps(sample), horizon)
+
+
+def area_under(sample: Sample, distribution: Array, horizon: ArrayLike) -> Array:
+    """The restricted mean, from F after each row."""
+    xp = namespace(distribution)
+    horizon = xp.asarray(horizon, sample.time.dtype)
+    starts = xp.append(xp.zeros_like(sample.time[0]), sample.time)
+    heights = xp.append(starts[0], distribution)
     heights = 1 - heights if sample.cause is None else heights
-    areas = jnp.cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
-    step = jnp.searchsorted(sample.time, horizon, side="right")
+    areas = xp.cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
+    step = xp.searchsorted(sample.time, horizon, side="right")
     return areas[step] + heights[step] * (horizon - starts[step])
+
+
+def quantile_between(
+    times: Array,
+    last: Array,
+    curves: tuple[Array, Array, Array],
+    probability: ArrayLike,
+    critical: Array,
+) -> tuple[Array, Array, Array, Array]:
+    """A quantile of F, where F's limits cross its probability, and the error that those imply."""
+    xp = namespace(times)
+    value, late, early = (crossing(times, last, curve, probability) for curve in curves)
+    early, late = xp.minimum(early, value), xp.maximum(late, value)
+    return value, early, late, xp.where(xp.isinf(late), xp.inf, late - early) / (2 * critical)

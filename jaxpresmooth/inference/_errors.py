@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable
 
@@ -10,10 +11,18 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide, root
+from jaxpresmooth._default import fit_default, without_model
+from jaxpresmooth._numerics import divide, namespace, root
 from jaxpresmooth._options import check_count
 from jaxpresmooth.core import Estimator, Sample
-from jaxpresmooth.core._internal import FINE_BINS, estimand_of, keeps_events, look_up
+from jaxpresmooth.core._internal import (
+    CLASSICAL,
+    FINE_BINS,
+    estimand_of,
+    keeps_events,
+    look_up,
+    presmoother_of,
+)
 from jaxpresmooth.inference._condense import condense, on_condensed
 from jaxpresmooth.inference._direct_variance import (
     approximate_variance,
@@ -40,7 +49,8 @@ def standard_error(
     """The standard error of `estimator(sample, at)`, at its bandwidths.
 
     It is the infinitesimal jackknife's. Classical step curves with frequency weights have
-    Greenwood's and Aalen's instead, as in R's survival.
+    Greenwood's and Aalen's instead, as in R's survival. The default method has the error that its
+    limits rest on: the classical one for step curves, and the posterior's for a density or hazard.
 
     Args:
         estimator: The curve and its presmoother.
@@ -56,14 +66,19 @@ def standard_error(
     >>> round(float(standard_error(core.Estimator(presmoother="none"), sample, 2)), 4)
     0.25
     """
+    xp = namespace(sample.time)
     check_count("resamples", resamples, least=2)
-    at = jnp.asarray(at, sample.time.dtype)
+    at = xp.asarray(at, sample.time.dtype)
+    if (fit := fit_default(estimator, sample)) is not None:
+        if key is None:
+            return fit.standard_error(at)
+        return _default_bootstrap(key, estimator, sample, at, resamples, bins)
 
     def exact(estimator: Estimator, sample: Sample, at: Array) -> Array:
         if key is None:
             return jackknife_each(estimator, sample, at)
         curves = resampled_curves(key, estimator, sample, at, resamples, bins)
-        return jnp.var(curves - curves[:1], axis=0, ddof=1)
+        return xp.var(curves - curves[:1], axis=0, ddof=1)
 
     steps = None if key is not None else _closed_form(estimator, sample)
     if steps is not None:
@@ -75,6 +90,20 @@ def standard_error(
     else:
         variance = exact(estimator, sample, at.ravel())
     return root(variance).reshape(at.shape)
+
+
+def _default_bootstrap(
+    key: Array, estimator: Estimator, sample: Sample, at: Array, resamples: int, bins: int | None
+) -> Array:
+    if estimand_of(estimator).is_step:
+        presmoother = estimator.presmoother if presmoother_of(estimator).imputes else CLASSICAL.name
+        reference = dataclasses.replace(without_model(estimator), presmoother=presmoother)
+        return standard_error(reference, sample, at, key=key, resamples=resamples, bins=bins)
+    if bins and needs_binning(sample, bins):
+        sample = condense(sample, bins)[0]
+        estimator = on_condensed(estimator, sample)
+    curves = resampled_curves(key, estimator, sample, at.ravel(), resamples, bins)
+    return root(jnp.var(curves, axis=0, ddof=1)).reshape(at.shape)
 
 
 def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide, dot, epsilon
+from jaxpresmooth._numerics import dot, epsilon, namespace, special
 from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core import Estimator, Kernel, Sample
+from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import (
     KernelLike,
     as_kernel,
@@ -23,11 +23,15 @@ from jaxpresmooth.core._internal import (
     of_cause,
     product_limit,
     squared_weight,
-    tie_totals,
-    usual_tie_limit,
-    with_weight,
 )
 from jaxpresmooth.inference._jackknife import jackknife
+from jaxpresmooth.inference._scores import (
+    GroupTable,
+    counted_covariance,
+    hypergeometric_covariance,
+    presmoothed_scores,
+    tally,
+)
 
 
 @stored
@@ -74,7 +78,7 @@ def logrank(
         group: 0 to groups − 1 for each row, in the order that `make_sample` was given.
         groups: How many there are.
         presmoothing: The bandwidth with which each group's events are smoothed on their own: one
-            for all, or one for each. None gives the classical test.
+            for all, or one for each. Cutting rows then changes nothing. None is the classical test.
         rho: Times count as S(t−)^rho·(1 − S(t−))^gamma, with S the pooled Kaplan-Meier curve.
         gamma: See `rho`. These are Fleming and Harrington's weights.
         kernel: For presmoothing.
@@ -84,79 +88,51 @@ def logrank(
     [0.5, 1.5]
     """
     check_count("groups", groups, least=2)
-    dtype = sample.time.dtype
+    xp, dtype = namespace(sample.time), sample.time.dtype
     sample, group = of_cause(sample), in_row_order(sample, "group", group)
-    members = (group[None] == jnp.arange(groups, dtype=dtype)[:, None]).astype(dtype)
+    members = (group[None] == xp.arange(groups, dtype=dtype)[:, None]).astype(dtype)
     # A row of no group would be at risk without counting anywhere. Make it spoil the scores.
-    members = jnp.where(jnp.all(jnp.any(members > 0, axis=0)), members, jnp.nan)
+    members = xp.where(xp.all(xp.any(members > 0, axis=0)), members, xp.nan)
     before = just_before(sample, product_limit(sample), 1.0)
-    fleming_harrington = before ** jnp.asarray(rho, dtype) * (1 - before) ** jnp.asarray(
-        gamma, dtype
-    )
-    tally = functools.partial(_tally, members, fleming_harrington, as_kernel(kernel))
-
-    def spread(bandwidths: Array | None) -> Array:
-        return jackknife(lambda rows: jnp.subtract(*tally(bandwidths, rows)), sample)
-
+    time_weight = before ** xp.asarray(rho, dtype) * (1 - before) ** xp.asarray(gamma, dtype)
+    table = GroupTable(sample, members, time_weight)
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
-    scale = jnp.sum(squared_weight(sample) * sample.event * fleming_harrington**2)
-    covariance = (
-        _hypergeometric(sample, members, fleming_harrington)
-        if counts_subjects(sample)
-        else spread(None)
-    )
+    scale = xp.sum(squared_weight(sample) * sample.event * time_weight**2)
+
+    if counts_subjects(sample):
+        covariance = hypergeometric_covariance(table)
+    elif presmoothing is None:
+        covariance = jackknife(
+            lambda rows: jnp.subtract(*tally(table._replace(sample=rows))), sample
+        )
+    else:
+        covariance = counted_covariance(table)
     covariance = _power(covariance, 1.0, scale)[0]
     if presmoothing is None:
-        return Scores(*tally(None, sample), covariance)
-    bandwidths = jnp.broadcast_to(jnp.asarray(presmoothing, dtype), (groups,))
-    # The jackknife is too small where few are at risk, but by as much with presmoothing as
-    # without. So it only says by how much presmoothing shrinks the classical covariance.
-    shrink = dot(_power(spread(bandwidths), 0.5, scale)[0], _power(spread(None), -0.5, scale)[0])
-    return Scores(*tally(bandwidths, sample), dot(dot(shrink, covariance), shrink.T))
-
-
-def _tally(
-    members: Array,
-    fleming_harrington: Array,
-    kernel: Kernel,
-    bandwidths: Array | None,
-    sample: Sample,
-) -> tuple[Array, Array]:
-    def of_group(member: Array, bandwidth: Array | None) -> tuple[Array, Array]:
-        own = with_weight(sample, sample.weight * member)
-        if bandwidth is not None:
-            limit = jax.lax.stop_gradient(usual_tie_limit(own))
-            own = Estimator(presmoothing=bandwidth, tie_limit=limit, kernel=kernel).presmooth(own)
-        return fleming_harrington * own.weight * own.event, divide(own.at_risk, sample.at_risk)
-
-    events, shares = jax.vmap(of_group)(members, bandwidths)
-    return jnp.sum(events, axis=1), dot(shares, jnp.sum(events, axis=0))
-
-
-def _hypergeometric(sample: Sample, members: Array, fleming_harrington: Array) -> Array:
-    """The covariance if each time's events fell at random among those at risk."""
-    events, at_risk = sample.weight * sample.event, sample.at_risk
-    shares = jax.vmap(lambda m: divide(with_weight(sample, sample.weight * m).at_risk, at_risk))(
-        members
-    )
-    for_ties = divide(at_risk - tie_totals(sample, events), jnp.maximum(at_risk - 1, 0))
-    weighted = shares * (fleming_harrington**2 * events * for_ties)[None]
-    return jnp.diag(jnp.sum(weighted, axis=1)) - dot(weighted, shares.T)
+        return Scores(*tally(table), covariance)
+    bandwidths = xp.broadcast_to(xp.asarray(presmoothing, dtype), (groups,))
+    events, smoothed, plain = presmoothed_scores(table, bandwidths, as_kernel(kernel))
+    # Sums of squares are too small where few are at risk, but by as much with presmoothing as
+    # without. So they only say by how much presmoothing shrinks the classical covariance.
+    shrink = dot(_power(smoothed, 0.5, scale)[0], _power(plain, -0.5, scale)[0])
+    return Scores(*tally(table, events), dot(dot(shrink, covariance), shrink.T))
 
 
 def _power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Array]:
     """A power of a singular covariance within its range, and its rank."""
-    variances, directions = jnp.linalg.eigh(covariance)
+    xp = namespace(covariance)
+    variances, directions = xp.linalg.eigh(covariance)
     counts = variances > epsilon(variances) ** 0.7 * scale
-    powers = jnp.where(counts, jnp.where(counts, variances, 1) ** exponent, 0)
-    return dot(directions * powers[None], directions.T), jnp.sum(counts, dtype=jnp.int32)
+    powers = xp.where(counts, xp.where(counts, variances, 1) ** exponent, 0)
+    return dot(directions * powers[None], directions.T), xp.sum(counts, dtype=xp.int32)
 
 
 @jax.jit
 def chi_square(scores: Scores) -> ChiSquare:
     """The test that observed − expected has mean 0."""
-    inverse, df = _power(scores.covariance, -1.0, jnp.trace(scores.covariance))
+    xp = namespace(scores.covariance)
+    inverse, df = _power(scores.covariance, -1.0, xp.trace(scores.covariance))
     excess = scores.observed - scores.expected
     statistic = dot(excess, dot(inverse, excess))
-    tail = jax.scipy.special.gammaincc(jnp.maximum(df, 1).astype(excess.dtype) / 2, statistic / 2)
+    tail = special(excess).gammaincc(xp.maximum(df, 1).astype(excess.dtype) / 2, statistic / 2)
     return ChiSquare(statistic, df, tail)

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxpresmooth._default import without_model
 from jaxpresmooth._numerics import split_resamples
 from jaxpresmooth.core import Estimator, Sample, with_event
 from jaxpresmooth.core._internal import (
@@ -23,6 +24,9 @@ from jaxpresmooth.core._internal import (
     with_weight,
 )
 
+# A fit of the default's model takes as much memory as this many rows.
+_MODEL_ROWS = 4096
+
 
 def resampled_curves(
     key: Array, estimator: Estimator, sample: Sample, at: Array, resamples: int, bins: int | None
@@ -35,7 +39,7 @@ def resampled_curves(
     # IPW's events are no probabilities to draw from, and given ones are not data.
     can_redraw = presmoother.estimates_p or presmoother.is_classical
     keeps_events = not can_redraw or sample.cause is not None
-    plain = dataclasses.replace(estimator, _model=None)  # whose events are probabilities
+    plain = without_model(estimator)  # whose events are probabilities
     probability = known_events(sample)[0] if keeps_events else plain.presmooth(sample).event
     subjects = dataclasses.replace(sample, weight=subject_count(sample), event=probability)
     population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))
@@ -46,7 +50,9 @@ def resampled_curves(
         weight = drawn.weight * subject_weight(sample)
         return estimator(with_weight(with_event(with_fixed_subjects(sample), event), weight), at)
 
-    chunks, size = split_resamples(resamples, len(sample.time))
+    chunks, size = split_resamples(
+        resamples, len(sample.time) + (_MODEL_ROWS if estimator._model else 0)
+    )
     curves = jax.lax.map(
         lambda chunk: jax.vmap(curve)(chunk_keys(key, chunk, size, resamples)[0]),
         jnp.arange(chunks),

@@ -6,35 +6,42 @@ Reference: Jiang and Marron, SiZer for censored density and hazard estimation (2
 from __future__ import annotations
 
 import functools
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.scipy.special import erf, ndtri
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_vector, log_spaced
+from jaxpresmooth._numerics import as_vector, cumsum_from_end, log_spaced, root
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Sample, with_event
 from jaxpresmooth.core._internal import (
+    Periods,
+    Rounding,
     SmoothName,
     as_estimand,
+    as_periods,
     of_cause,
     subject_count,
-    time_origin,
+    table_ends,
     weighted_range,
 )
-from jaxpresmooth.inference._slopes import effective_size, kernel_smoother, local_linear_smoother
+from jaxpresmooth.inference._slopes import (
+    Grid,
+    effective_size,
+    kernel_smoother,
+    local_linear_smoother,
+)
+from jaxpresmooth.inference._thresholds import SPARSE_BELOW, Threshold, critical_values
 
 SmootherName = Literal["local_linear", "kernel"]
-Threshold = Literal["map", "row", "blocks", "pointwise"]
 
 _SMOOTHERS = {"local_linear": local_linear_smoother, "kernel": kernel_smoother}
 _BANDWIDTHS = 41
-_SPARSE_BELOW = 5
+# The default range need not hold this share of the events, which come last.
+_SPARSE_SHARE = 0.005
 
 
 @stored
@@ -52,7 +59,9 @@ class SizerMap(NamedTuple):
     sign: Array
 
 
-@functools.partial(jax.jit, static_argnames=("estimand", "smoother", "threshold", "points"))
+@functools.partial(
+    jax.jit, static_argnames=("estimand", "smoother", "threshold", "points", "rounding")
+)
 def sizer(
     sample: Sample,
     estimand: SmoothName = "hazard",
@@ -63,6 +72,7 @@ def sizer(
     bandwidths: ArrayLike | None = None,
     points: int = 401,
     time_range: tuple[ArrayLike, ArrayLike] | None = None,
+    rounding: Rounding = "auto",
 ) -> SizerMap:
     """Test the slope of the density or hazard at each time and bandwidth.
 
@@ -70,14 +80,16 @@ def sizer(
         sample: The data, not presmoothed.
         estimand: "hazard" or "density".
         smoother: "local_linear", which is right at the edges; or "kernel", the paper's.
-        threshold: Where the chance of any false colour is held to `alpha`: over the whole "map" or
-            in each "row" (Hannig and Marron), in each row by independent "blocks" (Chaudhuri and
-            Marron, as in the paper), or "pointwise".
+        threshold: Where the chance of any false colour is held to `alpha`: over the whole "map",
+            by simulating its maximum; in each "row" (Hannig and Marron); in each row by
+            independent "blocks" (Chaudhuri and Marron, as in the paper); or "pointwise".
         alpha: That chance.
-        bandwidths: By default 41, log-spaced from two steps of the grid to its length.
+        bandwidths: By default 41, log-spaced from two steps of the grid, or half a period, to
+            its length.
         points: Of the grid.
-        time_range: The grid's ends; by default from 0, or the first entry, to the last time.
-            Events outside it are not used.
+        time_range: The grid's ends; by default from 0, or the first entry, to where events
+            become sparse, or with "kernel" to the last time. Events outside it are not used.
+        rounding: As in `core.density`. With "kernel", "auto" takes the times as exact.
 
     Returns:
         A named tuple of arrays. From `estimate` on, rows are bandwidths and columns are times.
@@ -97,62 +109,55 @@ def sizer(
     if sample.cause is not None and not curve.is_hazard:
         raise ValueError("A map of the density is not supported for competing risks.")
     sample = of_cause(sample)
-    start, stop = (jnp.asarray(end, sample.time.dtype) for end in time_range or _range(sample))
+    is_the_papers = check_option("smoother", smoother, _SMOOTHERS) == "kernel"
+    periods = as_periods(sample, sizer_rounding(rounding, smoother))
+    ends = time_range or _range(sample, periods, is_whole=is_the_papers)
+    start, stop = (jnp.asarray(end, sample.time.dtype) for end in ends)
     step = (stop - start) / (points - 1)
     widths = as_vector("bandwidths", bandwidths, step)
-    widths = log_spaced(2 * step, stop - start, _BANDWIDTHS) if widths is None else widths
+    if widths is None:
+        narrowest = jnp.clip(periods.lattice.period / 2, 2 * step, (stop - start) / 2)
+        widths = log_spaced(narrowest, stop - start, _BANDWIDTHS)
 
     if not curve.is_hazard:
         # With late entry S can reach 0 early, and later events then say nothing of the density.
         sample = with_event(sample, jnp.where(curve.jumps(sample) == 0, 0, sample.event))
-
-    def locate(time: Array) -> Array:
-        return (time - start) / step
-
-    smooth = _SMOOTHERS[check_option("smoother", smoother, _SMOOTHERS)](
-        sample, curve, locate, points
-    )
-    estimate, slope, variance = jax.vmap(smooth)(widths / step)
-    size = jax.vmap(effective_size(sample, locate, points))(widths / step)
-    sparse, has_error = size < _SPARSE_BELOW, variance > 0
-    tests = _independent_tests(
-        sample, widths / step, size, check_option("threshold", threshold, get_args(Threshold))
-    )
-    critical = -ndtri(-jnp.expm1(jnp.log1p(-jnp.asarray(alpha, step.dtype)) / tests) / 2)
-    error = jnp.where(has_error, jnp.sqrt(jnp.where(has_error, variance, 1)), 0)
-    significant = (jnp.abs(slope) > critical[:, None] * error) & has_error & ~sparse
-    sign = jnp.where(significant, jnp.sign(slope), 0).astype(jnp.int8)
-    times = start + step * jnp.arange(points, dtype=step.dtype)
+    grid = Grid(start, step, points, periods)
+    smooth, variances = _SMOOTHERS[smoother](sample, curve, grid)
+    estimate, slope, variance, centres = jax.vmap(smooth)(widths / step)
+    size = jax.vmap(effective_size(sample, grid))(widths / step)
+    subjects, alpha = jnp.sum(subject_count(sample)), jnp.asarray(alpha, step.dtype)
+    critical = critical_values(threshold, alpha, widths / step, size, subjects, centres, variances)
+    sparse, error = size < SPARSE_BELOW, root(variance)
+    significant = (jnp.abs(slope) > critical[:, None] * error) & (error > 0) & ~sparse
     return SizerMap(
-        times,
-        widths,
-        critical,
-        estimate / step,
-        slope / step**2,
-        error / step**2,
-        size,
-        sparse,
-        sign,
+        times=start + step * jnp.arange(points, dtype=step.dtype),
+        bandwidths=widths,
+        critical_value=critical,
+        estimate=estimate / step,
+        slope=slope / step**2,
+        standard_error=error / step**2,
+        effective_size=size,
+        sparse=sparse,
+        sign=jnp.where(significant, jnp.sign(slope), 0).astype(jnp.int8),
     )
 
 
-def _range(sample: Sample) -> tuple[Array, Array]:
-    first, last = weighted_range(sample, sample.time)
-    origin = time_origin(sample)
+def sizer_rounding(rounding: Rounding, smoother: SmootherName) -> Rounding:
+    """The paper's smoother keeps its formulas unless a rounding is asked for."""
+    return "none" if rounding == "auto" and smoother == "kernel" else rounding
+
+
+def _range(sample: Sample, periods: Periods, *, is_whole: bool) -> tuple[Array, Array]:
+    first = weighted_range(sample, periods.exit_end)[0] - periods.lattice.period
+    origin, last, _ = table_ends(sample, periods)
     # Times far from the origin would be squeezed into a corner of the map.
     start = jnp.where((first - origin > last - first) & (last > first), first, origin)
+    if not is_whole:
+        # A quarter beyond the last few events, so that a fall to nothing still shows.
+        events = cumsum_from_end(subject_count(sample) * sample.event)
+        is_dense = events >= jnp.maximum(SPARSE_BELOW, _SPARSE_SHARE * events[0])
+        dense_until = jnp.max(periods.exit_end, where=is_dense, initial=0)
+        beyond = dense_until + (dense_until - start) / 4
+        last = jnp.where(dense_until > start, jnp.minimum(last, beyond), last)
     return start, jnp.where(last > start, last, start + 1)
-
-
-def _independent_tests(sample: Sample, widths: Array, size: Array, threshold: Threshold) -> Array:
-    """How many independent tests each row is taken to be one of."""
-    if threshold == "pointwise":
-        return jnp.ones_like(widths)
-    if threshold == "blocks":
-        mean_size = jnp.mean(size, axis=1, where=size >= _SPARSE_BELOW)
-        subjects = jnp.sum(subject_count(sample))
-        return jnp.fmax(subjects / mean_size, 1)
-    points = size.shape[1]
-    # θ = 2Φ(√(3 ln g)/(2h)) − 1 is the share of a row's g tests that count as independent.
-    by_row = points * erf(float(np.sqrt(1.5 * np.log(points))) / (2 * widths))
-    return jnp.maximum(by_row if threshold == "row" else jnp.full_like(by_row, jnp.sum(by_row)), 1)

@@ -16,8 +16,10 @@ from jaxpresmooth._numerics import bin_durations, bin_masses, by_lag, divide, do
 from jaxpresmooth.core import Kernel, Sample
 from jaxpresmooth.core._internal import (
     Estimand,
+    Periods,
     distribution_jumps,
     equivalent_bandwidth,
+    period_hazard_jumps,
     product_limit,
     subject_count,
     subject_weight,
@@ -30,11 +32,42 @@ class Smooth(NamedTuple):
     estimate: Array
     slope: Array
     variance: Array
+    centre: Array  # the slope weighs each bin by −K′(u) − centre·K(u)
 
 
-Smoother = Callable[[Array], Smooth]
-# From times to positions on the grid.
-Locate = Callable[[Array], Array]
+class Smoother(NamedTuple):
+    """A function of the bandwidth, and the variance of each bin that it smooths."""
+
+    smooth: Callable[[Array], Smooth]
+    variances: Array
+
+
+class Grid(NamedTuple):
+    """Even points, and a sample's rows placed among them."""
+
+    start: Array
+    step: Array
+    points: int
+    periods: Periods
+
+    def durations(self, ends: Array, weights: Array) -> Array:
+        """Bin each weight over the stretch up to its end."""
+        return bin_durations((ends - self.start) / self.step, weights, self.points)
+
+    def masses(self, values: Array) -> Array:
+        """Bin each row's value at its time, or evenly over its period."""
+        ends, period = self.periods.exit_end, self.periods.lattice.period
+        lengths = jnp.minimum(period, ends)
+        at_once = bin_masses((ends - lengths / 2 - self.start) / self.step, values, self.points)
+        heights = divide(values * self.step, lengths)
+        spread = self.durations(ends, heights) - self.durations(ends - lengths, heights)
+        # A period that is much shorter than a step is as good as a point.
+        return jnp.where(32 * period > self.step, jnp.maximum(spread, 0), at_once)
+
+    def events(self, values: Array) -> Array:
+        """The same for the events that count towards the hazard."""
+        is_exact = self.periods.lattice.period == 0
+        return self.masses(jnp.where(is_exact, values, values * self.periods.counted))
 
 
 def gaussian(u: Array) -> Array:
@@ -42,69 +75,81 @@ def gaussian(u: Array) -> Array:
     return jax.scipy.stats.norm.pdf(u)
 
 
-def _kernel_rows(like: Array, bandwidth: Array) -> tuple[Array, Array, Array]:
-    """At each lag: u, K(u), and −K′(u), which is how K changes as the point moves."""
-    u = lags(like) / bandwidth
-    height, slope = jax.vmap(jax.value_and_grad(gaussian))(u)
-    return u, height, -slope
+def as_gaussian_bandwidth(bandwidth: float, kernel: Kernel) -> float:
+    """The Gaussian's bandwidth that smooths as much as this one of another kernel."""
+    return bandwidth * float(equivalent_bandwidth(kernel, Kernel(gaussian, 8)))
 
 
-def effective_size(sample: Sample, locate: Locate, points: int) -> Callable[[Array], Array]:
+def kernel_and_rise(u: Array) -> tuple[Array, Array]:
+    """K(u), and −K′(u), which is how K changes as the point moves."""
+    height, slope = jax.jvp(gaussian, (u,), (jnp.ones_like(u),))
+    return height, -slope
+
+
+def window_sum(binned: Array, bandwidth: Array) -> Array:
+    """At each point, the bins' sum weighted by K."""
+    return dot(by_lag(binned), gaussian(lags(binned) / bandwidth))
+
+
+def effective_size(sample: Sample, grid: Grid) -> Callable[[Array], Array]:
     """How many subjects with events a window holds, whatever their weights in the estimate."""
-    subjects = subject_count(sample) * sample.event
-    counts = bin_masses(locate(sample.time), subjects, points)
-    return lambda h: dot(by_lag(counts), _kernel_rows(counts, h)[1]) / gaussian(jnp.zeros_like(h))
+    counts = grid.events(subject_count(sample) * sample.event)
+    return lambda h: window_sum(counts, h) / gaussian(jnp.zeros_like(h))
 
 
-def kernel_smoother(sample: Sample, estimand: Estimand, locate: Locate, points: int) -> Smoother:
+def kernel_smoother(sample: Sample, estimand: Estimand, grid: Grid) -> Smoother:
     """The paper's kernel estimate and its derivative.
 
     The variance has each subject's own squared weight, so a lone heavy one is never significant.
     """
-    masses, position = estimand.jumps(sample), locate(sample.time)
-    squares = divide(masses**2 * subject_weight(sample), sample.weight)
-    masses, squares = (bin_masses(position, values, points) for values in (masses, squares))
+    masses = estimand.jumps(sample)
+    if estimand.is_hazard:
+        is_exact = grid.periods.lattice.period == 0
+        masses = jnp.where(is_exact, masses, period_hazard_jumps(sample, grid.periods))
+    squares = grid.events(divide(masses**2 * subject_weight(sample), sample.weight))
+    masses = grid.events(masses)
 
     def smooth(bandwidth: Array) -> Smooth:
-        _, height, rise = _kernel_rows(masses, bandwidth)
+        height, rise = kernel_and_rise(lags(masses) / bandwidth)
         slope = dot(by_lag(masses), rise) / bandwidth**2
         variance = dot(by_lag(squares), rise**2) / bandwidth**4 - slope**2 / jnp.sum(sample.weight)
-        return Smooth(dot(by_lag(masses), height) / bandwidth, slope, variance)
+        return Smooth(
+            dot(by_lag(masses), height) / bandwidth, slope, variance, jnp.zeros_like(slope)
+        )
 
-    return smooth
+    return Smoother(smooth, squares)
 
 
-def _exposure(
-    sample: Sample, weight: Array, estimand: Estimand, locate: Locate, points: int
-) -> Array:
-    """What the density or hazard multiplies to give the expected events in each bin."""
-    position = locate(sample.time)
-    at_risk = bin_durations(position, weight, points)
-    if sample.entry is not None:
-        at_risk = jnp.maximum(at_risk - bin_durations(locate(sample.entry), weight, points), 0)
+def _exposure(sample: Sample, factor: Array, estimand: Estimand, grid: Grid) -> Array:
+    """What the curve multiplies to give the expected events in each bin, times a row's factor."""
+    periods, weight = grid.periods, sample.weight * factor
+    whole = at_risk = grid.durations(periods.exit_end, weight)
+    if periods.entry_end is not None:
+        at_risk -= grid.durations(periods.entry_end, weight)
+    at_risk -= grid.masses(periods.unexposed * factor) / grid.step
+    at_risk = jnp.where(at_risk > 64 * epsilon(whole) * whole, at_risk, 0)
     if estimand.is_hazard:
         return at_risk
     # λ = f/S, and S is the mass that is yet to fall.
-    masses = distribution_jumps(sample)
+    middles = periods.exit_end - periods.lattice.period / 2
     widths = jnp.ones_like(at_risk).at[jnp.array([0, -1])].set(0.5)
-    survival = bin_durations(position, masses, points) / widths + product_limit(sample)[-1]
-    return divide(at_risk, survival)
+    to_fall = grid.durations(middles, distribution_jumps(sample)) / widths
+    return divide(at_risk, to_fall + product_limit(sample)[-1])
 
 
-def local_linear_smoother(
-    sample: Sample, estimand: Estimand, locate: Locate, points: int
-) -> Smoother:
+def local_linear_smoother(sample: Sample, estimand: Estimand, grid: Grid) -> Smoother:
     """A line fitted in each window to events over exposure.
 
     Where exposure stops, as at time 0, the line simply has less to fit: no false slope arises.
     """
-    position, subject = locate(sample.time), subject_weight(sample)
-    binned = [bin_masses(position, sample.weight * sample.event * w, points) for w in (1, subject)]
-    binned += [_exposure(sample, sample.weight * w, estimand, locate, points) for w in (1, subject)]
+    factors = jnp.ones_like(sample.weight), subject_weight(sample)
+    binned = [grid.events(sample.weight * sample.event * factor) for factor in factors]
+    binned += [_exposure(sample, factor, estimand, grid) for factor in factors]
     events, event_squares, exposure, exposure_squares = map(by_lag, binned)
 
     def smooth(bandwidth: Array) -> Smooth:
-        u, height, rise = _kernel_rows(binned[0], bandwidth)
+        u = lags(binned[0]) / bandwidth
+        height, rise = kernel_and_rise(u)
         total = dot(exposure, height)
         centre, level = (divide(x, total) for x in (dot(exposure, rise), dot(events, height)))
         spread = dot(exposure, rise * u) - centre**2 * total
@@ -119,11 +164,6 @@ def local_linear_smoother(
         variance = (2 * level * variance_from(exposure_squares) + variance_from(event_squares)) / 3
         slope = divide(dot(events, rise) - centre * level * total, spread)
         estimate = jnp.maximum(level - slope * bandwidth * centre, 0)
-        return Smooth(estimate, slope, divide(variance, spread**2))
+        return Smooth(estimate, slope, divide(variance, spread**2), centre)
 
-    return smooth
-
-
-def as_gaussian_bandwidth(bandwidth: float, kernel: Kernel) -> float:
-    """The Gaussian's bandwidth that smooths as much as this one of another kernel."""
-    return bandwidth * float(equivalent_bandwidth(kernel, Kernel(gaussian, 8)))
+    return Smoother(smooth, binned[3])

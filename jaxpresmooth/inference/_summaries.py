@@ -6,31 +6,34 @@ import functools
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth import core
-from jaxpresmooth._numerics import root
+from jaxpresmooth._default import fit_default_steps
+from jaxpresmooth._numerics import cummax, namespace, root
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import (
     FINE_BINS,
     SURVIVAL,
-    crossing,
+    Scale,
+    distribution_steps,
+    normal_critical,
     of_distribution,
     presmoother_of,
+    quantile_between,
+    weighted_range,
 )
 from jaxpresmooth.inference._direct_variance import has_textbook_variance, textbook_terms
 from jaxpresmooth.inference._intervals import interval
 from jaxpresmooth.inference._jackknife import jackknife_each
-from jaxpresmooth.inference._scales import Scale, normal_critical
 from jaxpresmooth.inference._undersmoothing import undersmoothed
 
 
 @stored
 class Bounded(NamedTuple):
-    """An estimate with its confidence limits and its standard error."""
+    """An estimate with its confidence limits, and the standard error that goes with them."""
 
     value: Array
     lower: Array
@@ -54,17 +57,22 @@ def quantile(
     The limits are where those of `interval` for F cross the probability (Brookmeyer and Crowley).
     The standard error is the one that their distance implies.
     """
-    estimator, level = of_distribution(estimator), jnp.asarray(level, sample.time.dtype)
+    xp = namespace(sample.time)
+    estimator, level = of_distribution(estimator), xp.asarray(level, sample.time.dtype)
+    critical = normal_critical(level)
+    if (fit := fit_default_steps(estimator, sample)) is not None:
+        probability = xp.asarray(probability, level.dtype)
+        return Bounded(*fit.quantile(probability, critical, scale, undersmooth))
     curves = interval(
         estimator, sample, sample.time, level, scale=scale, undersmooth=undersmooth, bins=bins
     )
     if not presmoother_of(estimator).is_classical or sample._kernel_weight is not None:
-        curves = jax.tree.map(jax.lax.cummax, curves)  # R's rule apart, the first crossing counts
-    value = core.quantile(estimator.presmooth(sample), probability)
-    lower = jnp.minimum(crossing(sample, curves[1], probability), value)
-    upper = jnp.maximum(crossing(sample, curves[0], probability), value)
-    error = jnp.where(jnp.isinf(upper), jnp.inf, upper - lower) / (2 * normal_critical(level))
-    return Bounded(value, lower, upper, error)
+        curves = jax.tree.map(cummax, curves)  # R's rule apart, the first crossing counts
+    rising = distribution_steps(estimator.presmooth(sample))
+    last = weighted_range(sample, sample.time)[1]
+    return Bounded(
+        *quantile_between(sample.time, last, (rising, curves[0], curves[1]), probability, critical)
+    )
 
 
 @functools.partial(jax.jit, static_argnames="undersmooth")
@@ -76,31 +84,36 @@ def restricted_mean(
     *,
     undersmooth: bool = True,
 ) -> Bounded:
-    """`core.restricted_mean` after the estimator's presmoother, with normal limits.
+    """`core.restricted_mean` after the estimator's presmoother, with limits and their error.
 
     >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
     >>> found = restricted_mean(Estimator(presmoother="none"), sample, 8)
     >>> round(float(found.value), 4), round(float(found.standard_error**2), 4)
     (5.0, 1.25)
     """
-    horizon, level = (jnp.asarray(x, sample.time.dtype) for x in (horizon, level))
+    xp = namespace(sample.time)
+    horizon, level = (xp.asarray(x, sample.time.dtype) for x in (horizon, level))
     estimator = of_distribution(estimator)
-    value, error = centre, spread = _mean_and_error(estimator, sample, horizon)
+    if (fit := fit_default_steps(estimator, sample)) is not None:
+        return Bounded(*fit.restricted_mean(horizon, normal_critical(level), undersmooth))
+    value, _ = centre, error = _mean_and_error(estimator, sample, horizon)
     if undersmooth:
-        centre, spread = _mean_and_error(*undersmoothed(estimator, sample), horizon)
-    reach = normal_critical(level) * spread
+        centre, error = _mean_and_error(*undersmoothed(estimator, sample), horizon)
+    reach = normal_critical(level) * error
     return Bounded(
         value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
     )
 
 
 def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tuple[Array, Array]:
+    xp = namespace(sample.time)
+
     def mean(rows: Sample, until: Array) -> Array:
         return core.restricted_mean(estimator.presmooth(rows), until)
 
     def textbook(until: Array) -> Array:
-        area_after = mean(sample, until) - mean(sample, jnp.minimum(sample.time, until))
-        return jnp.sum(area_after**2 * textbook_terms(sample, SURVIVAL))
+        area_after = mean(sample, until) - mean(sample, xp.minimum(sample.time, until))
+        return xp.sum(area_after**2 * textbook_terms(sample, SURVIVAL))
 
     if has_textbook_variance(estimator, sample):
         variance = jax.lax.map(textbook, horizon.ravel())
@@ -120,13 +133,14 @@ def difference(first: Bounded, second: Bounded) -> Bounded:
     >>> float(difference(one, Bounded(*jnp.array([4.0, 0, 8, 2]))).lower)
     1.0
     """
+    xp = namespace(first.value)
     value = first.value - second.value
 
     def limit(ours: Array, theirs: Array, side: int) -> Array:
-        combined = value + side * jnp.hypot(ours - first.value, theirs - second.value)
+        combined = value + side * xp.hypot(ours - first.value, theirs - second.value)
         # Past an infinite value, only the limits themselves say anything.
-        found = jnp.where(jnp.isfinite(value), combined, ours - theirs)
-        return jnp.where(jnp.isinf(ours) & jnp.isinf(theirs), side * jnp.inf, found)
+        found = xp.where(xp.isfinite(value), combined, ours - theirs)
+        return xp.where(xp.isinf(ours) & xp.isinf(theirs), side * xp.inf, found)
 
     lower, upper = limit(first.lower, second.upper, -1), limit(first.upper, second.lower, 1)
-    return Bounded(value, lower, upper, jnp.hypot(first.standard_error, second.standard_error))
+    return Bounded(value, lower, upper, xp.hypot(first.standard_error, second.standard_error))

@@ -13,28 +13,23 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._default import undersmoothed_model
 from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import (
     as_kernel,
     bin_times,
     estimand_of,
-    imputed_events,
     map_bandwidths,
+    narrowed,
     rule_of_thumb_presmoothing,
     usual_tie_limit,
-    with_kernel_weight,
 )
 
 _SMOOTH_CURVE_FACTOR = 1 / 3
-# A covariate's kernel weights are raised to this power, which about halves their window.
-_KERNEL_WEIGHT_POWER = 5
 
 
 def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
     """The same estimator and sample, with bandwidths whose bias is negligible."""
-    if sample._kernel_weight is not None:
-        sample = with_kernel_weight(sample, sample._kernel_weight ** (_KERNEL_WEIGHT_POWER - 1))
+    sample = narrowed(sample)
     narrower = _narrower(estimator, sample)
     narrower = dataclasses.replace(narrower, tie_limit=usual_tie_limit(sample))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.time.dtype), narrower), sample
@@ -45,10 +40,7 @@ def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
     if estimand_of(estimator).is_step:
         cap = rule_of_thumb_presmoothing(sample, kernel)
         capped = map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
-        return dataclasses.replace(estimator, presmoothing=capped, _model=None)
-    if estimator._model is not None:
-        rough = undersmoothed_model(imputed_events(estimator, sample))
-        return dataclasses.replace(estimator, _model=rough)
+        return dataclasses.replace(estimator, presmoothing=capped)
     binned = bin_times(sample)
     floor = binned.unit * binned.narrowest(kernel)
 

@@ -45,12 +45,11 @@ def test_the_papers_selector_is_the_two_step_eisb_and_the_default_uses_it(missin
     assert "complete rows only" in fit.plot(classical=True).get_legend().get_texts()[0].get_text()
 
 
-def test_a_fixed_end_of_follow_up_gets_a_warning_and_leaves_the_bandwidths_alone():
+def test_a_fixed_end_of_follow_up_leaves_the_bandwidths_alone():
     life = np.random.default_rng(0).exponential(2, 2000)
     event = np.where(np.arange(2000) % 5, life <= 1, np.nan)
     options = {"bandwidth": "tsb", "at": 0.5}
-    with pytest.warns(jps.PresmoothWarning, match="censored at one time, 1"):
-        fit = jps.presmooth(np.minimum(life, 1), event, missing="dikta", **options)
+    fit = jps.presmooth(np.minimum(life, 1), event, missing="dikta", **options)
     assert min(fit.bandwidth.subdensities) > 0.02
     weighted = jps.presmooth(np.minimum(life, 1), event, missing="ipw", **options)
     np.testing.assert_allclose(

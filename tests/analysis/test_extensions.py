@@ -205,7 +205,7 @@ class TestIncidence:
             )
         assert list(fits) == [("a", 1), ("a", 2), ("b", 1), ("b", 2)]
         assert fits.survival["b"](1) == 0.5
-        assert fits.value_at(3).difference(("a", 1), ("b", 1)).value == pytest.approx(-1 / 6)
+        assert fits.value_at(2).difference(("a", 1), ("b", 1)).value == pytest.approx(-1 / 2)
         with pytest.raises(ValueError, match="stacked=True is not supported"):
             fits.plot(stacked=True)
 

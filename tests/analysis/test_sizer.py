@@ -111,3 +111,25 @@ def test_too_few_events_give_a_sparse_map_and_a_warning(time):
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         jps.sizer(*STANFORD, **option)
+
+
+@pytest.mark.parametrize("rounding", [np.ceil, np.floor, np.round])
+def test_whole_periods_make_no_feature(rounding):
+    life = -8 * np.log((np.arange(3241) + 0.5) / 3241)
+    found = jps.sizer(rounding(np.minimum(life, 28)), life < 28)
+    assert not found.sign.any()
+    np.testing.assert_allclose(found.estimate[10:], 1 / 8, rtol=0.03)
+    assert "assumed" in repr(found)
+    assert jps.sizer(rounding(np.minimum(life, 28)), life < 28, rounding="none").features
+
+
+def test_two_rises_are_listed_apart_and_a_late_event_does_not_stretch_the_map():
+    grid = np.linspace(0, 10, 10001)
+    hazard = 0.05 + 0.04 * grid + 0.3 * np.exp(-(((grid - 2) / 0.4) ** 2))
+    life = np.interp(-np.log((np.arange(3240) + 0.5) / 3240), np.cumsum(hazard) / 1000, grid)
+    found = jps.sizer(np.append(life, 100), np.append(life < 10, True))
+    assert found.times[-1] < 13
+    rise, fall, later = found.features[:3]
+    assert (rise.sign, fall.sign, later.sign) == (1, -1, 1)
+    assert rise.start < 1.7 < rise.stop < fall.start < 2.3 < fall.stop < later.start
+    assert repr(found).count("rises") == 2

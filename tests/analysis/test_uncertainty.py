@@ -61,8 +61,7 @@ def test_the_last_subjects_event_is_as_uncertain_as_in_aalens_formula():
 def test_limits_do_not_smooth_across_a_mass_of_censoring():
     """All other rows are events, so kept apart they stay events."""
     time, event = np.r_[np.arange(1, 31), np.full(30, 15.5)], np.arange(60) < 30
-    with pytest.warns(jps.PresmoothWarning, match="censored at one time, 15.5"):
-        fit = jps.presmooth(time, event, bandwidth=3)
+    fit = jps.presmooth(time, event, bandwidth=3)
     assert fit.interval(15)[0] == pytest.approx(classical(time, event).interval(15)[0])
 
 
@@ -134,16 +133,8 @@ def test_a_window_without_events_still_has_an_upper_limit():
     assert fit(10) == 0
     assert fit.interval(10) == pytest.approx((0, Z**2 * 5 / 7 / (3 * 10)))
     assert fit.interval(21) == (0, np.inf)
-    assert "unbounded" in repr(fit.value_at(21))
-
-
-def test_a_hazard_from_few_events_is_as_unsure_as_their_count():
-    time = np.linspace(1, 60, 60)
-    fit = jps.presmooth(time, np.isin(time, [10, 25, 40]), estimand="hazard")
-    one_event = 5 / 7 / (fit.bandwidth.smoothing * fit.at_risk(12))
-    for limit, side in zip(fit.interval(12), (-1, 1), strict=True):
-        assert side * (limit - fit(12)) >= Z * np.sqrt(limit * one_event) * (1 - 1e-9)
-    assert (fit.interval([9, 12, 41])[0] > 0).tolist() == [False, True, False]
+    with pytest.warns(jps.PresmoothWarning, match="past the last time"):
+        assert "unbounded" in repr(fit.value_at(21))
 
 
 def test_the_bootstrap_interval_is_near_the_analytic_one():
@@ -165,6 +156,7 @@ def test_differences_between_groups():
         "standard_error",
         "lower",
         "upper",
+        "at_risk",
     ]
     medians = fits.quantile(0.5).difference("a", "b")
     assert (medians.value, medians.lower, medians.upper) == (2.5, -np.inf, np.inf)

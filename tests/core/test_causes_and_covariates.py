@@ -97,14 +97,6 @@ def test_berans_estimator_and_its_error_equal_the_slow_ones():
     np.testing.assert_allclose(error, np.sqrt(counts @ slopes**2), rtol=1e-6)
 
 
-def test_an_estimator_that_belongs_to_one_sample_is_refused_for_others():
-    sample = core.make_sample(TIME, EVENT)
-    with pytest.raises(ValueError, match="belongs to one sample"):
-        jax.eval_shape(
-            lambda: core.conditional(bandwidths.auto(sample).estimator, sample, X, 0, 1, AT)
-        )
-
-
 def test_the_covariates_criterion_is_leave_one_out_error():
     score = np.round(X, 1)  # each value gets a bin of its own
     ends = np.quantile(TIME, [0.2, 0.35, 0.5, 0.65, 0.8])

@@ -12,6 +12,7 @@ WIDTHS = np.array([0.1, 0.4])
 
 
 def small_map(estimand="hazard", **options):
+    options.setdefault("time_range", (0.0, TIME.max()))
     return inference.sizer(
         cases.padded(TIME, EVENT, WEIGHT, ENTRY), estimand, bandwidths=WIDTHS, **options
     )
@@ -64,7 +65,7 @@ def test_the_local_linear_map_equals_least_squares_on_events_over_exposure(estim
             assert_close(values[row, :300:20], column)
 
 
-@pytest.mark.parametrize("threshold", ["pointwise", "blocks", "row", "map"])
+@pytest.mark.parametrize("threshold", ["pointwise", "blocks", "row"])
 def test_critical_values_follow_their_formulas(threshold):
     found = jax.tree.map(np.asarray, small_map(threshold=threshold, alpha=0.1))
     size = np.asarray(found.effective_size)
@@ -73,7 +74,6 @@ def test_critical_values_follow_their_formulas(threshold):
         "pointwise": 1,
         "blocks": WEIGHT.sum() / np.mean(size, axis=1, where=size >= 5),
         "row": 401 * theta,
-        "map": 401 * theta.sum(),
     }[threshold]
     np.testing.assert_allclose(found.critical_value, stats.norm.ppf((1 + 0.9 ** (1 / tests)) / 2))
     z = np.asarray(found.slope) / np.maximum(found.standard_error, 1e-300)
@@ -86,16 +86,22 @@ def test_weights_equal_repeated_rows_in_any_unit():
     repeated = core.make_sample(
         7 * TIME.repeat(WEIGHT), EVENT.repeat(WEIGHT), entry=7 * ENTRY.repeat(WEIGHT)
     )
-    found, expected = inference.sizer(repeated, bandwidths=7 * WIDTHS), small_map()
+    found, expected = inference.sizer(repeated, bandwidths=7 * WIDTHS), small_map(time_range=None)
     np.testing.assert_allclose(found.slope * 49, expected.slope, atol=1e-7)
     np.testing.assert_allclose(found.standard_error * 49, expected.standard_error, rtol=1e-6)
 
 
-def test_a_constant_hazard_seldom_gets_any_colour():
+def test_a_constant_hazard_gets_colour_about_as_often_as_alpha_allows():
     def is_coloured(key):
         life, censoring = jax.random.exponential(key, (2, 200))
         sample = core.make_sample(jax.numpy.minimum(life, 2 * censoring), life < 2 * censoring)
-        return (inference.sizer(sample, points=101).sign != 0).any()
+        return (inference.sizer(sample, points=101, alpha=0.2, rounding="none").sign != 0).any()
 
-    coloured = jax.jit(jax.vmap(is_coloured))(jax.random.split(jax.random.key(0), 200))
-    assert np.mean(coloured) <= 0.08
+    coloured = jax.lax.map(is_coloured, jax.random.split(jax.random.key(0), 200))
+    assert np.mean(coloured) == pytest.approx(0.2, abs=3 * np.sqrt(0.2 * 0.8 / 200))
+
+
+def test_the_maps_threshold_lies_between_one_tests_and_bonferronis_even_far_in_the_tail():
+    for alpha in (0.1, 0.01, 1e-5):
+        critical = float(small_map(alpha=alpha).critical_value[0])
+        assert stats.norm.isf(alpha / 2) < critical < stats.norm.isf(alpha / 2 / 802)

@@ -7,19 +7,26 @@ from jaxpresmooth.analysis.fitting._bandwidth import (
     read_bandwidth,
 )
 from jaxpresmooth.analysis.fitting._cache import use_compilation_cache
-from jaxpresmooth.analysis.fitting._concerns import concerns, thin_risk_set
+from jaxpresmooth.analysis.fitting._concerns import concerns, past_follow_up, thin_risk_set
 from jaxpresmooth.analysis.fitting._control import Control, read_control
 from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve, fit_default_curve
 from jaxpresmooth.analysis.fitting._memory import check_numbers
-from jaxpresmooth.analysis.fitting._method import Method, OnOrOff, PresmoothingOption, read_method
-from jaxpresmooth.analysis.fitting._selection import Selector, Tuning
+from jaxpresmooth.analysis.fitting._method import (
+    Method,
+    OnOrOff,
+    PresmoothingOption,
+    check_lattice,
+    read_method,
+)
+from jaxpresmooth.analysis.fitting._selection import Selector
 from jaxpresmooth.analysis.fitting._uncertainty import (
     ErrorMethod,
     IntervalOptions,
     MeanOptions,
     QuantileOptions,
     curve_band,
-    curve_interval,
+    curve_limited,
     curve_quantile,
     curve_restricted_mean,
     curve_standard_error,
@@ -31,6 +38,7 @@ __all__ = [
     "BandwidthOption",
     "Control",
     "Curve",
+    "DefaultCurve",
     "ErrorMethod",
     "IntervalOptions",
     "MeanOptions",
@@ -40,14 +48,16 @@ __all__ = [
     "QuantileOptions",
     "Selector",
     "SelectorName",
-    "Tuning",
+    "check_lattice",
     "check_numbers",
     "concerns",
     "curve_band",
-    "curve_interval",
+    "curve_limited",
     "curve_quantile",
     "curve_restricted_mean",
     "curve_standard_error",
+    "fit_default_curve",
+    "past_follow_up",
     "read_bandwidth",
     "read_control",
     "read_method",

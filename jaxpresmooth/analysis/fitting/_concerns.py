@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve
+from jaxpresmooth.analysis.fitting._misfit import misfit
 from jaxpresmooth.analysis.input import Observations
-from jaxpresmooth.core._internal import Status, presmoother_of
+from jaxpresmooth.core._internal import Status
 
 # A risk set is nearly empty below so many subjects, if later it holds that many.
 _FEW, _MANY = 5, 15
@@ -22,32 +24,14 @@ def concerns(curve: Curve) -> list[str]:
     found = list(thin_risk_set(rows))
     if status >= Status.GRID_EDGE:
         found.append(status.message)
-    smooths = presmoother_of(curve.estimator).estimates_p and curve.tie_limit is None
-    if smooths and (day := _mass_censoring(rows)) is not None:
-        found.append(
-            f"Many rows are censored at one time, {day:g}. Presmoothing blurs that jump, which "
-            "biases the curve near it. Use the default bandwidth and presmoothing, or "
-            "presmoothing='none'."
-        )
+    if not isinstance(curve, DefaultCurve) and status < Status.NO_EVENTS:
+        found += misfit(curve)
     if rows.kernel_weight is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:
         found.append(
             f"The window holds as much information as {curve.effective_size:.1f} subjects, so the "
             "curve and its limits are unreliable. Raise covariate_bandwidth, or move the value."
         )
     return found
-
-
-def _mass_censoring(rows: Observations) -> float | None:
-    """The time, if any, at which follow-up ends for many: a large, lone tie of censored rows."""
-    least = max(10, len(rows.time) // 10)
-    if not np.any(rows.time[least - 1 :] == rows.time[: 1 - least]):
-        return None
-    times, starts, sizes = np.unique(rows.time, return_index=True, return_counts=True)
-    censored = np.add.reduceat(rows.event == 0, starts)
-    most = int(censored.argmax())
-    others = np.delete(sizes, most)
-    is_lone = len(others) and censored[most] >= least and censored[most] > 3 * others.max()
-    return float(times[most]) if is_lone else None
 
 
 def thin_risk_set(rows: Observations) -> tuple[str, ...]:
@@ -75,3 +59,28 @@ def thin_risk_set(rows: Observations) -> tuple[str, ...]:
         f"Fewer than {_FEW} subjects are at risk at time {rows.time[doubtful[-1]]:g}, though more "
         f"enter later, so chance there sways the whole curve. {remedy}",
     )
+
+
+def past_follow_up(
+    curve: Curve, name: str, at: np.ndarray, *, is_of_survival: bool
+) -> tuple[str, ...]:
+    """A message, if a summary is asked for at a time to which nobody was followed."""
+    last = curve.observations.time[-1]
+    if not np.any(at > last * (1 + curve.observations.tie_tolerance)):
+        return ()
+    if is_of_survival and not _outlives(curve):
+        return ()
+    consequence = "the curve is taken to stay level from there"
+    if not (is_of_survival or curve.method.is_step):
+        consequence = "the data say nothing of the curve there"
+    return (
+        f"The {name} {at.max():g} is past the last time, {last:g}, so {consequence}. "
+        f"Choose a {name} within follow-up.",
+    )
+
+
+def _outlives(curve: Curve) -> bool:
+    """Whether anyone may still be free of events after the last time."""
+    time = curve.observations.time
+    events = curve.observations.event if curve.method.has_causes else curve.presmoothed.event
+    return not np.mean(np.asarray(events)[: len(time)][time == time[-1]]) >= 1 - 1e-9

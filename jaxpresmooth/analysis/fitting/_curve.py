@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import jax
 import numpy as np
 from jax import Array
 
 from jaxpresmooth import core
+from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._device import at_points, host_jit, pad
+from jaxpresmooth.analysis._device import at_points, host_jit, on_numpy, pad
 from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth
 from jaxpresmooth.analysis.fitting._method import Method
 from jaxpresmooth.analysis.input import Observations
@@ -21,8 +24,10 @@ from jaxpresmooth.core._internal import (
     GIVEN,
     SURVIVAL,
     Estimand,
-    FittedModel,
+    Lattice,
+    as_periods,
     keeps_events,
+    known_events,
     of_distribution,
 )
 
@@ -38,17 +43,16 @@ class Curve(Stored):
     bandwidth: Bandwidth
     bins: int | None = FINE_BINS  # for its errors
     seed: int = 0
-    # The rest of the default method's `core.Estimator`.
-    tie_limit: float | None = None
-    model: FittedModel | None = None
+    tie_limit: float | None = None  # as in `core.Estimator`
 
     @functools.cached_property
     def sample(self) -> core.Sample:
         """The padded rows that the estimator takes."""
         if self.observations.probability is None or self.method.presmoother is not GIVEN:
             return self.observations.sample
-        with jax.enable_x64(True):
-            return core.with_event(self.observations.sample, pad(self.observations.probability, 0))
+        return dataclasses.replace(
+            self.observations.sample, event=cast(Array, pad(self.observations.probability, 0))
+        )
 
     @functools.cached_property
     def estimator(self) -> core.Estimator:
@@ -69,10 +73,10 @@ class Curve(Stored):
             smoothing,
             cause_bandwidth=bandwidth.cause,
             tie_limit=self.tie_limit,
-            _model=self.model,
             presmoother=(CLASSICAL if is_classical else method.presmoother).name,
             kernel=method.kernel,
             boundary="none" if method.is_step else method.boundary,
+            rounding=method.kernel_rounding,
         )
 
     @property
@@ -90,14 +94,13 @@ class Curve(Stored):
         """The padded rows with p̂ for their events."""
         if keeps_events(self.estimator):
             return self.sample
-        event, cause = _presmooth(self.sample, self.distribution)
+        estimator = self.distribution if self.method.presmoother.hazard else self.estimator
+        event, cause = _presmooth(self.sample, estimator)
         return dataclasses.replace(self.sample, event=event, cause=cause)
 
     @functools.cached_property
     def event_probability(self) -> np.ndarray:
         """p̂ for each observation; with competing risks, of the one cause."""
-        if self.model is not None:
-            return dataclasses.replace(self, model=None).event_probability
         event, cause = self.presmoothed.event, self.presmoothed.cause
         product = np.asarray(event) * (1 if cause is None else np.asarray(cause))
         return product[: len(self.observations.time)]
@@ -105,25 +108,51 @@ class Curve(Stored):
     @functools.cached_property
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
         """A step curve's distinct times, and its value from each on."""
-        time = self.observations.time
-        values = np.asarray(_step_values(self.presmoothed, estimand=self.method.estimand))
+        time, values = self.observations.time, self._after_each_row()
         ends_tie = np.append(time[1:] != time[:-1], True)
         return time[ends_tie], values[: len(time)][ends_tie]
 
     def __call__(self, at: np.ndarray) -> np.ndarray:
         """The estimate at points of any shape."""
         if not self.method.is_step:
-            sample, estimator = self.sample, self.estimator
-            can_reuse_p = self.method.presmoother.hazard is None and self.model is None
-            if can_reuse_p:
-                sample = self.presmoothed
-                estimator = dataclasses.replace(
-                    estimator, presmoother="given", cause_bandwidth=None
-                )
-            return at_points(lambda t: _estimate(sample, estimator, t), at)
+            return self._smooth(at)
         times, values = self.steps
         passed = np.searchsorted(times, self.past_rounding(at), "right")
         return np.where(passed == 0, self.method.estimand.initial, values[passed - 1])
+
+    def _after_each_row(self) -> np.ndarray:
+        return np.asarray(_step_values(self.presmoothed, estimand=self.method.estimand))
+
+    def _smooth(self, at: np.ndarray) -> np.ndarray:
+        sample, estimator = self.sample, self.estimator
+        if self.method.presmoother.hazard is None:  # p̂ need not be computed again
+            sample = self.presmoothed
+            estimator = dataclasses.replace(estimator, presmoother="given", cause_bandwidth=None)
+        return at_points(lambda t: _estimate(sample, estimator, t), at)
+
+    def _exits(self) -> tuple[np.ndarray, np.ndarray | None]:
+        return self.observations.time, self.observations.weight
+
+    @property
+    def lattice(self) -> Lattice | None:
+        """The periods that a density or hazard takes the times to stand for, if any."""
+        if self.estimator.rounding == "none":
+            return None
+        with on_numpy():
+            known = core.with_event(self.sample, known_events(self.sample)[0])
+            return as_periods(known, self.estimator.rounding).lattice
+
+    def infer(
+        self, function: Callable[..., PyTree], name: str, points: np.ndarray, **options: object
+    ) -> PyTree:
+        """A function of `inference`, with these points as its argument of that name."""
+        estimator = self.estimator if name == "at" else self.distribution
+        run = functools.partial(_compiled(function), self.sample, estimator=estimator, **options)
+        if name != "horizon":
+            return at_points(lambda padded: run(**{name: padded}), points, least=1)
+        # Each horizon costs a pass over the sample, so they are not padded.
+        found = [run(horizon=one) for one in points.ravel()]
+        return jax.tree.map(lambda *values: np.reshape(values, points.shape), *found)
 
     def past_rounding(self, at: np.ndarray) -> np.ndarray:
         """Points at which a step curve has taken any step that is only a rounding error later."""
@@ -131,7 +160,8 @@ class Curve(Stored):
 
     def quantile(self, probability: float) -> float:
         """A quantile, without the cost of its limits."""
-        return float(_quantile(self.presmoothed, probability))
+        with on_numpy():
+            return float(core.quantile(jax.tree.map(np.asarray, self.presmoothed), probability))
 
     def tabulate(self, at: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The given points, or the default ones, and the estimate there."""
@@ -142,7 +172,7 @@ class Curve(Stored):
 
     def default_times(self) -> np.ndarray:
         """Points for a smooth curve. They stop short of the tail, where few are at risk."""
-        time, weight = self.observations.time, self.observations.weight
+        time, weight = self._exits()
         cumulative = np.arange(1, len(time) + 1) if weight is None else np.cumsum(weight)
         start, stop = time[0], time[np.searchsorted(cumulative, 0.9 * cumulative[-1])]
         if stop <= start:
@@ -157,8 +187,8 @@ class Curve(Stored):
         varying = None if method.is_step else self.bandwidth.varying
         return Curve(known, method, Bandwidth(0.0, self.bandwidth.smoothing, varying=varying))
 
-    def overall_survival(self) -> Curve:
-        """S for an event of any cause, with the same presmoothing."""
+    def overall_survival(self, causes: Sequence[Curve]) -> Curve:
+        """S for an event of any cause, which adds up to 1 with these incidences."""
         return dataclasses.replace(
             self,
             observations=dataclasses.replace(self.observations, cause=None),
@@ -184,4 +214,16 @@ def _estimate(sample: core.Sample, estimator: core.Estimator, at: Array) -> Arra
     return estimator(sample, at)
 
 
-_quantile = host_jit()(core.quantile)
+_STATIC = ("scale", "undersmooth", "resamples", "bins")
+
+
+# These take a pass over the sample for each point, so only the smallest samples are light work.
+_LIGHT_ROWS = 128
+
+
+@functools.cache
+def _compiled(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
+    def sample_first(sample: core.Sample, **arguments: object) -> PyTree:
+        return function(sample=sample, **arguments)
+
+    return host_jit(*_STATIC, rows=_LIGHT_ROWS)(sample_first)

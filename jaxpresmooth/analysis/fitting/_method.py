@@ -24,8 +24,10 @@ from jaxpresmooth.core._internal import (
     EstimandName,
     KeepingRule,
     KernelLike,
+    Lattice,
     Presmoother,
     PresmoothingName,
+    Rounding,
     as_estimand,
     as_kernel,
     as_presmoother,
@@ -46,12 +48,18 @@ class Method(Stored):
     presmoother: Presmoother
     kernel: Kernel
     boundary: Boundary
+    rounding: Rounding
     has_causes: bool = False  # whether the curve is that of one competing cause
 
     @property
     def is_step(self) -> bool:
         """Whether the curve is a step function, and so has no smoothing bandwidth."""
         return self.estimand.is_step
+
+    @property
+    def kernel_rounding(self) -> Rounding:
+        """A published estimator keeps its formula unless a rounding is asked for."""
+        return "none" if self.is_step or self.rounding == "auto" else self.rounding
 
     @property
     def quantity(self) -> str:
@@ -72,6 +80,7 @@ def read_method(
     kernel: KernelLike,
     boundary: Boundary,
     missing: MissingRule,
+    rounding: Rounding = "auto",
 ) -> Method:
     """Check the arguments that name an estimator."""
     curve, presmoother = as_estimand(estimand), _read_presmoother(presmoothing)
@@ -81,7 +90,9 @@ def read_method(
         if rule == missing:
             presmoother = _with_unknown_events(presmoother, rule)
     check_option("boundary", boundary, get_args(Boundary))
-    return Method(curve, presmoother, as_kernel(kernel), boundary)
+    if check_option("rounding", rounding, get_args(Rounding)) != "auto":
+        presmoother.check_rounding(rounding)
+    return Method(curve, presmoother, as_kernel(kernel), boundary, rounding)
 
 
 def _read_presmoother(presmoothing: PresmoothingOption) -> Presmoother:
@@ -101,3 +112,12 @@ def _with_unknown_events(presmoother: Presmoother, rule: KeepingRule) -> Presmoo
             f"It works with {others}."
         )
     return as_presmoother(presmoother.with_missing[rule])
+
+
+def check_lattice(rounding: Rounding, lattice: Lattice | None, prefix: str = "") -> None:
+    """Refuse a rounding that was asked for, if the times show none."""
+    if rounding != "auto" and lattice is not None and lattice.period == 0 and rounding != "none":
+        raise ValueError(
+            f"{prefix}rounding={rounding!r} needs times that are whole periods apart, such as "
+            "days or months, and these are not. Round them, or leave rounding out."
+        )

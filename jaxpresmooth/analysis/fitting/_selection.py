@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -29,15 +29,7 @@ from jaxpresmooth.bandwidths._internal import (
     smoothing_with_unknown_events,
     subdensity_bandwidths,
 )
-from jaxpresmooth.core._internal import COARSE_BINS, FINE_BINS, FittedModel, Status, usual_tie_limit
-
-
-class Tuning(NamedTuple):
-    """What was given or chosen for a curve. Only the default method has the last two."""
-
-    bandwidth: Bandwidth
-    tie_limit: float | None = None
-    model: FittedModel | None = None
+from jaxpresmooth.core._internal import COARSE_BINS, FINE_BINS, Status
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,12 +41,15 @@ class Selector:
     control: Control
     seed: int
 
-    def __call__(self, sample: core.Sample) -> Tuning:
+    def __call__(self, sample: core.Sample) -> Bandwidth:
         """Choose the bandwidths. Only methods with subdensities can take unknown events."""
         with jax.enable_x64(True), showing_progress(self.control.progress):
-            if self.name == "auto" and self.method.presmoother.has_default:
-                return self._default(sample)
-            return Tuning(self._published(sample))
+            return self._published(jax.device_put(sample))
+
+    def for_unknown_events(self, sample: core.Sample) -> Bandwidth:
+        """Choose only the three bandwidths that deal with those."""
+        with jax.enable_x64(True), showing_progress(self.control.progress):
+            return self._for_events(jax.device_put(sample))
 
     def _published(self, sample: core.Sample) -> Bandwidth:
         presmoother = self.method.presmoother
@@ -67,35 +62,6 @@ class Selector:
         else:
             found = self._usual(sample, classical=not presmoother.has_bandwidth)
         return _to_host(found, self._usual_name)
-
-    def _default(self, sample: core.Sample) -> Tuning:
-        method, has_subdensities = self.method, self.method.presmoother.has_subdensities
-        if method.has_causes and method.is_step:
-            # A model of each cause would not add up to one of all.
-            return Tuning(self._published(sample), float(_tie_limit(sample)))
-        start = self._for_events(sample) if has_subdensities else Bandwidth(0.0, None)
-        found, status = bandwidths.auto(
-            sample,
-            "hazard",  # one program serves every estimand
-            kernel=method.kernel,
-            subdensities=start.subdensities,
-            weight_quantiles=self.control.weight_quantiles,
-        )
-        presmoothing, smoothing, tie_limit = jax.tree.map(
-            float, (found.presmoothing, found.smoothing, found.tie_limit)
-        )
-        if int(status) != Status.OK:
-            # The published selectors have fallbacks, and say why they needed them.
-            if has_subdensities:
-                return Tuning(self._with_smoothing(sample, start), tie_limit)
-            return Tuning(self._published(sample), tie_limit)
-        chosen = dataclasses.replace(
-            start,
-            presmoothing=start.presmoothing if has_subdensities else presmoothing,
-            smoothing=None if method.is_step else smoothing,
-            selector="model_average",
-        )
-        return Tuning(chosen, tie_limit, jax.tree.map(np.array, found._model))
 
     @property
     def _usual_name(self) -> Literal["bootstrap", "plugin"]:
@@ -215,6 +181,3 @@ def _to_host(found: Selection, selector: SelectorName) -> Bandwidth:
 @host_jit("kernel", "classical", "bins", "integration_points", "reference")
 def _step_plugin(sample: core.Sample, **options: Any) -> Selection:
     return bandwidths.plugin(sample, "survival", **options)
-
-
-_tie_limit = host_jit()(usual_tie_limit)

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from typing import Literal, TypedDict, get_args
 
 import jax
 import numpy as np
 
-from jaxpresmooth import core, inference
+from jaxpresmooth import inference
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.analysis._device import at_points, host_jit
 from jaxpresmooth.analysis._types import Floats, Keywords, Numbers
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve
 from jaxpresmooth.analysis.fitting._memory import check_numbers, check_resamples
 from jaxpresmooth.analysis.input import as_array, as_numbers, numbers_in, read_seed
-from jaxpresmooth.core._internal import DISTRIBUTION
-from jaxpresmooth.inference._internal import RESAMPLES, Scale, as_scale
-
-_STATIC = ("scale", "undersmooth", "resamples", "bins")
-# These take a pass over the sample for each point, so only the smallest samples are light work.
-_LIGHT_ROWS = 128
+from jaxpresmooth.core._internal import DISTRIBUTION, Estimand, Scale, as_scale
+from jaxpresmooth.inference._internal import RESAMPLES, limited
 
 ErrorMethod = Literal["analytic", "bootstrap"]
 
@@ -60,30 +54,24 @@ def _resampling(curve: Curve, method: ErrorMethod, resamples: int, seed: int | N
     """The arguments that ask the pure layer for the bootstrap; none for the analytic method."""
     if check_option("method", method, get_args(ErrorMethod)) == "analytic":
         return {}
+    seed = _check_resampling(curve, resamples, seed)
+    with jax.enable_x64(True):
+        return {"key": jax.random.key(seed), "resamples": resamples}
+
+
+def _check_resampling(curve: Curve, resamples: int, seed: int | None) -> int:
+    """Refuse bad settings, and return the seed."""
     check_count("resamples", resamples, least=2)
     check_resamples(resamples)
     check_numbers(resamples * (curve.bins or len(curve.observations.time)), "fewer resamples")
-    with jax.enable_x64(True):
-        key = jax.random.key(curve.seed if seed is None else read_seed(seed))
-    return {"key": key, "resamples": resamples}
-
-
-@functools.cache
-def _compiled(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
-    def sample_first(sample: core.Sample, **arguments: object) -> PyTree:
-        return function(sample=sample, **arguments)
-
-    return host_jit(*_STATIC, rows=_LIGHT_ROWS)(sample_first)
+    return curve.seed if seed is None else read_seed(seed)
 
 
 def _along(
     function: Callable[..., PyTree], curve: Curve, at: np.ndarray, **options: object
 ) -> PyTree:
-    """`standard_error`, `interval` or `band` at points of any shape."""
-    run = functools.partial(
-        _compiled(function), curve.sample, estimator=curve.estimator, bins=curve.bins, **options
-    )
-    found = at_points(lambda t: run(at=t), curve.past_rounding(at), least=1)
+    """`standard_error`, `limited` or `band` at points of any shape."""
+    found = curve.infer(function, "at", curve.past_rounding(at), bins=curve.bins, **options)
     return jax.tree.map(lambda values: values[()], found)
 
 
@@ -100,7 +88,7 @@ def curve_standard_error(
     )
 
 
-def curve_interval(
+def curve_limited(
     curve: Curve,
     at: np.ndarray,
     level: float,
@@ -109,12 +97,17 @@ def curve_interval(
     method: ErrorMethod = "analytic",
     resamples: int = RESAMPLES,
     seed: int | None = None,
-) -> tuple[Floats, Floats]:
-    """See `Fit.interval`."""
+) -> tuple[Floats, Floats, Floats]:
+    """The limits of `Fit.interval`, and the standard error that goes with them."""
     options = _resampling(curve, method, resamples, seed) | _limit_options(level, undersmooth)
-    return _along(
-        inference.interval, curve, at, scale=as_scale(scale, curve.method.estimand), **options
-    )
+    return _along(limited, curve, at, scale=_read_scale(scale, curve.method.estimand), **options)[
+        1:
+    ]
+
+
+def _read_scale(scale: Scale, estimand: Estimand) -> Scale:
+    as_scale(scale, estimand)
+    return scale
 
 
 def curve_band(
@@ -127,9 +120,14 @@ def curve_band(
     seed: int | None = None,
 ) -> tuple[Floats, Floats]:
     """See `Fit.band`."""
-    options = _resampling(curve, "bootstrap", resamples, seed) | _limit_options(level, undersmooth)
+    options = _limit_options(level, undersmooth)
+    if isinstance(curve, DefaultCurve):  # whose band is in closed form
+        _check_resampling(curve, resamples, seed)
+        options["key"] = None
+    else:
+        options |= _resampling(curve, "bootstrap", resamples, seed)
     return _along(
-        inference.band, curve, at, scale=as_scale(scale, curve.method.estimand), **options
+        inference.band, curve, at, scale=_read_scale(scale, curve.method.estimand), **options
     )
 
 
@@ -147,11 +145,8 @@ def curve_quantile(
     curve: Curve, probability: np.ndarray, level: float, scale: Scale, undersmooth: bool
 ) -> inference.Bounded:
     """Quantiles with their limits."""
-    options = _limit_options(level, undersmooth) | {"scale": as_scale(scale, DISTRIBUTION)}
-    run = functools.partial(_compiled(inference.quantile), curve.sample, bins=curve.bins, **options)
-    return at_points(
-        lambda p: run(estimator=curve.distribution, probability=p), probability, least=1
-    )
+    options = _limit_options(level, undersmooth) | {"scale": _read_scale(scale, DISTRIBUTION)}
+    return curve.infer(inference.quantile, "probability", probability, bins=curve.bins, **options)
 
 
 def curve_restricted_mean(
@@ -161,19 +156,4 @@ def curve_restricted_mean(
     options = _limit_options(level, undersmooth)
     if horizon.ndim > 1 or not (horizon.size and np.all((horizon > 0) & (horizon < np.inf))):
         raise ValueError(f"horizon must be positive and finite times; got {horizon.tolist()}.")
-    last = curve.observations.time[-1]
-    if horizon.max() > curve.past_rounding(last) and _outlives(curve):
-        warn(
-            f"The horizon {horizon.max():g} is past the last time, {last:g}, so survival is taken "
-            "to stay level from there. Choose a horizon within follow-up."
-        )
-    run = functools.partial(_compiled(inference.restricted_mean), curve.sample, **options)
-    found = [run(estimator=curve.distribution, horizon=one) for one in horizon.ravel()]
-    return jax.tree.map(lambda *values: np.reshape(values, horizon.shape), *found)
-
-
-def _outlives(curve: Curve) -> bool:
-    """Whether anyone may still be free of events after the last time."""
-    time = curve.observations.time
-    event = np.asarray(curve.presmoothed.event)[: len(time)]
-    return bool(np.mean(event[time == time[-1]]) < 1 - 1e-9)
+    return curve.infer(inference.restricted_mean, "horizon", horizon, **options)

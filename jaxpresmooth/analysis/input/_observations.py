@@ -10,11 +10,11 @@ import numpy as np
 from jaxpresmooth import core
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._device import host_jit, pad
+from jaxpresmooth.analysis._device import on_numpy, pad
 from jaxpresmooth.analysis._types import Times
 from jaxpresmooth.analysis.input._columns import as_array
 from jaxpresmooth.analysis.input._values import as_numbers
-from jaxpresmooth.core._internal import WeightKind, with_kernel_weight
+from jaxpresmooth.core._internal import WeightKind, sample_from_columns, with_kernel_weight
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,16 +41,16 @@ class Observations(Stored):
 
     @functools.cached_property
     def sample(self) -> core.Sample:
-        """The rows as a padded float64 sample."""
+        """The rows as a padded sample, of NumPy arrays."""
         weight = np.broadcast_to(1.0, self.time.shape) if self.weight is None else self.weight
-        optional = self.entry, self.cause, self.kernel_weight
-        columns = (
-            pad(self.time, self.time[-1]),
-            pad(self.event, 0),
-            pad(weight, 0),
-            *(None if column is None else pad(column, 0) for column in optional),
-        )
-        return _make_sample(columns, weight_kind=self.weight_kind)
+        columns: list[PyTree] = [pad(self.time, self.time[-1])]
+        for column in (self.event, weight, self.entry, self.cause, self.kernel_weight):
+            columns.append(None if column is None else pad(column, 0))
+        with on_numpy():
+            sample = sample_from_columns(
+                *columns[:5], weight_kind=self.weight_kind, assume_sorted=True
+            )
+            return sample if self.kernel_weight is None else with_kernel_weight(sample, columns[5])
 
     def at_risk(self, at: np.ndarray) -> np.ndarray:
         """The weight, as it was given, that is at risk just before each point."""
@@ -97,12 +97,3 @@ class Observations(Stored):
 
 def _weight_from(times: np.ndarray, weight: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.append(np.cumsum(weight[::-1])[::-1], 0)[np.searchsorted(times, points)]
-
-
-@host_jit("weight_kind")
-def _make_sample(columns: PyTree, weight_kind: WeightKind) -> core.Sample:
-    time, event, weight, entry, cause, kernel_weight = columns
-    sample = core.make_sample(
-        time, event, weight, entry, cause=cause, weight_kind=weight_kind, assume_sorted=True
-    )
-    return sample if kernel_weight is None else with_kernel_weight(sample, kernel_weight)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxpresmooth._options import check_option
 from jaxpresmooth.analysis._text import label_text
 from jaxpresmooth.analysis._types import Floats, Keywords, Label
-from jaxpresmooth.analysis.fitting import Curve, curve_band, curve_interval
+from jaxpresmooth.analysis.fitting import Curve, curve_band, curve_limited
 from jaxpresmooth.analysis.plots._axes import (
     at_risk_table,
     axes,
@@ -61,8 +61,10 @@ def plot_curves(
         style.setdefault("drawstyle", drawstyle)
         ax.plot(x, y, **style)
         if interval:
-            limits = curve_band if interval == "band" else curve_interval
-            _shade(ax, curve, x, limits(curve, _from_the_start(curve, x), level), style["color"])
+            limits = curve_band if interval == "band" else curve_limited
+            _shade(
+                ax, curve, x, limits(curve, _from_the_start(curve, x), level)[:2], style["color"]
+            )
         if classical:
             y = _values(curve.classical(), x)
             ax.plot(x, y, drawstyle=drawstyle, color=style["color"], linestyle=":", linewidth=1.2)

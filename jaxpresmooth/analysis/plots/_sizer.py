@@ -37,6 +37,7 @@ def plot_sizer(
         axes = pyplot().subplots(2, figsize=(7, 6.5), sharex=True, layout="constrained")[1]
     if np.asarray(axes).shape != (2,):
         raise ValueError("A SiZer plot needs a pair of axes: for the smooths, and for the map.")
+    selected = float(np.clip(selected, sizer.bandwidths.min(), sizer.bandwidths.max()))
     _draw_family(axes[0], sizer, selected, rows, quantity)
     _draw_map(axes[1], sizer, selected, time_label(time_name, rows.unit))
     return axes
@@ -45,26 +46,31 @@ def plot_sizer(
 def _draw_family(
     ax: Axes, sizer: SizerMap, selected: float, rows: Observations, quantity: str
 ) -> None:
-    shown = sizer.estimate[thin(len(sizer.bandwidths), _SMOOTHS_SHOWN)]
+    # Where a window holds few events, one of them makes a spike that says nothing.
+    is_hidden = np.asarray(sizer.sparse & ~sizer.sparse.all())
+    smooths = np.where(is_hidden, np.nan, sizer.estimate)
+    shown = smooths[thin(len(smooths), _SMOOTHS_SHOWN)]
     ax.plot(sizer.times, shown.T, color=COLOURS[0], linewidth=0.6, alpha=0.55)
-    nearest = np.abs(np.log(sizer.bandwidths / selected)).argmin()
-    label = f"Bandwidth {number(float(sizer.bandwidths[nearest]))}"
-    ax.plot(sizer.times, sizer.estimate[nearest], color="black", linewidth=1.8, label=label)
-    # Spikes where the data are sparse may leave the frame, so that the rest can be read.
-    top = 1.1 * (np.max(sizer.estimate, where=~sizer.sparse, initial=0) or shown.max() or 1)
-    rows = rows.take(thin(len(rows.time), 2000))
-    heights = -top * np.random.default_rng(0).uniform(0.04, 0.16, len(rows.time))
-    for name, event, marker, colour in (
-        ("Event", 1, ".", COLOURS[2]),
-        ("Censored", 0, "+", COLOURS[4]),
+    logs = np.log(sizer.bandwidths)
+    chosen = np.array([np.interp(np.log(selected), logs, column) for column in smooths.T])
+    ax.plot(sizer.times, chosen, color="black", linewidth=1.8, label=_label(selected))
+    top = 1.1 * max(np.nanquantile(smooths, 0.995), np.nanmax(chosen, initial=0)) or 1
+    for name, event, marker, colour, depth in (
+        ("Event", 1, ".", COLOURS[2], 0.03),
+        ("Censored", 0, "+", COLOURS[4], 0.12),
     ):
-        if np.any(these := rows.event == event):
-            ax.plot(
-                rows.time[these], heights[these], marker, color=colour, markersize=4, label=name
-            )
-    ax.set(ylabel=quantity, xlim=sizer.times[[0, -1]], ylim=(-0.2 * top, top))
+        times = rows.time[rows.event == event]
+        if len(times):
+            times = times[thin(len(times), 1000)]
+            heights = -top * (depth + np.random.default_rng(0).uniform(0, 0.06, len(times)))
+            ax.plot(times, heights, marker, color=colour, markersize=3, label=name)
+    ax.set(ylabel=quantity, xlim=sizer.times[[0, -1]], ylim=(-0.21 * top, top))
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
     _legend_above(ax, ax.get_legend_handles_labels()[0])
+
+
+def _label(selected: float) -> str:
+    return f"Bandwidth {number(selected)}"
 
 
 def _draw_map(ax: Axes, sizer: SizerMap, selected: float, xlabel: str) -> None:
@@ -85,7 +91,7 @@ def _draw_map(ax: Axes, sizer: SizerMap, selected: float, xlabel: str) -> None:
         vmax=2.5,
         rasterized=True,
     )
-    line = ax.axhline(selected, color="black", linewidth=1.2, label="Selected")
+    line = ax.axhline(selected, color="black", linewidth=1.2, label=_label(selected))
     ax.set(xlabel=xlabel, ylabel="Bandwidth", yscale="log", xlim=sizer.times[[0, -1]])
     _legend_above(ax, [*(Patch(color=colour, label=name) for name, colour in _KEY.items()), line])
 

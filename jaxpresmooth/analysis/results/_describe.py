@@ -5,21 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from jaxpresmooth.analysis._text import number
-from jaxpresmooth.analysis.fitting import Curve
+from jaxpresmooth.analysis.fitting import Curve, DefaultCurve
 from jaxpresmooth.analysis.input import Observations
 from jaxpresmooth.analysis.results._summaries import reached
-from jaxpresmooth.core._internal import Status
+from jaxpresmooth.core._internal import SHARE_AFTER, Lattice, Rounding, Status
 
 _SELECTORS = {"plugin": "plug-in", "model_average": "model average"}
 
 
 def title(curve: Curve) -> str:
     """The estimand and the estimator."""
-    method, has_model = curve.method, curve.model is not None
-    if has_model and not method.is_step:
-        return f"{method.quantity} (an average of smooth models)"
-    estimator = method.presmoother.label.format(method.classical_name)
-    details = [f"{estimator} moved towards a smooth model" if has_model else estimator]
+    method = curve.method
+    if isinstance(curve, DefaultCurve):
+        imputed = ", with unknown events imputed," if method.presmoother.imputes else ""
+        steps = f"{method.classical_name}{imputed} moved towards a smooth model"
+        return f"{method.quantity} ({steps if method.is_step else 'Gaussian-process model'})"
+    details = [method.presmoother.label.format(method.classical_name)]
     if method.presmoother.has_bandwidth or not method.is_step:
         details.append(f"{method.kernel.name} kernel")
     if not method.is_step:
@@ -34,6 +35,8 @@ def facts(curve: Curve, dropped: int) -> dict[str, str]:
         found["effective size"] = number(round(curve.effective_size, 1))
     if not curve.method.has_causes:
         found["median"] = reached(curve.quantile(0.5))
+    if curve.lattice is not None and curve.lattice.period > 0:
+        found["times"] = lattice_text(curve.lattice, curve.method.rounding)
     return found | _about_bandwidths(curve)
 
 
@@ -58,15 +61,14 @@ def _about_bandwidths(curve: Curve) -> dict[str, str]:
     bandwidth, method, found = curve.bandwidth, curve.method, {}
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(number(float(b)) for b in bandwidth.subdensities)
-    elif method.presmoother.has_bandwidth:
+    elif method.presmoother.has_bandwidth and not isinstance(curve, DefaultCurve):
         found["presmoothing bandwidth"] = number(bandwidth.presmoothing)
         if bandwidth.presmoothing == np.inf and method.presmoother.at_infinity:
             found["presmoothing bandwidth"] += f" ({method.presmoother.at_infinity})"
     for role in ("smoothing", "covariate", "cause"):
         if getattr(bandwidth, role) is not None:
             found[f"{role} bandwidth"] = number(getattr(bandwidth, role))
-    if curve.model is not None and not method.is_step:
-        found.pop("presmoothing bandwidth", None)
+    if isinstance(curve, DefaultCurve) and not method.is_step:
         found["equivalent bandwidth"] = found.pop("smoothing bandwidth")
     if bandwidth.varying is not None:
         ends = np.min(bandwidth.varying.values), np.max(bandwidth.varying.values)
@@ -77,3 +79,11 @@ def _about_bandwidths(curve: Curve) -> dict[str, str]:
         names = dict.fromkeys(filter(None, (bandwidth.subdensity_selector, bandwidth.selector)))
         found["selector"] = " and ".join(_SELECTORS.get(name, name) for name in names) + at_limit
     return found
+
+
+def lattice_text(lattice: Lattice, rounding: Rounding) -> str:
+    """How the times were read, and whether that was inferred."""
+    name = next(name for name, share in SHARE_AFTER.items() if share == lattice.share_after)
+    how = "to the nearest period" if name == "nearest" else f"{name} to periods"
+    text = f"rounded {how} of {number(float(lattice.period))}"
+    return f"{text} (assumed; see rounding=)" if rounding == "auto" else text

@@ -11,17 +11,18 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._types import Floats, Frame, Keywords, LibraryName, Numbers, Times
+from jaxpresmooth.analysis._types import Floats, Frame, LibraryName, Numbers, Times
 from jaxpresmooth.analysis.fitting import (
     Bandwidth,
     Curve,
     ErrorMethod,
     IntervalOptions,
     curve_band,
-    curve_interval,
+    curve_limited,
     curve_quantile,
     curve_restricted_mean,
     curve_standard_error,
+    past_follow_up,
     read_probability,
 )
 from jaxpresmooth.analysis.input import Source
@@ -29,9 +30,9 @@ from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probabi
 from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._frames import make_frame
 from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.analysis.results._summaries import Summary, summary
-from jaxpresmooth.core._internal import EstimandName
-from jaxpresmooth.inference._internal import RESAMPLES, Scale
+from jaxpresmooth.analysis.results._summaries import Summary, warned
+from jaxpresmooth.core._internal import EstimandName, Scale
+from jaxpresmooth.inference._internal import RESAMPLES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,8 +108,9 @@ class Fit(Stored, Reported):
         """The standard error at these times, by default `times`, at the fit's bandwidths.
 
         Args:
-            method: "analytic" is the infinitesimal jackknife, or without presmoothing Greenwood's
-                and Aalen's formulas. "bootstrap" is the presmoothed bootstrap.
+            method: "analytic" is the infinitesimal jackknife. Without presmoothing, and for the
+                default step curves, it is Greenwood's and Aalen's formulas; for the default
+                density and hazard, the posterior's deviation. "bootstrap" resamples.
             resamples: For the bootstrap.
             seed: For the bootstrap; by default the fit's.
         """
@@ -130,14 +132,14 @@ class Fit(Stored, Reported):
         Args:
             scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or
                 "linear". "auto" is "log-log" for probabilities, "log" for the cumulative hazard,
-                and "cube-root" for the density and hazard.
-            undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths.
+                and "cube-root" for the density and hazard. The default method has its own.
+            undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths;
+                for the default step curves, about the classical estimate.
 
         The other arguments are those of `standard_error`.
         """
-        return curve_interval(
-            self._curve, self._times(t), level, scale, undersmooth, method, resamples, seed
-        )
+        options = scale, undersmooth, method, resamples, seed
+        return curve_limited(self._curve, self._times(t), level, *options)[:2]
 
     def band(
         self,
@@ -149,19 +151,28 @@ class Fit(Stored, Reported):
         resamples: int = RESAMPLES,
         seed: int | None = None,
     ) -> tuple[Floats, Floats]:
-        """Limits that hold at all of these times at once, from the bootstrap. See `interval`."""
+        """Limits that hold at all of these times at once. See `interval`.
+
+        The default method's are in closed form. The others' come from the bootstrap.
+        """
         return curve_band(self._curve, self._times(t), level, scale, undersmooth, resamples, seed)
 
     def value_at(
         self, t: Times, level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Summary:
-        """The curve at these times, with its errors and limits. The options are `interval`'s."""
-        at, limits = self._times(t), self.interval(t, level, **options)
-        for_error: Keywords = {
-            k: v for k, v in options.items() if k not in ("scale", "undersmooth")
-        }
-        found = (self(at), *limits, self.standard_error(at, **for_error))
-        return self._summary(found, self._curve.method.quantity, "time", at, level)
+        """The curve at these times, with its limits, their standard error and the number at risk.
+
+        The options are `interval`'s. A time past the end of follow-up gets a warning.
+        """
+        return warned(self._value_at(t, level, **options))
+
+    def _value_at(self, t: Times, level: float, **options: Unpack[IntervalOptions]) -> Summary:
+        at, method = self._times(t), self._curve.method
+        found = self(at), *curve_limited(self._curve, at, level, **options)
+        notes = past_follow_up(
+            self._curve, "time", at, is_of_survival=method.estimand.is_probability
+        )
+        return self._summary(found, method.quantity, "time", at, level, at, notes)
 
     def quantile(
         self,
@@ -177,7 +188,9 @@ class Fit(Stored, Reported):
         """
         probability = read_probability(probability)
         found = curve_quantile(self._curve, probability, level, scale, undersmooth)
-        return self._summary(found, "Quantile", "probability", probability, level)
+        return self._summary(
+            found, "Quantile", "probability", probability, level, np.asarray(found.value)
+        )
 
     def restricted_mean(
         self, horizon: Times, level: float = 0.95, *, undersmooth: bool = True
@@ -186,16 +199,22 @@ class Fit(Stored, Reported):
 
         For a competing cause it is the area under its incidence: the mean time lost to it.
         """
+        return warned(self._restricted_mean(horizon, level, undersmooth=undersmooth))
+
+    def _restricted_mean(
+        self, horizon: Times, level: float, *, undersmooth: bool = True
+    ) -> Summary:
         horizon = self._curve.observations.as_times("horizon", horizon)
         found = curve_restricted_mean(self._curve, horizon, level, undersmooth)
         name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
-        return self._summary(found, name, "horizon", horizon, level)
+        notes = past_follow_up(self._curve, "horizon", horizon, is_of_survival=True)
+        return self._summary(found, name, "horizon", horizon, level, horizon, notes)
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """A table of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`.
 
         `library` is "pandas", "polars" or "pyarrow": by default that of the input. `level=None`
-        leaves out the last three columns.
+        leaves out the last three columns. The standard error is the one that goes with the limits.
         """
         return make_frame(self._columns(level), library, self._source.library)
 
@@ -227,16 +246,29 @@ class Fit(Stored, Reported):
         return self.times if t is None else self._curve.observations.as_times("t", t)
 
     def _summary(
-        self, found: Sequence[ArrayLike], name: str, argument: str, at: np.ndarray, level: float
+        self,
+        found: Sequence[ArrayLike],
+        name: str,
+        argument: str,
+        at: np.ndarray,
+        level: float,
+        times: np.ndarray,
+        warnings: tuple[str, ...] = (),
     ) -> Summary:
-        return summary(found, name, argument, at, float(level), self._source.library, self.rows)
+        value, lower, upper, error, at, at_risk = (
+            np.array(x)[()] for x in (*found, at, self._curve.observations.at_risk(times))
+        )
+        return Summary(
+            value, lower, upper, error, name, at, float(level), argument, self._source.library,
+            self.rows, at_risk=at_risk, warnings=warnings,
+        )  # fmt: skip
 
     def _columns(self, level: float | None) -> dict[str, np.ndarray]:
         found = {"time": self.times, "at_risk": self.at_risk(self.times), "estimate": self.estimate}
         if level is None:
             return found
-        lower, upper = self.interval(level=level)
-        return found | {"standard_error": self.standard_error(), "lower": lower, "upper": upper}
+        lower, upper, error = curve_limited(self._curve, self.times, level)
+        return found | {"standard_error": error, "lower": lower, "upper": upper}
 
     def _facts(self) -> dict[str, str]:
         return _describe.facts(self._curve, self.dropped)

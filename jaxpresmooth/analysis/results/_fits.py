@@ -18,7 +18,7 @@ from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._frames import make_frame, stack
 from jaxpresmooth.analysis.results._labelled import Labelled
 from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.analysis.results._summaries import Summaries, Summary
+from jaxpresmooth.analysis.results._summaries import Summaries, Summary, warned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +49,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         self, t: Times, level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Summaries:
         """`Fit.value_at` for each group. The result's `difference` compares two."""
-        return self._each(lambda fit: fit.value_at(t, level, **options))
+        return self._each(lambda fit: fit._value_at(t, level, **options))
 
     def quantile(
         self, probability: Numbers = 0.5, level: float = 0.95, **options: Unpack[QuantileOptions]
@@ -61,10 +61,14 @@ class Fits(Stored, Reported, Labelled[Fit]):
         self, horizon: Times, level: float = 0.95, **options: Unpack[MeanOptions]
     ) -> Summaries:
         """`Fit.restricted_mean` for each group. The result's `difference` compares two."""
-        return self._each(lambda fit: fit.restricted_mean(horizon, level, **options))
+        return self._each(lambda fit: fit._restricted_mean(horizon, level, **options))
 
     def _each(self, summarise: Callable[[Fit], Summary]) -> Summaries:
-        return Summaries(self.by, {label: summarise(fit) for label, fit in self.items()})
+        found = {
+            label: warned(summarise(fit), f"Group {label_text(label)}: ")
+            for label, fit in self.items()
+        }
+        return Summaries(self.by, found)
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """The groups' tables, one under another, with the grouping columns first."""
@@ -103,18 +107,19 @@ class Incidences(Fits):
     def survival(self) -> Fit | Fits:
         """The `Fit` of freedom from all causes, or with groups their `Fits`.
 
-        It shares the incidences' bandwidth, so that with them it adds up to 1.
+        With the incidences it adds up to 1.
         """
         if not next(iter(self.values()))._curve.method.is_step:
             raise ValueError(
                 "survival is not supported beside hazards. Use jaxpresmooth.presmooth."
             )
-        groups: dict[Label, Fit] = {
-            label[:-1] if len(self.by) > 1 else (): fit for label, fit in self.items()
-        }
+        groups: dict[Label, list[Fit]] = {}
+        for label, fit in self.items():
+            groups.setdefault(label[:-1] if len(self.by) > 1 else (), []).append(fit)
         fits = {}
-        for group, fit in groups.items():
-            curve = fit._curve.overall_survival()
+        for group, causes in groups.items():
+            fit = causes[-1]
+            curve = fit._curve.overall_survival([cause._curve for cause in causes])
             overall = Fit(fit.times, curve(fit.times), self.warnings, curve, fit._source)
             fits[group[0] if len(group) == 1 else group] = overall
         return (

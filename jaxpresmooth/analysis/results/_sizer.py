@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxpresmooth._storage import Stored, stored
+from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._text import number
 from jaxpresmooth.analysis._types import Frame, LibraryName
 from jaxpresmooth.analysis.fitting import Control, Selector, read_method
 from jaxpresmooth.analysis.input import Observations, Source
 from jaxpresmooth.analysis.plots import AxesPair, plot_sizer
+from jaxpresmooth.analysis.results._describe import lattice_text
+from jaxpresmooth.analysis.results._features import Feature, find_features
 from jaxpresmooth.analysis.results._frames import make_frame
 from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.core._internal import EstimandName, as_estimand
+from jaxpresmooth.core._internal import EstimandName, Lattice, Rounding, as_estimand
 from jaxpresmooth.inference._internal import (
     SizerMap,
     SmootherName,
@@ -30,17 +31,6 @@ _SCOPES = {
     "blocks": "in each row, by independent blocks",
     "pointwise": "at each pixel",
 }
-
-
-@stored
-class Feature(NamedTuple):
-    """A stretch of time over which the curve rises (`sign` 1) or falls (−1) at some bandwidth."""
-
-    sign: int
-    start: float
-    stop: float
-    narrowest: float
-    widest: float
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -64,26 +54,22 @@ class Sizer(Stored, Reported):
     _observations: Observations
     _source: Source
     _control: Control
+    _rounding: Rounding = "none"
+    _lattice: Lattice | None = None
 
     @functools.cached_property
     def selected_bandwidth(self) -> float:
         """The plug-in's smoothing bandwidth, on the Gaussian kernel's scale."""
         method = read_method(self.estimand, "none", "biweight", "none", "raise")
         chosen = Selector("plugin", method, self._control, 0)(self._observations.sample)
-        return as_gaussian_bandwidth(chosen.bandwidth.smoothing or 0, method.kernel)
+        return as_gaussian_bandwidth(chosen.smoothing or 0, method.kernel)
 
     @property
     def features(self) -> tuple[Feature, ...]:
-        """The significant rises and falls, in order of time. Different scales can overlap."""
-        found = []
-        for sign in (1, -1):
-            coloured = self.sign == sign
-            edges = np.flatnonzero(np.diff(coloured.any(axis=0), prepend=False, append=False))
-            for first, after in edges.reshape(-1, 2):
-                widths = self.bandwidths[coloured[:, first:after].any(axis=1)]
-                ends = self.times[first], self.times[after - 1], widths.min(), widths.max()
-                found.append(Feature(sign, *map(float, ends)))
-        return tuple(sorted(found, key=lambda feature: feature.start))
+        """The significant rises and falls, each once, in order of time."""
+        return tuple(
+            feature for feature, _ in find_features(self.times, self.bandwidths, self.sign)
+        )
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """A row for each pixel. `library` is as in `Fit.to_frame`."""
@@ -110,15 +96,13 @@ class Sizer(Stored, Reported):
             f"α = {self.alpha:g} {_SCOPES[self.threshold]})"
         )
         lines = [("rows", number(len(rows.time))), ("events", number(rows.event.sum()))]
-        for sign, *ends in self.features:
-            start, stop, narrowest, widest = map(number, ends)
-            stretch = f"from {start} to {stop} {rows.unit or ''}".rstrip()
-            lines.append(
-                (
-                    "rises" if sign > 0 else "falls",
-                    f"{stretch}, at bandwidths {narrowest} to {widest}",
-                )
-            )
-        if not self.features:
+        if self._lattice is not None and self._lattice.period > 0:
+            lines.append(("times", lattice_text(self._lattice, self._rounding)))
+        found = find_features(self.times, self.bandwidths, self.sign)
+        for feature, bandwidth in found:
+            stretch = f"from {number(feature.start)} to {number(feature.stop)} {rows.unit or ''}"
+            text = f"{stretch.rstrip()}, at bandwidth {number(bandwidth)}"
+            lines.append(("rises" if feature.sign > 0 else "falls", text))
+        if not found:
             lines.append(("slope", "no significant rise or fall"))
         return Report(title, (), lines, self.warnings)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 
 from jaxpresmooth import inference
 from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._text import label_text, number
-from jaxpresmooth.analysis._types import Floats, Frame, Label, LibraryName
+from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName
+from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.results._frames import make_frame, stack
 from jaxpresmooth.analysis.results._labelled import Labelled
 from jaxpresmooth.analysis.results._report import Report, Reported
@@ -29,6 +27,9 @@ class Summary(Stored, Reported):
         name: What was estimated.
         at: The probability, horizon or time that it is for.
         level: Of the limits.
+        standard_error: The one that goes with the limits.
+        at_risk: How many are at risk at the time, horizon or quantile. For a difference, the fewer.
+        warnings: The warnings that were given for it.
     """
 
     value: Floats
@@ -42,41 +43,52 @@ class Summary(Stored, Reported):
     _library: LibraryName | None
     _rows: np.ndarray  # of the input, that it was made from
     _is_difference: bool = False
+    at_risk: Floats | None = None  # format 1 did not store it
+    warnings: tuple[str, ...] = ()
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
-        """A table of the argument, `value`, `standard_error`, `lower` and `upper`."""
+        """A table of the argument, `value`, `standard_error`, `lower`, `upper` and `at_risk`."""
         return make_frame(self._columns(), library, self._library)
+
+    def _bounded(self) -> inference.Bounded:
+        return inference.Bounded(*(getattr(self, name) for name in inference.Bounded._fields))
 
     def _columns(self) -> dict[str, np.ndarray]:
         named = {
             name: getattr(self, name) for name in ("value", "standard_error", "lower", "upper")
         }
-        return {name: np.ravel(x) for name, x in ({self._argument: self.at} | named).items()}
+        at_risk = np.full_like(self.value, np.nan) if self.at_risk is None else self.at_risk
+        columns = {self._argument: self.at} | named | {"at_risk": at_risk}
+        return {name: np.ravel(x) for name, x in columns.items()}
 
     def _report(self) -> Report:
         percent = f"{100 * self.level:g}%"
         header = [self._argument, "value", "standard error", f"lower {percent}", f"upper {percent}"]
+        header.append("fewest at risk" if self._is_difference else "at risk")
         is_quantile = self._argument == "probability" and not self._is_difference
         text = reached if is_quantile else _unbounded
         rows = [
-            [number(at), text(value), _unbounded(error), text(lower), text(upper)]
-            for at, value, error, lower, upper in zip(*self._columns().values(), strict=True)
+            [
+                number(at),
+                text(value),
+                _unbounded(error),
+                text(lower),
+                text(upper),
+                _unbounded(at_risk),
+            ]
+            for at, value, error, lower, upper, at_risk in zip(
+                *self._columns().values(), strict=True
+            )
         ]
-        return Report(self.name, header, rows)
+        return Report(self.name, header, rows, self.warnings)
 
 
-def summary(
-    found: Sequence[ArrayLike],
-    name: str,
-    argument: str,
-    at: Floats,
-    level: float,
-    library: LibraryName | None,
-    rows: np.ndarray,
-) -> Summary:
-    """The pure layer's result, with what it is."""
-    value, lower, upper, error, at = (np.array(x)[()] for x in (*found, at))
-    return Summary(value, lower, upper, error, name, at, level, argument, library, rows)
+def warned(found: Summary, prefix: str = "") -> Summary:
+    """Give a summary's warnings, which then start with this."""
+    warnings = tuple(prefix + message for message in found.warnings)
+    for message in warnings:
+        warn(message)
+    return dataclasses.replace(found, warnings=warnings)
 
 
 def reached(value: float) -> str:
@@ -103,18 +115,20 @@ class Summaries(Stored, Reported, Labelled[Summary]):
             raise ValueError(
                 "A difference is not supported between estimates that share their subjects."
             )
-        with jax.enable_x64(True):
-            found = inference.difference(
-                *(
-                    inference.Bounded(
-                        *map(jnp.asarray, (s.value, s.lower, s.upper, s.standard_error))
-                    )
-                    for s in (ours, theirs)
-                )
-            )
-        name = f"{ours.name}: {label_text(first)} − {label_text(second)}"
-        result = summary(found, name, ours._argument, ours.at, ours.level, ours._library, rows)
-        return dataclasses.replace(result, _is_difference=True)
+        with on_numpy():
+            found = inference.difference(ours._bounded(), theirs._bounded())
+        fields: Keywords = {name: np.array(x)[()] for name, x in found._asdict().items()}
+        if ours.at_risk is not None and theirs.at_risk is not None:
+            fields["at_risk"] = np.minimum(ours.at_risk, theirs.at_risk)
+        result = dataclasses.replace(
+            ours,
+            name=f"{ours.name}: {label_text(first)} − {label_text(second)}",
+            warnings=ours.warnings + theirs.warnings,
+            _rows=rows,
+            _is_difference=True,
+            **fields,
+        )
+        return warned(result)
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """The groups' tables, one under another, with the grouping columns first."""
@@ -124,5 +138,6 @@ class Summaries(Stored, Reported, Labelled[Summary]):
     def _report(self) -> Report:
         reports = {label_text(label): one._report() for label, one in self.items()}
         rows = [[label, *row] for label, report in reports.items() for row in report.rows]
+        warnings = [message for report in reports.values() for message in report.warnings]
         first = next(iter(reports.values()))
-        return Report(first.title, [", ".join(self.by), *first.header], rows)
+        return Report(first.title, [", ".join(self.by), *first.header], rows, warnings)

@@ -1,6 +1,11 @@
 """Kernels: their sums, boundary forms and constants."""
 
-from jaxpresmooth.core._kernels._boundary import Boundary, boundary_kernel, smooth_masses
+from jaxpresmooth.core._kernels._boundary import (
+    Boundary,
+    boundary_kernel,
+    smooth_masses,
+    smooth_periods,
+)
 from jaxpresmooth.core._kernels._constants import (
     combined_roughness,
     equivalent_bandwidth,
@@ -30,6 +35,7 @@ __all__ = [
     "roughness",
     "second_moment",
     "smooth_masses",
+    "smooth_periods",
     "twice_differentiable",
     "variance_gain",
     "width_over_biweight",

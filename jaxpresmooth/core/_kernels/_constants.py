@@ -27,9 +27,9 @@ def second_moment(kernel: Kernel, dtype: DTypeLike) -> Array:
     return _over_support(lambda u: u**2 * kernel._inside(u), kernel, dtype)
 
 
-def width_over_biweight(kernel: Kernel, dtype: DTypeLike) -> Array:
+def width_over_biweight(kernel: Kernel) -> float:
     """The kernel's standard deviation over the biweight's, which rules of thumb are stated for."""
-    return jnp.sqrt(second_moment(kernel, dtype) / second_moment(as_kernel("biweight"), dtype))
+    return kernel._deviation / as_kernel("biweight")._deviation
 
 
 def roughness(kernel: Kernel, dtype: DTypeLike, derivative: int = 0) -> Array:

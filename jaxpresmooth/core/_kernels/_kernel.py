@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Literal, cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics import namespace
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Reduced, stored_as
 
@@ -40,6 +40,7 @@ class Kernel:
     support: float = 1.0
     name: str = "custom"
     _mass: float = dataclasses.field(init=False, repr=False, compare=False)
+    _deviation: float = dataclasses.field(init=False, repr=False, compare=False)
     _degree: int | None = dataclasses.field(init=False, repr=False, compare=False)
     # k, if the kernel is proportional to (1 − u²)^k.
     _power: int | None = dataclasses.field(init=False, repr=False, compare=False)
@@ -53,6 +54,8 @@ class Kernel:
         values = self._checked_values(self.support * nodes)
         degree = _polynomial_degree(nodes, values / values.max())
         object.__setattr__(self, "_mass", float(self.support * weights @ values))
+        variance = (weights * nodes**2) @ values / (weights @ values)
+        object.__setattr__(self, "_deviation", float(self.support * variance**0.5))
         object.__setattr__(self, "_degree", degree)
         object.__setattr__(self, "_power", _beta_power(nodes, values, degree))
 
@@ -72,12 +75,14 @@ class Kernel:
 
     def __call__(self, u: ArrayLike) -> Array:
         """K(u), elementwise."""
-        inside = jnp.abs(u) < self.support
-        return jnp.where(inside, self._inside(jnp.where(inside, u, 0.0)), 0.0)
+        xp = namespace(u)
+        inside = xp.abs(u) < self.support
+        return xp.where(inside, self._inside(xp.where(inside, u, 0.0)), 0.0)
 
     def _inside(self, u: Array) -> Array:
         """K(u), for u within the support."""
-        return (jnp.zeros_like(u) + self.function(u)) / self._mass
+        xp = namespace(u)
+        return (xp.zeros_like(u) + xp.asarray(self.function(u))) / self._mass
 
 
 def _polynomial_degree(nodes: np.ndarray, values: np.ndarray) -> int | None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +15,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import differentiate, divide, dot, epsilon, running_sum
+from jaxpresmooth._numerics import (
+    differentiate,
+    divide,
+    dot,
+    epsilon,
+    in_batches,
+    in_turn,
+    namespace,
+    running_sum,
+    stop_gradient,
+)
 from jaxpresmooth.core._kernels._kernel import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._sample import Sample
 
@@ -25,14 +37,16 @@ _MAX_TERMS_IN_MEMORY = 2**21
 class Profile(NamedTuple):
     """How much a row counts at the point t, from its distance u = (t − time)/bandwidth."""
 
-    weight: Callable[[Array, Array], Array]  # of (u, t); only called inside the support
+    weight: Callable[[Array, Array], Array]  # elementwise; only called inside the support
     support: float
     degree: int | None  # in u, if it is a polynomial
 
 
 def kernel_profile(kernel: Kernel, derivative: int = 0) -> Profile:
     """The profile of a kernel, or of one of its derivatives."""
-    shape = differentiate(kernel._inside, derivative)
+    shape = (
+        jnp.vectorize(differentiate(kernel._inside, derivative)) if derivative else kernel._inside
+    )
     degree = None if kernel._degree is None else max(kernel._degree - derivative, 0)
     return Profile(lambda u, _: shape(u), kernel.support, degree)
 
@@ -64,7 +78,8 @@ def kernel_sum(
 
 def inverse_bandwidth(bandwidth: Array) -> Array:
     """1/bandwidth, and 0 where there is no window."""
-    return divide(1.0, jnp.where(bandwidth <= 0, 0, bandwidth))
+    xp = namespace(bandwidth)
+    return divide(1.0, xp.where(bandwidth <= 0, 0, bandwidth))
 
 
 def window_sums(
@@ -74,6 +89,7 @@ def window_sums(
 
     A bandwidth of 0 is for the caller to mask.
     """
+    xp = namespace(sample.time)
     if bandwidth.ndim:
         raise ValueError(
             f"The bandwidth must be one number here; got shape {bandwidth.shape}. Use jax.vmap for "
@@ -84,24 +100,24 @@ def window_sums(
     few_terms = rows * points <= min(_DIRECT_TERMS_PER_ROW * (rows + points), _MAX_TERMS_IN_MEMORY)
     method = _directly if few_terms or profile.degree is None else _by_moments
     # Infinite points become finite ones with empty windows, and keep NaN out of the gradients.
-    far = float(jnp.finfo(at.dtype).max) ** 0.5
+    far = float(xp.finfo(at.dtype).max) ** 0.5
     finite = at.ravel().clip(-far, far)
     sums = method(sample, values.reshape(rows, -1), finite, inverse_bandwidth(bandwidth), profile)
-    sums = jnp.where(jnp.isnan(finite)[:, None], jnp.nan, sums)
+    sums = xp.where(xp.isnan(finite)[:, None], xp.nan, sums)
     return sums.reshape(at.shape + values.shape[1:])
 
 
 def _directly(sample: Sample, values: Array, at: Array, scale: Array, profile: Profile) -> Array:
-    def sum_at(t: Array) -> Array:
-        u = (t - sample.time) * scale
-        inside = jnp.abs(u) < profile.support * (1 - 4 * epsilon(u))
-        weights = jax.vmap(profile.weight, (0, None))(jnp.where(inside, u, 0), t)
-        return dot(jnp.where(inside, weights, 0), values)
+    xp = namespace(sample.time)
 
-    batch = max(1, _MAX_TERMS_IN_MEMORY // len(values))
-    if len(at) <= batch:
-        return jax.vmap(sum_at)(at)
-    return jax.lax.map(jax.checkpoint(sum_at), at, batch_size=batch)
+    def sums_at(points: Array) -> Array:
+        u = (points[:, None] - sample.time[None]) * scale
+        inside = xp.abs(u) < profile.support * (1 - 4 * epsilon(u))
+        return dot(
+            xp.where(inside, profile.weight(xp.where(inside, u, 0), points[:, None]), 0), values
+        )
+
+    return in_batches(sums_at, at, max(1, _MAX_TERMS_IN_MEMORY // len(values)))
 
 
 def _by_moments(sample: Sample, values: Array, at: Array, scale: Array, profile: Profile) -> Array:
@@ -113,43 +129,42 @@ def _by_moments(sample: Sample, values: Array, at: Array, scale: Array, profile:
     assert profile.degree is not None
     # A hair narrower, so that rows exactly a bandwidth away stay out despite float64's rounding.
     degree, width = profile.degree, 2 * profile.support * (1 - 1e-11)
-    origin = jax.lax.stop_gradient(sample.time[jnp.argmax(sample.weight != 0)])
+    xp = namespace(sample.time)
+    origin = stop_gradient(sample.time[xp.argmax(sample.weight != 0)])
     rows, points = ((x - origin) * (scale / width) for x in (sample.time, at))
-    first = jnp.searchsorted(rows, points - 0.5, side="right")
-    last = jnp.searchsorted(rows, points + 0.5, side="left") - 1
+    first = xp.searchsorted(rows, points - 0.5, side="right")
+    last = xp.searchsorted(rows, points + 0.5, side="left") - 1
+    is_filled, first, edge = first <= last, xp.minimum(first, len(rows) - 1), xp.round(points)
 
     def sum_column(column: Array) -> Array:
         from_start = running_sum(functools.partial(_powers, degree, 0), (rows, column))
         to_end = running_sum(functools.partial(_powers, degree, 1), (rows, column), reverse=True)
+        before = xp.where((is_filled & (rows[first] < edge))[:, None], to_end[first], 0)
+        after = xp.where((is_filled & (rows[last] >= edge))[:, None], from_start[last], 0)
+        in_distance = _coefficients(lambda d: profile.weight(-width * d, at[None]), degree, at)
+        in_offset = _shift(in_distance, edge - points)
+        return functools.reduce(operator.add, map(operator.mul, in_offset, (before + after).T))
 
-        def sum_at(point: Array, t: Array, first: Array, last: Array) -> Array:
-            edge = jnp.round(point)
-            before = jnp.where((first <= last) & (rows[first] < edge), to_end[first], 0)
-            after = jnp.where((first <= last) & (rows[last] >= edge), from_start[last], 0)
-            in_distance = _coefficients(lambda d: profile.weight(-width * d, t), degree, t)
-            in_offset = _shift(in_distance, edge - point)
-            return functools.reduce(jnp.add, map(jnp.multiply, in_offset, before + after))
-
-        return jax.vmap(sum_at)(points, at, first, last)
-
-    return jax.lax.map(sum_column, values.T).T
+    return in_turn(sum_column, values.T).T
 
 
-def _powers(degree: int, end: int, row: tuple[Array, Array]) -> tuple[Array, Array]:
-    """A row's value times the powers of its offset from one end of its cell; and its cell."""
-    position, value = row
-    cell = jnp.floor(position)
+def _powers(degree: int, end: int, rows: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Each row's value times the powers of its offset from one end of its cell; and its cell."""
+    position, value = rows
+    xp = namespace(position)
+    cell = xp.floor(position)
     # Padding may lie so far out that its position overflows.
-    offset = jnp.where(jnp.isfinite(position), position - cell - end, 0)
-    return jnp.stack([value * offset**j for j in range(degree + 1)]), cell
+    offset = xp.where(xp.isfinite(position), position - cell - end, 0)
+    powers = itertools.accumulate([offset] * degree, operator.mul, initial=value)
+    return xp.stack(list(powers), axis=-1), cell
 
 
 def _coefficients(polynomial: Callable[[Array], Array], degree: int, like: Array) -> list[Array]:
-    """A polynomial's coefficients, lowest first, from its values inside (−1/2, 1/2)."""
-    nodes = np.polynomial.chebyshev.chebpts1(degree + 1) / 2
+    """A polynomial's coefficients, lowest first, from its values at a column inside (−1/2, 1/2)."""
+    xp, nodes = namespace(like), np.polynomial.chebyshev.chebpts1(degree + 1) / 2
     from_values = np.linalg.inv(np.vander(nodes, increasing=True))
-    values = jax.vmap(polynomial)(jnp.asarray(nodes, like.dtype))
-    return list(dot(jnp.asarray(from_values, like.dtype), values))
+    values = polynomial(xp.asarray(nodes[:, None], like.dtype))
+    return list(dot(xp.asarray(from_values, like.dtype), values))
 
 
 def _shift(coefficients: list[Array], by: Array) -> list[Array]:

@@ -10,6 +10,7 @@ from jaxpresmooth.core._presmoothers._missing import (
 )
 from jaxpresmooth.core._presmoothers._nadaraya_watson import event_sums, smooth_events
 from jaxpresmooth.core._presmoothers._point_masses import (
+    is_point_mass,
     outside_point_masses,
     presmooth_apart,
     usual_tie_limit,
@@ -45,6 +46,7 @@ __all__ = [
     "event_sums",
     "indicator",
     "ipw_events",
+    "is_point_mass",
     "local_linear_events",
     "logistic_events",
     "outside_point_masses",

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_probability, divide
+from jaxpresmooth._numerics import as_probability, divide, namespace
 from jaxpresmooth.core._causes import require_one_cause
 from jaxpresmooth.core._curves import cumulative_hazard_steps, with_cumulative_hazard
 from jaxpresmooth.core._kernels import (
@@ -48,18 +48,19 @@ def smooth_events(
     >>> smooth_events(sample, jnp.inf).event.tolist()
     [0.5, 0.5]
     """
+    xp = namespace(sample.time)
     if isinstance(bandwidth, Varying):
         return _smooth_each_sum(sample, bandwidth, as_kernel(kernel))
-    bandwidth = jnp.asarray(bandwidth, sample.time.dtype)
+    bandwidth = xp.asarray(bandwidth, sample.time.dtype)
     events, total = event_sums(sample, sample.time, bandwidth, as_kernel(kernel))
     smoothed = as_probability(divide(events, total, sample.event))
-    smoothed = jnp.where(jnp.isnan(bandwidth), jnp.nan, smoothed)
+    smoothed = xp.where(xp.isnan(bandwidth), xp.nan, smoothed)
     if sample.cause is not None:
         profile, masses = kernel_profile(as_kernel(kernel)), sample.weight * sample.event
         ours = window_sums(sample, masses * sample.cause, sample.time, bandwidth, profile)
-        shares = jnp.where(bandwidth <= 0, sample.cause, as_probability(divide(ours, events)))
+        shares = xp.where(bandwidth <= 0, sample.cause, as_probability(divide(ours, events)))
         sample = dataclasses.replace(sample, cause=shares)
-    return with_event(sample, jnp.where(bandwidth <= 0, sample.event, smoothed))
+    return with_event(sample, xp.where(bandwidth <= 0, sample.event, smoothed))
 
 
 def _smooth_each_sum(sample: Sample, varying: Varying, kernel: Kernel) -> Sample:

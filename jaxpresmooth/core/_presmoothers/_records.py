@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Literal
+from typing import Literal, get_args
 
 from jax import Array
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Reduced, stored_as
 from jaxpresmooth.core._estimands import HAZARD, Estimand
+from jaxpresmooth.core._lattice import Rounding
 from jaxpresmooth.core._presmoothers._missing import SubdensityName, dikta_events, ipw_events
 from jaxpresmooth.core._presmoothers._nadaraya_watson import smooth_events
 from jaxpresmooth.core._presmoothers._product import product_hazard
@@ -71,6 +72,13 @@ class Presmoother:
             raise ValueError(
                 f"presmoothing={self.name!r} is not supported for the {estimand.name}, "
                 "only for the hazard."
+            )
+
+    def check_rounding(self, rounding: Rounding) -> None:
+        """Refuse a life table where the hazard is not the classical one of presmoothed events."""
+        if check_option("rounding", rounding, get_args(Rounding)) != "none" and self.hazard:
+            raise ValueError(
+                f"rounding={rounding!r} is not supported with presmoothing={self.name!r}."
             )
 
     def __repr__(self) -> str:

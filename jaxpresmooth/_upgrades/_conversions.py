@@ -1,18 +1,26 @@
-"""Opening pickles of earlier formats."""
+"""From the fields and names of earlier formats to today's."""
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 import weakref
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
+
+import jax
+import numpy as np
 
 from jaxpresmooth._default import Automatic, auto
+from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import REBUILDERS, UPGRADES, Fields
+from jaxpresmooth._upgrades._default_1 import HazardModel
 from jaxpresmooth.analysis import (
     Bandwidth,
     Control,
+    Curve,
+    DefaultCurve,
     Feature,
     Fit,
     Fits,
@@ -21,9 +29,10 @@ from jaxpresmooth.analysis import (
     Sizer,
     Summaries,
     Summary,
+    host_jit,
     use_compilation_cache,
 )
-from jaxpresmooth.core import Subdensities, Varying
+from jaxpresmooth.core import Estimator, Sample, Subdensities, Varying
 from jaxpresmooth.core._internal import Status, as_estimand, as_presmoother
 
 # Format 1 named these by the module that defined them.
@@ -52,14 +61,26 @@ def _bandwidth(**fields: Any) -> Bandwidth:
     return bandwidth
 
 
-def _curve(fields: Fields) -> Fields:
-    return fields | _HELD_FOR_CURVE[fields["bandwidth"]]
+def _curve(**fields: Any) -> Curve:
+    held = _HELD_FOR_CURVE[fields["bandwidth"]]
+    curve = Curve(**fields, tie_limit=held["tie_limit"])
+    if not isinstance(held["model"], HazardModel):
+        return curve
+    estimator = dataclasses.replace(curve.estimator, _model=held["model"])
+    fitted = jax.tree.map(np.array, _stored_part(curve.sample, estimator))
+    return DefaultCurve(**fields, tie_limit=curve.tie_limit, fitted=fitted)
+
+
+@host_jit()
+def _stored_part(sample: Sample, estimator: Estimator) -> PyTree:
+    return cast(HazardModel, estimator._model).fit(estimator, sample).stored
 
 
 def _method(fields: Fields) -> Fields:
     return fields | {
         "estimand": as_estimand(fields["estimand"]),
         "presmoother": as_presmoother(fields["presmoother"]),
+        "rounding": "none",
     }
 
 
@@ -67,10 +88,10 @@ def _renamed(old: str, new: str) -> Callable[[Fields], Fields]:
     return lambda fields: {new if name == old else name: value for name, value in fields.items()}
 
 
-def install() -> None:
+def install_upgrades() -> None:
     """Register the conversions, and put each moved name back where old pickles look for it."""
     REBUILDERS["Bandwidth", 1] = _bandwidth
-    UPGRADES["Curve", 1] = _curve
+    REBUILDERS["Curve", 1] = _curve
     UPGRADES["Method", 1] = _method
     UPGRADES["Observations", 1] = _renamed("closeness", "kernel_weight")
     UPGRADES["Sample", 1] = _renamed("_closeness", "_kernel_weight")

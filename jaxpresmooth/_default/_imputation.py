@@ -1,0 +1,67 @@
+"""Unknown events and causes, for the default: each counts as its probability."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxpresmooth._numerics import namespace
+from jaxpresmooth.core import Estimator, Sample, smooth_events
+from jaxpresmooth.core._internal import (
+    CLASSICAL,
+    as_kernel,
+    of_distribution,
+    pool_ties,
+    presmoother_of,
+    rule_of_thumb_presmoothing,
+    squared_weight,
+    uncut,
+)
+
+# No row stands in for more than the inverse of this many.
+_LEAST_KNOWN = 0.05
+
+
+def imputed(estimator: Estimator, sample: Sample) -> tuple[Sample, tuple[Array, Array] | None]:
+    """The sample with nothing unknown, and the `imputation` of its `Counts`."""
+    if not presmoother_of(estimator).imputes and estimator.cause_bandwidth is None:
+        return sample, None
+    # The kernel sums need JAX, even for a sample of NumPy arrays.
+    with jax.disable_jit(False):
+        found = _impute(dataclasses.replace(of_distribution(estimator), _model=None), sample)
+    event, cause, variances = jax.tree.map(namespace(sample.time).asarray, found)
+    return dataclasses.replace(sample, event=event, cause=cause), variances
+
+
+@jax.jit
+def _impute(
+    estimator: Estimator, sample: Sample
+) -> tuple[Array, Array | None, tuple[Array, Array]]:
+    net, is_unknown = uncut(sample), jnp.isnan(sample.event)
+    filled = dataclasses.replace(estimator, presmoother=CLASSICAL.name).presmooth(net)
+    event, cause = filled.event, filled.cause
+    whether = which = jnp.zeros_like(event)
+    if presmoother_of(estimator).imputes:
+        smooth = estimator.presmooth(net)
+        event, cause = jax.tree.map(
+            functools.partial(jnp.where, is_unknown), (smooth.event, smooth.cause), (event, cause)
+        )
+        whether = _added_variance(net, event, is_unknown)
+    if sample.cause is not None and cause is not None:
+        events = dataclasses.replace(net, weight=net.weight * event)
+        is_shared = is_unknown | jnp.isnan(sample.cause)
+        which = event * _added_variance(events, cause, is_shared)
+    squares = squared_weight(sample)
+    return event, cause, (pool_ties(sample, squares * whether), pool_ties(sample, squares * which))
+
+
+def _added_variance(sample: Sample, chance: Array, is_unknown: Array) -> Array:
+    """p(1 − p)/π for each unknown row, where π is the share of the rows nearby that are known."""
+    known = dataclasses.replace(sample, event=(~is_unknown).astype(chance.dtype), cause=None)
+    bandwidth = rule_of_thumb_presmoothing(sample, as_kernel("biweight"))
+    share = jnp.maximum(smooth_events(known, bandwidth).event, _LEAST_KNOWN)
+    return jnp.where(is_unknown, chance * (1 - chance) / share, 0)

@@ -1,0 +1,92 @@
+"""The default hazard and density, with limits from the model's posterior."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Self
+
+from jax import Array
+
+from jaxpresmooth._default._bands import smooth_critical
+from jaxpresmooth._default._fitted import Fitted
+from jaxpresmooth._default._posterior import Posterior, cumulative_hazard_at, fit_posterior
+from jaxpresmooth._numerics import cubic, namespace, normal_tail, root
+from jaxpresmooth.core import Sample
+from jaxpresmooth.core._internal import as_kernel
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SmoothFit(Fitted):
+    """`stored` is the posterior of an earlier fit, which then stands."""
+
+    stored: Posterior | None = None
+
+    @functools.cached_property
+    def posterior(self) -> Posterior:
+        """The average over all priors."""
+        if self.stored is not None:
+            return self.stored
+        known, rounding = self._imputed[0], self.estimator.rounding
+        return fit_posterior(known, self.counts, rounding, self.quantiles, with_rough=True)
+
+    @property
+    def equivalent_bandwidth(self) -> Array:
+        """That of the kernel estimate with as many degrees of freedom in the bulk of the data."""
+        resolution = self.posterior.resolution
+        return as_kernel(self.estimator.kernel)(0 * resolution) * resolution
+
+    def __call__(self, at: Array) -> Array:
+        """The estimate, which is 0 outside follow-up."""
+        is_positive = self._is_inside(at) & self.posterior.has_events
+        return namespace(at).where(is_positive | namespace(at).isnan(at), self._curve(at), 0)
+
+    def standard_error(self, at: Array) -> Array:
+        """The posterior's standard deviation, to first order."""
+        return self(at) * self._log_deviation(at)
+
+    def band_critical(self, at: Array, level: Array) -> Array:
+        """From the length of the posterior's path through these times."""
+        xp, posterior = namespace(at), self._narrowed.posterior
+        return smooth_critical(
+            xp.interp(xp.sort(at.ravel()), posterior.nodes, posterior.arc), level
+        )
+
+    def _is_inside(self, at: Array) -> Array:
+        return (at >= self.posterior.edges[0]) & (at <= self.posterior.edges[-1])
+
+    def _curve(self, at: Array) -> Array:
+        xp, posterior = namespace(at), self.posterior
+        at = xp.clip(at, posterior.edges[0], posterior.edges[-1])
+        hazard = xp.exp(cubic(at, posterior.nodes, posterior.log_hazard))
+        if self.estimand.is_hazard:
+            return hazard
+        return hazard * posterior.reaches_start * xp.exp(-cumulative_hazard_at(posterior, at))
+
+    def _log_deviation(self, at: Array) -> Array:
+        xp, posterior = namespace(at), self.posterior
+        variance = xp.interp(at, posterior.nodes, posterior.variance)
+        if not self.estimand.is_hazard:
+            # λ and Λ rise together, so leaving out their covariance errs on the wide side.
+            variance += xp.interp(at, posterior.edges, posterior.cumulative_variance)
+        return root(variance)
+
+    def centre(self, at: Array) -> Array:
+        """The estimate itself."""
+        return self(at)
+
+    def limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
+        """Symmetric in the logarithm; without events, Poisson's for a count of 0."""
+        xp, posterior = namespace(at), self.posterior
+        factor = xp.exp(critical * self._log_deviation(at))
+        upper = self._curve(at) * xp.where(
+            posterior.has_events, factor, -xp.log(normal_tail(critical))
+        )
+        # After the last time the curve could be anything.
+        outside = xp.where(at < posterior.edges[0], 0, xp.full_like(upper, xp.inf))
+        # Before the first event and after the last, the curve could be 0.
+        support = xp.interp(at, posterior.nodes, posterior.support)
+        return support * self(at) / factor, xp.where(self._is_inside(at), upper, outside)
+
+    def _refitted(self, sample: Sample) -> Self:
+        return dataclasses.replace(self, sample=sample, stored=None)

@@ -1,0 +1,184 @@
+"""Times that are whole periods, read as a life table.
+
+Of r at risk in a period, d have an event in it, so the hazard there is −log(1 − d/r) per period.
+Those who are censored in a period count for all of it if times are rounded up, as in Kaplan-Meier,
+and otherwise for half of it.
+"""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, get_args
+
+from jax import Array
+
+from jaxpresmooth._numerics import (
+    cummax,
+    cummin_from_end,
+    divide,
+    epsilon,
+    map_over,
+    namespace,
+    previous,
+    stop_gradient,
+    when,
+)
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import stored
+from jaxpresmooth.core._cancelling import without_cuts
+from jaxpresmooth.core._sample import Sample, squared_weight, tie_totals, weighted_range
+
+Rounding = Literal["auto", "none", "up", "down", "nearest"]
+# The share of a period that lies after the time that stands for it.
+SHARE_AFTER: dict[Rounding, float] = {"up": 0.0, "nearest": 0.5, "down": 1.0}
+
+# Gaps may be this far from whole periods, as calendar months in days are, if there are so many
+# that chance cannot explain it.
+_LOOSE, _GAPS_FOR_LOOSE = 0.125, 12
+# A rounding that was asked for need not show its period as a gap, only a multiple up to this.
+_MOST_PERIODS_IN_LEAST_GAP = 12
+
+
+@stored
+class Lattice(NamedTuple):
+    """The periods that times stand for."""
+
+    period: Array  # 0 if the times are exact
+    share_after: Array  # as in SHARE_AFTER
+
+
+class Periods(NamedTuple):
+    """A sample as a life table. For exact times, each period is the time itself."""
+
+    lattice: Lattice
+    exit_end: Array  # the end of the period in which each row leaves
+    entry_end: Array | None  # the start of the first one in which it is at risk
+    unexposed: Array  # weight × time that it is not at risk in its last period
+    counted: Array  # 1 if its events count towards the hazard, and otherwise 0
+
+
+def as_periods(sample: Sample, rounding: Rounding) -> Periods:
+    """Find the lattice, if any, and each row's periods on it. All events must be known."""
+    check_option("rounding", rounding, get_args(Rounding))
+    xp, net = namespace(sample.time), without_cuts(sample)[0]
+    zeros = xp.zeros_like(sample.time)
+    # Events at time 0 are an atom of the distribution, and no hazard.
+    after_zero = (sample.time > 0).astype(zeros.dtype)
+    exact = Periods(Lattice(zeros[0], zeros[0]), sample.time, sample.entry, zeros, after_zero)
+    if rounding == "none":
+        return exact
+    period = lattice_period(net, rounding)
+    return when(period > 0, lambda: _life_table(sample, net, period, rounding), exact)
+
+
+def _gaps(net: Sample) -> Array:
+    """At the first row of each distinct time, the distance from the one before; otherwise 0."""
+    xp, is_present = namespace(net.time), net.weight != 0
+    before = previous(cummax(xp.where(is_present, net.time, -xp.inf)), -xp.inf)
+    return xp.where(is_present & (before > -xp.inf), net.time - before, 0)
+
+
+def lattice_period(net: Sample, rounding: Rounding) -> Array:
+    """The period of which all gaps are multiples, in a sample without cuts; 0 if there is none."""
+    xp, gaps, is_asked_for = namespace(net.time), _gaps(net), rounding != "auto"
+    count, last = xp.sum(gaps > 0), weighted_range(net, net.time)[1]
+    least = xp.min(xp.where(gaps > 0, gaps, xp.where(last > 0, last, 1)))
+    is_single = (gaps > 0) & (gaps < 1.25 * least)
+    shortest = divide(xp.sum(gaps, where=is_single), xp.sum(is_single, dtype=gaps.dtype), least)
+    rounding_error = 8 * epsilon(gaps) * last / shortest
+    tolerance = xp.where(count >= _GAPS_FOR_LOOSE, _LOOSE, xp.maximum(1e-6, rounding_error))
+
+    def period_if(parts: Array) -> Array:
+        periods = gaps * (parts / shortest)
+        whole = xp.round(periods)
+        fits = xp.max(xp.abs(periods - whole)) < tolerance
+        return xp.where(fits, divide(xp.sum(gaps), xp.sum(whole), shortest), 0)
+
+    most = _MOST_PERIODS_IN_LEAST_GAP if is_asked_for else 1
+    period = xp.max(map_over(period_if, xp.arange(1, most + 1, dtype=gaps.dtype)))
+    # Any two times lie on a lattice, and so do any floating-point numbers, finely enough.
+    is_evident = (count >= 2) | is_asked_for
+    return stop_gradient(xp.where(is_evident & (rounding_error < _LOOSE), period, 0))
+
+
+def _share_after(net: Sample, period: Array, rounding: Rounding) -> Array:
+    """For "auto": up, unless there are events at 0, or the times are the periods' midpoints."""
+    xp = namespace(net.time)
+    if rounding != "auto":
+        return xp.full_like(period, SHARE_AFTER[rounding])
+    increments, periods = divide(net.weight * net.event, net.at_risk), net.time / period
+    at_zero, at_one = (xp.sum(increments, where=xp.abs(periods - k) < _LOOSE) for k in (0, 1))
+    is_midpoint = xp.abs(weighted_range(net, periods)[0] - 0.5) < _LOOSE
+    # To the nearest, the period at 0 is half as long as the next. The line is drawn between.
+    is_nearest = xp.where(at_zero > 0, at_zero < 0.72 * at_one, is_midpoint)
+    share = xp.where(is_nearest, 0.5, xp.where(at_zero > 0, 1.0, 0.0))
+    return stop_gradient(share.astype(period.dtype))
+
+
+def _periods_passed(net: Sample, period: Array, at: Array, rows_passed: Array) -> Array:
+    """How many periods after the first time each point is, in whole ones.
+
+    They are counted from one time to the next, so that uneven periods cannot drift.
+    """
+    xp, is_present = namespace(net.time), net.weight != 0
+    number = xp.cumsum(xp.round(_gaps(net) / period))
+    next_time, next_number = (
+        xp.append(cummin_from_end(xp.where(is_present, x, xp.inf)), xp.inf)[rows_passed]
+        for x in (net.time, number)
+    )
+    is_last = xp.isinf(next_time)
+    back = xp.ceil((xp.where(is_last, at, next_time) - at) / period - 2 * _LOOSE)
+    return stop_gradient(xp.where(is_last, number[-1], next_number - xp.maximum(back, 1)))
+
+
+def _life_table(sample: Sample, net: Sample, period: Array, rounding: Rounding) -> Periods:
+    xp, share_after = namespace(sample.time), _share_after(net, period, rounding)
+    first, last = weighted_range(net, net.time)
+
+    def end_of_period(at: Array) -> Array:
+        rows_passed = xp.searchsorted(net.time, at, side="right")
+        number = _periods_passed(net, period, at, rows_passed)
+        return xp.maximum(first + period * (number + share_after), 0)
+
+    exit_end = end_of_period(sample.time)
+    entry_end = None
+    if sample.entry is not None:
+        entry_end = xp.where(sample.entry > 0, end_of_period(sample.entry), 0)
+    length = xp.minimum(period, exit_end)
+    censored = net.weight * (1 - net.event)
+    censored_short = xp.where(share_after > 0, censored / 2, 0)
+    lost = censored_short + net.weight * net.event * (1 - _share_lived(net, censored_short))
+    # Unless times are rounded up, follow-up may end anywhere in the last period.
+    is_last = net.time == last
+    is_unknown = is_last & (xp.sum(censored_short, where=is_last) > 0) & (last > first)
+    counted = (~is_unknown & (length > 0)).astype(period.dtype)
+    unexposed = length * xp.where(is_unknown, net.weight, lost)
+    return Periods(Lattice(period, share_after), exit_end, entry_end, unexposed, counted)
+
+
+def _share_lived(net: Sample, censored_short: Array) -> Array:
+    """The mean share of a period before an event in it, at that period's own constant hazard."""
+    xp = namespace(net.time)
+    events = tie_totals(net, net.weight * net.event)
+    # One more subject keeps the hazard finite where all have an event.
+    subject = divide(tie_totals(net, squared_weight(net) * net.event), events)
+    chance = divide(events, net.at_risk - tie_totals(net, censored_short) + subject)
+    is_small = chance < 0.02  # where the difference below would be mostly rounding
+    safe = xp.where(is_small, 0.5, xp.minimum(chance, 1 - 4 * epsilon(chance)))
+    return xp.where(is_small, 0.5 - chance / 12, 1 - 1 / safe - 1 / xp.log1p(-safe))
+
+
+def period_hazard_jumps(sample: Sample, periods: Periods) -> Array:
+    """Each row's share of the integral of the hazard over its period."""
+    length = namespace(sample.time).minimum(periods.lattice.period, periods.exit_end)
+    at_risk = sample.at_risk - divide(tie_totals(sample, periods.unexposed), length)
+    return divide(sample.weight * sample.event * periods.counted, at_risk * periods.counted)
+
+
+def table_ends(sample: Sample, periods: Periods) -> tuple[Array, Array, Array]:
+    """Where the first period starts, where the last that counts ends, and where the last ends."""
+    xp, last = namespace(sample.time), weighted_range(sample, periods.exit_end)[1]
+    start = xp.zeros_like(last)
+    if periods.entry_end is not None:
+        start = weighted_range(sample, periods.entry_end)[0]
+    is_left_out = xp.any((periods.exit_end == last) & (periods.counted == 0))
+    return start, xp.where(is_left_out, last - periods.lattice.period, last), last

@@ -1,0 +1,115 @@
+"""Whether a smoothed curve is further from the data than chance explains."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxpresmooth._default import StepFit, event_weight, imputed
+from jaxpresmooth._numerics import cummax, divide, epsilon, from_zero, namespace, root, segment_sum
+from jaxpresmooth.core import Estimator, Sample
+from jaxpresmooth.core._internal import (
+    Periods,
+    as_periods,
+    estimand_of,
+    look_up,
+    of_cause,
+    product_limit,
+    table_ends,
+)
+
+# In standard errors: for a step curve, and for a stretch beyond what the largest of so many would
+# reach anyway. On the papers' models, each check then fires in under 2% of samples.
+_STEP_CRITICAL, _STRETCH_MARGIN = 3.0, 0.7
+# Events are compared on stretches of 1, 2, 4, ... cells, starting at every cell.
+_CELLS = 128
+# Large samples reveal any kernel's bias, however small. Under this share of the events it passes.
+_LEAST_GAP = 0.05
+
+
+class Departure(NamedTuple):
+    """Where a curve is furthest off, if it is off at all, with its value and the data's."""
+
+    is_found: Array
+    start: Array
+    stop: Array
+    estimate: Array
+    classical: Array
+
+
+def step_departure(estimator: Estimator, sample: Sample, at: Array, estimate: Array) -> Departure:
+    """The largest gap, of those that put a step curve outside the classical one's wide limits."""
+    xp, fit = namespace(at), StepFit(estimator, sample, (0.2, 0.8))
+    lower, upper = fit.limits(at, xp.asarray(_STEP_CRITICAL, at.dtype))
+    classical, slack = fit.centre(at), epsilon(at) ** 0.5
+    is_outside = (estimate < lower - slack) | (estimate > upper + slack)
+    worst = xp.argmax(xp.where(is_outside, xp.abs(estimate - classical), 0))
+    return Departure(xp.any(is_outside), at[worst], at[worst], estimate[worst], classical[worst])
+
+
+def rate_departure(estimator: Estimator, sample: Sample, edges: Array, rate: Array) -> Departure:
+    """The stretch whose events are furthest from those that a density or hazard expects.
+
+    `rate` is the curve between each two edges, whose number divides into the cells. The values are
+    the expected and the observed events.
+    """
+    xp, fit = namespace(edges), StepFit(estimator, sample, (0.2, 0.8))
+    counts, known = fit.counts, of_cause(imputed(estimator, sample)[0])
+    masses = rate * xp.diff(edges)
+    periods = as_periods(known, estimator.rounding)
+    if not estimand_of(estimator).is_hazard:
+        masses = divide(masses, _survival(counts.sample, periods, (edges[1:] + edges[:-1]) / 2))
+    exits = periods.exit_end - divide(periods.unexposed, sample.weight)
+    ends = _cell_ends(edges, xp.where(counts.sample.weight > 0, periods.exit_end, 0))
+    total = functools.partial(xp.interp, xp=edges, fp=from_zero(masses))
+    expected = _capped_totals(total(exits), sample.weight, total(ends))
+    if periods.entry_end is not None:
+        expected -= _capped_totals(total(periods.entry_end), sample.weight, total(ends))
+    passed = xp.searchsorted(periods.exit_end, ends, side="right")
+    observed = from_zero(counts.events * periods.counted)[passed]
+
+    lengths = 2 ** np.arange(_CELLS.bit_length())
+    first = np.concatenate([np.arange(_CELLS + 1 - length) for length in lengths])
+    last = first + np.repeat(lengths, _CELLS + 1 - lengths)
+    expected, observed = (x[last] - x[first] for x in (expected, observed))
+    z = _poisson_deviate(observed / event_weight(counts), expected / event_weight(counts))
+    z -= xp.sqrt(2 + 2 * xp.log(_CELLS / (last - first)))
+    z = xp.where(xp.abs(observed - expected) > _LEAST_GAP * expected, z, 0)
+    worst = xp.argmax(z)
+    span = ends[first][worst], ends[last][worst]
+    return Departure(z[worst] > _STRETCH_MARGIN, *span, expected[worst], observed[worst])
+
+
+def _survival(sample: Sample, periods: Periods, at: Array) -> Array:
+    """Kaplan-Meier's, falling evenly through each period."""
+    xp, steps = namespace(at), product_limit(sample)
+    start = table_ends(sample, periods)[0]
+    gradual = xp.interp(at, xp.append(start, periods.exit_end), xp.append(1, steps))
+    return xp.where(periods.lattice.period > 0, gradual, look_up(sample, steps, at, 1.0))
+
+
+def _cell_ends(edges: Array, times: Array) -> Array:
+    """Even cells, each cut back to the last exit in it, so that none splits a rounded period."""
+    xp, even = namespace(edges), edges[:: (len(edges) - 1) // _CELLS]
+    exits = xp.append(even[0], xp.maximum(cummax(times), even[0]))
+    return exits[xp.searchsorted(exits, even * (1 + 16 * epsilon(even)), side="right") - 1]
+
+
+def _capped_totals(values: Array, weight: Array, caps: Array) -> Array:
+    """Σ weight·min(value, cap), for each of some ascending caps."""
+    xp, size = namespace(values), len(caps)
+    cell = xp.searchsorted(caps, values)
+    above = xp.sum(weight) - xp.cumsum(segment_sum(weight, cell, size))
+    return xp.cumsum(segment_sum(weight * values, cell, size)) + above * caps
+
+
+def _poisson_deviate(observed: Array, expected: Array) -> Array:
+    """The size of the deviance residual, after half an event is given the benefit of the doubt."""
+    xp, expected = namespace(observed), namespace(observed).maximum(expected, 0.5)
+    count = expected + xp.sign(observed - expected) * xp.maximum(
+        xp.abs(observed - expected) - 0.5, 0
+    )
+    return root(2 * (count * xp.log(xp.maximum(count, 0.5) / expected) - count + expected))
