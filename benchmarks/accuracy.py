@@ -2,9 +2,10 @@
 
 Usage: python benchmarks/accuracy.py [--keep folder] [--only-peers]
 
-The error is integrated between the true 20% and 80% quantiles of the observed time. Each ratio is
-the other's MISE over ours on the same samples. Peers are slow, so they take only the first samples;
-`--keep` stores their curves for a later run.
+The error is integrated between the true 20% and 80% quantiles of the observed time, and again over
+the whole follow-up, from the 2% to the 98% quantile. Each ratio is the other's MISE over ours on
+the same samples. Peers are slow, so they take only the first samples, at n = 150; `--keep` stores
+their curves for a later run.
 """
 
 import argparse
@@ -24,7 +25,8 @@ from jaxpresmooth import bandwidths, core, simulate
 
 REPLICATES = {150: 400, 50: 200, 1000: 200}
 # For survPresmooth's hazard, for the other hazards, and for survPresmooth's density.
-PEER_REPLICATES = {150: (150, 40, 25), 50: (40, 20, 8), 1000: (12, 6, 4)}
+PEER_REPLICATES = (150, 40, 25)
+STRETCHES, POINTS = {"the middle": (0.2, 0.8), "the whole follow-up": (0.02, 0.98)}, 61
 CURVES = {"survival": "S", "cumulative_hazard": "Λ", "hazard": "λ", "density": "f"}
 
 
@@ -46,10 +48,11 @@ def model_sets(n: int) -> dict[str, dict[str, simulate.Model]]:
 
 
 def draw(model: simulate.Model, n: int) -> Drawn:
-    """The samples that `in_parallel` draws, and the points."""
+    """The samples that `in_parallel` draws, and the points of each stretch in turn."""
     sample, _ = draw_samples(model, n, REPLICATES[n])
-    at = jnp.linspace(*model.observed.quantile(jnp.array([0.2, 0.8])), 61)
-    return Drawn(sample.time, sample.event, np.array(at), model)
+    ends = [model.observed.quantile(jnp.array(shares)) for shares in STRETCHES.values()]
+    at = np.concatenate([np.linspace(*pair, POINTS) for pair in ends])
+    return Drawn(sample.time, sample.event, at, model)
 
 
 @jax.jit
@@ -74,7 +77,7 @@ def their_curves(name: str, n: int, drawn: Drawn, folder: pathlib.Path | None) -
     curves = {}
     for estimand, peers in PEERS.items():
         for peer, call in peers.items():
-            count = PEER_REPLICATES[n][2 if estimand == "density" else peer != "survPresmooth"]
+            count = PEER_REPLICATES[2 if estimand == "density" else peer != "survPresmooth"]
             path = folder and folder / f"{name} {n} {estimand} {peer} {count}.npy"
             if path and path.exists():
                 curves[estimand, peer] = np.load(path)
@@ -86,12 +89,13 @@ def their_curves(name: str, n: int, drawn: Drawn, folder: pathlib.Path | None) -
     return curves
 
 
-def ratios(drawn: Drawn, curves: dict) -> dict[tuple[str, str], simulate.Estimate]:
+def ratios(drawn: Drawn, curves: dict, stretch: int) -> dict[tuple[str, str], simulate.Estimate]:
     """Each other estimator's MISE over ours."""
 
     def errors(estimand: str, method: str) -> np.ndarray:
         truth = np.asarray(getattr(drawn.model.lifetime, estimand)(drawn.at))
-        return np.mean((curves[estimand, method] - truth) ** 2, axis=1)
+        squares = (curves[estimand, method] - truth) ** 2
+        return squares.reshape(len(squares), -1, POINTS)[:, stretch].mean(axis=1)
 
     found = {}
     for estimand, method in curves:
@@ -102,7 +106,9 @@ def ratios(drawn: Drawn, curves: dict) -> dict[tuple[str, str], simulate.Estimat
     return found
 
 
-def report(n: int, table: dict[str, dict[tuple[str, str], simulate.Estimate]]) -> None:
+def report(
+    n: int, stretch: str, table: dict[str, dict[tuple[str, str], simulate.Estimate]]
+) -> None:
     """A row for each model, and the geometric means with their Monte Carlo errors."""
     seen = dict.fromkeys(key for row in table.values() for key in row)
     columns = sorted(seen, key=lambda key: list(CURVES).index(key[0]))
@@ -125,21 +131,23 @@ def report(n: int, table: dict[str, dict[tuple[str, str], simulate.Estimate]]) -
         rows += [[name, *(cell(table[name].get(key)) for key in columns)] for name in models]
         rows.append([f"**{title}**", *(mean(models, key) for key in columns)])
     header = ["Model", *(f"{CURVES[estimand]}: {method}" for estimand, method in columns)]
-    print_table(f"n = {n}; {platform_text()}", header, rows)
+    print_table(f"n = {n}, {stretch}; {platform_text()}", header, rows)
 
 
 def main(keep: pathlib.Path | None, only_peers: bool) -> None:
-    """Print a table for each size."""
+    """Print a table for each size and stretch."""
     for n, replicates in REPLICATES.items():
-        table = {}
+        tables: dict[str, dict] = {stretch: {} for stretch in STRETCHES}
         for name, model in (pair for models in model_sets(n).values() for pair in models.items()):
             drawn = draw(model, n)
-            theirs = their_curves(name, n, drawn, keep)
+            theirs = their_curves(name, n, drawn, keep) if n == 150 else {}
             if not only_peers:
                 ours = in_parallel(our_curves, model, n, replicates, drawn.at)
-                table[name] = ratios(drawn, ours | theirs)
-        if table:
-            report(n, table)
+                for stretch, table in enumerate(tables.values()):
+                    table[name] = ratios(drawn, ours | theirs, stretch)
+        for title, table in tables.items():
+            if table:
+                report(n, title, table)
 
 
 if __name__ == "__main__":

@@ -47,14 +47,17 @@ def intervals(selector: str, _: jax.Array, sample: core.Sample, at: jax.Array) -
 
 
 def bands(selector: str, key: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
-    """Our bands, and Greenwood's or Aalen's pointwise limits."""
-    return {
-        estimand: (
-            inference.band(key, selected(sample, estimand, selector), sample, at, resamples=200),
-            inference.interval(core.Estimator(estimand, presmoother="none"), sample, at),
+    """Our bands; and Greenwood's or Aalen's pointwise limits, or else our own."""
+    found = {}
+    for estimand in (*STEPS, "hazard") if selector == "auto" else STEPS:
+        ours = plain = selected(sample, estimand, selector)
+        if estimand in STEPS:
+            plain = core.Estimator(estimand, presmoother="none")
+        found[estimand] = (
+            inference.band(key, ours, sample, at, resamples=200),
+            inference.interval(plain, sample, at),
         )
-        for estimand in STEPS
-    }
+    return found
 
 
 def cell(limits: tuple, truth: np.ndarray, is_band: bool) -> str:

@@ -18,11 +18,14 @@ from jaxpresmooth import core, inference
 REPLICATES = 1000
 
 
-@functools.partial(jax.jit, static_argnames=("n", "smoother"))
-def findings(keys: jax.Array, n: int, censored: float, bump: float, smoother: str) -> jax.Array:
+@functools.partial(jax.jit, static_argnames=("n", "smoother", "rounded"))
+def findings(
+    keys: jax.Array, n: int, censored: float, bump: float, smoother: str, rounded: bool = False
+) -> jax.Array:
     """Whether each map has any colour, and whether it has both flanks of the bump.
 
     The hazard is 1, plus a normal bump of this height at 0.7, with a standard deviation of 0.1.
+    Rounded times are rounded up to eighths, and the map is not told so.
     """
     grid = jnp.linspace(0, 30, 6001)
     cumulative = grid + bump * 0.1 * jnp.sqrt(2 * jnp.pi) * jax.scipy.stats.norm.cdf(grid, 0.7, 0.1)
@@ -30,6 +33,8 @@ def findings(keys: jax.Array, n: int, censored: float, bump: float, smoother: st
     def one(key: jax.Array) -> jax.Array:
         life, censoring = jax.random.exponential(key, (2, n))
         life, censoring = jnp.interp(life, cumulative, grid), censoring * (1 - censored) / censored
+        if rounded:
+            life, censoring = jnp.ceil(8 * life) / 8, jnp.ceil(8 * censoring) / 8
         sample = core.make_sample(jnp.minimum(life, censoring), life <= censoring)
         found = inference.sizer(sample, smoother=smoother, threshold="map")
         rises = (found.sign == 1) & (jnp.abs(found.times - 0.55) < 0.15)
@@ -49,13 +54,14 @@ def level() -> None:
                 for height in (0.0, 2.0)
             )
             paper = np.mean(findings(keys[:200], n, censored, 0.0, "kernel"), axis=0)
-            rows.append(
-                [n, f"{censored:.0%}", *(f"{share:.1%}" for share in (flat[0], paper[0], *bump))]
-            )
+            rounded = np.mean(findings(keys, n, censored, 0.0, "local_linear", True), axis=0)
+            shares = flat[0], rounded[0], paper[0], *bump
+            rows.append([n, f"{censored:.0%}", *(f"{share:.1%}" for share in shares)])
     header = [
         "n",
         "Censored",
         "Flat: any colour",
+        "The same, rounded times",
         "The same, kernel slopes",
         "Bump: any colour",
         "Bump: both flanks",

@@ -16,7 +16,7 @@ def main(path: str = "overview.png") -> None:
     data = jps.datasets.alloauto()
     data["Transplant"] = np.where(data["type"] == 1, "Allogeneic", "Autologous")
     survival = jps.presmooth("time", "delta", data, by="Transplant")
-    hazard = jps.presmooth("time", "delta", data, by="Transplant", estimand="hazard", at=[0, 36])
+    hazard = jps.presmooth("time", "delta", data, by="Transplant", estimand="hazard", at=[0, 30])
     print(survival, hazard, sep="\n\n")
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")

@@ -10,14 +10,7 @@ from jaxpresmooth._default._average import Average, posterior_average
 from jaxpresmooth._default._counts import Counts
 from jaxpresmooth._default._exposure import Exposure, Quantiles, exposure
 from jaxpresmooth._default._laplace import expected_events
-from jaxpresmooth._numerics import (
-    as_probability,
-    cumsum_from_end,
-    divide,
-    from_zero,
-    namespace,
-    segment_sum,
-)
+from jaxpresmooth._numerics import as_probability, divide, from_zero, namespace, segment_sum
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import (
@@ -45,7 +38,7 @@ class Posterior(NamedTuple):
     log_hazard: Array  # without events, that which one event would give
     variance: Array
     arc: Array  # as in `Average`
-    support: Array  # from 0 outside the events to 1 within the second and last but one
+    support: Array  # from 0 outside the events to 1 from the third to the last but two
     edges: Array  # the hazard is 0 outside them
     cumulative: Array
     cumulative_variance: Array
@@ -78,9 +71,7 @@ def fit_posterior(
         log_hazard=log_hazard,
         variance=found.variance,
         arc=found.arc,
-        support=as_probability(
-            xp.minimum(xp.cumsum(data.events), cumsum_from_end(data.events)) / 2
-        ),
+        support=_ramp(data.nodes, data.events) * _ramp(-data.nodes[::-1], data.events[::-1])[::-1],
         edges=edges,
         cumulative=from_zero(increments),
         cumulative_variance=from_zero(variances),
@@ -90,6 +81,15 @@ def fit_posterior(
         has_events=has_events,
         has_converged=~has_events | (found.last_step < _CONVERGED),
     )
+
+
+def _ramp(nodes: Array, events: Array) -> Array:
+    """A smooth step from 0 at the first event to 1 at the third."""
+    xp = namespace(nodes)
+    crossings = xp.searchsorted(xp.cumsum(events), xp.asarray([0.5, 2.5], events.dtype))
+    first, third = nodes[xp.minimum(crossings, len(nodes) - 1)]
+    share = as_probability(xp.where(nodes >= third, 1, divide(nodes - first, third - first)))
+    return share**2 * (3 - 2 * share)
 
 
 def _edges(sample: Sample, periods: Periods, nodes: Array) -> Array:
