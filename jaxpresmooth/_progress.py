@@ -1,21 +1,23 @@
-"""Progress bars, for people who are watching."""
+"""Progress bars and notices, for people who are watching."""
 
 from __future__ import annotations
 
 import contextlib
 import contextvars
 import sys
+import threading
 from collections.abc import Collection, Iterator
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _QUIET_SECONDS = 2.0
-_SHOWN = contextvars.ContextVar("progress", default=False)
+_SHOWN = contextvars.ContextVar[bool | None]("progress", default=None)
+_HAS_NOTICE = contextvars.ContextVar("notice", default=False)
 
 
 @contextlib.contextmanager
 def showing_progress(show: bool) -> Iterator[None]:
-    """Turn bars on or off for the loops inside. Elsewhere they are off."""
+    """Turn bars and notices on or off inside. Elsewhere bars are off, and notices on."""
     token = _SHOWN.set(show)
     try:
         yield
@@ -35,6 +37,29 @@ def progress(items: Collection[_Item], label: str, *, show: bool | None = None) 
         yield from bar
 
 
+@contextlib.contextmanager
+def notice(text: str) -> Iterator[None]:
+    """Once the work inside has taken a while, say what it is, on a terminal or in a notebook."""
+    if _SHOWN.get() is False or _HAS_NOTICE.get() or not _is_watched():
+        yield
+        return
+    from tqdm import tqdm
+
+    with contextlib.ExitStack() as shown:
+        timer = threading.Timer(
+            _QUIET_SECONDS,
+            lambda: shown.enter_context(tqdm(desc=text, bar_format="{desc}", leave=False)),
+        )
+        token = _HAS_NOTICE.set(True)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+            _HAS_NOTICE.reset(token)
+
+
 def _is_watched() -> bool:
     in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
-    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+    return in_notebook or getattr(sys.stderr, "isatty", lambda: False)()

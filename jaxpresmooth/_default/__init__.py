@@ -3,10 +3,10 @@
 from jaxpresmooth._default._auto import (
     Automatic,
     Default,
-    Remembered,
     auto,
     fit_default,
     fit_default_steps,
+    remembering,
     with_rules_of_thumb,
     without_model,
 )
@@ -24,7 +24,6 @@ __all__ = [
     "Limited",
     "Posterior",
     "Quantiles",
-    "Remembered",
     "SmoothFit",
     "StepFit",
     "auto",
@@ -33,6 +32,7 @@ __all__ = [
     "fit_default",
     "fit_default_steps",
     "imputed",
+    "remembering",
     "since_last_entry",
     "squared_weights",
     "with_rules_of_thumb",

@@ -14,10 +14,11 @@ from jaxpresmooth._default._exposure import Quantiles
 from jaxpresmooth._default._fitted import Fitted
 from jaxpresmooth._default._smooth_fit import SmoothFit
 from jaxpresmooth._default._step_fit import StepFit
-from jaxpresmooth._numerics import namespace
+from jaxpresmooth._numerics import PyTree, namespace
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Estimator, Sample, Subdensities
 from jaxpresmooth.core._internal import (
+    DISTRIBUTION,
     Estimand,
     EstimandName,
     KernelLike,
@@ -69,6 +70,17 @@ class Remembered(Default):
     def fit(self, estimator: Estimator, sample: Sample) -> StepFit | SmoothFit:
         """The fit that was made before."""
         return self.fits[estimand_of(estimator)]
+
+
+def remembering(estimator: Estimator, sample: Sample, stored: PyTree) -> Estimator:
+    """The default estimator for this one sample, with what was stored of its fit."""
+    estimand, method = estimand_of(estimator), cast(Default, estimator._model)
+    own = dataclasses.replace(method.fit(estimator, sample), stored=stored)
+    of_f = method.fit(of_distribution(estimator), sample)
+    if estimand.is_probability:
+        of_f = dataclasses.replace(of_f, stored=stored)
+    fits = {DISTRIBUTION: of_f, estimand: own}
+    return dataclasses.replace(estimator, _model=Remembered(method.quantiles, fits))
 
 
 def fit_default(estimator: Estimator, sample: Sample) -> StepFit | SmoothFit | None:

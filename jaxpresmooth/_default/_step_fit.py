@@ -14,7 +14,16 @@ from jaxpresmooth._default._count_limits import hazard_limits, probability_limit
 from jaxpresmooth._default._fitted import Fitted, Limited
 from jaxpresmooth._default._posterior import Posterior, fit_posterior
 from jaxpresmooth._default._shrinkage import bounded_shrinkage
-from jaxpresmooth._numerics import cummax, divide, epsilon, map_over, namespace, previous, root
+from jaxpresmooth._numerics import (
+    cummax,
+    divide,
+    epsilon,
+    fused,
+    map_over,
+    namespace,
+    previous,
+    root,
+)
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import (
     CUMULATIVE_HAZARD,
@@ -76,9 +85,10 @@ class StepFit(Fitted):
         xp, counts = namespace(at), self._narrowed.counts
         variance = aalen_variance(counts, classical(counts, CUMULATIVE_HAZARD).variance)
         least = xp.min(xp.where(variance > 0, variance, xp.maximum(variance[-1], 1)))
-        return step_critical(
-            xp.maximum(xp.sort(look_up(self.sample, variance, at.ravel())), least), level
-        )
+        ascending = xp.maximum(xp.sort(look_up(self.sample, variance, at.ravel())), least)
+        # A count overshoots a boundary by half an event, which matters where there are few.
+        _, own, one_event = self._narrowed._at(at)
+        return step_critical(ascending, level) + xp.minimum(divide(one_event, root(own)), 1) / 2
 
     def quantile(
         self, probability: Array, critical: Array, scale: Scale, undersmooth: bool
@@ -134,12 +144,13 @@ class StepFit(Fitted):
     def limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
         """Beta or gamma limits from the classical counts."""
         xp, find = namespace(at), hazard_limits if self.estimand.is_hazard else probability_limits
-        lower, upper = find(self._at(at), critical)
+        widest, critical = xp.max(critical, initial=0), xp.broadcast_to(critical, at.shape)
+        lower, upper = fused(lambda pair: find(*pair), (self._at(at), critical))
         if not self.estimand.is_hazard:
             # The event that takes F to 1 cannot make a low F more plausible than it was before.
             value = self.reference.value
             before_end = xp.maximum(xp.sum(value < 1 - 64 * epsilon(value)) - 1, 0)
-            last = find(Classical(*(x[before_end] for x in self._for_limits)), critical)[0]
+            last = find(Classical(*(x[before_end] for x in self._for_limits)), widest)[0]
             lower = xp.where(at > self.sample.time[before_end], xp.maximum(lower, last), lower)
         upper = xp.where(at < time_origin(self.sample), 0, upper)
         return (1 - upper, 1 - lower) if self.estimand.falls else (lower, upper)

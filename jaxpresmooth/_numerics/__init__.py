@@ -19,6 +19,7 @@ from jaxpresmooth._numerics._backends import (
     cummin_from_end,
     cumsum_from_end,
     each,
+    fused,
     in_batches,
     in_turn,
     map_over,
@@ -34,6 +35,7 @@ from jaxpresmooth._numerics._backends import (
 )
 from jaxpresmooth._numerics._calculus import (
     Function,
+    bounded_loop,
     cubic,
     derivatives,
     differentiate,
@@ -54,6 +56,7 @@ __all__ = [
     "as_vector",
     "bin_durations",
     "bin_masses",
+    "bounded_loop",
     "by_lag",
     "capped_root",
     "cubic",
@@ -68,6 +71,7 @@ __all__ = [
     "epsilon",
     "following",
     "from_zero",
+    "fused",
     "in_batches",
     "in_turn",
     "integrate",

@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import TypeVar, cast
 
 import jax
+import jax.custom_batching
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,6 +23,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arguments import PyTree
 
 _State = TypeVar("_State")
+_CACHED = 8192
 
 
 def namespace(*values: object) -> ModuleType:
@@ -113,10 +115,22 @@ def map_over(function: Callable[[Array], Array], values: Array) -> Array:
 
 
 def when(condition: Array, compute: Callable[[], _State], otherwise: _State) -> _State:
-    """`compute()` if the condition holds. Only under `vmap` is it computed regardless."""
+    """`compute()` if the condition holds. Under `vmap` it is skipped if no member needs it."""
     if namespace(condition) is np:
         return compute() if condition else otherwise
-    return jax.lax.cond(condition, compute, lambda: otherwise)
+    found = jax.lax.cond(_for_any(condition), compute, lambda: otherwise)
+    return jax.tree.map(lambda new, old: jnp.where(condition, new, old), found, otherwise)
+
+
+@jax.custom_batching.custom_vmap
+def _for_any(condition: Array) -> Array:
+    """One answer for a whole batch, since `cond` on a batch of conditions runs both branches."""
+    return condition
+
+
+@_for_any.def_vmap
+def _for_any_in_batch(_: int, __: list[bool], conditions: Array) -> tuple[Array, bool]:
+    return _for_any(jnp.any(conditions)), False
 
 
 def each(function: Callable[..., PyTree], *arrays: PyTree) -> PyTree:
@@ -154,3 +168,16 @@ def in_batches(function: Callable[[Array], Array], values: Array, size: int) -> 
     padded = xp.pad(values, (0, batches * size - len(values)), mode="edge").reshape(batches, size)
     found = in_turn(function if xp is np else jax.checkpoint(function), padded)
     return found.reshape(-1, *found.shape[2:])[: len(values)]
+
+
+def fused(function: Callable[[PyTree], PyTree], arrays: PyTree) -> PyTree:
+    """An elementwise function of arrays of one shape.
+
+    XLA fuses its steps into one loop. NumPy does not, so it gets blocks that stay in the cache.
+    """
+    first = jax.tree.leaves(arrays)[0]
+    if namespace(first) is not np or first.ndim != 1 or len(first) <= _CACHED:
+        return function(arrays)
+    blocks = (slice(start, start + _CACHED) for start in range(0, len(first), _CACHED))
+    found = [function(jax.tree.map(operator.itemgetter(block), arrays)) for block in blocks]
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *found)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -10,8 +11,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
+from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._arithmetic import as_probability, divide
-from jaxpresmooth._numerics._backends import namespace
+from jaxpresmooth._numerics._backends import namespace, when
 
 Function = Callable[[Array], Array]
 
@@ -66,3 +68,36 @@ def cubic(at: Array, nodes: Array, values: Array) -> Array:
     u = as_probability(divide(at - nodes[left], width))
     bend = (1 - u) * (width * slopes[left] - rise) - u * (width * slopes[left + 1] - rise)
     return values[left] + u * rise + u * (1 - u) * bend
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def bounded_loop(
+    step: Callable[[Array, PyTree, PyTree], PyTree],
+    most: int,
+    count: Array,
+    data: PyTree,
+    start: PyTree,
+) -> PyTree:
+    """`state = step(i, data, state)` for each i below a count, which is at most `most`.
+
+    Unlike `fori_loop` with a traced count, this can be differentiated in reverse.
+    """
+    return jax.lax.fori_loop(0, count, lambda i, state: step(i, data, state), start)
+
+
+@bounded_loop.defjvp
+def _bounded_loop_jvp(
+    step: Callable[[Array, PyTree, PyTree], PyTree], most: int, primals: PyTree, tangents: PyTree
+) -> PyTree:
+    count = primals[0]
+
+    def run(data: PyTree, start: PyTree) -> PyTree:
+        @jax.checkpoint
+        def if_counted(i: Array, state: PyTree) -> PyTree:
+            return when(i < count, lambda: step(i.astype(count.dtype), data, state), state)
+
+        return jax.lax.scan(lambda state, i: (if_counted(i, state), None), start, jnp.arange(most))[
+            0
+        ]
+
+    return jax.jvp(run, primals[1:], tangents[1:])

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxpresmooth import bandwidths, core
 from jaxpresmooth.analysis._device import host_jit, pad
-from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
+from jaxpresmooth.analysis._request import Part, Request
 from jaxpresmooth.analysis._types import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting import (
     BandwidthOption,
@@ -108,17 +108,22 @@ def conditional(
         tie_tolerance=request.control.tie_tolerance,
     )
     points = _read_values(values, numbers[dataset.observations.row], unit)
-    name, fits = name_of(covariate, table) or "covariate", {}
-    for label, rows, source in request.groups(dataset):
-        for value, used, local in _windows(rows, numbers[rows.row], points, width, method.kernel):
-            curve = request.curve(local)
-            bandwidth_used = dataclasses.replace(curve.bandwidth, covariate=used)
-            curve = dataclasses.replace(curve, bandwidth=bandwidth_used)
-            prefix = f"{group_prefix(label)}At {name} {value:g}: "
-            notes = _extrapolation(value, numbers[rows.row])
-            fits[*label, value] = request.fit(curve, source, prefix, notes)
-    warnings = give_warnings(fits, dataset.source)
-    return Fits((*dataset.by, name), warnings, unwrapped(fits), dataset.source)
+    name = name_of(covariate, table) or "covariate"
+
+    def by_value(group: Part) -> Iterator[Part]:
+        own = numbers[group.rows.row]
+        for value, used, local in _windows(group.rows, own, points, width, method.kernel):
+            yield group._replace(
+                label=(*group.label, value),
+                rows=local,
+                prefix=f"{group.prefix}At {name} {value:g}: ",
+                notes=_extrapolation(value, own),
+                covariate_bandwidth=used,
+            )
+
+    parts = (part for group in request.groups(dataset) for part in by_value(group))
+    fits, warnings = request.fit(parts, dataset)
+    return Fits((*dataset.by, name), warnings, fits, dataset.source)
 
 
 def _extrapolation(value: float, covariate: np.ndarray) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxpresmooth._numerics import PyTree
+from jaxpresmooth.analysis._programs import compiled_work, unnamed_programs
 
 # Up to this many rows a program runs in a millisecond or two, optimised or not.
 _SMALL = 1024
@@ -33,25 +34,27 @@ def pad(values: np.ndarray, fill: float, size: int | None = None) -> np.ndarray:
 
 
 def host_jit(
-    *static: str, rows: int = _SMALL
+    *static: str, rows: int = _SMALL, level: int = 0
 ) -> Callable[[Callable[..., _Result]], Callable[..., _Result]]:
-    """`jax.jit` in float64, for light work on a first argument that has a leaf for each row.
+    """`jax.jit` in float64, for a first argument that has a leaf for each row.
 
-    Up to that many rows, optimising the machine code takes thousands of times longer than it
-    saves, so it is skipped.
+    Up to that many rows, fully optimising the machine code takes thousands of times longer than it
+    saves. So it is optimised only to that level: 0 for light work, and 1 for work with loops.
     """
 
     def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
         @functools.cache
         def compiled(*, is_small: bool) -> Callable[..., _Result]:
-            options = _quick_compilation() if is_small else None
-            return jax.jit(function, static_argnames=static, compiler_options=options)
+            options = _quick_compilation(level) if is_small and can_compile_quicker() else None
+            program = jax.jit(function, static_argnames=static, compiler_options=options)
+            unnamed_programs.add(program)
+            return program
 
         @functools.wraps(function)
         def run(sample: PyTree, *args: object, **kwargs: object) -> _Result:
-            with jax.enable_x64(True), jax.disable_jit(False):
-                program = compiled(is_small=len(jax.tree.leaves(sample)[0]) <= rows)
-                return program(sample, *args, **kwargs)
+            with compiled_work("Computing the curves"), jax.disable_jit(False):
+                program = compiled(is_small=jax.tree.leaves(sample)[0].shape[-1] <= rows)
+                return jax.block_until_ready(program(sample, *args, **kwargs))
 
         return run
 
@@ -68,13 +71,16 @@ def on_numpy() -> Iterator[None]:
         yield
 
 
+def can_compile_quicker() -> bool:
+    """Whether `host_jit` has options that save time. They are for a CPU that would optimise."""
+    return jax.default_backend() == "cpu" and not jax.config.read("jax_disable_most_optimizations")
+
+
 @functools.cache
-def _quick_compilation() -> dict[str, int | str] | None:
+def _quick_compilation(level: int) -> dict[str, int | str] | None:
     """The options that shorten a CPU compilation. Versions of XLA differ in which they know."""
-    if jax.default_backend() != "cpu":
-        return None
     options: dict[str, int | str] = {
-        "xla_backend_optimization_level": 0,
+        "xla_backend_optimization_level": level,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",
     }
     for candidate in (options | {"xla_cpu_use_fusion_emitters": False}, options):

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth.analysis._device import host_jit, on_numpy
-from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
+from jaxpresmooth.analysis._request import Part, Request
 from jaxpresmooth.analysis._types import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting import (
     Bandwidth,
     BandwidthOption,
     Control,
-    Curve,
     Method,
     OnOrOff,
     read_method,
 )
 from jaxpresmooth.analysis.input import (
+    Causes,
     MissingRule,
     Observations,
     WeightKindOption,
@@ -97,15 +98,12 @@ def cumulative_incidence(
         weight_kind=weight_kind,
         tie_tolerance=request.control.tie_tolerance,
     )
-    fits = {}
-    for label, rows, source in request.groups(dataset):
-        curves = _curves(request, rows, causes.indicators(rows.row), group_prefix(label))
-        for name, curve in zip(causes.labels, curves, strict=True):
-            occurs = np.any(curve.observations.outcome == 1)
-            notes = () if occurs else (f"Cause {name!r} has no events, so its curve is 0.",)
-            fits[*label, name] = request.fit(curve, source, group_prefix(label), notes)
+    parts = (
+        part for group in request.groups(dataset) for part in _by_cause(request, group, causes)
+    )
+    fits, warnings = request.fit(parts, dataset)
     names = (*dataset.by, name_of(cause, table) or "cause")
-    return Incidences(names, give_warnings(fits, dataset.source), unwrapped(fits), dataset.source)
+    return Incidences(names, warnings, fits, dataset.source)
 
 
 def _for_causes(method: Method) -> Method:
@@ -122,29 +120,37 @@ def _for_causes(method: Method) -> Method:
     return dataclasses.replace(method, has_causes=True)
 
 
-def _curves(request: Request, rows: Observations, causes: np.ndarray, prefix: str) -> list[Curve]:
-    """A curve for each row of cause indicators."""
-    each = [dataclasses.replace(rows, cause=cause) for cause in causes]
+def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:
+    """A part for each cause."""
+    indicators = causes.indicators(group.rows.row)
+    each = [dataclasses.replace(group.rows, cause=cause) for cause in indicators]
     for_unknown = None
-    if np.isnan(causes[0]).any():
-        if not np.any(causes == 1):
-            raise ValueError(f"{prefix}No event has a known cause, so none can be shared out.")
+    if np.isnan(indicators[0]).any():
+        if not np.any(indicators == 1):
+            raise ValueError(
+                f"{group.prefix}No event has a known cause, so none can be shared out."
+            )
         with on_numpy():
             sample = uncut(each[0].sample) if request.is_default else each[0].sample
             for_unknown = float(cause_bandwidth(sample, request.method.kernel))
-    if request.is_default:
-        return [request.default_curve(own, for_unknown) for own in each]
-    return [
-        request.curve_with(own, dataclasses.replace(bandwidth, cause=for_unknown))
-        for own, bandwidth in zip(each, _bandwidths(request, each, for_unknown), strict=True)
-    ]
+    chosen = _bandwidths(request, each, for_unknown)
+    for name, rows, bandwidth in zip(causes.labels, each, chosen, strict=True):
+        occurs = np.any(rows.outcome == 1)
+        yield group._replace(
+            label=(*group.label, name),
+            rows=rows,
+            notes=() if occurs else (f"Cause {name!r} has no events, so its curve is 0.",),
+            bandwidth=bandwidth,
+            cause_bandwidth=for_unknown,
+        )
 
 
 def _bandwidths(
     request: Request, each: list[Observations], for_unknown: float | None
-) -> list[Bandwidth]:
-    if isinstance(request.bandwidth, Bandwidth):
-        return [request.bandwidth for _ in each]
+) -> Sequence[Bandwidth | None]:
+    """Those that a selector chooses for the causes together; otherwise None."""
+    if request.is_default or isinstance(request.bandwidth, Bandwidth):
+        return [None for _ in each]
     filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.method.kernel)
     found = [request.select(_own_events(rows.sample, filler)) for rows in each]
     if not request.method.is_step:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TypedDict, Unpack, overload
 
-from jaxpresmooth.analysis._request import Request, give_warnings, group_prefix, unwrapped
+from jaxpresmooth.analysis._request import Request
 from jaxpresmooth.analysis._types import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting import BandwidthOption, Control, PresmoothingOption, read_method
 from jaxpresmooth.analysis.input import MissingRule, WeightKindOption, read_dataset
@@ -132,9 +132,5 @@ def presmooth(
         weight_kind=weight_kind,
         tie_tolerance=request.control.tie_tolerance,
     )
-    fits = {
-        label: request.fit(request.curve(rows), source, group_prefix(label))
-        for label, rows, source in request.groups(dataset)
-    }
-    warnings = give_warnings(fits, dataset.source)
-    return fits[()] if by is None else Fits(dataset.by, warnings, unwrapped(fits), dataset.source)
+    fits, warnings = request.fit(request.groups(dataset), dataset)
+    return fits[()] if by is None else Fits(dataset.by, warnings, fits, dataset.source)

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxpresmooth import core
-from jaxpresmooth._progress import progress
+from jaxpresmooth._progress import progress, showing_progress
 from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._text import label_text
 from jaxpresmooth.analysis._types import Column, Label, Times
-from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis._warnings import merged, warn
 from jaxpresmooth.analysis.fitting import (
     Bandwidth,
     BandwidthOption,
     Control,
     Curve,
+    DefaultCurve,
     Method,
     PresmoothingOption,
     Selector,
     SelectorName,
     check_lattice,
     concerns,
-    fit_default_curve,
+    fit_default_curves,
     read_bandwidth,
     read_control,
 )
@@ -39,6 +41,21 @@ from jaxpresmooth.analysis.input import (
 )
 from jaxpresmooth.analysis.results import Fit
 from jaxpresmooth.core._internal import DISTRIBUTION, FINE_BINS, GIVEN, uncut
+
+_NOTHING_CHOSEN = Bandwidth(0.0, None)
+
+
+class Part(NamedTuple):
+    """The rows of one curve: a group, or one of its causes or covariate values."""
+
+    label: tuple[Label, ...]
+    rows: Observations
+    source: Source
+    prefix: str  # what its warnings start with
+    notes: tuple[str, ...] = ()
+    bandwidth: Bandwidth | None = None  # if it has been chosen already
+    cause_bandwidth: float | None = None
+    covariate_bandwidth: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,51 +92,69 @@ class Request:
             else None
         )
 
-    def groups(self, dataset: Dataset) -> Iterator[tuple[tuple[Label, ...], Observations, Source]]:
-        """Each group's label as a tuple, and its rows; without `by=`, one with an empty label."""
+    def groups(self, dataset: Dataset) -> Iterator[Part]:
+        """Each group, with its label as a tuple; without `by=`, one with an empty label."""
         if "by" not in dataset.groupings:
-            yield (), dataset.observations, dataset.source
+            yield Part((), dataset.observations, dataset.source, "")
             return
-        is_single = len(dataset.by) == 1
-        groups = progress(list(dataset.groups()), "Fitting groups", show=self.control.progress)
-        for label, rows, source in groups:
-            yield (label,) if is_single else label, rows, source
+        for label, rows, source in progress(list(dataset.groups()), "Preparing groups"):
+            parts = (label,) if len(dataset.by) == 1 else label
+            yield Part(parts, rows, source, f"Group {label_text(label)}: ")
 
     @property
     def is_default(self) -> bool:
         """Whether it asks for the default method, and not for a published one."""
         return self.bandwidth == "auto" and self.method.presmoother.has_default
 
-    def curve(self, observations: Observations) -> Curve:
-        """The estimator on these rows, with its bandwidths chosen."""
+    def fit(
+        self, parts: Iterable[Part], dataset: Dataset
+    ) -> tuple[dict[Label, Fit], tuple[str, ...]]:
+        """The fits by label, and all the warnings, of which those that are new are given."""
+        with showing_progress(self.control.progress):
+            parts, fits, found = list(parts), {}, []
+            for part, curve in zip(parts, self._curves(parts), strict=True):
+                own = (*concerns(curve), *part.notes)
+                found += [(part.prefix, concern) for concern in own]
+                label = part.label[0] if len(part.label) == 1 else part.label
+                fits[label] = self._result(curve, part, own)
+        # Groups of a row or two have had their one warning.
+        new = () if dataset.is_by_subject else merged(found)
+        for message in new:
+            warn(message)
+        return fits, dataset.source.notes + new
+
+    def _curves(self, parts: Sequence[Part]) -> Sequence[Curve]:
+        each = progress(parts, "Fitting groups")
         if self.is_default:
-            return self.default_curve(observations)
-        if self.model is not None:
-            observations = _with_model(observations, self.model)
-        known = observations.sample
-        # Probabilities from outside stand in for unknown events, which a selector cannot take.
+            return fit_default_curves([self._unfitted_default(part) for part in each])
+        return [self._published(part) for part in each]
+
+    def _published(self, part: Part) -> Curve:
+        rows = part.rows if self.model is None else _with_model(part.rows, self.model)
+        bandwidth = part.bandwidth or self.select(self._with_known_events(rows))
+        return Curve(rows, self.method, _completed(bandwidth, part), self._bins, self.seed)
+
+    def _with_known_events(self, rows: Observations) -> core.Sample:
+        """Probabilities from outside stand in for unknown events, which a selector cannot take."""
         selects_smoothing_only = (
             isinstance(self.bandwidth, str) and not self.method.presmoother.has_bandwidth
         )
-        if selects_smoothing_only and np.isnan(observations.event).any():
-            step = dataclasses.replace(self.method, estimand=DISTRIBUTION)
-            known = Curve(observations, step, Bandwidth(0.0, None)).presmoothed
-        return self.curve_with(observations, self.select(known))
+        if not (selects_smoothing_only and np.isnan(rows.event).any()):
+            return rows.sample
+        step = dataclasses.replace(self.method, estimand=DISTRIBUTION)
+        return Curve(rows, step, _NOTHING_CHOSEN).presmoothed
 
-    def default_curve(self, rows: Observations, for_causes: float | None = None) -> Curve:
-        """The default method on these rows, with this bandwidth for unknown causes."""
-        given = Bandwidth(0.0, None)
+    def _unfitted_default(self, part: Part) -> DefaultCurve:
+        given = _NOTHING_CHOSEN
         if self.method.presmoother.has_subdensities:
             with on_numpy():
-                any_cause = dataclasses.replace(uncut(rows.sample), cause=None)
-            given = Selector("auto", self.method, self.control, self.seed).for_unknown_events(
-                any_cause
-            )
-        given, quantiles = (
-            dataclasses.replace(given, cause=for_causes),
-            self.control.weight_quantiles,
+                any_cause = dataclasses.replace(uncut(part.rows.sample), cause=None)
+            selector = Selector("auto", self.method, self.control, self.seed)
+            given = selector.for_unknown_events(any_cause)
+        settings = self.method, _completed(given, part), self._bins, self.seed
+        return DefaultCurve(
+            part.rows, *settings, fitted=None, quantiles=self.control.weight_quantiles
         )
-        return fit_default_curve(rows, self.method, given, quantiles, self._bins, self.seed)
 
     def select(self, sample: core.Sample) -> Bandwidth:
         """The bandwidths that were given, or else the selector's."""
@@ -127,42 +162,23 @@ class Request:
             return self.bandwidth
         return Selector(self.bandwidth, self.method, self.control, self.seed)(sample)
 
-    def curve_with(self, rows: Observations, bandwidth: Bandwidth) -> Curve:
-        """A published estimator with these bandwidths."""
-        return Curve(rows, self.method, bandwidth, self._bins, self.seed)
-
     @property
     def _bins(self) -> int | None:
         # Few bins may do for a selector, but would spoil standard errors.
         bins = self.control.bins
         return FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
 
-    def fit(self, curve: Curve, source: Source, prefix: str, notes: tuple[str, ...] = ()) -> Fit:
-        """The curve as a result. Its warnings are recorded, but not yet given."""
-        rows = curve.observations
-        check_lattice(self.method.rounding, curve.lattice, prefix)
-        points = None if self.at is None else rows.as_times("at", self.at).flatten()
-        found = tuple(prefix + concern for concern in (*concerns(curve), *notes))
-        return Fit(*curve.tabulate(points), source.notes + found, curve, source)
+    def _result(self, curve: Curve, part: Part, own: tuple[str, ...]) -> Fit:
+        check_lattice(self.method.rounding, curve.lattice, part.prefix)
+        points = None if self.at is None else part.rows.as_times("at", self.at).flatten()
+        warnings = part.source.notes + tuple(part.prefix + concern for concern in own)
+        return Fit(*curve.tabulate(points), warnings, curve, part.source)
 
 
-def group_prefix(label: tuple[Label, ...]) -> str:
-    """What a group's warnings start with."""
-    return f"Group {label_text(label)}: " if label else ""
-
-
-def unwrapped(fits: Mapping[tuple[Label, ...], Fit]) -> dict[Label, Fit]:
-    """The fits, with labels of one part out of their tuples."""
-    return {label[0] if len(label) == 1 else label: fit for label, fit in fits.items()}
-
-
-def give_warnings(fits: Mapping[Label, Fit], source: Source) -> tuple[str, ...]:
-    """Warn once of each concern, and return them after those that reading the data gave."""
-    warnings = dict.fromkeys(source.notes + tuple(w for fit in fits.values() for w in fit.warnings))
-    for message in warnings:
-        if message not in source.notes:
-            warn(message)
-    return tuple(warnings)
+def _completed(bandwidth: Bandwidth, part: Part) -> Bandwidth:
+    return dataclasses.replace(
+        bandwidth, cause=part.cause_bandwidth, covariate=part.covariate_bandwidth
+    )
 
 
 def _with_model(observations: Observations, model: Callable[[np.ndarray], Column]) -> Observations:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import Literal, get_args
 
-import jax
 import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._progress import showing_progress
 from jaxpresmooth.analysis._device import on_numpy
+from jaxpresmooth.analysis._programs import compiled_work
 from jaxpresmooth.analysis._types import Codes, Column, Keywords, Numbers, Table, Times
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import (
@@ -93,7 +94,7 @@ def sizer(
     )
     rows, warnings = dataset.observations, dataset.source.notes
     lattice = _read_lattice(rows, rounding, smoother)
-    with jax.enable_x64(True):
+    with showing_progress(control.progress), compiled_work("Computing the map"):
         found = inference.sizer(
             rows.sample,
             estimand,
@@ -101,7 +102,7 @@ def sizer(
             rounding=rounding,
             **options,
         )
-    arrays: Keywords = {name: np.array(values) for name, values in found._asdict().items()}
+        arrays: Keywords = {name: np.array(values) for name, values in found._asdict().items()}
     concerns = thin_risk_set(rows)
     if arrays["sparse"].all():
         concerns += (_ALL_SPARSE,)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import inspect
 import os
+import re
 import warnings
+from collections.abc import Iterable
 
 from jaxpresmooth._storage import Reduced, stored_as
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# More groups than this with the same concern share one warning.
+_MOST_APART = 5
 
 
 class PresmoothWarning(UserWarning):
@@ -27,3 +31,17 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, PresmoothWarning, stacklevel=level)
+
+
+def merged(concerns: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    """Warnings from pairs of a group's prefix and a message. Those that many have count as one."""
+    alike: dict[str, list[str]] = {}
+    for prefix, message in dict.fromkeys(concerns):
+        alike.setdefault(re.sub(r"\d[\d.,e+-]*", "", message), []).append(prefix + message)
+    found = []
+    for first, *others in alike.values():
+        if len(others) < _MOST_APART:
+            found += [first, *others]
+        else:
+            found.append(f"{first} Likewise {len(others):,} more groups; see each one's warnings.")
+    return tuple(found)

@@ -6,14 +6,23 @@ Reference: López-de-Ullibarri and Jácome (2013), section 3.1.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import Function, derivatives, divide, epsilon, midpoints
+from jaxpresmooth._numerics import (
+    Function,
+    PyTree,
+    bounded_loop,
+    derivatives,
+    divide,
+    epsilon,
+    midpoints,
+)
 from jaxpresmooth.bandwidths._result import Pilots, in_use
 from jaxpresmooth.core import Kernel, Sample, kernel_sum, smooth_events
 from jaxpresmooth.core._internal import (
@@ -26,6 +35,20 @@ from jaxpresmooth.core._internal import (
     product_limit,
     rows_before,
 )
+
+
+class _Resolution(NamedTuple):
+    """Points for each pilot bandwidth: the least that will do, and how many to take otherwise."""
+
+    least: int
+    wanted: int
+
+
+# p̂″ has jumps, whose errors add up in α. These keep the bandwidths within about 1% of their limit.
+_FOR_STEPS, _FOR_RATES = _Resolution(70, 800), _Resolution(32, 200)
+_MOST_BLOCKS = 256
+# The default. Fewer points than this are taken as they are, to reproduce other programs.
+POINTS = 400
 
 
 class AmiseIntegrals(NamedTuple):
@@ -87,24 +110,72 @@ def local_estimates(
     binned: BinnedSample, for_p: Array, for_h: Array, kernel: Kernel, points: int
 ) -> _Local:
     """The estimates on the window. α is integrated up to it from the first time."""
-    sample = binned.fine.as_sample()
-    start = jnp.maximum(binned.origin, binned.first - kernel.support * for_h)
-    lead_in, lead_spacing = midpoints(start, binned.lower, points)
+    lead_in, lead_spacing = midpoints(_start(binned, for_h, kernel), binned.lower, points)
     window, spacing = binned.window_points(points)
-    at = jnp.concatenate([lead_in, window])
+    widths = jnp.repeat(jnp.stack([lead_spacing, spacing]), points)
+    whole = _estimates(binned, jnp.concatenate([lead_in, window]), widths, for_p, for_h, kernel)
+    return jax.tree.map(lambda values: values[points:], whole)
+
+
+def _start(binned: BinnedSample, for_h: Array, kernel: Kernel) -> Array:
+    return jnp.maximum(binned.origin, binned.first - kernel.support * for_h)
+
+
+def _estimates(
+    binned: BinnedSample, at: Array, widths: Array, for_p: Array, for_h: Array, kernel: Kernel
+) -> _Local:
+    """At the midpoints of adjacent cells. α starts from 0 at the first."""
+    sample = binned.fine.as_sample()
     p = _event_probability(sample, at, for_p, kernel)
     h = _smooth(sample, sample.weight / binned.size, at, for_h, kernel)
     tail = fraction_at_risk(binned, at)
     alpha_slope = (p[2] * h[0] / 2 + p[1] * h[1]) / tail
-    steps = alpha_slope * jnp.repeat(jnp.stack([lead_spacing, spacing]), points)
-    whole = _Local(at, p, h, tail, alpha_slope, jnp.cumsum(steps) - steps / 2)
-    return jax.tree.map(lambda values: values[points:], whole)
+    steps = alpha_slope * widths
+    return _Local(at, p, h, tail, alpha_slope, jnp.cumsum(steps) - steps / 2)
+
+
+def _over_window(
+    integrands: Callable[[BinnedSample, PyTree, _Local], Array],
+    zeros: Array,
+    data: tuple[BinnedSample, Array, Array, PyTree],
+    kernel: Kernel,
+    points: int,
+    resolution: _Resolution,
+) -> Array:
+    """The midpoint rule in blocks of so many points: first up to the window for α, then across it.
+
+    `data` has the sample, the pilots for p and h, and whatever else the integrands take.
+    """
+    binned, for_p, for_h, _ = data
+    ends = jnp.stack([_start(binned, for_h, kernel), binned.lower, binned.upper])
+    blocks = _block_counts(jnp.diff(ends) / jnp.minimum(for_p, for_h), points, resolution)
+
+    def add_block(i: Array, shared: PyTree, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (binned, for_p, for_h, other), ends, blocks = shared
+        (alpha, totals), part = state, (i >= blocks[0]).astype(i.dtype)
+        length = jnp.diff(ends)[part] / blocks[part].astype(ends.dtype)
+        first = ends[part] + length * (i - part * blocks[0]).astype(ends.dtype)
+        at, width = midpoints(first, first + length, points)
+        local = _estimates(binned, at, width, for_p, for_h, kernel)
+        values = integrands(binned, other, local._replace(alpha=alpha + local.alpha))
+        added = jnp.where(part > 0, length * jnp.mean(values, axis=-1), 0)
+        return alpha + width * jnp.sum(local.alpha_slope), totals + added
+
+    start = jnp.zeros_like(binned.lower), zeros
+    return bounded_loop(add_block, 2 * _MOST_BLOCKS, blocks.sum(), (data, ends, blocks), start)[1]
+
+
+def _block_counts(pilots: Array, points: int, resolution: _Resolution) -> Array:
+    """For stretches that are so many pilot bandwidths long."""
+    needed = jnp.ceil(jnp.minimum(pilots * resolution.wanted / points, _MOST_BLOCKS))
+    is_too_coarse = (points < resolution.least * pilots) & (points >= POINTS)
+    return jnp.where(is_too_coarse, needed, 1).astype(int)
 
 
 def step_bias(binned: BinnedSample, pilot: Array, kernel: Kernel, points: int) -> Array:
     """A = ∫α²ω, where presmoothing biases Λ by d_K·α·b²."""
-    alpha = local_estimates(binned, pilot, pilot, kernel, points).alpha
-    return (binned.upper - binned.lower) * jnp.mean(alpha**2)
+    data, zero = (binned, pilot, pilot, None), jnp.zeros_like(pilot)
+    return _over_window(lambda _, __, local: local.alpha**2, zero, data, kernel, points, _FOR_STEPS)
 
 
 def step_variance(binned: BinnedSample, pilot: Array, kernel: Kernel) -> Array:
@@ -118,26 +189,41 @@ def amise_integrals(
     binned: BinnedSample, pilots: Pilots, estimand: Estimand, kernel: Kernel, points: int
 ) -> AmiseIntegrals:
     """The integrals in equation 8, for the density or the hazard."""
-    local = local_estimates(
-        binned, in_use(pilots.event_probability), in_use(pilots.time_density), kernel, points
-    )
-    variance = local.p[0] * local.h[0] / local.tail**2
-    if estimand.is_hazard:
-        curvature = _hazard_curvature(binned, local, in_use(pilots.time_density), kernel)
-        shift = 2 * local.alpha_slope
-    else:
-        sample = smooth_events(binned.fine.as_sample(), pilots.event_probability, kernel)
-        survival = jnp.append(jnp.ones_like(binned.size), product_limit(sample))[
-            rows_before(sample.time, local.at)
-        ]
-        density, _, curvature = _smooth(
-            sample, distribution_jumps(sample), local.at, in_use(pilots.lifetime_density), kernel
+    for_p, for_h = in_use(pilots.event_probability), in_use(pilots.time_density)
+    other: PyTree = for_h
+    terms: Callable[..., tuple[Array, Array, ArrayLike]] = _hazard_terms
+    if not estimand.is_hazard:
+        smooth = smooth_events(binned.fine.as_sample(), for_p, kernel)
+        terms, other = _density_terms, (smooth, in_use(pilots.lifetime_density))
+
+    def integrands(binned: BinnedSample, other: PyTree, local: _Local) -> Array:
+        curvature, shift, factor = terms(binned, other, local, kernel)
+        p = local.p[0]
+        variance = factor * p * local.h[0] / local.tail**2
+        return jnp.stack(
+            [curvature**2, curvature * shift, shift**2, variance * p, variance * (1 - p)]
         )
-        shift = 2 * (survival * local.alpha_slope - density * local.alpha)
-        variance *= survival**2
-    p = local.p[0]
-    integrands = curvature**2, curvature * shift, shift**2, variance * p, variance * (1 - p)
-    return AmiseIntegrals(*((binned.upper - binned.lower) * jnp.mean(x) for x in integrands))
+
+    data, zeros = (binned, for_p, for_h, other), jnp.zeros(5, for_p.dtype)
+    return AmiseIntegrals(*_over_window(integrands, zeros, data, kernel, points, _FOR_RATES))
+
+
+def _hazard_terms(
+    binned: BinnedSample, for_h: Array, local: _Local, kernel: Kernel
+) -> tuple[Array, Array, float]:
+    """The biases of smoothing and of presmoothing, and the variance over the hazard's."""
+    return _hazard_curvature(binned, local, for_h, kernel), 2 * local.alpha_slope, 1.0
+
+
+def _density_terms(
+    binned: BinnedSample, presmoothed: tuple[Sample, Array], local: _Local, kernel: Kernel
+) -> tuple[Array, Array, Array]:
+    """The same for the density, from the presmoothed sample and the pilot for f."""
+    sample, for_f = presmoothed
+    steps = jnp.append(jnp.ones_like(binned.size), product_limit(sample))
+    survival = steps[rows_before(sample.time, local.at)]
+    density, _, curvature = _smooth(sample, distribution_jumps(sample), local.at, for_f, kernel)
+    return curvature, 2 * (survival * local.alpha_slope - density * local.alpha), survival**2
 
 
 def _hazard_curvature(

@@ -67,7 +67,8 @@ def plugin(
             "lognormal".
         weight_quantiles: The error is integrated between these quantiles of the times.
         upper_limit: The largest bandwidth, as a multiple of the range of the times.
-        integration_points: Points of the midpoint rule between the weight quantiles.
+        integration_points: Points of the midpoint rule between the weight quantiles. From 400 up,
+            there are more where the pilot is too narrow for so many.
         bins: A sample with more distinct times than this is binned. None never bins.
 
     Reference: López-de-Ullibarri and Jácome (2013), sections 3.1 and 3.3.

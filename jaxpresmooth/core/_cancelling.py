@@ -50,7 +50,7 @@ def _rows_of_entries(sample: Sample) -> tuple[Array, Array]:
     """The last row whose time is not after each entry, and whether it is at that entry."""
     assert sample._entry_row is not None
     row = namespace(sample.time).maximum(sample._entry_row - 1, 0)
-    return row, sample.time[row] == sample.entry
+    return row, namespace(row).equal(sample.time[row], sample.entry)
 
 
 def _censored_and_entering(sample: Sample, values: Array) -> tuple[Array, Array]:

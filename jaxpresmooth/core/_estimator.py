@@ -167,6 +167,11 @@ def keeps_events(estimator: Estimator) -> bool:
     return presmoother_of(estimator).smooth is None and estimator.cause_bandwidth is None
 
 
+def is_unsmoothed(estimator: Estimator) -> bool:
+    """Whether it is a step curve of the sample's own events, whose variance has a closed form."""
+    return keeps_events(estimator) and estimand_of(estimator).is_step
+
+
 def of_distribution(estimator: Estimator) -> Estimator:
     """The estimator of F that has the same presmoother."""
     is_for_hazard_only = presmoother_of(estimator).hazard is not None

@@ -38,6 +38,7 @@ from jaxpresmooth.core._estimands import (
 from jaxpresmooth.core._estimator import (
     estimand_of,
     imputed_events,
+    is_unsmoothed,
     keeps_events,
     of_distribution,
     presmoother_of,
@@ -188,6 +189,7 @@ __all__ = [
     "in_row_order",
     "indicator",
     "is_point_mass",
+    "is_unsmoothed",
     "just_before",
     "keeps_events",
     "kernel_profile",

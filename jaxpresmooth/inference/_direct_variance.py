@@ -5,7 +5,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide, previous
+from jaxpresmooth._numerics import divide, namespace, previous
 from jaxpresmooth.core import Estimator, Sample, kernel_sum
 from jaxpresmooth.core._internal import (
     Estimand,
@@ -31,10 +31,11 @@ from jaxpresmooth.core._internal import (
 
 def _leverage(sample: Sample, estimand: Estimand) -> Array:
     """How far an event of weight 1 at each row moves Λ, or −log S."""
+    xp = namespace(sample.time)
     if estimand.is_hazard:
         return divide(1.0, sample.at_risk)
     survivors = sample.at_risk - tie_totals(sample, sample.weight * sample.event)
-    return divide(1.0, jnp.maximum(survivors, 0))
+    return divide(1.0, xp.maximum(survivors, 0))
 
 
 def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
@@ -44,20 +45,22 @@ def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
 
 def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
     """A classical step curve's variance after each row, for weights that count subjects."""
+    xp = namespace(sample.time)
     if estimand.is_hazard:
-        return jnp.cumsum(textbook_terms(of_cause(sample), estimand))
-    return jnp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
+        return xp.cumsum(textbook_terms(of_cause(sample), estimand))
+    return xp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
 
 
 def robust_variance(sample: Sample, estimand: Estimand) -> Array:
     """The jackknife of a step curve after each row, with the events held fixed."""
+    xp = namespace(sample.time)
     terms = _event_effects(sample, estimand)
     variance = sum(
         factor * other_factor * _covariance(sample, effect, other)
         for factor, effect in terms
         for other_factor, other in terms
     )
-    return jnp.maximum(variance, 0)
+    return xp.maximum(variance, 0)
 
 
 def _event_effects(sample: Sample, estimand: Estimand) -> list[tuple[Array, Array]]:
@@ -65,7 +68,8 @@ def _event_effects(sample: Sample, estimand: Estimand) -> list[tuple[Array, Arra
 
     It is a sum of products, each of a factor at that later time and one at the row's own.
     """
-    ones, own = jnp.ones_like(sample.time), of_cause(sample)
+    xp = namespace(sample.time)
+    ones, own = xp.ones_like(sample.time), of_cause(sample)
     if estimand.is_hazard:
         return [(ones, own.event * _leverage(own, estimand))]
     on_log_survival, survival = sample.event * _leverage(sample, estimand), product_limit(sample)
@@ -84,11 +88,10 @@ def _covariance(sample: Sample, *effects: Array) -> Array:
     A derivative is the subject's own effect less what was expected while it was at risk. That
     stops changing when it leaves, so running sums over those gone and those at risk give it.
     """
-    expected = [jnp.cumsum(divide(sample.weight * effect, sample.at_risk)) for effect in effects]
+    xp = namespace(sample.time)
+    expected = [xp.cumsum(divide(sample.weight * effect, sample.at_risk)) for effect in effects]
     entered = [
-        jnp.zeros_like(total)
-        if sample._entry_row is None
-        else previous(total, 0)[sample._entry_row]
+        xp.zeros_like(total) if sample._entry_row is None else previous(total, 0)[sample._entry_row]
         for total in expected
     ]
     first, second = (
@@ -100,10 +103,10 @@ def _covariance(sample: Sample, *effects: Array) -> Array:
     def over_survivors(values: Array) -> Array:
         entering = by_entry_row(sample, values)
         later = values if entering is None else values - entering
-        return jnp.cumsum(later[::-1])[::-1] - later
+        return xp.cumsum(later[::-1])[::-1] - later
 
     return (
-        jnp.cumsum(squares * first * second)
+        xp.cumsum(squares * first * second)
         + over_survivors(squares) * expected[0] * expected[1]
         - over_survivors(squares * entered[0]) * expected[1]
         - over_survivors(squares * entered[1]) * expected[0]
@@ -142,13 +145,14 @@ def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:
 
     It matters only where few are at risk. The last subject's event has no derivative at all.
     """
+    xp = namespace(sample.time)
     if not estimand_of(estimator).is_hazard or has_textbook_variance(estimator, sample):
-        return jnp.zeros_like(at)
+        return xp.zeros_like(at)
     smooth = estimator.presmooth(sample)
     steps = hazard_jumps(smooth)
     squares = steps * tie_totals(smooth, steps) * divide(subject_weight(smooth), smooth.at_risk)
     if estimand_of(estimator).is_step:
-        return look_up(smooth, jnp.cumsum(squares), at)
+        return look_up(smooth, xp.cumsum(squares), at)
     return _spread_squares(estimator, smooth, squares, at)
 
 

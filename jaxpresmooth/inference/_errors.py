@@ -19,7 +19,7 @@ from jaxpresmooth.core._internal import (
     CLASSICAL,
     FINE_BINS,
     estimand_of,
-    keeps_events,
+    is_unsmoothed,
     look_up,
     presmoother_of,
 )
@@ -110,8 +110,7 @@ def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
     """The variance after each row, for a step curve that takes the events as they are."""
     if has_textbook_variance(estimator, sample):
         return textbook_variance(sample, estimand_of(estimator))
-    is_direct = keeps_events(estimator) and estimand_of(estimator).is_step
-    return robust_variance(sample, estimand_of(estimator)) if is_direct else None
+    return robust_variance(sample, estimand_of(estimator)) if is_unsmoothed(estimator) else None
 
 
 def needs_binning(sample: Sample, bins: int | None) -> bool:

@@ -1,5 +1,6 @@
 """What `inference` offers to the other packages, beyond its public names."""
 
+from jaxpresmooth.inference._direct_variance import has_textbook_variance
 from jaxpresmooth.inference._errors import RESAMPLES
 from jaxpresmooth.inference._fit_checks import rate_departure, step_departure
 from jaxpresmooth.inference._intervals import limited
@@ -15,6 +16,7 @@ __all__ = [
     "SmootherName",
     "Threshold",
     "as_gaussian_bandwidth",
+    "has_textbook_variance",
     "limited",
     "rate_departure",
     "sizer_rounding",

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth import core
 from jaxpresmooth._default import fit_default_steps
-from jaxpresmooth._numerics import cummax, namespace, root
+from jaxpresmooth._numerics import cummax, map_over, namespace, root
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import (
@@ -116,7 +116,7 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
         return xp.sum(area_after**2 * textbook_terms(sample, SURVIVAL))
 
     if has_textbook_variance(estimator, sample):
-        variance = jax.lax.map(textbook, horizon.ravel())
+        variance = map_over(textbook, horizon)
     else:
         variance = jackknife_each(mean, sample, horizon.ravel())
     return mean(sample, horizon), root(variance).reshape(horizon.shape)

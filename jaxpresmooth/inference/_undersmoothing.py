@@ -18,6 +18,7 @@ from jaxpresmooth.core._internal import (
     as_kernel,
     bin_times,
     estimand_of,
+    is_unsmoothed,
     map_bandwidths,
     narrowed,
     rule_of_thumb_presmoothing,
@@ -30,6 +31,8 @@ _SMOOTH_CURVE_FACTOR = 1 / 3
 def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
     """The same estimator and sample, with bandwidths whose bias is negligible."""
     sample = narrowed(sample)
+    if is_unsmoothed(estimator):
+        return estimator, sample
     narrower = _narrower(estimator, sample)
     narrower = dataclasses.replace(narrower, tie_limit=usual_tie_limit(sample))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.time.dtype), narrower), sample

@@ -1,10 +1,13 @@
 """Compilations, limits, progress and the cache."""
 
+import contextlib
 import functools
 import io
 import os
 import subprocess
 import sys
+import time
+import warnings
 
 import jax
 import numpy as np
@@ -13,19 +16,29 @@ import pytest
 import jaxpresmooth as jps
 from jaxpresmooth import _progress
 from jaxpresmooth._numerics import sum_over_chunks
+from jaxpresmooth.analysis import _device, _programs
 from jaxpresmooth.analysis._device import padded_size
+from jaxpresmooth.analysis.fitting import _selection
 from tests import cases
 
 
-def test_fifty_groups_of_different_sizes_share_their_compilations():
+@contextlib.contextmanager
+def compilations():
     compiled = []
 
     def count(event, _, **details):
         compiled.extend([details.get("fun_name")] * event.endswith("backend_compile_duration"))
 
-    groups = np.repeat(np.arange(50), 70 + np.arange(50))
     jax.monitoring.register_event_duration_secs_listener(count)
     try:
+        yield compiled
+    finally:
+        jax.monitoring.unregister_event_duration_listener(count)
+
+
+def test_fifty_groups_of_different_sizes_share_their_compilations():
+    groups = np.repeat(np.arange(50), 70 + np.arange(50))
+    with compilations() as compiled:
         fits = jps.presmooth(
             *cases.lifetimes(0, len(groups)),
             by=groups,
@@ -35,9 +48,80 @@ def test_fifty_groups_of_different_sizes_share_their_compilations():
         )
         for points, fit in enumerate(fits.values(), 1):
             fit(np.ones(points))
-    finally:
-        jax.monitoring.unregister_event_duration_listener(count)
     assert 1 <= len(compiled) <= 5
+
+
+@pytest.mark.parametrize("options", [{}, {"estimand": "h"}, {"presmoothing": "none"}])
+def test_an_ordinary_analysis_compiles_nothing(options):
+    rows, arm = cases.lifetimes(0, 9001), np.arange(9001) % 2  # a size that no other test has
+    with compilations() as compiled:
+        fits = jps.presmooth(*rows, by=arm, **options)
+        repr(fits), fits.to_frame(), fits.plot(), fits.quantile()
+        fits.restricted_mean(0.5).difference(0, 1), jps.logrank(*rows, by=arm)
+    assert compiled == []
+
+
+@pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+@pytest.mark.parametrize("options", [{}, {"estimand": "h"}, {"presmoothing": "none"}])
+def test_many_groups_are_batched_and_each_gets_what_it_would_alone(options):
+    groups = np.repeat(np.arange(133), [*(np.arange(130) % 60 + 1), 90, 200, 1500])
+    time, event = cases.lifetimes(1, len(groups))
+    with compilations() as compiled:
+        table = jps.presmooth(time, event, by=groups, **options).to_frame("pandas")
+    assert 1 <= sum("_fit" in name or "_limits" in name for name in compiled) <= 2
+    for group in (0, 1, 30, 63, 64, 129, 131, 132):
+        alone = jps.presmooth(time[groups == group], event[groups == group], **options)
+        together = table[table.group == group].drop(columns="group")
+        np.testing.assert_allclose(together, alone.to_frame("pandas"), rtol=1e-6, atol=1e-10)
+
+
+@pytest.mark.parametrize("selector", ["plugin", "bootstrap"])
+def test_a_selector_chooses_the_same_as_one_quickly_compiled_program(monkeypatch, selector):
+    in_stages = jps.presmooth(*cases.lifetimes(0), bandwidth=selector).bandwidth.presmoothing
+    for module in (_device, _selection):
+        monkeypatch.setattr(module, "can_compile_quicker", lambda: True)
+    with compilations() as compiled:
+        fit = jps.presmooth(*cases.lifetimes(0), bandwidth=selector)
+    assert sum("sample_first" in name for name in compiled) == 1
+    assert fit.bandwidth.presmoothing == pytest.approx(in_stages, rel=1e-8)
+
+
+def test_groups_by_id_get_one_warning_and_very_many_are_refused():
+    time, event = cases.lifetimes(0, 10_001)
+    with pytest.warns(jps.PresmoothWarning, match="by makes 60 groups of 2 subjects") as given:
+        fits = jps.presmooth(time[:120], event[:120], by=np.arange(120) // 2, presmoothing="none")
+    assert len(given) == len(fits.warnings) == 1
+    with pytest.raises(ValueError, match="More than 10,000 such groups are refused"):
+        jps.presmooth(time, event, by=np.arange(10_001))
+
+
+def test_a_concern_that_many_groups_share_is_given_once():
+    rows = {"time": np.arange(1, 81), "event": np.zeros(80), "by": np.arange(80) // 4}
+    with pytest.warns(jps.PresmoothWarning, match="Group 0: .* Likewise 19 more groups") as given:
+        fits = jps.presmooth(**rows, presmoothing="none")
+    assert len(given) == 1
+    with pytest.warns(jps.PresmoothWarning, match="past the last time.* Likewise 19") as given:
+        fits.value_at(100)
+    assert len(given) == 1
+    assert fits[7].warnings[0].startswith("Group 7: ")
+
+
+def test_our_programs_are_dropped_when_maps_run_short_and_the_users_stay(monkeypatch):
+    theirs = jax.jit(lambda x: x + 1)
+
+    def ours():
+        return jps.presmooth(*cases.lifetimes(0), bandwidth=0.2).estimate
+
+    with warnings.catch_warnings(action="ignore"):
+        before, _ = ours(), theirs(1)
+        monkeypatch.setattr(_programs, "_count_maps", iter([50_000, 1000]).__next__)
+        _programs.make_room()
+        monkeypatch.undo()
+        with compilations() as compiled:
+            theirs(1)
+            assert compiled == []
+            np.testing.assert_array_equal(ours(), before)
+    assert compiled
 
 
 def test_padding_wastes_little_when_it_matters():
@@ -84,6 +168,21 @@ def test_a_bar_shows_only_on_a_terminal_for_long_work(monkeypatch, terminal, sho
     with _progress.showing_progress(show):
         assert sum_over_chunks(4, functools.partial(int.__add__), 0, None) == 6
     assert ("Resampling" in screen.getvalue()) == expected
+
+
+@pytest.mark.parametrize(
+    ("terminal", "show", "quiet", "expected"),
+    [(True, True, 0, 1), (False, True, 0, 0), (True, False, 0, 0), (True, True, 60, 0)],
+)
+def test_a_long_wait_is_explained_on_a_terminal(monkeypatch, terminal, show, quiet, expected):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", quiet)
+    with _progress.showing_progress(show), _programs.compiled_work("Waiting"):
+        for _ in range(3000 if expected else 5):
+            time.sleep(0 if screen.getvalue() else 0.01)
+    assert screen.getvalue().count("Waiting") == expected
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")

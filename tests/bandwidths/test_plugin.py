@@ -148,3 +148,18 @@ def test_the_varying_bandwidth_follows_theory_and_stays_bounded():
     ).optimal_bandwidth
     assert np.median(np.abs(np.log(varying.values / theory))) < 0.25
     assert theory.max() > 5 * overall.presmoothing > varying.values.max()
+
+
+def test_the_integration_points_follow_a_narrow_pilot():
+    sample = core.make_sample(*cases.lifetimes(3, 64))
+    narrow = bandwidths.Pilots(curvature=0.004, variance=0.2)
+
+    def chosen(points, scale=1.0):
+        pilots = jax.tree.map(lambda b: b * scale, narrow)
+        return bandwidths.plugin(sample, pilots=pilots, integration_points=points).presmoothing
+
+    converged = chosen(200_000)
+    assert abs(chosen(399) / converged - 1) > 0.05
+    assert abs(chosen(400) / converged - 1) < 0.01
+    slope = (chosen(400, 1 + 1e-9) - chosen(400, 1 - 1e-9)) / 2e-9
+    np.testing.assert_allclose(jax.grad(lambda scale: chosen(400, scale))(1.0), slope, rtol=1e-3)

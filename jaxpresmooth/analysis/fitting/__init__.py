@@ -10,7 +10,7 @@ from jaxpresmooth.analysis.fitting._cache import use_compilation_cache
 from jaxpresmooth.analysis.fitting._concerns import concerns, past_follow_up, thin_risk_set
 from jaxpresmooth.analysis.fitting._control import Control, read_control
 from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve, fit_default_curve
+from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve, fit_default_curves
 from jaxpresmooth.analysis.fitting._memory import check_numbers
 from jaxpresmooth.analysis.fitting._method import (
     Method,
@@ -31,6 +31,7 @@ from jaxpresmooth.analysis.fitting._uncertainty import (
     curve_restricted_mean,
     curve_standard_error,
     read_probability,
+    table_limits,
 )
 
 __all__ = [
@@ -56,12 +57,13 @@ __all__ = [
     "curve_quantile",
     "curve_restricted_mean",
     "curve_standard_error",
-    "fit_default_curve",
+    "fit_default_curves",
     "past_follow_up",
     "read_bandwidth",
     "read_control",
     "read_method",
     "read_probability",
+    "table_limits",
     "thin_risk_set",
     "use_compilation_cache",
 ]

@@ -23,13 +23,14 @@ from jaxpresmooth.core._internal import (
     FINE_BINS,
     GIVEN,
     SURVIVAL,
-    Estimand,
     Lattice,
     as_periods,
+    is_unsmoothed,
     keeps_events,
     known_events,
     of_distribution,
 )
+from jaxpresmooth.inference._internal import has_textbook_variance
 
 _DEFAULT_POINTS = 200
 
@@ -121,7 +122,9 @@ class Curve(Stored):
         return np.where(passed == 0, self.method.estimand.initial, values[passed - 1])
 
     def _after_each_row(self) -> np.ndarray:
-        return np.asarray(_step_values(self.presmoothed, estimand=self.method.estimand))
+        presmoothed = jax.tree.map(np.asarray, self.presmoothed)
+        with on_numpy():
+            return np.asarray(self.method.estimand.steps(presmoothed))
 
     def _smooth(self, at: np.ndarray) -> np.ndarray:
         sample, estimator = self.sample, self.estimator
@@ -142,10 +145,22 @@ class Curve(Stored):
             known = core.with_event(self.sample, known_events(self.sample)[0])
             return as_periods(known, self.estimator.rounding).lattice
 
+    @property
+    def stored_fit(self) -> PyTree:
+        """What it keeps of a fitted model, if it has one."""
+        return None
+
     def infer(
         self, function: Callable[..., PyTree], name: str, points: np.ndarray, **options: object
     ) -> PyTree:
         """A function of `inference`, with these points as its argument of that name."""
+        if options.get("key") is None and self.is_closed_form(name):
+            with on_numpy():
+                estimator = self._host_estimator
+                found = function(
+                    estimator=estimator, sample=self.sample, **{name: points}, **options
+                )
+            return jax.tree.map(np.asarray, found)
         estimator = self.estimator if name == "at" else self.distribution
         run = functools.partial(_compiled(function), self.sample, estimator=estimator, **options)
         if name != "horizon":
@@ -153,6 +168,16 @@ class Curve(Stored):
         # Each horizon costs a pass over the sample, so they are not padded.
         found = [run(horizon=one) for one in points.ravel()]
         return jax.tree.map(lambda *values: np.reshape(values, points.shape), *found)
+
+    def is_closed_form(self, argument: str = "at") -> bool:
+        """Whether limits for such points need no autodiff, and so no compiling."""
+        if argument == "horizon":
+            return has_textbook_variance(self.distribution, self.sample)
+        return is_unsmoothed(self.estimator if argument == "at" else self.distribution)
+
+    @property
+    def _host_estimator(self) -> core.Estimator:
+        return self.estimator
 
     def past_rounding(self, at: np.ndarray) -> np.ndarray:
         """Points at which a step curve has taken any step that is only a rounding error later."""
@@ -202,11 +227,6 @@ def _presmooth(sample: core.Sample, estimator: core.Estimator) -> tuple[Array, A
     """All that presmoothing changes. A program that returned the rest would copy it."""
     smooth = estimator.presmooth(sample)
     return smooth.event, smooth.cause
-
-
-@host_jit("estimand")
-def _step_values(sample: core.Sample, estimand: Estimand) -> Array:
-    return estimand.steps(sample)
 
 
 @host_jit()

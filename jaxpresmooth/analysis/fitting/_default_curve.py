@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import cast
 
 import jax
 import numpy as np
+from jax import Array
 
 from jaxpresmooth import core
-from jaxpresmooth._default import Default, Remembered, StepFit, with_rules_of_thumb
+from jaxpresmooth._default import (
+    Default,
+    SmoothFit,
+    StepFit,
+    fit_default,
+    remembering,
+    with_rules_of_thumb,
+)
 from jaxpresmooth._numerics import PyTree
+from jaxpresmooth.analysis._batches import for_each_group
 from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth
 from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.analysis.fitting._method import Method
-from jaxpresmooth.analysis.input import Observations
-from jaxpresmooth.core._internal import DISTRIBUTION, Lattice, Status, of_distribution, uncut
+from jaxpresmooth.core._internal import Lattice, Status, of_distribution, uncut
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,24 +37,33 @@ class DefaultCurve(Curve):
     @functools.cached_property
     def estimator(self) -> core.Estimator:
         """The pure estimator, which would fit the sample again."""
-        return _estimator(self.method, self.bandwidth, self.tie_limit, self.quantiles)
+        method, bandwidth = self.method, self.bandwidth
+        return core.Estimator(
+            method.estimand.name,
+            bandwidth.subdensities or bandwidth.presmoothing,
+            bandwidth.smoothing,
+            cause_bandwidth=bandwidth.cause,
+            tie_limit=self.tie_limit,
+            presmoother=method.presmoother.name,
+            kernel=method.kernel,
+            rounding="none" if method.is_step else method.rounding,
+            _model=Default(self.quantiles),
+        )
 
     @functools.cached_property
-    def _remembered(self) -> core.Estimator:
-        """The same with the stored fit."""
-        estimand, method = self.method.estimand, Default(self.quantiles)
-        own = dataclasses.replace(method.fit(self.estimator, self.sample), stored=self.fitted)
-        of_f = method.fit(self.distribution, self.sample)
-        if estimand.is_probability:
-            of_f = dataclasses.replace(of_f, stored=self.fitted)
-        fits = {DISTRIBUTION: of_f, estimand: own}
-        return dataclasses.replace(self.estimator, _model=Remembered(self.quantiles, fits))
+    def _host_estimator(self) -> core.Estimator:
+        return remembering(self.estimator, self.sample, self.fitted)
+
+    @property
+    def stored_fit(self) -> PyTree:
+        """See `fitted`."""
+        return self.fitted
 
     @functools.cached_property
     def presmoothed(self) -> core.Sample:
         """The padded rows whose classical F is the default's."""
         with on_numpy():
-            return of_distribution(self._remembered).presmooth(self.sample)
+            return of_distribution(self._host_estimator).presmooth(self.sample)
 
     @functools.cached_property
     def event_probability(self) -> np.ndarray:
@@ -66,72 +81,46 @@ class DefaultCurve(Curve):
 
     def _smooth(self, at: np.ndarray) -> np.ndarray:
         with on_numpy():
-            return np.asarray(self._remembered(self.sample, at))
+            return np.asarray(self._host_estimator(self.sample, at))
 
     def _exits(self) -> tuple[np.ndarray, np.ndarray]:
         with on_numpy():
             weight = np.asarray(uncut(self.sample).weight)
         return np.asarray(self.sample.time)[weight > 0], weight[weight > 0]
 
-    def infer(
-        self, function: Callable[..., PyTree], name: str, points: np.ndarray, **options: object
-    ) -> PyTree:
-        """A function of `inference`. Only a bootstrap is compiled."""
-        if options.get("key") is not None:
-            return super().infer(function, name, points, **options)
-        with on_numpy():
-            found = function(
-                estimator=self._remembered, sample=self.sample, **{name: points}, **options
-            )
-        return jax.tree.map(np.asarray, found)
+    def is_closed_form(self, argument: str = "at") -> bool:
+        """All of the default's limits are."""
+        return True
 
     def overall_survival(self, causes: Sequence[Curve]) -> Curve:
         """S for an event of any cause, which adds up to 1 with these incidences."""
         overall = cast(DefaultCurve, super().overall_survival(causes))
         if not self.method.estimand.is_distribution:
-            parts = overall.observations, overall.method, overall.bandwidth
-            return fit_default_curve(*parts, self.quantiles, self.bins, self.seed)
+            return fit_default_curves([overall])[0]
         total = sum(cast(DefaultCurve, curve).fitted for curve in causes)
         return dataclasses.replace(overall, fitted=np.minimum(total, 1))
 
 
-def _estimator(
-    method: Method, bandwidth: Bandwidth, tie_limit: float | None, quantiles: tuple[float, float]
-) -> core.Estimator:
-    return core.Estimator(
-        method.estimand.name,
-        bandwidth.subdensities or bandwidth.presmoothing,
-        bandwidth.smoothing,
-        cause_bandwidth=bandwidth.cause,
-        tie_limit=tie_limit,
-        presmoother=method.presmoother.name,
-        kernel=method.kernel,
-        rounding="none" if method.is_step else method.rounding,
-        _model=Default(quantiles),
-    )
+def fit_default_curves(curves: Sequence[DefaultCurve]) -> list[DefaultCurve]:
+    """Fit the model to each. Of their bandwidths, those for unknown events and causes count."""
+    jobs = [(curve.sample, curve.estimator) for curve in curves]
+    found = for_each_group(_fit, jobs, "Fitting groups")
+    return [_with_fit(curve, *fit) for curve, fit in zip(curves, found, strict=True)]
 
 
-def fit_default_curve(
-    rows: Observations,
-    method: Method,
-    given: Bandwidth,
-    quantiles: tuple[float, float],
-    bins: int | None,
-    seed: int,
-) -> DefaultCurve:
-    """Fit the model. `given` has the bandwidths for unknown events and causes, if there are any."""
-    with on_numpy():
-        estimator = with_rules_of_thumb(_estimator(method, given, None, quantiles), rows.sample)
-        fit = Default(quantiles).fit(estimator, rows.sample)
-        fitted, smoothing = (
-            (fit.rising, None)
-            if isinstance(fit, StepFit)
-            else (fit.posterior, fit.equivalent_bandwidth)
-        )
-        status = Status(int(fit.status))
-    presmoothing, smoothing, tie_limit = jax.tree.map(
-        float, (estimator.presmoothing, smoothing, estimator.tie_limit)
-    )
+def _fit(sample: core.Sample, start: core.Estimator) -> tuple[PyTree, Array, PyTree]:
+    """What a curve stores, its status, and its rules of thumb."""
+    estimator = with_rules_of_thumb(start, sample)
+    fit = cast(StepFit | SmoothFit, fit_default(estimator, sample))
+    if isinstance(fit, StepFit):
+        return fit.rising, fit.status, (estimator.presmoothing, None, estimator.tie_limit)
+    settings = estimator.presmoothing, fit.equivalent_bandwidth, estimator.tie_limit
+    return fit.posterior, fit.status, settings
+
+
+def _with_fit(curve: DefaultCurve, fitted: PyTree, code: Array, settings: PyTree) -> DefaultCurve:
+    given, status = curve.bandwidth, Status(int(code))
+    presmoothing, smoothing, tie_limit = jax.tree.map(float, settings)
     bandwidth = dataclasses.replace(
         given,
         presmoothing=given.presmoothing if given.subdensities else presmoothing,
@@ -139,6 +128,4 @@ def fit_default_curve(
         selector="model_average",
         status=status if given.status < Status.GRID_EDGE else max(status, given.status),
     )
-    return DefaultCurve(
-        rows, method, bandwidth, bins, seed, tie_limit, fitted=fitted, quantiles=quantiles
-    )
+    return dataclasses.replace(curve, bandwidth=bandwidth, tie_limit=tie_limit, fitted=fitted)

@@ -22,7 +22,7 @@ from jaxpresmooth.core._internal import (
 )
 from jaxpresmooth.inference._internal import rate_departure, step_departure
 
-_RATE_POINTS = 512
+_STEP_POINTS, _RATE_POINTS = 8192, 512
 # With fewer events than this in a window, noise hides the bias from rounding.
 _FEW_EVENTS = 20
 
@@ -35,8 +35,9 @@ def misfit(curve: Curve) -> list[str]:
 def _of_steps(curve: Curve) -> list[str]:
     if not presmoother_of(curve.estimator).estimates_p:
         return []
+    steps = [x[:: -(-len(x) // _STEP_POINTS)] for x in curve.steps]
     with on_numpy():
-        found = step_departure(curve.estimator, curve.sample, *cast(PyTree, curve.steps))
+        found = step_departure(curve.estimator, curve.sample, *cast(PyTree, steps))
     if not found.is_found:
         return []
     return [

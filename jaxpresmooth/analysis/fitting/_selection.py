@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any, Literal
 
 import jax
@@ -12,8 +13,8 @@ from jax import Array
 
 from jaxpresmooth import bandwidths, core
 from jaxpresmooth._numerics import PyTree
-from jaxpresmooth._progress import showing_progress
-from jaxpresmooth.analysis._device import host_jit
+from jaxpresmooth.analysis._device import can_compile_quicker, host_jit
+from jaxpresmooth.analysis._programs import compiled_work
 from jaxpresmooth.analysis._types import Keywords
 from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth, SelectorName, with_subdensities
 from jaxpresmooth.analysis.fitting._control import Control
@@ -31,6 +32,9 @@ from jaxpresmooth.bandwidths._internal import (
 )
 from jaxpresmooth.core._internal import COARSE_BINS, FINE_BINS, Status
 
+_ONE_PROGRAM_ROWS = 8192
+_STATIC = ("kernel", "classical", "bins", "integration_points", "resamples")
+
 
 @dataclasses.dataclass(frozen=True)
 class Selector:
@@ -43,12 +47,12 @@ class Selector:
 
     def __call__(self, sample: core.Sample) -> Bandwidth:
         """Choose the bandwidths. Only methods with subdensities can take unknown events."""
-        with jax.enable_x64(True), showing_progress(self.control.progress):
+        with compiled_work("Choosing the bandwidths"):
             return self._published(jax.device_put(sample))
 
     def for_unknown_events(self, sample: core.Sample) -> Bandwidth:
         """Choose only the three bandwidths that deal with those."""
-        with jax.enable_x64(True), showing_progress(self.control.progress):
+        with compiled_work("Choosing the bandwidths"):
             return self._for_events(jax.device_put(sample))
 
     def _published(self, sample: core.Sample) -> Bandwidth:
@@ -71,9 +75,9 @@ class Selector:
         if self.name == "bootstrap":
             return self._bootstrap(sample, classical=classical)
         options: Keywords = self._plugin_options() | {"classical": classical}
-        if self.method.is_step:
-            return _step_plugin(sample, **options)
-        return bandwidths.plugin(sample, self.method.estimand.name, **options)
+        # All step curves have the same bandwidth, and so can share a program.
+        estimand = "survival" if self.method.is_step else self.method.estimand.name
+        return _select(bandwidths.plugin, sample, estimand=estimand, **options)
 
     def _smoothing_only(self, sample: core.Sample) -> Selection:
         return self._usual(sample, classical=True)
@@ -85,8 +89,7 @@ class Selector:
 
     def _varying(self, sample: core.Sample) -> Bandwidth:
         estimand, options = self.method.estimand.name, self._plugin_options()
-        classical = not self.method.presmoother.has_bandwidth
-        constant = bandwidths.plugin(sample, estimand, classical=classical, **options)
+        constant = self._usual(sample, classical=not self.method.presmoother.has_bandwidth)
         shared = {k: options[k] for k in ("kernel", "weight_quantiles", "upper_limit", "bins")}
         varying = jax.tree.map(np.array, bandwidths.varying(sample, constant, estimand, **shared))
         return dataclasses.replace(_to_host(constant, "varying"), varying=varying)
@@ -136,10 +139,13 @@ class Selector:
         resamples = control.resamples or default_resamples(self.method.estimand)
         rows = min(len(sample.time), options["bins"] or len(sample.time))
         check_bootstrap(control, rows, resamples, is_step=self.method.is_step)
-        return bandwidths.bootstrap(
-            jax.random.key(self.seed),
+        return _select(
+            bandwidths.bootstrap,
             sample,
-            self.method.estimand.name,
+            # Only between stages can a bar move, or Ctrl-C stop a long run.
+            in_stages=resamples > default_resamples(self.method.estimand),
+            key=jax.random.key(self.seed),
+            estimand=self.method.estimand.name,
             classical=classical,
             resamples=resamples,
             presmoothing_grid=_array(control.presmoothing_grid),
@@ -178,6 +184,25 @@ def _to_host(found: Selection, selector: SelectorName) -> Bandwidth:
     return Bandwidth(b1, b2, selector, pilots, Status(int(found.status)), surface)
 
 
-@host_jit("kernel", "classical", "bins", "integration_points", "reference")
-def _step_plugin(sample: core.Sample, **options: Any) -> Selection:
-    return bandwidths.plugin(sample, "survival", **options)
+def _select(
+    selector: Callable[..., Selection],
+    sample: core.Sample,
+    *,
+    in_stages: bool = False,
+    **options: Any,
+) -> Selection:
+    """A selector as one quickly compiled program; or in stages, which large samples share."""
+    if in_stages or len(sample.time) > _ONE_PROGRAM_ROWS or not can_compile_quicker():
+        return selector(sample=sample, **options)
+    static = tuple(k for k, v in options.items() if k in _STATIC or isinstance(v, str))
+    return _as_one_program(selector, static)(sample, **options)
+
+
+@functools.cache
+def _as_one_program(
+    selector: Callable[..., Selection], static: tuple[str, ...]
+) -> Callable[..., Selection]:
+    def sample_first(sample: core.Sample, **options: Any) -> Selection:
+        return selector(sample=sample, **options)
+
+    return host_jit(*static, rows=_ONE_PROGRAM_ROWS, level=1)(sample_first)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, TypedDict, get_args
 
 import jax
 import numpy as np
+from jax import Array
 
 from jaxpresmooth import inference
+from jaxpresmooth._default import remembering
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth.analysis._batches import BATCHED_ROWS, for_each_group
+from jaxpresmooth.analysis._device import pad, padded_size
 from jaxpresmooth.analysis._types import Floats, Keywords, Numbers
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve
 from jaxpresmooth.analysis.fitting._memory import check_numbers, check_resamples
 from jaxpresmooth.analysis.input import as_array, as_numbers, numbers_in, read_seed
+from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import DISTRIBUTION, Estimand, Scale, as_scale
 from jaxpresmooth.inference._internal import RESAMPLES, limited
 
@@ -103,6 +108,33 @@ def curve_limited(
     return _along(limited, curve, at, scale=_read_scale(scale, curve.method.estimand), **options)[
         1:
     ]
+
+
+def table_limits(
+    curves: Sequence[Curve], times: Sequence[np.ndarray], level: float
+) -> list[tuple[Floats, Floats, Floats]]:
+    """`curve_limited` for each of many curves, at a vector of times each."""
+    pairs = list(zip(curves, times, strict=True))
+    if not all(curve.is_closed_form() and len(at) for curve, at in pairs):
+        return [curve_limited(curve, at, level) for curve, at in pairs]
+    checked, jobs = _limit_options(level, undersmooth=True)["level"], []
+    for curve, at in pairs:
+        size = max(padded_size(len(at)), min(len(curve.sample.time), BATCHED_ROWS))
+        points = pad(curve.past_rounding(at), at[-1], size)
+        jobs.append((curve.sample, curve.estimator, curve.stored_fit, points, checked))
+    found = for_each_group(_usual_limits, jobs, "Limits")
+    return [
+        (lower[: len(at)], upper[: len(at)], error[: len(at)])
+        for (lower, upper, error), at in zip(found, times, strict=True)
+    ]
+
+
+def _usual_limits(
+    sample: Sample, estimator: Estimator, stored: PyTree, at: Array, level: Array
+) -> tuple[Array, Array, Array]:
+    if stored is not None:
+        estimator = remembering(estimator, sample, stored)
+    return limited(estimator, sample, at, level, scale="auto", undersmooth=True, bins=None)[1:]
 
 
 def _read_scale(scale: Scale, estimand: Estimand) -> Scale:

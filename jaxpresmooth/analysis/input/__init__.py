@@ -1,7 +1,7 @@
 """From a user's columns and arguments to checked rows."""
 
 from jaxpresmooth.analysis.input._arguments import numbers_in, positive_numbers, read_seed
-from jaxpresmooth.analysis.input._causes import read_causes
+from jaxpresmooth.analysis.input._causes import Causes, read_causes
 from jaxpresmooth.analysis.input._columns import as_array, as_column, as_table, find_column
 from jaxpresmooth.analysis.input._dataset import (
     Dataset,
@@ -20,6 +20,7 @@ from jaxpresmooth.analysis.input._reading import (
 from jaxpresmooth.analysis.input._values import as_numbers
 
 __all__ = [
+    "Causes",
     "Dataset",
     "DroppingRule",
     "MissingRule",

@@ -24,6 +24,9 @@ from jaxpresmooth.analysis.input._reading import (
 )
 from jaxpresmooth.core._internal import KeepingRule
 
+# So many groups, of fewer subjects each than this on average, suggest that `by` is an id.
+_MANY_GROUPS, _FEW_EACH, _MOST_TINY_GROUPS = 50, 3, 10_000
+
 
 @dataclasses.dataclass(frozen=True)
 class Source(Stored):
@@ -43,6 +46,7 @@ class Dataset:
     source: Source
     groupings: Mapping[str, Grouping]
     dropped_rows: np.ndarray
+    is_by_subject: bool  # whether `by` seems to be an id
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -93,11 +97,13 @@ def read_dataset(
     if start is not None:
         rows = rows.since(_read_start(start, rows))
         notes += _lost_groups(groupings.get("by"), reading.observations, rows)
+    of_id = _groups_of_one(groupings.get("by"), rows)
+    notes += of_id
     for note in notes:
         warn(note)
     library = library_of(found["time"])
     source = Source(name_of(columns["time"], table), library, len(reading.dropped), notes)
-    return Dataset(rows, source, groupings, reading.dropped)
+    return Dataset(rows, source, groupings, reading.dropped, bool(of_id))
 
 
 def _read_start(start: Times, rows: Observations) -> float:
@@ -105,6 +111,22 @@ def _read_start(start: Times, rows: Observations) -> float:
     if time.ndim or time < 0:
         raise ValueError(f"start must be one time, not negative; got {start!r}.")
     return float(time)
+
+
+def _groups_of_one(by: Grouping | None, rows: Observations) -> tuple[str, ...]:
+    """A message, if there are many groups of a subject or two. Very many are refused."""
+    count = 0 if by is None else by.count(rows.row)
+    is_counted = rows.weight is not None and rows.weight_kind == "frequency"
+    subjects = np.sum(np.maximum(rows.weight, 1)) if is_counted else len(rows.row)  # type: ignore[arg-type]
+    if count < _MANY_GROUPS or subjects >= _FEW_EACH * count:
+        return ()
+    message = (
+        f"by makes {count:,} groups of {subjects / count:.2g} subjects on average, too few "
+        "for a curve. If it is an id or a measurement, group by something coarser."
+    )
+    if count > _MOST_TINY_GROUPS:
+        raise ValueError(f"{message} More than {_MOST_TINY_GROUPS:,} such groups are refused.")
+    return (message,)
 
 
 def _lost_groups(by: Grouping | None, before: Observations, after: Observations) -> tuple[str, ...]:

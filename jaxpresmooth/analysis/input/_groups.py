@@ -35,6 +35,13 @@ class Grouping:
         """The rows that belong to no group."""
         return np.any(self.codes < 0, axis=0)
 
+    def count(self, rows: np.ndarray) -> int:
+        """How many groups these rows make."""
+        combined = np.zeros(len(rows), np.intp)
+        for levels, codes in zip(self.levels, self.codes[:, rows], strict=True):
+            combined = np.unique(combined * len(levels) + codes, return_inverse=True)[1]
+        return int(combined.max()) + 1
+
     def split(self, rows: np.ndarray) -> Iterator[tuple[Label, np.ndarray]]:
         """Each group's label, and the positions in `rows` of its members, still in order."""
         codes = self.codes[:, rows]

@@ -24,6 +24,7 @@ from jaxpresmooth.analysis.fitting import (
     curve_standard_error,
     past_follow_up,
     read_probability,
+    table_limits,
 )
 from jaxpresmooth.analysis.input import Source
 from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_mise
@@ -216,7 +217,7 @@ class Fit(Stored, Reported):
         `library` is "pandas", "polars" or "pyarrow": by default that of the input. `level=None`
         leaves out the last three columns. The standard error is the one that goes with the limits.
         """
-        return make_frame(self._columns(level), library, self._source.library)
+        return make_frame(tables([self], level)[0], library, self._source.library)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the curve, and return the axes.
@@ -263,18 +264,24 @@ class Fit(Stored, Reported):
             self.rows, at_risk=at_risk, warnings=warnings,
         )  # fmt: skip
 
-    def _columns(self, level: float | None) -> dict[str, np.ndarray]:
-        found = {"time": self.times, "at_risk": self.at_risk(self.times), "estimate": self.estimate}
-        if level is None:
-            return found
-        lower, upper, error = curve_limited(self._curve, self.times, level)
-        return found | {"standard_error": error, "lower": lower, "upper": upper}
-
     def _facts(self) -> dict[str, str]:
         return _describe.facts(self._curve, self.dropped)
 
     def _report(self) -> Report:
         return Report(_describe.title(self._curve), (), list(self._facts().items()), self.warnings)
+
+
+def tables(fits: Sequence[Fit], level: float | None) -> list[dict[str, np.ndarray]]:
+    """The columns of each one's `to_frame`."""
+    found = [
+        {"time": f.times, "at_risk": f._curve.observations.at_risk(f.times), "estimate": f.estimate}
+        for f in fits
+    ]
+    if level is not None:
+        limits = table_limits([fit._curve for fit in fits], [fit.times for fit in fits], level)
+        for table, (lower, upper, error) in zip(found, limits, strict=True):
+            table.update(standard_error=error, lower=lower, upper=upper)
+    return found
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any, Unpack
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._text import label_text
 from jaxpresmooth.analysis._types import Frame, Label, LibraryName, Numbers, Times
+from jaxpresmooth.analysis._warnings import merged, warn
 from jaxpresmooth.analysis.fitting import IntervalOptions, MeanOptions, QuantileOptions
 from jaxpresmooth.analysis.input import Source
 from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_stacked
 from jaxpresmooth.analysis.results import _describe
-from jaxpresmooth.analysis.results._fit import Fit
+from jaxpresmooth.analysis.results._fit import Fit, tables
 from jaxpresmooth.analysis.results._frames import make_frame, stack
 from jaxpresmooth.analysis.results._labelled import Labelled
 from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.analysis.results._summaries import Summaries, Summary, warned
+from jaxpresmooth.analysis.results._summaries import Summaries, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,15 +65,20 @@ class Fits(Stored, Reported, Labelled[Fit]):
         return self._each(lambda fit: fit._restricted_mean(horizon, level, **options))
 
     def _each(self, summarise: Callable[[Fit], Summary]) -> Summaries:
-        found = {
-            label: warned(summarise(fit), f"Group {label_text(label)}: ")
-            for label, fit in self.items()
-        }
+        found, concerns = {}, []
+        for label, fit in self.items():
+            summary, prefix = summarise(fit), f"Group {label_text(label)}: "
+            concerns += [(prefix, message) for message in summary.warnings]
+            found[label] = dataclasses.replace(
+                summary, warnings=tuple(prefix + message for message in summary.warnings)
+            )
+        for message in merged(concerns):
+            warn(message)
         return Summaries(self.by, found)
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """The groups' tables, one under another, with the grouping columns first."""
-        columns = stack(self.by, {label: fit._columns(level) for label, fit in self.items()})
+        columns = stack(self.by, dict(zip(self, tables(list(self.values()), level), strict=True)))
         return make_frame(columns, library, self._source.library)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:

@@ -83,12 +83,11 @@ class Summary(Stored, Reported):
         return Report(self.name, header, rows, self.warnings)
 
 
-def warned(found: Summary, prefix: str = "") -> Summary:
-    """Give a summary's warnings, which then start with this."""
-    warnings = tuple(prefix + message for message in found.warnings)
-    for message in warnings:
+def warned(found: Summary) -> Summary:
+    """Give a summary's warnings."""
+    for message in found.warnings:
         warn(message)
-    return dataclasses.replace(found, warnings=warnings)
+    return found
 
 
 def reached(value: float) -> str:
