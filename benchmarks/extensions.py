@@ -62,7 +62,7 @@ def _survival(sample: core.Sample) -> Prepared:
 
 
 def with_causes(rows: Rows) -> Prepared:
-    """The first cause's incidence. Without ties, the default is the lesser of the plug-ins."""
+    """The first cause's incidence, at the lesser of the two causes' plug-in bandwidths."""
     first, second = (core.make_sample(*rows[:2], cause=rows.extra == k) for k in (1, 2))
     least = jnp.minimum(*(bandwidths.plugin(one).presmoothing for one in (first, second)))
     return first, core.Estimator("distribution", least), least
