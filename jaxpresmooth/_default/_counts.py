@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jax import Array
 
-from jaxpresmooth._numerics import cummax, divide, namespace, previous, stop_gradient
+from jaxpresmooth._numerics import cummax, divide, namespace, previous, search_sorted, stop_gradient
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import (
     counts_subjects,
@@ -151,4 +151,4 @@ def quantile_rows(weights: Array, levels: Array, unit: Array) -> Array:
     passed = xp.cumsum(weights)
     unit = xp.minimum(unit, passed[-1])
     positions = levels * (passed[-1] - unit) + unit * (2**0.5 - 1)
-    return xp.minimum(xp.searchsorted(passed, stop_gradient(positions)), len(weights) - 1)
+    return xp.minimum(search_sorted(passed, stop_gradient(positions)), len(weights) - 1)

@@ -21,6 +21,7 @@ from jaxpresmooth._numerics import (
     following,
     namespace,
     previous,
+    search_sorted,
     segment_sum,
 )
 from jaxpresmooth.core import Sample
@@ -64,7 +65,7 @@ def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quanti
     if periods.entry_end is not None:
         entry = periods.entry_end - period / 2 - origin
         at_risk -= _time_at_risk(nodes, entry, sample.weight, sample.weight * period / 2)
-    first_repeat = xp.searchsorted(nodes, nodes)
+    first_repeat = search_sorted(nodes, nodes)
     events, at_risk = (
         segment_sum(values, first_repeat, len(nodes)) / subject
         for values in (share_out(nodes, middle, events), at_risk)
@@ -112,7 +113,7 @@ def _nodes(
 def _locate(nodes: Array, time: Array) -> tuple[Array, Array]:
     """The node before each time, and how far the time is on the way to the next."""
     xp = namespace(nodes)
-    left = xp.clip(xp.searchsorted(nodes, time, side="right") - 1, 0, len(nodes) - 2)
+    left = xp.clip(search_sorted(nodes, time, side="right") - 1, 0, len(nodes) - 2)
     return left, as_probability(divide(time - nodes[left], xp.diff(nodes)[left]))
 
 

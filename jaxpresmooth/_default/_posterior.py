@@ -10,7 +10,14 @@ from jaxpresmooth._default._average import Average, posterior_average
 from jaxpresmooth._default._counts import Counts
 from jaxpresmooth._default._exposure import Exposure, Quantiles, exposure
 from jaxpresmooth._default._laplace import expected_events
-from jaxpresmooth._numerics import as_probability, divide, from_zero, namespace, segment_sum
+from jaxpresmooth._numerics import (
+    as_probability,
+    divide,
+    from_zero,
+    namespace,
+    search_sorted,
+    segment_sum,
+)
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import (
@@ -63,7 +70,7 @@ def fit_posterior(
     edges = _edges(sample, periods, nodes)
     increments = xp.where(has_events, xp.exp(log_hazard) * xp.diff(edges), 0)
     # Those of a repeated node belong in one place, like its counts.
-    pooled = segment_sum(increments, xp.searchsorted(data.nodes, data.nodes), len(nodes))
+    pooled = segment_sum(increments, search_sorted(data.nodes, data.nodes), len(nodes))
     variances = divide(pooled**2, expected_events(data.at_risk, found.log_hazard))
     is_atom = (sample.time <= 0) & (periods.counted == 0)
     return Posterior(
@@ -86,7 +93,7 @@ def fit_posterior(
 def _ramp(nodes: Array, events: Array) -> Array:
     """A smooth step from 0 at the first event to 1 at the third."""
     xp = namespace(nodes)
-    crossings = xp.searchsorted(xp.cumsum(events), xp.asarray([0.5, 2.5], events.dtype))
+    crossings = search_sorted(xp.cumsum(events), xp.asarray([0.5, 2.5], events.dtype))
     first, third = nodes[xp.minimum(crossings, len(nodes) - 1)]
     share = as_probability(xp.where(nodes >= third, 1, divide(nodes - first, third - first)))
     return share**2 * (3 - 2 * share)

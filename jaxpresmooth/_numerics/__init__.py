@@ -11,27 +11,22 @@ from jaxpresmooth._numerics._arithmetic import (
     from_zero,
     log_spaced,
     mean_and_spread,
+    never_falling,
     previous,
+    real_power,
     root,
 )
 from jaxpresmooth._numerics._backends import (
     cummax,
     cummin_from_end,
     cumsum_from_end,
-    each,
-    fused,
-    in_batches,
-    in_turn,
-    map_over,
+    loses_digits,
     namespace,
     normal_quantile,
     normal_tail,
-    repeat,
-    scan,
     segment_sum,
     special,
     stop_gradient,
-    when,
 )
 from jaxpresmooth._numerics._calculus import (
     Function,
@@ -44,13 +39,32 @@ from jaxpresmooth._numerics._calculus import (
 )
 from jaxpresmooth._numerics._chunks import split_resamples, sum_over_chunks
 from jaxpresmooth._numerics._grid_sums import bin_durations, bin_masses, by_lag, lags
+from jaxpresmooth._numerics._loops import (
+    each,
+    fused,
+    in_batches,
+    map_over,
+    map_rows,
+    repeat,
+    scan,
+    sum_rows,
+    when,
+)
+from jaxpresmooth._numerics._matrices import UNBATCHED, singular_power
+from jaxpresmooth._numerics._memory import check_memory
 from jaxpresmooth._numerics._mesh import on_each_device
 from jaxpresmooth._numerics._minimise import minimise
+from jaxpresmooth._numerics._platforms import accelerator_batch, by_platform, form_for, only_form
 from jaxpresmooth._numerics._running_sum import running_sum
+from jaxpresmooth._numerics._sorting import argsort, search_sorted
+from jaxpresmooth._numerics._traces import equations, largest_array
 
 __all__ = [
+    "UNBATCHED",
     "Function",
     "PyTree",
+    "accelerator_batch",
+    "argsort",
     "as_float",
     "as_probability",
     "as_vector",
@@ -58,7 +72,9 @@ __all__ = [
     "bin_masses",
     "bounded_loop",
     "by_lag",
+    "by_platform",
     "capped_root",
+    "check_memory",
     "cubic",
     "cummax",
     "cummin_from_end",
@@ -69,32 +85,42 @@ __all__ = [
     "dot",
     "each",
     "epsilon",
+    "equations",
     "following",
+    "form_for",
     "from_zero",
     "fused",
     "in_batches",
-    "in_turn",
     "integrate",
     "is_traced",
     "lags",
+    "largest_array",
     "log_spaced",
+    "loses_digits",
     "map_over",
+    "map_rows",
     "mean_and_spread",
     "midpoints",
     "minimise",
     "namespace",
+    "never_falling",
     "normal_quantile",
     "normal_tail",
     "on_each_device",
+    "only_form",
     "previous",
+    "real_power",
     "repeat",
     "root",
     "running_sum",
     "scan",
+    "search_sorted",
     "segment_sum",
+    "singular_power",
     "special",
     "split_resamples",
     "stop_gradient",
     "sum_over_chunks",
+    "sum_rows",
     "when",
 ]

@@ -81,3 +81,19 @@ def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -
     interior = positive & (numerator ** (1 / degree) < cap * denominator ** (1 / degree))
     root = (jnp.where(interior, numerator, 1) / jnp.where(interior, denominator, 1)) ** (1 / degree)
     return jnp.where(interior, root, jnp.where(positive, cap, 0))
+
+
+def never_falling(values: Array) -> Array:
+    """A running total without the dips, of a rounding error, that adding it up as a tree leaves."""
+    if namespace(values) is np:
+        return values
+    fixed = jax.lax.stop_gradient(values)
+    dip = jax.lax.cummax(fixed) - fixed
+    return values + jnp.where(dip <= 16 * epsilon(values) * jnp.maximum(jnp.abs(fixed), 1), dip, 0)
+
+
+def real_power(base: Array, exponent: ArrayLike) -> Array:
+    """A power of a base that is not negative. At a base of 0 its gradient is 0."""
+    xp = namespace(base)
+    at_zero = xp.equal(exponent, 0).astype(base.dtype)
+    return xp.where(base <= 0, at_zero, xp.where(base <= 0, 1, base) ** exponent)

@@ -13,7 +13,9 @@ from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._arithmetic import as_probability, divide
-from jaxpresmooth._numerics._backends import namespace, when
+from jaxpresmooth._numerics._backends import namespace
+from jaxpresmooth._numerics._loops import when
+from jaxpresmooth._numerics._sorting import search_sorted
 
 Function = Callable[[Array], Array]
 
@@ -60,10 +62,10 @@ def cubic(at: Array, nodes: Array, values: Array) -> Array:
     The nodes ascend, and one that is repeated must repeat its value.
     """
     xp, last = namespace(at, nodes), len(nodes) - 1
-    before = xp.maximum(xp.searchsorted(nodes, nodes, side="left") - 1, 0)
-    after = xp.minimum(xp.searchsorted(nodes, nodes, side="right"), last)
+    before = xp.maximum(search_sorted(nodes, nodes, side="left") - 1, 0)
+    after = xp.minimum(search_sorted(nodes, nodes, side="right"), last)
     slopes = divide(values[after] - values[before], nodes[after] - nodes[before])
-    left = xp.clip(xp.searchsorted(nodes, at) - 1, 0, last - 1)
+    left = xp.clip(search_sorted(nodes, at) - 1, 0, last - 1)
     width, rise = nodes[left + 1] - nodes[left], values[left + 1] - values[left]
     u = as_probability(divide(at - nodes[left], width))
     bend = (1 - u) * (width * slopes[left] - rise) - u * (width * slopes[left + 1] - rise)

@@ -12,25 +12,42 @@ from jax.sharding import Mesh
 
 from jaxpresmooth._numerics._arguments import PyTree, is_traced
 from jaxpresmooth._numerics._mesh import on_each_device, to_host
+from jaxpresmooth._numerics._platforms import Form, accelerator_batch, by_platform, form_for
 from jaxpresmooth._progress import progress
 
 _Totals = TypeVar("_Totals")
 
-_STATIC = ("size", "estimand", "kernel")
+_STATIC = ("estimand", "kernel")
 _MAX_RESAMPLES_IN_CHUNK = 1000
 _MAX_COUNTS_IN_CHUNK = 2**18
+# On an accelerator, a chunk leaves room for a few float64 numbers for each of its counts.
+_BYTES_FOR_A_COUNT = 32
 
 
 def sum_over_chunks(
-    chunks: int, add: functools.partial[_Totals], totals: _Totals, mesh: Mesh | None
+    add: functools.partial[_Totals], totals: _Totals, rows: int, mesh: Mesh | None
 ) -> _Totals:
-    """Run `totals = add(chunk, totals)` for each chunk, on one device or shared among a mesh's.
+    """Run `totals = add(chunk, totals, size=...)` for each chunk, on one device or a mesh's.
 
-    `add` holds its data as keywords.
+    `add` holds its data, its `key` and the number of `resamples` as keywords. A resample has so
+    many rows.
     """
+    resamples = add.keywords["resamples"]
     if mesh is not None:
-        return _on_mesh(mesh, add, totals)
+        form = form_for(mesh.devices.flat[0])
+        return _on_mesh(mesh, add, totals, split_resamples(resamples, rows, form)[1])
+
+    def run(form: Form) -> _Totals:
+        chunks, size = split_resamples(resamples, rows, form)
+        return _loop(functools.partial(add, size=size), totals, chunks)
+
     if is_traced((totals, add.keywords)):
+        return by_platform(lambda: run("cpu"), lambda: run("accelerator"))
+    return run(form_for())
+
+
+def _loop(add: functools.partial[_Totals], totals: _Totals, chunks: int) -> _Totals:
+    if chunks > 1 and is_traced((totals, add.keywords)):
         return jax.lax.fori_loop(0, chunks, add, totals)
     # Outside a trace, a Python loop reuses the compiled chunk; fori_loop would compile anew.
     # Waiting for each chunk lets a bar move, and Ctrl-C stop them.
@@ -39,11 +56,11 @@ def sum_over_chunks(
     return totals
 
 
-def _on_mesh(mesh: Mesh, add: functools.partial[_Totals], totals: _Totals) -> _Totals:
+def _on_mesh(mesh: Mesh, add: functools.partial[_Totals], totals: _Totals, size: int) -> _Totals:
     """The totals must start at 0, since the devices' own are added up."""
     static = {name: add.keywords[name] for name in add.keywords if name in _STATIC}
     shared = {name: add.keywords[name] for name in add.keywords if name not in _STATIC}
-    static["size"] = min(static["size"], -(-shared["resamples"] // mesh.size))
+    static["size"] = min(size, -(-shared["resamples"] // mesh.size))
     rounds = -(-shared["resamples"] // (static["size"] * mesh.size))
     key = shared.pop("key")
     kind = jax.random.key_impl(key)
@@ -73,8 +90,11 @@ def _sharded(
     return jax.jit(on_each_device(own_chunks, mesh))
 
 
-def split_resamples(resamples: int, rows: int) -> tuple[int, int]:
-    """The number of chunks and their size, for bounded memory."""
-    most = max(1, min(_MAX_RESAMPLES_IN_CHUNK, _MAX_COUNTS_IN_CHUNK // rows))
+def split_resamples(resamples: int, rows: int, form: Form) -> tuple[int, int]:
+    """The number of chunks and their size: for a CPU's cache, or for an accelerator's memory."""
+    if form == "cpu":
+        most = max(1, min(_MAX_RESAMPLES_IN_CHUNK, _MAX_COUNTS_IN_CHUNK // rows))
+    else:
+        most = accelerator_batch(_BYTES_FOR_A_COUNT * rows)
     chunks = -(-resamples // most)
     return chunks, -(-resamples // chunks)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxpresmooth._numerics._arithmetic import previous
+from jaxpresmooth._numerics._backends import segment_sum
 
 
 def _cells(position: Array, points: int) -> tuple[Array, Array]:
@@ -20,7 +21,7 @@ def _cells(position: Array, points: int) -> tuple[Array, Array]:
 
 
 def _to_both_ends(cell: Array, left: Array, right: Array, points: int) -> Array:
-    left, right = (jax.ops.segment_sum(part, cell, points) for part in (left, right))
+    left, right = (segment_sum(part, cell, points) for part in (left, right))
     return left + previous(right, 0)
 
 
@@ -34,7 +35,7 @@ def bin_masses(position: Array, masses: Array, points: int) -> Array:
 def bin_durations(position: Array, weights: Array, points: int) -> Array:
     """Bin, in the same way, each weight spread evenly from the grid's start to its position."""
     cell, past = _cells(position, points)
-    stopping = jax.ops.segment_sum(weights, cell, points)
+    stopping = segment_sum(weights, cell, points)
     crossing = jnp.append(jax.lax.cumsum(stopping[1:], reverse=True), jnp.zeros_like(stopping[0]))
     partial = _to_both_ends(cell, weights * (past - past**2 / 2), weights * past**2 / 2, points)
     return (crossing + previous(crossing, 0)) / 2 + partial

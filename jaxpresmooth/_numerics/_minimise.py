@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._arithmetic import dot, epsilon
+from jaxpresmooth._numerics._matrices import eigh
 
 # A smooth function of a parameter vector and a pytree of data. It must not close over tracers.
 Objective = Callable[[Array, PyTree], Array]
@@ -93,6 +94,6 @@ def _expansion(function: Callable[[Array], Array], at: Array) -> tuple[Array, Ar
 
 def _inverse_of_magnitude(hessian: Array) -> Array:
     """The inverse, with negative curvature flipped so that a Newton step always descends."""
-    curvatures, directions = jnp.linalg.eigh(hessian, symmetrize_input=False)
+    curvatures, directions = eigh(hessian)
     magnitudes = jnp.maximum(jnp.abs(curvatures), 64 * epsilon(hessian))
     return dot(directions / magnitudes[None, :], directions.T)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import jax
@@ -12,6 +11,7 @@ from jax import Array
 
 from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._backends import namespace
+from jaxpresmooth._numerics._platforms import by_platform
 
 # From a pytree of columns, or one row of it, to the terms on a last axis, and the cell.
 Terms = Callable[[PyTree], tuple[Array, Array]]
@@ -25,10 +25,9 @@ def running_sum(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Arra
     """
     if namespace(*jax.tree.leaves(columns)) is np:
         return _on_host(terms, columns, reverse=reverse)
-    return jax.lax.platform_dependent(
-        columns,
-        cpu=functools.partial(_in_sequence, terms, reverse=reverse),
-        default=functools.partial(_in_parallel, terms, reverse=reverse),
+    return by_platform(
+        lambda: _in_sequence(terms, columns, reverse=reverse),
+        lambda: _in_parallel(terms, columns, reverse=reverse),
     )
 
 

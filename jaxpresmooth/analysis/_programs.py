@@ -17,6 +17,7 @@ from collections.abc import Iterator
 
 import jax
 
+from jaxpresmooth._numerics import form_for, only_form
 from jaxpresmooth._progress import notice
 
 _MAPS = pathlib.Path("/proc/self/maps")
@@ -41,7 +42,11 @@ _tally = _Tally()
 def compiled_work(doing: str) -> Iterator[None]:
     """For the host's calls of JAX: in float64, with a notice if slow, and leaving room for more."""
     start = time.perf_counter()
-    with jax.enable_x64(True), notice(f"{doing}. A first call at this size also compiles."):
+    with (
+        jax.enable_x64(True),
+        only_form(form_for()),
+        notice(f"{doing}. A first call at this size also compiles."),
+    ):
         yield
     if time.perf_counter() - start > _LEAST_COMPILE_SECONDS:
         make_room()

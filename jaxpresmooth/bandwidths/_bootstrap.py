@@ -12,7 +12,7 @@ from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_vector, split_resamples, sum_over_chunks
+from jaxpresmooth._numerics import as_vector, sum_over_chunks
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth.bandwidths._arguments import bin_count, standardise
 from jaxpresmooth.bandwidths._bootstrap_error import (
@@ -111,17 +111,15 @@ def bootstrap(
     )
     pairs, is_step = entry_pairs(sample, row_bin), curve.is_step
     plan, totals = _plan(binned, pairs, pilots, grids, upper_limit, names, bins, is_step, kernel)
-    chunks, size = split_resamples(resamples, len(binned.coarse.time))
     add = functools.partial(
         add_chunk,
         key=key,
         experiment=plan.experiment,
         resamples=resamples,
-        size=size,
         estimand=curve,
         kernel=kernel,
     )
-    totals = sum_over_chunks(chunks, add, totals, mesh)
+    totals = sum_over_chunks(add, totals, len(binned.coarse.time), mesh)
     smooth_curve = None if is_step else curve
     return _select(
         binned, pilots, plan, totals, resamples, smooth_curve, kernel, integration_points

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide, dot
+from jaxpresmooth._numerics import by_platform, divide, dot, map_rows
 from jaxpresmooth.core import Kernel, Sample, kernel_sum, smooth_events
 from jaxpresmooth.core._internal import SHARED_TIMES, Estimand, Population, chunk_keys, resample
 
@@ -85,14 +85,40 @@ def _add_errors(
 def _step_errors(
     samples: Sample, counted: Array, experiment: Experiment, estimand: Estimand, kernel: Kernel
 ) -> Array:
-    """The resamples' total integrated squared error, for each b₁.
+    """The resamples' total integrated squared error, for each b₁."""
+    arguments = samples, experiment, estimand, kernel
+    errors = by_platform(lambda: _row_by_row(*arguments), lambda: _curve_by_curve(*arguments))
+    return jnp.sum(errors, axis=1, where=counted[None])
 
-    All their curves advance together, one time after another. That keeps them in cache and
-    stops at the window's end, which is three times faster than building each curve whole.
+
+def _true_steps(experiment: Experiment, estimand: Estimand) -> tuple[Array, Array]:
+    """The population's curve after each row, and how much of the window each step spans."""
+    population, _, lower, upper = experiment
+    lengths = jnp.diff(jnp.clip(population.sample.time, lower, upper), append=upper[None])
+    return estimand.steps(population.sample), lengths
+
+
+def _curve_by_curve(
+    samples: Sample, experiment: Experiment, estimand: Estimand, kernel: Kernel
+) -> Array:
+    truth, lengths = _true_steps(experiment, estimand)
+
+    def error(sample: Sample, bandwidth: Array) -> Array:
+        curve = estimand.steps(smooth_events(sample, bandwidth, kernel))
+        return jnp.sum(lengths * (curve - truth) ** 2)
+
+    return map_rows(lambda b: jax.vmap(error, (SHARED_TIMES, None))(samples, b), experiment.grid)
+
+
+def _row_by_row(
+    samples: Sample, experiment: Experiment, estimand: Estimand, kernel: Kernel
+) -> Array:
+    """All curves advance together, one time after another.
+
+    That keeps them in a CPU's cache and stops at the window's end, which is three times faster.
     """
-    population, grid, lower, upper = experiment
-    time, truth = population.sample.time, estimand.steps(population.sample)
-    lengths = jnp.diff(jnp.clip(time, lower, upper), append=upper[None])
+    time, grid, upper = experiment.population.sample.time, experiment.grid, experiment.upper
+    truth, lengths = _true_steps(experiment, estimand)
     counts = jnp.concatenate([samples.weight * samples.event, samples.weight]).T
     leaving = divide(samples.weight, samples.at_risk).T
 
@@ -103,10 +129,9 @@ def _step_errors(
         curves = curves * (1 - increments) if estimand.falls else curves + increments
         return curves, errors + lengths[row] * (curves - truth[row]) ** 2
 
-    start = jnp.full((len(grid), len(counted)), estimand.initial, time.dtype)
+    start = jnp.full((len(grid), len(samples.weight)), estimand.initial, time.dtype)
     # Adding up the resamples once, after the loop, saves a third of its time.
-    errors = jax.lax.fori_loop(0, jnp.sum(time < upper), advance, (start, jnp.zeros_like(start)))[1]
-    return jnp.sum(errors, axis=1, where=counted[None])
+    return jax.lax.fori_loop(0, jnp.sum(time < upper), advance, (start, jnp.zeros_like(start)))[1]
 
 
 def _neighbours(time: Array, row: Array, bandwidth: Array, kernel: Kernel) -> Array:
@@ -128,7 +153,7 @@ def _jump_moments(
         deviations = jax.vmap(deviation, (SHARED_TIMES, 0, None))(samples, counted, bandwidth)
         return Moments(jnp.sum(deviations, axis=0), dot(deviations.T, deviations))
 
-    return jax.lax.map(moments, experiment.grid)
+    return map_rows(moments, experiment.grid)
 
 
 def smooth_curve_mise(
@@ -153,4 +178,4 @@ def smooth_curve_mise(
         noise = dot(second, dot(smoother.T, smoother).ravel())
         return spacing * (jnp.sum(bias**2) + 2 * cross + noise)
 
-    return jax.lax.map(mise_at, grid).T
+    return map_rows(mise_at, grid).T

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide, dot, epsilon, log_spaced, mean_and_spread
+from jaxpresmooth._numerics import divide, dot, epsilon, log_spaced, map_rows, mean_and_spread
 from jaxpresmooth.bandwidths._grids import first_minimum
 from jaxpresmooth.core import Kernel, Sample, cumulative_hazard, make_sample, with_event
 from jaxpresmooth.core._internal import (
@@ -100,4 +100,4 @@ def prediction_errors(sample: Sample, score: Array, grid: Array, kernel: Kernel)
         squares = total**2 * second - 2 * total * smoothed * first + smoothed**2 * size
         return jnp.sum(jnp.where(counts, divide(squares, others**2, second), 0))
 
-    return jax.lax.map(error, grid)
+    return map_rows(error, grid)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide, epsilon, log_spaced
+from jaxpresmooth._numerics import divide, epsilon, log_spaced, map_rows
 from jaxpresmooth.bandwidths._arguments import bin_count
 from jaxpresmooth.bandwidths._grids import first_minimum
 from jaxpresmooth.core import Kernel, Sample
@@ -41,7 +41,7 @@ def cross_validation_pilot(binned: BinnedSample, grid: Array | None, kernel: Ker
     """The bandwidth on the grid whose p̂ best predicts each subject's event from the others."""
     grid = _default_grid(binned, kernel) if grid is None else grid / binned.unit
     table = jax.lax.stop_gradient(binned.fine)
-    errors = jax.lax.map(lambda b: prediction_error(table, b, kernel), jax.lax.stop_gradient(grid))
+    errors = map_rows(lambda b: prediction_error(table, b, kernel), jax.lax.stop_gradient(grid))
     return grid[first_minimum(errors)]
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import log_spaced
+from jaxpresmooth._numerics import epsilon, log_spaced
 from jaxpresmooth.bandwidths._result import Surface
 from jaxpresmooth.core import Kernel
 from jaxpresmooth.core._internal import BinnedSample, Status, worst_status
@@ -58,6 +58,6 @@ def best_on_grid(
 
 
 def first_minimum(values: Array) -> Array:
-    """The flat index of the minimum. Among values that only float64's rounding parts, the first."""
+    """The flat index of the minimum. Among values that only rounding parts, the first."""
     least = jnp.min(values)
-    return jnp.argmax(values <= least + 1e-14 * jnp.abs(least))
+    return jnp.argmax(values <= least + min(45 * epsilon(values), 1e-6) * jnp.abs(least))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpresmooth._numerics import derivatives, minimise
+from jaxpresmooth._numerics import derivatives, map_rows, minimise
 from jaxpresmooth.bandwidths._log_scale import (
     LogScale,
     log_scale,
@@ -105,8 +105,8 @@ def _best_fit(starts: _Mixture, data: _Data) -> _Mixture:
         bic = _deviance(mixture, data) + (3 * jnp.sum(start.in_use) - 1) * jnp.log(data.size)
         return mixture, jnp.where(jnp.isnan(bic), jnp.inf, bic)
 
-    # One after another, so that the simple fits need not wait for the hard one.
-    mixtures, bic = jax.lax.map(fit, starts)
+    # A CPU takes one after another, so that the simple fits need not wait for the hard one.
+    mixtures, bic = map_rows(fit, starts)
     return jax.tree.map(lambda stacked: stacked[jnp.argmin(bic)], mixtures)
 
 

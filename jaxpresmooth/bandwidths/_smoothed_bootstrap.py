@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh
 
-from jaxpresmooth._numerics import split_resamples, sum_over_chunks
+from jaxpresmooth._numerics import sum_over_chunks
 from jaxpresmooth.bandwidths._spectrum import GridCounts, power, transfer
 from jaxpresmooth.core import Kernel, Sample
 from jaxpresmooth.core._internal import (
@@ -27,11 +27,8 @@ def mean_spectra(
 ) -> tuple[Array, Array, Array]:
     """The resamples' mean power, their mean cross spectrum with the pilot, and its own power."""
     population, totals = _smoothed_population(gridded, pilot, kernel)
-    chunks, size = split_resamples(resamples, len(gridded.shares))
-    add = functools.partial(
-        _add_chunk, key=key, population=population, resamples=resamples, size=size
-    )
-    return _means(population, sum_over_chunks(chunks, add, totals, mesh), resamples)
+    add = functools.partial(_add_chunk, key=key, population=population, resamples=resamples)
+    return _means(population, sum_over_chunks(add, totals, len(gridded.shares), mesh), resamples)
 
 
 @jax.jit

@@ -14,7 +14,7 @@ from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import Function, as_vector, capped_root, log_spaced
+from jaxpresmooth._numerics import Function, as_vector, capped_root, log_spaced, map_rows
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._storage import stored
 from jaxpresmooth.bandwidths._grids import best_on_grid, first_minimum
@@ -185,8 +185,8 @@ def _problem(
 
 
 def _over_grid(function: Function, problem: _Problem, kernel: Kernel) -> Array:
-    return jax.lax.map(
-        lambda b: function(transfer(kernel, b, problem.gridded)), problem.grid, batch_size=50
+    return map_rows(
+        lambda b: function(transfer(kernel, b, problem.gridded)), problem.grid, cpu_batch=50
     )
 
 

@@ -24,6 +24,7 @@ from jaxpresmooth._numerics import (
     midpoints,
     namespace,
     previous,
+    search_sorted,
     stop_gradient,
 )
 from jaxpresmooth.core._causes import of_cause
@@ -87,8 +88,10 @@ class BinnedSample(NamedTuple):
 
 def rows_before(time: Array, at: Array) -> Array:
     """How many times precede each point. One that equals it but for rounding does not."""
-    method = "compare_all" if len(time) <= FINE_BINS else "scan"  # the first compiles faster
-    return jnp.searchsorted(time, at - 8 * epsilon(at) * jnp.abs(at), method=method)
+    at = at - 8 * epsilon(at) * jnp.abs(at)
+    if len(time) > FINE_BINS:
+        return search_sorted(time, at)
+    return jnp.searchsorted(time, at, method="compare_all")  # which compiles faster
 
 
 def fraction_at_risk(binned: BinnedSample, at: Array) -> Array:

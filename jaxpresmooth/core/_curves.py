@@ -14,7 +14,9 @@ from jaxpresmooth._numerics import (
     as_probability,
     divide,
     namespace,
+    never_falling,
     previous,
+    search_sorted,
     stop_gradient,
 )
 from jaxpresmooth.core._causes import of_cause
@@ -88,7 +90,7 @@ def look_up(sample: Sample, steps: PyTree, at: ArrayLike, initial: PyTree = 0.0)
     """A step function at any times, from its value after each row; or a tuple of them."""
     xp = namespace(sample.time)
     at = xp.asarray(at, sample.time.dtype)
-    rows_passed = xp.searchsorted(sample.time, at, side="right")
+    rows_passed = search_sorted(sample.time, at, side="right")
 
     def curve(values: Array, first: ArrayLike) -> Array:
         found = xp.where(rows_passed == 0, first, values[rows_passed - 1])
@@ -147,13 +149,13 @@ def survival(sample: Sample, at: ArrayLike) -> Array:
     >>> survival(sample, jnp.array([1, 4, 6])).tolist()
     [1.0, 0.5, 0.0]
     """
-    return look_up(sample, product_limit(sample), at, 1.0)
+    return look_up(sample, -never_falling(-product_limit(sample)), at, 1.0)
 
 
 @jax.jit
 def distribution(sample: Sample, at: ArrayLike) -> Array:
     """F(t) = 1 − S(t); or, for one of competing causes, Aalen and Johansen's Σ S(t−)·a."""
-    return look_up(sample, distribution_steps(sample), at)
+    return look_up(sample, never_falling(distribution_steps(sample)), at)
 
 
 @jax.jit
@@ -164,7 +166,7 @@ def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
     >>> float(cumulative_hazard(make_sample(jnp.array([2, 6]), jnp.array([1, 1])), 6))
     1.5
     """
-    return look_up(sample, cumulative_hazard_steps(sample), at)
+    return look_up(sample, never_falling(cumulative_hazard_steps(sample)), at)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "boundary", "rounding"))

@@ -19,6 +19,7 @@ from jaxpresmooth._numerics import (
     map_over,
     namespace,
     previous,
+    search_sorted,
     stop_gradient,
     when,
 )
@@ -135,7 +136,7 @@ def _life_table(sample: Sample, net: Sample, period: Array, rounding: Rounding) 
     first, last = weighted_range(net, net.time)
 
     def end_of_period(at: Array) -> Array:
-        rows_passed = xp.searchsorted(net.time, at, side="right")
+        rows_passed = search_sorted(net.time, at, side="right")
         number = _periods_passed(net, period, at, rows_passed)
         return xp.maximum(first + period * (number + share_after), 0)
 

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide, previous
+from jaxpresmooth._numerics import divide, previous, segment_sum
 from jaxpresmooth.core._sample import Sample, by_entry_row, subject_weight, untied_sample
 
 
@@ -84,7 +84,7 @@ def merge(table: LifeTable, index: Array, bins: int) -> LifeTable:
     """One row for each bin."""
 
     def total(values: Array) -> Array:
-        return jax.ops.segment_sum(values, index, bins)
+        return segment_sum(values, index, bins)
 
     weight = total(table.weight)
 

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide
+from jaxpresmooth._numerics import by_platform, divide
 from jaxpresmooth.core._sample import Sample, untied_sample
 
 # Subjects are drawn in blocks of a fixed size, so that padding cannot change who is drawn.
@@ -20,6 +20,8 @@ _BLOCK = 64
 # A binned resample draws at most this many subjects a bin, so its cost does not grow with n.
 _DRAWS_PER_BIN = 4
 _MAX_DRAWS = 2**30
+# An accelerator draws all of a selector's binned resample in one step.
+_BLOCKS_AT_ONCE = 16
 
 # The vmap axes of resamples. They share their times, so one kernel matrix multiplies them all.
 SHARED_TIMES = Sample(None, 0, 0, None, 0, None, None, None)  # type: ignore[arg-type]
@@ -58,6 +60,9 @@ def draw_count(size: Array, bins: int | None) -> Array:
 def chunk_keys(key: Array, chunk: Array, size: int, resamples: int) -> tuple[Array, Array]:
     """A chunk's keys, and which of them count. Resample i depends only on the key and i."""
     numbers = jnp.asarray(chunk, jnp.int32) * size + jnp.arange(size, dtype=jnp.int32)
+    if jax.random.key_impl(key) != "threefry2x32":
+        # Under vmap, the rbg generators draw the whole batch from its first key.
+        key = jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
     return jax.vmap(jax.random.fold_in, (None, 0))(key, numbers), numbers < resamples
 
 
@@ -93,25 +98,32 @@ def resample(key: Array, population: Population) -> Sample:
 
 def _counts(key: Array, population: Population) -> Array:
     """How many drawn subjects are censored, have an event, and (with late entry) enter, by row."""
-    sample, _, pairs, draws = population
-    cumulative = jnp.cumsum(sample.weight if pairs is None else pairs.weight)
+    return by_platform(
+        lambda: _counts_in_steps(key, population, 1, unroll=False),
+        lambda: _counts_in_steps(key, population, _BLOCKS_AT_ONCE, unroll=True),
+    )
 
-    def add_block(block: Array, counts: Array) -> Array:
-        for_row, for_event = uniforms(key, block).astype(cumulative.dtype)
-        is_drawn = (block * _BLOCK + jnp.arange(_BLOCK, dtype=block.dtype) < draws).astype(
-            counts.dtype
-        )
-        row = _row_holding(cumulative, for_row * cumulative[-1])
+
+def _counts_in_steps(key: Array, population: Population, blocks: int, *, unroll: bool) -> Array:
+    sample, _, pairs, draws = population
+    cumulative, size = jnp.cumsum(sample.weight if pairs is None else pairs.weight), blocks * _BLOCK
+
+    def add(step: Array, counts: Array) -> Array:
+        numbers = step * blocks + jnp.arange(blocks, dtype=step.dtype)
+        drawn = jax.vmap(uniforms, (None, 0), 1)(key, numbers)
+        for_row, for_event = drawn.reshape(2, size).astype(cumulative.dtype)
+        is_drawn = (step * size + jnp.arange(size, dtype=step.dtype) < draws).astype(counts.dtype)
+        row = _row_holding(cumulative, for_row * cumulative[-1], unroll=unroll)
         if pairs is not None:
             counts = counts.at[2, pairs.entry_row[row]].add(is_drawn)
             row = pairs.exit_row[row]
         return counts.at[(for_event < sample.event[row]).astype(row.dtype), row].add(is_drawn)
 
     counts = jnp.zeros((2 if pairs is None else 3, len(sample.time)), cumulative.dtype)
-    return jax.lax.fori_loop(jnp.int32(0), -(-draws // _BLOCK), add_block, counts)
+    return jax.lax.fori_loop(jnp.int32(0), -(-draws // size), add, counts)
 
 
-def _row_holding(cumulative: Array, shares: Array) -> Array:
+def _row_holding(cumulative: Array, shares: Array, *, unroll: bool) -> Array:
     """`searchsorted` to the right, for shares below the total. Faster, by keeping one bound."""
     bits = (len(cumulative) - 1).bit_length()
 
@@ -120,4 +132,6 @@ def _row_holding(cumulative: Array, shares: Array) -> Array:
         return jnp.where(passed <= shares, row + step, row), None
 
     steps = 1 << jnp.arange(bits, dtype=jnp.int32)
-    return jax.lax.scan(halve, jnp.zeros(shares.shape, jnp.int32), steps, reverse=True)[0]
+    return jax.lax.scan(
+        halve, jnp.zeros(shares.shape, jnp.int32), steps, reverse=True, unroll=unroll
+    )[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import Literal, get_args
 
 import chex
@@ -12,11 +13,14 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics import (
+    argsort,
     cummax,
     cumsum_from_end,
     divide,
+    loses_digits,
     namespace,
     previous,
+    search_sorted,
     segment_sum,
     stop_gradient,
 )
@@ -141,12 +145,10 @@ def sample_from_columns(
 
     rows = order = xp.arange(len(time), dtype=xp.int32)
     if not assume_sorted:
-        order = xp.argsort(time).astype(xp.int32)
+        order = argsort(time)
         time, event, weight, entry = jax.tree.map(lambda x: x[order], (time, event, weight, entry))
     tie_start = cummax(xp.where(time != previous(time, xp.nan), rows, 0))
-    entry_row = (
-        None if entry is None else xp.searchsorted(time, entry, side="right").astype(xp.int32)
-    )
+    entry_row = None if entry is None else search_sorted(time, entry, side="right").astype(xp.int32)
     sample = Sample(time, event, weight, entry, weight, order, tie_start, entry_row, weight_kind)
     if cause is not None:
         cause = xp.where((event > 0) & (weight != 0), cause.astype(dtype)[order], 0)
@@ -260,6 +262,10 @@ def pool_ties(sample: Sample, values: Array) -> Array:
     """Move each tie's total onto its first row, and leave 0 on the others."""
     if sample._tie_start is None:
         return values
+    if loses_digits(values):  # so a large tie is added up in blocks first
+        rows = jnp.arange(len(values), dtype=jnp.int32)
+        in_block = jnp.maximum(sample._tie_start, rows - rows % math.isqrt(len(values)))
+        values = segment_sum(values, in_block, len(values), is_sorted=True)
     return segment_sum(values, sample._tie_start, len(values), is_sorted=True)
 
 

@@ -6,7 +6,7 @@ import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import epsilon, map_over, namespace, previous
+from jaxpresmooth._numerics import epsilon, map_over, namespace, previous, search_sorted
 from jaxpresmooth.core._curves import distribution_steps
 from jaxpresmooth.core._sample import Sample, weighted_range
 
@@ -69,7 +69,7 @@ def area_under(sample: Sample, distribution: Array, horizon: ArrayLike) -> Array
     heights = xp.append(starts[0], distribution)
     heights = 1 - heights if sample.cause is None else heights
     areas = xp.cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
-    step = xp.searchsorted(sample.time, horizon, side="right")
+    step = search_sorted(sample.time, horizon, side="right")
     return areas[step] + heights[step] * (horizon - starts[step])
 
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide
+from jaxpresmooth._numerics import divide, segment_sum
 from jaxpresmooth.core import Estimator, Sample, make_sample
 from jaxpresmooth.core._internal import (
     bin_index,
@@ -32,7 +32,7 @@ def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
     cell, cells = index * outcomes + outcome, bins * outcomes
 
     weight, event_weight, squares = (
-        jax.ops.segment_sum(values, cell, cells)
+        segment_sum(values, cell, cells)
         for values in (sample.weight, sample.weight * sample.event, squared_weight(sample))
     )
     time, entry = jnp.repeat(times, outcomes), None
@@ -42,7 +42,7 @@ def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
         entry = jnp.minimum(sample.entry[first], time * (1 - 4 * jnp.finfo(time.dtype).eps))
     cause = None
     if sample.cause is not None:
-        of_cause = jax.ops.segment_sum(sample.weight * sample.event * sample.cause, cell, cells)
+        of_cause = segment_sum(sample.weight * sample.event * sample.cause, cell, cells)
         cause = divide(of_cause, event_weight)
     event = divide(event_weight, weight)
     small = make_sample(time, event, weight, entry, cause=cause, assume_sorted=True)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import dot
+from jaxpresmooth._numerics import dot, map_rows
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import squared_weight, with_fixed_subjects, with_weight
 
@@ -42,8 +42,4 @@ def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: 
     def variance(point: Array) -> Array:
         return jackknife(lambda reweighted: curve(reweighted, point), sample)
 
-    # A power of two divides padded points evenly, and so spares a second program for the rest.
-    batch = 1 << max(_DERIVATIVES_IN_MEMORY // len(sample.time), 1).bit_length() - 1
-    if len(at) <= batch:
-        return jax.vmap(variance)(at)
-    return jax.lax.map(variance, at, batch_size=batch)
+    return map_rows(variance, at, cpu_batch=max(_DERIVATIVES_IN_MEMORY // len(sample.time), 1))

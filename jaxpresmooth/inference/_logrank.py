@@ -10,7 +10,16 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import dot, epsilon, namespace, special
+from jaxpresmooth._numerics import (
+    divide,
+    dot,
+    namespace,
+    real_power,
+    root,
+    singular_power,
+    special,
+    stop_gradient,
+)
 from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Sample
@@ -93,11 +102,10 @@ def logrank(
     members = (group[None] == xp.arange(groups, dtype=dtype)[:, None]).astype(dtype)
     # A row of no group would be at risk without counting anywhere. Make it spoil the scores.
     members = xp.where(xp.all(xp.any(members > 0, axis=0)), members, xp.nan)
-    before = just_before(sample, product_limit(sample), 1.0)
-    time_weight = before ** xp.asarray(rho, dtype) * (1 - before) ** xp.asarray(gamma, dtype)
+    time_weight = _fleming_harrington(sample, rho, gamma)
     table = GroupTable(sample, members, time_weight)
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
-    scale = xp.sum(squared_weight(sample) * sample.event * time_weight**2)
+    scale = stop_gradient(xp.sum(squared_weight(sample) * sample.event * time_weight**2))
 
     if counts_subjects(sample):
         covariance = hypergeometric_covariance(table)
@@ -107,7 +115,7 @@ def logrank(
         )
     else:
         covariance = counted_covariance(table)
-    covariance = _power(covariance, 1.0, scale)[0]
+    covariance = scale * _power(covariance, 1.0, scale)[0]
     if presmoothing is None:
         return Scores(*tally(table), covariance)
     bandwidths = xp.broadcast_to(xp.asarray(presmoothing, dtype), (groups,))
@@ -118,21 +126,28 @@ def logrank(
     return Scores(*tally(table, events), dot(dot(shrink, covariance), shrink.T))
 
 
+def _fleming_harrington(sample: Sample, rho: ArrayLike, gamma: ArrayLike) -> Array:
+    xp = namespace(sample.time)
+    if all(isinstance(exponent, float) and exponent == 0 for exponent in (rho, gamma)):
+        return xp.ones_like(sample.time)
+    before = just_before(sample, product_limit(sample), 1.0)
+    return real_power(before, xp.asarray(rho, before.dtype)) * real_power(
+        1 - before, xp.asarray(gamma, before.dtype)
+    )
+
+
 def _power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Array]:
-    """A power of a singular covariance within its range, and its rank."""
-    xp = namespace(covariance)
-    variances, directions = xp.linalg.eigh(covariance)
-    counts = variances > epsilon(variances) ** 0.7 * scale
-    powers = xp.where(counts, xp.where(counts, variances, 1) ** exponent, 0)
-    return dot(directions * powers[None], directions.T), xp.sum(counts, dtype=xp.int32)
+    """A power of a singular covariance in units of the scale, and its rank."""
+    return singular_power(divide(covariance, scale), exponent)
 
 
 @jax.jit
 def chi_square(scores: Scores) -> ChiSquare:
     """The test that observed − expected has mean 0."""
     xp = namespace(scores.covariance)
-    inverse, df = _power(scores.covariance, -1.0, xp.trace(scores.covariance))
-    excess = scores.observed - scores.expected
+    scale = stop_gradient(xp.trace(scores.covariance))
+    inverse, df = _power(scores.covariance, -1.0, scale)
+    excess = divide(scores.observed - scores.expected, root(scale))
     statistic = dot(excess, dot(inverse, excess))
     tail = special(excess).gammaincc(xp.maximum(df, 1).astype(excess.dtype) / 2, statistic / 2)
     return ChiSquare(statistic, df, tail)

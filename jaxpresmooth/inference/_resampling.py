@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth._default import without_model
-from jaxpresmooth._numerics import split_resamples
+from jaxpresmooth._numerics import map_rows, split_resamples
 from jaxpresmooth.core import Estimator, Sample, with_event
 from jaxpresmooth.core._internal import (
     Population,
@@ -50,11 +49,6 @@ def resampled_curves(
         weight = drawn.weight * subject_weight(sample)
         return estimator(with_weight(with_event(with_fixed_subjects(sample), event), weight), at)
 
-    chunks, size = split_resamples(
-        resamples, len(sample.time) + (_MODEL_ROWS if estimator._model else 0)
-    )
-    curves = jax.lax.map(
-        lambda chunk: jax.vmap(curve)(chunk_keys(key, chunk, size, resamples)[0]),
-        jnp.arange(chunks),
-    )
-    return curves.reshape(-1, len(at))[:resamples]
+    rows = len(sample.time) + (_MODEL_ROWS if estimator._model else 0)
+    keys = chunk_keys(key, jnp.int32(0), resamples, resamples)[0]
+    return map_rows(curve, keys, cpu_batch=split_resamples(resamples, rows, "cpu")[1])

@@ -2,6 +2,7 @@
 
 `state.npz` holds the format, what identifies the study, and the tally. If values are kept,
 `values-N.npz` holds those from replicate N on. It is written before the state that counts it.
+The one writer holds a lock on `.lock`.
 """
 
 from __future__ import annotations
@@ -18,21 +19,27 @@ from jaxpresmooth.simulate._tally import Tally
 
 FORMAT = 1
 _STATE = "state.npz"
+# Rounding can flip a choice, such as of a grid point, in this many of the first replicates.
+_MOST_FLIPPED = 2
+
+# The tally, and the blocks of values that are kept.
+Progress = tuple[Tally, list[list[np.ndarray]]]
 
 
 @dataclasses.dataclass(frozen=True)
 class Checkpoint:
     """A folder, and the study that it must belong to.
 
-    A function is recognised by what its first replicates give. Unlike its source or its traced
-    program, that survives an upgrade, and covers the data that it closes over.
+    A function is recognised by the digest of its trace. An upgrade or another kind of device
+    changes that, and it is then recognised by what its first replicates give.
     """
 
     folder: pathlib.Path
     settings: dict[str, Any]
     first_values: list[np.ndarray]
+    digest: str | None
 
-    def load(self) -> tuple[Tally, list[list[np.ndarray]]] | None:
+    def load(self) -> Progress | None:
         """The stored tally and blocks of values, or None if nothing is stored yet."""
         self.folder.mkdir(parents=True, exist_ok=True)
         if not (self.folder / _STATE).exists():
@@ -45,7 +52,7 @@ class Checkpoint:
             return None
         header, arrays = _read(self.folder / _STATE)
         leaves = len(arrays) // 3
-        self._check_same_study(header["settings"], arrays[:leaves])
+        self._check_same_study(header, arrays[:leaves])
         tally = Tally(
             header["done"], header["failed"], arrays[leaves : 2 * leaves], arrays[2 * leaves :]
         )
@@ -59,16 +66,23 @@ class Checkpoint:
         """Store the tally, and the values since the last save."""
         if block is not None:
             _write(self.folder / f"values-{tally.done - len(block[0])}.npz", {}, block)
-        header = {"settings": self.settings, "done": tally.done, "failed": tally.failed}
+        header = {
+            "settings": self.settings,
+            "done": tally.done,
+            "failed": tally.failed,
+            "digest": self.digest,
+        }
         _write(self.folder / _STATE, header, [*self.first_values, *tally.means, *tally.squares])
 
-    def _check_same_study(self, settings: dict[str, Any], first_values: list[np.ndarray]) -> None:
+    def _check_same_study(self, header: dict[str, Any], first_values: list[np.ndarray]) -> None:
+        settings = header["settings"]
+        is_same_trace = self.digest is not None and header.get("digest") == self.digest
         differences = [
             f"its {k} is {settings[k]!r}, not {v!r}"
             for k, v in self.settings.items()
             if settings[k] != v
         ]
-        if not differences and not all(map(_agree, first_values, self.first_values)):
+        if not (differences or is_same_trace or _agree(first_values, self.first_values)):
             differences = ["its first replicates gave other values"]
         if differences:
             raise ValueError(
@@ -77,12 +91,22 @@ class Checkpoint:
             )
 
 
-def _agree(stored: np.ndarray, found: np.ndarray) -> bool:
-    """Equal, but for the rounding of another chunk size or device."""
-    stored, found, dtype = stored.astype(float), found.astype(float), found.dtype
-    tolerance = np.finfo(dtype).eps ** 0.5 if dtype.kind == "f" else 0
+def _agree(stored: list[np.ndarray], found: list[np.ndarray]) -> bool:
+    """Whether the first replicates are the same but for rounding."""
+    is_same = np.all(list(map(_close, stored, found)), axis=0)
+    # Outputs with few values, such as rejections, would agree this often by chance.
+    rows = np.column_stack([leaf.reshape(len(leaf), -1) for leaf in stored])
+    is_telling = (
+        len(np.unique(rows[is_same & np.isfinite(rows).all(axis=1)], axis=0)) > len(rows) / 2
+    )
+    return bool(np.sum(~is_same) <= (_MOST_FLIPPED if is_telling else 0))
+
+
+def _close(stored: np.ndarray, found: np.ndarray) -> np.ndarray:
+    tolerance = np.finfo(found.dtype).eps ** 0.5 if found.dtype.kind == "f" else 0
+    stored, found = (x.astype(float).reshape(len(x), -1) for x in (stored, found))
     scale = np.max(np.abs(stored), where=np.isfinite(stored), initial=0)
-    return np.allclose(stored, found, rtol=0, atol=tolerance * scale, equal_nan=True)
+    return np.all(np.isclose(stored, found, rtol=0, atol=tolerance * scale, equal_nan=True), axis=1)
 
 
 def _write(path: pathlib.Path, header: dict[str, Any], arrays: list[np.ndarray]) -> None:

@@ -23,7 +23,7 @@ class Tally(NamedTuple):
             return Tally(*counts, self.means, self.squares)
         means, squares = [], []
         for leaf, mean, square in zip(leaves, self.means, self.squares, strict=True):
-            values = leaf[succeeded].astype(float)
+            values = (leaf if new == len(leaf) else leaf[succeeded]).astype(float)
             centre = values.mean(axis=0)
             share, gap = new / (before + new), centre - mean
             means.append(mean + share * gap)

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import importlib
 import os
+import pathlib
+import time
 
 import jax
 from jax.experimental.compilation_cache import compilation_cache
@@ -14,8 +18,31 @@ def use_compilation_cache(folder: str | os.PathLike[str]) -> None:
     This changes JAX's settings for the whole process. Whoever can write to the folder can run
     code as you, so keep it private.
     """
+    _remove_damaged_entries(pathlib.Path(folder).expanduser())
     jax.config.update("jax_compilation_cache_dir", os.path.expanduser(folder))
     # JAX's default skips programs that compile in under a second, as most of ours do.
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # JAX decides at its first compilation whether there is a cache, and that may have passed.
     compilation_cache.reset_cache()
+
+
+def _remove_damaged_entries(folder: pathlib.Path) -> None:
+    """JAX never replaces an entry that a kill cut short. Each new one is read here once."""
+    stamp, started = folder / ".checked", time.time()
+    with contextlib.suppress(OSError):  # a new folder, or one that we may only read
+        checked = stamp.stat().st_mtime if stamp.exists() else 0
+        for entry in folder.glob("*-cache"):
+            with contextlib.suppress(FileNotFoundError):
+                if entry.stat().st_mtime >= checked and not _is_whole(entry.read_bytes()):
+                    entry.unlink()
+        stamp.touch()
+        # File times can be coarser than the clock.
+        os.utime(stamp, (started - 2, started - 2))
+
+
+def _is_whole(entry: bytes) -> bool:
+    """Whether it decompresses, by any of the libraries that JAX may have used."""
+    for name in ("zlib", "compression.zstd", "zstandard"):
+        with contextlib.suppress(Exception):  # each has an error class of its own
+            return bool(importlib.import_module(name).decompress(entry))
+    return False

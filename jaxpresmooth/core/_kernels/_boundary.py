@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpresmooth._numerics import Function, divide, dot, integrate
+from jaxpresmooth._numerics import Function, divide, dot, integrate, map_rows
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._kernels._kernel import Kernel
 from jaxpresmooth.core._kernels._sums import Profile, inverse_bandwidth, kernel_profile, window_sums
@@ -58,7 +58,7 @@ def smooth_periods(
         return integrate(lambda u: profile.weight(u, t), last, first, t.dtype, 32)
 
     shares, weights = (jnp.asarray(x / 2, at.dtype) for x in np.polynomial.legendre.leggauss(4))
-    total = dot(jnp.moveaxis(jax.lax.map(sums_at, shares + 0.5), 0, -1), weights)
+    total = dot(jnp.moveaxis(map_rows(sums_at, shares + 0.5), 0, -1), weights)
     return _non_negative(divide(scale * total, jax.vmap(kernel_mass)(at.ravel()).reshape(at.shape)))
 
 

@@ -21,9 +21,10 @@ from jaxpresmooth._numerics import (
     dot,
     epsilon,
     in_batches,
-    in_turn,
+    map_rows,
     namespace,
     running_sum,
+    search_sorted,
     stop_gradient,
 )
 from jaxpresmooth.core._kernels._kernel import Kernel, KernelLike, as_kernel
@@ -132,8 +133,8 @@ def _by_moments(sample: Sample, values: Array, at: Array, scale: Array, profile:
     xp = namespace(sample.time)
     origin = stop_gradient(sample.time[xp.argmax(sample.weight != 0)])
     rows, points = ((x - origin) * (scale / width) for x in (sample.time, at))
-    first = xp.searchsorted(rows, points - 0.5, side="right")
-    last = xp.searchsorted(rows, points + 0.5, side="left") - 1
+    first = search_sorted(rows, points - 0.5, side="right")
+    last = search_sorted(rows, points + 0.5, side="left") - 1
     is_filled, first, edge = first <= last, xp.minimum(first, len(rows) - 1), xp.round(points)
 
     def sum_column(column: Array) -> Array:
@@ -145,7 +146,7 @@ def _by_moments(sample: Sample, values: Array, at: Array, scale: Array, profile:
         in_offset = _shift(in_distance, edge - points)
         return functools.reduce(operator.add, map(operator.mul, in_offset, (before + after).T))
 
-    return in_turn(sum_column, values.T).T
+    return map_rows(sum_column, values.T).T
 
 
 def _powers(degree: int, end: int, rows: tuple[Array, Array]) -> tuple[Array, Array]:

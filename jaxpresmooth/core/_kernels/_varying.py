@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_float
+from jaxpresmooth._numerics import as_float, map_rows
 from jaxpresmooth._storage import stored
 
 _Tree = TypeVar("_Tree")
@@ -49,4 +49,4 @@ def at_bandwidth(
     if not isinstance(bandwidth, Varying):
         return function(at, jnp.asarray(bandwidth, at.dtype))
     pairs = at.ravel(), bandwidth(at.ravel()).astype(at.dtype)
-    return jax.lax.map(lambda pair: function(*pair), pairs).reshape(at.shape)
+    return map_rows(lambda pair: function(*pair), pairs).reshape(at.shape)

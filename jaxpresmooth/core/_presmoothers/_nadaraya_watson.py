@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_probability, divide, namespace
+from jaxpresmooth._numerics import as_probability, divide, namespace, sum_rows
 from jaxpresmooth.core._causes import require_one_cause
 from jaxpresmooth.core._curves import cumulative_hazard_steps, with_cumulative_hazard
 from jaxpresmooth.core._kernels import (
@@ -70,13 +70,12 @@ def _smooth_each_sum(sample: Sample, varying: Varying, kernel: Kernel) -> Sample
     least, spacing = jnp.min(bandwidth), jnp.ptp(bandwidth) / (_KNOTS - 1)
     position = divide(bandwidth - least, spacing)
 
-    def add(curve: Array, knot: Array) -> tuple[Array, None]:
+    def part(knot: Array) -> Array:
         smooth = smooth_events(sample, least + knot * spacing, kernel)
         share = jnp.maximum(1 - jnp.abs(position - knot), 0)
-        return curve + share * cumulative_hazard_steps(smooth), None
+        return share * cumulative_hazard_steps(smooth)
 
-    knots = jnp.arange(_KNOTS, dtype=bandwidth.dtype)
-    curve = jax.lax.scan(add, jnp.zeros_like(bandwidth), knots)[0]
+    curve = sum_rows(part, jnp.arange(_KNOTS, dtype=bandwidth.dtype))
     return with_cumulative_hazard(sample, jnp.where(sample.weight != 0, curve, 0))
 
 

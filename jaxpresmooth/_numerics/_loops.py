@@ -1,0 +1,166 @@
+"""Loops and branches, for NumPy arrays, for JAX on a CPU, and for JAX on an accelerator."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import jax
+import jax.custom_batching
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics._arguments import PyTree
+from jaxpresmooth._numerics._backends import namespace
+from jaxpresmooth._numerics._platforms import accelerator_batch, by_platform
+from jaxpresmooth._numerics._traces import largest_array
+
+_State = TypeVar("_State")
+_CACHED = 8192
+_STEPS_IN_ONE_KERNEL = 16
+
+
+def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, cpu_batch: int = 1) -> PyTree:
+    """A function of each row, stacked.
+
+    A CPU takes `cpu_batch` rows at a time. An accelerator takes as many as fit its memory.
+    """
+    leaves = jax.tree.leaves(rows)
+    if namespace(*leaves) is np:
+        found = [function(_row(rows, i)) for i in range(len(leaves[0]))]
+        return jax.tree.map(lambda *results: np.array(results), *found)
+    once = _traced_once(function)
+    return by_platform(
+        lambda: _in_batches_of(cpu_batch, once, rows),
+        lambda: _in_batches_of(_fitting(once, rows), once, rows),
+    )
+
+
+def sum_rows(function: Callable[[Array], Array], rows: Array) -> Array:
+    """The sum of `map_rows`, for which a CPU holds only one result at a time."""
+    once = _traced_once(function)
+
+    def in_turn() -> Array:
+        start = jnp.zeros_like(jax.eval_shape(once, rows[0]))
+        return jax.lax.scan(lambda total, row: (total + once(row), None), start, rows)[0]
+
+    return by_platform(in_turn, lambda: _in_batches_of(_fitting(once, rows), once, rows).sum(0))
+
+
+def _row(rows: PyTree, index: int | slice) -> PyTree:
+    return jax.tree.map(operator.itemgetter(index), rows)
+
+
+def _traced_once(function: Callable[[PyTree], PyTree]) -> jax.stages.Wrapped:
+    return jax.jit(lambda row: function(row), inline=True)
+
+
+def _fitting(function: jax.stages.Wrapped, rows: PyTree) -> int:
+    return accelerator_batch(largest_array(function.trace(_row(rows, 0)).jaxpr.jaxpr))
+
+
+def _in_batches_of(size: int, function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:
+    count = len(jax.tree.leaves(rows)[0])
+    if size == 1:
+        return jax.lax.map(function, rows)
+    if count <= size:
+        return jax.vmap(function)(rows)
+    # Even batches, of which the last repeats a row, need no second program for a remainder.
+    batches = -(-count // size)
+    index = np.arange(batches * -(-count // batches)).clip(max=count - 1).reshape(batches, -1)
+    found = jax.lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], rows))
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)
+
+
+def scan(
+    step: Callable[[tuple[Array, ...], tuple[Array, ...]], tuple[PyTree, PyTree]],
+    start: tuple[ArrayLike, ...],
+    columns: tuple[Array, ...],
+    *,
+    reverse: bool = False,
+) -> tuple[Array, ...]:
+    """The stacked outputs of `lax.scan`, for a state of arrays that are shaped like a row.
+
+    A step should use only arithmetic operators.
+    """
+    xp = namespace(*columns)
+    state = tuple(xp.zeros_like(columns[-1][0]) + value for value in start)
+    if xp is not np:
+        run = functools.partial(jax.lax.scan, step, state, columns, reverse=reverse)
+        return by_platform(run, functools.partial(run, unroll=_STEPS_IN_ONE_KERNEL))[1]
+    rows: Iterable[PyTree] = columns
+    if columns[-1].ndim == 1:  # Python's own floats are several times faster than NumPy's
+        state, rows = jax.tree.map(lambda array: array.tolist(), (state, columns))
+    direction, outputs = -1 if reverse else 1, []
+    for row in list(zip(*rows, strict=True))[::direction]:
+        state, output = step(state, row)
+        outputs.append(output)
+    return tuple(np.array(outputs[::direction]).swapaxes(0, 1))
+
+
+def repeat(step: Callable[[_State], _State], state: _State, times: int) -> _State:
+    """Apply a function so many times. JAX compiles it once."""
+    if namespace(*jax.tree.leaves(state)) is not np:
+        return jax.lax.fori_loop(0, times, lambda _, so_far: step(so_far), state)
+    for _ in range(times):
+        state = step(state)
+    return state
+
+
+def when(condition: Array, compute: Callable[[], _State], otherwise: _State) -> _State:
+    """`compute()` if the condition holds. Under `vmap` it is skipped if no member needs it."""
+    if namespace(condition) is np:
+        return compute() if condition else otherwise
+    found = jax.lax.cond(_for_any(condition), compute, lambda: otherwise)
+    return jax.tree.map(lambda new, old: jnp.where(condition, new, old), found, otherwise)
+
+
+@jax.custom_batching.custom_vmap
+def _for_any(condition: Array) -> Array:
+    """One answer for a whole batch, since `cond` on a batch of conditions runs both branches."""
+    return condition
+
+
+@_for_any.def_vmap
+def _for_any_in_batch(_: int, __: list[bool], conditions: Array) -> tuple[Array, bool]:
+    return _for_any(jnp.any(conditions)), False
+
+
+def each(function: Callable[..., PyTree], *arrays: PyTree) -> PyTree:
+    """`jax.vmap` over the first axis, for a few elements that are each much work."""
+    if namespace(*jax.tree.leaves(arrays)) is not np:
+        return jax.vmap(function)(*arrays)
+    return map_rows(lambda row: function(*row), arrays)
+
+
+def map_over(function: Callable[[Array], Array], values: Array) -> Array:
+    """A function of one value, at an array of values."""
+    return map_rows(function, values.ravel()).reshape(values.shape)
+
+
+def in_batches(function: Callable[[Array], Array], values: Array, size: int) -> Array:
+    """A function of a vector, on so many of its elements at a time, to bound the memory."""
+    if len(values) <= size:
+        return function(values)
+    xp, batches = namespace(values), -(-len(values) // size)
+    size = -(-len(values) // batches)
+    padded = xp.pad(values, (0, batches * size - len(values)), mode="edge").reshape(batches, size)
+    found = map_rows(function if xp is np else jax.checkpoint(function), padded)
+    return found.reshape(-1, *found.shape[2:])[: len(values)]
+
+
+def fused(function: Callable[[PyTree], PyTree], arrays: PyTree) -> PyTree:
+    """An elementwise function of arrays of one shape.
+
+    XLA fuses its steps into one loop. NumPy does not, so it gets blocks that stay in the cache.
+    """
+    first = jax.tree.leaves(arrays)[0]
+    if namespace(first) is not np or first.ndim != 1 or len(first) <= _CACHED:
+        return function(arrays)
+    blocks = (slice(start, start + _CACHED) for start in range(0, len(first), _CACHED))
+    found = [function(_row(arrays, block)) for block in blocks]
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *found)

@@ -1,0 +1,73 @@
+"""Sorting, and searching what is sorted."""
+
+from __future__ import annotations
+
+import functools
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxpresmooth._numerics._backends import namespace
+from jaxpresmooth._numerics._platforms import by_platform
+
+# With more passes than this, XLA's own `argsort` is as fast.
+_MOST_PASSES = 4
+
+
+def argsort(values: Array) -> Array:
+    """The stable ascending order of a vector of floats, with NaN last."""
+    if namespace(values) is np:
+        return np.argsort(values, kind="stable").astype(np.int32)  # type: ignore[return-value]
+    values = jax.lax.stop_gradient(values)
+    return by_platform(lambda: _by_radix(values), lambda: _by_comparison(values))
+
+
+def _by_comparison(values: Array) -> Array:
+    return jnp.argsort(values).astype(jnp.int32)
+
+
+def _by_radix(values: Array) -> Array:
+    """On a CPU, XLA sorts plain integers many times faster than it sorts pairs.
+
+    So the first pass sorts the values' leading bits, with each position packed below them. Later
+    passes put their rank so far in place of those, to make room for the remaining bits. They are
+    quick, because little is left to move.
+    """
+    width, position_bits = 8 * values.dtype.itemsize, (len(values) - 1).bit_length()
+    room = width - 2 * position_bits
+    if (_MOST_PASSES - 1) * room < position_bits:
+        return _by_comparison(values)
+    keys, mask = _ordered_bits(values), 2**position_bits - 1
+    positions = jnp.arange(len(values), dtype=keys.dtype)
+    packed = jax.lax.sort(keys >> position_bits << position_bits | positions, is_stable=False)
+    for left in range(position_bits, 0, -room):
+        order, so_far = packed & mask, packed >> position_bits
+        rank = jnp.cumsum(so_far != jnp.roll(so_far, 1), dtype=keys.dtype)
+        digits = (keys[order] & (2**left - 1)) >> max(left - room, 0)
+        leading = (rank - rank[0]) << room | digits
+        packed = jax.lax.sort(leading << position_bits | order, is_stable=False)
+    return (packed & mask).astype(jnp.int32)
+
+
+def _ordered_bits(values: Array) -> Array:
+    """Unsigned integers in the order of the floats. Both zeros are alike, and so are all NaNs."""
+    width = 8 * values.dtype.itemsize
+    size = jax.lax.bitcast_convert_type(jnp.abs(values), f"uint{width}")
+    zero = size.dtype.type(2 ** (width - 1))
+    return jnp.where(
+        jnp.isnan(values), ~(size & 0), jnp.where(values < 0, zero - size, zero + size)
+    )
+
+
+def search_sorted(
+    ascending: Array, values: Array, side: Literal["left", "right"] = "left"
+) -> Array:
+    """`searchsorted`, whose halvings an accelerator does in one kernel and not in a loop."""
+    if namespace(ascending, values) is np:
+        return np.searchsorted(ascending, values, side)  # type: ignore[return-value]
+    ascending, values = jax.lax.stop_gradient((ascending, values))
+    search = functools.partial(jnp.searchsorted, ascending, values, side)
+    return by_platform(search, functools.partial(search, method="scan_unrolled"))
