@@ -1,5 +1,6 @@
 """Settings for the tests and the docstring examples."""
 
+import gc
 import os
 
 import jax
@@ -15,6 +16,9 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 # The tests spend their time compiling, so they skip optimisation. The benchmarks do not.
 jax.config.update("jax_disable_most_optimizations", True)
+jax.config.update("jax_traceback_in_locations_limit", 0)
+# Tracing makes millions of objects that live on, and Python would look them over again and again.
+gc.set_threshold(200_000, 50, 1000)
 _flags = "--xla_disable_hlo_passes=tree_reduction_rewriter --xla_cpu_parallel_codegen_split_count=1"
 if jax.__version_info__ < (0, 11):  # later versions reject this flag
     _flags += " --xla_cpu_use_fusion_emitters=false"

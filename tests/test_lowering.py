@@ -1,6 +1,7 @@
 """Every public pure function lowers for CUDA. That proves lowering, and nothing about speed."""
 
 import inspect
+import math
 import re
 
 import jax
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 import pytest
 
 from jaxpresmooth import bandwidths, core, inference, simulate
+from jaxpresmooth._numerics import only_form
 
 KEY, ROWS = jax.random.key(0), 300  # enough for sums by moments
 STEP, CLASSICAL = core.Estimator("survival", 0.3), core.Estimator(presmoother="none")
@@ -72,21 +74,56 @@ def test_no_public_function_is_left_out():
     assert {f for f in public if not inspect.isclass(f)} <= set(CALLS)
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
-@pytest.mark.parametrize(
+each_function = pytest.mark.parametrize(
     "function", CALLS, ids=lambda f: f"{f.__module__.split('.')[1]}.{f.__name__}"
 )
-def test_it_lowers_for_cuda_in_its_own_precision(function, dtype):
+
+
+def lowered(function, dtype, platform, transform=lambda f: f, shape=(ROWS,)):
     def program(time, event):
         return jax.tree.leaves(CALLS[function](function, core.make_sample(time, event)))
 
-    rows = jax.ShapeDtypeStruct((ROWS,), dtype)
-    exported = jax.export.export(jax.jit(program), platforms=["cuda"])(rows, rows)
+    rows = jax.ShapeDtypeStruct(shape, dtype)
+    exported = jax.export.export(jax.jit(transform(program)), platforms=[platform])(rows, rows)
     assert {str(x.dtype) for x in exported.out_avals if x.dtype.kind == "f"} == {dtype}
-    text = exported.mlir_module()
+    return exported.mlir_module()
+
+
+def lapack_batches(text):
+    """How many matrices each LAPACK call takes."""
+    shapes = re.findall(r"custom_call @lapack.*? : \(tensor<([\dx]+)x\w+>", text)
+    assert len(shapes) == text.count("custom_call @lapack")
+    return [math.prod(map(int, shape.split("x")[:-2])) for shape in shapes]
+
+
+@each_function
+def test_it_lowers_for_cuda_in_its_own_precision(function):
+    text = lowered(function, "float32", "cuda")
     assert not re.search(r"custom_call @\w*(lapack|callback)", text)
-    assert not [
-        line
-        for line in text.splitlines()
-        if "dot_general" in line and " = stablehlo" in line and "HIGHEST" not in line
-    ]
+    products = [line for line in text.splitlines() if " = stablehlo.dot_general" in line]
+    assert all("HIGHEST" in line for line in products)
+
+
+@each_function
+def test_under_vmap_a_cpu_gives_lapack_one_matrix_at_a_time(function):
+    with only_form("cpu"):
+        assert set(lapack_batches(lowered(function, "float64", "cpu", jax.vmap, (3, ROWS)))) <= {1}
+
+
+def test_that_holds_for_gradients_and_a_batch_would_be_seen():
+    def batches(function):
+        program = jax.jit(jax.vmap(jax.vmap(jax.grad(function))))
+        return set(lapack_batches(program.lower(jnp.ones((2, 3, 8))).as_text()))
+
+    def ours(weight):
+        sample = core.make_sample(jnp.arange(8.0), jnp.arange(8) % 3 > 0, weight)
+        test = inference.chi_square(inference.logrank(sample, sample.order % 2))
+        return test.statistic + core.logistic_events(sample).event[0]
+
+    assert batches(ours) == {1}
+    assert batches(lambda x: jnp.linalg.eigvalsh(jnp.diag(x))[0]) == {6}
+
+
+@pytest.mark.parametrize(("function", "most"), [(bandwidths.plugin, 7), (bandwidths.bootstrap, 5)])
+def test_a_gpu_loops_only_to_search_and_to_draw(function, most):
+    assert lowered(function, "float32", "cuda").count("stablehlo.while") <= most

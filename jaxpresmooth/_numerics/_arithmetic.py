@@ -83,13 +83,30 @@ def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -
     return jnp.where(interior, root, jnp.where(positive, cap, 0))
 
 
-def never_falling(values: Array) -> Array:
-    """A running total without the dips, of a rounding error, that adding it up as a tree leaves."""
+def monotone(values: Array, *, falls: bool = False) -> Array:
+    """A running total or product, without the turns back that computing it as a tree leaves.
+
+    Those are rounding errors. A larger turn, as from a negative weight, stays.
+    """
     if namespace(values) is np:
         return values
     fixed = jax.lax.stop_gradient(values)
-    dip = jax.lax.cummax(fixed) - fixed
-    return values + jnp.where(dip <= 16 * epsilon(values) * jnp.maximum(jnp.abs(fixed), 1), dip, 0)
+    furthest = jax.lax.cummin(fixed) if falls else jax.lax.cummax(fixed)
+    is_rounding = jnp.abs(furthest - fixed) <= 16 * epsilon(values) * jnp.maximum(jnp.abs(fixed), 1)
+    return with_gradient_of(jnp.where(is_rounding, furthest, fixed), values)
+
+
+@jax.custom_jvp
+def with_gradient_of(value: Array, other: Array) -> Array:
+    """Exactly the first, with the derivatives of the second."""
+    return value
+
+
+@with_gradient_of.defjvp
+def _others_tangent(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return with_gradient_of(*primals), tangents[1]
 
 
 def real_power(base: Array, exponent: ArrayLike) -> Array:

@@ -29,7 +29,7 @@ def by_platform(cpu: Callable[[], _Result], accelerator: Callable[[], _Result]) 
     return cpu() if _FORM.value == "cpu" else accelerator()
 
 
-def only_form(form: Form) -> contextlib.AbstractContextManager[None]:
+def only_form(form: Form | None) -> contextlib.AbstractContextManager[None]:
     """For a caller that knows its device, and so need not trace the other form."""
     return _FORM(form)
 

@@ -34,6 +34,7 @@ from jaxpresmooth.analysis import (
 )
 from jaxpresmooth.core import Estimator, Sample, Subdensities, Varying
 from jaxpresmooth.core._internal import Status, as_estimand, as_presmoother
+from jaxpresmooth.simulate import make_mesh
 
 # Format 1 named these by the module that defined them.
 _FORMER_HOMES: dict[str, tuple[Callable[..., object], ...]] = {
@@ -49,6 +50,7 @@ _FORMER_HOMES: dict[str, tuple[Callable[..., object], ...]] = {
     "bandwidths._result": (Status,),
     "core._missing": (Subdensities,),
     "core._varying": (Varying,),
+    "simulate._run": (make_mesh,),
 }
 # Format 1 kept a curve's model inside its bandwidths, which are restored first.
 _HELD_FOR_CURVE: weakref.WeakKeyDictionary[Bandwidth, Fields] = weakref.WeakKeyDictionary()

@@ -13,8 +13,8 @@ from jaxpresmooth._numerics import (
     PyTree,
     as_probability,
     divide,
+    monotone,
     namespace,
-    never_falling,
     previous,
     search_sorted,
     stop_gradient,
@@ -149,13 +149,13 @@ def survival(sample: Sample, at: ArrayLike) -> Array:
     >>> survival(sample, jnp.array([1, 4, 6])).tolist()
     [1.0, 0.5, 0.0]
     """
-    return look_up(sample, -never_falling(-product_limit(sample)), at, 1.0)
+    return look_up(sample, monotone(product_limit(sample), falls=True), at, 1.0)
 
 
 @jax.jit
 def distribution(sample: Sample, at: ArrayLike) -> Array:
     """F(t) = 1 − S(t); or, for one of competing causes, Aalen and Johansen's Σ S(t−)·a."""
-    return look_up(sample, never_falling(distribution_steps(sample)), at)
+    return look_up(sample, monotone(distribution_steps(sample)), at)
 
 
 @jax.jit
@@ -166,7 +166,7 @@ def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
     >>> float(cumulative_hazard(make_sample(jnp.array([2, 6]), jnp.array([1, 1])), 6))
     1.5
     """
-    return look_up(sample, never_falling(cumulative_hazard_steps(sample)), at)
+    return look_up(sample, monotone(cumulative_hazard_steps(sample)), at)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "boundary", "rounding"))

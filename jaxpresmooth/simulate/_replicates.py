@@ -23,7 +23,7 @@ from jaxpresmooth.simulate._trace import trace
 # On a CPU, the largest array of a batch should stay in the cache.
 _CACHE_BYTES, _MOST_ON_CPU, _MOST_ON_ACCELERATOR = 2**19, 256, 2**16
 # One call runs up to so many batches, if their outputs are not too large, to spare calls.
-_MOST_BATCHES, _OUTPUT_BYTES = 64, 2**20
+_MOST_BATCHES, _OUTPUT_BYTES = 64, 2**18
 # A study has about this many chunks for each worker, so that all stay busy to its end.
 _CHUNKS_FOR_EACH_WORKER = 16
 _MOST_PROGRAMS = 8
@@ -64,8 +64,9 @@ class Replicates:
             batch, max(batches if chunk_size is None else chunk_size // batch, 1)
         )
         self._devices = 1 if mesh is None else mesh.size
-        # Calls that overlap could deadlock in a collective, or in a batched LAPACK call.
-        can_overlap = self._devices == 1 and not self._calls_batched_lapack
+        # Calls that overlap could deadlock in a collective or in a batched LAPACK call, and a
+        # callback may not be safe on threads.
+        can_overlap = self._devices == 1 and self.trace.digest and not self._calls_batched_lapack
         self._workers = _cores() if can_overlap and self._form == "cpu" else 1
 
     def _batch(self, vectorize: bool | None) -> int:

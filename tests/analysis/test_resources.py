@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
+import zlib
 
 import jax
 import numpy as np
@@ -15,10 +16,10 @@ import pytest
 
 import jaxpresmooth as jps
 from jaxpresmooth import _progress
-from jaxpresmooth._numerics import sum_over_chunks
+from jaxpresmooth._numerics import _memory, sum_over_chunks
 from jaxpresmooth.analysis import _device, _programs
 from jaxpresmooth.analysis._device import padded_size
-from jaxpresmooth.analysis.fitting import _selection
+from jaxpresmooth.analysis.fitting import _cache, _selection
 from tests import cases
 
 
@@ -166,7 +167,8 @@ def test_a_bar_shows_only_on_a_terminal_for_long_work(monkeypatch, terminal, sho
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", quiet)
     with _progress.showing_progress(show):
-        assert sum_over_chunks(4, functools.partial(int.__add__), 0, None) == 6
+        add = functools.partial(lambda chunk, total, **_: chunk + total, resamples=4000)
+        assert sum_over_chunks(add, 0, 1, None) == 6
     assert ("Resampling" in screen.getvalue()) == expected
 
 
@@ -210,3 +212,29 @@ jps.presmooth(range(50), bandwidth="bootstrap", control=control)
     assert "KeyboardInterrupt" in done.stderr
     assert int(done.stdout.split()[-1]) < 5000  # of 10,000 chunks
     assert any("draw_chunk" in path.name for path in tmp_path.iterdir())
+
+
+def test_a_cache_entry_that_was_cut_short_is_removed(tmp_path):
+    whole = zlib.compress(bytes(range(256)) * 9)
+    for name, entry in {"whole": whole, "cut": whole[:-9], "empty": b""}.items():
+        (tmp_path / f"{name}-cache").write_bytes(entry)
+    (tmp_path / "notes.txt").write_text("mine")
+    _cache._remove_damaged_entries(tmp_path)
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"whole-cache", "notes.txt"}
+
+
+@pytest.mark.parametrize(
+    ("line", "limits"),
+    [
+        ("0::/job/step", {"job/memory.max": "5000", "job/step/memory.max": "max"}),
+        ("4:memory:/job/step", {"memory/job/step/memory.limit_in_bytes": "5000"}),
+        ("0::/not/mounted", {"memory.max": "5000"}),
+    ],
+)
+def test_the_memory_is_that_of_the_tightest_control_group(tmp_path, monkeypatch, line, limits):
+    for name, text in (limits | {"own": f"3:cpu:/other\n{line}\n"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(_memory, "_OWN_GROUPS", tmp_path / "own")
+    assert _memory.host_memory() == 5000

@@ -6,6 +6,8 @@ import pytest
 from jaxpresmooth import bandwidths
 from jaxpresmooth._numerics import _chunks
 from jaxpresmooth.bandwidths import Pilots, Status
+from jaxpresmooth.bandwidths._grids import first_minimum
+from jaxpresmooth.core._internal import chunk_keys
 from jaxpresmooth.core._resampling import Population, resample, uniforms
 from jaxpresmooth.core._sample import untied_sample
 from tests import cases, slow
@@ -131,3 +133,16 @@ def test_jit_and_vmap_over_keys_equal_plain_calls():
     together = jax.jit(jax.vmap(select))(keys)
     np.testing.assert_allclose(together, jnp.stack([select(key) for key in keys]), rtol=1e-8)
     assert not np.allclose(*together)
+
+
+def test_resamples_from_an_rbg_key_do_not_depend_on_their_chunk():
+    def draws(chunk, size):
+        keys = chunk_keys(jax.random.key(0, impl="rbg"), chunk, size, 4)[0]
+        return jax.vmap(jax.random.uniform)(keys)
+
+    np.testing.assert_array_equal(draws(1, 2), draws(0, 4)[2:])
+
+
+def test_the_first_of_minima_that_only_rounding_parts_is_taken_in_float32():
+    assert first_minimum(np.array([2, 1 + 2e-7, 1, 1.5], "f")) == 1
+    assert first_minimum(np.array([2, 1 + 1e-5, 1, 1.5], "f")) == 2

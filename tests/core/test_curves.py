@@ -197,3 +197,22 @@ class JitTest(chex.TestCase):
         smooth = self.variant(core.smooth_events)(sample, 2.0)
         np.testing.assert_allclose(smooth.event, [16 / 25, 9 / 17, 16 / 25])
         np.testing.assert_allclose(self.variant(core.survival)(smooth, 2.0), 59 / 75 * 25 / 34)
+
+
+def test_large_ties_keep_their_digits_in_float32():
+    rng = np.random.default_rng(0)
+    time, event = np.ceil(rng.exponential(3, 10**6)), rng.random(10**6) < 0.7
+    at = np.arange(1.0, 9)
+    found = core.survival(
+        core.make_sample(np.sort(time).astype("f"), event, assume_sorted=True), at
+    )
+    np.testing.assert_allclose(found, slow.curve("survival", np.sort(time), event, at), atol=5e-6)
+
+
+@pytest.mark.parametrize("dtype", ["f", "d"])
+def test_rounding_never_turns_a_step_curve_back(dtype):
+    time, event = cases.lifetimes(0, 1000)
+    sample = core.make_sample(time.astype(dtype), event)
+    assert np.all(np.diff(core.survival(sample, sample.time)) <= 0)
+    for curve in (core.distribution, core.cumulative_hazard):
+        assert np.all(np.diff(curve(sample, sample.time)) >= 0)

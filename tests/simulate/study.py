@@ -2,13 +2,13 @@
 
 import json
 import sys
-import time
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxpresmooth import bandwidths, core, simulate
+from jaxpresmooth._numerics import only_form
 
 
 def replicate(key):
@@ -39,31 +39,48 @@ def everything(mesh, checkpoint=None):
     return np.concatenate([np.ravel(part) for part in parts])
 
 
-def slowly(checkpoint):
-    def dawdle(chunks, *_, **__):
-        for chunk in chunks:
-            time.sleep(0.05)
-            yield chunk
+def slowly(checkpoint, mesh):
+    """Save after every chunk, so that a kill is likely to fall within a save."""
 
-    simulate._run._progress.progress = dawdle
-    simulate.run(replicate, 100_000, chunk_size=50, keep=True, checkpoint=checkpoint)
+    def announced(chunks, *_, **__):
+        print("started", flush=True)
+        yield from chunks
+
+    simulate._run._progress.progress = announced
+    simulate._run._SECONDS_BETWEEN_SAVES = 0
+    simulate.run(replicate, 10**6, chunk_size=50, keep=True, checkpoint=checkpoint, mesh=mesh)
+
+
+def apart(mesh, folder):
+    """A mesh on the second host alone; then a folder that only that host cannot use."""
+    found = []
+    if jax.process_index() == 1:
+        own = simulate.make_mesh(jax.local_devices())
+        found.append(simulate.run(replicate, 9, mesh=own, checkpoint=f"{folder}/own").replicates)
+    try:
+        simulate.run(replicate, 9, mesh=mesh, checkpoint=folder if found else f"{folder}/new")
+    except ValueError as error:
+        found.append(str(error))
+    return found
 
 
 if __name__ == "__main__":
-    role, folder, *address = sys.argv[1:]
+    job, folder, *cluster = sys.argv[1:]
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_disable_most_optimizations", True)
     jax.config.update("jax_platforms", "cpu")
-    jax.config.update("jax_num_cpu_devices", 3 if role == "devices" else 2)
-    if role == "slowly":
-        slowly(folder)
-    if address:
+    jax.config.update("jax_num_cpu_devices", 2 if cluster else 3)
+    if cluster:
         jax.distributed.initialize(
-            coordinator_address=address[0],
-            coordinator_bind_address=address[0],
+            coordinator_address=cluster[0],
+            coordinator_bind_address=cluster[0],
             num_processes=2,
-            process_id=int(role),
+            process_id=int(cluster[1]),
             cluster_detection_method="deactivate",
         )
     mesh = simulate.make_mesh()
-    print(json.dumps([mesh.size, everything(mesh, folder).tolist()]))
+    if job == "slowly":
+        slowly(folder, mesh if cluster else None)
+    with only_form("cpu"):
+        values = everything(mesh, folder).tolist()
+    print(json.dumps([mesh.size, values, apart(mesh, folder) if cluster else None]))

@@ -1,3 +1,5 @@
+import contextlib
+import dataclasses
 import json
 import os
 import shutil
@@ -6,6 +8,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import types
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +16,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxpresmooth import simulate
-from jaxpresmooth.simulate import _checkpoint
+from jaxpresmooth import inference, simulate
+from jaxpresmooth.simulate import _checkpoint, _replicates
 from tests import cases
 from tests.simulate.study import everything, replicate
 
@@ -35,13 +38,9 @@ def printed(process):
         process.kill()
 
 
-def assert_same(found, expected):
-    assert (found.replicates, found.failed) == (expected.replicates, expected.failed)
-    for name in ("mean", "standard_error", "values"):
-        jax.tree.map(np.testing.assert_array_equal, getattr(found, name), getattr(expected, name))
-
-
-@pytest.mark.parametrize(("chunk_size", "vectorize"), [(1, True), (7, False), (256, True)])
+@pytest.mark.parametrize(
+    ("chunk_size", "vectorize"), [(1, True), (7, False), (256, True), (None, None)]
+)
 def test_summaries_are_those_of_the_successful_replicates_in_any_chunks(chunk_size, vectorize):
     keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(3), jnp.arange(100))
     values = jax.tree.map(np.asarray, jax.vmap(replicate)(keys))
@@ -82,37 +81,151 @@ def test_the_errors_of_medians_and_ratios_match_their_spread():
         assert errors.mean() == pytest.approx(values.std(), rel=0.12)
 
 
+@contextlib.contextmanager
+def hosts(count, job, folder):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    with contextlib.ExitStack() as stack:
+        clusters = [(address, number) for number in range(count)] if count > 1 else [()]
+        started = [stack.enter_context(start(job, folder, *cluster)) for cluster in clusters]
+        for process in started:
+            stack.callback(process.kill)
+        yield started
+
+
 def test_three_devices_equal_one(tmp_path):
-    process = start("devices", tmp_path)
-    expected, (devices, found) = everything(None), printed(process)
+    with hosts(1, "everything", tmp_path) as (process,):
+        expected, (devices, found, _) = everything(None), printed(process)
     assert devices == 3
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
-def test_two_hosts_equal_one_device(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    hosts = [start(number, tmp_path, address) for number in range(2)]
-    try:
-        for devices, found in map(printed, hosts):
-            assert devices == 4
-            np.testing.assert_allclose(found, everything(None), rtol=1e-12)
-    finally:
-        for host in hosts:
-            host.kill()
+def test_two_hosts_equal_one_device_and_neither_waits_for_the_other_in_vain(tmp_path):
+    with hosts(2, "everything", tmp_path) as both:
+        first, second = map(printed, both)
+    for devices, found, _ in (first, second):
+        assert devices == 4
+        np.testing.assert_allclose(found, everything(None), rtol=1e-12)
+    assert "Another host could not" in first[2][0]
+    assert second[2][0] == 9
+    assert "belongs to another study" in second[2][1]
 
 
-def test_a_killed_study_resumes_to_the_unbroken_result(tmp_path):
-    with start("slowly", tmp_path) as process:
-        while len(list(tmp_path.glob("values-*"))) < 2 and process.poll() is None:
-            time.sleep(0.02)
-        process.kill()
-    assert 0 < _checkpoint._read(tmp_path / "state.npz")[0]["done"] < 100_000
-    options = {"chunk_size": 50, "keep": True}
-    assert_same(
-        simulate.run(replicate, 100_000, checkpoint=tmp_path, **options),
-        simulate.run(replicate, 100_000, **options),
+def test_a_mesh_takes_gpus_on_several_nodes():
+    @dataclasses.dataclass(frozen=True)
+    class Gpu:
+        id: int
+        slice_index: int
+        process_index: int = 0
+        platform: str = "gpu"
+        device_kind: str = "stand-in"
+
+    assert simulate.make_mesh([Gpu(i, i // 2) for i in range(4)]).size == 4
+
+
+@pytest.mark.parametrize(("count", "kills"), [(1, 3), (2, 2)])
+def test_a_study_that_is_killed_at_random_resumes_to_the_unbroken_result(tmp_path, count, kills):
+    rng, options = np.random.default_rng(count), {"chunk_size": 50, "keep": True}
+    for _ in range(kills):
+        with hosts(count, "slowly", tmp_path) as started:
+            assert all("started\n" in iter(process.stdout.readline, "") for process in started)
+            with pytest.raises(ValueError, match="Another study is writing"):
+                simulate.run(replicate, 10, checkpoint=tmp_path)
+            time.sleep(rng.uniform(0.05, 0.3))
+            rng.choice(started).kill()
+    done = _checkpoint._read(tmp_path / "state.npz")[0]["done"]
+    assert 0 < done < 10**6
+    found = simulate.run(replicate, done + 500, checkpoint=tmp_path, **options)
+    expected = simulate.run(replicate, done + 500, **options)
+    jax.tree.map(np.testing.assert_array_equal, found.values, expected.values)
+    assert found.failed == expected.failed
+    np.testing.assert_allclose(found.mean["root"], expected.mean["root"], rtol=1e-12)
+    np.testing.assert_allclose(
+        found.standard_error["root"], expected.standard_error["root"], rtol=1e-12
     )
+
+
+def test_a_resume_is_not_refused_over_rounding(tmp_path):
+    def change(folder, replicates, by, **header):
+        stored, arrays = _checkpoint._read(folder / "state.npz")
+        arrays[0][:replicates] += by
+        _checkpoint._write(folder / "state.npz", stored | header, arrays)
+
+    # On a GPU the very same program can give other values.
+    simulate.run(jax.random.normal, 50, checkpoint=tmp_path)
+    change(tmp_path, 32, 1e-3)
+    assert simulate.run(jax.random.normal, 60, checkpoint=tmp_path).replicates == 60
+    # After an upgrade, rounding may flip a choice in a replicate or two, but not in many.
+    change(tmp_path, 2, 1.0, digest="older")
+    assert simulate.run(jax.random.normal, 70, checkpoint=tmp_path).replicates == 70
+    change(tmp_path, 3, 1.0, digest="older")
+    with pytest.raises(ValueError, match="other values"):
+        simulate.run(jax.random.normal, 80, checkpoint=tmp_path)
+
+
+def test_rejections_that_mostly_agree_are_still_another_study(tmp_path):
+    second = np.sort(simulate.run(jax.random.uniform, 32, keep=True).values)[1]
+    simulate.run(lambda key: jax.random.uniform(key) < 0, 50, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="other values"):
+        simulate.run(lambda key: jax.random.uniform(key) < second, 50, checkpoint=tmp_path)
+
+
+def test_a_study_is_of_the_function_as_it_is_now_and_compiles_only_what_is_new(monkeypatch):
+    compiled, compile_once = [], _replicates._compile
+    monkeypatch.setattr(_replicates, "_compile", lambda *x: compiled.append(x) or compile_once(*x))
+    now = types.SimpleNamespace(n=10, shift=0.0, data=np.zeros(3))
+
+    @dataclasses.dataclass  # and so not hashable
+    class Study:
+        def __call__(self, key):
+            inner = jax.lax.map(lambda x: jax.nn.relu(x) + now.shift, jnp.ones(now.n))
+            return jnp.sum(inner) + jnp.sum(now.data)
+
+    study = Study()
+    assert [simulate.run(study, 5).mean, simulate.run(study, 999, seed=1).mean] == [10, 10]
+    assert len(compiled) == 1
+    now.n = 1000
+    assert simulate.run(study, 5).mean == 1000
+    now.shift = 1.0
+    assert simulate.run(study, 5).mean == 2000
+    now.data[1] = 7
+    assert simulate.run(study, 5).mean == 2007
+
+
+def test_callbacks_are_never_taken_for_one_another():
+    def study(value):
+        return lambda _: jax.pure_callback(lambda: np.float32(value), jax.ShapeDtypeStruct((), "f"))
+
+    assert [simulate.run(study(value), 3).mean for value in (1, 2)] == [1, 2]
+
+
+@pytest.mark.parametrize("generator", ["rbg", "unsafe_rbg"])
+def test_replicates_are_those_of_a_plain_loop_with_any_generator(generator):
+    with jax.default_prng_impl(generator):
+        found = simulate.run(jax.random.normal, 6, chunk_size=4, vectorize=True, keep=True).values
+        expected = [jax.random.normal(jax.random.fold_in(jax.random.key(0), i)) for i in range(6)]
+    np.testing.assert_allclose(found, expected, rtol=1e-13)
+
+
+def test_a_users_own_lapack_calls_are_neither_batched_nor_overlapped():
+    def plan(function):
+        study = _replicates.Replicates(function, 0, None, None, None)
+        return study._layout.batch > 1, study._workers == _replicates._cores()
+
+    def solve(key, shape=(9, 9)):
+        return jnp.linalg.eigvalsh(jax.random.normal(key, shape))
+
+    assert plan(solve) == (False, True)
+    assert (
+        _replicates.Replicates(lambda key: solve(key, (5, 9, 9)), 0, None, None, None)._workers == 1
+    )
+    model, arm = simulate.paper_2013("I"), jnp.arange(10) % 2
+    assert plan(lambda key: inference.logrank(model.sample(key, 10), arm)) == (True, True)
+
+
+def test_values_that_could_not_be_kept_are_refused_at_once():
+    with pytest.raises(ValueError, match="keep=False"):
+        simulate.run(lambda key: jax.random.normal(key, (10**4,)), 10**9, keep=True)
 
 
 def test_a_checkpoint_of_format_1_is_resumed_and_extended(tmp_path):

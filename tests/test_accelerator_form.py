@@ -1,0 +1,73 @@
+"""What a GPU would run gives, on the CPU, what the CPU's own form gives."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxpresmooth import bandwidths, core, inference, simulate
+from jaxpresmooth._numerics import _platforms, argsort, map_rows, only_form, split_resamples
+from tests import cases
+
+KEY, AT = jax.random.key(0), np.array([0.3, 0.9])
+PILOTS, GRID = bandwidths.Pilots(0.4, lifetime_density=0.5), np.array([0.1, 0.3, 0.9])
+BOOTSTRAP = {"pilots": PILOTS, "resamples": 30, "presmoothing_grid": np.append(0, GRID)}
+VARYING = core.Varying(AT, AT)
+CALLS = {
+    "plug-in": lambda s: bandwidths.plugin(s, "hazard"),
+    "step bootstrap": lambda s: bandwidths.bootstrap(KEY, s, **BOOTSTRAP),
+    "hazard bootstrap": lambda s: bandwidths.bootstrap(
+        KEY, s, "h", smoothing_grid=GRID, **BOOTSTRAP
+    ),
+    "varying": lambda s: core.hazard(core.smooth_events(s, VARYING), AT, VARYING),
+    "summaries": lambda s: core.quantile(s, AT / 2),
+    "errors": lambda s: [
+        inference.standard_error(core.Estimator("S", 0.3), s, AT, key=key, resamples=9)
+        for key in (None, KEY)
+    ],
+    "default": lambda s: bandwidths.auto(s).estimator(s, AT),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_both_forms_agree(name):
+    # Enough rows for sums by moments, with ties and late entry.
+    time, event, entry = cases.late_entrants(0, 300)
+
+    def run(form):
+        with only_form(form):
+            call = jax.jit(lambda *columns: CALLS[name](core.make_sample(*columns)))
+            return jax.tree.leaves(call(np.ceil(time * 200) / 200, event, None, entry))
+
+    for found, expected in zip(run("accelerator"), run("cpu"), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-7, equal_nan=False)
+
+
+def test_batches_follow_the_devices_memory(monkeypatch):
+    def run(memory):
+        monkeypatch.setattr(_platforms, "accelerator_memory", lambda: memory)
+        with only_form("accelerator"):
+            rows = jax.jit(lambda x: map_rows(lambda one: jnp.sum(one * jnp.ones(100)), x))
+            np.testing.assert_array_equal(rows(jnp.arange(11.0)), 100 * np.arange(11))
+            steps = "while" in rows.lower(jnp.arange(11.0)).as_text()
+        return steps, split_resamples(5000, 256, "accelerator")[0] > 1
+
+    assert run(10**5) == (True, True)
+    assert run(2**33) == (False, False)
+
+
+def test_a_study_has_the_same_replicates_in_both_forms():
+    with only_form("accelerator"):
+        found = simulate.run(jax.random.normal, 70, keep=True).values
+    np.testing.assert_array_equal(found, simulate.run(jax.random.normal, 70, keep=True).values)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "n"), [("f", 1), ("f", 600), ("f", 5000), ("f", 9000), ("d", 600)]
+)
+def test_a_cpus_sort_is_numpys_stable_one(dtype, n):
+    rng = np.random.default_rng(0)
+    neighbours = 1 + rng.integers(0, 9000, n) * np.finfo(dtype).eps
+    odd = rng.choice([0.0, -0.0, np.nan, -np.nan, np.inf, -np.inf, -1, -2.5, 3], n)
+    values = np.where(rng.random(n) < 0.7, neighbours, odd).astype(dtype)
+    np.testing.assert_array_equal(jax.jit(argsort)(values), np.argsort(values, kind="stable"))
