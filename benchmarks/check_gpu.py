@@ -21,14 +21,17 @@ from jaxpresmooth._numerics import only_form
 MODEL, AT = simulate.paper_2013("I"), np.linspace(0.6, 1, 50)
 # In float64. A search stops within about the square root of the rounding error.
 TOLERANCE = 1e-6
+HAS_GPU = jax.default_backend() != "cpu"
+# A CPU is slow at a GPU's form, so without one the jobs are small.
+ROWS, DRAWS = (2000, {}) if HAS_GPU else (200, {"resamples": 100})
 JOBS: dict[str, Callable[[jax.Array, core.Sample], Any]] = {
     "Kaplan-Meier": lambda _, s: core.survival(s, AT),
     "Default hazard": lambda _, s: bandwidths.auto(s, "hazard").estimator(s, AT),
     "Plug-in, S": lambda _, s: bandwidths.plugin(s, "survival").presmoothing,
     "Plug-in, hazard": lambda _, s: bandwidths.plugin(s, "hazard")[:2],
-    "Bootstrap, S": lambda key, s: bandwidths.bootstrap(key, s, "survival").surface,
-    "Bootstrap, hazard": lambda key, s: bandwidths.bootstrap(key, s, "hazard").surface,
-    "Band": lambda key, s: inference.band(key, core.Estimator("survival", 0.2), s, AT),
+    "Bootstrap, S": lambda key, s: bandwidths.bootstrap(key, s, "survival", **DRAWS).surface,
+    "Bootstrap, hazard": lambda key, s: bandwidths.bootstrap(key, s, "hazard", **DRAWS).surface,
+    "Band": lambda key, s: inference.band(key, core.Estimator("survival", 0.2), s, AT, **DRAWS),
     "Log-rank": lambda _, s: inference.chi_square(inference.logrank(s, s.order % 2)).statistic,
 }
 
@@ -58,7 +61,7 @@ def study() -> Any:
     return simulate.run(lambda key: core.survival(MODEL.sample(key, 150), AT), 20_000).mean
 
 
-def main(rows: int = 2000) -> bool:
+def main(rows: int = ROWS) -> bool:
     """Whether all agree."""
     columns = jax.device_get(MODEL.draw(jax.random.key(0), rows, jnp.float64))
 
@@ -68,7 +71,7 @@ def main(rows: int = 2000) -> bool:
 
     jobs = {name: with_data(job) for name, job in JOBS.items()} | {"20,000 replicates": study}
     table, agree = zip(*(compare(name, job) for name, job in jobs.items()), strict=True)
-    other = "GPU" if jax.default_backend() != "cpu" else "No GPU: its form on the CPU"
+    other = "GPU" if HAS_GPU else "No GPU: its form on the CPU"
     header = ["Job", "Relative difference", "CPU (first call)", other, "CPU's time over that"]
     print_table(f"{platform_text()}; n = {rows:,}", header, table)
     return all(agree)

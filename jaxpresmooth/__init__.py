@@ -9,6 +9,7 @@ from jaxpresmooth import _storage, bandwidths, core, datasets, inference, simula
 from jaxpresmooth._upgrades import install_upgrades
 from jaxpresmooth.analysis import (
     Bandwidth,
+    Censoring,
     Control,
     Fit,
     Fits,
@@ -18,6 +19,7 @@ from jaxpresmooth.analysis import (
     Sizer,
     Summaries,
     Summary,
+    censoring,
     conditional,
     cumulative_incidence,
     logrank,
@@ -33,6 +35,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bandwidth",
+    "Censoring",
     "Control",
     "Fit",
     "Fits",
@@ -46,6 +49,7 @@ __all__ = [
     "Summaries",
     "Summary",
     "bandwidths",
+    "censoring",
     "conditional",
     "core",
     "cumulative_incidence",

@@ -30,3 +30,21 @@ def test_a_trial_with_proportional_hazards_has_schoenfelds_power():
     assert names["schoenfeld"](200) == pytest.approx(0.722, abs=5e-4)
     assert abs(found.mean["Log-rank"] - 0.722) < 3 * found.standard_error["Log-rank"]
     assert found.failed == 0
+
+
+def test_a_network_finds_groups_whose_survival_differs(tmp_path):
+    fits = example("survival_clusters")["main"](tmp_path / "groups.png", n=600, steps=300)
+    survival = sorted(fit(3) for fit in fits.values())
+    assert len(survival) == 3
+    assert survival[-1] - survival[0] > 0.4
+
+
+def test_models_of_pseudo_values_and_of_the_brier_score_beat_a_constant():
+    constant, *models = example("censored_regression")["main"]().values()
+    assert max(models) < constant
+
+
+def test_errors_that_include_fitted_weights_cover_as_they_should():
+    coverage = example("propensity_weights")["main"](n=200, replicates=1500)
+    assert coverage["Including the fit"] == pytest.approx(0.95, abs=0.02)
+    assert coverage["Weights taken as known"] > 0.97

@@ -4,6 +4,7 @@ from jaxpresmooth._default._auto import (
     Automatic,
     Default,
     auto,
+    default_estimator,
     fit_default,
     fit_default_steps,
     remembering,
@@ -13,7 +14,7 @@ from jaxpresmooth._default._auto import (
 from jaxpresmooth._default._counts import count, event_weight, since_last_entry, squared_weights
 from jaxpresmooth._default._exposure import Quantiles
 from jaxpresmooth._default._fitted import Limited
-from jaxpresmooth._default._imputation import imputed
+from jaxpresmooth._default._imputation import has_unknowns, imputed
 from jaxpresmooth._default._posterior import Posterior
 from jaxpresmooth._default._smooth_fit import SmoothFit
 from jaxpresmooth._default._step_fit import StepFit
@@ -28,9 +29,11 @@ __all__ = [
     "StepFit",
     "auto",
     "count",
+    "default_estimator",
     "event_weight",
     "fit_default",
     "fit_default_steps",
+    "has_unknowns",
     "imputed",
     "remembering",
     "since_last_entry",

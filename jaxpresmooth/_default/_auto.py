@@ -153,6 +153,16 @@ def auto(
     return _complete(start, sample)
 
 
+def default_estimator(
+    estimand: EstimandName = "survival",
+    *,
+    weight_quantiles: tuple[ArrayLike, ArrayLike] = (0.2, 0.8),
+    rounding: Rounding = "auto",
+) -> Estimator:
+    """The default method as an estimator that needs no sample to be made."""
+    return Estimator(estimand, rounding=rounding, _model=Default(as_quantiles(weight_quantiles)))
+
+
 @jax.jit
 def _complete(start: Estimator, sample: Sample) -> Automatic:
     estimator = with_rules_of_thumb(start, sample)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import operator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from jax import Array
 
@@ -68,8 +68,9 @@ def count(sample: Sample, imputation: tuple[Array, Array] | None = None) -> Coun
     is_joined = None if entries is None else entries > 0
     exits = pool_ties(sample, net.weight)
     of_any = events if others is None else events + others
-    pooled = untied_sample(sample.time, divide(of_any, exits), exits, None)
-    cause = None if others is None else divide(events, of_any)
+    # A row of weight 0 keeps its own outcome, which is what a little weight would add.
+    pooled = untied_sample(sample.time, divide(of_any, exits, sample.event), exits, None)
+    cause = None if others is None else divide(events, of_any, cast(Array, sample.cause))
     pooled = dataclasses.replace(pooled, at_risk=sample.at_risk, cause=cause)
     return Counts(pooled, events, others, squares, is_joined, imputation)
 

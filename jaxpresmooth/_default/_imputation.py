@@ -26,9 +26,14 @@ from jaxpresmooth.core._internal import (
 _LEAST_KNOWN = 0.05
 
 
+def has_unknowns(estimator: Estimator) -> bool:
+    """Whether it fills in unknown events or causes."""
+    return presmoother_of(estimator).imputes or estimator.cause_bandwidth is not None
+
+
 def imputed(estimator: Estimator, sample: Sample) -> tuple[Sample, tuple[Array, Array] | None]:
     """The sample with nothing unknown, and the `imputation` of its `Counts`."""
-    if not presmoother_of(estimator).imputes and estimator.cause_bandwidth is None:
+    if not has_unknowns(estimator):
         return sample, None
     # The kernel sums need JAX, even for a sample of NumPy arrays.
     with jax.disable_jit(False):

@@ -14,6 +14,7 @@ from jaxpresmooth._numerics import (
     as_probability,
     divide,
     from_zero,
+    held_if_undefined,
     namespace,
     search_sorted,
     segment_sum,
@@ -60,6 +61,7 @@ def fit_posterior(
     sample: Sample, counts: Counts, rounding: Rounding, quantiles: Quantiles, *, with_rough: bool
 ) -> Posterior:
     """Fit the model to a sample whose events are all known, and to its counts."""
+    sample, counts = held_if_undefined((sample, counts))
     xp, periods = namespace(sample.time), as_periods(of_cause(sample), rounding)
     data = exposure(sample, counts, periods, quantiles)
     found = posterior_average(data, with_rough=with_rough)

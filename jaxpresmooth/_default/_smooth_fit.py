@@ -39,7 +39,9 @@ class SmoothFit(Fitted):
     def __call__(self, at: Array) -> Array:
         """The estimate, which is 0 outside follow-up."""
         is_positive = self._is_inside(at) & self.posterior.has_events
-        return namespace(at).where(is_positive | namespace(at).isnan(at), self._curve(at), 0)
+        xp = namespace(at)
+        curve = xp.where(is_positive | xp.isnan(at), self._curve(at), 0)
+        return xp.where(xp.isnan(self.sample.at_risk[0]), xp.nan, curve)
 
     def standard_error(self, at: Array) -> Array:
         """The posterior's standard deviation, to first order."""

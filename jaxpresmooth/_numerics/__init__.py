@@ -7,6 +7,7 @@ from jaxpresmooth._numerics._arithmetic import (
     divide,
     dot,
     epsilon,
+    excess_over,
     following,
     from_zero,
     log_spaced,
@@ -24,6 +25,7 @@ from jaxpresmooth._numerics._backends import (
     namespace,
     normal_quantile,
     normal_tail,
+    scatter,
     segment_sum,
     special,
     stop_gradient,
@@ -38,6 +40,7 @@ from jaxpresmooth._numerics._calculus import (
     midpoints,
 )
 from jaxpresmooth._numerics._chunks import split_resamples, sum_over_chunks
+from jaxpresmooth._numerics._gradients import held_if_undefined
 from jaxpresmooth._numerics._grid_sums import bin_durations, bin_masses, by_lag, lags
 from jaxpresmooth._numerics._loops import (
     each,
@@ -86,10 +89,12 @@ __all__ = [
     "each",
     "epsilon",
     "equations",
+    "excess_over",
     "following",
     "form_for",
     "from_zero",
     "fused",
+    "held_if_undefined",
     "in_batches",
     "integrate",
     "is_traced",
@@ -114,6 +119,7 @@ __all__ = [
     "root",
     "running_sum",
     "scan",
+    "scatter",
     "search_sorted",
     "segment_sum",
     "singular_power",

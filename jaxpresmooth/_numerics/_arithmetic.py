@@ -9,13 +9,37 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._backends import namespace
+from jaxpresmooth._numerics._gradients import with_gradient_of
 
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0.0) -> Array:
     """The quotient, or `fallback` where the denominator is 0. Gradients stay finite."""
-    xp = namespace(numerator, denominator, fallback)
-    empty = xp.equal(denominator, 0)
-    return xp.where(empty, fallback, numerator / xp.where(empty, 1, denominator))
+    if namespace(numerator, denominator, fallback) is not np:
+        return _divide(numerator, denominator, fallback)
+    empty = np.equal(denominator, 0)
+    return np.where(empty, fallback, numerator / np.where(empty, 1, denominator))  # type: ignore[return-value]
+
+
+@jax.jit
+def _divide(numerator: Array, denominator: Array, fallback: Array) -> Array:
+    empty = denominator == 0
+    return jnp.where(
+        empty, fallback, _quotient(1.0 * numerator, jnp.where(empty, 1.0, denominator))
+    )
+
+
+@jax.custom_jvp
+def _quotient(numerator: Array, denominator: Array) -> Array:
+    return numerator / denominator
+
+
+@_quotient.defjvp
+def _quotient_rule(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """JAX's own rule squares the denominator, which in float32 overflows below 1e-19."""
+    quotient = _quotient(*primals)
+    return quotient, (tangents[0] - quotient * tangents[1]) * _quotient(1.0, primals[1])
 
 
 def dot(left: Array, right: Array) -> Array:
@@ -79,7 +103,9 @@ def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -
     """(numerator/denominator)^(1/degree), the form of every optimal bandwidth, within [0, cap]."""
     positive = numerator > 0
     interior = positive & (numerator ** (1 / degree) < cap * denominator ** (1 / degree))
-    root = (jnp.where(interior, numerator, 1) / jnp.where(interior, denominator, 1)) ** (1 / degree)
+    root = divide(jnp.where(interior, numerator, 1), jnp.where(interior, denominator, 1)) ** (
+        1 / degree
+    )
     return jnp.where(interior, root, jnp.where(positive, cap, 0))
 
 
@@ -96,21 +122,16 @@ def monotone(values: Array, *, falls: bool = False) -> Array:
     return with_gradient_of(jnp.where(is_rounding, furthest, fixed), values)
 
 
-@jax.custom_jvp
-def with_gradient_of(value: Array, other: Array) -> Array:
-    """Exactly the first, with the derivatives of the second."""
-    return value
-
-
-@with_gradient_of.defjvp
-def _others_tangent(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[Array, Array]:
-    return with_gradient_of(*primals), tangents[1]
-
-
 def real_power(base: Array, exponent: ArrayLike) -> Array:
     """A power of a base that is not negative. At a base of 0 its gradient is 0."""
     xp = namespace(base)
     at_zero = xp.equal(exponent, 0).astype(base.dtype)
     return xp.where(base <= 0, at_zero, xp.where(base <= 0, 1, base) ** exponent)
+
+
+def excess_over(total: Array, part: Array) -> Array:
+    """What a total has beyond a part of it: exactly 0 if that is only rounding error."""
+    rest = total - part
+    return with_gradient_of(
+        namespace(rest).where(rest <= 64 * epsilon(rest) * total, 0, rest), rest
+    )

@@ -84,3 +84,12 @@ def normal_quantile(probability: Array) -> Array:
 def normal_tail(z: Array) -> Array:
     """1 − Φ(z), to full relative precision."""
     return special(z).erfc(z / math.sqrt(2)) / 2
+
+
+def scatter(values: Array, positions: Array) -> Array:
+    """Each value at its position, for positions that are a permutation."""
+    if namespace(values, positions) is not np:
+        return jnp.zeros_like(values).at[positions].set(values, unique_indices=True)
+    placed = np.empty_like(values)
+    placed[positions] = values
+    return cast(Array, placed)

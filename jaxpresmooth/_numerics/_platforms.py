@@ -19,7 +19,7 @@ _Result = TypeVar("_Result")
 
 _FORM = jax.make_user_context(default_value=None)
 # A batch may fill a quarter of the memory, with this many copies of its largest array.
-_SHARE, _COPIES = 4, 8
+_SHARE, _COPIES = 4, 16
 
 
 def by_platform(cpu: Callable[[], _Result], accelerator: Callable[[], _Result]) -> _Result:

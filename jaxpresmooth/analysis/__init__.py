@@ -1,5 +1,6 @@
 """The host side: the entry points, over input, fitting, plots and results."""
 
+from jaxpresmooth.analysis._censoring import censoring
 from jaxpresmooth.analysis._conditional import conditional
 from jaxpresmooth.analysis._device import host_jit
 from jaxpresmooth.analysis._incidence import cumulative_incidence
@@ -15,6 +16,7 @@ from jaxpresmooth.analysis.fitting import (
     use_compilation_cache,
 )
 from jaxpresmooth.analysis.results import (
+    Censoring,
     Feature,
     Fit,
     Fits,
@@ -27,6 +29,7 @@ from jaxpresmooth.analysis.results import (
 
 __all__ = [
     "Bandwidth",
+    "Censoring",
     "Control",
     "Curve",
     "DefaultCurve",
@@ -39,6 +42,7 @@ __all__ = [
     "Sizer",
     "Summaries",
     "Summary",
+    "censoring",
     "conditional",
     "cumulative_incidence",
     "host_jit",

@@ -1,6 +1,6 @@
 """Bandwidth selectors, as pure functions for jit, vmap and grad."""
 
-from jaxpresmooth._default import auto
+from jaxpresmooth._default import auto, default_estimator
 from jaxpresmooth.bandwidths._bootstrap import bootstrap
 from jaxpresmooth.bandwidths._covariate import covariate
 from jaxpresmooth.bandwidths._plugin import plugin
@@ -17,6 +17,7 @@ __all__ = [
     "auto",
     "bootstrap",
     "covariate",
+    "default_estimator",
     "plugin",
     "subdensity",
     "varying",

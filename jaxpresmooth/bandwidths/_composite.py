@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxpresmooth.bandwidths._result import Selection, Surface
 from jaxpresmooth.bandwidths._subdensity import SubdensitySelection, SubdensitySelector
-from jaxpresmooth.core import Estimator, Kernel, Sample, Subdensities, with_event
+from jaxpresmooth.core import Estimator, Kernel, Sample, Subdensities, with_event, with_weight
 from jaxpresmooth.core._internal import (
     Presmoother,
     Status,
@@ -18,7 +18,6 @@ from jaxpresmooth.core._internal import (
     imputed_events,
     known_events,
     rule_of_thumb_presmoothing,
-    with_weight,
 )
 
 # The plug-in or the bootstrap, set to choose a smoothing bandwidth without presmoothing.

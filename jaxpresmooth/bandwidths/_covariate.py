@@ -11,7 +11,14 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics import divide, dot, epsilon, log_spaced, map_rows, mean_and_spread
 from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.core import Kernel, Sample, cumulative_hazard, make_sample, with_event
+from jaxpresmooth.core import (
+    Kernel,
+    Sample,
+    cumulative_hazard,
+    make_sample,
+    with_event,
+    with_weight,
+)
 from jaxpresmooth.core._internal import (
     COARSE_BINS,
     KernelLike,
@@ -22,7 +29,6 @@ from jaxpresmooth.core._internal import (
     squared_weight,
     time_quantile,
     width_over_biweight,
-    with_weight,
 )
 
 _TIME_QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)
@@ -50,12 +56,14 @@ def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweig
     errors = prediction_errors(
         *jax.lax.stop_gradient((sample, (values - centre) / spread, grid)), kernel
     )
-    return spread * grid[first_minimum(errors)]
+    return jnp.where(
+        jnp.isnan(jnp.sum(sample.weight)), jnp.nan, spread * grid[first_minimum(errors)]
+    )
 
 
 def _centre_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
     """The median; and the standard deviation, unless outliers raise it above the quartiles' one."""
-    ordered = make_sample(values, values, weight)
+    ordered = make_sample(values, jnp.zeros_like(values), weight)
     lower, centre, upper = (
         time_quantile(ordered, jnp.asarray(q, values.dtype)) for q in (0.25, 0.5, 0.75)
     )

@@ -1,5 +1,6 @@
 """Samples, kernels, presmoothers and curves, as pure functions for jit, vmap and grad."""
 
+from jaxpresmooth.core._censoring import censoring_survival, censoring_weights
 from jaxpresmooth.core._covariate import conditional, localize
 from jaxpresmooth.core._curves import cumulative_hazard, density, distribution, hazard, survival
 from jaxpresmooth.core._estimator import Estimator
@@ -14,7 +15,8 @@ from jaxpresmooth.core._presmoothers import (
     smooth_events,
     subdensity,
 )
-from jaxpresmooth.core._sample import Sample, make_sample, with_event
+from jaxpresmooth.core._sample import Sample, make_sample, with_event, with_weight
+from jaxpresmooth.core._smooth_survival import smooth_survival
 from jaxpresmooth.core._summaries import quantile, restricted_mean
 
 __all__ = [
@@ -23,6 +25,8 @@ __all__ = [
     "Sample",
     "Subdensities",
     "Varying",
+    "censoring_survival",
+    "censoring_weights",
     "conditional",
     "cumulative_hazard",
     "density",
@@ -39,7 +43,9 @@ __all__ = [
     "quantile",
     "restricted_mean",
     "smooth_events",
+    "smooth_survival",
     "subdensity",
     "survival",
     "with_event",
+    "with_weight",
 ]

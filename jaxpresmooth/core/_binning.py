@@ -20,6 +20,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics import (
     divide,
     epsilon,
+    held_if_undefined,
     is_traced,
     midpoints,
     namespace,
@@ -131,7 +132,7 @@ def bin_sample(
     coarse_bins: int = COARSE_BINS,
 ) -> tuple[BinnedSample, Array]:
     """The binned sample, and the bin of each of the sample's rows in its coarse table."""
-    sample = of_cause(sample)
+    sample = held_if_undefined(of_cause(sample))
     first, last = weighted_range(sample, sample.time)
     status = sample_status(sample)
     usable = status < Status.TOO_FEW_TIMES.value
@@ -139,7 +140,7 @@ def bin_sample(
     origin = time_origin(sample)
     is_censored = (sample.weight != 0) & (sample.event < 1) & (sample.time > 0)
     first_censored = jnp.min(jnp.where(is_censored, sample.time, last))
-    sample = _shifted(sample, shift)
+    sample = _shifted(_with_padding_near(sample, first, last), shift)
     first, last, origin, first_censored = (t - shift for t in (first, last, origin, first_censored))
     lower, upper = (time_quantile(sample, jnp.asarray(q, first.dtype)) for q in weight_quantiles)
     # Heavy ties can close the window; then all times count.
@@ -168,6 +169,16 @@ def bin_sample(
         status=status,
     )
     return binned, index
+
+
+def _with_padding_near(sample: Sample, first: Array, last: Array) -> Sample:
+    """Padding may hold any time, and one that is far out would overflow."""
+    reach = 10 * (last - first)
+    near = jnp.clip(
+        sample.time, *jax.lax.stop_gradient((jnp.maximum(first - reach, 0), last + reach))
+    )
+    is_far = (sample.weight == 0) & (near != sample.time)
+    return dataclasses.replace(sample, time=jnp.where(is_far, near, sample.time))
 
 
 def _shifted(sample: Sample, shift: Array) -> Sample:

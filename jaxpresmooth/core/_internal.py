@@ -14,6 +14,7 @@ from jaxpresmooth.core._binning import (
 )
 from jaxpresmooth.core._cancelling import uncut, without_cuts
 from jaxpresmooth.core._causes import of_cause, require_one_cause
+from jaxpresmooth.core._censoring import Checked, outcome_weights
 from jaxpresmooth.core._covariate import kernel_weight, narrowed, with_kernel_weight
 from jaxpresmooth.core._curves import (
     cumulative_hazard_steps,
@@ -44,6 +45,7 @@ from jaxpresmooth.core._estimator import (
     presmoother_of,
     smoothing_of,
 )
+from jaxpresmooth.core._influence import area_influence, curve_influence, jackknife_steps, leverage
 from jaxpresmooth.core._kernels import (
     Boundary,
     KernelLike,
@@ -100,15 +102,17 @@ from jaxpresmooth.core._resampling import (
     resample,
 )
 from jaxpresmooth.core._sample import (
+    SLACK,
     WeightKind,
-    by_entry_row,
     counts_subjects,
     event_and_total_weight,
+    given_order,
     in_row_order,
     just_before,
     known_events,
     pool_ties,
     sample_from_columns,
+    sorted_rows,
     squared_weight,
     subject_count,
     subject_weight,
@@ -118,7 +122,6 @@ from jaxpresmooth.core._sample import (
     untied_sample,
     weighted_range,
     with_fixed_subjects,
-    with_weight,
 )
 from jaxpresmooth.core._scales import Scale, as_scale, normal_critical, symmetric_limits
 from jaxpresmooth.core._status import Status, sample_status, worst_status
@@ -135,9 +138,11 @@ __all__ = [
     "PRESMOOTHERS",
     "SHARED_TIMES",
     "SHARE_AFTER",
+    "SLACK",
     "SURVIVAL",
     "BinnedSample",
     "Boundary",
+    "Checked",
     "Estimand",
     "EstimandName",
     "KeepingRule",
@@ -156,6 +161,7 @@ __all__ = [
     "StepName",
     "SubdensityName",
     "WeightKind",
+    "area_influence",
     "area_under",
     "as_estimand",
     "as_kernel",
@@ -168,11 +174,11 @@ __all__ = [
     "bin_sample",
     "bin_times",
     "boundary_kernel",
-    "by_entry_row",
     "chunk_keys",
     "combined_roughness",
     "counts_subjects",
     "cumulative_hazard_steps",
+    "curve_influence",
     "distribution_jumps",
     "distribution_steps",
     "draw_count",
@@ -183,6 +189,7 @@ __all__ = [
     "event_sums",
     "fraction_at_risk",
     "fraction_left",
+    "given_order",
     "hazard_increments",
     "hazard_jumps",
     "imputed_events",
@@ -190,12 +197,14 @@ __all__ = [
     "indicator",
     "is_point_mass",
     "is_unsmoothed",
+    "jackknife_steps",
     "just_before",
     "keeps_events",
     "kernel_profile",
     "kernel_weight",
     "known_events",
     "lattice_period",
+    "leverage",
     "look_up",
     "map_bandwidths",
     "merge",
@@ -203,6 +212,7 @@ __all__ = [
     "normal_critical",
     "of_cause",
     "of_distribution",
+    "outcome_weights",
     "outside_point_masses",
     "period_hazard_jumps",
     "pool_ties",
@@ -219,6 +229,7 @@ __all__ = [
     "second_moment",
     "smooth_masses",
     "smoothing_of",
+    "sorted_rows",
     "squared_weight",
     "subject_count",
     "subject_weight",
@@ -240,7 +251,6 @@ __all__ = [
     "with_cumulative_hazard",
     "with_fixed_subjects",
     "with_kernel_weight",
-    "with_weight",
     "without_cuts",
     "worst_status",
 ]

@@ -26,7 +26,7 @@ from jaxpresmooth._numerics import (
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._cancelling import without_cuts
-from jaxpresmooth.core._sample import Sample, squared_weight, tie_totals, weighted_range
+from jaxpresmooth.core._sample import Sample, subject_weight, tie_totals, weighted_range
 
 Rounding = Literal["auto", "none", "up", "down", "nearest"]
 # The share of a period that lies after the time that stands for it.
@@ -68,7 +68,9 @@ def as_periods(sample: Sample, rounding: Rounding) -> Periods:
     if rounding == "none":
         return exact
     period = lattice_period(net, rounding)
-    return when(period > 0, lambda: _life_table(sample, net, period, rounding), exact)
+    # Under vmap, exact times go through the life table too, and must not spoil the gradients.
+    positive = xp.where(period > 0, period, 1)
+    return when(period > 0, lambda: _life_table(sample, net, positive, rounding), exact)
 
 
 def _gaps(net: Sample) -> Array:
@@ -161,7 +163,7 @@ def _share_lived(net: Sample, censored_short: Array) -> Array:
     xp = namespace(net.time)
     events = tie_totals(net, net.weight * net.event)
     # One more subject keeps the hazard finite where all have an event.
-    subject = divide(tie_totals(net, squared_weight(net) * net.event), events)
+    subject = tie_totals(net, divide(net.weight * net.event, events) * subject_weight(net))
     chance = divide(events, net.at_risk - tie_totals(net, censored_short) + subject)
     is_small = chance < 0.02  # where the difference below would be mostly rounding
     safe = xp.where(is_small, 0.5, xp.minimum(chance, 1 - 4 * epsilon(chance)))

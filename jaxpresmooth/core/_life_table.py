@@ -51,17 +51,19 @@ def unmerged_table(sample: Sample) -> LifeTable:
 def bin_index(table: LifeTable, bins: int, upper: Array) -> Array:
     """Each row's bin. With no more distinct times than bins, each time has its own.
 
+    If there is room, so has a row of weight 0, whose derivative in its weight is then right.
     `upper` is a time near the end of the bulk of the data.
     """
     time, present = table.time, table.weight != 0
+    own = jnp.cumsum(time != previous(time, jnp.nan), dtype=jnp.int32) - 1
+    if len(time) <= bins:
+        return own
     is_later = time > previous(jax.lax.cummax(jnp.where(present, time, -jnp.inf)), -jnp.inf)
-    is_new = is_later & present
-    distinct = jnp.cumsum(is_new, dtype=jnp.int32)
-    # Padding joins the next time, as does a subject who enters there.
-    index = jnp.where(is_later & ~present, distinct, distinct - 1)
-    if len(time) > bins:
-        spread = (bins * _position(table, is_later, upper)).astype(index.dtype)
-        index = jnp.where(distinct[-1] <= bins, index, spread)
+    distinct = jnp.cumsum(is_later & present, dtype=jnp.int32)
+    # Otherwise padding joins the next time, as does a subject who enters there.
+    joined = jnp.where(is_later & ~present, distinct, distinct - 1)
+    spread = (bins * _position(table, is_later, upper)).astype(joined.dtype)
+    index = jnp.where(own[-1] < bins, own, jnp.where(distinct[-1] <= bins, joined, spread))
     return jnp.minimum(index, bins - 1)
 
 
@@ -86,20 +88,27 @@ def merge(table: LifeTable, index: Array, bins: int) -> LifeTable:
     def total(values: Array) -> Array:
         return segment_sum(values, index, bins)
 
-    weight = total(table.weight)
+    weight, rows = total(table.weight), total(jnp.ones_like(table.weight))
 
     def mean(values: Array) -> Array:
-        return divide(total(table.weight * values), weight)
+        return divide(total(table.weight * values), weight, divide(total(values), rows))
 
     # Means are taken about a time in the bin, so that a tie keeps its time exactly.
-    times = jax.lax.stop_gradient(jnp.where(table.weight != 0, table.time, 0))
-    anchor = jax.lax.cummax(jnp.zeros_like(weight).at[index].max(times))
+    counts = (table.weight != 0) | (weight[index] == 0)
+    times = jax.lax.stop_gradient(jnp.where(counts, table.time, -jnp.inf))
+    first = jax.lax.stop_gradient(table.time[0])
+    anchor = jax.lax.cummax(jnp.full_like(weight, first).at[index].max(times))
     time = anchor + mean(table.time - anchor[index])
     entering = entry = at_risk = None
     if table.entering is not None and table.entry is not None and table.at_risk is not None:
         at_risk = divide(weight, total(divide(table.weight, table.at_risk)))
-        entering = total(table.entering)
-        entry = divide(total(table.entering * table.entry), entering)
+        # Empty bins must not change who is at risk between two times, so entries go before them.
+        after_last = previous(jax.lax.cummax(jnp.where(weight != 0, jnp.arange(1, bins + 1), 0)), 0)
+        entering, moment = (
+            segment_sum(x, after_last[index], bins)
+            for x in (table.entering, table.entering * table.entry)
+        )
+        entry = divide(moment, entering)
     return LifeTable(
         time, mean(table.event), weight, mean(table.subject_weight), entering, entry, at_risk
     )

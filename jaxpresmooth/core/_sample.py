@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from typing import Literal, get_args
 
@@ -13,13 +14,17 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics import (
+    PyTree,
     argsort,
     cummax,
+    cummin_from_end,
     cumsum_from_end,
     divide,
+    following,
     loses_digits,
     namespace,
     previous,
+    scatter,
     search_sorted,
     segment_sum,
     stop_gradient,
@@ -28,6 +33,8 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
 
 WeightKind = Literal["frequency", "sampling"]
+# Events and weights may stray this far out of range, so that finite differences work at its ends.
+SLACK = 0.02
 
 
 @stored
@@ -100,6 +107,25 @@ def make_sample(
     return _make_sample(**columns, weight_kind=weight_kind, assume_sorted=assume_sorted)
 
 
+@functools.partial(jax.jit, static_argnames=("weight_kind", "assume_sorted"))
+def _make_sample(
+    time: Array, event: Array, weight: Array | None, cause: Array | None, **rest: PyTree
+) -> Sample:
+    """Invalid data get weights of NaN, which spoil every curve. Events of NaN would be imputed."""
+    dtype = _working_dtype(time)
+    weight = jnp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
+    event = event.astype(dtype)
+    is_invalid = _is_no_share(event) | (weight < -SLACK * jnp.mean(jnp.abs(weight)))
+    if cause is not None:
+        is_invalid |= _is_no_share(cause.astype(dtype)) & (event > 0)
+    weight *= jnp.where(jnp.any(is_invalid & (weight != 0)), jnp.nan, 1).astype(dtype)
+    return sample_from_columns(time, event, weight, cause=cause, **rest)
+
+
+def _is_no_share(values: Array) -> Array:
+    return (values < -SLACK) | (values > 1 + SLACK)
+
+
 def _check_shapes(columns: dict[str, Array | None]) -> None:
     shapes = {name: column.shape for name, column in columns.items() if column is not None}
     if len(set(shapes.values())) > 1 or len(shapes["time"]) != 1 or shapes["time"] == (0,):
@@ -130,6 +156,7 @@ def sample_from_columns(
     dtype = _working_dtype(time)
     weight = xp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
     if weight_kind == "sampling":
+        weight = divide(weight, stop_gradient(xp.max(weight)))  # so that no square overflows
         weight *= divide(xp.sum(weight), xp.sum(weight**2))
 
     def blank_padding(column: Array, blank: ArrayLike) -> Array:
@@ -151,20 +178,37 @@ def sample_from_columns(
     entry_row = None if entry is None else search_sorted(time, entry, side="right").astype(xp.int32)
     sample = Sample(time, event, weight, entry, weight, order, tie_start, entry_row, weight_kind)
     if cause is not None:
-        cause = xp.where((event > 0) & (weight != 0), cause.astype(dtype)[order], 0)
+        cause = cause.astype(dtype)[order]
+        is_unused = xp.isnan(event) | (event == 0) | ((weight == 0) & ~xp.isfinite(cause))
+        cause = xp.where(is_unused, 0, cause)
     return with_weight(dataclasses.replace(sample, cause=cause), weight)
 
 
-_make_sample = jax.jit(sample_from_columns, static_argnames=("weight_kind", "assume_sorted"))
-
-
 def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
-    """A further column, from the order that `make_sample` was given; 0 in padding."""
+    """A further column, from the order that `make_sample` was given. NaN in padding becomes 0."""
     xp = namespace(sample.time)
     column = xp.asarray(column, sample.time.dtype)
     if column.shape != sample.time.shape:
         raise ValueError(f"{name} must have one number for each row; got shape {column.shape}.")
-    return xp.where(sample.weight == 0, 0, column[sample.order])
+    return sorted_rows(sample, name, column)
+
+
+def sorted_rows(sample: Sample, name: str, array: ArrayLike) -> Array:
+    """The same for an array of any dtype, with further axes."""
+    xp = namespace(sample.time)
+    rows = xp.asarray(array)
+    if rows.shape[:1] != sample.time.shape:
+        raise ValueError(f"{name} must have {len(sample.time)} rows; got shape {rows.shape}.")
+    rows = rows[sample.order]
+    is_padding = (sample.weight == 0).reshape(-1, *[1] * (rows.ndim - 1))
+    return xp.where(is_padding & ~xp.isfinite(rows), xp.zeros_like(rows), rows)
+
+
+def given_order(sample: Sample) -> Array:
+    """Where each row that `make_sample` was given now stands."""
+    xp = namespace(sample.time)
+    rows = xp.arange(len(sample.order), dtype=sample.order.dtype)
+    return scatter(rows, sample.order)
 
 
 def untied_sample(time: Array, event: Array, weight: Array, entering: Array | None) -> Sample:
@@ -195,8 +239,9 @@ def known_events(sample: Sample) -> tuple[Array, Array]:
     return xp.where(known, sample.event, 0), known.astype(sample.event.dtype)
 
 
-def with_weight(sample: Sample, weight: Array) -> Sample:
-    """The sample with other weights, given in its own sorted order, and their risk set."""
+def with_weight(sample: Sample, weight: ArrayLike) -> Sample:
+    """The sample with other weights, one for each of its sorted rows, and their risk set."""
+    weight = namespace(sample.time).asarray(weight, sample.time.dtype)
     chex.assert_equal_shape([sample.time, weight])
     return dataclasses.replace(sample, weight=weight, at_risk=total_at_risk(sample, weight))
 
@@ -278,6 +323,13 @@ def just_before(sample: Sample, steps: Array, initial: float) -> Array:
     """A step function's left limit at each row's time, from its value after each row."""
     before = previous(steps, initial)
     return before if sample._tie_start is None else before[sample._tie_start]
+
+
+def after_ties(sample: Sample, steps: Array) -> Array:
+    """A step function at each row's time, from its value after each row."""
+    xp = namespace(sample.time)
+    is_last = sample.time != following(sample.time, xp.nan)
+    return steps[cummin_from_end(xp.where(is_last, xp.arange(len(steps)), len(steps)))]
 
 
 def weighted_range(sample: Sample, times: Array) -> tuple[Array, Array]:

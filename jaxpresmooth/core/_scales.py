@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Literal
 
 from jax import Array
 
-from jaxpresmooth._numerics import namespace, normal_quantile
+from jaxpresmooth._numerics import divide, namespace, normal_quantile
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._estimands import SURVIVAL, Estimand, ScaleName
 
@@ -17,11 +18,17 @@ Scale = Literal["auto", ScaleName]
 def _transformed(scale: ScaleName, x: Array, step: Array) -> Array:
     """g⁻¹(g(x) + g′(x)·step), for the scale's transformation g."""
     xp = namespace(x, step)
+    # Past this, a limit is at the end of its range, and its gradient would overflow.
+    most = math.log(xp.finfo(x.dtype).max) / 3
+
+    def grown(by: Array) -> Array:
+        return xp.exp(divide(step, by).clip(-most, most))
+
     forms: dict[ScaleName, Callable[[], Array]] = {
-        "log-log": lambda: x ** xp.exp(step / (x * xp.log(x))),
-        "log": lambda: x * xp.exp(step / x),
-        "logit": lambda: x / (x + (1 - x) * xp.exp(-step / (x * (1 - x)))),
-        "cube-root": lambda: x * (1 + step / (3 * x)) ** 3,
+        "log-log": lambda: x ** grown(x * xp.log(x)),
+        "log": lambda: x * grown(x),
+        "logit": lambda: x / (x + (1 - x) * grown(x * (x - 1))),
+        "cube-root": lambda: x * (1 + divide(step, 3 * x)) ** 3,
         "linear": lambda: x + step,
     }
     return forms[scale]()

@@ -15,7 +15,7 @@ from jaxpresmooth.core._sample import Sample, weighted_range
 
 @stored
 class Status(enum.IntEnum):
-    """How a selection went. Selectors return the integer; `Status(int(code))` names it.
+    """How a computation went. The pure functions return the integer; `Status(int(code))` names it.
 
     With codes from `NOT_CONVERGED` up, treat the bandwidths as a fallback: they are finite, but
     not optimal.
@@ -29,6 +29,7 @@ class Status(enum.IntEnum):
     NO_EVENTS = 5
     TOO_FEW_TIMES = 6
     INVALID_SAMPLE = 7
+    PAST_FOLLOW_UP = 8
 
     @property
     def message(self) -> str:
@@ -64,8 +65,12 @@ _MESSAGES = {
         "which one huge weight makes 1."
     ),
     Status.INVALID_SAMPLE: (
-        "The sample has a negative or non-finite time or weight, or a non-finite event. "
+        "The sample has a negative or non-finite time or weight, or an event outside [0, 1]. "
         "Correct those rows, or give them weight 0."
+    ),
+    Status.PAST_FOLLOW_UP: (
+        "The censoring curve is 0 at a time that counts, so nobody can stand in for those who "
+        "were censored. Choose earlier times."
     ),
 }
 
@@ -82,7 +87,8 @@ def sample_status(sample: Sample) -> Array:
     xp, (first, last) = namespace(sample.time), weighted_range(sample, sample.time)
     size, events = xp.sum(sample.weight), xp.sum(sample.weight * sample.event)
     # A small negative weight is allowed, for finite differences at padding.
-    valid = xp.isfinite(size + events + last) & (first >= 0) & xp.all(sample.weight > -1e-3)
+    least = 1.5e-3 * xp.mean(xp.abs(sample.weight))
+    valid = xp.isfinite(size + events + last) & (first >= 0) & xp.all(sample.weight >= -least)
     return worst_status(
         (~valid, Status.INVALID_SAMPLE),
         ((events <= 0), Status.NO_EVENTS),

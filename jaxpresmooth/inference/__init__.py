@@ -1,10 +1,12 @@
 """What can be said about an estimate's error and shape, as pure functions."""
 
 from jaxpresmooth.inference._asymptotics import asymptotic_error
+from jaxpresmooth.inference._brier import brier_score, integrated_brier_score
 from jaxpresmooth.inference._errors import standard_error
 from jaxpresmooth.inference._intervals import band, interval
 from jaxpresmooth.inference._jackknife import jackknife
 from jaxpresmooth.inference._logrank import chi_square, logrank
+from jaxpresmooth.inference._pseudo_values import pseudo_values
 from jaxpresmooth.inference._sizer import sizer
 from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
 
@@ -12,11 +14,14 @@ __all__ = [
     "Bounded",
     "asymptotic_error",
     "band",
+    "brier_score",
     "chi_square",
     "difference",
+    "integrated_brier_score",
     "interval",
     "jackknife",
     "logrank",
+    "pseudo_values",
     "quantile",
     "restricted_mean",
     "sizer",

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth._numerics import divide, segment_sum
-from jaxpresmooth.core import Estimator, Sample, make_sample
+from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import (
     bin_index,
     merge,
+    sample_from_columns,
     squared_weight,
     time_quantile,
     unmerged_table,
@@ -45,7 +46,9 @@ def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
         of_cause = segment_sum(sample.weight * sample.event * sample.cause, cell, cells)
         cause = divide(of_cause, event_weight)
     event = divide(event_weight, weight)
-    small = make_sample(time, event, weight, entry, cause=cause, assume_sorted=True)
+    small = sample_from_columns(
+        time, event, weight, entry, cause, weight_kind="frequency", assume_sorted=True
+    )
     return dataclasses.replace(small, _subject_weight=divide(squares, weight)), times
 
 

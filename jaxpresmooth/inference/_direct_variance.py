@@ -5,18 +5,19 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide, namespace, previous
+from jaxpresmooth._numerics import divide, namespace
 from jaxpresmooth.core import Estimator, Sample, kernel_sum
 from jaxpresmooth.core._internal import (
     Estimand,
     as_kernel,
     at_bandwidth,
-    by_entry_row,
     counts_subjects,
     estimand_of,
     hazard_increments,
     hazard_jumps,
+    jackknife_steps,
     just_before,
+    leverage,
     look_up,
     of_cause,
     presmoother_of,
@@ -29,18 +30,9 @@ from jaxpresmooth.core._internal import (
 )
 
 
-def _leverage(sample: Sample, estimand: Estimand) -> Array:
-    """How far an event of weight 1 at each row moves Λ, or −log S."""
-    xp = namespace(sample.time)
-    if estimand.is_hazard:
-        return divide(1.0, sample.at_risk)
-    survivors = sample.at_risk - tie_totals(sample, sample.weight * sample.event)
-    return divide(1.0, xp.maximum(survivors, 0))
-
-
 def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
     """Each row's share of Aalen's Σ d/r² for Λ, or of Greenwood's Σ d/(r(r − d)) for log S."""
-    return hazard_increments(sample) * _leverage(sample, estimand)
+    return hazard_increments(sample) * leverage(sample, estimand)
 
 
 def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
@@ -49,69 +41,6 @@ def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
     if estimand.is_hazard:
         return xp.cumsum(textbook_terms(of_cause(sample), estimand))
     return xp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
-
-
-def robust_variance(sample: Sample, estimand: Estimand) -> Array:
-    """The jackknife of a step curve after each row, with the events held fixed."""
-    xp = namespace(sample.time)
-    terms = _event_effects(sample, estimand)
-    variance = sum(
-        factor * other_factor * _covariance(sample, effect, other)
-        for factor, effect in terms
-        for other_factor, other in terms
-    )
-    return xp.maximum(variance, 0)
-
-
-def _event_effects(sample: Sample, estimand: Estimand) -> list[tuple[Array, Array]]:
-    """How far each row's events, per unit of weight, move the curve at a later time.
-
-    It is a sum of products, each of a factor at that later time and one at the row's own.
-    """
-    xp = namespace(sample.time)
-    ones, own = xp.ones_like(sample.time), of_cause(sample)
-    if estimand.is_hazard:
-        return [(ones, own.event * _leverage(own, estimand))]
-    on_log_survival, survival = sample.event * _leverage(sample, estimand), product_limit(sample)
-    if estimand.falls or sample.cause is None:
-        return [(survival, on_log_survival)]
-    # An event adds to its own cause's incidence, and takes its share of all that comes later.
-    incidence = estimand.steps(sample)
-    added = just_before(sample, survival, 1.0) * divide(own.event, sample.at_risk)
-    so_far = look_up(sample, incidence, sample.time)
-    return [(ones, added + so_far * on_log_survival), (-incidence, on_log_survival)]
-
-
-def _covariance(sample: Sample, *effects: Array) -> Array:
-    """The sum over subjects of the product of two of their derivatives, after each row.
-
-    A derivative is the subject's own effect less what was expected while it was at risk. That
-    stops changing when it leaves, so running sums over those gone and those at risk give it.
-    """
-    xp = namespace(sample.time)
-    expected = [xp.cumsum(divide(sample.weight * effect, sample.at_risk)) for effect in effects]
-    entered = [
-        xp.zeros_like(total) if sample._entry_row is None else previous(total, 0)[sample._entry_row]
-        for total in expected
-    ]
-    first, second = (
-        effect + start - look_up(sample, total, sample.time)
-        for effect, start, total in zip(effects, entered, expected, strict=True)
-    )
-    squares = squared_weight(sample)
-
-    def over_survivors(values: Array) -> Array:
-        entering = by_entry_row(sample, values)
-        later = values if entering is None else values - entering
-        return xp.cumsum(later[::-1])[::-1] - later
-
-    return (
-        xp.cumsum(squares * first * second)
-        + over_survivors(squares) * expected[0] * expected[1]
-        - over_survivors(squares * entered[0]) * expected[1]
-        - over_survivors(squares * entered[1]) * expected[0]
-        + over_survivors(squares * entered[0] * entered[1])
-    )
 
 
 def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
@@ -135,9 +64,9 @@ def approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Arr
         before = just_before(smooth, product_limit(smooth), 1.0)
         hidden = jnp.cumsum(noise * divide(before, smooth.at_risk) ** 2)
     else:
-        hidden = jnp.cumsum(noise * _leverage(smooth, estimand) ** 2)
+        hidden = jnp.cumsum(noise * leverage(smooth, estimand) ** 2)
         hidden *= 1 if estimand.is_hazard else product_limit(smooth) ** 2
-    return look_up(smooth, robust_variance(smooth, estimand) + hidden, at)
+    return look_up(smooth, jackknife_steps(smooth, estimand) + hidden, at)
 
 
 def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:

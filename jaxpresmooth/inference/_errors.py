@@ -20,6 +20,7 @@ from jaxpresmooth.core._internal import (
     FINE_BINS,
     estimand_of,
     is_unsmoothed,
+    jackknife_steps,
     look_up,
     presmoother_of,
 )
@@ -27,7 +28,6 @@ from jaxpresmooth.inference._condense import condense, on_condensed
 from jaxpresmooth.inference._direct_variance import (
     approximate_variance,
     has_textbook_variance,
-    robust_variance,
     textbook_variance,
 )
 from jaxpresmooth.inference._jackknife import jackknife_each
@@ -110,7 +110,7 @@ def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
     """The variance after each row, for a step curve that takes the events as they are."""
     if has_textbook_variance(estimator, sample):
         return textbook_variance(sample, estimand_of(estimator))
-    return robust_variance(sample, estimand_of(estimator)) if is_unsmoothed(estimator) else None
+    return jackknife_steps(sample, estimand_of(estimator)) if is_unsmoothed(estimator) else None
 
 
 def needs_binning(sample: Sample, bins: int | None) -> bool:

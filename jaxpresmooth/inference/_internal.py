@@ -5,17 +5,20 @@ from jaxpresmooth.inference._errors import RESAMPLES
 from jaxpresmooth.inference._fit_checks import rate_departure, step_departure
 from jaxpresmooth.inference._intervals import limited
 from jaxpresmooth.inference._logrank import Scores
+from jaxpresmooth.inference._pseudo_values import PseudoTarget, has_closed_influence
 from jaxpresmooth.inference._sizer import SizerMap, SmootherName, sizer_rounding
 from jaxpresmooth.inference._slopes import as_gaussian_bandwidth
 from jaxpresmooth.inference._thresholds import Threshold
 
 __all__ = [
     "RESAMPLES",
+    "PseudoTarget",
     "Scores",
     "SizerMap",
     "SmootherName",
     "Threshold",
     "as_gaussian_bandwidth",
+    "has_closed_influence",
     "has_textbook_variance",
     "limited",
     "rate_departure",

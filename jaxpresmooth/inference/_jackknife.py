@@ -2,38 +2,45 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import dot, map_rows
-from jaxpresmooth.core import Sample
-from jaxpresmooth.core._internal import squared_weight, with_fixed_subjects, with_weight
+from jaxpresmooth._numerics import PyTree, dot, map_rows
+from jaxpresmooth.core import Sample, with_weight
+from jaxpresmooth.core._internal import sorted_rows, subject_weight, with_fixed_subjects
 
 _DERIVATIVES_IN_MEMORY = 2**17
 
 
-def jackknife(statistic: Callable[[Sample], Array], sample: Sample) -> Array:
+def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTree = None) -> Array:
     """Σ wᵢ²·(∂θ/∂wᵢ)(∂θ/∂wᵢ)ᵀ over subjects: a scalar's variance, or a vector's covariance.
-
-    The statistic is any differentiable function of the sample; it may select a bandwidth. Each
-    element costs one backward pass, so for a whole curve use `standard_error`.
 
     >>> from jaxpresmooth import core
     >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
     >>> round(float(jackknife(lambda s: core.restricted_mean(s, 8), sample)), 4)
     1.25
     """
-    rows = sample if sample.weight_kind == "frequency" else with_fixed_subjects(sample)
-    slopes = jax.jacrev(lambda weight: statistic(with_weight(rows, weight)))(sample.weight)
+    columns = jax.tree.map(functools.partial(sorted_rows, sample, "covariates"), covariates)
+    arguments = () if covariates is None else (columns,)
+    slopes = weight_derivatives(lambda rows: statistic(rows, *arguments), sample)
     if slopes.ndim > 2:
         raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
     # A row of weight 0 is no subject, whatever its derivative.
-    squares = jnp.broadcast_to(squared_weight(sample), slopes.shape)
-    slopes = jnp.where(squares == 0, 0, slopes)
-    return dot(slopes * squares, slopes.T)
+    weight, subject = (
+        jnp.broadcast_to(x, slopes.shape) for x in (sample.weight, subject_weight(sample))
+    )
+    slopes = jnp.where(weight == 0, 0, slopes)
+    return dot(slopes * weight, (slopes * subject).T)
+
+
+def weight_derivatives(statistic: Callable[[Sample], Array], sample: Sample) -> Array:
+    """A statistic's derivative in each sorted row's weight, on a last axis."""
+    rows = sample if sample.weight_kind == "frequency" else with_fixed_subjects(sample)
+    return jax.jacrev(lambda weight: statistic(with_weight(rows, weight)))(sample.weight)
 
 
 def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: Array) -> Array:

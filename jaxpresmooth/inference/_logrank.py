@@ -24,13 +24,14 @@ from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import (
+    SLACK,
     KernelLike,
     as_kernel,
     counts_subjects,
-    in_row_order,
     just_before,
     of_cause,
     product_limit,
+    sorted_rows,
     squared_weight,
 )
 from jaxpresmooth.inference._jackknife import jackknife
@@ -98,10 +99,8 @@ def logrank(
     """
     check_count("groups", groups, least=2)
     xp, dtype = namespace(sample.time), sample.time.dtype
-    sample, group = of_cause(sample), in_row_order(sample, "group", group)
-    members = (group[None] == xp.arange(groups, dtype=dtype)[:, None]).astype(dtype)
-    # A row of no group would be at risk without counting anywhere. Make it spoil the scores.
-    members = xp.where(xp.all(xp.any(members > 0, axis=0)), members, xp.nan)
+    sample = of_cause(sample)
+    members = _members(sample, xp.asarray(group, dtype), groups)
     time_weight = _fleming_harrington(sample, rho, gamma)
     table = GroupTable(sample, members, time_weight)
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
@@ -118,12 +117,30 @@ def logrank(
     covariance = scale * _power(covariance, 1.0, scale)[0]
     if presmoothing is None:
         return Scores(*tally(table), covariance)
-    bandwidths = xp.broadcast_to(xp.asarray(presmoothing, dtype), (groups,))
+    bandwidths = xp.broadcast_to(xp.asarray(presmoothing, dtype), (len(members),))
     events, smoothed, plain = presmoothed_scores(table, bandwidths, as_kernel(kernel))
     # Sums of squares are too small where few are at risk, but by as much with presmoothing as
     # without. So they only say by how much presmoothing shrinks the classical covariance.
     shrink = dot(_power(smoothed, 0.5, scale)[0], _power(plain, -0.5, scale)[0])
     return Scores(*tally(table, events), dot(dot(shrink, covariance), shrink.T))
+
+
+def _members(sample: Sample, group: Array, groups: int) -> Array:
+    """Each group's share of each sorted row."""
+    xp = namespace(sample.time)
+    if group.ndim not in (1, 2) or group.shape[1:] == (1,):
+        raise ValueError(f"group must have shape (n,) or (n, groups); got {group.shape}.")
+    group = sorted_rows(sample, "group", group)
+    if group.ndim == 2:
+        members = group.T
+    elif groups == 2:
+        members = xp.stack([1 - group, group])
+    else:
+        members = (group[None] == xp.arange(groups, dtype=group.dtype)[:, None]).astype(group.dtype)
+    is_valid = (xp.abs(xp.sum(members, axis=0) - 1) < SLACK) & xp.all(members > -SLACK, axis=0)
+    # A row of no group would be at risk without counting anywhere. Make it spoil the scores.
+    spoilt = xp.where(xp.all(is_valid | (sample.weight == 0)), 0, xp.nan).astype(group.dtype)
+    return xp.where(is_valid[None], members, 0) + spoilt
 
 
 def _fleming_harrington(sample: Sample, rho: ArrayLike, gamma: ArrayLike) -> Array:
@@ -149,5 +166,7 @@ def chi_square(scores: Scores) -> ChiSquare:
     inverse, df = _power(scores.covariance, -1.0, scale)
     excess = divide(scores.observed - scores.expected, root(scale))
     statistic = dot(excess, dot(inverse, excess))
-    tail = special(excess).gammaincc(xp.maximum(df, 1).astype(excess.dtype) / 2, statistic / 2)
-    return ChiSquare(statistic, df, tail)
+    # At 0 the tail's slope is infinite.
+    is_zero, half_df = statistic <= 0, xp.maximum(df, 1).astype(excess.dtype) / 2
+    tail = special(excess).gammaincc(half_df, xp.where(is_zero, 1, statistic) / 2)
+    return ChiSquare(statistic, df, xp.where(is_zero, 1, tail))

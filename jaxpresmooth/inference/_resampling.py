@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxpresmooth._default import without_model
 from jaxpresmooth._numerics import map_rows, split_resamples
-from jaxpresmooth.core import Estimator, Sample, with_event
+from jaxpresmooth.core import Estimator, Sample, with_event, with_weight
 from jaxpresmooth.core._internal import (
     Population,
     chunk_keys,
@@ -20,7 +20,6 @@ from jaxpresmooth.core._internal import (
     subject_count,
     subject_weight,
     with_fixed_subjects,
-    with_weight,
 )
 
 # A fit of the default's model takes as much memory as this many rows.

@@ -16,10 +16,11 @@ from jaxpresmooth._numerics import (
     divide,
     dot,
     each,
+    excess_over,
     namespace,
     stop_gradient,
 )
-from jaxpresmooth.core import Kernel, Sample
+from jaxpresmooth.core import Kernel, Sample, with_weight
 from jaxpresmooth.core._internal import (
     event_sums,
     hazard_increments,
@@ -32,7 +33,6 @@ from jaxpresmooth.core._internal import (
     usual_tie_limit,
     window_sums,
     with_fixed_subjects,
-    with_weight,
     without_cuts,
 )
 
@@ -66,7 +66,9 @@ def hypergeometric_covariance(table: GroupTable) -> Array:
     """The covariance if each time's events fell at random among those at risk."""
     xp, sample, shares = namespace(table.members), table.sample, _shares(table)
     events, at_risk = sample.weight * sample.event, sample.at_risk
-    for_ties = divide(at_risk - tie_totals(sample, events), xp.maximum(at_risk - 1, 0))
+    survivors = excess_over(at_risk, tie_totals(sample, events))
+    # (r − d)/(r − 1) is at most 2 for two subjects or more. Fractions of one must not pass that.
+    for_ties = divide(survivors, xp.where(at_risk - 1 < survivors / 2, survivors / 2, at_risk - 1))
     weighted = shares * (table.time_weight**2 * events * for_ties)[None]
     return xp.diag(xp.sum(weighted, axis=1)) - dot(weighted, shares.T)
 

@@ -1,4 +1,4 @@
-# Prints survival_expected.json, from R's survival package. From the root of the repository:
+# Prints survival_expected.json, from R's survival and cmprsk packages. From the root of the repository:
 #   Rscript tests/data/survival_expected.R > tests/data/survival_expected.json
 library(survival)
 
@@ -73,7 +73,56 @@ from_start <- function(sex, start) {
   list(time = found$time, value = found$surv, error = found$std.err)
 }
 
+pseudo_values <- function(d) {
+  rows <- seq(1, nrow(d), by = 20)
+  at <- c(1000, 2690)
+  km <- survfit(Surv(time, status == 2) ~ 1, d)
+  aj <- survfit(Surv(time, factor(status)) ~ 1, d)
+  list(
+    row = rows - 1, at = at, survival = t(pseudo(km, at)[rows, ]),
+    cumulative_hazard = t(pseudo(km, at, type = "cumhaz")[rows, ]),
+    mean = t(pseudo(km, at, type = "rmst")[rows, ]), incidence = t(pseudo(aj, at)[rows, , 3]),
+    time_lost = t(pseudo(aj, at, type = "sojourn")[rows, , 3])
+  )
+}
+# In whole years, events and censorings are heavily tied.
+years <- transform(pbc, time = ceiling(time / 365))
+d <- pbc # `pseudo` evaluates its fit's call again, here
+
+# Patients in 40 sites, each cut into up to three rows. In `repeats`, rows can end in an event too.
+sites <- transform(pbc, site = (seq_along(time) - 1) %% 40, id = seq_along(time), entry = 0)
+visits <- do.call(rbind, Map(function(from, to) {
+  transform(subset(sites, time > from), entry = from, time = pmin(time, to), status = status * (time <= to))
+}, c(0, 700, 2000), c(700, 2000, Inf)))
+visits$again <- visits$status == 2 | (visits$age > 55 & visits$time %in% c(700, 2000))
+robust <- function(formula, by_site, weight = rep(1, nrow(visits))) {
+  d <- cbind(visits, w = weight, unit = if (by_site) visits$site else visits$id)
+  fit <- survfit(formula, d, weights = w, id = id, cluster = unit, robust = TRUE)
+  rows <- findInterval(c(500, 700, 1500, 3000, 4000), fit$time)
+  if (is.matrix(fit$pstate)) return(list(incidence = fit$std.err[rows, 3]))
+  list(
+    survival = (fit$std.err * if (fit$logse) fit$surv else 1)[rows], mean = fit$cumhaz[rows],
+    cumulative_hazard = fit$std.chaz[rows]
+  )
+}
+death <- Surv(entry, time, status == 2) ~ 1
+robust_test <- coxph(
+  Surv(entry, time, again) ~ factor(id %% 3) + strata(sex), visits, cluster = site, ties = "breslow"
+)
+gray <- function(d, ...) cmprsk::cuminc(d$time, d$status, (seq_along(d$time) - 1) %% 3, ...)$Tests[, 1]
+
 cat(json(list(
+  robust = list(
+    id = robust(death, FALSE), site = robust(death, TRUE), weighted = robust(death, TRUE, visits$age / 50),
+    causes = robust(Surv(entry, time, factor(status)) ~ 1, TRUE),
+    repeats = robust(Surv(entry, time, again) ~ 1, FALSE), statistic = robust_test$rscore
+  ),
+  gray = list(
+    days = gray(pbc), years = gray(years), strata = gray(years, strata = years$sex, rho = 1),
+    negative = gray(pbc, rho = -0.5)
+  ),
+  pseudo = pseudo_values(d),
+  censoring_weights = t(rttright(Surv(time, event) ~ 1, years, times = c(4, 7.5))[1:40, ]),
   incidence = list(
     pbc = incidence(pbc), pbc_weighted = incidence(sets$pbc_weighted),
     pbc_late = incidence(transform(pbc, entry = floor(time * ((seq_along(time) - 1) %% 3) / 3)))

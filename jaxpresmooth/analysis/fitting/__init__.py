@@ -19,6 +19,7 @@ from jaxpresmooth.analysis.fitting._method import (
     check_lattice,
     read_method,
 )
+from jaxpresmooth.analysis.fitting._pseudo_values import curve_pseudo_values
 from jaxpresmooth.analysis.fitting._selection import Selector
 from jaxpresmooth.analysis.fitting._uncertainty import (
     ErrorMethod,
@@ -54,6 +55,7 @@ __all__ = [
     "concerns",
     "curve_band",
     "curve_limited",
+    "curve_pseudo_values",
     "curve_quantile",
     "curve_restricted_mean",
     "curve_standard_error",

@@ -156,7 +156,7 @@ class Curve(Stored):
         """A function of `inference`, with these points as its argument of that name."""
         if options.get("key") is None and self.is_closed_form(name):
             with on_numpy():
-                estimator = self._host_estimator
+                estimator = self.host_estimator
                 found = function(
                     estimator=estimator, sample=self.sample, **{name: points}, **options
                 )
@@ -176,7 +176,8 @@ class Curve(Stored):
         return is_unsmoothed(self.estimator if argument == "at" else self.distribution)
 
     @property
-    def _host_estimator(self) -> core.Estimator:
+    def host_estimator(self) -> core.Estimator:
+        """The estimator for NumPy arrays, which may remember what it has computed."""
         return self.estimator
 
     def past_rounding(self, at: np.ndarray) -> np.ndarray:

@@ -51,7 +51,8 @@ class DefaultCurve(Curve):
         )
 
     @functools.cached_property
-    def _host_estimator(self) -> core.Estimator:
+    def host_estimator(self) -> core.Estimator:
+        """The one that keeps to the stored fit."""
         return remembering(self.estimator, self.sample, self.fitted)
 
     @property
@@ -63,7 +64,7 @@ class DefaultCurve(Curve):
     def presmoothed(self) -> core.Sample:
         """The padded rows whose classical F is the default's."""
         with on_numpy():
-            return of_distribution(self._host_estimator).presmooth(self.sample)
+            return of_distribution(self.host_estimator).presmooth(self.sample)
 
     @functools.cached_property
     def event_probability(self) -> np.ndarray:
@@ -81,7 +82,7 @@ class DefaultCurve(Curve):
 
     def _smooth(self, at: np.ndarray) -> np.ndarray:
         with on_numpy():
-            return np.asarray(self._host_estimator(self.sample, at))
+            return np.asarray(self.host_estimator(self.sample, at))
 
     def _exits(self) -> tuple[np.ndarray, np.ndarray]:
         with on_numpy():

@@ -186,6 +186,11 @@ def curve_restricted_mean(
 ) -> inference.Bounded:
     """Restricted means with their limits."""
     options = _limit_options(level, undersmooth)
+    check_horizon(horizon)
+    return curve.infer(inference.restricted_mean, "horizon", horizon, **options)
+
+
+def check_horizon(horizon: np.ndarray) -> None:
+    """Require one time, or a vector of them, that a restricted mean can run to."""
     if horizon.ndim > 1 or not (horizon.size and np.all((horizon > 0) & (horizon < np.inf))):
         raise ValueError(f"horizon must be positive and finite times; got {horizon.tolist()}.")
-    return curve.infer(inference.restricted_mean, "horizon", horizon, **options)

@@ -52,6 +52,14 @@ class Observations(Stored):
             )
             return sample if self.kernel_weight is None else with_kernel_weight(sample, columns[5])
 
+    def in_input_order(self, sample: core.Sample) -> core.Sample:
+        """Its padded sample, as if made from the rows in the input's order, with padding last."""
+        is_used = np.zeros(self.row.max() + 1, bool)
+        is_used[self.row] = True
+        rank = self.row if is_used.all() else np.cumsum(is_used)[self.row] - 1
+        order: PyTree = np.append(rank, np.arange(len(rank), len(sample.time))).astype(np.int32)
+        return dataclasses.replace(sample, order=order)
+
     def at_risk(self, at: np.ndarray) -> np.ndarray:
         """The weight, as it was given, that is at risk just before each point."""
         weight = np.ones(len(self.time)) if self.weight is None else self.weight

@@ -1,5 +1,6 @@
 """The objects that the entry points return, with their tables and text."""
 
+from jaxpresmooth.analysis.results._censoring import Censoring
 from jaxpresmooth.analysis.results._features import Feature
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._fits import Fits, Incidences
@@ -7,4 +8,14 @@ from jaxpresmooth.analysis.results._logrank import LogRank
 from jaxpresmooth.analysis.results._sizer import Sizer
 from jaxpresmooth.analysis.results._summaries import Summaries, Summary
 
-__all__ = ["Feature", "Fit", "Fits", "Incidences", "LogRank", "Sizer", "Summaries", "Summary"]
+__all__ = [
+    "Censoring",
+    "Feature",
+    "Fit",
+    "Fits",
+    "Incidences",
+    "LogRank",
+    "Sizer",
+    "Summaries",
+    "Summary",
+]

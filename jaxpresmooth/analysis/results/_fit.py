@@ -19,6 +19,7 @@ from jaxpresmooth.analysis.fitting import (
     IntervalOptions,
     curve_band,
     curve_limited,
+    curve_pseudo_values,
     curve_quantile,
     curve_restricted_mean,
     curve_standard_error,
@@ -33,7 +34,7 @@ from jaxpresmooth.analysis.results._frames import make_frame
 from jaxpresmooth.analysis.results._report import Report, Reported
 from jaxpresmooth.analysis.results._summaries import Summary, warned
 from jaxpresmooth.core._internal import EstimandName, Scale
-from jaxpresmooth.inference._internal import RESAMPLES
+from jaxpresmooth.inference._internal import RESAMPLES, PseudoTarget
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -210,6 +211,10 @@ class Fit(Stored, Reported):
         name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
         notes = past_follow_up(self._curve, "horizon", horizon, is_of_survival=True)
         return self._summary(found, name, "horizon", horizon, level, horizon, notes)
+
+    def pseudo_values(self, t: Times, *, of: PseudoTarget = "curve") -> Floats:
+        """A pseudo-value for each of `rows`."""
+        return curve_pseudo_values(self._curve, self._curve.observations.as_times("t", t), of)
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """A table of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`.

@@ -9,6 +9,7 @@ from jaxpresmooth.core._kernels._boundary import (
 from jaxpresmooth.core._kernels._constants import (
     combined_roughness,
     equivalent_bandwidth,
+    kernel_integral,
     roughness,
     second_moment,
     variance_gain,
@@ -29,6 +30,7 @@ __all__ = [
     "boundary_kernel",
     "combined_roughness",
     "equivalent_bandwidth",
+    "kernel_integral",
     "kernel_profile",
     "kernel_sum",
     "map_bandwidths",

@@ -47,6 +47,12 @@ def variance_gain(kernel: Kernel, dtype: DTypeLike) -> Array:
     return _over_support(integrand, kernel, dtype)
 
 
+def kernel_integral(kernel: Kernel, u: Array) -> Array:
+    """The kernel's mass up to each u within its support."""
+    nodes = 32 if kernel._degree is None else kernel._degree // 2 + 1
+    return 0.5 + jnp.vectorize(lambda end: integrate(kernel._inside, 0.0, end, u.dtype, nodes))(u)
+
+
 def self_convolution(kernel: Kernel, shift: Array) -> Array:
     """(K ∗ K)(shift), for 0 ≤ shift ≤ 2·support."""
 

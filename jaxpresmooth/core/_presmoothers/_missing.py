@@ -147,4 +147,4 @@ def ipw_events(
     weighted = divide(events, p_known, events)
     total = tie_totals(sample, sample.weight * weighted)
     too_many = total > sample.at_risk
-    return with_event(sample, weighted * jnp.where(too_many, divide(sample.at_risk, total), 1))
+    return with_event(sample, weighted * divide(sample.at_risk, jnp.where(too_many, total, 0), 1.0))

@@ -1,0 +1,42 @@
+"""A fitted curve's pseudo-values, in the order of the input."""
+
+from __future__ import annotations
+
+import numpy as np
+from jax import Array
+
+from jaxpresmooth import core, inference
+from jaxpresmooth.analysis._device import host_jit, on_numpy
+from jaxpresmooth.analysis._types import Floats
+from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis.fitting._concerns import past_follow_up
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._memory import check_numbers
+from jaxpresmooth.analysis.fitting._uncertainty import check_horizon
+from jaxpresmooth.inference._internal import PseudoTarget, has_closed_influence
+
+
+def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Floats:
+    """See `Fit.pseudo_values`."""
+    rows, is_mean = curve.observations, of == "restricted_mean"
+    check_numbers(len(rows.time) * at.size // 2, "fewer times")
+    if is_mean:
+        check_horizon(at)
+    for message in past_follow_up(
+        curve,
+        "horizon" if is_mean else "time",
+        at,
+        is_of_survival=is_mean or curve.method.estimand.is_probability,
+    ):
+        warn(message)
+    sample, points = rows.in_input_order(curve.sample), at if is_mean else curve.past_rounding(at)
+    if has_closed_influence(curve.estimator):
+        with on_numpy():
+            found = inference.pseudo_values(curve.host_estimator, sample, points, of=of)
+        return np.asarray(found)[: len(rows.time)]
+    return np.array(_compiled(sample, curve.estimator, points, of=of))[: len(rows.time)]
+
+
+@host_jit("of")
+def _compiled(sample: core.Sample, estimator: core.Estimator, at: Array, of: PseudoTarget) -> Array:
+    return inference.pseudo_values(estimator, sample, at, of=of)

@@ -1,0 +1,103 @@
+"""The censoring curve, with the weights and scores that rest on it."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxpresmooth import core, inference
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._device import on_numpy
+from jaxpresmooth.analysis._text import number
+from jaxpresmooth.analysis._types import Column, Floats, Table, Times
+from jaxpresmooth.analysis.input import Observations, as_array, as_numbers
+from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.analysis.results._summaries import reached
+from jaxpresmooth.core._internal import Checked, Status
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Censoring(Stored, Reported):
+    """The reverse Kaplan-Meier curve G. Call it at any times.
+
+    Attributes:
+        warnings: The warnings that were given when it was made.
+    """
+
+    warnings: tuple[str, ...]
+    _observations: Observations
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The positions in the input of the rows that were used, in ascending order."""
+        return np.sort(self._observations.row)
+
+    def __call__(self, t: Times) -> Floats:
+        """The chance of not being censored by each time."""
+        with on_numpy():
+            return np.asarray(core.censoring_survival(self._sample, self._times(t)))[()]
+
+    def weights(self, t: Times) -> Floats:
+        """Each row's inverse-probability-of-censoring weight, for its outcome at each time."""
+        with on_numpy():
+            found = core.censoring_weights(self._sample, self._times(t))
+        return _checked(found)[: len(self._observations.time)]
+
+    def brier_score(
+        self, predicted: Table | Column, t: Times, *, censoring: Censoring | None = None
+    ) -> Floats:
+        """The mean squared error of predicted survival at each time."""
+        return self._score(inference.brier_score, predicted, t, censoring)
+
+    def integrated_brier_score(
+        self, predicted: Table | Column, t: Times, *, censoring: Censoring | None = None
+    ) -> Floats:
+        """The mean of `brier_score` from the first time to the last, by the trapezoid rule."""
+        return self._score(inference.integrated_brier_score, predicted, t, censoring)
+
+    def _score(
+        self,
+        score: Callable[..., Checked],
+        predicted: Table | Column,
+        t: Times,
+        other: Censoring | None,
+    ) -> Floats:
+        at, count = self._times(t), len(self._observations.time)
+        values = as_numbers("predicted", as_array("predicted", predicted))[0]
+        if values.shape != (count, *at.shape):
+            raise ValueError(
+                "predicted must have a row for each of rows and a column for each time, in shape "
+                f"{(count, *at.shape)}; got {values.shape}."
+            )
+        if not np.all((values >= 0) & (values <= 1)):
+            raise ValueError("predicted must hold survival probabilities, in [0, 1].")
+        padded = np.pad(values, [(0, len(self._sample.time) - count)] + [(0, 0)] * at.ndim)
+        with on_numpy():
+            return _checked(score(self._sample, padded, at, censoring=other and other._sample))
+
+    @functools.cached_property
+    def _sample(self) -> core.Sample:
+        return self._observations.in_input_order(self._observations.sample)
+
+    def _times(self, t: Times) -> np.ndarray:
+        """A time that is only a rounding error from an observed one is that one."""
+        rows, at = self._observations, self._observations.as_times("t", t)
+        below = rows.time[np.searchsorted(rows.time, at * (1 + rows.tie_tolerance), "right") - 1]
+        return np.where(np.isclose(below, at, rtol=rows.tie_tolerance, atol=0), below, at)
+
+    def _report(self) -> Report:
+        rows = self._observations
+        facts = [("rows", number(len(rows.time))), ("censored", number(np.sum(rows.event == 0)))]
+        is_half_gone = self(rows.time) <= 0.5
+        median = rows.time[is_half_gone.argmax()] if is_half_gone.any() else np.inf
+        facts.append(("median follow-up", reached(median)))
+        return Report("Censoring (reverse Kaplan-Meier)", (), facts, self.warnings)
+
+
+def _checked(found: Checked) -> Floats:
+    if status := Status(int(np.max(found.status, initial=0))):
+        raise ValueError(status.message)
+    return np.asarray(found.value)[()]

@@ -1,0 +1,74 @@
+"""The curve of the censoring times, and the weights that undo censoring."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics import divide, excess_over, monotone, namespace, search_sorted
+from jaxpresmooth._storage import stored
+from jaxpresmooth.core._curves import look_up, product_limit
+from jaxpresmooth.core._sample import Sample, given_order, pool_ties, tie_totals, untied_sample
+from jaxpresmooth.core._status import Status, worst_status
+
+
+@stored
+class Checked(NamedTuple):
+    """A result that holds only if its status is `OK`.
+
+    Attributes:
+        value: The result. With `PAST_FOLLOW_UP` it is finite, but leaves out some subjects.
+        status: A `Status` code: one for each time, or one in all.
+    """
+
+    value: Array
+    status: Array
+
+
+def _censoring_steps(sample: Sample) -> Array:
+    """G after each row."""
+    censored = pool_ties(sample, sample.weight * (1 - sample.event))
+    # Those with an event have left already. So only the censored and those who stay are at risk.
+    at_risk = censored + excess_over(sample.at_risk, tie_totals(sample, sample.weight))
+    reverse = untied_sample(sample.time, namespace(censored).ones_like(censored), censored, None)
+    return monotone(product_limit(dataclasses.replace(reverse, at_risk=at_risk)), falls=True)
+
+
+@jax.jit
+def censoring_survival(sample: Sample, at: ArrayLike) -> Array:
+    """G(t) = P(censored after t), by the reverse Kaplan-Meier estimator."""
+    return look_up(sample, _censoring_steps(sample), at, 1.0)
+
+
+@jax.jit
+def censoring_weights(sample: Sample, at: ArrayLike, *, censoring: Sample | None = None) -> Checked:
+    """Inverse-probability-of-censoring weights."""
+    at = namespace(sample.time).asarray(at, sample.time.dtype)
+    of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
+    weights = (of_event + of_survivor)[given_order(sample)]
+    return Checked(weights.reshape(len(weights), *at.shape), status.reshape(at.shape))
+
+
+def outcome_weights(
+    sample: Sample, at: Array, censoring: Sample | None
+) -> tuple[Array, Array, Array]:
+    """For each sorted row and time, its weight as an event and as a survivor; and the statuses."""
+    xp, source = namespace(sample.time), sample if censoring is None else censoring
+    if sample.entry is not None or source.entry is not None:
+        raise ValueError("Censoring weights are not supported with late entry.")
+    steps = xp.append(xp.ones_like(source.time[0]), _censoring_steps(source))
+    at_exit, at_time = (steps[search_sorted(source.time, x)] for x in (sample.time, at))
+    time, event = sample.time[:, None], sample.event[:, None]
+    has_left = time <= at[None]
+    of_event = xp.where(has_left, divide(event, at_exit[:, None]), 0)
+    # One who is censored at the very time is known to have had no event by then.
+    survives = xp.where(has_left, xp.where(time == at[None], 1 - event, 0), 1)
+    is_invalid = xp.isnan(xp.sum(sample.weight * sample.event) + steps[-1]) | xp.isnan(at)
+    status = worst_status(
+        (is_invalid, Status.INVALID_SAMPLE), (at_time == 0, Status.PAST_FOLLOW_UP)
+    )
+    return xp.where(is_invalid[None], xp.nan, of_event), divide(survives, at_time[None]), status

@@ -1,0 +1,45 @@
+"""The Brier score of predicted survival curves, for censored outcomes."""
+
+from __future__ import annotations
+
+import jax
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics import argsort, divide, dot, namespace
+from jaxpresmooth.core import Sample
+from jaxpresmooth.core._internal import Checked, outcome_weights, sorted_rows
+
+
+@jax.jit
+def brier_score(
+    sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: Sample | None = None
+) -> Checked:
+    """The mean squared error of predicted survival at each time."""
+    xp = namespace(sample.time)
+    at, predicted = (xp.asarray(x, sample.time.dtype) for x in (at, predicted))
+    if predicted.shape != (*sample.time.shape, *at.shape):
+        raise ValueError(
+            "predicted must have a row for each subject and a column for each time, in shape "
+            f"{(*sample.time.shape, *at.shape)}; got {predicted.shape}."
+        )
+    predicted = sorted_rows(sample, "predicted", predicted).reshape(len(predicted), -1)
+    of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
+    failed = of_event if sample.cause is None else of_event * sample.cause[:, None]
+    errors = failed * predicted**2 + (of_event - failed + of_survivor) * (1 - predicted) ** 2
+    score = dot(divide(sample.weight, xp.sum(sample.weight)), errors)
+    return Checked(score.reshape(at.shape), status.reshape(at.shape))
+
+
+@jax.jit
+def integrated_brier_score(
+    sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: Sample | None = None
+) -> Checked:
+    """The mean of `brier_score` from the first time to the last, by the trapezoid rule."""
+    xp = namespace(sample.time)
+    at = xp.asarray(at, sample.time.dtype)
+    if at.ndim != 1 or len(at) < 2:
+        raise ValueError(f"at must be a vector of two times or more; got shape {at.shape}.")
+    scores, status = brier_score(sample, predicted, at, censoring=censoring)
+    order = argsort(at)
+    area = xp.trapezoid(scores[order], at[order])
+    return Checked(divide(area, xp.ptp(at), xp.mean(scores)), xp.max(status))
