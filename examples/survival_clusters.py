@@ -42,7 +42,7 @@ def loss(network: Network, x: jax.Array, time: jax.Array, event: jax.Array) -> j
         inference.logrank(core.make_sample(time, event), soft)
     ).statistic
     # The statistic alone would favour a tiny group of those who die first.
-    return -jnp.log1p(statistic) - jnp.sum(jnp.log(jnp.mean(soft, axis=0) + 0.01))
+    return -jnp.log1p(statistic) - 0.2 * jnp.sum(jnp.log(jnp.mean(soft, axis=0) + 0.01))
 
 
 def train(key: jax.Array, columns: tuple[jax.Array, ...], steps: int) -> Network:

@@ -7,21 +7,26 @@ import sys
 
 from jaxpresmooth import _storage, bandwidths, core, datasets, inference, simulate
 from jaxpresmooth._upgrades import install_upgrades
+from jaxpresmooth._version import VERSION
 from jaxpresmooth.analysis import (
     Bandwidth,
     Censoring,
+    Contrast,
     Control,
     Fit,
     Fits,
+    Gray,
     Incidences,
     LogRank,
     PresmoothWarning,
+    ResultTable,
     Sizer,
     Summaries,
     Summary,
     censoring,
     conditional,
     cumulative_incidence,
+    gray,
     logrank,
     presmooth,
     sizer,
@@ -31,19 +36,22 @@ from jaxpresmooth.bandwidths import Pilots
 from jaxpresmooth.core import Kernel
 from jaxpresmooth.core._internal import Status
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Bandwidth",
     "Censoring",
+    "Contrast",
     "Control",
     "Fit",
     "Fits",
+    "Gray",
     "Incidences",
     "Kernel",
     "LogRank",
     "Pilots",
     "PresmoothWarning",
+    "ResultTable",
     "Sizer",
     "Status",
     "Summaries",
@@ -54,6 +62,7 @@ __all__ = [
     "core",
     "cumulative_incidence",
     "datasets",
+    "gray",
     "inference",
     "logrank",
     "presmooth",

@@ -14,7 +14,7 @@ from jaxpresmooth._default._auto import (
 from jaxpresmooth._default._counts import count, event_weight, since_last_entry, squared_weights
 from jaxpresmooth._default._exposure import Quantiles
 from jaxpresmooth._default._fitted import Limited
-from jaxpresmooth._default._imputation import has_unknowns, imputed
+from jaxpresmooth._default._imputation import has_unknowns, imputed, known_outcomes
 from jaxpresmooth._default._posterior import Posterior
 from jaxpresmooth._default._smooth_fit import SmoothFit
 from jaxpresmooth._default._step_fit import StepFit
@@ -35,6 +35,7 @@ __all__ = [
     "fit_default_steps",
     "has_unknowns",
     "imputed",
+    "known_outcomes",
     "remembering",
     "since_last_entry",
     "squared_weights",

@@ -90,6 +90,10 @@ class Fitted(abc.ABC):
     def _refitted(self, sample: Sample) -> Self:
         """The same method on another sample."""
 
+    def _widened(self, critical: Array) -> Array:
+        """The multiple of the standard error that allows for the error of that itself."""
+        return critical
+
     @functools.cached_property
     def _narrowed(self) -> Self:
         sample = narrowed(self.sample)
@@ -106,6 +110,7 @@ class Fitted(abc.ABC):
         """The method's own limits; or symmetric ones, if a scale, a centre or an error is given."""
         xp, value = namespace(self.sample.time), self(at)
         basis = self._narrowed if undersmooth else self
+        critical = self._widened(critical)
         is_own = scale == "auto" and undersmooth and error is None
         error = basis.standard_error(at) if error is None else error
         if is_own:

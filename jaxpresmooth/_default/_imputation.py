@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import namespace
+from jaxpresmooth._numerics import PyTree, namespace
 from jaxpresmooth.core import Estimator, Sample, smooth_events
 from jaxpresmooth.core._internal import (
     CLASSICAL,
@@ -35,10 +36,7 @@ def imputed(estimator: Estimator, sample: Sample) -> tuple[Sample, tuple[Array, 
     """The sample with nothing unknown, and the `imputation` of its `Counts`."""
     if not has_unknowns(estimator):
         return sample, None
-    # The kernel sums need JAX, even for a sample of NumPy arrays.
-    with jax.disable_jit(False):
-        found = _impute(dataclasses.replace(of_distribution(estimator), _model=None), sample)
-    event, cause, variances = jax.tree.map(namespace(sample.time).asarray, found)
+    event, cause, variances = _on_any_arrays(_impute, estimator, sample)
     return dataclasses.replace(sample, event=event, cause=cause), variances
 
 
@@ -70,3 +68,25 @@ def _added_variance(sample: Sample, chance: Array, is_unknown: Array) -> Array:
     bandwidth = rule_of_thumb_presmoothing(sample, as_kernel("biweight"))
     share = jnp.maximum(smooth_events(known, bandwidth).event, _LEAST_KNOWN)
     return jnp.where(is_unknown, chance * (1 - chance) / share, 0)
+
+
+def known_outcomes(estimator: Estimator, sample: Sample) -> Sample:
+    """The sample with the estimator's stand-ins for what is unknown, and the rest as observed."""
+    is_weighted = (
+        presmoother_of(estimator).has_subdensities and not presmoother_of(estimator).imputes
+    )
+    if is_weighted:  # IPW's stand-ins replace the known events too
+        return _on_any_arrays(_presmooth, estimator, sample)
+    return imputed(estimator, sample)[0]
+
+
+@jax.jit
+def _presmooth(estimator: Estimator, sample: Sample) -> Sample:
+    return estimator.presmooth(sample)
+
+
+def _on_any_arrays(function: Callable[..., PyTree], estimator: Estimator, sample: Sample) -> PyTree:
+    """The kernel sums need JAX, even for a sample of NumPy arrays."""
+    with jax.disable_jit(False):
+        found = function(dataclasses.replace(of_distribution(estimator), _model=None), sample)
+    return jax.tree.map(namespace(sample.time).asarray, found)

@@ -13,7 +13,11 @@ from jaxpresmooth._default._fitted import Fitted
 from jaxpresmooth._default._posterior import Posterior, cumulative_hazard_at, fit_posterior
 from jaxpresmooth._numerics import cubic, namespace, normal_tail, root
 from jaxpresmooth.core import Sample
-from jaxpresmooth.core._internal import as_kernel
+from jaxpresmooth.core._internal import as_kernel, for_few_clusters, rate_excess
+
+# On smooth hazards the posterior's variance is too large by about this share, which clusters use up
+# before they add to it.
+_SPARE = 0.3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -71,7 +75,12 @@ class SmoothFit(Fitted):
         if not self.estimand.is_hazard:
             # λ and Λ rise together, so leaving out their covariance errs on the wide side.
             variance += xp.interp(at, posterior.edges, posterior.cumulative_variance)
-        return root(variance)
+        if self.sample._cluster is None:
+            return root(variance)
+        usual = xp.asarray(1.96, at.dtype)
+        excess = rate_excess(self._imputed[0], self.estimand, at)
+        excess *= (for_few_clusters(self.sample, usual) / usual) ** 2
+        return root(variance + xp.maximum(excess - _SPARE * variance, 0))
 
     def centre(self, at: Array) -> Array:
         """The estimate itself."""

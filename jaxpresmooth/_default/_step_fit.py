@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Self
 
 from jax import Array
@@ -28,12 +29,17 @@ from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import (
     CUMULATIVE_HAZARD,
     Scale,
+    area_influence,
     area_under,
+    for_few_clusters,
+    jackknife_covariance,
+    jackknife_steps,
     look_up,
     quantile_between,
     tie_totals,
     time_origin,
     weighted_range,
+    without_clusters,
 )
 
 
@@ -107,8 +113,8 @@ class StepFit(Fitted):
         """The area under S, or under an incidence. The estimand must be F."""
         xp, basis = namespace(horizon), self._narrowed if undersmooth else self
         value = area_under(self.sample, self.rising, horizon)
-        variance = map_over(functools.partial(area_variance, basis.counts), horizon)
-        error = root(variance)
+        variance = map_over(basis._area_variance, horizon)
+        error, critical = root(variance), self._widened(critical)
         if not undersmooth:
             reach = critical * error
             return value, xp.maximum(value - reach, 0), xp.minimum(value + reach, horizon), error
@@ -125,11 +131,31 @@ class StepFit(Fitted):
     def _for_limits(self) -> Classical:
         """With Aalen's variance for Λ, and the size of an event as it was at the last exit."""
         xp, (value, variance, one_event) = namespace(self.sample.time), self.reference
-        if self.estimand.is_hazard:
+        if self.sample._cluster is not None:
+            variance = self._clustered(lambda rows: jackknife_steps(rows, self.estimand), variance)
+        elif self.estimand.is_hazard:
             variance = aalen_variance(self.counts, variance)
         is_exit = (self.counts.sample.weight > 0) & (one_event > 0)
         last_exit = cummax(xp.where(is_exit, xp.arange(len(value)), xp.argmax(is_exit)))
         return Classical(value, variance, one_event[last_exit])
+
+    def _widened(self, critical: Array) -> Array:
+        return for_few_clusters(self.sample, critical)
+
+    def _clustered(self, jackknife: Callable[[Sample], Array], of_counts: Array) -> Array:
+        """The clusters' variance. It does not see the error of imputing, which the counts' has."""
+        known, imputation = self._imputed
+        if imputation is None:
+            return jackknife(known)
+        return of_counts * divide(jackknife(known), jackknife(without_clusters(known)), 1.0)
+
+    def _area_variance(self, horizon: Array) -> Array:
+        variance = area_variance(self.counts, horizon)
+        if self.sample._cluster is None:
+            return variance
+        return self._clustered(
+            lambda s: jackknife_covariance(s, area_influence(s, horizon)), variance
+        )
 
     def _at(self, at: Array) -> Classical:
         value, variance, one_event = self._for_limits

@@ -59,7 +59,7 @@ from jaxpresmooth._numerics._mesh import on_each_device
 from jaxpresmooth._numerics._minimise import minimise
 from jaxpresmooth._numerics._platforms import accelerator_batch, by_platform, form_for, only_form
 from jaxpresmooth._numerics._running_sum import running_sum
-from jaxpresmooth._numerics._sorting import argsort, search_sorted
+from jaxpresmooth._numerics._sorting import argsort, order_by, search_sorted
 from jaxpresmooth._numerics._traces import equations, largest_array
 
 __all__ = [
@@ -113,6 +113,7 @@ __all__ = [
     "normal_tail",
     "on_each_device",
     "only_form",
+    "order_by",
     "previous",
     "real_power",
     "repeat",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Literal
+from typing import Literal, cast
 
 import jax
 import jax.numpy as jnp
@@ -71,3 +71,11 @@ def search_sorted(
     ascending, values = jax.lax.stop_gradient((ascending, values))
     search = functools.partial(jnp.searchsorted, ascending, values, side)
     return by_platform(search, functools.partial(search, method="scan_unrolled"))
+
+
+def order_by(first: Array, second: Array) -> Array:
+    """The order by one vector of whole numbers that are not negative, and within it by another."""
+    if namespace(first, second) is not np:
+        return jnp.lexsort((second, first))
+    keys = first.astype(np.int64) * (int(second.max()) + 1) + second
+    return cast(Array, np.argsort(keys))

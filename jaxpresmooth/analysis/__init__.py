@@ -3,6 +3,7 @@
 from jaxpresmooth.analysis._censoring import censoring
 from jaxpresmooth.analysis._conditional import conditional
 from jaxpresmooth.analysis._device import host_jit
+from jaxpresmooth.analysis._gray import gray
 from jaxpresmooth.analysis._incidence import cumulative_incidence
 from jaxpresmooth.analysis._logrank import logrank
 from jaxpresmooth.analysis._presmooth import presmooth
@@ -17,11 +18,14 @@ from jaxpresmooth.analysis.fitting import (
 )
 from jaxpresmooth.analysis.results import (
     Censoring,
+    Contrast,
     Feature,
     Fit,
     Fits,
+    Gray,
     Incidences,
     LogRank,
+    ResultTable,
     Sizer,
     Summaries,
     Summary,
@@ -30,21 +34,25 @@ from jaxpresmooth.analysis.results import (
 __all__ = [
     "Bandwidth",
     "Censoring",
+    "Contrast",
     "Control",
     "Curve",
     "DefaultCurve",
     "Feature",
     "Fit",
     "Fits",
+    "Gray",
     "Incidences",
     "LogRank",
     "PresmoothWarning",
+    "ResultTable",
     "Sizer",
     "Summaries",
     "Summary",
     "censoring",
     "conditional",
     "cumulative_incidence",
+    "gray",
     "host_jit",
     "logrank",
     "presmooth",

@@ -62,6 +62,8 @@ def conditional(
     seed: int = 0,
     control: Control | None = None,
     rounding: Rounding = "auto",
+    id: Column | None = None,
+    cluster: Column | None = None,
 ) -> Fits:
     """Estimate a curve at each of several values of a continuous covariate (Beran's estimator).
 
@@ -86,7 +88,10 @@ def conditional(
     """
     method = read_method(estimand, presmoothing, kernel, boundary, missing, rounding)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
-    width, table = _read_width(covariate_bandwidth), as_table(data)
+    width, table = (
+        _read_width(covariate_bandwidth),
+        as_table(data, time, event, covariate, weight, entry, by, id, cluster),
+    )
     column = find_column("covariate", covariate, table)
     numbers, unit = _finite_numbers("covariate", as_column("covariate", column))
     dataset = read_dataset(
@@ -96,6 +101,8 @@ def conditional(
             "event": event,
             "weight": weight,
             "entry": entry,
+            "id": id,
+            "cluster": cluster,
             "covariate": column,
             "presmoothing": request.probability_column(presmoothing),
         },

@@ -100,3 +100,12 @@ def at_points(
     return jax.tree.map(
         lambda values: np.array(np.asarray(values)[: points.size].reshape(points.shape)), found
     )
+
+
+def sample_first(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """A pure function with its sample as the first argument, where `host_jit` looks for it."""
+
+    def call(sample: PyTree, **arguments: object) -> _Result:
+        return function(sample=sample, **arguments)
+
+    return call

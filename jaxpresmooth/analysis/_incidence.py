@@ -58,6 +58,8 @@ def cumulative_incidence(
     seed: int = 0,
     control: Control | None = None,
     rounding: Rounding = "auto",
+    id: Column | None = None,
+    cluster: Column | None = None,
 ) -> Incidences:
     """Estimate each competing cause's cumulative incidence (Aalen-Johansen), or its hazard.
 
@@ -84,13 +86,20 @@ def cumulative_incidence(
     method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing, rounding))
     request, table = (
         Request.read(method, bandwidth, control, seed, at, presmoothing),
-        as_table(data),
+        as_table(data, time, cause, weight, entry, by, id, cluster),
     )
     column = find_column("cause", cause, table)
     causes = read_causes(column, censored, unknown_cause)
     dataset = read_dataset(
         table,
-        {"time": time, "cause": column, "weight": weight, "entry": entry},
+        {
+            "time": time,
+            "cause": column,
+            "weight": weight,
+            "entry": entry,
+            "id": id,
+            "cluster": cluster,
+        },
         {"by": by},
         event=causes.event,
         start=start,

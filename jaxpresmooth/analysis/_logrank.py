@@ -4,38 +4,22 @@ from __future__ import annotations
 
 from typing import Literal
 
-import jax
 import numpy as np
 
-from jaxpresmooth import inference
-from jaxpresmooth._progress import progress
-from jaxpresmooth.analysis._device import host_jit, on_numpy, pad
-from jaxpresmooth.analysis._types import Codes, Column, Keywords, Label, Table, Times
+from jaxpresmooth._progress import showing_progress
+from jaxpresmooth.analysis._tests import numbered_groups, run_test
+from jaxpresmooth.analysis._types import Codes, Column, Table, Times
 from jaxpresmooth.analysis._warnings import warn
-from jaxpresmooth.analysis.fitting import Control, OnOrOff, check_numbers, read_control
+from jaxpresmooth.analysis.fitting import Comparison, Control, OnOrOff, read_control
 from jaxpresmooth.analysis.input import (
-    Dataset,
     DroppingRule,
-    Observations,
     WeightKindOption,
     numbers_in,
     read_dataset,
     without_unknown_events,
 )
 from jaxpresmooth.analysis.results import LogRank
-from jaxpresmooth.core._internal import (
-    KernelLike,
-    as_kernel,
-    counts_subjects,
-    rule_of_thumb_presmoothing,
-    uncut,
-)
-from jaxpresmooth.inference._internal import Scores
-
-_NO_INFORMATION = (
-    "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "
-    "which group an event falls in. Check the events, the entries and the strata."
-)
+from jaxpresmooth.core._internal import KernelLike, as_kernel
 
 
 def logrank(
@@ -57,6 +41,8 @@ def logrank(
     event_value: Codes | None = None,
     missing: DroppingRule = "raise",
     control: Control | None = None,
+    id: Column | None = None,
+    cluster: Column | None = None,
 ) -> LogRank:
     """Test whether two or more groups have the same hazard.
 
@@ -79,11 +65,16 @@ def logrank(
     control, kernel = read_control(control), as_kernel(kernel)
     width = _read_bandwidth(bandwidth, presmoothing)
     rho, gamma = _exponent("rho", rho), _exponent("gamma", gamma)
-    if by is None:
-        raise ValueError("by must name the column, or columns, of the groups to compare.")
     dataset = read_dataset(
         data,
-        {"time": time, "event": event, "weight": weight, "entry": entry},
+        {
+            "time": time,
+            "event": event,
+            "weight": weight,
+            "entry": entry,
+            "id": id,
+            "cluster": cluster,
+        },
         {"by": by, "strata": strata},
         start=start,
         event_value=event_value,
@@ -92,23 +83,13 @@ def logrank(
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
     )
-    labels, group = _numbered_groups(dataset)
-    if width is None:
-        with on_numpy():
-            width = float(rule_of_thumb_presmoothing(uncut(dataset.observations.sample), kernel))
-    options = {"groups": len(labels), "rho": rho, "gamma": gamma, "kernel": kernel}
-    scores = _total_scores(dataset, group, control, presmoothing=width or None, **options)
-    with on_numpy():
-        statistic, df, p_value = (x.item() for x in inference.chi_square(scores))
-    concerns = () if df else (_NO_INFORMATION,)
-    for concern in concerns:
+    labels, group, stratum = numbered_groups(dataset)
+    comparison = Comparison(dataset.observations, group, stratum, rho, gamma, width, kernel)
+    with showing_progress(control.progress):
+        found = run_test(comparison, labels, dataset)
+    for concern in found.warnings[len(dataset.source.notes) :]:
         warn(concern)
-    names = {name: getattr(dataset.groupings.get(name), "names", ()) for name in ("by", "strata")}
-    details: Keywords = scores._asdict() | names
-    return LogRank(
-        statistic, df, p_value, labels, np.bincount(group), bandwidth=width, rho=rho, gamma=gamma,
-        warnings=dataset.source.notes + concerns, _source=dataset.source, **details,
-    )  # fmt: skip
+    return found
 
 
 def _read_bandwidth(bandwidth: float | Literal["auto"], presmoothing: OnOrOff) -> float | None:
@@ -137,47 +118,3 @@ def _exponent(name: str, value: float) -> float:
     if exponent == np.inf:
         raise ValueError(f"{name} must be finite.")
     return exponent
-
-
-def _numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray]:
-    """The labels, and each observation's position among them."""
-    groups = dict(dataset.groupings["by"].split(dataset.observations.row))
-    if len(groups) < 2:
-        raise ValueError(f"A test needs two groups or more; by has only {next(iter(groups))!r}.")
-    group = np.empty(len(dataset.observations.row), int)
-    check_numbers(4 * len(groups) ** 2 * len(group), "fewer groups")
-    for position, members in enumerate(groups.values()):
-        group[members] = position
-    return tuple(groups), group
-
-
-def _total_scores(
-    dataset: Dataset, group: np.ndarray, control: Control, **options: object
-) -> Scores:
-    rows, strata = dataset.observations, dataset.groupings.get("strata")
-    parts = [np.arange(len(group))] if strata is None else [m for _, m in strata.split(rows.row)]
-    found = []
-    for members in progress(parts, "Strata", show=control.progress):
-        stratum = rows.take(members)
-        observed, expected, covariance = _scores(stratum, group[members], options)
-        # Each stratum's sampling weights were rescaled on their own. Undo that before adding.
-        scale = _weight_scale(stratum)
-        found.append(Scores(scale * observed, scale * expected, scale**2 * covariance))
-    return jax.tree.map(lambda *fields: sum(fields), *found)
-
-
-def _weight_scale(rows: Observations) -> float:
-    if rows.weight is None or rows.weight_kind == "frequency":
-        return 1.0
-    return float(np.sum(rows.weight**2) / np.sum(rows.weight))
-
-
-def _scores(rows: Observations, group: np.ndarray, options: Keywords) -> Scores:
-    """Only the classical test with sampling weights needs autodiff, and so compiling."""
-    if options["presmoothing"] is None and not counts_subjects(rows.sample):
-        return jax.tree.map(np.asarray, _compiled_scores(rows.sample, pad(group, 0), **options))
-    with on_numpy():
-        return inference.logrank(rows.sample, pad(group, 0), **options)
-
-
-_compiled_scores = host_jit("groups", "kernel")(inference.logrank)

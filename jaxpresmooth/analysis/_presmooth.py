@@ -30,6 +30,8 @@ class _Options(TypedDict, total=False):
     seed: int
     control: Control | None
     rounding: Rounding
+    id: Column | None
+    cluster: Column | None
 
 
 @overload
@@ -71,6 +73,8 @@ def presmooth(
     seed: int = 0,
     control: Control | None = None,
     rounding: Rounding = "auto",
+    id: Column | None = None,
+    cluster: Column | None = None,
 ) -> Fit | Fits:
     """Estimate a survival, distribution, cumulative hazard, density or hazard curve.
 
@@ -123,6 +127,8 @@ def presmooth(
             "event": event,
             "weight": weight,
             "entry": entry,
+            "id": id,
+            "cluster": cluster,
             "presmoothing": request.probability_column(presmoothing),
         },
         {"by": by},

@@ -11,7 +11,7 @@ import numpy as np
 from jaxpresmooth import core
 from jaxpresmooth._progress import progress, showing_progress
 from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis._text import label_text
+from jaxpresmooth.analysis._text import group_prefix
 from jaxpresmooth.analysis._types import Column, Label, Times
 from jaxpresmooth.analysis._warnings import merged, warn
 from jaxpresmooth.analysis.fitting import (
@@ -29,6 +29,7 @@ from jaxpresmooth.analysis.fitting import (
     fit_default_curves,
     read_bandwidth,
     read_control,
+    refuse_repeats,
 )
 from jaxpresmooth.analysis.input import (
     Dataset,
@@ -99,7 +100,7 @@ class Request:
             return
         for label, rows, source in progress(list(dataset.groups()), "Preparing groups"):
             parts = (label,) if len(dataset.by) == 1 else label
-            yield Part(parts, rows, source, f"Group {label_text(label)}: ")
+            yield Part(parts, rows, source, group_prefix(label))
 
     @property
     def is_default(self) -> bool:
@@ -110,6 +111,8 @@ class Request:
         self, parts: Iterable[Part], dataset: Dataset
     ) -> tuple[dict[Label, Fit], tuple[str, ...]]:
         """The fits by label, and all the warnings, of which those that are new are given."""
+        if not self.method.estimand.is_hazard:
+            refuse_repeats(dataset.observations, self.method.quantity)
         with showing_progress(self.control.progress):
             parts, fits, found = list(parts), {}, []
             for part, curve in zip(parts, self._curves(parts), strict=True):

@@ -23,3 +23,13 @@ def listed(values: Sequence[object], most: int = 8) -> str:
     """Some values, for a message."""
     more = f" and {len(values) - most} more" if len(values) > most else ""
     return ", ".join(map(repr, values[:most])) + more
+
+
+def group_prefix(label: Label) -> str:
+    """What a warning about one group starts with."""
+    return f"Group {label_text(label)}: "
+
+
+def contrast_label(first: Label, second: Label, *, is_ratio: bool) -> str:
+    """Which two groups are compared, and how."""
+    return f"{label_text(first)} {'/' if is_ratio else '−'} {label_text(second)}"

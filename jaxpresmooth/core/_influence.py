@@ -111,15 +111,13 @@ def area_influence(sample: Sample, horizon: Array) -> Array:
     return accrual(sample, sum(e * cumsum_from_end(f * widths) for f, e in terms)).final  # type: ignore[arg-type]
 
 
-def jackknife_steps(sample: Sample, estimand: Estimand) -> Array:
-    """The infinitesimal jackknife's variance after each row, with the events held fixed."""
-    terms = [(factor, accrual(sample, effect)) for factor, effect in event_terms(sample, estimand)]
-    variance = sum(
+def independent_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Array:
+    """The sum over subjects of their squared derivatives, after each row."""
+    return sum(  # type: ignore[return-value]
         factor * other_factor * _covariance(sample, one, other)
         for factor, one in terms
         for other_factor, other in terms
     )
-    return namespace(sample.time).maximum(variance, 0)
 
 
 def _covariance(sample: Sample, first: Accrual, second: Accrual) -> Array:

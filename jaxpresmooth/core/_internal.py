@@ -15,6 +15,15 @@ from jaxpresmooth.core._binning import (
 from jaxpresmooth.core._cancelling import uncut, without_cuts
 from jaxpresmooth.core._causes import of_cause, require_one_cause
 from jaxpresmooth.core._censoring import Checked, outcome_weights
+from jaxpresmooth.core._clusters import (
+    cluster_totals,
+    for_few_clusters,
+    jackknife_covariance,
+    jackknife_steps,
+    rate_excess,
+    rate_influence,
+    without_clusters,
+)
 from jaxpresmooth.core._covariate import kernel_weight, narrowed, with_kernel_weight
 from jaxpresmooth.core._curves import (
     cumulative_hazard_steps,
@@ -45,7 +54,7 @@ from jaxpresmooth.core._estimator import (
     presmoother_of,
     smoothing_of,
 )
-from jaxpresmooth.core._influence import area_influence, curve_influence, jackknife_steps, leverage
+from jaxpresmooth.core._influence import accrual, area_influence, curve_influence, leverage
 from jaxpresmooth.core._kernels import (
     Boundary,
     KernelLike,
@@ -161,6 +170,7 @@ __all__ = [
     "StepName",
     "SubdensityName",
     "WeightKind",
+    "accrual",
     "area_influence",
     "area_under",
     "as_estimand",
@@ -175,6 +185,7 @@ __all__ = [
     "bin_times",
     "boundary_kernel",
     "chunk_keys",
+    "cluster_totals",
     "combined_roughness",
     "counts_subjects",
     "cumulative_hazard_steps",
@@ -187,6 +198,7 @@ __all__ = [
     "estimand_of",
     "event_and_total_weight",
     "event_sums",
+    "for_few_clusters",
     "fraction_at_risk",
     "fraction_left",
     "given_order",
@@ -197,6 +209,7 @@ __all__ = [
     "indicator",
     "is_point_mass",
     "is_unsmoothed",
+    "jackknife_covariance",
     "jackknife_steps",
     "just_before",
     "keeps_events",
@@ -219,6 +232,8 @@ __all__ = [
     "presmoother_of",
     "product_limit",
     "quantile_between",
+    "rate_excess",
+    "rate_influence",
     "require_one_cause",
     "resample",
     "roughness",
@@ -251,6 +266,7 @@ __all__ = [
     "with_cumulative_hazard",
     "with_fixed_subjects",
     "with_kernel_weight",
+    "without_clusters",
     "without_cuts",
     "worst_status",
 ]

@@ -70,6 +70,8 @@ class Sample:
     _subject_weight: Array | None = None
     # Each row's kernel weight in a covariate, which `weight` already includes.
     _kernel_weight: Array | None = None
+    # Each row's cluster, numbered from 0 to below the number of rows; None if rows are independent.
+    _cluster: Array | None = None
 
 
 def make_sample(
@@ -81,6 +83,7 @@ def make_sample(
     cause: ArrayLike | None = None,
     weight_kind: WeightKind = "frequency",
     assume_sorted: bool = False,
+    cluster: ArrayLike | None = None,
 ) -> Sample:
     """Sort rows by time and find their ties and risk sets.
 
@@ -100,7 +103,14 @@ def make_sample(
     >>> make_sample(jnp.array([5, 2, 2]), jnp.array([0, 1, 1])).at_risk.tolist()
     [3.0, 3.0, 1.0]
     """
-    given = {"time": time, "event": event, "weight": weight, "entry": entry, "cause": cause}
+    given = {
+        "time": time,
+        "event": event,
+        "weight": weight,
+        "entry": entry,
+        "cause": cause,
+        "cluster": cluster,
+    }
     columns = {name: None if x is None else jnp.asarray(x) for name, x in given.items()}
     _check_shapes(columns)
     check_option("weight_kind", weight_kind, get_args(WeightKind))
@@ -109,7 +119,12 @@ def make_sample(
 
 @functools.partial(jax.jit, static_argnames=("weight_kind", "assume_sorted"))
 def _make_sample(
-    time: Array, event: Array, weight: Array | None, cause: Array | None, **rest: PyTree
+    time: Array,
+    event: Array,
+    weight: Array | None,
+    cause: Array | None,
+    cluster: Array | None,
+    **rest: PyTree,
 ) -> Sample:
     """Invalid data get weights of NaN, which spoil every curve. Events of NaN would be imputed."""
     dtype = _working_dtype(time)
@@ -119,7 +134,11 @@ def _make_sample(
     if cause is not None:
         is_invalid |= _is_no_share(cause.astype(dtype)) & (event > 0)
     weight *= jnp.where(jnp.any(is_invalid & (weight != 0)), jnp.nan, 1).astype(dtype)
-    return sample_from_columns(time, event, weight, cause=cause, **rest)
+    sample = sample_from_columns(time, event, weight, cause=cause, **rest)
+    if cluster is None:
+        return sample
+    numbers = jnp.unique(cluster, return_inverse=True, size=len(cluster))[1].astype(jnp.int32)
+    return dataclasses.replace(sample, _cluster=numbers[sample.order])
 
 
 def _is_no_share(values: Array) -> Array:

@@ -47,9 +47,8 @@ def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
     """Whether Greenwood's or Aalen's formula applies."""
     is_incidence = estimand_of(estimator).is_distribution and sample.cause is not None
     is_plain = presmoother_of(estimator).is_classical and estimator.cause_bandwidth is None
-    return (
-        is_plain and estimand_of(estimator).is_step and counts_subjects(sample) and not is_incidence
-    )
+    are_counts = counts_subjects(sample) and sample._cluster is None
+    return is_plain and estimand_of(estimator).is_step and are_counts and not is_incidence
 
 
 def approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._default import fit_default, without_model
+from jaxpresmooth._default import fit_default, known_outcomes, without_model
 from jaxpresmooth._numerics import divide, namespace, root
 from jaxpresmooth._options import check_count
 from jaxpresmooth.core import Estimator, Sample
@@ -23,6 +23,8 @@ from jaxpresmooth.core._internal import (
     jackknife_steps,
     look_up,
     presmoother_of,
+    rate_excess,
+    without_clusters,
 )
 from jaxpresmooth.inference._condense import condense, on_condensed
 from jaxpresmooth.inference._direct_variance import (
@@ -83,13 +85,25 @@ def standard_error(
     steps = None if key is not None else _closed_form(estimator, sample)
     if steps is not None:
         variance = look_up(sample, steps, at)
-    elif needs_binning(sample, bins):
-        variance = _by_bins(exact, estimator, sample, at.ravel(), bins)
+    elif needs_binning(sample, bins) and (key is None or sample._cluster is None):
+        variance = _by_bins(exact, estimator, without_clusters(sample), at.ravel(), bins)
+        variance = _with_clusters(variance, estimator, sample, at.ravel())
     elif estimand_of(estimator).is_step and at.size > len(sample.time):
         variance = look_up(sample, exact(estimator, sample, sample.time), at)
     else:
         variance = exact(estimator, sample, at.ravel())
     return root(variance).reshape(at.shape)
+
+
+def _with_clusters(variance: Array, estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """Binning loses the clusters, so their effect is taken from the classical curve."""
+    if sample._cluster is None:
+        return variance
+    known, estimand = known_outcomes(estimator, sample), estimand_of(estimator)
+    if not estimand.is_step:
+        return variance + rate_excess(known, estimand, at) * estimator(sample, at) ** 2
+    together, apart = (jackknife_steps(rows, estimand) for rows in (known, without_clusters(known)))
+    return variance * look_up(sample, divide(together, apart, 1.0), at, 1.0)
 
 
 def _default_bootstrap(
@@ -99,7 +113,7 @@ def _default_bootstrap(
         presmoother = estimator.presmoother if presmoother_of(estimator).imputes else CLASSICAL.name
         reference = dataclasses.replace(without_model(estimator), presmoother=presmoother)
         return standard_error(reference, sample, at, key=key, resamples=resamples, bins=bins)
-    if bins and needs_binning(sample, bins):
+    if bins and needs_binning(sample, bins) and sample._cluster is None:
         sample = condense(sample, bins)[0]
         estimator = on_condensed(estimator, sample)
     curves = resampled_curves(key, estimator, sample, at.ravel(), resamples, bins)

@@ -127,7 +127,7 @@ def band(
         return fit.limited(at, fit.band_critical(at, level), scale, undersmooth)[1:3]
     narrower = undersmoothed(estimator, sample) if undersmooth else None
     resampled, rows = narrower or (estimator, sample)
-    if bins and needs_binning(rows, bins):
+    if bins and needs_binning(rows, bins) and rows._cluster is None:
         rows = condense(rows, bins)[0]
         resampled = on_condensed(resampled, rows)
     curves = resampled_curves(key, resampled, rows, _few_points(at.ravel(), bins), resamples, bins)

@@ -6,12 +6,11 @@ import functools
 from collections.abc import Callable
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import PyTree, dot, map_rows
+from jaxpresmooth._numerics import PyTree, map_rows
 from jaxpresmooth.core import Sample, with_weight
-from jaxpresmooth.core._internal import sorted_rows, subject_weight, with_fixed_subjects
+from jaxpresmooth.core._internal import jackknife_covariance, sorted_rows, with_fixed_subjects
 
 _DERIVATIVES_IN_MEMORY = 2**17
 
@@ -29,12 +28,7 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
     slopes = weight_derivatives(lambda rows: statistic(rows, *arguments), sample)
     if slopes.ndim > 2:
         raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
-    # A row of weight 0 is no subject, whatever its derivative.
-    weight, subject = (
-        jnp.broadcast_to(x, slopes.shape) for x in (sample.weight, subject_weight(sample))
-    )
-    slopes = jnp.where(weight == 0, 0, slopes)
-    return dot(slopes * weight, (slopes * subject).T)
+    return jackknife_covariance(sample, slopes)
 
 
 def weight_derivatives(statistic: Callable[[Sample], Array], sample: Sample) -> Array:

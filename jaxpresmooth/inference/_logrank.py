@@ -6,7 +6,6 @@ import functools
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -28,18 +27,19 @@ from jaxpresmooth.core._internal import (
     KernelLike,
     as_kernel,
     counts_subjects,
+    jackknife_covariance,
     just_before,
     of_cause,
     product_limit,
     sorted_rows,
     squared_weight,
 )
-from jaxpresmooth.inference._jackknife import jackknife
 from jaxpresmooth.inference._scores import (
     GroupTable,
     counted_covariance,
     hypergeometric_covariance,
     presmoothed_scores,
+    score_derivatives,
     tally,
 )
 
@@ -98,31 +98,41 @@ def logrank(
     [0.5, 1.5]
     """
     check_count("groups", groups, least=2)
-    xp, dtype = namespace(sample.time), sample.time.dtype
-    sample = of_cause(sample)
-    members = _members(sample, xp.asarray(group, dtype), groups)
-    time_weight = _fleming_harrington(sample, rho, gamma)
-    table = GroupTable(sample, members, time_weight)
+    xp, table = namespace(sample.time), group_table(sample, group, groups, rho, gamma)
+    sample, is_clustered = table.sample, sample._cluster is not None
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
-    scale = stop_gradient(xp.sum(squared_weight(sample) * sample.event * time_weight**2))
-
-    if counts_subjects(sample):
+    scale = stop_gradient(xp.sum(squared_weight(sample) * sample.event * table.time_weight**2))
+    if counts_subjects(sample) and not is_clustered:
         covariance = hypergeometric_covariance(table)
-    elif presmoothing is None:
-        covariance = jackknife(
-            lambda rows: jnp.subtract(*tally(table._replace(sample=rows))), sample
-        )
+    elif presmoothing is None or is_clustered:
+        covariance = jackknife_covariance(sample, score_derivatives(table))
     else:
         covariance = counted_covariance(table)
-    covariance = scale * _power(covariance, 1.0, scale)[0]
+    covariance = without_rounding(covariance, scale)
     if presmoothing is None:
         return Scores(*tally(table), covariance)
-    bandwidths = xp.broadcast_to(xp.asarray(presmoothing, dtype), (len(members),))
+    bandwidths = xp.broadcast_to(xp.asarray(presmoothing, scale.dtype), table.members.shape[:1])
     events, smoothed, plain = presmoothed_scores(table, bandwidths, as_kernel(kernel))
-    # Sums of squares are too small where few are at risk, but by as much with presmoothing as
-    # without. So they only say by how much presmoothing shrinks the classical covariance.
-    shrink = dot(_power(smoothed, 0.5, scale)[0], _power(plain, -0.5, scale)[0])
-    return Scores(*tally(table, events), dot(dot(shrink, covariance), shrink.T))
+    if not is_clustered:  # presmoothing removes none of the variance between clusters
+        # Sums of squares are too small where few are at risk, but by as much with presmoothing as
+        # without. So they only say by how much presmoothing shrinks the classical covariance.
+        shrink = dot(_power(smoothed, 0.5, scale)[0], _power(plain, -0.5, scale)[0])
+        covariance = dot(dot(shrink, covariance), shrink.T)
+    return Scores(*tally(table, events), covariance)
+
+
+def group_table(
+    sample: Sample, group: ArrayLike, groups: int, rho: ArrayLike, gamma: ArrayLike
+) -> GroupTable:
+    """The rows of `logrank`, with their groups and time weights."""
+    sample = of_cause(sample)
+    members = _members(sample, namespace(sample.time).asarray(group, sample.time.dtype), groups)
+    return GroupTable(sample, members, _fleming_harrington(sample, rho, gamma))
+
+
+def without_rounding(covariance: Array, scale: Array) -> Array:
+    """The covariance, less the directions in which it is only rounding error beside the scale."""
+    return scale * _power(covariance, 1.0, scale)[0]
 
 
 def _members(sample: Sample, group: Array, groups: int) -> Array:

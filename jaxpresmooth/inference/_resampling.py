@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import Array
@@ -13,12 +14,14 @@ from jaxpresmooth.core import Estimator, Sample, with_event, with_weight
 from jaxpresmooth.core._internal import (
     Population,
     chunk_keys,
+    cluster_totals,
     draw_count,
     known_events,
     presmoother_of,
     resample,
     subject_count,
     subject_weight,
+    untied_sample,
     with_fixed_subjects,
 )
 
@@ -29,10 +32,16 @@ _MODEL_ROWS = 4096
 def resampled_curves(
     key: Array, estimator: Estimator, sample: Sample, at: Array, resamples: int, bins: int | None
 ) -> Array:
-    """One row for each resample. A subject keeps its entry, its weight and an unknown event.
+    """One row for each resample."""
+    draw = _subjects(estimator, sample, bins) if sample._cluster is None else _clusters(sample)
+    rows = len(sample.time) + (_MODEL_ROWS if estimator._model else 0)
+    keys = chunk_keys(key, jnp.int32(0), resamples, resamples)[0]
+    batch = split_resamples(resamples, rows, "cpu")[1]
+    return map_rows(lambda key: estimator(draw(key), at), keys, cpu_batch=batch)
 
-    With competing risks it keeps its outcome too.
-    """
+
+def _subjects(estimator: Estimator, sample: Sample, bins: int | None) -> Callable[[Array], Sample]:
+    """A subject keeps its entry, its weight and an unknown event; with causes, its outcome too."""
     presmoother = presmoother_of(estimator)
     # IPW's events are no probabilities to draw from, and given ones are not data.
     can_redraw = presmoother.estimates_p or presmoother.is_classical
@@ -42,12 +51,23 @@ def resampled_curves(
     subjects = dataclasses.replace(sample, weight=subject_count(sample), event=probability)
     population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))
 
-    def curve(key: Array) -> Array:
+    def draw(key: Array) -> Sample:
         drawn = resample(key, population)
         event = jnp.where(keeps_events | jnp.isnan(sample.event), sample.event, drawn.event)
         weight = drawn.weight * subject_weight(sample)
-        return estimator(with_weight(with_event(with_fixed_subjects(sample), event), weight), at)
+        return with_weight(with_event(with_fixed_subjects(sample), event), weight)
 
-    rows = len(sample.time) + (_MODEL_ROWS if estimator._model else 0)
-    keys = chunk_keys(key, jnp.int32(0), resamples, resamples)[0]
-    return map_rows(curve, keys, cpu_batch=split_resamples(resamples, rows, "cpu")[1])
+    return draw
+
+
+def _clusters(sample: Sample) -> Callable[[Array], Sample]:
+    """A cluster is drawn whole, with its events as they are."""
+    present = (cluster_totals(sample, jnp.ones_like(sample.time)) != 0).astype(sample.time.dtype)
+    clusters = untied_sample(sample.time, jnp.zeros_like(present), present, None)
+    population = Population(clusters, None, None, draw_count(jnp.sum(present), None))
+
+    def draw(key: Array) -> Sample:
+        counts = resample(key, population).weight[sample._cluster]
+        return with_weight(with_fixed_subjects(sample), sample.weight * counts)
+
+    return draw

@@ -22,6 +22,7 @@ from jaxpresmooth._numerics import (
 )
 from jaxpresmooth.core import Kernel, Sample, with_weight
 from jaxpresmooth.core._internal import (
+    accrual,
     event_sums,
     hazard_increments,
     is_point_mass,
@@ -131,3 +132,10 @@ def presmoothed_scores(
 
     events, smoothed, plain = _over_groups(table, of_group, bandwidths)
     return events, xp.sum(smoothed, axis=0), xp.sum(plain, axis=0)
+
+
+def score_derivatives(table: GroupTable) -> Array:
+    """Those of observed − expected in each row's weight, with the time weights fixed."""
+    sample, effect = table.sample, table.sample.event * table.time_weight
+    expected = each(lambda share: accrual(sample, effect * share).final, _shares(table))
+    return table.members * accrual(sample, effect).final[None] - expected

@@ -18,7 +18,10 @@ from jaxpresmooth.core._internal import (
     FINE_BINS,
     SURVIVAL,
     Scale,
+    area_influence,
     distribution_steps,
+    jackknife_covariance,
+    keeps_events,
     normal_critical,
     of_distribution,
     presmoother_of,
@@ -117,30 +120,10 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
 
     if has_textbook_variance(estimator, sample):
         variance = map_over(textbook, horizon)
+    elif keeps_events(estimator):
+        variance = map_over(
+            lambda t: jackknife_covariance(sample, area_influence(sample, t)), horizon
+        )
     else:
         variance = jackknife_each(mean, sample, horizon.ravel())
     return mean(sample, horizon), root(variance).reshape(horizon.shape)
-
-
-@jax.jit
-def difference(first: Bounded, second: Bounded) -> Bounded:
-    """One independent estimate less another.
-
-    Each limit combines the two distances on its side in quadrature (Zou and Donner's method), so
-    skewed intervals stay skewed. If both values are infinite, their difference is NaN.
-
-    >>> one = Bounded(*jnp.array([10.0, 7, 13, 1.5]))
-    >>> float(difference(one, Bounded(*jnp.array([4.0, 0, 8, 2]))).lower)
-    1.0
-    """
-    xp = namespace(first.value)
-    value = first.value - second.value
-
-    def limit(ours: Array, theirs: Array, side: int) -> Array:
-        combined = value + side * xp.hypot(ours - first.value, theirs - second.value)
-        # Past an infinite value, only the limits themselves say anything.
-        found = xp.where(xp.isfinite(value), combined, ours - theirs)
-        return xp.where(xp.isinf(ours) & xp.isinf(theirs), side * xp.inf, found)
-
-    lower, upper = limit(first.lower, second.upper, -1), limit(first.upper, second.lower, 1)
-    return Bounded(value, lower, upper, xp.hypot(first.standard_error, second.standard_error))

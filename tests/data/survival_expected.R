@@ -99,11 +99,18 @@ robust <- function(formula, by_site, weight = rep(1, nrow(visits))) {
   d <- cbind(visits, w = weight, unit = if (by_site) visits$site else visits$id)
   fit <- survfit(formula, d, weights = w, id = id, cluster = unit, robust = TRUE)
   rows <- findInterval(c(500, 700, 1500, 3000, 4000), fit$time)
-  if (is.matrix(fit$pstate)) return(list(incidence = fit$std.err[rows, 3]))
   list(
     survival = (fit$std.err * if (fit$logse) fit$surv else 1)[rows], mean = fit$cumhaz[rows],
     cumulative_hazard = fit$std.chaz[rows]
   )
+}
+# For several states, survival 3.5-3 ignores `cluster`. So its estimate is differentiated here.
+site_slope <- function(k, step = 1e-4) {
+  value <- function(h) {
+    fit <- survfit(Surv(time, factor(status)) ~ 1, sites, weights = 1 + h * (site == k), se.fit = FALSE)
+    fit$pstate[findInterval(c(500, 700, 1500, 3000, 4000), fit$time), 3]
+  }
+  (value(step) - value(-step)) / (2 * step)
 }
 death <- Surv(entry, time, status == 2) ~ 1
 robust_test <- coxph(
@@ -114,7 +121,7 @@ gray <- function(d, ...) cmprsk::cuminc(d$time, d$status, (seq_along(d$time) - 1
 cat(json(list(
   robust = list(
     id = robust(death, FALSE), site = robust(death, TRUE), weighted = robust(death, TRUE, visits$age / 50),
-    causes = robust(Surv(entry, time, factor(status)) ~ 1, TRUE),
+    incidence = sqrt(rowSums(sapply(0:39, site_slope)^2)),
     repeats = robust(Surv(entry, time, again) ~ 1, FALSE), statistic = robust_test$rscore
   ),
   gray = list(

@@ -7,8 +7,16 @@ from jaxpresmooth.analysis.fitting._bandwidth import (
     read_bandwidth,
 )
 from jaxpresmooth.analysis.fitting._cache import use_compilation_cache
-from jaxpresmooth.analysis.fitting._concerns import concerns, past_follow_up, thin_risk_set
+from jaxpresmooth.analysis.fitting._comparison import Comparison
+from jaxpresmooth.analysis.fitting._concerns import (
+    concerns,
+    few_clusters,
+    past_follow_up,
+    refuse_repeats,
+    thin_risk_set,
+)
 from jaxpresmooth.analysis.fitting._control import Control, read_control
+from jaxpresmooth.analysis.fitting._correlation import Estimates, correlation, refuse_shared_rows
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve, fit_default_curves
 from jaxpresmooth.analysis.fitting._memory import check_numbers
@@ -38,10 +46,12 @@ from jaxpresmooth.analysis.fitting._uncertainty import (
 __all__ = [
     "Bandwidth",
     "BandwidthOption",
+    "Comparison",
     "Control",
     "Curve",
     "DefaultCurve",
     "ErrorMethod",
+    "Estimates",
     "IntervalOptions",
     "MeanOptions",
     "Method",
@@ -53,18 +63,22 @@ __all__ = [
     "check_lattice",
     "check_numbers",
     "concerns",
+    "correlation",
     "curve_band",
     "curve_limited",
     "curve_pseudo_values",
     "curve_quantile",
     "curve_restricted_mean",
     "curve_standard_error",
+    "few_clusters",
     "fit_default_curves",
     "past_follow_up",
     "read_bandwidth",
     "read_control",
     "read_method",
     "read_probability",
+    "refuse_repeats",
+    "refuse_shared_rows",
     "table_limits",
     "thin_risk_set",
     "use_compilation_cache",

@@ -7,12 +7,13 @@ import numpy as np
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve
 from jaxpresmooth.analysis.fitting._misfit import misfit
-from jaxpresmooth.analysis.input import Observations
+from jaxpresmooth.analysis.input import Observations, count_distinct
 from jaxpresmooth.core._internal import Status
 
 # A risk set is nearly empty below so many subjects, if later it holds that many.
 _FEW, _MANY = 5, 15
 _LEAST_EFFECTIVE_SIZE = 10
+_FEW_CLUSTERS = 15
 
 
 def concerns(curve: Curve) -> list[str]:
@@ -21,7 +22,7 @@ def concerns(curve: Curve) -> list[str]:
     if rows.probability is None and not np.any(rows.outcome == 1):
         # For a cause the caller says so, since it knows the name.
         status = Status.NO_EVENTS if rows.cause is None else Status.OK
-    found = list(thin_risk_set(rows))
+    found = [*thin_risk_set(rows), *few_clusters(rows)]
     if status >= Status.GRID_EDGE:
         found.append(status.message)
     if not isinstance(curve, DefaultCurve) and status < Status.NO_EVENTS:
@@ -32,6 +33,27 @@ def concerns(curve: Curve) -> list[str]:
             "curve and its limits are unreliable. Raise covariate_bandwidth, or move the value."
         )
     return found
+
+
+def few_clusters(rows: Observations) -> tuple[str, ...]:
+    """A message, if the errors rest on the differences among only a few clusters."""
+    if rows.cluster is None or (count := count_distinct(rows.cluster)) >= _FEW_CLUSTERS:
+        return ()
+    return (
+        f"There {'is 1 cluster' if count == 1 else f'are {count} clusters'}, and with fewer than "
+        f"{_FEW_CLUSTERS} the standard errors are unreliable and tend to be too small.",
+    )
+
+
+def refuse_repeats(rows: Observations, quantity: str) -> None:
+    """Refuse what is defined only for a subject's one event."""
+    if rows.has_repeats:
+        raise ValueError(
+            f"{quantity} is not supported with repeated events: some subjects of id= are followed "
+            "after an event, so no share of them is free of events. Use "
+            "estimand='cumulative_hazard', the mean number of events, or keep each subject's rows "
+            "only up to the first event."
+        )
 
 
 def thin_risk_set(rows: Observations) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from jax import Array
 from jaxpresmooth import core
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._device import at_points, host_jit, on_numpy, pad
+from jaxpresmooth.analysis._device import at_points, host_jit, on_numpy, pad, sample_first
 from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth
 from jaxpresmooth.analysis.fitting._method import Method
 from jaxpresmooth.analysis.input import Observations
@@ -30,7 +30,6 @@ from jaxpresmooth.core._internal import (
     known_events,
     of_distribution,
 )
-from jaxpresmooth.inference._internal import has_textbook_variance
 
 _DEFAULT_POINTS = 200
 
@@ -79,6 +78,13 @@ class Curve(Stored):
             boundary="none" if method.is_step else method.boundary,
             rounding=method.kernel_rounding,
         )
+
+    @property
+    def quantity(self) -> str:
+        """The estimand, as an axis label."""
+        if self.observations.has_repeats:
+            return "Mean number of events" if self.method.is_step else "Event rate"
+        return self.method.quantity
 
     @property
     def distribution(self) -> core.Estimator:
@@ -171,8 +177,6 @@ class Curve(Stored):
 
     def is_closed_form(self, argument: str = "at") -> bool:
         """Whether limits for such points need no autodiff, and so no compiling."""
-        if argument == "horizon":
-            return has_textbook_variance(self.distribution, self.sample)
         return is_unsmoothed(self.estimator if argument == "at" else self.distribution)
 
     @property
@@ -244,7 +248,4 @@ _LIGHT_ROWS = 128
 
 @functools.cache
 def _compiled(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
-    def sample_first(sample: core.Sample, **arguments: object) -> PyTree:
-        return function(sample=sample, **arguments)
-
-    return host_jit(*_STATIC, rows=_LIGHT_ROWS)(sample_first)
+    return host_jit(*_STATIC, rows=_LIGHT_ROWS)(sample_first(function))

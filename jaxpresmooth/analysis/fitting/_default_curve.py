@@ -24,7 +24,7 @@ from jaxpresmooth._numerics import PyTree
 from jaxpresmooth.analysis._batches import for_each_group
 from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.core._internal import Lattice, Status, of_distribution, uncut
+from jaxpresmooth.core._internal import Lattice, Status, of_distribution, uncut, without_clusters
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +33,12 @@ class DefaultCurve(Curve):
 
     fitted: PyTree  # a step curve's F or Λ after each padded row; otherwise the `Posterior`
     quantiles: tuple[float, float] = (0.2, 0.8)
+
+    @functools.cached_property
+    def sample(self) -> core.Sample:
+        """The padded rows. The method's own errors already allow for a lifetime in several rows."""
+        rows = self.observations
+        return rows.sample if rows.is_dependent else without_clusters(rows.sample)
 
     @functools.cached_property
     def estimator(self) -> core.Estimator:
@@ -104,7 +110,7 @@ class DefaultCurve(Curve):
 
 def fit_default_curves(curves: Sequence[DefaultCurve]) -> list[DefaultCurve]:
     """Fit the model to each. Of their bandwidths, those for unknown events and causes count."""
-    jobs = [(curve.sample, curve.estimator) for curve in curves]
+    jobs = [(without_clusters(curve.sample), curve.estimator) for curve in curves]
     found = for_each_group(_fit, jobs, "Fitting groups")
     return [_with_fit(curve, *fit) for curve, fit in zip(curves, found, strict=True)]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 from jax import Array
 
@@ -21,7 +23,7 @@ def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Float
     rows, is_mean = curve.observations, of == "restricted_mean"
     check_numbers(len(rows.time) * at.size // 2, "fewer times")
     if is_mean:
-        check_horizon(at)
+        check_horizon(curve, at)
     for message in past_follow_up(
         curve,
         "horizon" if is_mean else "time",
@@ -32,9 +34,27 @@ def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Float
     sample, points = rows.in_input_order(curve.sample), at if is_mean else curve.past_rounding(at)
     if has_closed_influence(curve.estimator):
         with on_numpy():
-            found = inference.pseudo_values(curve.host_estimator, sample, points, of=of)
-        return np.asarray(found)[: len(rows.time)]
-    return np.array(_compiled(sample, curve.estimator, points, of=of))[: len(rows.time)]
+            found = np.asarray(inference.pseudo_values(curve.host_estimator, sample, points, of=of))
+    else:
+        found = np.array(_compiled(sample, curve.estimator, points, of=of))
+    found = found[: len(rows.time)]
+    return found if rows.subject is None else _by_subject(curve, found)
+
+
+def _by_subject(curve: Curve, of_rows: np.ndarray) -> np.ndarray:
+    """In each row its subject's, whose derivative is the sum of its rows' own."""
+    rows = curve.observations
+    order = np.argsort(rows.row)
+    subject = np.unique(cast(np.ndarray, rows.subject)[order], return_inverse=True)[1]
+    weight, columns = np.asarray(curve.sample.weight)[order], of_rows.reshape(len(order), -1).T
+    # The weighted mean of pseudo-values is the estimate.
+    estimates = columns @ weight / weight.sum()
+    share = np.sum(weight / np.bincount(subject)[subject]) / weight.sum()
+    found = [
+        estimate + share * np.bincount(subject, column - estimate)[subject]
+        for estimate, column in zip(estimates, columns, strict=True)
+    ]
+    return np.transpose(found).reshape(of_rows.shape)
 
 
 @host_jit("of")

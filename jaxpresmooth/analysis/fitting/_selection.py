@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxpresmooth import bandwidths, core
 from jaxpresmooth._numerics import PyTree
-from jaxpresmooth.analysis._device import can_compile_quicker, host_jit
+from jaxpresmooth.analysis._device import can_compile_quicker, host_jit, sample_first
 from jaxpresmooth.analysis._programs import compiled_work
 from jaxpresmooth.analysis._types import Keywords
 from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth, SelectorName, with_subdensities
@@ -30,7 +30,7 @@ from jaxpresmooth.bandwidths._internal import (
     smoothing_with_unknown_events,
     subdensity_bandwidths,
 )
-from jaxpresmooth.core._internal import COARSE_BINS, FINE_BINS, Status
+from jaxpresmooth.core._internal import COARSE_BINS, FINE_BINS, Status, without_clusters
 
 _ONE_PROGRAM_ROWS = 8192
 _STATIC = ("kernel", "classical", "bins", "integration_points", "resamples")
@@ -48,12 +48,12 @@ class Selector:
     def __call__(self, sample: core.Sample) -> Bandwidth:
         """Choose the bandwidths. Only methods with subdensities can take unknown events."""
         with compiled_work("Choosing the bandwidths"):
-            return self._published(jax.device_put(sample))
+            return self._published(jax.device_put(without_clusters(sample)))
 
     def for_unknown_events(self, sample: core.Sample) -> Bandwidth:
         """Choose only the three bandwidths that deal with those."""
         with compiled_work("Choosing the bandwidths"):
-            return self._for_events(jax.device_put(sample))
+            return self._for_events(jax.device_put(without_clusters(sample)))
 
     def _published(self, sample: core.Sample) -> Bandwidth:
         presmoother = self.method.presmoother
@@ -202,7 +202,4 @@ def _select(
 def _as_one_program(
     selector: Callable[..., Selection], static: tuple[str, ...]
 ) -> Callable[..., Selection]:
-    def sample_first(sample: core.Sample, **options: Any) -> Selection:
-        return selector(sample=sample, **options)
-
-    return host_jit(*static, rows=_ONE_PROGRAM_ROWS, level=1)(sample_first)
+    return host_jit(*static, rows=_ONE_PROGRAM_ROWS, level=1)(sample_first(selector))

@@ -16,6 +16,7 @@ from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth.analysis._batches import BATCHED_ROWS, for_each_group
 from jaxpresmooth.analysis._device import pad, padded_size
 from jaxpresmooth.analysis._types import Floats, Keywords, Numbers
+from jaxpresmooth.analysis.fitting._concerns import refuse_repeats
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._default_curve import DefaultCurve
 from jaxpresmooth.analysis.fitting._memory import check_numbers, check_resamples
@@ -177,6 +178,7 @@ def curve_quantile(
     curve: Curve, probability: np.ndarray, level: float, scale: Scale, undersmooth: bool
 ) -> inference.Bounded:
     """Quantiles with their limits."""
+    refuse_repeats(curve.observations, "A quantile")
     options = _limit_options(level, undersmooth) | {"scale": _read_scale(scale, DISTRIBUTION)}
     return curve.infer(inference.quantile, "probability", probability, bins=curve.bins, **options)
 
@@ -186,11 +188,12 @@ def curve_restricted_mean(
 ) -> inference.Bounded:
     """Restricted means with their limits."""
     options = _limit_options(level, undersmooth)
-    check_horizon(horizon)
+    check_horizon(curve, horizon)
     return curve.infer(inference.restricted_mean, "horizon", horizon, **options)
 
 
-def check_horizon(horizon: np.ndarray) -> None:
+def check_horizon(curve: Curve, horizon: np.ndarray) -> None:
     """Require one time, or a vector of them, that a restricted mean can run to."""
+    refuse_repeats(curve.observations, "A restricted mean")
     if horizon.ndim > 1 or not (horizon.size and np.all((horizon > 0) & (horizon < np.inf))):
         raise ValueError(f"horizon must be positive and finite times; got {horizon.tolist()}.")

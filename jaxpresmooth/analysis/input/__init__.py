@@ -10,7 +10,7 @@ from jaxpresmooth.analysis.input._dataset import (
     without_unknown_events,
 )
 from jaxpresmooth.analysis.input._groups import name_of
-from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.analysis.input._reading import (
     DroppingRule,
     MissingRule,
@@ -32,6 +32,7 @@ __all__ = [
     "as_numbers",
     "as_table",
     "check_probabilities",
+    "count_distinct",
     "find_column",
     "name_of",
     "numbers_in",

@@ -10,7 +10,7 @@ from jaxpresmooth.analysis._text import listed
 from jaxpresmooth.analysis._types import Codes, Column, Label
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.input._columns import as_column, categories
-from jaxpresmooth.analysis.input._events import absent_error, event_code, one_or_several
+from jaxpresmooth.analysis.input._events import absent_error, coding, event_code, one_or_several
 from jaxpresmooth.analysis.input._groups import sorted_labels
 from jaxpresmooth.analysis.input._values import distinct, is_missing, tidy_text
 
@@ -42,14 +42,17 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes) -> Causes
     """Sort a column's values into causes, censoring, unknown causes and missing cells."""
     levels, positions = distinct("cause", as_column("cause", column))
     unknown = _unknown_levels(unknown_cause, levels)
-    present = [x for x in levels if x not in unknown and event_code(x) is not None]
-    censoring = _censoring_codes(censored, present)
+    code, declared = coding(censored), categories(column)
+    present = [x for x in levels if x not in unknown and code(x) is not None]
+    # A level that is declared may mark censoring although no row has it.
+    markers = _CENSORED if censored is None else set(map(code, one_or_several(censored)))
+    censoring = _censoring_codes(censored, present + [x for x in declared if code(x) in markers])
     # Spellings of one cause, such as "Relapse" and " relapse", go by the first of them.
     spelling: dict[object, object] = {}
     for level in present:
-        if event_code(level) not in censoring:
+        if code(level) not in censoring:
             spelling.setdefault(event_code(level), _label(level))
-    labels = sorted_labels(list(spelling.values()), [_label(level) for level in categories(column)])
+    labels = sorted_labels(list(spelling.values()), [_label(level) for level in declared])
     if not 0 < len(labels) <= _MOST_CAUSES:
         raise ValueError(
             f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but its "
@@ -59,9 +62,7 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes) -> Causes
         if event_code(label) in _CENSORED and isinstance(label, str):
             warn(f"{label!r} counts as a cause. If it marks censoring, add it to censored=.")
     codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
-    by_level = [
-        _UNKNOWN_CAUSE if x in unknown else codes.get(event_code(x), _CENSORING) for x in levels
-    ]
+    by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
     return Causes(labels, np.array(by_level)[positions])
 
 
@@ -90,7 +91,7 @@ def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]
 
 
 def _censoring_codes(censored: object, present: list[object]) -> set[object]:
-    codes = set(map(event_code, present))
+    codes = set(map(coding(censored), present))
     # Among numbers without a 0, nothing is censored. Among labels that would be a guess.
     is_plainly_uncensored = all(isinstance(code, float) and code != 0 for code in codes)
     if censored is None:
@@ -100,7 +101,7 @@ def _censoring_codes(censored: object, present: list[object]) -> set[object]:
                 "or pass censored=[] if none does."
             )
         return codes & _CENSORED
-    wanted = {event_code(value): value for value in one_or_several(censored)}
+    wanted = {coding(censored)(value): value for value in one_or_several(censored)}
     for code, value in wanted.items():
         may_be_absent = code in _CENSORED and (is_plainly_uncensored or codes & set(wanted))
         if code not in codes and not may_be_absent:

@@ -13,8 +13,11 @@ from jaxpresmooth._options import near_match
 from jaxpresmooth.analysis._types import Column, Frame, Label, LibraryName, Table
 
 
-def as_table(data: Table | None) -> Frame:
-    """Something with named columns that `data[name]` returns. A lazy frame is collected."""
+def as_table(data: Table | None, *arguments: object) -> Frame:
+    """Something with named columns that `data[name]` returns.
+
+    Of a lazy frame, only the columns that the arguments name are computed.
+    """
     if data is None or isinstance(data, Mapping) or nw.dependencies.is_pandas_dataframe(data):
         return data
     if isinstance(data, np.ndarray) and data.dtype.names:
@@ -22,15 +25,26 @@ def as_table(data: Table | None) -> Frame:
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         names = dict.fromkeys(name for row in data for name in row)
         return {name: [row.get(name) for row in data] for name in names}
+    if type(data).__name__ == "RecordBatch" and library_of(data) == "pyarrow":
+        return data
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
-        return frame.collect().to_native()
+        return _collected(frame, arguments)
     if isinstance(frame, nw.DataFrame):
         return data
     raise ValueError(
         "data must be a data frame (pandas, polars or pyarrow), a dict of columns or a structured "
         f"array; got {type(data).__name__}. Read a file first, and pass other options by name."
     )
+
+
+def _collected(frame: nw.LazyFrame, arguments: Sequence[object]) -> dict[str, object]:
+    """Its other columns are None, and are there only for the message about a misspelt name."""
+    items = [x for one in arguments for x in (one if isinstance(one, list | tuple) else [one])]
+    names, named = frame.collect_schema().names(), {x for x in items if isinstance(x, str)}
+    used = frame.select([name for name in names if name in named] or names[:1]).collect()
+    columns: dict[str, object] = {name: used[name].to_native() for name in used.columns}
+    return columns | {name: None for name in names if name not in columns}
 
 
 def column_names(table: Frame) -> list[Label]:
@@ -99,8 +113,16 @@ def as_column(argument: str, column: object) -> np.ndarray:
 
 def categories(column: object) -> list[Label]:
     """A categorical column's levels in their declared order, if it declares one."""
-    if nw.dependencies.is_pandas_series(column) and hasattr(column, "cat"):
-        return list(column.cat.categories)
+    if library_of(column) == "pandas":
+        dtype = getattr(column, "dtype", None)
+        if hasattr(dtype, "pyarrow_dtype"):
+            return categories(getattr(column, "array", column).__arrow_array__())  # type: ignore[attr-defined]
+        return list(getattr(dtype, "categories", ()))
+    if library_of(column) == "pyarrow" and getattr(getattr(column, "type", None), "ordered", False):
+        chunks: Frame = getattr(column, "chunks", [column])
+        return list(
+            dict.fromkeys(level for chunk in chunks for level in chunk.dictionary.to_pylist())
+        )
     series = _as_series(column)
     if series is not None and isinstance(series.dtype, nw.Enum):
         return list(series.dtype.categories)

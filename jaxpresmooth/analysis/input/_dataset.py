@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Iterator, Mapping
 from typing import NotRequired, TypedDict, Unpack, get_args
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
+from jaxpresmooth._version import VERSION
 from jaxpresmooth.analysis._text import listed
 from jaxpresmooth.analysis._types import Codes, Column, Label, LibraryName, Table, Times
 from jaxpresmooth.analysis._warnings import warn
@@ -22,6 +24,7 @@ from jaxpresmooth.analysis.input._reading import (
     WeightKindOption,
     read_observations,
 )
+from jaxpresmooth.analysis.input._subjects import read_units, with_units
 from jaxpresmooth.core._internal import KeepingRule
 
 # So many groups, of fewer subjects each than this on average, suggest that `by` is an id.
@@ -36,6 +39,7 @@ class Source(Stored):
     library: LibraryName | None  # of the data frame
     dropped: int
     notes: tuple[str, ...]
+    version: str = "0.1.0"  # of this package; format 1 did not store it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,7 +88,7 @@ def read_dataset(
     **rules: Unpack[ReadingRules],
 ) -> Dataset:
     """Read the columns of `read_observations` and any grouping columns; warn of dropped rows."""
-    table = as_table(data)
+    table = as_table(data, *columns.values(), *groups.values())
     groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
     found = {
         name: None if column is None else find_column(name, column, table)
@@ -92,8 +96,16 @@ def read_dataset(
     }
     check_aligned(found | {name: g.columns[0] for name, g in groupings.items()})
     lacking = {name: grouping.lacking for name, grouping in groupings.items()} | dict(lacking or {})
+    units = {
+        k: read_units(k, one) for k in ("id", "cluster") if (one := found.pop(k, None)) is not None
+    }
+    lacking |= {name: one.numbers < 0 for name, one in units.items()}
+    if "id" in units and found.get("weight") is not None:
+        rules["weight_kind"] = _kind_with_id(rules["weight_kind"])
     reading = read_observations(found, lacking=lacking, **rules)
-    rows, notes = reading.observations, reading.notes
+    rows, notes = with_units(reading.observations, units), reading.notes
+    if rules.get("event_value") is None:
+        notes += _named_for_censoring(name_of(columns.get("event"), table))
     if start is not None:
         rows = rows.since(_read_start(start, rows))
         notes += _lost_groups(groupings.get("by"), reading.observations, rows)
@@ -102,8 +114,25 @@ def read_dataset(
     for note in notes:
         warn(note)
     library = library_of(found["time"])
-    source = Source(name_of(columns["time"], table), library, len(reading.dropped), notes)
+    source = Source(name_of(columns["time"], table), library, len(reading.dropped), notes, VERSION)
     return Dataset(rows, source, groupings, reading.dropped, bool(of_id))
+
+
+def _kind_with_id(kind: WeightKindOption) -> WeightKindOption:
+    if kind == "frequency":
+        raise ValueError(
+            "Frequency weights are not supported with id=, where an id is one subject."
+        )
+    return "sampling" if kind == "auto" else kind
+
+
+def _named_for_censoring(name: str | None) -> tuple[str, ...]:
+    if not re.search(r"cnsr|(?<!un)(?<!no[nt].)(?<!no[nt])censor", (name or "").casefold()):
+        return ()
+    return (
+        f"The event column is called {name!r}, and its 1 was read as an event. If 1 marks "
+        "censoring, pass event_value=0. Otherwise pass event_value=1 to silence this.",
+    )
 
 
 def _read_start(start: Times, rows: Observations) -> float:

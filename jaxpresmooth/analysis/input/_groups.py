@@ -18,7 +18,7 @@ from jaxpresmooth.analysis.input._columns import (
     find_column,
     is_name,
 )
-from jaxpresmooth.analysis.input._values import distinct, tidy_text
+from jaxpresmooth.analysis.input._values import as_it_prints, distinct, tidy_text
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,10 +114,11 @@ def _warn_of_lookalikes(argument: str, levels: list[Label]) -> None:
             warn(f"{argument} has a group called {level!r}. If that means missing, make it null.")
     seen: dict[str, Label] = {}
     for level in levels:
-        first = seen.setdefault(tidy_text(level), level)
+        first = seen.setdefault(as_it_prints(level), level)
         if first is not level:
+            shown = repr if tidy_text(first) == tidy_text(level) else ascii
             warn(
-                f"{argument} has both {first!r} and {level!r}, which are kept apart. "
+                f"{argument} has both {shown(first)} and {shown(level)}, which are kept apart. "
                 "If they are one group, spell them alike."
             )
             return

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from typing import cast
 
 import numpy as np
 
 from jaxpresmooth import core
-from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._numerics import PyTree, order_by
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._device import on_numpy, pad
 from jaxpresmooth.analysis._types import Times
@@ -33,6 +34,10 @@ class Observations(Stored):
     start: float | None = None  # the curves are given survival to this time
     cause: np.ndarray | None = None  # as in `core.make_sample`
     kernel_weight: np.ndarray | None = None  # kernel weights in a covariate
+    subject: np.ndarray | None = None  # a number for each id
+    cluster: np.ndarray | None = None  # and for each cluster
+    has_repeats: bool = False  # whether any subject, of any group, is followed after an event
+    is_kind_assumed: bool = False  # whether `weight_kind` was inferred from the weights
 
     @property
     def origin(self) -> float:
@@ -50,7 +55,49 @@ class Observations(Stored):
             sample = sample_from_columns(
                 *columns[:5], weight_kind=self.weight_kind, assume_sorted=True
             )
-            return sample if self.kernel_weight is None else with_kernel_weight(sample, columns[5])
+            if self.kernel_weight is not None:
+                sample = with_kernel_weight(sample, columns[5])
+        return dataclasses.replace(sample, _cluster=self._padded_units(len(sample.time)))
+
+    @property
+    def independent_units(self) -> np.ndarray | None:
+        """The numbers of the clusters, or else of the subjects; None if each row is one."""
+        return self.subject if self.cluster is None else self.cluster
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether counts alone misstate the errors. Cutting a lifetime into rows does not."""
+        return self.cluster is not None or self.has_repeats
+
+    def _padded_units(self, size: int) -> PyTree:
+        units = self.independent_units
+        if units is None:
+            return None
+        numbers = units if units.max() < size else np.unique(units, return_inverse=True)[1]
+        return np.pad(numbers.astype(np.int32), (0, size - len(units)))
+
+    def successive_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of each row that its subject's next row follows, and of that next one."""
+        subject: PyTree = np.arange(len(self.time)) if self.subject is None else self.subject
+        order = np.asarray(order_by(subject, cast(PyTree, np.arange(len(subject)))))
+        is_same = subject[order[1:]] == subject[order[:-1]]
+        return order[:-1][is_same], order[1:][is_same]
+
+    def censoring_times(self) -> np.ndarray:
+        """Those at which a subject leaves without an event, and does not go straight on."""
+        is_censored = self.event == 0
+        if self.subject is not None and self.entry is not None:
+            earlier, later = self.successive_rows()
+            is_cut = self.entry[later] <= self.time[earlier] * (1 + self.tie_tolerance)
+            is_censored[earlier[is_cut]] = False
+        return np.unique(self.time[is_censored])
+
+    def counts(self) -> tuple[float, float]:
+        """How many subjects and events there are. Frequency weights count; others do not."""
+        is_counted = self.weight is not None and self.weight_kind == "frequency"
+        each: PyTree = self.weight if is_counted else np.ones(len(self.time))
+        subjects = np.sum(each) if self.subject is None else count_distinct(self.subject)
+        return float(subjects), float(np.sum(each, where=self.outcome == 1))
 
     def in_input_order(self, sample: core.Sample) -> core.Sample:
         """Its padded sample, as if made from the rows in the input's order, with padding last."""
@@ -105,3 +152,8 @@ class Observations(Stored):
 
 def _weight_from(times: np.ndarray, weight: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.append(np.cumsum(weight[::-1])[::-1], 0)[np.searchsorted(times, points)]
+
+
+def count_distinct(numbers: np.ndarray) -> int:
+    """How many different subjects or clusters these numbers stand for."""
+    return int(np.count_nonzero(np.bincount(numbers)))

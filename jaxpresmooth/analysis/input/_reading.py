@@ -9,8 +9,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from jaxpresmooth._options import check_option
-from jaxpresmooth.analysis._types import Codes, Column
-from jaxpresmooth.analysis.input._columns import as_column
+from jaxpresmooth.analysis._types import Codes, Column, Label
+from jaxpresmooth.analysis.input._columns import as_column, categories
 from jaxpresmooth.analysis.input._events import as_events
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._ties import settle_entries, settle_ties, sort_times
@@ -50,7 +50,7 @@ def read_observations(
     check_option("weight_kind", weight_kind, get_args(WeightKindOption))
     raw = _vectors(columns, lacking)
     numbers, unit = _numbers(raw)
-    event = _events(raw, event_value) if event is None else event
+    event = _events(raw, event_value, categories(columns.get("event"))) if event is None else event
     gaps = {name: np.isnan(values) for name, values in numbers.items()} | dict(lacking)
     incomplete = np.logical_or.reduce(list(gaps.values()))
     unknown = np.isnan(event) & ~incomplete
@@ -65,7 +65,7 @@ def read_observations(
         reasons["whose entry equals their time"] = _never_at_risk(numbers, tie_tolerance) & ~gone
     dropped = np.logical_or.reduce(list(reasons.values()))
     notes = tuple(
-        f"Dropped {_rows(rows)} {reason}. Correct or remove them to silence this."
+        f"Dropped {_rows(rows)} {reason}. {_advice(rows & gaps['time'], event)}"
         for reason, rows in reasons.items()
         if rows.any()
     )
@@ -76,6 +76,15 @@ def read_observations(
         raise ValueError(" ".join(("No usable rows are left.", *(notes or ["All weights are 0."]))))
     observations = _sorted(numbers, event, kept, weight_kind, unit, tie_tolerance)
     return Reading(observations, np.flatnonzero(dropped), notes)
+
+
+def _advice(lacks_time: np.ndarray, event: np.ndarray) -> str:
+    if lacks_time.any() and np.all(event[lacks_time] == 0):
+        return (
+            "Only censored rows lack a time, and leaving them out makes survival too low. If they "
+            "are still open, censor them at the study's end."
+        )
+    return "Correct or remove them to silence this."
 
 
 def _vectors(
@@ -123,9 +132,9 @@ def check_probabilities(values: np.ndarray, rows: np.ndarray | None = None) -> N
         )
 
 
-def _events(raw: Mapping[str, np.ndarray], event_value: Codes) -> np.ndarray:
+def _events(raw: Mapping[str, np.ndarray], event_value: Codes, declared: list[Label]) -> np.ndarray:
     if "event" in raw:
-        return as_events(raw["event"], event_value)
+        return as_events(raw["event"], event_value, declared)
     if event_value is not None:
         raise ValueError("event_value= needs an event column.")
     return np.ones(len(raw["time"]))
@@ -140,7 +149,7 @@ def _missing_event_error(
     use = "missing='dikta' or missing='ipw' to use such rows, or " if can_use else ""
     marker = repr(first) if isinstance(first, str) else "numpy.nan"
     for_causes = ""
-    if name == "cause":
+    if name == "cause" and can_use:
         for_causes = (
             f"If these are events of unknown cause, pass unknown_cause={marker}. "
             "What follows is for rows that may also be censored. "
@@ -180,8 +189,20 @@ def _sorted(
     row, time = row if kept.all() else np.flatnonzero(kept)[row], settle_ties(time, tolerance)
     weight = numbers["weight"][row] if "weight" in numbers else None
     entry = settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
+    is_assumed = weight_kind == "auto" and weight is not None
     if weight_kind == "auto":
         is_count = weight is None or np.all(weight == np.round(weight))
         weight_kind = "frequency" if is_count else "sampling"
     given = numbers["presmoothing"][row] if "presmoothing" in numbers else None
-    return Observations(time, event[row], weight, entry, given, row, weight_kind, unit, tolerance)
+    return Observations(
+        time,
+        event[row],
+        weight,
+        entry,
+        given,
+        row,
+        weight_kind,
+        unit,
+        tolerance,
+        is_kind_assumed=is_assumed,
+    )

@@ -6,6 +6,7 @@ import datetime
 import decimal
 import math
 import numbers
+import unicodedata
 from typing import cast
 
 import numpy as np
@@ -31,6 +32,11 @@ def spells_missing(value: object) -> bool:
 def tidy_text(cell: object) -> str:
     """A cell's text without its case and outer spaces."""
     return str(cell).strip().casefold()
+
+
+def as_it_prints(cell: object) -> str:
+    """Tidy text, with one spelling for each accent and for full-width forms."""
+    return unicodedata.normalize("NFKC", tidy_text(cell)).casefold()
 
 
 def plain(value: object) -> object:
@@ -120,9 +126,9 @@ def meaning_of(cell: object) -> object:
     if text in _MISSING_TEXT:
         return None
     try:
-        return text if "_" in text else float(text)
+        return as_it_prints(text) if "_" in text else float(text)
     except ValueError:
-        return text
+        return as_it_prints(text)
 
 
 def distinct(argument: str, values: np.ndarray) -> tuple[list[object], np.ndarray]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES = ("-", "--", "-.")
+DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _CURVE = "jaxpresmooth curve"
 
 
@@ -55,17 +55,22 @@ def time_label(name: str | None, unit: str | None) -> str:
 
 def next_style(ax: Axes, overrides: Keywords) -> Keywords:
     """A style for one more curve on these axes. Once the colours run out, dashes vary too."""
-    from matplotlib.cbook import normalize_kwargs
-    from matplotlib.lines import Line2D
-
     drawn = sum(str(line.get_gid()).startswith(_CURVE) for line in ax.lines)
     lap, colour = divmod(drawn, len(COLOURS))
     style = {
         "color": COLOURS[colour],
-        "linestyle": _DASHES[lap % len(_DASHES)],
+        "linestyle": DASHES[lap % len(DASHES)],
         "gid": f"{_CURVE} {drawn}",
     }
-    return style | normalize_kwargs(dict(overrides), Line2D)
+    return style | line_properties(overrides)
+
+
+def line_properties(style: Keywords) -> Keywords:
+    """With matplotlib's aliases, such as `c` and `ls`, spelt out."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    return normalize_kwargs(dict(style), Line2D)
 
 
 def legend(ax: Axes, names: Sequence[str]) -> None:

@@ -12,9 +12,12 @@ from jaxpresmooth.analysis._text import label_text
 from jaxpresmooth.analysis._types import Floats, Keywords, Label
 from jaxpresmooth.analysis.fitting import Curve, curve_band, curve_limited
 from jaxpresmooth.analysis.plots._axes import (
+    COLOURS,
+    DASHES,
     at_risk_table,
     axes,
     legend,
+    line_properties,
     literal,
     next_style,
     thin,
@@ -50,18 +53,21 @@ def plot_curves(
     **overrides: Any,
 ) -> Axes:
     """Draw each fit's curve."""
-    if not isinstance(interval, bool):
-        check_option("interval, unless true or false,", interval, get_args(IntervalKind))
-    ax, table = axes(ax, extra_lines=1 + len(fits) if at_risk else 0), []
+    limits = curve_band if is_band_asked(interval) else curve_limited
+    groups = {label: _group_of(label, fit, names) for label, fit in fits.items()}
+    ax, table = axes(ax, extra_lines=1 + len(set(groups.values())) if at_risk else 0), {}
+    by_cause = _by_group_and_cause(fits, names)
     for label, fit in fits.items():
-        curve, style = fit.curve, _style(ax, label, overrides)
+        curve, style = (
+            fit.curve,
+            _style(ax, label, by_cause.get(label, {}) | line_properties(overrides)),
+        )
         x = _plotted_times(fit)
         drawstyle = "steps-post" if curve.method.is_step else "default"
         y = _values(curve, x)
         style.setdefault("drawstyle", drawstyle)
         ax.plot(x, y, **style)
         if interval:
-            limits = curve_band if interval == "band" else curve_limited
             _shade(
                 ax, curve, x, limits(curve, _from_the_start(curve, x), level)[:2], style["color"]
             )
@@ -71,7 +77,8 @@ def plot_curves(
         is_own_rows = curve.observations.kernel_weight is None and not curve.method.has_causes
         if (is_own_rows if censoring is None else censoring) and curve.method.is_step:
             _mark_censoring(ax, curve, style["color"])
-        table.append((label_text(label), style["color"], curve.observations.at_risk))
+        colour = "black" if groups[label] == () else style["color"]
+        table[groups[label]] = label_text(groups[label]), colour, curve.observations.at_risk
     if classical:
         has_unknown = any(np.isnan(f.curve.observations.outcome).any() for f in fits.values())
         name = curve.method.classical_name
@@ -79,10 +86,44 @@ def plot_curves(
             [], [], ":", color="0.3", label=f"{name}, complete rows only" if has_unknown else name
         )
     is_probability = curve.method.estimand.is_probability and not curve.method.has_causes
-    _frame(ax, fit, curve.method.quantity, names, is_probability=is_probability)
+    _frame(ax, fit, curve.quantity, names, is_probability=is_probability)
     if at_risk:
-        at_risk_table(ax, table)
+        at_risk_table(ax, list(table.values()))
     return ax
+
+
+def is_band_asked(interval: bool | IntervalKind) -> bool:
+    """Check the argument `interval`."""
+    if isinstance(interval, bool):
+        return False
+    return (
+        check_option("interval, unless true or false,", interval, get_args(IntervalKind)) == "band"
+    )
+
+
+def _group_of(label: Label, fit: Plotted, names: Sequence[str]) -> Label:
+    """A label without its cause, since all causes have one risk set."""
+    if not fit.curve.method.has_causes:
+        return label
+    return label[:-1] if len(names) > 1 else ()
+
+
+def _by_group_and_cause(
+    fits: Mapping[Label, Plotted], names: Sequence[str]
+) -> dict[Label, Keywords]:
+    """For causes in groups: a colour for each group, and a line style for each cause."""
+    if len(names) < 2 or not next(iter(fits.values())).curve.method.has_causes:
+        return {}
+    groups, causes = (
+        list(dict.fromkeys(x)) for x in zip(*((k[:-1], k[-1]) for k in fits), strict=True)
+    )
+    return {
+        label: {
+            "color": COLOURS[groups.index(label[:-1]) % len(COLOURS)],
+            "linestyle": DASHES[causes.index(label[-1]) % len(DASHES)],
+        }
+        for label in fits
+    }
 
 
 def plot_stacked(
@@ -144,7 +185,7 @@ def _shade(
 
 
 def _mark_censoring(ax: Axes, curve: Curve, colour: ColorType) -> None:
-    censored = np.unique(curve.observations.time[curve.observations.event == 0])
+    censored = curve.observations.censoring_times()
     censored = censored[thin(len(censored), 500)]
     ax.plot(censored, curve(censored), "|", color=colour, markersize=6, markeredgewidth=0.9)
 

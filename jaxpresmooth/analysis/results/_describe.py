@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxpresmooth.analysis._text import number
 from jaxpresmooth.analysis.fitting import Curve, DefaultCurve
-from jaxpresmooth.analysis.input import Observations
+from jaxpresmooth.analysis.input import Observations, count_distinct
 from jaxpresmooth.analysis.results._summaries import reached
 from jaxpresmooth.core._internal import SHARE_AFTER, Lattice, Rounding, Status
 
@@ -19,13 +19,13 @@ def title(curve: Curve) -> str:
     if isinstance(curve, DefaultCurve):
         imputed = ", with unknown events imputed," if method.presmoother.imputes else ""
         steps = f"{method.classical_name}{imputed} moved towards a smooth model"
-        return f"{method.quantity} ({steps if method.is_step else 'Gaussian-process model'})"
+        return f"{curve.quantity} ({steps if method.is_step else 'Gaussian-process model'})"
     details = [method.presmoother.label.format(method.classical_name)]
     if method.presmoother.has_bandwidth or not method.is_step:
         details.append(f"{method.kernel.name} kernel")
     if not method.is_step:
         details.append(f"boundary correction: {method.boundary}")
-    return f"{method.quantity} ({', '.join(details)})"
+    return f"{curve.quantity} ({', '.join(details)})"
 
 
 def facts(curve: Curve, dropped: int) -> dict[str, str]:
@@ -33,15 +33,19 @@ def facts(curve: Curve, dropped: int) -> dict[str, str]:
     found = _about_rows(curve.observations, dropped)
     if curve.observations.kernel_weight is not None:
         found["effective size"] = number(round(curve.effective_size, 1))
-    if not curve.method.has_causes:
+    if not (curve.method.has_causes or curve.observations.has_repeats):
         found["median"] = reached(curve.quantile(0.5))
     if curve.lattice is not None and curve.lattice.period > 0:
         found["times"] = lattice_text(curve.lattice, curve.method.rounding)
-    return found | _about_bandwidths(curve)
+    return found | about_bandwidths(curve)
 
 
 def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
     found = {"rows": number(len(rows.time)), "events": number(int((rows.outcome == 1).sum()))}
+    if rows.subject is not None:
+        found = {"subjects": number(count_distinct(rows.subject))} | found
+    if rows.cluster is not None:
+        found["clusters"] = number(count_distinct(rows.cluster))
     if unknown := int(np.isnan(rows.outcome).sum()):
         found["unknown events"] = number(unknown)
     if dropped:
@@ -57,7 +61,23 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
     return found
 
 
-def _about_bandwidths(curve: Curve) -> dict[str, str]:
+def assumptions(rows: Observations) -> tuple[str, ...]:
+    """What was taken for granted about the weights, and how to say otherwise."""
+    if not rows.is_kind_assumed:
+        return ()
+    if rows.weight_kind == "frequency":
+        return (
+            "The weights are whole numbers, so they were assumed to count subjects. For survey or "
+            "propensity weights, pass weight_kind='sampling'.",
+        )
+    return (
+        "The weights were assumed to be sampling weights, with each row one subject. If they count "
+        "subjects, pass weight_kind='frequency'.",
+    )
+
+
+def about_bandwidths(curve: Curve) -> dict[str, str]:
+    """Each bandwidth by its role, and the selector."""
     bandwidth, method, found = curve.bandwidth, curve.method, {}
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(number(float(b)) for b in bandwidth.subdensities)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._types import Floats, Frame, LibraryName, Numbers, Times
+from jaxpresmooth.analysis._text import group_prefix
+from jaxpresmooth.analysis._types import Floats, Frame, Label, LibraryName, Numbers, Times
+from jaxpresmooth.analysis._warnings import merged, warn
 from jaxpresmooth.analysis.fitting import (
     Bandwidth,
     Curve,
@@ -31,8 +33,11 @@ from jaxpresmooth.analysis.input import Source
 from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_mise
 from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._frames import make_frame
+from jaxpresmooth.analysis.results._overview import count_cells, overview, summary_cells
 from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.analysis.results._sentence import method_sentence
 from jaxpresmooth.analysis.results._summaries import Summary, warned
+from jaxpresmooth.analysis.results._table import ResultTable
 from jaxpresmooth.core._internal import EstimandName, Scale
 from jaxpresmooth.inference._internal import RESAMPLES, PseudoTarget
 
@@ -174,7 +179,7 @@ class Fit(Stored, Reported):
         notes = past_follow_up(
             self._curve, "time", at, is_of_survival=method.estimand.is_probability
         )
-        return self._summary(found, method.quantity, "time", at, level, at, notes)
+        return self._summary(found, self._curve.quantity, "time", at, level, at, notes)
 
     def quantile(
         self,
@@ -215,6 +220,16 @@ class Fit(Stored, Reported):
     def pseudo_values(self, t: Times, *, of: PseudoTarget = "curve") -> Floats:
         """A pseudo-value for each of `rows`."""
         return curve_pseudo_values(self._curve, self._curve.observations.as_times("t", t), of)
+
+    def table(
+        self, t: Times = (), *, horizon: Times | None = None, level: float = 0.95
+    ) -> ResultTable:
+        """The usual table of a study."""
+        return study_table({(): self}, (), self.warnings, t, horizon, level)
+
+    def describe(self) -> str:
+        """The method, as a sentence for a paper."""
+        return method_sentence({None: self._curve}, self._source.version)
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """A table of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`.
@@ -267,13 +282,15 @@ class Fit(Stored, Reported):
         return Summary(
             value, lower, upper, error, name, at, float(level), argument, self._source.library,
             self.rows, at_risk=at_risk, warnings=warnings,
+            _curve=None if self._curve.sample._cluster is None else self._curve,
         )  # fmt: skip
 
     def _facts(self) -> dict[str, str]:
         return _describe.facts(self._curve, self.dropped)
 
     def _report(self) -> Report:
-        return Report(_describe.title(self._curve), (), list(self._facts().items()), self.warnings)
+        title, notes = _describe.title(self._curve), _describe.assumptions(self._curve.observations)
+        return Report(title, (), list(self._facts().items()), self.warnings, notes)
 
 
 def tables(fits: Sequence[Fit], level: float | None) -> list[dict[str, np.ndarray]]:
@@ -287,6 +304,46 @@ def tables(fits: Sequence[Fit], level: float | None) -> list[dict[str, np.ndarra
         for table, (lower, upper, error) in zip(found, limits, strict=True):
             table.update(standard_error=error, lower=lower, upper=upper)
     return found
+
+
+def study_table(
+    fits: Mapping[Label, Fit],
+    by: Sequence[str],
+    warnings: tuple[str, ...],
+    t: Times,
+    horizon: Times | None,
+    level: float,
+) -> ResultTable:
+    """See `Fit.table`."""
+    first = max(fits.values(), key=lambda fit: len(fit.rows))
+    rows, times = first._curve.observations, np.unique(first._times(t))
+    common = min(fit._curve.observations.time[-1] for fit in fits.values())
+    until = np.asarray(common) if horizon is None else rows.as_times("horizon", horizon)
+    if until.ndim:
+        raise ValueError(f"horizon must be one time; got {horizon!r}.")
+    cells, concerns = {}, []
+    for label, fit in fits.items():
+        summaries = []
+        if not (rows.has_repeats or first._curve.method.has_causes):
+            summaries.append(("Median", fit.quantile(0.5, level)))
+        summaries += [(fit._curve.quantity, fit._value_at(times, level))] if len(times) else []
+        if horizon is not None or (common > 0 and not rows.has_repeats):
+            mean = fit._restricted_mean(until, level)
+            summaries.append((mean.name, mean))
+        cells[label] = count_cells(fit._curve.observations)
+        for name, summary in summaries:
+            cells[label] += summary_cells(summary, name)
+            concerns += [(group_prefix(label) if by else "", text) for text in summary.warnings]
+    for message in merged(concerns):
+        warn(message)
+    about = Report(
+        _describe.title(first._curve),
+        (),
+        (),
+        warnings + merged(concerns),
+        _describe.assumptions(rows),
+    )
+    return overview(cells, by, about, level, first._source.library)
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

@@ -8,18 +8,26 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Unpack
 
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._text import label_text
+from jaxpresmooth.analysis._text import group_prefix, label_text
 from jaxpresmooth.analysis._types import Frame, Label, LibraryName, Numbers, Times
 from jaxpresmooth.analysis._warnings import merged, warn
-from jaxpresmooth.analysis.fitting import IntervalOptions, MeanOptions, QuantileOptions
+from jaxpresmooth.analysis.fitting import (
+    IntervalOptions,
+    MeanOptions,
+    QuantileOptions,
+    refuse_repeats,
+)
 from jaxpresmooth.analysis.input import Source
 from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_stacked
 from jaxpresmooth.analysis.results import _describe
-from jaxpresmooth.analysis.results._fit import Fit, tables
+from jaxpresmooth.analysis.results._contrast import Contrast, compare_curves
+from jaxpresmooth.analysis.results._fit import Fit, study_table, tables
 from jaxpresmooth.analysis.results._frames import make_frame, stack
 from jaxpresmooth.analysis.results._labelled import Labelled
 from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.analysis.results._sentence import method_sentence
 from jaxpresmooth.analysis.results._summaries import Summaries, Summary
+from jaxpresmooth.analysis.results._table import ResultTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,10 +72,28 @@ class Fits(Stored, Reported, Labelled[Fit]):
         """`Fit.restricted_mean` for each group. The result's `difference` compares two."""
         return self._each(lambda fit: fit._restricted_mean(horizon, level, **options))
 
+    def ratio(self, first: Label, second: Label) -> Contrast:
+        """The first group's curve over the second's."""
+        return compare_curves(self, first, second, is_ratio=True)
+
+    def difference(self, first: Label, second: Label) -> Contrast:
+        """The first group's curve less the second's."""
+        return compare_curves(self, first, second, is_ratio=False)
+
+    def table(
+        self, t: Times = (), *, horizon: Times | None = None, level: float = 0.95
+    ) -> ResultTable:
+        """`Fit.table` for all groups at once."""
+        return study_table(self, self.by, self.warnings, t, horizon, level)
+
+    def describe(self) -> str:
+        """`Fit.describe`, with each group's bandwidths."""
+        return method_sentence({k: fit._curve for k, fit in self.items()}, self._source.version)
+
     def _each(self, summarise: Callable[[Fit], Summary]) -> Summaries:
         found, concerns = {}, []
         for label, fit in self.items():
-            summary, prefix = summarise(fit), f"Group {label_text(label)}: "
+            summary, prefix = summarise(fit), group_prefix(label)
             concerns += [(prefix, message) for message in summary.warnings]
             found[label] = dataclasses.replace(
                 summary, warnings=tuple(prefix + message for message in summary.warnings)
@@ -101,8 +127,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
             for label, found in facts.items()
         ]
         # A group that is too small for the method falls back on another.
-        title = _describe.title(max(self.values(), key=lambda fit: len(fit.rows))._curve)
-        return Report(title, [", ".join(self.by), *keys], rows, self.warnings)
+        curve = max(self.values(), key=lambda fit: len(fit.rows))._curve
+        header, notes = [", ".join(self.by), *keys], _describe.assumptions(curve.observations)
+        return Report(_describe.title(curve), header, rows, self.warnings, notes)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -119,6 +146,7 @@ class Incidences(Fits):
             raise ValueError(
                 "survival is not supported beside hazards. Use jaxpresmooth.presmooth."
             )
+        refuse_repeats(next(iter(self.values()))._curve.observations, "Survival")
         groups: dict[Label, list[Fit]] = {}
         for label, fit in self.items():
             groups.setdefault(label[:-1] if len(self.by) > 1 else (), []).append(fit)

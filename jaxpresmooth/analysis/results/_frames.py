@@ -26,9 +26,18 @@ def make_frame(
     )
     for name in wanted:
         if name is not None and importlib.util.find_spec(name):
-            copies = {key: column.copy() for key, column in columns.items()}
+            copies = {key: _for_library(name, column) for key, column in columns.items()}
             return nw.from_dict(copies, backend=name).to_native()
     raise ImportError(f"to_frame needs {library or 'pandas, polars or pyarrow'}. Install it.")
+
+
+def _for_library(
+    library: LibraryName, column: np.ndarray | list[Label]
+) -> np.ndarray | list[Label]:
+    """A copy. Labels of a type that only pandas has become their text elsewhere."""
+    if library != "pandas" and len(column) and type(column[0]).__name__ in ("Interval", "Period"):
+        return [str(label) for label in column]
+    return column.copy()
 
 
 def stack(
@@ -40,10 +49,14 @@ def stack(
     lengths = [len(next(iter(table.values()))) for table in tables]
     leading: dict[str, np.ndarray | list[Label]] = {}
     for i, name in enumerate(names):
-        labels = [label if len(names) == 1 else label[i] for label in parts]
-        if len(set(map(type, labels))) > 1 or isinstance(labels[0], tuple):
-            labels = [str(label) for label in labels]
+        labels = as_labels([label if len(names) == 1 else label[i] for label in parts])
         while name in values or name in leading:
             name += "_group"
         leading[name] = [label for label, n in zip(labels, lengths, strict=True) for _ in range(n)]
     return leading | values
+
+
+def as_labels(labels: list[Label]) -> list[Label]:
+    """Labels for one column: as they are if they have one plain type, and otherwise text."""
+    is_plain = len(set(map(type, labels))) == 1 and not isinstance(labels[0], tuple)
+    return labels if is_plain else [str(label) for label in labels]

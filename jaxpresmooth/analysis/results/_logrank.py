@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 
 import numpy as np
 
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._text import label_text, number
 from jaxpresmooth.analysis._types import Frame, Label, LibraryName
-from jaxpresmooth.analysis.input import Source
-from jaxpresmooth.analysis.results._frames import make_frame, stack
+from jaxpresmooth.analysis.fitting import Comparison
+from jaxpresmooth.analysis.input import Source, count_distinct
+from jaxpresmooth.analysis.results._describe import assumptions
+from jaxpresmooth.analysis.results._frames import as_labels, make_frame, stack
+from jaxpresmooth.analysis.results._labelled import Labelled
 from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.analysis.results._table import ResultTable
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +51,7 @@ class LogRank(Stored, Reported):
     strata: tuple[str, ...]
     warnings: tuple[str, ...]
     _source: Source
+    _comparison: Comparison | None = None  # format 1 did not store the rows
 
     @property
     def dropped(self) -> int:
@@ -53,27 +59,104 @@ class LogRank(Stored, Reported):
         return self._source.dropped
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
-        """A table of each group's `rows`, `observed` and `expected`."""
-        columns = {"rows": self.row_counts, "observed": self.observed, "expected": self.expected}
+        """A table of each group's `rows`, `observed`, `expected`, `subjects` and `events`."""
+        columns = self._columns()
         parts = {
             label: {name: values[i : i + 1] for name, values in columns.items()}
             for i, label in enumerate(self.groups)
         }
         return make_frame(stack(self.by, parts), library, self._source.library)
 
-    def _report(self) -> Report:
+    def pairwise(self) -> ResultTable:
+        """The same test for each pair of groups, on their rows alone."""
+        if self._comparison is None:
+            raise ValueError("This test was stored by 0.1.0, without its rows. Run it again.")
+        pairs = list(itertools.combinations(range(len(self.groups)), 2))
+        statistics, _, p_values = np.transpose(
+            [self._comparison.between(*pair).test()[1:] for pair in pairs]
+        )
+        first, second = ([self.groups[i] for i in side] for side in zip(*pairs, strict=True))
+        labels = {"first": as_labels(first), "second": as_labels(second)}
+        numbers = {"statistic": statistics, "p_value": p_values, "holm_p_value": _holm(p_values)}
+        rows = [
+            [label_text(a), label_text(b), number(statistic), f"{p:.3g}", f"{adjusted:.3g}"]
+            for a, b, statistic, p, adjusted in zip(first, second, *numbers.values(), strict=True)
+        ]
+        header = [", ".join(self.by), "against", "chi-square", "p", "p, adjusted by Holm's method"]
+        report = Report(f"{self._title()}, for each pair", header, rows, self.warnings)
+        return ResultTable(labels | numbers, self._source.library, report)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        columns = {"rows": self.row_counts, "observed": self.observed, "expected": self.expected}
+        if self._comparison is None:
+            return columns
+        return columns | dict(zip(("subjects", "events"), self._comparison.counts(), strict=True))
+
+    def _title(self) -> str:
+        rows = None if self._comparison is None else self._comparison.observations
+        is_gray = rows is not None and rows.cause is not None
         presmoothed = f"presmoothed with bandwidth {number(self.bandwidth)}"
-        details = [presmoothed if self.bandwidth else "classical"]
+        details = [] if is_gray else [presmoothed if self.bandwidth else "classical"]
         if self.rho or self.gamma:
-            details.append(f"rho {self.rho:g}, gamma {self.gamma:g}")
+            details.append(f"rho {self.rho:g}" + ("" if is_gray else f", gamma {self.gamma:g}"))
         if self.strata:
             details.append(f"stratified by {', '.join(self.strata)}")
-        title = (
-            f"Log-rank test ({', '.join(details)}): chi-square {number(self.statistic)}, "
-            f"df {self.df}, p = {self.p_value:.3g}"
-        )
-        table = zip(self.groups, self.row_counts, self.observed, self.expected, strict=True)
+        if rows is not None and rows.cluster is not None:
+            details.append(f"robust for {count_distinct(rows.cluster):,} clusters")
+        name = "Gray's test" if is_gray else "Log-rank test"
+        return f"{name} ({', '.join(details)})" if details else name
+
+    def _report(self) -> Report:
+        title = f"{self._title()}: chi-square {number(self.statistic)}, df {self.df}"
+        title += f", p = {self.p_value:.3g}"
+        found = self._columns()
+        size = "subjects" if "subjects" in found else "rows"
+        columns = {name: found[name] for name in (size, "events") if name in found}
+        if not np.allclose(self.observed, found.get("events", np.nan)):
+            columns["smoothed events" if self.bandwidth else "weighted events"] = self.observed
+        table = zip(self.groups, *columns.values(), self.expected, strict=True)
         rows = [[label_text(label), *map(number, counts)] for label, *counts in table]
-        return Report(
-            title, [", ".join(self.by), "rows", "observed", "expected"], rows, self.warnings
-        )
+        notes = () if self._comparison is None else assumptions(self._comparison.observations)
+        return Report(title, [", ".join(self.by), *columns, "expected"], rows, self.warnings, notes)
+
+
+def _holm(p_values: np.ndarray) -> np.ndarray:
+    """The kth smallest of m is multiplied by m − k + 1, and none falls below a smaller one's."""
+    order = np.argsort(p_values)
+    ascending = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(ascending, 1)[np.argsort(order)]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Gray(Stored, Reported, Labelled[LogRank]):
+    """A read-only mapping from each cause to its test, which has the fields of a `LogRank`.
+
+    Attributes:
+        warnings: The warnings that were given, for all causes.
+    """
+
+    warnings: tuple[str, ...]
+    _members: dict[Label, LogRank]
+    _cause_name: str
+
+    def to_frame(self, library: LibraryName | None = None) -> Frame:
+        """A table of each cause's `statistic`, `df` and `p_value`."""
+        parts = {
+            cause: {
+                name: np.array([getattr(test, name)]) for name in ("statistic", "df", "p_value")
+            }
+            for cause, test in self.items()
+        }
+        return make_frame(stack([self._cause_name], parts), library, self._first._source.library)
+
+    @property
+    def _first(self) -> LogRank:
+        return next(iter(self.values()))
+
+    def _report(self) -> Report:
+        rows = [
+            [label_text(cause), number(test.statistic), str(test.df), f"{test.p_value:.3g}"]
+            for cause, test in self.items()
+        ]
+        title = f"{self._first._title()} of equal incidence, by {', '.join(self._first.by)}"
+        return Report(title, [self._cause_name, "chi-square", "df", "p"], rows, self.warnings)

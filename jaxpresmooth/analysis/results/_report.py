@@ -7,17 +7,20 @@ import html
 import textwrap
 from collections.abc import Sequence
 
+from jaxpresmooth._storage import Stored
+
 _MAX_ROWS = 40
 
 
 @dataclasses.dataclass(frozen=True)
-class Report:
-    """A title, a table with an optional header, and warnings."""
+class Report(Stored):
+    """A title, a table with an optional header, warnings, and notes on what was assumed."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
     def _shown(self) -> list[Sequence[str]]:
         hidden = len(self.rows) - _MAX_ROWS
@@ -29,7 +32,8 @@ class Report:
         table = ([self.header] if self.header else []) + self._shown()
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        notes = [textwrap.fill(f"Warning: {w}", 96, subsequent_indent="  ") for w in self.warnings]
+        notes = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        notes = [textwrap.fill(note, 96, subsequent_indent="  ") for note in notes]
         return "\n".join([self.title, *lines, *notes])
 
     def as_html(self) -> str:
@@ -41,7 +45,8 @@ class Report:
 
         head = row(self.header, "th") if self.header else ""
         body = "".join(row(cells, "td") for cells in self._shown())
-        notes = "".join(f"<p><em>Warning:</em> {_escape(w)}</p>" for w in self.warnings)
+        notes = "".join(f"<p>{_escape(note)}</p>" for note in self.notes)
+        notes += "".join(f"<p><em>Warning:</em> {_escape(w)}</p>" for w in self.warnings)
         # These classes keep MathJax from reading a label's dollar signs as mathematics.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import cast
 
 import numpy as np
 
 from jaxpresmooth import inference
+from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis._text import label_text, number
+from jaxpresmooth.analysis._text import contrast_label, label_text, number
 from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName
 from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis.fitting import Curve, Estimates, correlation, refuse_shared_rows
 from jaxpresmooth.analysis.results._frames import make_frame, stack
 from jaxpresmooth.analysis.results._labelled import Labelled
 from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.inference._internal import contrast
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -45,10 +49,23 @@ class Summary(Stored, Reported):
     _is_difference: bool = False
     at_risk: Floats | None = None  # format 1 did not store it
     warnings: tuple[str, ...] = ()
+    p_value: Floats | None = None
+    _contrast: str | None = None  # its label
+    _curve: Curve | None = None  # only if it has clusters, which another group may share
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """A table of the argument, `value`, `standard_error`, `lower`, `upper` and `at_risk`."""
-        return make_frame(self._columns(), library, self._library)
+        columns: Keywords = self._columns()
+        if self._contrast is not None:
+            columns = {"contrast": [self._contrast] * np.size(self.value)} | columns
+            columns["p_value"] = np.ravel(cast(Floats, self.p_value))
+        return make_frame(columns, library, self._library)
+
+    def _estimates(self) -> Estimates:
+        times = self.value if self._argument == "probability" else self.at
+        with np.errstate(all="ignore"):
+            relative = np.asarray(self.standard_error / self.value)
+        return Estimates(cast(Curve, self._curve), self._argument, np.asarray(times), relative)
 
     def _bounded(self) -> inference.Bounded:
         return inference.Bounded(*(getattr(self, name) for name in inference.Bounded._fields))
@@ -66,20 +83,24 @@ class Summary(Stored, Reported):
         header = [self._argument, "value", "standard error", f"lower {percent}", f"upper {percent}"]
         header.append("fewest at risk" if self._is_difference else "at risk")
         is_quantile = self._argument == "probability" and not self._is_difference
-        text = reached if is_quantile else _unbounded
+        text = reached if is_quantile else unbounded
         rows = [
             [
                 number(at),
                 text(value),
-                _unbounded(error),
+                unbounded(error),
                 text(lower),
                 text(upper),
-                _unbounded(at_risk),
+                unbounded(at_risk),
             ]
             for at, value, error, lower, upper, at_risk in zip(
                 *self._columns().values(), strict=True
             )
         ]
+        if self.p_value is not None:
+            header.append("p")
+            for row, p in zip(rows, np.ravel(self.p_value), strict=True):
+                row.append("unknown" if np.isnan(p) else f"{p:.3g}")
         return Report(self.name, header, rows, self.warnings)
 
 
@@ -95,7 +116,8 @@ def reached(value: float) -> str:
     return "not reached" if np.isinf(value) else number(value)
 
 
-def _unbounded(value: float) -> str:
+def unbounded(value: float) -> str:
+    """A number that may be infinite or unknown."""
     return "unknown" if np.isnan(value) else "unbounded" if np.isinf(value) else number(value)
 
 
@@ -107,24 +129,36 @@ class Summaries(Stored, Reported, Labelled[Summary]):
     _members: dict[Label, Summary]
 
     def difference(self, first: Label, second: Label) -> Summary:
-        """The first group's value less the second's, with its interval."""
+        """The first group's value less the second's, with its limits and p-value."""
+        return self._compare(first, second, is_ratio=False)
+
+    def ratio(self, first: Label, second: Label) -> Summary:
+        """The first group's value over the second's, with its limits and p-value."""
+        return self._compare(first, second, is_ratio=True)
+
+    def _compare(self, first: Label, second: Label, *, is_ratio: bool) -> Summary:
         ours, theirs = self[first], self[second]
-        rows = np.union1d(ours._rows, theirs._rows)
-        if len(rows) < len(ours._rows) + len(theirs._rows):
-            raise ValueError(
-                "A difference is not supported between estimates that share their subjects."
-            )
+        refuse_shared_rows(ours._rows, theirs._rows)
+        shared = 0.0 if ours._curve is None else correlation(ours._estimates(), theirs._estimates())
+        level: PyTree = np.asarray(ours.level)
         with on_numpy():
-            found = inference.difference(ours._bounded(), theirs._bounded())
-        fields: Keywords = {name: np.array(x)[()] for name, x in found._asdict().items()}
+            found, p_value = contrast(
+                ours._bounded(), theirs._bounded(), shared, level, is_ratio=is_ratio
+            )
+        fields: Keywords = {
+            k: np.array(x)[()] for k, x in (found._asdict() | {"p_value": p_value}).items()
+        }
         if ours.at_risk is not None and theirs.at_risk is not None:
             fields["at_risk"] = np.minimum(ours.at_risk, theirs.at_risk)
+        label = contrast_label(first, second, is_ratio=is_ratio)
         result = dataclasses.replace(
             ours,
-            name=f"{ours.name}: {label_text(first)} − {label_text(second)}",
+            name=f"{ours.name}: {label}",
             warnings=ours.warnings + theirs.warnings,
-            _rows=rows,
+            _rows=np.union1d(ours._rows, theirs._rows),
             _is_difference=True,
+            _contrast=label,
+            _curve=None,
             **fields,
         )
         return warned(result)

@@ -32,6 +32,7 @@ class Presmoother:
     Attributes:
         name: What `core.Estimator` calls it.
         label: The estimator's name, with {} for the classical one's.
+        source: Whom to cite for it; None if it adds nothing to the classical estimator.
         smooth: From a sample, a bandwidth and a kernel to a sample; None keeps the events.
         has_bandwidth: Whether `smooth` uses its bandwidth. Then 0 gives the classical estimator.
         ratio: The subdensities whose ratio it is, if it has a bandwidth for each.
@@ -49,6 +50,7 @@ class Presmoother:
     name: PresmootherName
     label: str
     smooth: Callable[..., Sample] | None
+    source: str | None = None
     has_bandwidth: bool = True
     ratio: tuple[SubdensityName, SubdensityName] | None = None
     estimates_p: bool = True
@@ -88,9 +90,11 @@ class Presmoother:
         return _store(name=self.name)
 
 
+_CAO = "Cao, López-de-Ullibarri, Janssen and Veraverbeke 2003"
 NADARAYA_WATSON = Presmoother(
     name="kernel",
     label="presmoothed {}",
+    source=f"{_CAO}; López-de-Ullibarri and Jácome 2013",
     smooth=smooth_events,
     takes_causes=True,
     takes_varying=True,
@@ -123,19 +127,30 @@ PRESMOOTHERS = (
     Presmoother(
         name="logistic",
         label="{} with logistic presmoothing",
+        source="Dikta 1998",
         smooth=lambda sample, *_: logistic_events(sample),
         has_bandwidth=False,
         imputes=True,
         with_missing={"dikta": "logistic"},
     ),
     Presmoother(
-        name="local_linear", label="{} with local-linear presmoothing", smooth=local_linear_events
+        name="local_linear",
+        label="{} with local-linear presmoothing",
+        smooth=local_linear_events,
+        source=f"a variant of {_CAO}",
     ),
-    Presmoother(name="product", label="product-type", smooth=smooth_events, hazard=product_hazard),
+    Presmoother(
+        name="product",
+        label="product-type",
+        smooth=smooth_events,
+        hazard=product_hazard,
+        source=_CAO,
+    ),
     Presmoother(
         name="dikta",
         label="Dikta-type {}",
         smooth=dikta_events,
+        source="Subramanian and Bean",
         ratio=("events", "known"),
         imputes=True,
         takes_causes=True,
@@ -145,6 +160,7 @@ PRESMOOTHERS = (
         name="ipw",
         label="inverse-probability-weighted {}",
         smooth=ipw_events,
+        source="Subramanian and Bean",
         ratio=("known", "times"),
         estimates_p=False,
         takes_causes=True,

@@ -1,0 +1,5 @@
+"""The package's version."""
+
+from __future__ import annotations
+
+VERSION = "0.2.0"

@@ -1,0 +1,65 @@
+"""The entry point for Gray's test."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+
+from jaxpresmooth._progress import showing_progress
+from jaxpresmooth.analysis._tests import numbered_groups, run_test
+from jaxpresmooth.analysis._types import Codes, Column, Table
+from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis.fitting import Comparison, Control, read_control
+from jaxpresmooth.analysis.input import (
+    DroppingRule,
+    as_table,
+    find_column,
+    name_of,
+    read_causes,
+    read_dataset,
+    without_unknown_events,
+)
+from jaxpresmooth.analysis.results import Gray
+
+
+def gray(
+    time: Column,
+    cause: Column,
+    data: Table | None = None,
+    *,
+    by: Column,
+    strata: Column | None = None,
+    rho: float = 0.0,
+    censored: Codes | None = None,
+    missing: DroppingRule = "raise",
+    control: Control | None = None,
+) -> Gray:
+    """Test, for each competing cause, whether groups have the same cumulative incidence."""
+    control, table = read_control(control), as_table(data, time, cause, by, strata)
+    if not (isinstance(rho, numbers.Real) and math.isfinite(rho)):
+        raise ValueError(f"rho must be a finite number; got {rho!r}.")
+    column = find_column("cause", cause, table)
+    causes = read_causes(column, censored, None)
+    dataset = read_dataset(
+        table,
+        {"time": time, "cause": column},
+        {"by": by, "strata": strata},
+        event=causes.event,
+        missing=without_unknown_events(missing, "gray"),
+        weight_kind="auto",
+        can_use_unknown=False,
+        tie_tolerance=control.tie_tolerance,
+    )
+    labels, group, stratum = numbered_groups(dataset)
+    tests, notes, concerns = {}, dataset.source.notes, []
+    for name, is_own in zip(
+        causes.labels, causes.indicators(dataset.observations.row), strict=True
+    ):
+        rows = dataclasses.replace(dataset.observations, cause=is_own)
+        with showing_progress(control.progress):
+            tests[name] = run_test(Comparison(rows, group, stratum, float(rho)), labels, dataset)
+        concerns += [f"Cause {name!r}: {concern}" for concern in tests[name].warnings[len(notes) :]]
+    for concern in concerns:
+        warn(concern)
+    return Gray((*notes, *concerns), tests, name_of(cause, table) or "cause")

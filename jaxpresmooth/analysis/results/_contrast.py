@@ -1,0 +1,180 @@
+"""The ratio or difference of two groups' curves."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth import inference
+from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._device import on_numpy
+from jaxpresmooth.analysis._text import contrast_label
+from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName, Times
+from jaxpresmooth.analysis._warnings import warn
+from jaxpresmooth.analysis.fitting import (
+    Estimates,
+    correlation,
+    curve_limited,
+    past_follow_up,
+    refuse_shared_rows,
+)
+from jaxpresmooth.analysis.plots import Drawn, IntervalKind, is_band_asked, plot_contrast, thin
+from jaxpresmooth.analysis.results._fit import Fit
+from jaxpresmooth.analysis.results._frames import make_frame
+from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.analysis.results._summaries import unbounded
+from jaxpresmooth.inference._internal import contrast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMOOTH_POINTS, _PRINTED_POINTS = 200, 5
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Contrast(Stored, Reported):
+    """One group's curve over another's, or less it. Call it at any times.
+
+    Attributes:
+        name: What it is, and of which groups.
+    """
+
+    name: str
+    _first: Fit
+    _second: Fit
+    _is_ratio: bool
+    _label: str
+
+    @functools.cached_property
+    def times(self) -> np.ndarray:
+        """The groups' own `times`, over the stretch that both cover."""
+        pair = self._first.times, self._second.times
+        start, stop = max(map(np.min, pair)), min(map(np.max, pair))
+        if start > stop:
+            raise ValueError("The two groups' times do not overlap. Pass times of your own.")
+        if self._is_step or np.array_equal(*pair):
+            merged = np.union1d(*pair)
+            return merged[(merged >= (start if self._is_ratio else 0)) & (merged <= stop)]
+        return np.linspace(start, stop, _SMOOTH_POINTS)
+
+    @property
+    def estimate(self) -> np.ndarray:
+        """The contrast at `times`."""
+        return self(self.times)
+
+    def __call__(self, t: Times) -> Floats:
+        """The contrast at these times. That of densities or hazards is NaN past follow-up."""
+        at = self._times(t)
+        with np.errstate(all="ignore"):
+            combine = np.divide if self._is_ratio else np.subtract
+            return self._within_follow_up(at, combine(self._first(at), self._second(at)))
+
+    def standard_error(self, t: Times | None = None) -> Floats:
+        """The one that goes with the limits, by the delta method."""
+        return self._limited(self._times(t), 0.95)[3]
+
+    def interval(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Lower and upper confidence limits for each time, by default `times`."""
+        return self._limited(self._times(t), level)[1:3]
+
+    def band(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Limits that hold at all of these times at once."""
+        return self._limited(self._times(t), level, is_band=True)[1:3]
+
+    def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
+        """A table of `contrast`, `time`, `at_risk`, `estimate`, `standard_error` and the limits."""
+        at = self.times
+        columns: Keywords = {"contrast": [self._label] * len(at), "time": at}
+        columns |= {"at_risk": self._at_risk(at), "estimate": self.estimate}
+        if level is not None:
+            _, lower, upper, error = self._limited(at, level)
+            columns |= {"standard_error": error, "lower": lower, "upper": upper}
+        return make_frame(columns, library, self._first._source.library)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        interval: bool | IntervalKind = True,
+        level: float = 0.95,
+        **style: Any,
+    ) -> Axes:
+        """Draw the contrast about the line of no difference, and return the axes."""
+        at, is_band = self.times[thin(len(self.times))], is_band_asked(interval)
+        limits = self._limited(at, level, is_band=is_band)[1:3] if interval else None
+        drawn = Drawn(at, self(at), limits, self._is_step, self._is_ratio)
+        return plot_contrast(drawn, self._first._plotted, self.name, ax, style)
+
+    @property
+    def _is_step(self) -> bool:
+        return self._first._curve.method.is_step
+
+    def _times(self, t: Times | None) -> np.ndarray:
+        if t is None:
+            return self.times
+        at, curves = self._first._times(t), (self._first._curve, self._second._curve)
+        is_of_survival = curves[0].method.estimand.is_probability
+        for curve in sorted(curves, key=lambda one: one.observations.time[-1]):
+            for message in past_follow_up(curve, "time", at, is_of_survival=is_of_survival):
+                warn(message)
+                return at
+        return at
+
+    def _within_follow_up(self, at: np.ndarray, values: ArrayLike) -> Floats:
+        last = min(fit._curve.observations.time[-1] for fit in (self._first, self._second))
+        return np.where(self._is_step | (at <= last), values, np.nan)[()]
+
+    def _at_risk(self, at: np.ndarray) -> np.ndarray:
+        return np.minimum(self._first.at_risk(at), self._second.at_risk(at))
+
+    def _limited(
+        self, at: np.ndarray, level: float, *, is_band: bool = False
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        (ours, of_ours), (theirs, of_theirs) = (
+            _bounded(fit, at, level, is_band=is_band) for fit in (self._first, self._second)
+        )
+        shared = correlation(of_ours, of_theirs)
+        with on_numpy():
+            found = contrast(
+                ours, theirs, shared, cast(Array, np.asarray(level)), is_ratio=self._is_ratio
+            )[0]
+        value, lower, upper, error = (self._within_follow_up(at, x) for x in found)
+        return value, lower, upper, error
+
+    def _report(self) -> Report:
+        at = self.times[thin(len(self.times), _PRINTED_POINTS)]
+        table = zip(at, *self._limited(at, 0.95)[:3], self._at_risk(at), strict=True)
+        header = ["time", "estimate", "lower 95%", "upper 95%", "fewest at risk"]
+        return Report(self.name, header, [list(map(unbounded, row)) for row in table])
+
+
+def _bounded(
+    fit: Fit, at: np.ndarray, level: float, *, is_band: bool
+) -> tuple[inference.Bounded, Estimates]:
+    value, (lower, upper, error) = fit(at), curve_limited(fit._curve, at, level)
+    found: PyTree = value, *(fit.band(at, level) if is_band else (lower, upper)), error
+    with np.errstate(all="ignore"):
+        return inference.Bounded(*found), Estimates(
+            fit._curve, "time", at, np.asarray(error / value)
+        )
+
+
+def compare_curves(
+    fits: Mapping[Label, Fit], first: Label, second: Label, *, is_ratio: bool
+) -> Contrast:
+    """The contrast of two of the fits."""
+    ours, theirs, label = (
+        fits[first],
+        fits[second],
+        contrast_label(first, second, is_ratio=is_ratio),
+    )
+    refuse_shared_rows(ours.rows, theirs.rows)
+    name = f"{ours._curve.quantity} {'ratio' if is_ratio else 'difference'}: {label}"
+    return Contrast(name, ours, theirs, is_ratio, label)

@@ -1,0 +1,162 @@
+"""Rows that share a subject or a site. A cluster's derivative is the sum of its rows' own."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+
+import numpy as np
+from jax import Array
+
+from jaxpresmooth._numerics import (
+    as_probability,
+    cumsum_from_end,
+    divide,
+    dot,
+    each,
+    namespace,
+    order_by,
+    running_sum,
+    search_sorted,
+    segment_sum,
+)
+from jaxpresmooth.core._causes import of_cause
+from jaxpresmooth.core._curves import cumulative_hazard_steps, look_up
+from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
+from jaxpresmooth.core._influence import (
+    Accrual,
+    accrual,
+    curve_influence,
+    event_terms,
+    independent_steps,
+)
+from jaxpresmooth.core._sample import Sample, subject_weight
+
+# The dependence of a rate is measured in so many cells with equal numbers of events, and then
+# smoothed over this many of them.
+_CELLS, _SMOOTHING = 8, 1.5
+
+
+def without_clusters(sample: Sample) -> Sample:
+    """The sample whose rows count as independent."""
+    return dataclasses.replace(sample, _cluster=None)
+
+
+def cluster_totals(sample: Sample, derivatives: Array) -> Array:
+    """Weight × derivative, summed in each cluster. The rows are on the last axis."""
+    cluster, xp = sample._cluster, namespace(sample.time)
+    assert cluster is not None
+    size = int(cluster.max()) + 1 if xp is np else len(cluster)
+
+    def total(row: Array) -> Array:
+        return segment_sum(xp.where(sample.weight == 0, 0, sample.weight * row), cluster, size)
+
+    return each(total, derivatives.reshape(-1, len(cluster))).reshape(*derivatives.shape[:-1], size)
+
+
+def jackknife_covariance(sample: Sample, derivatives: Array) -> Array:
+    """From the derivatives in each sorted row's weight, of one statistic or a vector of them."""
+    if sample._cluster is not None:
+        totals = cluster_totals(sample, derivatives)
+        return dot(totals, totals.T)
+    xp = namespace(sample.time)
+    weight, subject = (
+        xp.broadcast_to(x, derivatives.shape) for x in (sample.weight, subject_weight(sample))
+    )
+    # A row of weight 0 is no subject, whatever its derivative.
+    derivatives = xp.where(weight == 0, 0, derivatives)
+    return dot(derivatives * weight, (derivatives * subject).T)
+
+
+def jackknife_steps(sample: Sample, estimand: Estimand) -> Array:
+    """The infinitesimal jackknife's variance after each row, with the events held fixed."""
+    terms = [(factor, accrual(sample, effect)) for factor, effect in event_terms(sample, estimand)]
+    variance = (independent_steps if sample._cluster is None else _clustered_steps)(sample, terms)
+    return namespace(sample.time).maximum(variance, 0)
+
+
+def _clustered_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Array:
+    """A cluster's derivative is Σ factor·G − Y·Σ factor·expected, with Y its weight at risk.
+
+    G and Y change only when one of its rows enters or leaves. So their products, summed over the
+    clusters, take one pass over those changes, however many clusters and times there are.
+    """
+    xp, size = namespace(sample.time), len(sample.time)
+    row, cluster, changes = _changes(sample, [one for _, one in terms])
+    gathered = running_sum(lambda x: x, (changes[:, :-1], cluster))
+    at_risk = changes[:, -1:] - running_sum(lambda x: x, (changes[:, -1:], cluster), reverse=True)
+    after = [*gathered.T, at_risk[:, 0]]
+    factors = [factor for factor, _ in terms]
+    factors.append(-sum(factor * one.expected for factor, one in terms))  # type: ignore[arg-type]
+    variance = xp.zeros_like(sample.time)
+    for a, b in itertools.combinations_with_replacement(range(len(after)), 2):
+        rise = after[a] * changes[:, b] + changes[:, a] * (after[b] - changes[:, b])
+        rise = segment_sum(rise, row, size)
+        # Y ends at 0, so sums with it are most accurate from the end.
+        total = rise - cumsum_from_end(rise) if b == len(terms) else xp.cumsum(rise)
+        variance += (1 if a == b else 2) * factors[a] * factors[b] * total
+    return variance
+
+
+def _changes(sample: Sample, accruals: list[Accrual]) -> tuple[Array, Array, Array]:
+    """Each entry's and exit's row and cluster, and its changes of G and Y; in order of cluster."""
+    xp, weight, cluster = namespace(sample.time), sample.weight, sample._cluster
+    assert cluster is not None
+    row = xp.arange(len(weight), dtype=cluster.dtype)
+    columns = [*(weight * (one.final - one.entered) for one in accruals), -weight]
+    if sample._entry_row is not None:
+        entering = [*(weight * one.entered for one in accruals), weight]
+        columns = list(map(xp.append, entering, columns))
+        row, cluster = xp.append(sample._entry_row, row), xp.append(cluster, cluster)
+    order = order_by(cluster, row)
+    return row[order], cluster[order], xp.stack([column[order] for column in columns], axis=1)
+
+
+def rate_influence(sample: Sample, estimand: Estimand, at: Array) -> tuple[Array, Array]:
+    """A log density's or log hazard's derivatives, smoothed widely, as a product of two matrices.
+
+    The first has a row for each time, and the second a column for each row of the sample.
+    Dependence within clusters changes slowly with time, so this serves whatever the estimate's own
+    bandwidth.
+    """
+    xp, own = namespace(sample.time), of_cause(sample)
+    passed = xp.cumsum(own.weight * own.event)
+    middles = (xp.arange(_CELLS, dtype=passed.dtype) + 0.5) / _CELLS
+    # The offset keeps the levels off whole numbers of events, where rounding would pick the row.
+    rows = search_sorted(passed, passed[-1] * (middles + 0.49993 / _CELLS))
+    ends = sample.time[xp.minimum(rows, len(passed) - 1)]
+    cumulative = look_up(sample, cumulative_hazard_steps(sample), ends)
+    distance = divide(look_up(sample, passed, at), passed[-1])[:, None] - middles[None]
+    near = xp.exp(-((distance * _CELLS / _SMOOTHING) ** 2) / 2)
+    rises = xp.diff(cumulative, prepend=0 * cumulative[:1])[None]
+    events = xp.diff(look_up(sample, passed, ends), prepend=0 * passed[:1])[None]
+    shares = divide(divide(near * events, xp.sum(near * events, axis=1, keepdims=True)), rises)
+    if not estimand.is_hazard:  # log f = log λ − Λ
+        shares -= as_probability(distance * _CELLS + 0.5)
+    of_ends = -xp.diff(shares, axis=1, append=0 * shares[:, :1])
+    return of_ends, curve_influence(sample, CUMULATIVE_HAZARD, ends, xp.arange(len(passed))).T
+
+
+def rate_excess(sample: Sample, estimand: Estimand, at: Array) -> Array:
+    """What clusters add to the variance of a log density or log hazard."""
+    xp = namespace(sample.time)
+    if sample._cluster is None:
+        return xp.zeros_like(at)
+    loadings, derivatives = rate_influence(sample, estimand, at.ravel())
+    excess = jackknife_covariance(sample, derivatives)
+    excess -= jackknife_covariance(without_clusters(sample), derivatives)
+    return xp.maximum(xp.sum(dot(loadings, excess) * loadings, axis=1), 0).reshape(at.shape)
+
+
+def for_few_clusters(sample: Sample, critical: Array) -> Array:
+    """A normal critical value, raised to √(G/(G − 1)) times Student's for G clusters.
+
+    G is Kish's effective number, and Student's quantile is by its expansion in 1/(G − 1).
+    """
+    if sample._cluster is None:
+        return critical
+    xp, z = namespace(sample.time), critical
+    sizes = cluster_totals(sample, xp.ones_like(sample.time))
+    step = 1 / xp.maximum(divide(xp.sum(sizes) ** 2, xp.sum(sizes**2)) - 1, 1)
+    student = z + step * (z**3 + z) / 4 + step**2 * (5 * z**5 + 16 * z**3 + 3 * z) / 96
+    return student * xp.sqrt(1 + step)

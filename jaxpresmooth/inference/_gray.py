@@ -1,0 +1,100 @@
+"""Gray's test that several groups have the same cumulative incidence of one cause.
+
+Under that hypothesis the groups share a subdistribution hazard dF/(1 − F). A group's risk set for
+it is h·(1 − F_k), where h = r/S is how many would be under observation had nobody had an event.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics import (
+    cumsum_from_end,
+    divide,
+    dot,
+    each,
+    namespace,
+    previous,
+    real_power,
+)
+from jaxpresmooth.core import Sample, with_weight
+from jaxpresmooth.core._internal import (
+    distribution_steps,
+    just_before,
+    of_cause,
+    pool_ties,
+    product_limit,
+)
+from jaxpresmooth.inference._logrank import Scores, group_table, without_rounding
+
+
+class _Group(NamedTuple):
+    """One group's counts and curves, in the first row of each time."""
+
+    at_risk: Array
+    events: Array
+    others: Array
+    before: Array  # S just before the time
+    after: Array
+    incidence: Array  # just before the time
+
+
+def gray_scores(sample: Sample, group: Array, groups: int, rho: ArrayLike) -> Scores:
+    """Scores for `chi_square`, with times weighted by (1 − F)^rho for the pooled incidence F."""
+    xp, members = namespace(sample.time), group_table(sample, group, groups, 0.0, 0.0).members
+    one = each(lambda member: _group(with_weight(sample, sample.weight * member)), members)
+    observable = divide(one.at_risk, one.before)
+    events, risk_sets = xp.sum(one.events, axis=0), observable * (1 - one.incidence)
+    rise = divide(events, xp.sum(observable, axis=0))
+    time_weight = real_power(1 - previous(xp.cumsum(rise), 0), rho)
+    shares = divide(risk_sets, xp.sum(risk_sets, axis=0, keepdims=True))
+    covariance = each(
+        functools.partial(_own_covariance, observable, events, rise, time_weight),
+        one,
+        xp.eye(groups, dtype=rise.dtype),
+    ).sum(axis=0)
+    covariance = without_rounding(covariance, xp.sum(events * time_weight**2))
+    return Scores(dot(one.events, time_weight), dot(shares, events * time_weight), covariance)
+
+
+def _group(sample: Sample) -> _Group:
+    events, survival = (
+        pool_ties(sample, sample.weight * of_cause(sample).event),
+        product_limit(sample),
+    )
+    others = pool_ties(sample, sample.weight * sample.event) - events
+    incidence = just_before(sample, distribution_steps(sample), 0.0)
+    return _Group(
+        sample.at_risk, events, others, just_before(sample, survival, 1.0), survival, incidence
+    )
+
+
+def _own_covariance(
+    observable: Array, events: Array, rise: Array, time_weight: Array, own: _Group, unit: Array
+) -> Array:
+    """What one group's events, of the cause and of the others, add to the scores' covariance.
+
+    An event of the cause moves the scores at once. Either kind also moves the group's S and F, and
+    through its risk set all the later scores.
+    """
+    total, free = observable.sum(axis=0), 1 - rise.cumsum()
+    size = divide(own.at_risk, own.before)
+    direct = (unit[:, None] - divide(observable, total[None])) * (time_weight * size)[None]
+    each_time = direct * divide(rise, free + rise)[None]
+    later = each(cumsum_from_end, each_time) - each_time
+    ratio = divide(free, own.after)
+    of_event, of_other = direct + (1 - ratio)[None] * later, ratio[None] * later
+    # Each variance is binomial, with the correction for ties of sampling without replacement.
+    event_variance = _for_ties(events, total * own.before) * divide(rise, size)
+    other_variance = _for_ties(own.others, own.at_risk) * divide(own.others, size**2)
+    return dot(of_event * event_variance[None], of_event.T) + dot(
+        of_other * other_variance[None], of_other.T
+    )
+
+
+def _for_ties(events: Array, at_risk: Array) -> Array:
+    return 1 - divide(namespace(events).maximum(events - 1, 0), at_risk - 1)
