@@ -2,13 +2,12 @@
 
 import gc
 import os
+from collections.abc import Iterator
 
 import jax
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
-
-from jaxpresmooth import core
-from jaxpresmooth.core import Estimator
 
 matplotlib.use("Agg")
 # Any silent broadcast or change of dtype in the package is an error.
@@ -26,6 +25,6 @@ os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_flags}"
 
 
 @pytest.fixture(autouse=True)
-def _names_in_examples(doctest_namespace: dict[str, object]) -> None:
-    """A public function's examples run in its public module, which lacks these names."""
-    doctest_namespace.update(jax=jax, jnp=jax.numpy, Estimator=Estimator, core=core)
+def _close_figures() -> Iterator[None]:
+    yield
+    plt.close("all")

@@ -1,5 +1,4 @@
 import jax
-import matplotlib.pyplot as plt
 import pytest
 
 from jaxpresmooth._numerics import only_form
@@ -12,4 +11,3 @@ def precision(request):
     form = None if request.path.name in ("test_lowering.py", "test_docs.py") else "cpu"
     with jax.enable_x64(request.path.parent.name != "analysis"), only_form(form):
         yield
-    plt.close("all")

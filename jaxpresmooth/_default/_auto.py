@@ -123,11 +123,11 @@ def auto(
     weight_quantiles: tuple[ArrayLike, ArrayLike] = (0.2, 0.8),
     rounding: Rounding = "auto",
 ) -> Automatic:
-    """The estimator of `bandwidth="auto"`, which rests on a Gaussian-process model of the hazard.
+    """The default method for a sample, with its status.
 
-    The density and hazard are that model's, and the estimator's `smoothing` is the bandwidth of a
-    kernel that is as flexible. Step curves are the classical ones, moved towards the model's by at
-    most 0.75 of a standard error. The estimator fits the model to whatever sample it is given.
+    The density and hazard are those of a Gaussian-process model of the log hazard. Step curves are
+    the classical ones, moved towards the model's by at most 0.75 of a standard error. The method is
+    this library's own.
 
     Args:
         sample: The data, not presmoothed.
@@ -137,10 +137,17 @@ def auto(
         weight_quantiles: The model's scale of time is set by these quantiles of the times.
         rounding: As in `core.density`.
 
-    >>> from jaxpresmooth import core
-    >>> sample = core.make_sample(-jnp.log(jnp.arange(1, 64) / 64) / 2, jnp.ones(63))
-    >>> round(float(auto(sample, "hazard").estimator(sample, 0.3)))
-    2
+    Returns:
+        A named tuple. Its `estimator` fits the model to whatever sample it is called with. Its
+        `status`, and the estimator's `smoothing`, which is the bandwidth of a kernel that is as
+        flexible, are for this sample.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import bandwidths, core
+        >>> sample = core.make_sample(-jnp.log(jnp.arange(1, 64) / 64) / 2, jnp.ones(63))
+        >>> bandwidths.Status(int(bandwidths.auto(sample).status)).name
+        'OK'
     """
     start = Estimator(
         estimand,
@@ -159,7 +166,24 @@ def default_estimator(
     weight_quantiles: tuple[ArrayLike, ArrayLike] = (0.2, 0.8),
     rounding: Rounding = "auto",
 ) -> Estimator:
-    """The default method as an estimator that needs no sample to be made."""
+    """The default method as an estimator, which fits itself to whatever sample it is given.
+
+    For a status, or for unknown events, use `auto`.
+
+    Args:
+        estimand: As in `plugin`.
+        weight_quantiles: As in `auto`.
+        rounding: As in `auto`.
+
+    Returns:
+        A `core.Estimator`.
+
+    Examples:
+        >>> from jaxpresmooth import bandwidths, core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(bandwidths.default_estimator("survival")(sample, 1))
+        1.0
+    """
     return Estimator(estimand, rounding=rounding, _model=Default(as_quantiles(weight_quantiles)))
 
 

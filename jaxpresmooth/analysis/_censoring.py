@@ -18,7 +18,28 @@ def censoring(
     missing: DroppingRule = "raise",
     control: Control | None = None,
 ) -> Censoring:
-    """Estimate the curve of the censoring times, for censoring weights and Brier scores."""
+    """Estimate the curve of the censoring times, for censoring weights and Brier scores.
+
+    Args:
+        time: As in `presmooth`.
+        event: As in `presmooth`.
+        data: As in `presmooth`.
+        weight: As in `presmooth`.
+        event_value: As in `presmooth`.
+        missing: What to do with a missing event: "raise" or "drop".
+        control: As in `presmooth`.
+
+    Returns:
+        A `Censoring`.
+
+    References:
+        R's `survival::rttright`, for the weights.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> print(jps.censoring([1, 2, 3], [1, 0, 1])(2))
+        0.5
+    """
     dataset = read_dataset(
         data,
         {"time": time, "event": event, "weight": weight},

@@ -65,26 +65,47 @@ def conditional(
     id: Column | None = None,
     cluster: Column | None = None,
 ) -> Fits:
-    """Estimate a curve at each of several values of a continuous covariate (Beran's estimator).
+    """Estimate a curve at each of several values of a continuous covariate.
 
-    Subjects count by how near their covariate is, and are presmoothed with those weights. The
-    result maps each value, or with `by` each (group, value), to a `Fit`.
+    This is Beran's estimator: at a value x, subject i has the weight K((x − Xᵢ)/h), and any of the
+    methods of `presmooth` is applied to the weighted rows.
 
     Args:
+        time: As in `presmooth`.
+        event: As in `presmooth`.
+        data: As in `presmooth`.
         covariate: A column of numbers, or its name in `data`.
         values: By default the covariate's quartiles.
         covariate_bandwidth: The half-width of the window in the covariate; or "auto", for
             cross-validation. Infinity gives the marginal curve at every value.
+        estimand: As in `presmooth`.
+        bandwidth: As in `presmooth`.
+        presmoothing: As in `presmooth`.
+        kernel: As in `presmooth`.
+        boundary: As in `presmooth`.
+        at: As in `presmooth`.
+        weight: As in `presmooth`.
+        weight_kind: As in `presmooth`.
+        entry: As in `presmooth`.
+        start: As in `presmooth`.
+        by: As in `presmooth`.
+        event_value: As in `presmooth`.
+        missing: As in `presmooth`.
+        seed: As in `presmooth`.
+        control: As in `presmooth`.
+        rounding: As in `presmooth`.
+        id: As in `presmooth`.
+        cluster: As in `presmooth`.
 
-    The other arguments are those of `presmooth`.
+    Returns:
+        A `Fits` that maps each value, or with `by` each (group, value), to a `Fit`.
 
-    >>> import jaxpresmooth as jps
-    >>> fits = jps.conditional(
-    ...     [1, 2, 3], covariate=[50, 50, 70], values=50, covariate_bandwidth=10, bandwidth=0,
-    ...     weight=[10, 10, 10],
-    ... )
-    >>> round(float(fits[50](1)), 6)
-    0.5
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> fits = jps.conditional([1, 2, 3], covariate=[50, 50, 70], values=50,
+        ...     covariate_bandwidth=10, bandwidth=0, weight=[10, 10, 10])
+        >>> print(fits[50](1).round(6))
+        0.5
     """
     method = read_method(estimand, presmoothing, kernel, boundary, missing, rounding)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)

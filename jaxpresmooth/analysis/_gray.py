@@ -35,7 +35,32 @@ def gray(
     missing: DroppingRule = "raise",
     control: Control | None = None,
 ) -> Gray:
-    """Test, for each competing cause, whether groups have the same cumulative incidence."""
+    """Test, for each competing cause, whether groups have the same cumulative incidence.
+
+    Args:
+        time: As in `cumulative_incidence`.
+        cause: As in `cumulative_incidence`.
+        data: As in `cumulative_incidence`.
+        by: One or more grouping columns.
+        strata: One or more columns. Groups are compared within their values only.
+        rho: Times count as (1 − F)^rho, with F the pooled incidence, so rho = 1 stresses early
+            differences.
+        censored: As in `cumulative_incidence`.
+        missing: What to do with a missing cause: "raise" or "drop".
+        control: As in `cumulative_incidence`.
+
+    Returns:
+        A `Gray` that maps each cause to its test.
+
+    References:
+        Gray (1988), as computed by R's `cmprsk::cuminc`.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> tests = jps.gray("time", "status", jps.datasets.pbc(), by="sex")
+        >>> print(round(tests[2].statistic, 3), tests[2].df)
+        2.533 1
+    """
     control, table = read_control(control), as_table(data, time, cause, by, strata)
     if not (isinstance(rho, numbers.Real) and math.isfinite(rho)):
         raise ValueError(f"rho must be a finite number; got {rho!r}.")

@@ -61,27 +61,45 @@ def cumulative_incidence(
     id: Column | None = None,
     cluster: Column | None = None,
 ) -> Incidences:
-    """Estimate each competing cause's cumulative incidence (Aalen-Johansen), or its hazard.
+    """Estimate each competing cause's cumulative incidence, or its own hazard.
 
-    The result maps each cause, or with `by` each (group, cause), to a `Fit`.
+    Without presmoothing this is the Aalen-Johansen estimator, Fₖ(t) = Σ S(s−)·dₖ(s)/r(s) over the
+    times s ≤ t, with dₖ the events of cause k and r the number at risk.
 
     Args:
+        time: As in `presmooth`.
         cause: Why each row left: numbers or labels.
-        censored: The value, or values, that mark censoring. By default 0, "censored", "censor"
-            and "alive" do.
-        unknown_cause: The value, or values, that mark an event whose cause is unknown. NaN
-            stands for missing cells.
+        data: As in `presmooth`.
+        censored: The value, or values, that mark censoring. By default 0, "censored", "censor" and
+            "alive" do.
+        unknown_cause: The value, or values, that mark an event whose cause is unknown. NaN stands
+            for missing cells.
         estimand: "distribution", the incidence; or the cause's own "cumulative_hazard" or "hazard".
         bandwidth: With a selector, step curves share the least that any cause selects, to add up.
         presmoothing: "kernel", or "none" for the classical estimator.
+        kernel: As in `presmooth`.
+        boundary: As in `presmooth`.
+        at: As in `presmooth`.
+        weight: As in `presmooth`.
+        weight_kind: As in `presmooth`.
+        entry: As in `presmooth`.
+        start: As in `presmooth`.
+        by: As in `presmooth`.
         missing: For other missing cells, where even whether there was an event is unknown.
+        seed: As in `presmooth`.
+        control: As in `presmooth`.
+        rounding: As in `presmooth`.
+        id: As in `presmooth`.
+        cluster: As in `presmooth`.
 
-    The other arguments are those of `presmooth`.
+    Returns:
+        An `Incidences` that maps each cause, or with `by` each (group, cause), to a `Fit`.
 
-    >>> import jaxpresmooth as jps
-    >>> fits = jps.cumulative_incidence([3, 3, 5], [1, 2, 0], presmoothing="none")
-    >>> [round(float(fit(3)), 4) for fit in (fits[1], fits[2], fits.survival)]
-    [0.3333, 0.3333, 0.3333]
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> fits = jps.cumulative_incidence([3, 3, 5, 6], [1, 2, 2, 0], presmoothing="none")
+        >>> print(fits[1](5), fits[2](5), fits.survival(5))
+        0.25 0.5 0.25
     """
     method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing, rounding))
     request, table = (

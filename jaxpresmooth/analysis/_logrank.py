@@ -46,21 +46,39 @@ def logrank(
 ) -> LogRank:
     """Test whether two or more groups have the same hazard.
 
-    The columns, `start`, `kernel`, `event_value` and `control` are as in `presmooth`.
-
     Args:
+        time: As in `presmooth`.
+        event: As in `presmooth`.
+        data: As in `presmooth`.
         by: One or more grouping columns.
         strata: One or more columns. Groups are compared within their values only.
         presmoothing: "kernel" smooths each group's events; "none" is the classical test.
         bandwidth: For that: a number, or "auto" for a rule that keeps the test's level.
+        kernel: As in `presmooth`.
         rho: Times count as S^rho·(1 − S)^gamma, so rho = 1 stresses early differences.
         gamma: And gamma = 1 late ones.
+        weight: As in `presmooth`.
+        weight_kind: As in `presmooth`.
+        entry: As in `presmooth`.
+        start: As in `presmooth`.
+        event_value: As in `presmooth`.
         missing: What to do with a missing event: "raise" or "drop".
+        control: As in `presmooth`.
+        id: As in `presmooth`.
+        cluster: As in `presmooth`. The test is then the robust score test.
 
-    >>> import jaxpresmooth as jps
-    >>> test = jps.logrank("time", "delta", jps.datasets.alloauto(), by="type", presmoothing="none")
-    >>> round(test.statistic, 3), test.df
-    (0.382, 1)
+    Returns:
+        A `LogRank`.
+
+    References:
+        R's `survival::survdiff`, for the classical test.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> data = jps.datasets.alloauto()
+        >>> test = jps.logrank("time", "delta", data, by="type", presmoothing="none")
+        >>> print(round(test.statistic, 3), test.df)
+        0.382 1
     """
     control, kernel = read_control(control), as_kernel(kernel)
     width = _read_bandwidth(bandwidth, presmoothing)

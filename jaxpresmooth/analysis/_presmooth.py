@@ -78,19 +78,19 @@ def presmooth(
 ) -> Fit | Fits:
     """Estimate a survival, distribution, cumulative hazard, density or hazard curve.
 
-    `time`, `event`, `weight`, `entry` and `by` are each a column, or its name in `data`.
+    Each column is a vector of n values, or the name of one in `data`.
 
     Args:
         time: Time to the event or to censoring: numbers, or durations, which count in days.
         event: 1, true or yes for an event; 0, false or no for censoring. None: all are events.
         data: A pandas, polars or pyarrow frame, or a dict of columns.
-        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard"; or
-            "S", "H", "f" or "h", as in R's survPresmooth.
-        bandwidth: "auto" is this library's own method, which rests on a smooth model of the
-            hazard. The published estimators are "plugin" and "bootstrap"; or a number for step
-            curves, and a pair (presmoothing, smoothing) for the density and hazard. "varying"
-            lets the last of them vary with time. With missing events, also "eisb", "tsb", "scv",
-            "asb" or "cv", and the presmoothing bandwidth may be three: (events, known, times).
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard"; or "S",
+            "H", "f" or "h", as in R's survPresmooth.
+        bandwidth: "auto" is this library's own method, which rests on a smooth model of the hazard.
+            The published estimators are "plugin" and "bootstrap"; or a number for step curves, and
+            a pair (presmoothing, smoothing) for the density and hazard. "varying" lets the last of
+            them vary with time. With missing events, also "eisb", "tsb", "scv", "asb" or "cv", and
+            the presmoothing bandwidth may be three: (events, known, times).
         presmoothing: "kernel", "local_linear", "logistic", or "none" for the classical estimator;
             "product" for the hazard as p̂ times the hazard of leaving; or probabilities from your
             own model, as a column or a function of an array of times.
@@ -98,25 +98,38 @@ def presmooth(
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
             "none".
         at: The points for `Fit.times`.
-        weight: Row weights.
+        weight: A column of row weights.
         weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
             proportion. "auto" takes whole numbers as frequencies.
-        entry: When each subject came under observation, if not at time 0.
+        entry: A column of the times at which rows came under observation, if not at time 0. A row
+            is at risk on (entry, time].
         start: Estimate the curves given survival to this time.
-        by: One or more grouping columns. The result is then a `Fits`.
+        by: One or more grouping columns.
         event_value: The value, or list of values, that marks an event. Others are censored.
-        missing: What to do with a missing event: "raise", "drop", or use its row, by the
-            Dikta-type estimator ("dikta") or by inverse probability weights ("ipw").
+        missing: What to do with a missing event: "raise", "drop", or use its row, by the Dikta-type
+            estimator ("dikta") or by inverse probability weights ("ipw").
         seed: For the bootstrap, as a selector and in the fit's intervals and bands.
         control: The rarely used settings.
         rounding: For a density or hazard, how times that are whole periods were rounded: "up",
-            "down" or "nearest", or "none" if they are exact. With "auto", the default method
-            infers it, and the published estimators take the times as exact.
+            "down" or "nearest", or "none" if they are exact. With "auto", the default method infers
+            it, and the published estimators take the times as exact.
+        id: A column that names each row's subject, where a subject has several rows. Errors then
+            allow for that. If subjects are followed after an event, the cumulative hazard is their
+            mean number of events.
+        cluster: A column that names each row's site, family or other cluster. It changes the errors
+            and limits, and not the estimates.
 
-    >>> import jaxpresmooth as jps
-    >>> fits = jps.presmooth("time", "delta", jps.datasets.alloauto(), by="type", bandwidth=7)
-    >>> fits[1]([12, 24]).round(3)
-    array([0.602, 0.522])
+    Returns:
+        A `Fit`; or with `by`, a `Fits` that maps each group's label to one.
+
+    References:
+        López-de-Ullibarri and Jácome (2013).
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> fits = jps.presmooth("time", "delta", jps.datasets.alloauto(), by="type", bandwidth=7)
+        >>> print(fits[1]([12, 24]).round(3))
+        [0.602 0.522]
     """
     method = read_method(estimand, presmoothing, kernel, boundary, missing, rounding)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)

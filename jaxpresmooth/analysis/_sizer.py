@@ -59,25 +59,40 @@ def sizer(
 ) -> Sizer:
     """Map where the hazard or density significantly rises and falls, at every bandwidth.
 
-    The columns, `start`, `event_value`, `control` and `rounding` are as in `presmooth`.
-
     Args:
+        time: As in `presmooth`.
+        event: As in `presmooth`.
+        data: As in `presmooth`.
         estimand: "hazard" or "density".
         smoother: "local_linear", which is right at the edges; or "kernel", the paper's.
-        threshold: Where the chance of any false colour is held to `alpha`: over the whole "map",
-            in each "row", in each row by the paper's independent "blocks", or "pointwise".
-            "auto" is "map", or "blocks" with the paper's smoother.
+        threshold: Where the chance of any false colour is held to `alpha`: over the whole "map", in
+            each "row", in each row by the paper's independent "blocks", or "pointwise". "auto" is
+            "map", or "blocks" with the paper's smoother.
         alpha: That chance.
         bandwidths: Standard deviations of the Gaussian kernel; by default 41, log-spaced from two
             steps of the grid, or half a period, to its length.
         points: Of the grid of times.
-        time_range: The grid's ends; by default from 0, or the first entry, to where events
-            become sparse, or with "kernel" to the last time. Events outside it are not used.
+        time_range: The grid's ends; by default from 0, or the first entry, to where events become
+            sparse, or with "kernel" to the last time. Events outside it are not used.
+        weight: As in `presmooth`.
+        weight_kind: As in `presmooth`.
+        entry: As in `presmooth`.
+        start: As in `presmooth`.
+        event_value: As in `presmooth`.
         missing: What to do with a missing event: "raise" or "drop".
+        control: As in `presmooth`.
+        rounding: As in `presmooth`.
 
-    >>> import jaxpresmooth as jps
-    >>> jps.sizer("time", "event", jps.datasets.stanford_heart()).sign.shape
-    (41, 401)
+    Returns:
+        A `Sizer`.
+
+    References:
+        Jiang and Marron (2003).
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.sizer("time", "event", jps.datasets.stanford_heart()).sign.shape
+        (41, 401)
     """
     curve, control = as_estimand(estimand, is_step=False), read_control(control)
     options = _read_options(smoother, threshold, alpha, bandwidths, points)

@@ -16,7 +16,15 @@ _MOST_APART = 5
 
 
 class PresmoothWarning(UserWarning):
-    """Rows were dropped, or a result needs care. The message says what to do."""
+    """Rows were dropped, or a result needs care. The message says what to do.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=jps.PresmoothWarning):
+        ...     jps.presmooth([1, 2, None], bandwidth=0).dropped
+        1
+    """
 
     def __reduce__(self) -> Reduced:
         return _store(args=self.args)

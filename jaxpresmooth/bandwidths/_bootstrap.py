@@ -75,26 +75,43 @@ def bootstrap(
     bins: int | None = COARSE_BINS,
     mesh: Mesh | None = None,
 ) -> Selection:
-    """Choose bandwidths by minimising a bootstrap estimate of the MISE.
+    """Choose bandwidths by minimising a bootstrap estimate of the MISE over a grid.
+
+    The gradient holds the chosen point of the grid, and follows the grid as it moves with the data.
 
     Args:
         key: A JAX random key.
         sample: The data, not presmoothed.
+        estimand: As in `plugin`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        classical: As in `plugin`.
         resamples: By default 5,000 for step curves and 1,000 for the density and hazard.
         presmoothing_grid: The candidates; or "auto", for 0 and 31 log-spaced values; or
             "survPresmooth", for that package's 21 from a tenth of the range to the range.
         smoothing_grid: The same for the density and hazard; "auto" has 64 values.
+        pilots: As in `plugin`.
+        pilot_grid: As in `plugin`.
+        mixture_start: As in `plugin`.
+        weight_quantiles: As in `plugin`.
+        upper_limit: As in `plugin`.
+        integration_points: Of the midpoint rule, for a density or hazard. A step curve's error is
+            integrated exactly.
+        bins: As in `plugin`.
         mesh: Devices to share the resamples among; see `simulate.make_mesh`.
 
-    The other arguments are those of `plugin`. The integral of a step curve's error is exact,
-    and needs no `integration_points`.
+    Returns:
+        A `Selection`.
 
-    Reference: López-de-Ullibarri and Jácome (2013), sections 3.2 and 3.3.
+    References:
+        López-de-Ullibarri and Jácome (2013), sections 3.2 and 3.3.
 
-    >>> from jaxpresmooth import core
-    >>> sample = core.make_sample(jnp.arange(20), jnp.arange(20) % 3 > 0)
-    >>> bootstrap(jax.random.key(0), sample, presmoothing_grid=[0, 2, 4]).surface.mise.shape
-    (3,)
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import bandwidths, core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> chosen = bandwidths.bootstrap(jax.random.key(0), sample, presmoothing_grid=[0, 2, 4])
+        >>> chosen.surface.mise.shape
+        (3,)
     """
     curve, kernel = as_estimand(estimand), as_kernel(kernel)
     curve = SURVIVAL if curve.is_probability else curve  # F has the error of S

@@ -41,10 +41,26 @@ _TRIMMED = 0.05
 
 @functools.partial(jax.jit, static_argnames="kernel")
 def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweight") -> Array:
-    """The bandwidth for `core.localize` that best predicts each subject's residual from the others.
+    """Choose the bandwidth in a covariate, for `core.localize`.
 
-    A residual is a subject's events up to a time, less those that the marginal hazard expects. Its
-    mean depends on the covariate only if the hazard does, however the censoring does.
+    It is the one that best predicts each subject's residual from the others'. A residual is a
+    subject's events up to a time, less those that the marginal hazard expects. Its mean depends on
+    the covariate only if the hazard does, however the censoring does.
+
+    Args:
+        sample: The data, not presmoothed.
+        covariate: In shape (n,), in the order that `make_sample` was given.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+
+    Returns:
+        The bandwidth, in the covariate's unit; NaN for an invalid sample.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import bandwidths, core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> bool(bandwidths.covariate(sample, jnp.array([50, 55, 60, 70])) > 0)
+        True
     """
     kernel, values = as_kernel(kernel), in_row_order(sample, "covariate", covariate)
     events, known = known_events(of_cause(sample))

@@ -54,6 +54,9 @@ def plugin(
 ) -> Selection:
     """Choose bandwidths by minimising an estimate of the asymptotic MISE.
 
+    The bandwidths have gradients in the times, events and weights. Those of a fallback, and any
+    that overflow, are 0.
+
     Args:
         sample: The data, not presmoothed.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
@@ -61,8 +64,8 @@ def plugin(
         classical: Choose for the estimator without presmoothing, so that bandwidth is 0.
         pilots: Any pilot bandwidths that should not be chosen from the data.
         pilot_grid: Candidates for the cross-validation pilot.
-        mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then
-            the first two mixing weights.
+        mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then the
+            first two mixing weights.
         reference: The density of the times behind the step curves' pilots: "weibull" or
             "lognormal".
         weight_quantiles: The error is integrated between these quantiles of the times.
@@ -71,13 +74,19 @@ def plugin(
             there are more where the pilot is too narrow for so many.
         bins: A sample with more distinct times than this is binned. None never bins.
 
-    Reference: López-de-Ullibarri and Jácome (2013), sections 3.1 and 3.3.
+    Returns:
+        A `Selection`.
 
-    >>> from jaxpresmooth import core, datasets
-    >>> data = datasets.alloauto()
-    >>> sample = core.make_sample(data["time"], data["delta"], weight=data["type"] == 2)
-    >>> round(float(plugin(sample, "survival").presmoothing), 1)
-    18.2
+    References:
+        López-de-Ullibarri and Jácome (2013), sections 3.1 and 3.3.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> from jaxpresmooth import bandwidths, core
+        >>> data = jps.datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"], weight=data["type"] == 2)
+        >>> print(f"{bandwidths.plugin(sample, 'survival').presmoothing:.1f}")
+        18.2
     """
     curve, kernel = as_estimand(estimand), as_kernel(kernel)
     check_option("reference", reference, get_args(Reference))

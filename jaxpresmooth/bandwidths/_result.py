@@ -20,6 +20,11 @@ class Pilots(NamedTuple):
         lifetime_density: For the lifetime density or hazard.
         curvature: For the bias constant A of the step curves' plug-in.
         variance: For the variance constant Q of the step curves' plug-in.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.Control(pilots=jps.Pilots(event_probability=7)).pilots.event_probability
+        7.0
     """
 
     event_probability: Array | float | None = None
@@ -36,8 +41,15 @@ class Surface(NamedTuple):
     Attributes:
         presmoothing: The grid of presmoothing bandwidths.
         smoothing: The grid of smoothing bandwidths; None for step curves.
-        mise: Of shape (presmoothing,) for step curves, otherwise (presmoothing, smoothing).
-            The plug-in's is asymptotic; for step curves it is relative to no presmoothing.
+        mise: Of shape (presmoothing,) for step curves, otherwise (presmoothing, smoothing). The
+            plug-in's is asymptotic; for step curves it is relative to no presmoothing.
+
+    Examples:
+        >>> import numpy as np
+        >>> from jaxpresmooth import bandwidths
+        >>> surface = bandwidths.Surface(np.array([1, 2]), None, np.array([0.4, 0.3]))
+        >>> print(surface.presmoothing[surface.mise.argmin()])
+        2
     """
 
     presmoothing: Array
@@ -55,6 +67,11 @@ class Selection(NamedTuple):
         pilots: The pilot bandwidths that were used.
         status: A `Status` code.
         surface: The criterion that was minimised.
+
+    Examples:
+        >>> from jaxpresmooth import bandwidths
+        >>> bandwidths.Selection._fields
+        ('presmoothing', 'smoothing', 'pilots', 'status', 'surface')
     """
 
     presmoothing: Array

@@ -99,6 +99,8 @@ def subdensity(
 ) -> SubdensitySelection:
     """Choose the bandwidth of one subdensity, in a sample whose unknown events are NaN.
 
+    The choice has a gradient of 0.
+
     Args:
         key: A JAX random key. Only "eisb" uses it.
         sample: The data.
@@ -108,11 +110,25 @@ def subdensity(
             that, and "asb" is its asymptotic form.
         steps: With 2, the first choice is the pilot of a second.
         kernel: The kernel that the estimate will use.
-        grid: The candidates; by default 200 log-spaced values up to the range of the times.
-            "asb" is in closed form, and takes only its first pilot from them.
+        grid: The candidates; by default 200 log-spaced values up to the range of the times. "asb"
+            is in closed form, and takes only its first pilot from them.
         resamples: For each step of "eisb".
         bins: The cells of the grid on which the criteria are integrated.
         mesh: Devices to share the resamples among; see `simulate.make_mesh`.
+
+    Returns:
+        A named tuple of the `bandwidth`, the last step's `pilot`, a `status`, and the last step's
+        criterion as a `surface`.
+
+    References:
+        Subramanian and Bean, sections 2.1 and 2.2.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import bandwidths, core
+        >>> sample = core.make_sample([1, 2, 3, 4], [1, jnp.nan, 1, 0])
+        >>> bandwidths.subdensity(None, sample, selector="cv", grid=[1, 2]).surface.mise.shape
+        (2,)
     """
     check_option("selector", selector, get_args(SubdensitySelector))
     check_count("steps", steps)

@@ -48,11 +48,33 @@ def varying(
     upper_limit: ArrayLike = 1.0,
     bins: int | None = FINE_BINS,
 ) -> Varying:
-    """A bandwidth b(t), from the `selection` that `plugin` made with the same arguments.
+    """Choose a bandwidth for each time.
 
-    For step curves it is for `core.smooth_events`: (e_K·q(t) / (2n·d_K²·α(t)²))^(1/3) between the
-    weight quantiles. For `core.density` and `core.hazard` it is Müller and Wang's smoothing
-    bandwidth.
+    For step curves it is the presmoothing bandwidth that minimises the asymptotic MSE at that time.
+    For a density or hazard it is Müller and Wang's local smoothing bandwidth.
+
+    Args:
+        sample: The data, not presmoothed.
+        selection: What `plugin` chose with the same arguments.
+        estimand: As in `plugin`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        weight_quantiles: As in `plugin`.
+        upper_limit: As in `plugin`.
+        bins: As in `plugin`.
+
+    Returns:
+        A `core.Varying`, for `core.smooth_events` or else for `core.density` and `core.hazard`.
+
+    References:
+        Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equation 26.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> from jaxpresmooth import bandwidths, core
+        >>> data = jps.datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"], weight=data["type"] == 2)
+        >>> bandwidths.varying(sample, bandwidths.plugin(sample)).values.shape
+        (400,)
     """
     curve, kernel = as_estimand(estimand), as_kernel(kernel)
     is_step = curve.is_step

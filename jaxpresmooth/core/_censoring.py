@@ -40,13 +40,58 @@ def _censoring_steps(sample: Sample) -> Array:
 
 @jax.jit
 def censoring_survival(sample: Sample, at: ArrayLike) -> Array:
-    """G(t) = P(censored after t), by the reverse Kaplan-Meier estimator."""
+    """The curve of the censoring times, G(t) = Π (1 − c/(r − d)) over the times up to t.
+
+    c is the weight that is censored at a time, d that of its events, and r the weight at risk. So
+    in a tie, events come first.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+
+    Returns:
+        G, in the shape of `at`.
+
+    References:
+        R's `survival::rttright`.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.censoring_survival(sample, jnp.array([8, 9])))
+        [1.  0.5]
+    """
     return look_up(sample, _censoring_steps(sample), at, 1.0)
 
 
 @jax.jit
 def censoring_weights(sample: Sample, at: ArrayLike, *, censoring: Sample | None = None) -> Checked:
-    """Inverse-probability-of-censoring weights."""
+    """Inverse-probability-of-censoring weights, for each row's outcome at a time t.
+
+    An event at T ≤ t has the weight 1/G(T−). A row that is known to have no event by t has 1/G(t−),
+    and a row that was censored before t has 0. G is `censoring_survival`. Late entry is not
+    supported.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+        censoring: Another sample to estimate G from, such as a training set.
+
+    Returns:
+        A named tuple. Its `value` has a row for each row that `make_sample` was given, in that
+        order, and then the shape of `at`. Its `status` is `PAST_FOLLOW_UP` at each time where G(t−)
+        is 0.
+
+    References:
+        R's `survival::rttright`.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.censoring_weights(sample, 10).value)
+        [1. 1. 0. 2.]
+    """
     at = namespace(sample.time).asarray(at, sample.time.dtype)
     of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
     weights = (of_event + of_survivor)[given_order(sample)]

@@ -41,10 +41,26 @@ def localize(
     bandwidth: ArrayLike,
     kernel: KernelLike = "biweight",
 ) -> Sample:
-    """The sample given that the covariate has this value: weights times K((value − Xᵢ)/h).
+    """The sample given a covariate's value: its weights times K((value − Xᵢ)/h).
 
-    `covariate` is in the order that `make_sample` was given. Any presmoother, selector, curve or
-    interval then applies. An infinite bandwidth gives the marginal curves.
+    Any presmoother, selector, curve or interval then applies, and gives Beran's estimator.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        covariate: X, in shape (n,), in the order that `make_sample` was given.
+        value: One value of it.
+        bandwidth: h. Infinity gives the marginal curves.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+
+    Returns:
+        A `Sample`.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.survival(core.localize(sample, jnp.array([50, 50, 70, 70]), 50, 10), 2))
+        0.5
     """
     value, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (value, bandwidth))
     covariate = in_row_order(sample, "covariate", covariate)
@@ -60,12 +76,26 @@ def conditional(
     bandwidth: ArrayLike,
     at: ArrayLike,
 ) -> Array:
-    """The estimator on `localize`d samples: a curve for each value. An empty window gives NaN.
+    """An estimator's curve at each of several values of a covariate.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample, age = make_sample([1, 2, 3], [1, 1, 1]), jnp.array([50, 50, 70])
-    >>> conditional(Estimator(), sample, age, jnp.array([50, 70]), 10, 1).tolist()
-    [0.5, 1.0]
+    Args:
+        estimator: The curve and its presmoother.
+        sample: The data, from `core.make_sample`.
+        covariate: As in `localize`.
+        values: In shape (m,).
+        bandwidth: As in `localize`.
+        at: Times, in any shape.
+
+    Returns:
+        The curves, in shape (m,) and then that of `at`. An empty window gives NaN.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> age, classical = jnp.array([50, 50, 70, 70]), core.Estimator(presmoother="none")
+        >>> print(core.conditional(classical, sample, age, jnp.array([50, 70]), 10, 2))
+        [0.5 1. ]
     """
 
     def curve(value: Array) -> Array:

@@ -140,31 +140,79 @@ def _smooth_curve(
 
 @jax.jit
 def survival(sample: Sample, at: ArrayLike) -> Array:
-    """S(t) = Π (1 − a) over the times up to t, where a = event weight / weight at risk.
+    """The survival curve, S(t) = Π (1 − d/r) over the times up to t.
 
-    On raw events this is the Kaplan-Meier estimator.
+    d is the weight of a time's events, and r the weight at risk. On raw events this is the
+    Kaplan-Meier estimator. Its gradient in the times is 0; for that, use `smooth_survival`.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([2, 6]), jnp.array([1, 1]))
-    >>> survival(sample, jnp.array([1, 4, 6])).tolist()
-    [1.0, 0.5, 0.0]
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+
+    Returns:
+        S, in the shape of `at`.
+
+    References:
+        López-de-Ullibarri and Jácome (2013), section 2.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.survival(sample, jnp.array([1, 5, 11])))
+        [1.  0.5 0. ]
     """
     return look_up(sample, monotone(product_limit(sample), falls=True), at, 1.0)
 
 
 @jax.jit
 def distribution(sample: Sample, at: ArrayLike) -> Array:
-    """F(t) = 1 − S(t); or, for one of competing causes, Aalen and Johansen's Σ S(t−)·a."""
+    """The distribution function, F(t) = 1 − S(t).
+
+    For one of competing causes it is the Aalen-Johansen incidence, Σ S(s−)·d/r over the times s ≤
+    t, with d the weight of that cause's events and r the weight at risk.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+
+    Returns:
+        F, in the shape of `at`.
+
+    References:
+        López-de-Ullibarri and Jácome (2013), section 2.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.distribution(sample, 5))
+        0.5
+    """
     return look_up(sample, monotone(distribution_steps(sample)), at)
 
 
 @jax.jit
 def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
-    """Λ(t) = Σ a over the times up to t. On raw events this is the Nelson-Aalen estimator.
+    """The cumulative hazard, Λ(t) = Σ d/r over the times up to t.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> float(cumulative_hazard(make_sample(jnp.array([2, 6]), jnp.array([1, 1])), 6))
-    1.5
+    d is the weight of a time's events, and r the weight at risk. On raw events this is the
+    Nelson-Aalen estimator.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+
+    Returns:
+        Λ, in the shape of `at`.
+
+    References:
+        López-de-Ullibarri and Jácome (2013), section 2.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.cumulative_hazard(sample, 5):.4f}")  # 1/4 + 1/3
+        0.5833
     """
     return look_up(sample, monotone(cumulative_hazard_steps(sample)), at)
 
@@ -179,18 +227,32 @@ def density(
     *,
     rounding: Rounding = "none",
 ) -> Array:
-    """f(t) = Σ K((t − timeᵢ)/b)/b times the jumps of F.
+    """The density, f(t) = Σ K((t − timeᵢ)/b)/b times the jumps of F.
 
-    `boundary` is "none", "left", "right" or "both": the ends at which boundary kernels correct
-    the estimate. The ends are 0, or the first entry, and the largest time. Beyond a corrected
-    end the estimate is 0, as it is everywhere for bandwidths 0 and infinity. A `Varying`
-    bandwidth costs a pass over the sample for each point.
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+        bandwidth: b: a number, or a `Varying`, which costs a pass over the sample for each point. 0
+            and infinity give 0.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        boundary: The ends at which boundary kernels correct the estimate: "none", "left", "right"
+            or "both". The ends are 0, or the first entry, and the last time. Beyond a corrected end
+            the estimate is 0.
+        rounding: How times that are whole periods came about: "up", "down", "nearest", or "auto" to
+            infer it. The jumps are then those of a life table, spread over their periods. With
+            "none", or off any lattice, the times are exact.
 
-    `rounding` says how times that are whole periods came about: "up", "down", "nearest", or
-    "auto" to infer it. The jumps are then those of a life table, spread over their periods, and the
-    kernel is rescaled at the table's ends. Times that are on no lattice count as exact.
+    Returns:
+        f, in the shape of `at`.
 
-    Reference: López-de-Ullibarri and Jácome (2013), equation 4 and section 4.
+    References:
+        López-de-Ullibarri and Jácome (2013), equation 4 and section 4.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.density(sample, 2, 1.0):.4f}")  # K(0)/4
+        0.2344
     """
     return _smooth_curve(sample, at, bandwidth, kernel, boundary, rounding, is_hazard=False)
 
@@ -205,13 +267,26 @@ def hazard(
     *,
     rounding: Rounding = "none",
 ) -> Array:
-    """λ(t) = Σ K((t − timeᵢ)/b)/b times the jumps of Λ. See `density` for the options.
+    """The hazard, λ(t) = Σ K((t − timeᵢ)/b)/b times the jumps of Λ.
 
-    Reference: López-de-Ullibarri and Jácome (2013), equation 5.
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+        bandwidth: As in `density`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        boundary: As in `density`.
+        rounding: As in `density`.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([2, 6]), jnp.array([1, 1]))
-    >>> round(float(hazard(sample, 2.0, 1.0)), 5)  # K(0)/2
-    0.46875
+    Returns:
+        λ, in the shape of `at`.
+
+    References:
+        López-de-Ullibarri and Jácome (2013), equation 5.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.hazard(sample, 5, 1.0):.4f}")  # K(0)/3
+        0.3125
     """
     return _smooth_curve(sample, at, bandwidth, kernel, boundary, rounding, is_hazard=True)

@@ -57,15 +57,16 @@ class Estimator:
         smoothing: The bandwidth of a density or hazard: a number or `Varying`.
         cause_bandwidth: For filling in the unknown causes of events, if there are any.
         tie_limit: Ties of more subjects than this are left out of the presmoothing.
-        presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none"
-            for the classical estimator; or "given" if the sample's events are known probabilities.
+        presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none" for
+            the classical estimator; or "given" if the sample's events are known probabilities.
         kernel: For both bandwidths.
         boundary: As in `density`.
         rounding: As in `density`.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> float(Estimator("survival", float("inf"))(make_sample([1, 2], [1, 0]), 1))
-    0.75
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> core.Estimator("H", presmoothing=0.5).estimand
+        'cumulative_hazard'
     """
 
     estimand: EstimandName = dataclasses.field(default="survival", metadata=_STATIC)
@@ -90,7 +91,22 @@ class Estimator:
         presmoother_of(self).check_rounding(self.rounding)
 
     def presmooth(self, sample: Sample) -> Sample:
-        """The sample with p̂ for its events; or, from `bandwidths.auto`, what stands in for them."""
+        """Apply the presmoother.
+
+        Args:
+            sample: The data, not presmoothed.
+
+        Returns:
+            The `Sample` with p̂ for its events. For the default method, they are the stand-ins
+            whose classical curve is the default's.
+
+        Examples:
+            >>> import jax.numpy as jnp
+            >>> from jaxpresmooth import core
+            >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+            >>> print(core.Estimator(presmoothing=jnp.inf).presmooth(sample).event)
+            [0.75 0.75 0.75 0.75]
+        """
         if self._model is not None:
             return self._model.presmooth(self, sample)
         return self._smooth_apart(self._fill_causes(sample))
@@ -122,7 +138,22 @@ class Estimator:
         return presmoother.smooth(sample, self.presmoothing, self.kernel)
 
     def __call__(self, sample: Sample, at: ArrayLike) -> Array:
-        """The estimate at these times, from the raw sample."""
+        """Presmooth a sample, and estimate the curve.
+
+        Args:
+            sample: The data, not presmoothed.
+            at: Times, in any shape.
+
+        Returns:
+            The estimate, in the shape of `at`.
+
+        Examples:
+            >>> import jax.numpy as jnp
+            >>> from jaxpresmooth import core
+            >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+            >>> print(f"{core.Estimator('survival', jnp.inf)(sample, 2):.4f}")  # 1 − (3/4)/4
+            0.8125
+        """
         if self._model is not None:
             return self._model.estimate(self, sample, at)
         estimand = estimand_of(self)

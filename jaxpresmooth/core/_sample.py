@@ -52,6 +52,12 @@ class Sample:
         order: Each row's position in the arrays that `make_sample` was given.
         weight_kind: "frequency" or "sampling"; see `make_sample`.
         cause: With competing risks, the probability that the row's event is of the one cause.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(sample.at_risk)
+        [4. 3. 2. 1.]
     """
 
     time: Array
@@ -85,23 +91,36 @@ def make_sample(
     assume_sorted: bool = False,
     cluster: ArrayLike | None = None,
 ) -> Sample:
-    """Sort rows by time and find their ties and risk sets.
+    """Sort rows by time, and find their ties and risk sets.
+
+    Each column has shape (n,). An event or cause outside [0, 1], such as a status code of 2, or a
+    negative weight, makes every curve NaN and every status `INVALID_SAMPLE`. A margin of 2% is
+    allowed for finite differences.
 
     Args:
         time: Exit times, in any order. Their dtype, at least float32, is the sample's.
-        event: 1 for an event, 0 for censoring, or a probability. NaN marks an unknown
-            event, for `dikta_events`, `ipw_events` or `logistic_events` to fill in.
+        event: 1 for an event, 0 for censoring, or a probability. NaN marks an unknown event, for
+            `dikta_events`, `ipw_events` or `logistic_events` to fill in.
         weight: Row weights. Pad with weight 0; padded rows may hold anything, even NaN.
         entry: Entry times. A row is at risk on (entry, time].
         cause: For competing risks, where `event` is of any cause: 1 if it is of the one that is
             studied, 0 if not, and NaN if that is unknown. `distribution` is then the cause's
             cumulative incidence, and the density and hazards are its own too.
-        weight_kind: "frequency" weights count subjects. "sampling" weights give one subject
-            more or less say; they are rescaled to add up to Kish's effective sample size.
+        weight_kind: "frequency" weights count subjects. "sampling" weights, such as survey or
+            propensity weights, give one subject more or less say, and are rescaled to add up to
+            Kish's effective size. Unlike `presmooth`, this never infers the kind, and the wrong one
+            gives wrong errors.
         assume_sorted: Skip the sort, because `time` is already ascending.
+        cluster: A number for each row's subject or site. Errors and resamples then take each
+            cluster as a whole.
 
-    >>> make_sample(jnp.array([5, 2, 2]), jnp.array([0, 1, 1])).at_risk.tolist()
-    [3.0, 3.0, 1.0]
+    Returns:
+        A `Sample`.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> print(core.make_sample([5, 2, 2], [0, 1, 1]).at_risk)
+        [3. 3. 1.]
     """
     given = {
         "time": time,
@@ -241,9 +260,24 @@ def untied_sample(time: Array, event: Array, weight: Array, entering: Array | No
 
 
 def with_event(sample: Sample, event: ArrayLike) -> Sample:
-    """The sample with other event probabilities, one for each of its sorted rows.
+    """The sample with other event probabilities.
 
-    This is how a model of your own presmooths: `with_event(sample, model(sample.time))`.
+    This is how a model of your own presmooths: `with_event(sample, model(sample.time))`. The values
+    are not checked, so stand-ins above 1 are allowed.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        event: In shape (n,), in the order of the sample's sorted rows.
+
+    Returns:
+        A `Sample`.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.survival(core.with_event(sample, jnp.full(4, 0.5)), 2))
+        0.875
     """
     xp = namespace(sample.time)
     event = xp.asarray(event, sample.time.dtype)
@@ -259,7 +293,21 @@ def known_events(sample: Sample) -> tuple[Array, Array]:
 
 
 def with_weight(sample: Sample, weight: ArrayLike) -> Sample:
-    """The sample with other weights, one for each of its sorted rows, and their risk set."""
+    """The sample with other weights, and their risk set.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        weight: In shape (n,), in the order of the sample's sorted rows.
+
+    Returns:
+        A `Sample`.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.with_weight(sample, 2 * sample.weight).at_risk)
+        [8. 6. 4. 2.]
+    """
     weight = namespace(sample.time).asarray(weight, sample.time.dtype)
     chex.assert_equal_shape([sample.time, weight])
     return dataclasses.replace(sample, weight=weight, at_risk=total_at_risk(sample, weight))

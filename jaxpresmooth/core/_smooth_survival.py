@@ -22,7 +22,27 @@ _MAX_TERMS_IN_MEMORY = 2**19
 def smooth_survival(
     sample: Sample, at: ArrayLike, bandwidth: ArrayLike, kernel: KernelLike = "biweight"
 ) -> Array:
-    """S with each of its jumps spread over the kernel, and reflected at the origin."""
+    """A survival curve without jumps, whose gradient in the times is right.
+
+    It is 1 − ∫f, where f is the kernel density, reflected at time 0 or the first entry. Give it the
+    raw sample: presmoothing moves mass to censored times, which do not move with the lifetimes.
+    Each point costs a pass over the sample.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        at: Times, in any shape.
+        bandwidth: The kernel's half-width. 0 gives `survival`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+
+    Returns:
+        S, in the shape of `at`.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.smooth_survival(sample, 2, 1.0):.4f}")  # half of the first jump
+        0.8750
+    """
     smoother, origin = as_kernel(kernel), time_origin(sample)
     at, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (at, bandwidth))
     jumps = distribution_jumps(dataclasses.replace(sample, cause=None))

@@ -17,8 +17,24 @@ from jaxpresmooth.core._sample import Sample, weighted_range
 class Status(enum.IntEnum):
     """How a computation went. The pure functions return the integer; `Status(int(code))` names it.
 
-    With codes from `NOT_CONVERGED` up, treat the bandwidths as a fallback: they are finite, but
-    not optimal.
+    With codes from `NOT_CONVERGED` up, a result is a finite fallback, and should not be relied on.
+
+    Attributes:
+        OK: Nothing went wrong.
+        UPPER_LIMIT: A bandwidth is the best within its upper limit.
+        GRID_EDGE: A bandwidth is the best on a grid that is too narrow.
+        NOT_CONVERGED: The result is where the search stopped.
+        NO_EVENTS_IN_WINDOW: No event lies between the weight quantiles. With this and the next
+            three, a selector gives no presmoothing, and a rule of thumb for smoothing.
+        NO_EVENTS: The sample has none.
+        TOO_FEW_TIMES: It has fewer than two subjects or two distinct times.
+        INVALID_SAMPLE: It has a negative or non-finite time or weight, or an event outside [0, 1].
+        PAST_FOLLOW_UP: The censoring curve is 0 at a time for which censoring weights were needed.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.Status(5).name
+        'NO_EVENTS'
     """
 
     OK = 0

@@ -17,9 +17,19 @@ def quantile(sample: Sample, probability: ArrayLike) -> Array:
 
     Where F stays at exactly that value, it is the middle of the stretch, as in R's survival.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> quantile(make_sample([2, 4, 8, 10], [1, 1, 1, 0]), jnp.array([0.3, 0.5, 0.9])).tolist()
-    [4.0, 6.0, inf]
+    Args:
+        sample: The data, from `core.make_sample`.
+        probability: Shares in (0, 1], in any shape.
+
+    Returns:
+        The times, in that shape.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.quantile(sample, jnp.array([0.2, 0.5])))
+        [2. 8.]
     """
     last = weighted_range(sample, sample.time)[1]
     return crossing(sample.time, last, distribution_steps(sample), probability)
@@ -54,9 +64,18 @@ def restricted_mean(sample: Sample, horizon: ArrayLike) -> Array:
 
     For one of competing causes it is the area under the incidence: the mean time lost to it.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> round(float(restricted_mean(make_sample([2, 4, 6, 8], [1, 1, 1, 1]), 8)), 4)
-    5.0
+    Args:
+        sample: The data, from `core.make_sample`.
+        horizon: Finite times, in any shape.
+
+    Returns:
+        The areas, in that shape.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.restricted_mean(sample, 9):.2f}")
+        6.25
     """
     return area_under(sample, distribution_steps(sample), horizon)
 

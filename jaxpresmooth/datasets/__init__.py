@@ -11,10 +11,17 @@ __all__ = ["aarset", "alloauto", "channing", "pbc", "stanford_heart"]
 def alloauto() -> dict[str, np.ndarray]:
     """101 leukaemia patients after a bone marrow transplant.
 
-    Columns: `time`, months to death or relapse; `type`, 1 allogeneic and 2 autologous; `delta`,
-    1 for death or relapse and 0 for censoring.
+    Returns:
+        A dict of columns: `time`, months to death or relapse; `type`, 1 allogeneic and 2
+        autologous; `delta`, 1 for death or relapse and 0 for censoring.
 
-    Source: Klein and Moeschberger, *Survival Analysis*, through R's KMsurv.
+    References:
+        Klein and Moeschberger, *Survival Analysis*, through R's KMsurv.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> list(jps.datasets.alloauto())
+        ['time', 'type', 'delta']
     """
     return _read("alloauto")
 
@@ -22,10 +29,17 @@ def alloauto() -> dict[str, np.ndarray]:
 def channing() -> dict[str, np.ndarray]:
     """462 residents of the Channing House retirement centre, with late entry.
 
-    Columns: `entry` and `time`, ages in months on arrival and on leaving; `event`, 1 for death;
-    `gender`, 1 male and 2 female. In four rows the entry is not before the time.
+    Returns:
+        A dict of columns: `entry` and `time`, ages in months on arrival and on leaving; `event`, 1
+        for death; `gender`, 1 male and 2 female. In four rows the entry is not before the time.
 
-    Source: Hyde (1980), through R's KMsurv.
+    References:
+        Hyde (1980), through R's KMsurv.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> len(jps.datasets.channing()["time"])
+        462
     """
     return _read("channing")
 
@@ -33,10 +47,17 @@ def channing() -> dict[str, np.ndarray]:
 def pbc() -> dict[str, np.ndarray]:
     """418 patients with primary biliary cirrhosis at the Mayo Clinic.
 
-    Columns: `time`, days from registration; `status`, 0 censored, 1 transplant and 2 death;
-    `sex`, "f" or "m"; `age`, in years.
+    Returns:
+        A dict of columns: `time`, days from registration; `status`, 0 censored, 1 transplant and 2
+        death; `sex`, "f" or "m"; `age`, in years.
 
-    Source: Fleming and Harrington (1991), through R's survival.
+    References:
+        Fleming and Harrington (1991), through R's survival.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> list(jps.datasets.pbc())
+        ['time', 'status', 'sex', 'age']
     """
     return _read("pbc")
 
@@ -44,9 +65,16 @@ def pbc() -> dict[str, np.ndarray]:
 def stanford_heart() -> dict[str, np.ndarray]:
     """103 patients of the Stanford heart transplant programme.
 
-    Columns: `time`, days from acceptance, of which one is 0; `event`, 1 for death.
+    Returns:
+        A dict of columns: `time`, days from acceptance, of which one is 0; `event`, 1 for death.
 
-    Source: Crowley and Hu (1977), through the `jasa` data of R's survival.
+    References:
+        Crowley and Hu (1977), through the `jasa` data of R's survival.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> print(jps.datasets.stanford_heart()["event"].sum())
+        75
     """
     return _read("stanford_heart")
 
@@ -54,9 +82,16 @@ def stanford_heart() -> dict[str, np.ndarray]:
 def aarset() -> dict[str, np.ndarray]:
     """50 uncensored device lifetimes with a bathtub hazard.
 
-    Column: `time`, in the source's own unit.
+    Returns:
+        A dict with one column: `time`, in the source's own unit.
 
-    Source: Aarset (1987), from public reprints of its table.
+    References:
+        Aarset (1987), from public reprints of its table.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> len(jps.datasets.aarset()["time"])
+        50
     """
     return _read("aarset")
 

@@ -62,9 +62,19 @@ def asymptotic_error(
         estimand: "survival", "distribution" or "cumulative_hazard".
         kernel: The presmoother's kernel.
 
-    >>> error = asymptotic_error(lambda t: 0.5 + 0 * t, lambda t: jnp.exp(-t), 1.0, 0.0, 1, "H")
-    >>> round(float(error.variance), 3)  # (e − 1)/2
-    0.859
+    Returns:
+        A named tuple of the `bias`, `variance`, `mse` and `optimal_bandwidth`, each in the shape of
+        `at`.
+
+    References:
+        Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), Theorems 3 and 4.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import inference
+        >>> p, at_risk = lambda t: 0.5 + 0 * t, lambda t: jnp.exp(-t)
+        >>> print(f"{inference.asymptotic_error(p, at_risk, 1.0, 0.0, 1, 'H').variance:.3f}")
+        0.859
     """
     curve, kernel = as_estimand(estimand, is_step=True), as_kernel(kernel)
     at = as_float(at)

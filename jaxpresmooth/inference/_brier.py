@@ -14,7 +14,30 @@ from jaxpresmooth.core._internal import Checked, outcome_weights, sorted_rows
 def brier_score(
     sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: Sample | None = None
 ) -> Checked:
-    """The mean squared error of predicted survival at each time."""
+    """The mean squared error of predicted survival at each time, allowing for censoring.
+
+    It is the weighted mean of vᵢ·(Yᵢ − predictedᵢ)², where Yᵢ is 1 if the row has had no event by
+    then, and vᵢ is from `core.censoring_weights`. With competing risks, only the one cause counts
+    as the event.
+
+    Args:
+        sample: The data, not presmoothed.
+        predicted: Survival probabilities, with a row for each row that `make_sample` was given, in
+            that order, and then the shape of `at`.
+        at: Times, in any shape.
+        censoring: Another sample to estimate the censoring curve from, such as a training set.
+
+    Returns:
+        A named tuple of the `value` and a `status`, each in the shape of `at`. The status is
+        `PAST_FOLLOW_UP` where the censoring curve has reached 0.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(inference.brier_score(sample, jnp.full(4, 0.5), 10).value)
+        0.25
+    """
     xp = namespace(sample.time)
     at, predicted = (xp.asarray(x, sample.time.dtype) for x in (at, predicted))
     if predicted.shape != (*sample.time.shape, *at.shape):
@@ -34,7 +57,25 @@ def brier_score(
 def integrated_brier_score(
     sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: Sample | None = None
 ) -> Checked:
-    """The mean of `brier_score` from the first time to the last, by the trapezoid rule."""
+    """The mean of `brier_score` from the first time to the last, by the trapezoid rule.
+
+    Args:
+        sample: The data, not presmoothed.
+        predicted: As in `brier_score`.
+        at: A vector of two times or more.
+        censoring: As in `brier_score`.
+
+    Returns:
+        A named tuple of the `value` and the worst `status`.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> at = jnp.array([3, 10])
+        >>> print(inference.integrated_brier_score(sample, jnp.full((4, 2), 0.5), at).value)
+        0.25
+    """
     xp = namespace(sample.time)
     at = xp.asarray(at, sample.time.dtype)
     if at.ndim != 1 or len(at) < 2:

@@ -18,9 +18,20 @@ def difference(first: Bounded, second: Bounded) -> Bounded:
     Each limit combines the two distances on its side in quadrature (Zou and Donner's method), so
     skewed intervals stay skewed. If both values are infinite, their difference is NaN.
 
-    >>> one = Bounded(*jnp.array([10.0, 7, 13, 1.5]))
-    >>> float(difference(one, Bounded(*jnp.array([4.0, 0, 8, 2]))).lower)
-    1.0
+    Args:
+        first: One estimate.
+        second: The estimate to subtract from it.
+
+    Returns:
+        A `Bounded`.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import inference
+        >>> first = inference.Bounded(*jnp.array([10.0, 7, 13, 1.5]))
+        >>> second = inference.Bounded(*jnp.array([4.0, 0, 8, 2]))
+        >>> print(inference.difference(first, second).lower)  # 6 − √(3² + 4²)
+        1.0
     """
     return correlated_difference(first, second, 0.0)
 

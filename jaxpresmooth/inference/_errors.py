@@ -60,13 +60,17 @@ def standard_error(
         at: Times, in any shape.
         key: With a random key, the error is that of the presmoothed bootstrap.
         resamples: For the bootstrap.
-        bins: A sample with more rows than this is binned, unless a closed form applies.
-            None never bins, and costs a pass over the sample for each point.
+        bins: A sample with more rows than this is binned, unless a closed form applies. None never
+            bins, and costs a pass over the sample for each point.
 
-    >>> from jaxpresmooth import core
-    >>> sample = core.make_sample([1, 2, 3, 4], [1, 1, 1, 1])
-    >>> round(float(standard_error(core.Estimator(presmoother="none"), sample, 2)), 4)
-    0.25
+    Returns:
+        The errors, in the shape of `at`.
+
+    Examples:
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{inference.standard_error(core.Estimator(presmoother='none'), sample, 5):.4f}")
+        0.2500
     """
     xp = namespace(sample.time)
     check_count("resamples", resamples, least=2)

@@ -47,22 +47,31 @@ def interval(
     resamples: int = RESAMPLES,
     bins: int | None = FINE_BINS,
 ) -> tuple[Array, Array]:
-    """Lower and upper confidence limits at each time. They always hold the estimate.
+    """Confidence limits for each time on its own. They always hold the estimate.
 
     Args:
+        estimator: The curve and its presmoother.
+        sample: The data, not presmoothed.
+        at: Times, in any shape.
         level: The chance that the limits at one time hold the true curve.
         scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or "linear".
             "auto" is "log-log" for S and its mirror for F, "log" for Λ, and otherwise "cube-root";
             or, for the default method, its own limits.
-        undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths; for
-            the default's step curves, about the classical estimate.
+        undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths; for the
+            default's step curves, about the classical estimate.
+        key: A JAX random key.
+        resamples: As in `standard_error`.
+        bins: As in `standard_error`.
 
-    The other arguments are those of `standard_error`.
+    Returns:
+        The lower and the upper limits, each in the shape of `at`.
 
-    >>> from jaxpresmooth import core
-    >>> sample = core.make_sample([1, 2, 3, 4], [1, 1, 1, 1])
-    >>> [round(float(x), 3) for x in interval(core.Estimator(presmoother="none"), sample, 2)]
-    [0.058, 0.845]
+    Examples:
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> lower, upper = inference.interval(core.Estimator(presmoother="none"), sample, 5)
+        >>> print(f"{lower:.3f} to {upper:.3f}")
+        0.058 to 0.845
     """
     return limited(
         estimator,
@@ -119,6 +128,30 @@ def band(
     They are those of `interval`, with a larger multiple of the standard error: the quantile of a
     presmoothed resample's largest standardised deviation. The default method has that multiple in
     closed form, and draws no resamples.
+
+    Args:
+        key: A JAX random key.
+        estimator: The curve and its presmoother.
+        sample: The data, not presmoothed.
+        at: Times, in any shape.
+        level: The chance that the limits hold the true curve at all of the times.
+        scale: As in `interval`.
+        undersmooth: As in `interval`.
+        resamples: As in `interval`.
+        bins: As in `interval`.
+
+    Returns:
+        The lower and the upper limits, each in the shape of `at`.
+
+    Examples:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> classical, at = core.Estimator(presmoother="none"), jnp.array([2, 5])
+        >>> lower, _ = inference.band(jax.random.key(0), classical, sample, at)
+        >>> bool(lower[1] < 0.058)
+        True
     """
     xp = namespace(sample.time)
     check_count("resamples", resamples, least=2)

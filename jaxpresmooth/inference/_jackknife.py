@@ -16,12 +16,31 @@ _DERIVATIVES_IN_MEMORY = 2**17
 
 
 def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTree = None) -> Array:
-    """Σ wᵢ²·(∂θ/∂wᵢ)(∂θ/∂wᵢ)ᵀ over subjects: a scalar's variance, or a vector's covariance.
+    """The variance of any differentiable statistic, by the infinitesimal jackknife.
 
-    >>> from jaxpresmooth import core
-    >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
-    >>> round(float(jackknife(lambda s: core.restricted_mean(s, 8), sample)), 4)
-    1.25
+    It is Σ wᵢ²·(∂θ/∂wᵢ)(∂θ/∂wᵢ)ᵀ over the subjects; with clusters, wᵢ·∂θ/∂wᵢ is first summed in
+    each. The statistic may select a bandwidth or fit a model, as long as it uses `sample.weight` to
+    do so. Each element costs one backward pass, so for a whole curve use `standard_error`.
+
+    Args:
+        statistic: A function from a sample, and the covariates if there are any, to θ: a scalar or
+            a vector.
+        sample: The data, not presmoothed.
+        covariates: An array or pytree of arrays, each with n rows in the order that `make_sample`
+            was given. The statistic gets them in the sample's sorted order. Pass further columns
+            here: ones that the statistic closes over would be paired with the wrong rows.
+
+    Returns:
+        A scalar's variance, or a vector's covariance.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core, inference
+        >>> def mean_time_to_age(rows, age):
+        ...     return jnp.sum(rows.weight * rows.time / age) / jnp.sum(rows.weight)
+        >>> sample, age = core.make_sample([6, 2], [1, 1]), jnp.array([2.0, 2])
+        >>> print(inference.jackknife(mean_time_to_age, sample, age))
+        0.5
     """
     columns = jax.tree.map(functools.partial(sorted_rows, sample, "covariates"), covariates)
     arguments = () if covariates is None else (columns,)

@@ -83,19 +83,30 @@ def logrank(
 ) -> Scores:
     """The log-rank scores, for `chi_square`.
 
+    With shares, each row counts as that fraction of a subject in each group, and the scores have
+    gradients in the shares. The p-value is then conservative.
+
     Args:
         sample: All groups' rows, not presmoothed.
-        group: 0 to groups − 1 for each row, in the order that `make_sample` was given.
-        groups: How many there are.
+        group: In the order that `make_sample` was given: 0 to groups − 1 for each row; or an (n,
+            groups) matrix of shares whose rows add up to 1. With two groups, a fraction is the
+            share in group 1. Anything else gives NaN.
+        groups: How many there are. A matrix says so itself.
         presmoothing: The bandwidth with which each group's events are smoothed on their own: one
             for all, or one for each. Cutting rows then changes nothing. None is the classical test.
         rho: Times count as S(t−)^rho·(1 − S(t−))^gamma, with S the pooled Kaplan-Meier curve.
         gamma: See `rho`. These are Fleming and Harrington's weights.
         kernel: For presmoothing.
 
-    >>> from jaxpresmooth import core
-    >>> logrank(core.make_sample([1, 2], [1, 1]), jnp.array([0, 1])).expected.tolist()
-    [0.5, 1.5]
+    Returns:
+        A named tuple of `observed` and `expected`, in shape (groups,), and the `covariance` of
+        their difference. Those of independent strata add up, field by field.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core, inference
+        >>> print(inference.logrank(core.make_sample([1, 2], [1, 1]), jnp.array([0, 1])).expected)
+        [0.5 1.5]
     """
     check_count("groups", groups, least=2)
     xp, table = namespace(sample.time), group_table(sample, group, groups, rho, gamma)
@@ -170,7 +181,25 @@ def _power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Arr
 
 @jax.jit
 def chi_square(scores: Scores) -> ChiSquare:
-    """The test that observed − expected has mean 0."""
+    """The test that observed − expected has mean 0.
+
+    The statistic is uᵀV⁻u, with u that difference and V⁻ the pseudo-inverse of its covariance. A
+    group without information is left out, and has a gradient of 0.
+
+    Args:
+        scores: From `logrank`.
+
+    Returns:
+        A named tuple of the `statistic`, `df` and `p_value`. Without information they are 0, 0 and
+        1.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core, inference
+        >>> scores = inference.logrank(core.make_sample([1, 2], [1, 1]), jnp.array([0, 1]))
+        >>> print(f"{inference.chi_square(scores).statistic:.3f}")
+        1.000
+    """
     xp = namespace(scores.covariance)
     scale = stop_gradient(xp.trace(scores.covariance))
     inverse, df = _power(scores.covariance, -1.0, scale)

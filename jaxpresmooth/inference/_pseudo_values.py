@@ -31,7 +31,31 @@ PseudoTarget = Literal["curve", "restricted_mean"]
 def pseudo_values(
     estimator: Estimator, sample: Sample, at: ArrayLike, *, of: PseudoTarget = "curve"
 ) -> Array:
-    """θ̂ + n·∂θ̂/∂wᵢ for each row."""
+    """Each row's pseudo-value, θ̂ + n·∂θ̂/∂wᵢ, by the infinitesimal jackknife.
+
+    θ̂ is the estimate, wᵢ the row's weight and n the total weight. The default method takes the
+    derivatives of the classical curve. Each time costs one pass over the sample.
+
+    Args:
+        estimator: The curve and its presmoother.
+        sample: The data, not presmoothed.
+        at: Times, in any shape.
+        of: "curve", for the estimator's step curve; or "restricted_mean", up to `at`.
+
+    Returns:
+        An array with a row for each row that `make_sample` was given, in that order, and then the
+        shape of `at`.
+
+    References:
+        R's `survival::pseudo`.
+
+    Examples:
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{inference.pseudo_values(core.Estimator(presmoother='none'), sample,
+        ...     5)[3]:.2f}")
+        1.00
+    """
     xp = namespace(sample.time)
     at, is_mean = xp.asarray(at, sample.time.dtype), _is_mean(of, estimator)
     estimator = of_distribution(estimator) if is_mean else estimator

@@ -80,29 +80,28 @@ def sizer(
         sample: The data, not presmoothed.
         estimand: "hazard" or "density".
         smoother: "local_linear", which is right at the edges; or "kernel", the paper's.
-        threshold: Where the chance of any false colour is held to `alpha`: over the whole "map",
-            by simulating its maximum; in each "row" (Hannig and Marron); in each row by
-            independent "blocks" (Chaudhuri and Marron, as in the paper); or "pointwise".
+        threshold: Where the chance of any false colour is held to `alpha`: over the whole "map", by
+            simulating its maximum; in each "row" (Hannig and Marron); in each row by independent
+            "blocks" (Chaudhuri and Marron, as in the paper); or "pointwise".
         alpha: That chance.
-        bandwidths: By default 41, log-spaced from two steps of the grid, or half a period, to
-            its length.
+        bandwidths: By default 41, log-spaced from two steps of the grid, or half a period, to its
+            length.
         points: Of the grid.
-        time_range: The grid's ends; by default from 0, or the first entry, to where events
-            become sparse, or with "kernel" to the last time. Events outside it are not used.
+        time_range: The grid's ends; by default from 0, or the first entry, to where events become
+            sparse, or with "kernel" to the last time. Events outside it are not used.
         rounding: As in `core.density`. With "kernel", "auto" takes the times as exact.
 
     Returns:
-        A named tuple of arrays. From `estimate` on, rows are bandwidths and columns are times.
+        A named tuple with the arrays of a `Sizer`, from `times` to `sign`.
 
-        - times: The grid.
-        - bandwidths: Standard deviations of the Gaussian kernel.
-        - critical_value: For each, the standard errors by which a slope must differ from 0.
-        - estimate: The density or hazard.
-        - slope: Its derivative in time.
-        - standard_error: Of the slope.
-        - effective_size: About how many events the window holds.
-        - sparse: Where that is under 5, so that nothing is concluded.
-        - sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
+    References:
+        Jiang and Marron (2003).
+
+    Examples:
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> inference.sizer(sample, threshold="row", bandwidths=[2, 4], points=11).sign.shape
+        (2, 11)
     """
     curve = as_estimand(estimand, is_step=False)
     check_count("points", points, least=4)

@@ -36,7 +36,19 @@ from jaxpresmooth.inference._undersmoothing import undersmoothed
 
 @stored
 class Bounded(NamedTuple):
-    """An estimate with its confidence limits, and the standard error that goes with them."""
+    """An estimate with its confidence limits.
+
+    Attributes:
+        value: The estimate.
+        lower: Its lower limit.
+        upper: Its upper limit.
+        standard_error: The one that goes with the limits.
+
+    Examples:
+        >>> from jaxpresmooth import inference
+        >>> inference.Bounded(10, 7, 13, 1.5).upper
+        13
+    """
 
     value: Array
     lower: Array
@@ -55,10 +67,28 @@ def quantile(
     undersmooth: bool = True,
     bins: int | None = FINE_BINS,
 ) -> Bounded:
-    """`core.quantile` after the estimator's presmoother. What is never reached is infinite.
+    """A quantile of the estimator's F, with its limits. What is never reached is infinite.
 
-    The limits are where those of `interval` for F cross the probability (Brookmeyer and Crowley).
-    The standard error is the one that their distance implies.
+    The limits are where those of `interval` for F cross the probability (Brookmeyer and Crowley's
+    method). The standard error is the one that their distance implies.
+
+    Args:
+        estimator: The curve and its presmoother.
+        sample: The data, not presmoothed.
+        probability: Shares in (0, 1], in any shape.
+        level: The confidence level.
+        scale: As in `interval`.
+        undersmooth: As in `interval`.
+        bins: As in `interval`.
+
+    Returns:
+        A `Bounded`, with fields in that shape.
+
+    Examples:
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(inference.quantile(core.Estimator(presmoother="none"), sample, 0.5).value)
+        8.0
     """
     xp = namespace(sample.time)
     estimator, level = of_distribution(estimator), xp.asarray(level, sample.time.dtype)
@@ -87,12 +117,24 @@ def restricted_mean(
     *,
     undersmooth: bool = True,
 ) -> Bounded:
-    """`core.restricted_mean` after the estimator's presmoother, with limits and their error.
+    """The area under the estimator's S, with its limits.
 
-    >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
-    >>> found = restricted_mean(Estimator(presmoother="none"), sample, 8)
-    >>> round(float(found.value), 4), round(float(found.standard_error**2), 4)
-    (5.0, 1.25)
+    Args:
+        estimator: The curve and its presmoother.
+        sample: The data, not presmoothed.
+        horizon: Finite times, in any shape.
+        level: The confidence level.
+        undersmooth: As in `interval`.
+
+    Returns:
+        A `Bounded`, with fields in that shape.
+
+    Examples:
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
+        >>> found = inference.restricted_mean(core.Estimator(presmoother="none"), sample, 8)
+        >>> print(f"{found.value:.2f}, with variance {found.standard_error**2:.2f}")
+        5.00, with variance 1.25
     """
     xp = namespace(sample.time)
     horizon, level = (xp.asarray(x, sample.time.dtype) for x in (horizon, level))

@@ -11,7 +11,20 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 
 def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
-    """A mesh of these devices; by default all, on every host of `jax.distributed`."""
+    """A mesh of devices, for `run`, `bandwidths.bootstrap` and `bandwidths.subdensity`.
+
+    Args:
+        devices: By default all, on every host of `jax.distributed`.
+
+    Returns:
+        A `jax.sharding.Mesh` with one axis.
+
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import simulate
+        >>> simulate.make_mesh(jax.devices()[:1]).size
+        1
+    """
     # Replicates need no topology, and `jax.make_mesh` refuses GPUs that span nodes.
     return Mesh(np.array(jax.devices() if devices is None else list(devices)), ("replicates",))
 

@@ -20,38 +20,115 @@ class Lifetime:
 
     Attributes:
         cumulative_hazard: Λ(t), elementwise and differentiable by JAX. The rest follows from it.
-        inverse: Its inverse, if known. Otherwise times are found by bisection, which is slower
-            and has no gradient.
+        inverse: Its inverse, if known. Otherwise times are found by bisection, which is slower and
+            has no gradient.
 
-    >>> round(float(Lifetime(lambda t: t**2).hazard(3.0)), 6)
-    6.0
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> print(simulate.Lifetime(lambda t: t**2).hazard(3.0))
+        6.0
     """
 
     cumulative_hazard: Function
     inverse: Function | None = None
 
     def hazard(self, t: ArrayLike) -> Array:
-        """λ(t) = Λ′(t)."""
+        """The hazard, λ(t) = Λ′(t).
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            λ, in the shape of `t`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> print(simulate.weibull(2.0).hazard(3.0))
+            6.0
+        """
         return derivatives(self.cumulative_hazard, as_float(t), 1)[1]
 
     def survival(self, t: ArrayLike) -> Array:
-        """S(t) = exp(−Λ(t))."""
+        """The survival curve, S(t) = exp(−Λ(t)).
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            S, in the shape of `t`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> print(f"{simulate.weibull(2.0).survival(1.0):.4f}")
+            0.3679
+        """
         return jnp.exp(-self.cumulative_hazard(as_float(t)))
 
     def distribution(self, t: ArrayLike) -> Array:
-        """F(t) = 1 − S(t)."""
+        """The distribution function, F(t) = 1 − S(t).
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            F, in the shape of `t`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> print(f"{simulate.weibull(2.0).distribution(1.0):.4f}")
+            0.6321
+        """
         return -jnp.expm1(-self.cumulative_hazard(as_float(t)))
 
     def density(self, t: ArrayLike) -> Array:
-        """f(t) = λ(t)·S(t)."""
+        """The density, f(t) = λ(t)·S(t).
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            f, in the shape of `t`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> print(f"{simulate.weibull(2.0).density(1.0):.4f}")
+            0.7358
+        """
         return self.hazard(t) * self.survival(t)
 
     def quantile(self, probability: ArrayLike) -> Array:
-        """The time at which F reaches each probability."""
+        """The time at which F reaches each probability.
+
+        Args:
+            probability: Shares in [0, 1), in any shape.
+
+        Returns:
+            The times, in that shape.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> print(f"{simulate.weibull(1.0).quantile(0.5):.4f}")
+            0.6931
+        """
         return self._time_at(-jnp.log1p(-as_float(probability)))
 
     def draw(self, key: Array, n: int, dtype: DTypeLike = float) -> Array:
-        """n independent times."""
+        """Draw independent times.
+
+        Args:
+            key: A JAX random key.
+            n: How many.
+            dtype: A floating dtype; by default JAX's own.
+
+        Returns:
+            The times, in shape (n,).
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import simulate
+            >>> simulate.weibull(2.0).draw(jax.random.key(0), 9).shape
+            (9,)
+        """
         return self._time_at(jax.random.exponential(key, (n,), dtype))
 
     def _time_at(self, target: Array) -> Array:
@@ -69,7 +146,21 @@ class Lifetime:
 
 
 def weibull(shape: ArrayLike, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> Lifetime:
-    """Λ(t) = ((t − shift)/scale)^shape, from `shift` on."""
+    """A Weibull distribution, Λ(t) = ((t − shift)/scale)^shape.
+
+    Args:
+        shape: 1 for a constant hazard, and more for a rising one.
+        scale: The time after the shift at which Λ is 1.
+        shift: The time before which nothing happens.
+
+    Returns:
+        A `Lifetime`.
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> print(simulate.weibull(1.0, scale=4.0).hazard(3.0))
+        0.25
+    """
 
     def cumulative_hazard(t: Array) -> Array:
         started = t >= shift
@@ -79,7 +170,23 @@ def weibull(shape: ArrayLike, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) ->
 
 
 def chen(alpha: ArrayLike, beta: ArrayLike) -> Lifetime:
-    """Λ(t) = α(exp(t^β) − 1), whose hazard is a bathtub for β < 1 (Chen 2000)."""
+    """Chen's distribution, Λ(t) = α(exp(t^β) − 1).
+
+    Args:
+        alpha: α, which multiplies the hazard.
+        beta: β. Below 1 the hazard is a bathtub.
+
+    Returns:
+        A `Lifetime`.
+
+    References:
+        Chen (2000), as cited by López-de-Ullibarri and Jácome (2013).
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> print(f"{simulate.chen(1.0, 1.0).hazard(1.0):.3f}")
+        2.718
+    """
     return Lifetime(
         lambda t: jnp.expm1(t**beta) * alpha, lambda total: jnp.log1p(total / alpha) ** (1 / beta)
     )

@@ -29,9 +29,11 @@ class Model:
         censoring: The time of censoring.
         known: P(the event indicator is known | time); None if it always is.
 
-    >>> model = Model(weibull(1.0), weibull(1.0, scale=3.0))
-    >>> round(float(model.event_probability(2.0)), 6), len(model.sample(jax.random.key(0), 9).time)
-    (0.75, 9)
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0, scale=3.0))
+        >>> print(f"{model.observed.hazard(1.0):.3f}")
+        1.333
     """
 
     lifetime: Lifetime
@@ -46,13 +48,42 @@ class Model:
         )
 
     def event_probability(self, t: ArrayLike) -> Array:
-        """p(t) = P(event | time = t). At 0, where hazards may vanish, it is taken just after."""
+        """p(t) = P(event | time = t). At 0, where hazards may vanish, it is taken just after.
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            p, in the shape of `t`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0, scale=3.0))
+            >>> print(f"{model.event_probability(2.0):.2f}")
+            0.75
+        """
         t = as_float(t)
         t = jnp.where(t == 0, epsilon(t) ** 0.5, t)
         return self.lifetime.hazard(t) / self.observed.hazard(t)
 
     def draw(self, key: Array, n: int, dtype: DTypeLike = float) -> tuple[Array, Array]:
-        """n times, and their events: 1, 0, or NaN where unknown."""
+        """Draw censored data.
+
+        Args:
+            key: A JAX random key.
+            n: How many.
+            dtype: A floating dtype; by default JAX's own.
+
+        Returns:
+            The times and the events, each in shape (n,). An event is 1, 0, or NaN where unknown.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import simulate
+            >>> time, event = simulate.paper_2013("I").draw(jax.random.key(0), 9)
+            >>> time.shape
+            (9,)
+        """
         for_life, for_censoring, for_known = jax.random.split(key, 3)
         life, censoring = (
             self.lifetime.draw(for_life, n, dtype),
@@ -66,12 +97,42 @@ class Model:
         )
 
     def sample(self, key: Array, n: int, dtype: DTypeLike = float) -> Sample:
-        """The same draw as a `Sample`."""
+        """Draw censored data, ready for the pure functions.
+
+        Args:
+            key: A JAX random key.
+            n: How many.
+            dtype: A floating dtype; by default JAX's own.
+
+        Returns:
+            The rows of `draw`, as a `core.Sample`.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import simulate
+            >>> print(simulate.paper_2013("I").sample(jax.random.key(0), 9).at_risk[0])
+            9.0
+        """
         return make_sample(*self.draw(key, n, dtype))
 
 
 def paper_2013(name: Literal["I", "II", "III", "IV"]) -> Model:
-    """Model "I", "II", "III" or "IV" of López-de-Ullibarri and Jácome (2013)."""
+    """A model of the 2013 paper's simulations.
+
+    Args:
+        name: "I", "II", "III" or "IV".
+
+    Returns:
+        A `Model`.
+
+    References:
+        López-de-Ullibarri and Jácome (2013).
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> print(f"{simulate.paper_2013('I').event_probability(1.0):.3f}")  # 4/(4 + 5)
+        0.444
+    """
     models = {
         "I": Model(weibull(4.0), weibull(5.0)),
         "II": Model(weibull(0.7), weibull(0.9, 0.25)),
@@ -82,7 +143,22 @@ def paper_2013(name: Literal["I", "II", "III", "IV"]) -> Model:
 
 
 def paper_2003(number: int) -> Model:
-    """Model 1, 2, 3 or 4 of Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003)."""
+    """A model of the 2003 report's simulations.
+
+    Args:
+        number: 1, 2, 3 or 4.
+
+    Returns:
+        A `Model`.
+
+    References:
+        Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003).
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> print(simulate.paper_2003(1).lifetime.hazard(1.0))
+        3.0
+    """
     shapes = {"1": 3.0, "2": 6.0, "3": 8.0, "4": 10.0}
     return Model(
         weibull(shapes[check_option("number", str(number), shapes)]), weibull(7.0, shift=0.1)
@@ -90,10 +166,26 @@ def paper_2003(number: int) -> Model:
 
 
 def paper_missing(simulation: int, censored: float, missing: float | None = None) -> Model:
-    """Simulation 1, 2 or 3 of Subramanian and Bean, with these shares censored and missing.
+    """A model of Subramanian and Bean's simulations, in which some events are unknown.
 
-    The first has a fixed share missing, 38%. The paper gives only the shares of the others, so
-    their parameters are solved for, with an intercept of 0 in the second's logit.
+    The paper gives only the shares censored and missing of the second and third. So their
+    parameters are solved for, with an intercept of 0 in the second's logit.
+
+    Args:
+        simulation: 1, 2 or 3.
+        censored: The share that is censored.
+        missing: The share whose event is unknown. Leave it out for the first, where it is 38%.
+
+    Returns:
+        A `Model`.
+
+    References:
+        Subramanian and Bean.
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> print(simulate.paper_missing(1, 0.2).known(0.0))
+        0.5
     """
     check_option("simulation", str(simulation), ("1", "2", "3"))
     if simulation == 1:

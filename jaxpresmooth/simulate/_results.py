@@ -25,6 +25,12 @@ class Results(Stored):
         standard_error: Of the mean: its Monte Carlo error.
         standard_deviation: Of one replicate; NaN if fewer than two succeeded.
         values: With `keep=True`, every replicate's output in order, failed or not.
+
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import simulate
+        >>> simulate.run(jax.random.uniform, 10, keep=True).values.shape
+        (10,)
     """
 
     replicates: int
@@ -52,7 +58,18 @@ def summarise(
 
 @stored
 class Estimate(NamedTuple):
-    """A summary of kept values, its Monte Carlo standard error, and how many values had failed."""
+    """A summary of a study's kept values.
+
+    Attributes:
+        value: The summary.
+        standard_error: Its Monte Carlo error.
+        failed: How many values were NaN or infinite, and so were left out.
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> simulate.median([3, 1, 2]).value
+        2.0
+    """
 
     value: float
     standard_error: float
@@ -62,8 +79,17 @@ class Estimate(NamedTuple):
 def median(values: npt.ArrayLike) -> Estimate:
     """The median of one value from each replicate. Its error comes from order statistics.
 
-    >>> median([3, 1, float("nan"), 2])[::2]
-    (2.0, 1)
+    Args:
+        values: In shape (replicates,).
+
+    Returns:
+        An `Estimate`.
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> found = simulate.median([3, 1, float("nan"), 2])
+        >>> found.value, found.failed
+        (2.0, 1)
     """
     (usable,), failed = _finite_rows(values)
     # The sample median's level has a standard error of 1/(2√n); two of those each way.
@@ -75,8 +101,17 @@ def median(values: npt.ArrayLike) -> Estimate:
 def ratio_of_means(numerator: npt.ArrayLike, denominator: npt.ArrayLike) -> Estimate:
     """The ratio of two paired outputs' means, such as two MISEs. Its error is the delta method's.
 
-    >>> ratio_of_means([2, 4, 6], [1, 2, 3])
-    Estimate(value=2.0, standard_error=0.0, failed=0)
+    Args:
+        numerator: In shape (replicates,).
+        denominator: In the same shape, from the same replicates.
+
+    Returns:
+        An `Estimate`.
+
+    Examples:
+        >>> from jaxpresmooth import simulate
+        >>> simulate.ratio_of_means([2, 4, 6], [1, 2, 3])
+        Estimate(value=2.0, standard_error=0.0, failed=0)
     """
     (top, bottom), failed = _finite_rows(numerator, denominator)
     ratio = top.mean() / bottom.mean()

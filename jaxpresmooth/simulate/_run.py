@@ -52,8 +52,8 @@ def run(
         function: A pure function from a key to a pytree of arrays.
         replicates: How many to run.
         seed: Of the whole study.
-        chunk_size: How many replicates a device or core takes at a time. By default as many as
-            suit its cache or memory.
+        chunk_size: How many replicates a device or core takes at a time. By default as many as suit
+            its cache or memory.
         vectorize: Whether those run under `vmap`, or one after another. By default they run under
             `vmap`, unless the function searches, as the selectors do, and the device is a CPU.
         keep: Keep every output, as for a median. Memory then grows with the replicates.
@@ -65,9 +65,12 @@ def run(
     Returns:
         The `Results`.
 
-    >>> results = run(jax.random.uniform, 1000)
-    >>> bool(abs(results.mean - 0.5) < 4 * results.standard_error)
-    True
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import simulate
+        >>> results = simulate.run(jax.random.uniform, 1000)
+        >>> bool(abs(results.mean - 0.5) < 4 * results.standard_error)
+        True
     """
     _check_counts(replicates, seed, chunk_size)
     if mesh is not None and not mesh.local_devices:

@@ -1,10 +1,10 @@
-"""The manual's code runs, and the manual names everything that is public."""
+"""The manual's code runs and prints what the manual shows, and the docstrings are whole."""
 
+import inspect
 import pathlib
 import re
 import runpy
 import sys
-import types
 
 import jax
 import matplotlib.pyplot as plt
@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 
 import jaxpresmooth as jps
+from docs import build
 
 ROOT = pathlib.Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = build.PAGES
 
 
 def code_of(page):
@@ -40,11 +41,10 @@ def as_a_user(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
-def test_a_pages_code_runs_to_its_end_and_shows_only_finite_results(page, as_a_user, capsys):
-    names, code = {}, code_of(page)
-    exec(compile(code, page.name, "exec"), names)
-    printed = capsys.readouterr().out
-    assert bool(printed) == ("print(" in code)
+def test_a_pages_code_runs_and_prints_what_the_page_shows(page, as_a_user):
+    text, printed, names = build.run(page)
+    assert text == page.read_text("utf-8"), "Run python docs/build.py"
+    assert bool(printed) == ("print(" in code_of(page))
     assert not re.search(r"\bnan\b", printed)
     numbers = [x for value in names.values() for x in numbers_in(value)]
     assert numbers
@@ -53,18 +53,30 @@ def test_a_pages_code_runs_to_its_end_and_shows_only_finite_results(page, as_a_u
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", prose):
-        assert (page.parent / target).exists(), target
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.S)
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], anchor
 
 
-def test_the_reference_names_everything_public():
-    words = set(re.findall(r"\w+", (ROOT / "docs/reference.md").read_text("utf-8")))
-    layers = [
-        value for name in jps.__all__ if isinstance(value := getattr(jps, name), types.ModuleType)
-    ]
-    for module in (jps, *layers):
-        assert set(module.__all__) <= words
+def test_the_reference_is_the_docstrings():
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == build.reference(), "Run docs/build.py"
+
+
+def test_every_docstring_has_its_arguments_its_result_and_an_example():
+    documented = {name: value for name, value in build.public() if callable(value)}
+    assert {"presmooth", "Fit.__call__", "core.Sample", "simulate.Model.draw"} <= set(documented)
+    for name, value in documented.items():
+        parts = build.sections(value)
+        assert ">>> " in parts["Examples"], name
+        if not inspect.isclass(value):
+            signature = inspect.signature(value)
+            listed = re.findall(r"^    \**(\w+): ", parts.get("Args", ""), re.M)
+            assert listed == [p for p in signature.parameters if p != "self"], name
+            assert ("Returns" in parts) == (signature.return_annotation != "None"), name
 
 
 def test_the_readmes_example_gives_the_table_and_the_figure(as_a_user, monkeypatch, capsys):

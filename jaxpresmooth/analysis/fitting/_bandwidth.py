@@ -31,18 +31,23 @@ class Bandwidth(Stored):
     Attributes:
         presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is that of
             the ratio's numerator. With `varying`, this and the next are the best constants.
-        smoothing: For a density or hazard; None for step curves. A model average has no kernel,
-            and this is the bandwidth of one that is as flexible.
+        smoothing: For a density or hazard; None for step curves. A model average has no kernel, and
+            this is the bandwidth of one that is as flexible.
         selector: What had the last word: "model_average", a selector such as "plugin", or "fixed".
         pilots: The selector's pilot bandwidths.
         status: How the selection went.
         surface: The selector's estimate of the MISE over a grid; None if it has none.
         subdensities: The three bandwidths of `missing="dikta"` and `"ipw"`.
         subdensity_selector: What chose those, if anything did.
-        varying: The times and values of b(t), for `bandwidth="varying"`: the presmoothing
-            bandwidth of a step curve, or the smoothing bandwidth of a density or hazard.
+        varying: The times and values of b(t), for `bandwidth="varying"`: the presmoothing bandwidth
+            of a step curve, or the smoothing bandwidth of a density or hazard.
         covariate: That of `conditional`, in the unit of the covariate.
         cause: For sharing out the events whose cause is unknown.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.presmooth([1, 2, 3], bandwidth=0).bandwidth.selector
+        'fixed'
     """
 
     presmoothing: float

@@ -15,8 +15,18 @@ from jax.experimental.compilation_cache import compilation_cache
 def use_compilation_cache(folder: str | os.PathLike[str]) -> None:
     """Keep compiled programs in a folder, so that later processes need not compile them.
 
-    This changes JAX's settings for the whole process. Whoever can write to the folder can run
-    code as you, so keep it private.
+    This changes JAX's settings for the whole process. Whoever can write to the folder can run code
+    as you, so keep it private. Entries that a kill cut short are removed.
+
+    Args:
+        folder: Where to keep them. It is made if need be.
+
+    Examples:
+        >>> import subprocess, sys, tempfile
+        >>> script = "import sys, jaxpresmooth; jaxpresmooth.use_compilation_cache(sys.argv[1])"
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     subprocess.run([sys.executable, "-c", script, folder]).returncode
+        0
     """
     _remove_damaged_entries(pathlib.Path(folder).expanduser())
     jax.config.update("jax_compilation_cache_dir", os.path.expanduser(folder))

@@ -31,25 +31,27 @@ class Control:
             package's 21 values from a tenth of the range of the times to the range.
         smoothing_grid: The same for the smoothing bandwidth of a density or hazard.
         pilot_grid: Candidates for the cross-validation pilot.
-        resamples: By default 5,000 for step curves, 1,000 for the density and hazard, and
-            500 for subdensities.
+        resamples: By default 5,000 for step curves, 1,000 for the density and hazard, and 500 for
+            subdensities.
         weight_quantiles: The error is integrated between these quantiles of the times.
         upper_limit: The largest bandwidth, as a multiple of the range of the times.
         integration_points: By default 400 for the plug-in and 100 for the bootstrap.
         pilots: Pilot bandwidths that should not be chosen from the data: a `Pilots`, or a dict.
-        mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then
-            the first two mixing weights.
+        mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then the
+            first two mixing weights.
         reference: The density behind the step curves' plug-in pilots: "weibull" or "lognormal".
         subdensity_grid: Candidates for the three bandwidths with missing events.
         subdensity_steps: How often their selector runs, each choice being the next one's pilot.
-        bins: Selectors bin a sample that has more distinct times than this. "auto" is 1,024 for
-            the plug-in and 256 for the bootstrap; None never bins. Standard errors use as many,
-            but at least 1,024.
+        bins: Selectors bin a sample that has more distinct times than this. "auto" is 1,024 for the
+            plug-in and 256 for the bootstrap; None never bins. Standard errors use as many, but at
+            least 1,024.
         tie_tolerance: Times that differ by less than this fraction of their size are tied.
         progress: Whether long work shows a bar, on a terminal or in a notebook.
 
-    >>> Control(resamples=10_000, weight_quantiles=(0.1, 0.9)).resamples
-    10000
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.Control(resamples=10_000, weight_quantiles=(0.1, 0.9)).resamples
+        10000
     """
 
     presmoothing_grid: Grid | GridName = "auto"

@@ -21,10 +21,20 @@ from jaxpresmooth.core._internal import Checked, Status
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Censoring(Stored, Reported):
-    """The reverse Kaplan-Meier curve G. Call it at any times.
+    """The reverse Kaplan-Meier curve G(t): the chance of not being censored by time t.
+
+    Where an event and a censoring are tied, the event comes first.
 
     Attributes:
         warnings: The warnings that were given when it was made.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> print(jps.censoring([1, 2, 3], [1, 0, 1]))
+        Censoring (reverse Kaplan-Meier)
+          rows              3
+          censored          1
+          median follow-up  2
     """
 
     warnings: tuple[str, ...]
@@ -36,12 +46,38 @@ class Censoring(Stored, Reported):
         return np.sort(self._observations.row)
 
     def __call__(self, t: Times) -> Floats:
-        """The chance of not being censored by each time."""
+        """G at any times.
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            The values, in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> print(jps.censoring([1, 2, 3], [1, 0, 1])([1, 2]))
+            [1.  0.5]
+        """
         with on_numpy():
             return np.asarray(core.censoring_survival(self._sample, self._times(t)))[()]
 
     def weights(self, t: Times) -> Floats:
-        """Each row's inverse-probability-of-censoring weight, for its outcome at each time."""
+        """Each row's inverse-probability-of-censoring weight, for its outcome at each time.
+
+        See `core.censoring_weights`. A time past the point where G reaches 0 is an error.
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            An array with a row for each of `rows`, and then the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> print(jps.censoring([1, 2, 3], [1, 0, 1]).weights(2.5))
+            [1. 0. 2.]
+        """
         with on_numpy():
             found = core.censoring_weights(self._sample, self._times(t))
         return _checked(found)[: len(self._observations.time)]
@@ -49,13 +85,46 @@ class Censoring(Stored, Reported):
     def brier_score(
         self, predicted: Table | Column, t: Times, *, censoring: Censoring | None = None
     ) -> Floats:
-        """The mean squared error of predicted survival at each time."""
+        """The mean squared error of predicted survival at each time.
+
+        See `inference.brier_score`. A time past the point where G reaches 0 is an error.
+
+        Args:
+            predicted: Survival probabilities, with a row for each of `rows` and then the shape of
+                `t`.
+            t: Times, in any shape.
+            censoring: Another sample's curve to take the weights from, such as a training set's.
+
+        Returns:
+            The scores, in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> print(jps.censoring([1, 2, 3], [1, 0, 1]).brier_score([0.5, 0.5, 0.5], 2.5))
+            0.25
+        """
         return self._score(inference.brier_score, predicted, t, censoring)
 
     def integrated_brier_score(
         self, predicted: Table | Column, t: Times, *, censoring: Censoring | None = None
     ) -> Floats:
-        """The mean of `brier_score` from the first time to the last, by the trapezoid rule."""
+        """The mean of `brier_score` from the first time to the last, by the trapezoid rule.
+
+        Args:
+            predicted: As in `brier_score`.
+            t: A vector of two times or more.
+            censoring: As in `brier_score`.
+
+        Returns:
+            One number.
+
+        Examples:
+            >>> import numpy as np
+            >>> import jaxpresmooth as jps
+            >>> curve = jps.censoring([1, 2, 3], [1, 0, 1])
+            >>> print(curve.integrated_brier_score(np.full((3, 2), 0.5), [1, 2.5]))
+            0.25
+        """
         return self._score(inference.integrated_brier_score, predicted, t, censoring)
 
     def _score(

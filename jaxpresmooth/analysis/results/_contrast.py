@@ -40,10 +40,20 @@ _SMOOTH_POINTS, _PRINTED_POINTS = 200, 5
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Contrast(Stored, Reported):
-    """One group's curve over another's, or less it. Call it at any times.
+    """One group's curve over another's, or less it.
+
+    Its limits combine the two groups' own, on the log scale for a ratio. They allow for clusters
+    that have rows in both groups.
 
     Attributes:
         name: What it is, and of which groups.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> data = jps.datasets.alloauto()
+        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> fits.ratio(1, 2).name
+        'Survival ratio: 1 / 2'
     """
 
     name: str
@@ -70,26 +80,101 @@ class Contrast(Stored, Reported):
         return self(self.times)
 
     def __call__(self, t: Times) -> Floats:
-        """The contrast at these times. That of densities or hazards is NaN past follow-up."""
+        """The contrast at any times. That of rates is NaN past either group's follow-up.
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            The values, in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.difference(1, 2)([12, 24]).round(3))
+            [-0.052  0.138]
+        """
         at = self._times(t)
         with np.errstate(all="ignore"):
             combine = np.divide if self._is_ratio else np.subtract
             return self._within_follow_up(at, combine(self._first(at), self._second(at)))
 
     def standard_error(self, t: Times | None = None) -> Floats:
-        """The one that goes with the limits, by the delta method."""
+        """The standard error, from the two groups' own by the delta method.
+
+        Args:
+            t: Times, in any shape; by default `times`.
+
+        Returns:
+            The errors, in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.difference(1, 2).standard_error(24).round(3))
+            0.109
+        """
         return self._limited(self._times(t), 0.95)[3]
 
     def interval(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
-        """Lower and upper confidence limits for each time, by default `times`."""
+        """Confidence limits for each time on its own.
+
+        Args:
+            t: Times, in any shape; by default `times`.
+            level: The confidence level.
+
+        Returns:
+            The lower and the upper limits, each in the shape of `t`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(np.round(fits.ratio(1, 2).interval(24), 2))
+            [0.84 2.31]
+        """
         return self._limited(self._times(t), level)[1:3]
 
     def band(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
-        """Limits that hold at all of these times at once."""
+        """Confidence limits that hold at all of the given times at once.
+
+        Args:
+            t: Times, in any shape; by default `times`.
+            level: The confidence level.
+
+        Returns:
+            The lower and the upper limits, each in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> ratio = jps.presmooth("time", "delta", jps.datasets.alloauto(),
+            ...     by="type").ratio(1, 2)
+            >>> bool(ratio.band([6, 12, 24])[0][1] < ratio.interval(12)[0])
+            True
+        """
         return self._limited(self._times(t), level, is_band=True)[1:3]
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
-        """A table of `contrast`, `time`, `at_risk`, `estimate`, `standard_error` and the limits."""
+        """The contrast at `times`, as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+            level: Of the limits. None leaves out the last three columns.
+
+        Returns:
+            A frame of `contrast`, `time`, `at_risk`, `estimate`, `standard_error`, `lower` and
+            `upper`. The number at risk is the smaller group's.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits.ratio(1, 2).to_frame("pandas")["contrast"][0]
+            '1 / 2'
+        """
         at = self.times
         columns: Keywords = {"contrast": [self._label] * len(at), "time": at}
         columns |= {"at_risk": self._at_risk(at), "estimate": self.estimate}
@@ -106,7 +191,24 @@ class Contrast(Stored, Reported):
         level: float = 0.95,
         **style: Any,
     ) -> Axes:
-        """Draw the contrast about the line of no difference, and return the axes."""
+        """Draw the contrast about the line of no difference.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default those of a new figure.
+            interval: True for pointwise limits, "band", or False.
+            level: The confidence level.
+            **style: Line properties for matplotlib, such as `color`.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits.ratio(1, 2).plot().get_yscale()
+            'log'
+        """
         at, is_band = self.times[thin(len(self.times))], is_band_asked(interval)
         limits = self._limited(at, level, is_band=is_band)[1:3] if interval else None
         drawn = Drawn(at, self(at), limits, self._is_step, self._is_ratio)

@@ -50,10 +50,16 @@ class Fit(Stored, Reported):
     """An estimated curve. It is immutable, and can be called at any times.
 
     Attributes:
-        times: The points of `at=`. By default a step curve has the distinct observed times, and
-            a smooth one 200 points from the first time to the 90th percentile.
+        times: The points of `at=`. By default a step curve has the distinct observed times, and a
+            smooth one 200 points from the first time to the 90th percentile.
         estimate: The curve at `times`.
         warnings: The warnings that were given when it was fitted.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+        >>> print(fit.times, fit.estimate)
+        [ 2.  5.  9. 11.] [0.75 0.5  0.5  0.  ]
     """
 
     times: np.ndarray
@@ -97,11 +103,37 @@ class Fit(Stored, Reported):
         return _read_only(self._curve.event_probability[order])
 
     def __call__(self, t: Times) -> Floats:
-        """The curve at a time, or at an array of times."""
+        """The curve at any times. A step curve keeps its last value after the last time.
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            The values, in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit([1, 6]))
+            [1.  0.5]
+        """
         return self._curve(self._curve.observations.as_times("t", t))[()]
 
     def at_risk(self, t: Times) -> Floats:
-        """How many subjects are at risk just before each time; with weights, their weight."""
+        """How many subjects are at risk just before each time; with weights, their weight.
+
+        Args:
+            t: Times, in any shape.
+
+        Returns:
+            The counts, in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit.at_risk(5))
+            3.0
+        """
         return self._curve.observations.at_risk(self._times(t))[()]
 
     def standard_error(
@@ -112,14 +144,24 @@ class Fit(Stored, Reported):
         resamples: int = RESAMPLES,
         seed: int | None = None,
     ) -> Floats:
-        """The standard error at these times, by default `times`, at the fit's bandwidths.
+        """The standard error of the curve, at the fit's bandwidths.
 
         Args:
+            t: Times, in any shape; by default `times`.
             method: "analytic" is the infinitesimal jackknife. Without presmoothing, and for the
-                default step curves, it is Greenwood's and Aalen's formulas; for the default
-                density and hazard, the posterior's deviation. "bootstrap" resamples.
+                default step curves, it is Greenwood's and Aalen's formulas; for the default density
+                and hazard, the posterior's deviation. "bootstrap" resamples.
             resamples: For the bootstrap.
             seed: For the bootstrap; by default the fit's.
+
+        Returns:
+            The errors, in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit.standard_error(5))
+            0.25
         """
         return curve_standard_error(self._curve, self._times(t), method, resamples, seed)
 
@@ -134,16 +176,29 @@ class Fit(Stored, Reported):
         resamples: int = RESAMPLES,
         seed: int | None = None,
     ) -> tuple[Floats, Floats]:
-        """Lower and upper confidence limits for each time, by default `times`.
+        """Confidence limits for each time on its own.
 
         Args:
+            t: Times, in any shape; by default `times`.
+            level: The confidence level.
             scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or
                 "linear". "auto" is "log-log" for probabilities, "log" for the cumulative hazard,
                 and "cube-root" for the density and hazard. The default method has its own.
-            undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths;
-                for the default step curves, about the classical estimate.
+            undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths; for
+                the default step curves, about the classical estimate.
+            method: As in `standard_error`.
+            resamples: As in `standard_error`.
+            seed: As in `standard_error`.
 
-        The other arguments are those of `standard_error`.
+        Returns:
+            The lower and the upper limits, each in the shape of `t`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(np.round(fit.interval(5), 3))
+            [0.058 0.845]
         """
         options = scale, undersmooth, method, resamples, seed
         return curve_limited(self._curve, self._times(t), level, *options)[:2]
@@ -158,18 +213,49 @@ class Fit(Stored, Reported):
         resamples: int = RESAMPLES,
         seed: int | None = None,
     ) -> tuple[Floats, Floats]:
-        """Limits that hold at all of these times at once. See `interval`.
+        """Confidence limits that hold at all of the given times at once.
 
         The default method's are in closed form. The others' come from the bootstrap.
+
+        Args:
+            t: Times, in any shape; by default `times`.
+            level: The confidence level.
+            scale: As in `interval`.
+            undersmooth: As in `interval`.
+            resamples: As in `interval`.
+            seed: As in `interval`.
+
+        Returns:
+            The lower and the upper limits, each in the shape of `t`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> bool(fit.band([6, 12, 24])[0][1] < fit.interval(12)[0])
+            True
         """
         return curve_band(self._curve, self._times(t), level, scale, undersmooth, resamples, seed)
 
     def value_at(
         self, t: Times, level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Summary:
-        """The curve at these times, with its limits, their standard error and the number at risk.
+        """The curve at some times, with its limits, their standard error and the number at risk.
 
-        The options are `interval`'s. A time past the end of follow-up gets a warning.
+        A time past the end of follow-up gets a warning.
+
+        Args:
+            t: A time, or a vector of times.
+            level: The confidence level.
+            **options: Those of `interval`.
+
+        Returns:
+            A `Summary`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit.value_at(5).value)
+            0.5
         """
         return warned(self._value_at(t, level, **options))
 
@@ -189,9 +275,25 @@ class Fit(Stored, Reported):
         scale: Scale = "auto",
         undersmooth: bool = True,
     ) -> Summary:
-        """The time by which this share has had the event; infinite if it is not reached.
+        """The time by which a given share has had the event, with its limits.
 
-        The limits are where those of S, from `interval`, cross 1 − probability.
+        It is the first time at which F reaches the share, or the middle of a stretch where F equals
+        it. The limits are where those of F cross it. What is never reached is infinite.
+
+        Args:
+            probability: A share in (0, 1], or a vector of them.
+            level: The confidence level.
+            scale: As in `interval`.
+            undersmooth: As in `interval`.
+
+        Returns:
+            A `Summary`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit.quantile(0.5).value)
+            8.0
         """
         probability = read_probability(probability)
         found = curve_quantile(self._curve, probability, level, scale, undersmooth)
@@ -205,6 +307,20 @@ class Fit(Stored, Reported):
         """The area under S from 0 to the horizon: the mean time without the event until then.
 
         For a competing cause it is the area under its incidence: the mean time lost to it.
+
+        Args:
+            horizon: A time, or a vector of times.
+            level: The confidence level.
+            undersmooth: As in `interval`.
+
+        Returns:
+            A `Summary`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit.restricted_mean(9).value)
+            6.25
         """
         return warned(self._restricted_mean(horizon, level, undersmooth=undersmooth))
 
@@ -218,45 +334,143 @@ class Fit(Stored, Reported):
         return self._summary(found, name, "horizon", horizon, level, horizon, notes)
 
     def pseudo_values(self, t: Times, *, of: PseudoTarget = "curve") -> Floats:
-        """A pseudo-value for each of `rows`."""
+        """Each row's pseudo-value: an outcome without censoring, for use in a regression.
+
+        It is θ̂ + n·∂θ̂/∂wᵢ, where θ̂ is the estimate, wᵢ the row's weight and n the total weight.
+        The default method takes the derivatives of the classical curve. With `id=`, each row has
+        its subject's value.
+
+        Args:
+            t: Times, in any shape.
+            of: "curve", for the fit's own step curve; or "restricted_mean", up to `t`.
+
+        Returns:
+            An array with a row for each of `rows`, and then the shape of `t`.
+
+        References:
+            R's `survival::pseudo`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit.pseudo_values(5).round(6) + 0)
+            [0. 0. 1. 1.]
+        """
         return curve_pseudo_values(self._curve, self._curve.observations.as_times("t", t), of)
 
     def table(
         self, t: Times = (), *, horizon: Times | None = None, level: float = 0.95
     ) -> ResultTable:
-        """The usual table of a study."""
+        """The usual table of a study.
+
+        It has the subjects, the events, the median, the curve at some times with the numbers at
+        risk, and the restricted mean.
+
+        Args:
+            t: The times at which to give the curve.
+            horizon: That of the restricted mean. By default it is the last time to which all groups
+                were followed.
+            level: The confidence level.
+
+        Returns:
+            A `ResultTable`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> print(fit.table(5).to_frame("pandas")["survival_5"].item())
+            0.5
+        """
         return study_table({(): self}, (), self.warnings, t, horizon, level)
 
     def describe(self) -> str:
-        """The method, as a sentence for a paper."""
+        """The method, as a sentence for a paper.
+
+        Returns:
+            The estimator with its source, its bandwidths, the kind of limits, and this package's
+            version.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit.describe()[:62]
+            'The survival curve was estimated by the Kaplan-Meier estimator'
+        """
         return method_sentence({None: self._curve}, self._source.version)
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
-        """A table of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`.
+        """The curve at `times`, as a data frame.
 
-        `library` is "pandas", "polars" or "pyarrow": by default that of the input. `level=None`
-        leaves out the last three columns. The standard error is the one that goes with the limits.
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+            level: Of the limits. None leaves out the last three columns.
+
+        Returns:
+            A frame of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`. The
+            standard error is the one that goes with the limits.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit.to_frame("pandas")["at_risk"].tolist()
+            [4.0, 3.0, 2.0, 1.0]
         """
         return make_frame(tables([self], level)[0], library, self._source.library)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
-        """Draw the curve, and return the axes.
+        """Draw the curve.
 
         Args:
             ax: Where to draw; by default a new figure.
             **options: `interval` is True for pointwise limits, "band" or False, at `level`.
-                `classical=True` overlays the estimate without presmoothing.
-                `at_risk=True` adds a table under the axes. `censoring` says whether to mark
-                censored times. Others, such as `color` and `label`, go to matplotlib.
+                `classical=True` overlays the estimate without presmoothing. `at_risk=True` adds a
+                table under the axes. `censoring` says whether to mark censored times. Others, such
+                as `color` and `label`, go to matplotlib.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit.plot(at_risk=True).get_ylabel()
+            'Survival'
         """
         return plot_curves({None: self._plotted}, (), ax, **options)
 
     def plot_event_probability(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw p̂ over the event indicators, and return the axes."""
+        """Draw the estimate of P(event | time) over the event indicators.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default those of a new figure.
+            **style: Line properties for matplotlib, such as `color`.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit.plot_event_probability().get_ylabel()
+            'P(event | time)'
+        """
         return plot_event_probability({None: self._plotted}, (), ax, **style)
 
     def plot_mise(self, ax: Axes | None = None) -> Axes:
-        """Draw the selector's MISE curve or surface with its choice, and return the axes."""
+        """Draw the error that the selector minimised, with its choice.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], bandwidth="plugin")
+            >>> fit.plot_mise().get_xlabel()
+            'Presmoothing bandwidth'
+        """
         return plot_mise(self.bandwidth, self.unit, ax)
 
     @property

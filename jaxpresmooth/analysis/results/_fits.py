@@ -42,6 +42,13 @@ class Fits(Stored, Reported, Labelled[Fit]):
     Attributes:
         by: The names of the grouping columns.
         warnings: The warnings that were given, for all groups.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> data = jps.datasets.alloauto()
+        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> list(fits), fits.by
+        ([1, 2], ('type',))
     """
 
     by: tuple[str, ...]
@@ -57,37 +64,144 @@ class Fits(Stored, Reported, Labelled[Fit]):
     def value_at(
         self, t: Times, level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Summaries:
-        """`Fit.value_at` for each group. The result's `difference` compares two."""
+        """Each group's curve at some times, with its limits.
+
+        Args:
+            t: Times, in any shape.
+            level: The confidence level.
+            **options: As in `Fit.value_at`.
+
+        Returns:
+            A `Summaries`, whose `difference` and `ratio` compare two groups.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.value_at(12)[1].value.round(3))
+            0.586
+        """
         return self._each(lambda fit: fit._value_at(t, level, **options))
 
     def quantile(
         self, probability: Numbers = 0.5, level: float = 0.95, **options: Unpack[QuantileOptions]
     ) -> Summaries:
-        """`Fit.quantile` for each group. The result's `difference` compares two."""
+        """Each group's quantiles, with their limits.
+
+        Args:
+            probability: As in `Fit.quantile`.
+            level: The confidence level.
+            **options: `scale` and `undersmooth`, as in `Fit.interval`.
+
+        Returns:
+            A `Summaries`, whose `difference` and `ratio` compare two groups.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.quantile(0.5)[2].value)
+            16.711
+        """
         return self._each(lambda fit: fit.quantile(probability, level, **options))
 
     def restricted_mean(
         self, horizon: Times, level: float = 0.95, **options: Unpack[MeanOptions]
     ) -> Summaries:
-        """`Fit.restricted_mean` for each group. The result's `difference` compares two."""
+        """Each group's restricted mean, with its limits.
+
+        Args:
+            horizon: As in `Fit.restricted_mean`.
+            level: The confidence level.
+            **options: `undersmooth`, as in `Fit.interval`.
+
+        Returns:
+            A `Summaries`, whose `difference` and `ratio` compare two groups.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.restricted_mean(24)[1].value.round(2))
+            15.45
+        """
         return self._each(lambda fit: fit._restricted_mean(horizon, level, **options))
 
     def ratio(self, first: Label, second: Label) -> Contrast:
-        """The first group's curve over the second's."""
+        """One group's curve over another's.
+
+        For hazards this is the hazard ratio over time, with no assumption that it is constant.
+
+        Args:
+            first: One group's label.
+            second: The label of the group that it is compared with.
+
+        Returns:
+            A `Contrast`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.ratio(1, 2)(24).round(3))
+            1.351
+        """
         return compare_curves(self, first, second, is_ratio=True)
 
     def difference(self, first: Label, second: Label) -> Contrast:
-        """The first group's curve less the second's."""
+        """One group's curve less another's.
+
+        Args:
+            first: One group's label.
+            second: The label of the group that it is compared with.
+
+        Returns:
+            A `Contrast`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.difference(1, 2)(24).round(3))
+            0.138
+        """
         return compare_curves(self, first, second, is_ratio=False)
 
     def table(
         self, t: Times = (), *, horizon: Times | None = None, level: float = 0.95
     ) -> ResultTable:
-        """`Fit.table` for all groups at once."""
+        """The usual table of a study, for all groups at once.
+
+        Args:
+            t: The times at which to give the curves.
+            horizon: As in `Fit.table`.
+            level: The confidence level.
+
+        Returns:
+            A `ResultTable`, whose frame has a row for each group.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits.table([12, 24]).to_frame("pandas")["events"].tolist()
+            [22.0, 28.0]
+        """
         return study_table(self, self.by, self.warnings, t, horizon, level)
 
     def describe(self) -> str:
-        """`Fit.describe`, with each group's bandwidths."""
+        """The method, as a sentence for a paper.
+
+        Returns:
+            That of `Fit.describe`, with each group's bandwidths.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> "Greenwood's variance" in fits.describe()
+            True
+        """
         return method_sentence({k: fit._curve for k, fit in self.items()}, self._source.version)
 
     def _each(self, summarise: Callable[[Fit], Summary]) -> Summaries:
@@ -103,16 +217,61 @@ class Fits(Stored, Reported, Labelled[Fit]):
         return Summaries(self.by, found)
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
-        """The groups' tables, one under another, with the grouping columns first."""
+        """All the curves, as one data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+            level: Of the limits. None leaves them out.
+
+        Returns:
+            The frames of `Fit.to_frame`, one under another, with the grouping columns first.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> list(fits.to_frame("pandas", level=None))
+            ['type', 'time', 'at_risk', 'estimate']
+        """
         columns = stack(self.by, dict(zip(self, tables(list(self.values()), level), strict=True)))
         return make_frame(columns, library, self._source.library)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
-        """Draw the curves with a legend, and return the axes. See `Fit.plot`."""
+        """Draw the curves, with a legend.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default those of a new figure.
+            **options: As in `Fit.plot`.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits.plot().get_legend().get_title().get_text()
+            'type'
+        """
         return plot_curves(self._plotted, self.by, ax, **options)
 
     def plot_event_probability(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw each group's p̂, and return the axes."""
+        """Draw each group's estimate of P(event | time).
+
+        Args:
+            ax: The matplotlib axes to draw on; by default those of a new figure.
+            **style: Line properties for matplotlib, such as `color`.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits.plot_event_probability().get_ylabel()
+            'P(event | time)'
+        """
         return plot_event_probability(self._plotted, self.by, ax, **style)
 
     @property
@@ -134,7 +293,13 @@ class Fits(Stored, Reported, Labelled[Fit]):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Incidences(Fits):
-    """The `Fits` of competing causes. A label is a cause, or with groups (group, cause)."""
+    """The `Fits` of competing causes. A label is a cause, or with groups (group, cause).
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> list(jps.cumulative_incidence("time", "status", jps.datasets.pbc(), by="sex"))
+        [('f', 1), ('f', 2), ('m', 1), ('m', 2)]
+    """
 
     @functools.cached_property
     def survival(self) -> Fit | Fits:
@@ -161,13 +326,21 @@ class Incidences(Fits):
         )
 
     def plot(self, ax: Axes | None = None, *, stacked: bool | None = None, **options: Any) -> Axes:
-        """Draw the curves, and return the axes.
+        """Draw the curves. With groups, each group has a colour and each cause a line style.
 
         Args:
             ax: Where to draw; by default a new figure.
             stacked: Whether incidences lie one on another. By default they do, unless there are
                 groups, or options other than `at_risk`.
             **options: Those of `Fit.plot`.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> jps.cumulative_incidence("time", "status", jps.datasets.pbc()).plot().get_ylabel()
+            'Cumulative incidence, stacked'
         """
         can_stack = (
             len(self.by) == 1

@@ -21,19 +21,28 @@ from jaxpresmooth.analysis.results._table import ResultTable
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class LogRank(Stored, Reported):
-    """A test that the groups have the same hazard.
+    """A test that the groups have the same hazard, or in a `Gray` the same incidence.
 
     Attributes:
         statistic: Chi-square distributed if they do.
         df: Its degrees of freedom: the groups that can be compared, less one.
+        p_value: The chance of a statistic so large if they do.
         groups: Their labels, in the order of the arrays.
         row_counts: How many rows each group has.
         observed: Each group's events, weighted and presmoothed.
-        expected: The same if the hazards were equal.
-        covariance: Of observed − expected.
+        expected: The same if the groups were alike.
+        covariance: Of observed − expected, in shape (groups, groups).
         bandwidth: The presmoothing bandwidth; 0 for the classical test.
+        rho: As it was given.
+        gamma: As it was given.
         by: The names of the grouping columns.
-        strata: Those of the strata's.
+        strata: The names of the strata's columns.
+        warnings: The warnings that were given.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.logrank("time", "delta", jps.datasets.alloauto(), by="type").groups
+        (1, 2)
     """
 
     statistic: float
@@ -59,7 +68,21 @@ class LogRank(Stored, Reported):
         return self._source.dropped
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
-        """A table of each group's `rows`, `observed`, `expected`, `subjects` and `events`."""
+        """The test's counts, as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+
+        Returns:
+            A frame of each group's `rows`, `observed`, `expected`, `subjects` and `events`. The
+            `events` are those that really occurred, before any smoothing.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> test = jps.logrank("time", "delta", jps.datasets.alloauto(), by="type")
+            >>> test.to_frame("pandas")["events"].tolist()
+            [22.0, 28.0]
+        """
         columns = self._columns()
         parts = {
             label: {name: values[i : i + 1] for name, values in columns.items()}
@@ -68,7 +91,18 @@ class LogRank(Stored, Reported):
         return make_frame(stack(self.by, parts), library, self._source.library)
 
     def pairwise(self) -> ResultTable:
-        """The same test for each pair of groups, on their rows alone."""
+        """The same test for each pair of groups, on their rows alone.
+
+        Returns:
+            A `ResultTable` of `first`, `second`, `statistic`, `p_value`, and `holm_p_value`, which
+            is adjusted for the number of pairs by Holm's method.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> test = jps.logrank(range(9), by=[*"abcabcacc"], presmoothing="none")
+            >>> test.pairwise().to_frame("pandas")["second"].tolist()
+            ['b', 'c', 'c']
+        """
         if self._comparison is None:
             raise ValueError("This test was stored by 0.1.0, without its rows. Run it again.")
         pairs = list(itertools.combinations(range(len(self.groups)), 2))
@@ -133,6 +167,11 @@ class Gray(Stored, Reported, Labelled[LogRank]):
 
     Attributes:
         warnings: The warnings that were given, for all causes.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> list(jps.gray("time", "status", jps.datasets.pbc(), by="sex"))
+        [1, 2]
     """
 
     warnings: tuple[str, ...]
@@ -140,7 +179,20 @@ class Gray(Stored, Reported, Labelled[LogRank]):
     _cause_name: str
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
-        """A table of each cause's `statistic`, `df` and `p_value`."""
+        """The tests, as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+
+        Returns:
+            A frame of each cause's `statistic`, `df` and `p_value`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> tests = jps.gray("time", "status", jps.datasets.pbc(), by="sex")
+            >>> tests.to_frame("pandas")["df"].tolist()
+            [1, 1]
+        """
         parts = {
             cause: {
                 name: np.array([getattr(test, name)]) for name in ("statistic", "df", "p_value")

@@ -35,7 +35,27 @@ _SCOPES = {
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Sizer(Stored, Reported):
-    """A SiZer map. Its arrays are those of `inference.sizer`, and its settings `sizer`'s."""
+    """A SiZer map. From `estimate` to `sign`, its arrays have shape (bandwidths, times).
+
+    Attributes:
+        times: The grid.
+        bandwidths: Standard deviations of the Gaussian kernel.
+        critical_value: For each, the standard errors by which a slope must differ from 0.
+        estimate: The density or hazard.
+        slope: Its derivative in time.
+        standard_error: Of the slope.
+        effective_size: About how many events the window holds.
+        sparse: Where that is under 5, so that nothing is concluded.
+        sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
+        estimand: As it was given, as are `smoother`, `threshold` and `alpha`.
+        warnings: The warnings that were given.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> found = jps.sizer("time", "event", jps.datasets.stanford_heart())
+        >>> [feature.sign for feature in found.features]
+        [-1]
+    """
 
     times: np.ndarray
     bandwidths: np.ndarray
@@ -72,7 +92,19 @@ class Sizer(Stored, Reported):
         )
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
-        """A row for each pixel. `library` is as in `Fit.to_frame`."""
+        """The map as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+
+        Returns:
+            A frame with a row for each bandwidth and time.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> len(jps.sizer("time", "event", jps.datasets.stanford_heart()).to_frame("pandas"))
+            16441
+        """
         time, bandwidth = np.meshgrid(self.times, self.bandwidths)
         names = ("estimate", "slope", "standard_error", "effective_size", "sparse", "sign")
         columns = {"bandwidth": bandwidth, "time": time} | {
@@ -81,9 +113,18 @@ class Sizer(Stored, Reported):
         return make_frame({k: v.ravel() for k, v in columns.items()}, library, self._source.library)
 
     def plot(self, ax: AxesPair | None = None) -> AxesPair:
-        """Draw the family of smooths above the map, and return both axes.
+        """Draw the family of smooths above the map.
 
-        `ax` is a pair of axes to draw on; by default a new figure has them.
+        Args:
+            ax: A pair of matplotlib axes; by default those of a new figure.
+
+        Returns:
+            Both axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> len(jps.sizer("time", "event", jps.datasets.stanford_heart()).plot())
+            2
         """
         arrays = SizerMap(*(getattr(self, name) for name in SizerMap._fields))
         names = as_estimand(self.estimand).label, self._source.time_name

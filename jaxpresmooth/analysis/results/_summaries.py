@@ -28,12 +28,23 @@ class Summary(Stored, Reported):
     A quantile or limit that the curve does not reach is infinite.
 
     Attributes:
+        value: The estimate.
+        lower: Its lower limit.
+        upper: Its upper limit.
+        standard_error: The one that goes with the limits.
         name: What was estimated.
         at: The probability, horizon or time that it is for.
         level: Of the limits.
-        standard_error: The one that goes with the limits.
-        at_risk: How many are at risk at the time, horizon or quantile. For a difference, the fewer.
+        at_risk: How many are at risk at the time, horizon or quantile. For a contrast, the fewer.
         warnings: The warnings that were given for it.
+        p_value: For a difference or ratio, that of there being none; otherwise None. It is below 1
+            − level exactly when the limits exclude none.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+        >>> print(fit.value_at(5).at_risk)
+        3.0
     """
 
     value: Floats
@@ -54,7 +65,21 @@ class Summary(Stored, Reported):
     _curve: Curve | None = None  # only if it has clusters, which another group may share
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
-        """A table of the argument, `value`, `standard_error`, `lower`, `upper` and `at_risk`."""
+        """The summary as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+
+        Returns:
+            A frame of the argument, `value`, `standard_error`, `lower`, `upper` and `at_risk`. A
+            difference or ratio also has `contrast` and `p_value`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit.value_at([2, 5]).to_frame("pandas")["value"].tolist()
+            [0.75, 0.5]
+        """
         columns: Keywords = self._columns()
         if self._contrast is not None:
             columns = {"contrast": [self._contrast] * np.size(self.value)} | columns
@@ -123,17 +148,58 @@ def unbounded(value: float) -> str:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Summaries(Stored, Reported, Labelled[Summary]):
-    """A read-only mapping from each group's label to its `Summary`."""
+    """A read-only mapping from each group's label to its `Summary`.
+
+    Attributes:
+        by: The names of the grouping columns.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> data = jps.datasets.alloauto()
+        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> list(fits.quantile())
+        [1, 2]
+    """
 
     by: tuple[str, ...]
     _members: dict[Label, Summary]
 
     def difference(self, first: Label, second: Label) -> Summary:
-        """The first group's value less the second's, with its limits and p-value."""
+        """The first group's value less the second's, with its limits and p-value.
+
+        Args:
+            first: One group's label.
+            second: The label of the group that it is compared with.
+
+        Returns:
+            A `Summary`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.restricted_mean(24).difference(1, 2).p_value.round(2))
+            0.96
+        """
         return self._compare(first, second, is_ratio=False)
 
     def ratio(self, first: Label, second: Label) -> Summary:
-        """The first group's value over the second's, with its limits and p-value."""
+        """The first group's value over the second's, with its limits and p-value.
+
+        Args:
+            first: One group's label.
+            second: The label of the group that it is compared with.
+
+        Returns:
+            A `Summary`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> print(fits.restricted_mean(24).ratio(1, 2).value.round(2))
+            0.99
+        """
         return self._compare(first, second, is_ratio=True)
 
     def _compare(self, first: Label, second: Label, *, is_ratio: bool) -> Summary:
@@ -164,7 +230,21 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         return warned(result)
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
-        """The groups' tables, one under another, with the grouping columns first."""
+        """All the summaries, as one data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+
+        Returns:
+            The frames of `Summary.to_frame`, one under another, with the grouping columns first.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits.quantile().to_frame("pandas")["type"].tolist()
+            [1, 2]
+        """
         columns = stack(self.by, {label: one._columns() for label, one in self.items()})
         return make_frame(columns, library, next(iter(self.values()))._library)
 

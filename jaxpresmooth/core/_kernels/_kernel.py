@@ -23,17 +23,20 @@ _MAX_DEGREE = 8
 class Kernel:
     """A symmetric, non-negative kernel that is 0 outside (−support, support).
 
-    It is scaled to mass 1 for you. If it is a polynomial on its support, that is detected, and
-    its sums take linear time. Make a kernel once and reuse it: each new one compiles anew.
+    It is scaled to mass 1 for you. If it is a polynomial on its support, that is detected, and its
+    sums take linear time. Make a kernel once and reuse it: each new one compiles anew.
 
     Attributes:
         function: An elementwise function that JAX can differentiate.
         support: The half-width of the support, in bandwidths.
         name: What a printed fit calls it.
 
-    >>> cosine = Kernel(lambda u: jnp.cos(jnp.pi * u / 2), name="cosine")
-    >>> round(float(cosine(0.0)), 4)  # π/4
-    0.7854
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> import jaxpresmooth as jps
+        >>> cosine = jps.Kernel(lambda u: jnp.cos(jnp.pi * u / 2), name="cosine")
+        >>> print(f"{cosine(0.0):.4f}")  # π/4
+        0.7854
     """
 
     function: Callable[[Array], ArrayLike] = dataclasses.field(repr=False)
@@ -74,7 +77,20 @@ class Kernel:
         return _store_custom(function=self.function, support=self.support, name=self.name)
 
     def __call__(self, u: ArrayLike) -> Array:
-        """K(u), elementwise."""
+        """The kernel's height.
+
+        Args:
+            u: Distances in bandwidths, in any shape.
+
+        Returns:
+            K(u), in that shape.
+
+        Examples:
+            >>> import numpy as np
+            >>> import jaxpresmooth as jps
+            >>> print(jps.Kernel(lambda u: 1 - u**2)(np.array([0.0, 2])).round(6))
+            [0.75 0.  ]
+        """
         xp = namespace(u)
         inside = xp.abs(u) < self.support
         return xp.where(inside, self._inside(xp.where(inside, u, 0.0)), 0.0)

@@ -62,15 +62,26 @@ def kernel_sum(
     kernel: KernelLike = "biweight",
     derivative: int = 0,
 ) -> Array:
-    """Σᵢ valuesᵢ · K((t − timeᵢ)/b)/b at each t in `at`, or a derivative of it in t.
+    """Σᵢ valuesᵢ·K((t − timeᵢ)/b)/b at each time t, or a derivative of it in t.
 
-    `values` has one number, or one row of numbers, for each of the sample's sorted rows.
-    Bandwidths 0 and infinity both give 0.
+    For a polynomial kernel it is exact and takes time linear in n.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([1.0, 2.0]), jnp.array([1, 0]))
-    >>> round(float(kernel_sum(sample, sample.weight, 1.0, 0.5)), 4)  # K(0)/0.5
-    1.875
+    Args:
+        sample: The data, from `core.make_sample`.
+        values: In shape (n,) or (n, k), in the order of the sample's sorted rows.
+        at: Times, in any shape.
+        bandwidth: b. 0 and infinity both give 0.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        derivative: Its order.
+
+    Returns:
+        The sums, in the shape of `at` and then any further axis of `values`.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.kernel_sum(sample, sample.weight, 2, 0.5):.4f}")  # K(0)/0.5
+        1.8750
     """
     at, bandwidth, values = (jnp.asarray(x, sample.time.dtype) for x in (at, bandwidth, values))
     sums = window_sums(sample, values, at, bandwidth, kernel_profile(as_kernel(kernel), derivative))

@@ -18,13 +18,37 @@ _Tree = TypeVar("_Tree")
 
 @stored
 class Varying(NamedTuple):
-    """A bandwidth that varies with time. Call it to interpolate; it is constant past the ends."""
+    """A bandwidth that varies with time.
+
+    Attributes:
+        times: Some times, in shape (m,).
+        values: The bandwidth at each.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> core.Varying(jnp.array([0, 2]), jnp.array([1, 3])).values.shape
+        (2,)
+    """
 
     times: Array
     values: Array
 
     def __call__(self, at: ArrayLike) -> Array:
-        """The bandwidth at these times."""
+        """The bandwidth by linear interpolation. It is constant past the ends.
+
+        Args:
+            at: Times, in any shape.
+
+        Returns:
+            The bandwidths, in the shape of `at`.
+
+        Examples:
+            >>> import jax.numpy as jnp
+            >>> from jaxpresmooth import core
+            >>> print(core.Varying(jnp.array([0, 2]), jnp.array([1, 3]))(1))
+            2.0
+        """
         times = as_float(self.times)
         at, values = (jnp.asarray(x, times.dtype) for x in (at, self.values))
         order = jnp.argsort(times)

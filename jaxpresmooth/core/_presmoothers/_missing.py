@@ -39,6 +39,11 @@ class Subdensities(NamedTuple):
         events: Of the rows that are known to be events: the paper's p₁.
         known: Of the rows whose event or censoring is known: π₁.
         times: Of all rows: h.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> core.Subdensities(events=1.0, known=2.0, times=2.0).known
+        2.0
     """
 
     events: Array | float
@@ -61,12 +66,26 @@ def subdensity(
     of: SubdensityName = "events",
     kernel: KernelLike = "biweight",
 ) -> Array:
-    """The kernel estimate of the subdensity of "events", "known" rows or all "times".
+    """The kernel density of the times of some rows, as a share of all rows.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([1.0, 1.0]), jnp.array([1, jnp.nan]))
-    >>> float(subdensity(sample, 1.0, 1.0, "known") / subdensity(sample, 1.0, 1.0, "times"))
-    0.5
+    Args:
+        sample: With NaN for each unknown event.
+        at: Times, in any shape.
+        bandwidth: The kernel's half-width.
+        of: Which rows: the known "events", all "known" rows, or all "times".
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+
+    Returns:
+        The subdensity, in the shape of `at`.
+
+    References:
+        Subramanian and Bean, section 2.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> print(f"{core.subdensity(core.make_sample([1, 1], [1, jnp.nan]), 1, 1.0):.5f}")
+        0.46875
     """
     shares = divide(sample.weight * indicator(sample, of), jnp.sum(sample.weight))
     return kernel_sum(sample, shares, at, bandwidth, kernel=kernel)
@@ -105,16 +124,27 @@ def _as_subdensities(bandwidths: Subdensities | ArrayLike) -> Subdensities:
 def dikta_events(
     sample: Sample, bandwidths: Subdensities | ArrayLike, kernel: KernelLike = "biweight"
 ) -> Sample:
-    """Replace every event, known or not, by p̂ = p̂₁/π̂₁: the Dikta-type estimator.
+    """Replace every event, known or not, by the estimate of P(event | time) from the known rows.
 
-    `bandwidths` is one number, or one for each subdensity. With two bandwidths the ratio can pass
-    1, so it is capped. Where a window holds no known row, p̂ is the share of events among all
-    known rows.
+    This is the Dikta-type estimator: the subdensity of known events over that of known rows, capped
+    at 1. Where a window holds no known row, it is the share of events among all known rows.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([1.0, 2, 3]), jnp.array([1, jnp.nan, 0]))
-    >>> dikta_events(sample, 2.0).event.tolist()
-    [1.0, 0.5, 0.0]
+    Args:
+        sample: With NaN for each unknown event.
+        bandwidths: One number, or `Subdensities` with one for each.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+
+    Returns:
+        The `Sample` with those estimates for its events.
+
+    References:
+        Subramanian and Bean, equations 2.10 to 2.13.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> print(core.dikta_events(core.make_sample([1, 2, 3], [1, jnp.nan, 0]), 2.0).event)
+        [1.  0.5 0. ]
     """
     overall = divide(*(jnp.sum(sample.weight * part) for part in known_events(sample)))
     bandwidths, kernel = _as_subdensities(bandwidths), as_kernel(kernel)
@@ -129,16 +159,29 @@ def dikta_events(
 def ipw_events(
     sample: Sample, bandwidths: Subdensities | ArrayLike, kernel: KernelLike = "biweight"
 ) -> Sample:
-    """Count each known event 1/π̂ times, and unknown ones not at all, where π̂ = π̂₁/ĥ.
+    """Count each known event 1/π̂ times, where π̂ estimates P(known | time).
 
-    This is the inverse-probability-weighted estimator, so its events can exceed 1. π̂ is capped
-    at 1. Where the events at one time would outweigh the risk set, they are scaled down to it,
-    which keeps S from turning negative.
+    This is the inverse-probability-weighted estimator, so its events can exceed 1. Where the events
+    at one time would outweigh the risk set, they are scaled down to it, which keeps S from turning
+    negative.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([1.0, 2, 3, 4]), jnp.array([1, jnp.nan, jnp.nan, 0]))
-    >>> ipw_events(sample, jnp.inf).event.tolist()
-    [2.0, 0.0, 0.0, 0.0]
+    Args:
+        sample: With NaN for each unknown event.
+        bandwidths: As in `dikta_events`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+
+    Returns:
+        The `Sample` with those stand-ins for its events.
+
+    References:
+        Subramanian and Bean, equations 2.10 to 2.13.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([1, 2, 3, 4], [1, jnp.nan, jnp.nan, 0])
+        >>> print(core.ipw_events(sample, jnp.inf).event)
+        [2. 0. 0. 0.]
     """
     events, known = known_events(sample)
     p_known = _ratio(

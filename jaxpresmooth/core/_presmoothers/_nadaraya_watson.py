@@ -34,19 +34,30 @@ def smooth_events(
 
         p̂(t) = Σ wᵢδᵢK((t − timeᵢ)/b) / Σ wᵢK((t − timeᵢ)/b)
 
-    Bandwidth 0 leaves the events as they are, which gives the classical estimators. Infinity
-    gives a constant p̂: the Koziol-Green estimator. With competing risks, the cause's events are
-    smoothed alike, so the causes' p̂ add up to that of any event.
+    Bandwidth 0 leaves the events as they are, which gives the classical estimators. Infinity gives
+    a constant p̂: the Koziol-Green estimator. With competing risks, the cause's events are smoothed
+    alike, so the causes' p̂ add up to that of any event.
 
     A `Varying` b(t) applies to the whole of Λ(t), not to p̂ at t. The events are then those that
     give that curve's steps, and can exceed 1.
 
-    Reference: López-de-Ullibarri and Jácome (2013), equation 2.
+    Args:
+        sample: The data, from `core.make_sample`.
+        bandwidth: b: a number from 0 to infinity, or a `Varying`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([1.0, 2.0]), jnp.array([1, 0]))
-    >>> smooth_events(sample, jnp.inf).event.tolist()
-    [0.5, 0.5]
+    Returns:
+        The `Sample` with p̂ for its events.
+
+    References:
+        López-de-Ullibarri and Jácome (2013), equation 2.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(core.smooth_events(sample, jnp.inf).event)
+        [0.75 0.75 0.75 0.75]
     """
     xp = namespace(sample.time)
     if isinstance(bandwidth, Varying):

@@ -26,9 +26,31 @@ def product_hazard(
     kernel: KernelLike = "biweight",
     boundary: Boundary = "none",
 ) -> Array:
-    """λ(t) = p̂(t) times the hazard of leaving for any reason (equation 6).
+    """The hazard as p̂(t) times the hazard of leaving for any reason.
 
-    It takes the raw sample. Where p̂'s window is empty, p̂ is the overall share of events.
+    p̂ is the Nadaraya-Watson estimate of P(event | time). Where its window is empty, it is the
+    overall share of events.
+
+    Args:
+        sample: The data, not presmoothed.
+        at: Times, in any shape.
+        presmoothing: The bandwidth of p̂.
+        smoothing: That of the hazard of leaving: a number or a `Varying`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        boundary: As in `density`.
+
+    Returns:
+        λ, in the shape of `at`.
+
+    References:
+        Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equation 6.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.product_hazard(sample, 2, jnp.inf, 1.0):.4f}")  # 3/4 of K(0)/4
+        0.1758
     """
     sample = of_cause(sample)
     at, presmoothing = (jnp.asarray(x, sample.time.dtype) for x in (at, presmoothing))

@@ -33,15 +33,25 @@ def _logistic_loss(line: Array, data: tuple[Array, Array, Array]) -> Array:
 
 @jax.jit
 def logistic_events(sample: Sample) -> Sample:
-    """Replace each event by its fitted value in a logistic regression on time (Dikta 1998).
+    """Replace each event by its fitted value in a logistic regression on time.
 
     Unknown events (NaN) are left out of the fit, and get fitted values too. Under complete
     separation the fitted values come close to the events themselves.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([1, 2, 3, 4]), jnp.array([1, 0, 0, 1]))
-    >>> logistic_events(sample).event.round(3).tolist()
-    [0.5, 0.5, 0.5, 0.5]
+    Args:
+        sample: The data, from `core.make_sample`.
+
+    Returns:
+        The `Sample` with the fitted values for its events.
+
+    References:
+        Dikta (1998), as cited by López-de-Ullibarri and Jácome (2013).
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([1, 2, 3, 4], [1, 0, 0, 1])
+        >>> print(f"{core.logistic_events(sample).event[0]:.3f}")
+        0.500
     """
     require_one_cause(sample, "logistic")
     events, known = known_events(sample)
@@ -61,13 +71,22 @@ def local_linear_events(
 ) -> Sample:
     """Replace each event by the local-linear estimate of P(event | time), clipped to [0, 1].
 
-    Unlike `smooth_events`, this has no bias from a sloping p at the ends of the data or where
-    times are unevenly spread. A window with a single time gets its mean.
+    Unlike `smooth_events`, this has no bias from a sloping p at the ends of the data or where times
+    are unevenly spread. A window with a single time gets its mean.
 
-    >>> from jaxpresmooth.core import make_sample
-    >>> sample = make_sample(jnp.array([1, 2, 4]), jnp.array([0.25, 0.5, 1]))
-    >>> local_linear_events(sample, 9.0).event.round(4).tolist()
-    [0.25, 0.5, 1.0]
+    Args:
+        sample: The data, from `core.make_sample`.
+        bandwidth: The kernel's half-width.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+
+    Returns:
+        The `Sample` with those estimates for its events.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([1, 2, 4], [0.25, 0.5, 1])
+        >>> print(f"{core.local_linear_events(sample, 9.0).event[0]:.3f}")
+        0.250
     """
     require_one_cause(sample, "local-linear")
     kernel, bandwidth = as_kernel(kernel), jnp.asarray(bandwidth, sample.time.dtype)
