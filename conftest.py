@@ -18,6 +18,8 @@ jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 # Tracing makes millions of objects that live on, and Python would look them over again and again.
 gc.set_threshold(200_000, 50, 1000)
+# There is a worker for each core already.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 _flags = "--xla_disable_hlo_passes=tree_reduction_rewriter --xla_cpu_parallel_codegen_split_count=1"
 if jax.__version_info__ < (0, 11):  # later versions reject this flag
     _flags += " --xla_cpu_use_fusion_emitters=false"

@@ -10,7 +10,7 @@ import jaxpresmooth as jps
 from jaxpresmooth import core
 
 DATA = pathlib.Path(__file__).parent / "data"
-# From the formulas in docs/methods.md, by an independent NumPy program.
+# Fixed when the package was specified. test_expected_values.py derives it again from slow.py.
 EXPECTED = json.loads((DATA / "alloauto_expected.json").read_text())
 GROUPS = ("allo", "auto")
 

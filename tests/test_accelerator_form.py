@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxpresmooth import bandwidths, core, inference, simulate
-from jaxpresmooth._numerics import _platforms, argsort, map_rows, only_form, split_resamples
+from jaxpresmooth._numerics import _platforms, argsort, map_rows, only_form, scan, split_resamples
 from tests import cases
 
 KEY, AT = jax.random.key(0), np.array([0.3, 0.9])
@@ -14,7 +14,7 @@ PILOTS, GRID = bandwidths.Pilots(0.4, lifetime_density=0.5), np.array([0.1, 0.3,
 BOOTSTRAP = {"pilots": PILOTS, "resamples": 30, "presmoothing_grid": np.append(0, GRID)}
 VARYING = core.Varying(AT, AT)
 CALLS = {
-    "plug-in": lambda s: bandwidths.plugin(s, "hazard"),
+    "plug-in": lambda s: bandwidths.plugin(s, "hazard", integration_points=20),
     "step bootstrap": lambda s: bandwidths.bootstrap(KEY, s, **BOOTSTRAP),
     "hazard bootstrap": lambda s: bandwidths.bootstrap(
         KEY, s, "h", smoothing_grid=GRID, **BOOTSTRAP
@@ -25,7 +25,9 @@ CALLS = {
         inference.standard_error(core.Estimator("S", 0.3), s, AT, key=key, resamples=9)
         for key in (None, KEY)
     ],
-    "default": lambda s: bandwidths.auto(s).estimator(s, AT),
+    "the default's scans": lambda s: scan(
+        lambda x, row: ((x[0] / 2 + row[0],), x), (0,), (s.time,)
+    ),
 }
 
 

@@ -11,7 +11,7 @@ from jaxpresmooth import bandwidths, core, inference
 
 N, KEY, AT = 12, jax.random.key(0), np.array([0.4, 1.1], "f")
 STEP, CLASSICAL = core.Estimator("survival", 0.7), core.Estimator(presmoother="none")
-DEFAULT, PILOTS = bandwidths.default_estimator(), bandwidths.Pilots(0.8)
+DEFAULT, PILOTS = bandwidths.default_estimator(), bandwidths.Pilots(0.8, 0.9)
 
 
 def edges():
@@ -97,7 +97,7 @@ CALLS = {
     core.logistic_events: on_events(core.logistic_events),
     core.localize: lambda s, x: core.survival(core.localize(s, x, 0.3, 0.8), AT),
     core.conditional: lambda s, x: core.conditional(CLASSICAL, s, x, 0.3, 0.8, AT),
-    bandwidths.plugin: lambda s, _: bandwidths.plugin(s, "f", integration_points=8)[:2],
+    bandwidths.plugin: lambda s, _: bandwidths.plugin(s, "h", pilots=PILOTS)[:2],
     bandwidths.bootstrap: lambda s, _: bandwidths.bootstrap(KEY, s, resamples=2, pilots=PILOTS)[0],
     bandwidths.subdensity: lambda s, _: bandwidths.subdensity(None, s, selector="cv", bins=16)[0],
     bandwidths.covariate: bandwidths.covariate,

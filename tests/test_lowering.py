@@ -9,10 +9,19 @@ import jax.numpy as jnp
 import pytest
 
 from jaxpresmooth import bandwidths, core, inference, simulate
-from jaxpresmooth._numerics import only_form
 
 KEY, ROWS = jax.random.key(0), 300  # enough for sums by moments
 STEP, CLASSICAL = core.Estimator("survival", 0.3), core.Estimator(presmoother="none")
+
+
+def chosen(sample, estimand):
+    one = jnp.ones_like(sample.time[0])
+    pilots = (
+        bandwidths.Pilots(curvature=one, variance=one) if estimand == "S" else bandwidths.Pilots()
+    )
+    return bandwidths.Selection(one, one, pilots, jnp.int32(0), None)
+
+
 CALLS = {
     core.make_sample: lambda f, s: core.Estimator("distribution", 0.3, cause_bandwidth=0.3)(
         f(s.time, s.event, s.weight, s.time / 2, cause=s.event), 1.0
@@ -49,7 +58,7 @@ CALLS = {
     ),
     bandwidths.auto: lambda f, s: f(s, "f").estimator(s, 1.0),
     bandwidths.plugin: lambda f, s: f(s, "density"),
-    bandwidths.varying: lambda f, s: [f(s, bandwidths.plugin(s, e), e) for e in "Sh"],
+    bandwidths.varying: lambda f, s: [f(s, chosen(s, e), e) for e in "Sh"],
     bandwidths.bootstrap: lambda f, s: [f(KEY, s, estimand) for estimand in ("survival", "hazard")],
     bandwidths.subdensity: lambda f, s: [
         f(KEY, s, selector=name, steps=1) for name in ("eisb", "tsb", "asb")
@@ -61,7 +70,9 @@ CALLS = {
     inference.jackknife: lambda f, s: f(lambda rows: core.survival(rows, 1.0), s),
     inference.standard_error: lambda f, s: [f(STEP, s, 1.0, bins=64), f(CLASSICAL, s, 1.0)],
     inference.interval: lambda f, s: f(CLASSICAL, s, 1.0, key=KEY),
-    inference.band: lambda f, s: f(KEY, core.Estimator("hazard", 0.2, 0.3), s, s.time),
+    inference.band: lambda f, s: f(
+        KEY, core.Estimator("hazard", 0.2, 0.3), s, s.time[:2], bins=None
+    ),
     **dict.fromkeys(
         [inference.quantile, inference.restricted_mean], lambda f, s: f(CLASSICAL, s, 0.5)
     ),
@@ -76,26 +87,14 @@ CALLS = {
 }
 
 
+MOST_LOOPS = {bandwidths.plugin: 7, bandwidths.bootstrap: 5, bandwidths.covariate: 0}
+
+
 def test_no_public_function_is_left_out():
     public = {
         getattr(layer, name) for layer in (core, bandwidths, inference) for name in layer.__all__
     }
     assert {f for f in public if not inspect.isclass(f)} <= set(CALLS)
-
-
-each_function = pytest.mark.parametrize(
-    "function", CALLS, ids=lambda f: f"{f.__module__.split('.')[1]}.{f.__name__}"
-)
-
-
-def lowered(function, dtype, platform, transform=lambda f: f, shape=(ROWS,)):
-    def program(time, event):
-        return jax.tree.leaves(CALLS[function](function, core.make_sample(time, event)))
-
-    rows = jax.ShapeDtypeStruct(shape, dtype)
-    exported = jax.export.export(jax.jit(transform(program)), platforms=[platform])(rows, rows)
-    assert {str(x.dtype) for x in exported.out_avals if x.dtype.kind == "f"} == {dtype}
-    return exported.mlir_module()
 
 
 def lapack_batches(text):
@@ -105,18 +104,24 @@ def lapack_batches(text):
     return [math.prod(map(int, shape.split("x")[:-2])) for shape in shapes]
 
 
-@each_function
-def test_it_lowers_for_cuda_in_its_own_precision(function):
-    text = lowered(function, "float32", "cuda")
+@pytest.mark.parametrize(
+    "function", CALLS, ids=lambda f: f"{f.__module__.split('.')[1]}.{f.__name__}"
+)
+def test_under_vmap_it_lowers_for_cuda_in_float32_and_batches_no_lapack_call_on_a_cpu(function):
+    def program(time, event):
+        return jax.tree.leaves(CALLS[function](function, core.make_sample(time, event)))
+
+    rows = jax.ShapeDtypeStruct((3, ROWS), "float32")
+    traced = jax.jit(jax.vmap(program)).trace(rows, rows)
+    assert {str(x.dtype) for x in traced.out_info if x.dtype.kind == "f"} == {"float32"}
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert not re.search(r"custom_call @\w*(lapack|callback)", text)
     products = [line for line in text.splitlines() if " = stablehlo.dot_general" in line]
     assert all("HIGHEST" in line for line in products)
-
-
-@each_function
-def test_under_vmap_a_cpu_gives_lapack_one_matrix_at_a_time(function):
-    with only_form("cpu"):
-        assert set(lapack_batches(lowered(function, "float64", "cpu", jax.vmap, (3, ROWS)))) <= {1}
+    # The searches' steps. A loop over a grid, rows or resamples would add to them.
+    assert text.count("stablehlo.while") <= MOST_LOOPS.get(function, math.inf)
+    if re.search(r"custom_call @(?!Sharding|sdy)|triangular_solve|cholesky", text):
+        assert set(lapack_batches(traced.lower(lowering_platforms=("cpu",)).as_text())) <= {1}
 
 
 def test_that_holds_for_gradients_and_a_batch_would_be_seen():
@@ -131,8 +136,3 @@ def test_that_holds_for_gradients_and_a_batch_would_be_seen():
 
     assert batches(ours) == {1}
     assert batches(lambda x: jnp.linalg.eigvalsh(jnp.diag(x))[0]) == {6}
-
-
-@pytest.mark.parametrize(("function", "most"), [(bandwidths.plugin, 7), (bandwidths.bootstrap, 5)])
-def test_a_gpu_loops_only_to_search_and_to_draw(function, most):
-    assert lowered(function, "float32", "cuda").count("stablehlo.while") <= most

@@ -105,7 +105,7 @@ def at_points(
 def sample_first(function: Callable[..., _Result]) -> Callable[..., _Result]:
     """A pure function with its sample as the first argument, where `host_jit` looks for it."""
 
-    def call(sample: PyTree, **arguments: object) -> _Result:
+    def with_sample_first(sample: PyTree, **arguments: object) -> _Result:
         return function(sample=sample, **arguments)
 
-    return call
+    return with_sample_first

@@ -46,7 +46,7 @@ def test_a_flat_hazard_is_flat_to_both_ends(rounding, options):
     fit = jps.presmooth(**rounded_table(rounding, 0.5), estimand="h", **options)
     np.testing.assert_allclose(fit(at), 0.25, rtol=0.01)
     assert rounding in fit._facts()["times"]
-    assert ("assumed" in repr(fit)) == (not options)
+    assert ("assumed; see rounding=" in repr(fit)) == (not options)
 
 
 @pytest.mark.parametrize("options", [{}, {"bandwidth": (0, 2)}], ids=str)

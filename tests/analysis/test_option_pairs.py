@@ -94,6 +94,14 @@ def pairs(case):
     return set(itertools.combinations(case.items(), 2))
 
 
+def cost(case):
+    """About how long it compiles. The usual options' programs are shared with other cases."""
+    is_smooth, selects = case["estimand"] in ("density", "hazard"), case["bandwidth"] != "number"
+    is_unusual = case["entry"] or case["start"] or case["kernel"] != "biweight"
+    is_unusual = is_unusual or case["weight"] == "sampling" or case["function"] != "presmooth"
+    return (1 + selects * (1 + 3 * is_smooth)) * (3 if is_unusual else 1)
+
+
 @functools.cache
 def covering_cases():
     """Few cases that between them hold every pair that is ever accepted."""
@@ -106,11 +114,10 @@ def covering_cases():
         for _ in range(24)
     ]
     held = [pairs(case) for case in candidates]
-    # Among equals, prefer the options whose programs are already compiled.
-    costs = [sum(case[k] != OTHERS[k][0] for k in list(OTHERS)[:5]) / 6 for case in candidates]
+    costs = list(map(cost, candidates))
     wanted, chosen = set().union(*held), []
     while wanted:
-        best = max(range(len(held)), key=lambda i: len(held[i] & wanted) - costs[i])
+        best = max(range(len(held)), key=lambda i: len(held[i] & wanted) / costs[i])
         chosen.append(candidates[best])
         wanted -= held[best]
     return chosen

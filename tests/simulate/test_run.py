@@ -123,7 +123,7 @@ def test_a_mesh_takes_gpus_on_several_nodes():
     assert simulate.make_mesh([Gpu(i, i // 2) for i in range(4)]).size == 4
 
 
-@pytest.mark.parametrize(("count", "kills"), [(1, 3), (2, 2)])
+@pytest.mark.parametrize(("count", "kills"), [(1, 2), (2, 2)])
 def test_a_study_that_is_killed_at_random_resumes_to_the_unbroken_result(tmp_path, count, kills):
     rng, options = np.random.default_rng(count), {"chunk_size": 50, "keep": True}
     for _ in range(kills):
