@@ -50,8 +50,8 @@ PAPER = {name: simulate.paper_2013(name) for name in ("I", "II", "III", "IV")}
 HUMP = Model(lognormal(0.0, 0.8), weibull(1.0, 2.0))
 BUMP = Model(bumpy(0.4, (0.6, 0.8, 0.15)), weibull(1.0, 1.6))
 
-# The automatic method was developed on these.
-DEVELOPMENT = PAPER | {
+# The default's priors were tuned on sets A and B.
+SET_A = PAPER | {
     "Hump": HUMP,
     "Bump": BUMP,
     "Flat": Model(weibull(1.0), uniform(0.0, 1.1)),
@@ -59,16 +59,15 @@ DEVELOPMENT = PAPER | {
     "Rising late": Model(Lifetime(lambda t: 0.2 * t + 0.002 * jnp.expm1(4 * t)), weibull(1.0, 5.0)),
     "Piecewise": Model(piecewise(0.5, (0.4, 1.0), (0.9, -0.7)), weibull(1.0, 2.0)),
 }
-# It is not tuned on these, but some of its details were settled with them in view.
-HELD_OUT = {
+SET_B = {
     "Log-logistic": Model(Lifetime(lambda t: jnp.log1p(t**2.5)), lognormal(-0.85, 0.7)),
     "Two bumps": Model(bumpy(0.3, (0.4, 0.4, 0.12), (0.7, 1.2, 0.18)), weibull(2.0, 2.2)),
     "Cured share": Model(Lifetime(lambda t: -0.6 * jnp.expm1(-1.5 * t)), uniform(0.3, 2.5)),
     "Wave": Model(Lifetime(lambda t: t + 0.12 * jnp.sin(5 * t)), weibull(1.0, 4.0)),
     "Step down": Model(piecewise(1.2, (0.35, -0.8)), weibull(1.5, 1.0)),
 }
-# These have no part in its design. Tuning on them would spoil the README's figures.
-UNSEEN = {
+# They were not tuned on these, and doing so would spoil the README's figure.
+SET_C = {
     "Gamma": Model(Lifetime(lambda t: 3 * t - jnp.log1p(3 * t + 4.5 * t**2)), weibull(1.0, 1.5)),
     "Gompertz": Model(Lifetime(lambda t: 0.15 * jnp.expm1(2 * t)), uniform(0.0, 2.0)),
     "Pareto": Model(Lifetime(lambda t: 1.5 * jnp.log1p(t)), weibull(2.0)),

@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from _harness import platform_text, print_table
-from _models import DEVELOPMENT, HELD_OUT, UNSEEN
+from _models import SET_A, SET_B, SET_C
 from _peers import PEERS, peer_curves
 from _studies import draw_samples, in_parallel
 
@@ -42,9 +42,7 @@ class Drawn:
 
 def model_sets(n: int) -> dict[str, dict[str, simulate.Model]]:
     """The sets that are reported apart."""
-    return {"Development": DEVELOPMENT, "Held out": HELD_OUT} | (
-        {"Unseen": UNSEEN} if n == 150 else {}
-    )
+    return {"Set A": SET_A, "Set B": SET_B} | ({"Set C": SET_C} if n == 150 else {})
 
 
 def draw(model: simulate.Model, n: int) -> Drawn:

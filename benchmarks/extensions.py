@@ -62,10 +62,10 @@ def _survival(sample: core.Sample) -> Prepared:
 
 
 def with_causes(rows: Rows) -> Prepared:
-    """The first cause's incidence, at the lesser of the two causes' plug-in bandwidths."""
+    """The first cause's incidence. Its plug-in bandwidth is the lesser of the two causes'."""
     first, second = (core.make_sample(*rows[:2], cause=rows.extra == k) for k in (1, 2))
     least = jnp.minimum(*(bandwidths.plugin(one).presmoothing for one in (first, second)))
-    return first, core.Estimator("distribution", least), least
+    return first, bandwidths.default_estimator("distribution"), least
 
 
 def late_entry(life: Lifetime, follow_up: Callable[[jax.Array, int], jax.Array]) -> Case:
@@ -132,7 +132,7 @@ def replicate(_: jax.Array, rows: Rows, at: jax.Array, prepare: Any) -> tuple[ja
 def accuracy(replicates: int = 500) -> None:
     """Between the 20% and 80% quantiles of the times."""
 
-    def cell(case: Case, n: int) -> str:
+    def cells(case: Case, n: int) -> list[str]:
         ends = jnp.quantile(case.sample(jax.random.key(1), 10**5).time, jnp.array([0.2, 0.8]))
         at = jnp.linspace(*ends, 13)
         truth, program = (
@@ -142,11 +142,12 @@ def accuracy(replicates: int = 500) -> None:
         *curves, lower, upper = in_parallel(program, case, n, replicates, at)
         error, plugin, classical = (np.mean((x - truth) ** 2) for x in curves)
         holds = 100 * np.mean((lower <= truth) & (truth <= upper))
-        return f"{1e4 * error:.2f}; {classical / error:.2f} ({classical / plugin:.2f}); {holds:.1f}"
+        figures = 1e4 * error, classical / error, classical / plugin
+        return [f"{n:,}", *(f"{x:.2f}" for x in figures), f"{holds:.1f}"]
 
-    rows = ([name, *(cell(case, n) for n in SIZES)] for name, case in CASES.items())
-    title = f"10⁴ × MSE; gain (the plug-in's); coverage. {replicates} runs; {platform_text()}"
-    print_table(title, ["Case", *(f"n = {n:,}" for n in SIZES)], rows)
+    rows = ([name, *cells(case, n)] for name, case in CASES.items() for n in SIZES)
+    header = ["Case", "n", "10⁴ × MSE", "Default's gain", "Plug-in's gain", "Coverage"]
+    print_table(f"{replicates} runs; {platform_text()}", header, rows)
 
 
 def speed(n: int = 10**6) -> None:
@@ -170,7 +171,7 @@ def speed(n: int = 10**6) -> None:
                 for t in found
             ]
         )
-    header = ["Job", "Given bandwidth", "Plug-in", "Automatic"]
+    header = ["Job", "Given bandwidth", "Plug-in", "Default"]
     print_table(f"n = {n:,}; {platform_text()}", header, zip(jobs, *columns, strict=True))
 
 

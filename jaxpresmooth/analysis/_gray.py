@@ -65,7 +65,7 @@ def gray(
     if not (isinstance(rho, numbers.Real) and math.isfinite(rho)):
         raise ValueError(f"rho must be a finite number; got {rho!r}.")
     column = find_column("cause", cause, table)
-    causes = read_causes(column, censored, None)
+    causes = read_causes(column, censored, None, name_of(cause, table))
     dataset = read_dataset(
         table,
         {"time": time, "cause": column},

@@ -107,7 +107,7 @@ def cumulative_incidence(
         as_table(data, time, cause, weight, entry, by, id, cluster),
     )
     column = find_column("cause", cause, table)
-    causes = read_causes(column, censored, unknown_cause)
+    causes = read_causes(column, censored, unknown_cause, name_of(cause, table))
     dataset = read_dataset(
         table,
         {

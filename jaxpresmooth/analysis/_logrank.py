@@ -56,7 +56,7 @@ def logrank(
         bandwidth: For that: a number, or "auto" for a rule that keeps the test's level.
         kernel: As in `presmooth`.
         rho: Times count as S^rho·(1 − S)^gamma, so rho = 1 stresses early differences.
-        gamma: And gamma = 1 late ones.
+        gamma: Their other exponent. A value of 1 stresses late differences.
         weight: As in `presmooth`.
         weight_kind: As in `presmooth`.
         entry: As in `presmooth`.

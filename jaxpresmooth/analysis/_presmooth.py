@@ -88,9 +88,9 @@ def presmooth(
             "H", "f" or "h", as in R's survPresmooth.
         bandwidth: "auto" is this library's own method, which rests on a smooth model of the hazard.
             The published estimators are "plugin" and "bootstrap"; or a number for step curves, and
-            a pair (presmoothing, smoothing) for the density and hazard. "varying" lets the last of
-            them vary with time. With missing events, also "eisb", "tsb", "scv", "asb" or "cv", and
-            the presmoothing bandwidth may be three: (events, known, times).
+            a pair (presmoothing, smoothing) for the density and hazard. "varying" chooses a
+            bandwidth for each time. With missing events, also "eisb", "tsb", "scv", "asb" or "cv",
+            and the presmoothing bandwidth may be three: (events, known, times).
         presmoothing: "kernel", "local_linear", "logistic", or "none" for the classical estimator;
             "product" for the hazard as p̂ times the hazard of leaving; or probabilities from your
             own model, as a column or a function of an array of times.

@@ -116,7 +116,7 @@ class Request:
         with showing_progress(self.control.progress):
             parts, fits, found = list(parts), {}, []
             for part, curve in zip(parts, self._curves(parts), strict=True):
-                own = (*concerns(curve), *part.notes)
+                own = (*concerns(curve, part.prefix), *part.notes)
                 found += [(part.prefix, concern) for concern in own]
                 label = part.label[0] if len(part.label) == 1 else part.label
                 fits[label] = self._result(curve, part, own)

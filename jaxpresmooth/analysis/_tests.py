@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaxpresmooth.analysis._text import group_prefix
 from jaxpresmooth.analysis._types import Keywords, Label
+from jaxpresmooth.analysis._warnings import merged
 from jaxpresmooth.analysis.fitting import Comparison, check_numbers, few_clusters
 from jaxpresmooth.analysis.input import Dataset
 from jaxpresmooth.analysis.results import LogRank
@@ -37,7 +39,7 @@ def _numbered(dataset: Dataset, argument: str) -> tuple[tuple[Label, ...], np.nd
 def run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset) -> LogRank:
     """The result, with its warnings recorded but not yet given."""
     scores, statistic, df, p_value = comparison.test()
-    concerns = few_clusters(comparison.observations) + (() if df else (_NO_INFORMATION,))
+    concerns = _few_clusters(comparison, labels) + (() if df else (_NO_INFORMATION,))
     names = {name: getattr(dataset.groupings.get(name), "names", ()) for name in ("by", "strata")}
     details: Keywords = scores._asdict() | names
     return LogRank(
@@ -46,3 +48,14 @@ def run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset
         warnings=dataset.source.notes + concerns, _source=dataset.source, _comparison=comparison,
         **details,
     )  # fmt: skip
+
+
+def _few_clusters(comparison: Comparison, labels: tuple[Label, ...]) -> tuple[str, ...]:
+    """Each group needs enough of its own."""
+    if comparison.observations.cluster is None:
+        return ()
+    return merged(
+        (prefix, message)
+        for group, prefix in enumerate(map(group_prefix, labels))
+        for message in few_clusters(comparison.observations.take(comparison.group == group), prefix)
+    )

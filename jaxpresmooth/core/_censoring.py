@@ -12,7 +12,14 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics import divide, excess_over, monotone, namespace, search_sorted
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._curves import look_up, product_limit
-from jaxpresmooth.core._sample import Sample, given_order, pool_ties, tie_totals, untied_sample
+from jaxpresmooth.core._sample import (
+    Sample,
+    given_order,
+    pool_ties,
+    tie_totals,
+    untied_sample,
+    weighted_range,
+)
 from jaxpresmooth.core._status import Status, worst_status
 
 
@@ -81,7 +88,7 @@ def censoring_weights(sample: Sample, at: ArrayLike, *, censoring: Sample | None
     Returns:
         A named tuple. Its `value` has a row for each row that `make_sample` was given, in that
         order, and then the shape of `at`. Its `status` is `PAST_FOLLOW_UP` at each time where G(t−)
-        is 0.
+        is 0, or where rows outlive all those of `censoring`.
 
     References:
         R's `survival::rttright`.
@@ -113,7 +120,8 @@ def outcome_weights(
     # One who is censored at the very time is known to have had no event by then.
     survives = xp.where(has_left, xp.where(time == at[None], 1 - event, 0), 1)
     is_invalid = xp.isnan(xp.sum(sample.weight * sample.event) + steps[-1]) | xp.isnan(at)
-    status = worst_status(
-        (is_invalid, Status.INVALID_SAMPLE), (at_time == 0, Status.PAST_FOLLOW_UP)
-    )
+    # Another sample says nothing of the censoring after its own last time.
+    own_last, known_until = (weighted_range(one, one.time)[1] for one in (sample, source))
+    is_past = (at_time == 0) | (xp.minimum(at, own_last) > known_until)
+    status = worst_status((is_invalid, Status.INVALID_SAMPLE), (is_past, Status.PAST_FOLLOW_UP))
     return xp.where(is_invalid[None], xp.nan, of_event), divide(survives, at_time[None]), status

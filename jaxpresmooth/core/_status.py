@@ -85,8 +85,8 @@ _MESSAGES = {
         "Correct those rows, or give them weight 0."
     ),
     Status.PAST_FOLLOW_UP: (
-        "The censoring curve is 0 at a time that counts, so nobody can stand in for those who "
-        "were censored. Choose earlier times."
+        "The censoring curve is 0 at a time that counts, or its sample's follow-up has ended. So "
+        "nobody can stand in for those who were censored. Choose earlier times."
     ),
 }
 

@@ -73,7 +73,7 @@ def contrast(
     """A difference, or a ratio by the difference of logarithms; and the p-value for none.
 
     That is Wald's, with the error implied by the limit on the side of no difference. So it is below
-    1 − level exactly when the limits exclude none.
+    1 − level exactly when the limits exclude no difference.
     """
     xp = namespace(first.value)
     if is_ratio:

@@ -11,6 +11,7 @@ import dataclasses
 import json
 import os
 import pathlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class Checkpoint:
             for k, v in self.settings.items()
             if settings[k] != v
         ]
-        if not (differences or is_same_trace or _agree(first_values, self.first_values)):
+        if not (differences or is_same_trace or self._gives(first_values)):
             differences = ["its first replicates gave other values"]
         if differences:
             raise ValueError(
@@ -90,16 +91,25 @@ class Checkpoint:
                 "Use another folder."
             )
 
+    def _gives(self, stored: list[np.ndarray]) -> bool:
+        """Whether its first replicates are these, but for rounding."""
+        is_same = np.all(list(map(_close, stored, self.first_values)), axis=0)
+        if _are_varied(stored, is_same):
+            return bool(np.sum(~is_same) <= _MOST_FLIPPED)
+        if is_same.all():
+            warnings.warn(
+                f"{self.folder} may belong to another study. The function or the software has "
+                "changed, and the outputs take too few values to show whether that matters. If "
+                "the design has changed, this result is wrong: give each design its own folder.",
+                stacklevel=1,
+            )
+        return bool(is_same.all())
 
-def _agree(stored: list[np.ndarray], found: list[np.ndarray]) -> bool:
-    """Whether the first replicates are the same but for rounding."""
-    is_same = np.all(list(map(_close, stored, found)), axis=0)
-    # Outputs with few values, such as rejections, would agree this often by chance.
+
+def _are_varied(stored: list[np.ndarray], is_same: np.ndarray) -> bool:
+    """Outputs with few values, such as rejections, can agree by chance."""
     rows = np.column_stack([leaf.reshape(len(leaf), -1) for leaf in stored])
-    is_telling = (
-        len(np.unique(rows[is_same & np.isfinite(rows).all(axis=1)], axis=0)) > len(rows) / 2
-    )
-    return bool(np.sum(~is_same) <= (_MOST_FLIPPED if is_telling else 0))
+    return len(np.unique(rows[is_same & np.isfinite(rows).all(axis=1)], axis=0)) > len(rows) / 2
 
 
 def _close(stored: np.ndarray, found: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ def test_visit_rows_count_as_subjects_and_give_the_uncut_results():
     assert fit(function=jps.logrank, by="sex").to_frame("pandas")["subjects"].tolist() == [374, 44]
     marks = [one.plot().lines[1].get_xdata() for one in (cut, whole)]
     np.testing.assert_array_equal(*marks)
-    expected = whole.pseudo_values(AT)[VISITS["id"] - 1]
+    expected = whole.pseudo_values(AT)[np.array(list(dict.fromkeys(VISITS["id"]))) - 1]
     np.testing.assert_allclose(cut.pseudo_values(AT), expected, atol=1e-9)
 
 
@@ -95,6 +95,28 @@ def test_missing_labels_and_few_clusters_are_warned_of():
         jps.presmooth([1, 2, 3, 4], cluster=["a", None, "b", " "], bandwidth=0)
     assert "2 rows (the first is row 1) with a missing cluster" in str(caught[0].message)
     assert "There are 2 clusters" in str(caught[1].message)
+
+
+def test_clusters_count_by_their_sizes_and_in_each_group():
+    site = np.arange(418).clip(min=388)  # 389 rows and 29 single ones: 418²/(389² + 29) = 1.15
+    with pytest.warns(jps.PresmoothWarning, match="30 clusters, whose .* worth 1\\."):
+        jps.presmooth(PBC["time"], cluster=site, bandwidth=0)
+    site = np.where(PBC["sex"] == "m", np.arange(418) % 3, np.arange(418))
+    with pytest.warns(jps.PresmoothWarning, match="Group m: There are 3 clusters"):
+        jps.logrank("time", None, PBC, by="sex", cluster=site)
+    for function in (jps.presmooth, jps.logrank):
+        with pytest.raises(ValueError, match="Group f: All rows are in one cluster"):
+            function("time", None, PBC, by="sex", cluster="sex")
+
+
+@pytest.mark.parametrize(("label", "doubt"), [("a ", "outer spaces"), ("NA", "means missing")])
+def test_ids_that_may_be_slips_are_warned_of(label, doubt):
+    with pytest.warns(jps.PresmoothWarning, match=doubt):
+        jps.presmooth([1, 2, 3], id=["a", "b", label], bandwidth=0)
+
+
+def test_a_test_says_that_it_is_robust_for_subjects():
+    assert "robust for 418 subjects" in repr(fit("again", jps.logrank, by="sex"))
 
 
 @pytest.mark.parametrize(
@@ -176,3 +198,7 @@ def test_groups_in_the_same_clusters_are_compared_with_their_correlation():
     )
     assert fits.value_at(0.6).difference(0, 1).standard_error == pytest.approx(expected)
     assert fits.difference(0, 1).standard_error(0.6) == pytest.approx(expected)
+
+    at = np.linspace(0.2, 0.9, 99)
+    one_by_one = [fits.difference(0, 1).standard_error(t) for t in at[::7]]
+    np.testing.assert_allclose(fits.difference(0, 1).standard_error(at)[::7], one_by_one)

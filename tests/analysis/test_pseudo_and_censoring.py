@@ -99,6 +99,10 @@ def test_a_censoring_curve_of_zero_is_an_error_or_a_status():
     training, test = jps.censoring([1, 2], [1, 0]), jps.censoring([1, 5], [1, 1])
     with pytest.raises(ValueError, match="censoring curve is 0"):
         test.brier_score([0.5, 0.5], 3, censoring=training)
+    with pytest.raises(ValueError, match="follow-up has ended"):
+        test.brier_score([0.5, 0.5], 3, censoring=jps.censoring([1, 2], [0, 1]))
+    with pytest.raises(ValueError, match="must come from"):
+        test.brier_score([0.5, 0.5], 3, censoring="training")
     with pytest.raises(ValueError, match="shape"):
         test.brier_score([0.5, 0.5], [1, 2])
     sample = core.make_sample(np.arange(7.0).clip(max=3), np.arange(7) < 3, np.full(7, 0.1))

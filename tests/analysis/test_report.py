@@ -105,6 +105,43 @@ def test_a_hazard_ratio_follows_crossing_hazards_and_is_symmetric():
         assert np.isnan(ratio(5))
 
 
+def test_one_event_against_none_is_no_evidence():
+    time, arm = np.r_[1, np.full(39, 9)], np.arange(40) // 20
+    fits = jps.presmooth(time, by=arm, estimand="distribution", presmoothing="none")
+    values, most = fits.value_at(5), 1 - 0.025 ** (1 / 20)  # Clopper and Pearson's, for 0 of 20
+    assert values[1].upper == 0  # as in R
+    expected = 0.05 - np.hypot(0.05 - values[0].lower, most)
+    assert values.difference(0, 1).lower == pytest.approx(expected, abs=0.005)
+    assert fits.difference(0, 1).interval(5)[0] == values.difference(0, 1).lower
+    assert values.difference(0, 1).p_value > 0.5
+    assert values.ratio(1, 0).lower == 0
+    assert values.ratio(1, 0).upper > 1 > values.ratio(0, 1).lower
+    assert fits.restricted_mean(5).difference(0, 1).upper > 0.4
+
+
+def test_a_median_that_is_not_reached_is_known_only_to_be_late():
+    time, arm = np.r_[1:22, np.full(19, 30)], np.arange(40) // 20
+    medians = jps.presmooth(time, time < 30, by=arm, presmoothing="none").quantile()
+    assert medians.ratio(0, 1).upper == pytest.approx(medians[0].upper / 30)
+    assert "unbounded below" in repr(medians.difference(0, 1))
+
+
+def test_a_contrast_prints_at_round_times_and_labels_its_line():
+    ratio = arms(estimand="hazard").ratio(1, 2)
+    assert [line.split()[0] for line in repr(ratio).splitlines()[2:]] == ["10", "20", "30", "40"]
+    assert [text.get_text() for text in ratio.plot().get_legend().texts] == ["1 / 2"]
+
+
+def test_counted_rows_print_their_subjects_events():
+    fit = jps.presmooth([1, 2, 3], [1, 1, 0], weight=[100, 90, 9], presmoothing="none")
+    assert "events  190" in repr(fit)
+
+
+def test_a_cause_column_that_is_named_for_censoring_is_warned_of():
+    with pytest.warns(jps.PresmoothWarning, match="censored="):
+        jps.cumulative_incidence("t", "CNSR", {"t": [1, 2, 3], "CNSR": [0, 1, 2]}, bandwidth=0)
+
+
 def test_curves_of_the_same_subjects_are_not_compared():
     with pytest.raises(ValueError, match="share their subjects"):
         jps.cumulative_incidence("time", "status", PBC).ratio(1, 2)
@@ -129,7 +166,10 @@ def test_the_table_holds_each_groups_own_summaries():
     [
         ({}, ["own method, which has not been published", "beta limits from Greenwood's"]),
         ({"bandwidth": 0}, ["the Kaplan-Meier estimator (Kaplan and Meier 1958)", "log-log scale"]),
-        ({"bandwidth": (7, 9), "estimand": "h"}, ["Jácome 2013", "biweight", "bandwidth 9 for 1"]),
+        (
+            {"bandwidth": (7, 9), "estimand": "h"},
+            ["Jácome 2013", "biweight", "smoothing bandwidth 9;"],
+        ),
     ],
 )
 def test_a_fit_states_its_method(options, phrases):

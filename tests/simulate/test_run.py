@@ -168,6 +168,8 @@ def test_rejections_that_mostly_agree_are_still_another_study(tmp_path):
     simulate.run(lambda key: jax.random.uniform(key) < 0, 50, checkpoint=tmp_path)
     with pytest.raises(ValueError, match="other values"):
         simulate.run(lambda key: jax.random.uniform(key) < second, 50, checkpoint=tmp_path)
+    with pytest.warns(UserWarning, match="too few values to show"):
+        simulate.run(lambda key: jax.random.uniform(key) < 1e-9, 50, checkpoint=tmp_path)
 
 
 def test_a_study_is_of_the_function_as_it_is_now_and_compiles_only_what_is_new(monkeypatch):

@@ -15,6 +15,7 @@ from jaxpresmooth.analysis.fitting._concerns import (
     refuse_repeats,
     thin_risk_set,
 )
+from jaxpresmooth.analysis.fitting._contrast_limits import open_limits
 from jaxpresmooth.analysis.fitting._control import Control, read_control
 from jaxpresmooth.analysis.fitting._correlation import Estimates, correlation, refuse_shared_rows
 from jaxpresmooth.analysis.fitting._curve import Curve
@@ -72,6 +73,7 @@ __all__ = [
     "curve_standard_error",
     "few_clusters",
     "fit_default_curves",
+    "open_limits",
     "past_follow_up",
     "read_bandwidth",
     "read_control",

@@ -32,8 +32,8 @@ class Bandwidth(Stored):
         presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is that of
             the ratio's numerator. With `varying`, this and the next are the best constants.
         smoothing: For a density or hazard; None for step curves. A model average has no kernel, and
-            this is the bandwidth of one that is as flexible.
-        selector: What had the last word: "model_average", a selector such as "plugin", or "fixed".
+            this is the bandwidth of one with as many degrees of freedom.
+        selector: What chose them: "model_average", a selector such as "plugin", or "fixed".
         pilots: The selector's pilot bandwidths.
         status: How the selection went.
         surface: The selector's estimate of the MISE over a grid; None if it has none.

@@ -57,6 +57,13 @@ class Comparison(Stored):
             return float(rule_of_thumb_presmoothing(uncut(self.observations.sample), self._kernel))
 
     @property
+    def is_robust(self) -> bool:
+        """Whether the covariance is the jackknife's over subjects or clusters."""
+        rows = self.observations
+        # The presmoothed test already allows for a lifetime in several rows.
+        return rows.independent_units is not None and (rows.is_dependent or not self.bandwidth)
+
+    @property
     def _kernel(self) -> Kernel:
         return self.kernel or as_kernel("biweight")
 
@@ -72,17 +79,14 @@ class Comparison(Stored):
 
     def test(self) -> tuple[Scores, float, int, float]:
         """The scores over all strata, and their statistic, degrees of freedom and p-value."""
-        units = self.observations.independent_units
-        # The presmoothed test already allows for a lifetime in several rows.
-        is_robust = units is not None and (self.observations.is_dependent or not self.bandwidth)
         parts, totals = [], []
         with on_numpy():
             for members in progress(self._strata(), "Strata"):
                 rows, group = self.observations.take(members), pad(self.group[members], 0)
                 parts.append(self._scores(rows, group))
-                totals += [self._unit_scores(rows, group)] if is_robust else []
+                totals += [self._unit_scores(rows, group)] if self.is_robust else []
             scores = jax.tree.map(lambda *fields: sum(fields), *parts)
-            if is_robust:  # a cluster may span strata, so their covariances do not add up
+            if self.is_robust:  # a cluster may span strata, so their covariances do not add up
                 scores = scores._replace(covariance=self._robust_covariance(totals))
             return scores, *(x.item() for x in inference.chi_square(scores))
 

@@ -16,13 +16,13 @@ _LEAST_EFFECTIVE_SIZE = 10
 _FEW_CLUSTERS = 15
 
 
-def concerns(curve: Curve) -> list[str]:
-    """The warnings for a fit."""
+def concerns(curve: Curve, prefix: str) -> list[str]:
+    """The warnings for a fit. `prefix` names its group in an error."""
     status, rows = curve.bandwidth.status, curve.observations
     if rows.probability is None and not np.any(rows.outcome == 1):
         # For a cause the caller says so, since it knows the name.
         status = Status.NO_EVENTS if rows.cause is None else Status.OK
-    found = [*thin_risk_set(rows), *few_clusters(rows)]
+    found = [*thin_risk_set(rows), *few_clusters(rows, prefix)]
     if status >= Status.GRID_EDGE:
         found.append(status.message)
     if not isinstance(curve, DefaultCurve) and status < Status.NO_EVENTS:
@@ -35,13 +35,26 @@ def concerns(curve: Curve) -> list[str]:
     return found
 
 
-def few_clusters(rows: Observations) -> tuple[str, ...]:
-    """A message, if the errors rest on the differences among only a few clusters."""
-    if rows.cluster is None or (count := count_distinct(rows.cluster)) >= _FEW_CLUSTERS:
+def few_clusters(rows: Observations, prefix: str = "") -> tuple[str, ...]:
+    """A message, if the errors rest on the differences among only a few clusters.
+
+    A cluster that holds most of the rows makes the others count for little, as in Kish's number.
+    """
+    if rows.cluster is None:
         return ()
+    sizes, count = np.bincount(rows.cluster, rows.weight), count_distinct(rows.cluster)
+    if count == 1:
+        raise ValueError(
+            f"{prefix}All rows are in one cluster, so no standard error can be estimated. Leave "
+            "cluster= out, or name finer clusters."
+        )
+    effective = np.sum(sizes) ** 2 / np.sum(sizes**2)
+    if round(effective) >= _FEW_CLUSTERS:
+        return ()
+    worth = f", whose unequal sizes make them worth {effective:.0f}" * (round(effective) < count)
     return (
-        f"There {'is 1 cluster' if count == 1 else f'are {count} clusters'}, and with fewer than "
-        f"{_FEW_CLUSTERS} the standard errors are unreliable and tend to be too small.",
+        f"There are {count:,} clusters{worth}. With fewer than {_FEW_CLUSTERS}, standard errors "
+        "and tests are unreliable.",
     )
 
 

@@ -17,8 +17,9 @@ from jaxpresmooth.core._internal import (
     rate_influence,
 )
 
-# It changes slowly, so for a whole curve it is interpolated among so many times.
-_MOST_TIMES = 32
+# It costs a pass over the rows for each time. Past so many rows × times it is interpolated, but
+# among no fewer times than that.
+_MOST_DERIVATIVES, _LEAST_TIMES = 2**22, 32
 
 
 class Estimates(NamedTuple):
@@ -55,7 +56,9 @@ def correlation(first: Estimates, second: Estimates) -> np.ndarray:
     if not (len(times) and share_clusters(first.curve, second.curve)):
         return np.zeros(first.times.shape)
     order = np.argsort(times)
-    knots = order[np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))]
+    rows = max(len(one.curve.observations.time) for one in (first, second))
+    count = min(max(_MOST_DERIVATIVES // rows, _LEAST_TIMES), len(times))
+    knots = order[np.linspace(0, len(times) - 1, count).round().astype(int)]
     size = 1 + max(
         np.max(cast(np.ndarray, one.curve.observations.independent_units))
         for one in (first, second)

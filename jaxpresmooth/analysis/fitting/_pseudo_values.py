@@ -42,19 +42,21 @@ def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Float
 
 
 def _by_subject(curve: Curve, of_rows: np.ndarray) -> np.ndarray:
-    """In each row its subject's, whose derivative is the sum of its rows' own."""
+    """One for each subject, whose derivative is the sum of its rows' own."""
     rows = curve.observations
     order = np.argsort(rows.row)
-    subject = np.unique(cast(np.ndarray, rows.subject)[order], return_inverse=True)[1]
+    _, first_row, subject = np.unique(
+        cast(np.ndarray, rows.subject)[order], return_index=True, return_inverse=True
+    )
     weight, columns = np.asarray(curve.sample.weight)[order], of_rows.reshape(len(order), -1).T
     # The weighted mean of pseudo-values is the estimate.
     estimates = columns @ weight / weight.sum()
     share = np.sum(weight / np.bincount(subject)[subject]) / weight.sum()
     found = [
-        estimate + share * np.bincount(subject, column - estimate)[subject]
+        estimate + share * np.bincount(subject, column - estimate)[np.argsort(first_row)]
         for estimate, column in zip(estimates, columns, strict=True)
     ]
-    return np.transpose(found).reshape(of_rows.shape)
+    return np.transpose(found).reshape(len(first_row), *of_rows.shape[1:])
 
 
 @host_jit("of")

@@ -10,7 +10,13 @@ from jaxpresmooth.analysis._text import listed
 from jaxpresmooth.analysis._types import Codes, Column, Label
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.input._columns import as_column, categories
-from jaxpresmooth.analysis.input._events import absent_error, coding, event_code, one_or_several
+from jaxpresmooth.analysis.input._events import (
+    absent_error,
+    coding,
+    event_code,
+    one_or_several,
+    suggests_censoring,
+)
 from jaxpresmooth.analysis.input._groups import sorted_labels
 from jaxpresmooth.analysis.input._values import distinct, is_missing, tidy_text
 
@@ -38,7 +44,7 @@ class Causes:
         return np.where(codes == _UNKNOWN_CAUSE, np.nan, own)
 
 
-def read_causes(column: Column, censored: Codes, unknown_cause: Codes) -> Causes:
+def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str | None) -> Causes:
     """Sort a column's values into causes, censoring, unknown causes and missing cells."""
     levels, positions = distinct("cause", as_column("cause", column))
     unknown = _unknown_levels(unknown_cause, levels)
@@ -61,6 +67,11 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes) -> Causes
     for label in labels:
         if event_code(label) in _CENSORED and isinstance(label, str):
             warn(f"{label!r} counts as a cause. If it marks censoring, add it to censored=.")
+    if censored is None and suggests_censoring(name):
+        warn(
+            f"The cause column is called {name!r}, and its 0 was read as censoring. Say which "
+            "values mark censoring with censored=."
+        )
     codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
     by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
     return Causes(labels, np.array(by_level)[positions])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Iterator, Mapping
 from typing import NotRequired, TypedDict, Unpack, get_args
 
@@ -16,6 +15,7 @@ from jaxpresmooth.analysis._text import listed
 from jaxpresmooth.analysis._types import Codes, Column, Label, LibraryName, Table, Times
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.input._columns import as_table, check_aligned, find_column, library_of
+from jaxpresmooth.analysis.input._events import suggests_censoring
 from jaxpresmooth.analysis.input._groups import Grouping, name_of, read_grouping
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import (
@@ -127,7 +127,7 @@ def _kind_with_id(kind: WeightKindOption) -> WeightKindOption:
 
 
 def _named_for_censoring(name: str | None) -> tuple[str, ...]:
-    if not re.search(r"cnsr|(?<!un)(?<!no[nt].)(?<!no[nt])censor", (name or "").casefold()):
+    if not suggests_censoring(name):
         return ()
     return (
         f"The event column is called {name!r}, and its 1 was read as an event. If 1 marks "

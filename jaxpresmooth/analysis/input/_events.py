@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -81,3 +82,8 @@ def absent_error(argument: str, value: object, column: str, present: list[object
         f"{argument}={value!r} does not occur in {column}, which holds {listed(present)}."
         + near_match(value, present)
     )
+
+
+def suggests_censoring(name: str | None) -> bool:
+    """Whether a column's name suggests that its 0 is the event."""
+    return bool(re.search(r"cnsr|(?<!un)(?<!no[nt].)(?<!no[nt])censor", (name or "").casefold()))

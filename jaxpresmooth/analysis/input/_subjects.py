@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxpresmooth.analysis._types import Column, Label
+from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.input._columns import as_column
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._values import is_missing, plain
@@ -37,10 +38,19 @@ def read_units(argument: str, column: Column) -> Units:
         numbers = np.array([seen.setdefault(cell, len(seen)) for cell in values.tolist()])
     except TypeError as error:
         raise ValueError(f"{argument} must hold one plain value in each row.") from error
+    _warn_of_slips(argument, [label for label in seen if isinstance(label, str)])
     is_blank = [
         not x.strip() if isinstance(x, str) else type(x) is not int and is_missing(x) for x in seen
     ]
     return Units(np.where(np.array(is_blank, bool)[numbers], -1, numbers), values)
+
+
+def _warn_of_slips(argument: str, labels: list[str]) -> None:
+    stripped = set(map(str.strip, labels))
+    for text in stripped.intersection(("NA", "N/A", "NaN", "nan", "null", "NULL", "<NA>")):
+        warn(f"{argument} has the label {text!r}. If that means missing, make it null.")
+    if len(stripped - {""}) < sum(not label.isspace() for label in labels if label):
+        warn(f"{argument} has labels that differ only in outer spaces, which are kept apart.")
 
 
 def with_units(rows: Observations, units: Mapping[str, Units]) -> Observations:

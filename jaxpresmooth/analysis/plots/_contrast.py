@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+# The ticks in each decade, for an axis whose ends are within each ratio.
+_TICKS = {4: (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), 15: (1, 1.5, 2, 3, 5, 7), 1000: (1, 2, 5)}
+
+
 class Drawn(NamedTuple):
     """A contrast's points."""
 
@@ -25,11 +29,12 @@ class Drawn(NamedTuple):
 
 
 def plot_contrast(
-    drawn: Drawn, fit: Plotted, name: str, ax: Axes | None, overrides: Keywords
+    drawn: Drawn, fit: Plotted, quantity: str, label: str, ax: Axes | None, overrides: Keywords
 ) -> Axes:
     """A ratio gets a logarithmic axis, on which it looks the same whichever group comes first."""
     ax, none = axes(ax), 1.0 if drawn.is_ratio else 0.0
-    style = next_style(ax, {"drawstyle": "steps-post" if drawn.is_step else "default"} | overrides)
+    own = {"drawstyle": "steps-post" if drawn.is_step else "default", "label": literal(label)}
+    style = next_style(ax, own | overrides)
     ax.axhline(none, color="0.4", linewidth=0.8)
     is_shown = np.isfinite(drawn.values) & ((drawn.values > 0) | (not drawn.is_ratio))
     ax.plot(drawn.times, np.where(is_shown, drawn.values, np.nan), **style)
@@ -41,7 +46,7 @@ def plot_contrast(
     if limits is not None:
         step: Keywords = {"step": "post"} if drawn.is_step else {}
         ax.fill_between(drawn.times, *limits, color=style["color"], alpha=0.16, linewidth=0, **step)
-    ax.set(xlabel=time_label(fit.time_name, fit.curve.observations.unit), ylabel=literal(name))
+    ax.set(xlabel=time_label(fit.time_name, fit.curve.observations.unit), ylabel=quantity)
     legend(ax, ())
     return ax
 
@@ -61,13 +66,7 @@ def _log_axis(ax: Axes, low: float, high: float) -> None:
     if ax.get_yscale() == "log":  # an earlier ratio on these axes must still fit
         low, high = min(low, ax.get_ylim()[0]), max(high, ax.get_ylim()[1])
     ax.set(yscale="log", ylim=(low, high))
-    steps = (
-        (1,)
-        if high > 1000 * low
-        else (1, 2, 5)
-        if high > 4 * low
-        else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
-    )
+    steps = next((ticks for span, ticks in _TICKS.items() if high / low < span), (1,))
     ax.yaxis.set_major_locator(LogLocator(subs=steps))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_formatter(NullFormatter())

@@ -134,6 +134,8 @@ class Censoring(Stored, Reported):
         t: Times,
         other: Censoring | None,
     ) -> Floats:
+        if not isinstance(other, Censoring | None):
+            raise ValueError(f"censoring must come from jaxpresmooth.censoring; got {other!r}.")
         at, count = self._times(t), len(self._observations.time)
         values = as_numbers("predicted", as_array("predicted", predicted))[0]
         if values.shape != (count, *at.shape):

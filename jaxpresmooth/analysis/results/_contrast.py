@@ -22,6 +22,7 @@ from jaxpresmooth.analysis.fitting import (
     Estimates,
     correlation,
     curve_limited,
+    open_limits,
     past_follow_up,
     refuse_shared_rows,
 )
@@ -35,12 +36,12 @@ from jaxpresmooth.inference._internal import contrast
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SMOOTH_POINTS, _PRINTED_POINTS = 200, 5
+_SMOOTH_POINTS, _MOST_PRINTED = 200, 7
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Contrast(Stored, Reported):
-    """One group's curve over another's, or less it.
+    """The ratio or difference of two groups' curves.
 
     Its limits combine the two groups' own, on the log scale for a ratio. They allow for clusters
     that have rows in both groups.
@@ -212,7 +213,8 @@ class Contrast(Stored, Reported):
         at, is_band = self.times[thin(len(self.times))], is_band_asked(interval)
         limits = self._limited(at, level, is_band=is_band)[1:3] if interval else None
         drawn = Drawn(at, self(at), limits, self._is_step, self._is_ratio)
-        return plot_contrast(drawn, self._first._plotted, self.name, ax, style)
+        quantity = self.name.removesuffix(f": {self._label}")
+        return plot_contrast(drawn, self._first._plotted, quantity, self._label, ax, style)
 
     @property
     def _is_step(self) -> bool:
@@ -221,12 +223,14 @@ class Contrast(Stored, Reported):
     def _times(self, t: Times | None) -> np.ndarray:
         if t is None:
             return self.times
-        at, curves = self._first._times(t), (self._first._curve, self._second._curve)
+        at, curves = self._first._times(t), [self._first._curve, self._second._curve]
         is_of_survival = curves[0].method.estimand.is_probability
-        for curve in sorted(curves, key=lambda one: one.observations.time[-1]):
-            for message in past_follow_up(curve, "time", at, is_of_survival=is_of_survival):
-                warn(message)
-                return at
+        curves.sort(key=lambda curve: curve.observations.time[-1])
+        shorter, longer = (
+            past_follow_up(curve, "time", at, is_of_survival=is_of_survival) for curve in curves
+        )
+        for message in shorter or longer:
+            warn(message)
         return at
 
     def _within_follow_up(self, at: np.ndarray, values: ArrayLike) -> Floats:
@@ -251,17 +255,28 @@ class Contrast(Stored, Reported):
         return value, lower, upper, error
 
     def _report(self) -> Report:
-        at = self.times[thin(len(self.times), _PRINTED_POINTS)]
+        at = _round_times(self.times[0], self.times[-1])
         table = zip(at, *self._limited(at, 0.95)[:3], self._at_risk(at), strict=True)
         header = ["time", "estimate", "lower 95%", "upper 95%", "fewest at risk"]
         return Report(self.name, header, [list(map(unbounded, row)) for row in table])
+
+
+def _round_times(start: float, stop: float) -> np.ndarray:
+    """A few between the two, at a step of 1, 2 or 5 times a power of ten."""
+    if not 0 < stop - start < np.inf:
+        return np.unique([start, stop])
+    least = (stop - start) / _MOST_PRINTED
+    steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
+    step = steps[steps >= least][0]
+    return step * np.arange(start // step + 1, stop // step + 1)
 
 
 def _bounded(
     fit: Fit, at: np.ndarray, level: float, *, is_band: bool
 ) -> tuple[inference.Bounded, Estimates]:
     value, (lower, upper, error) = fit(at), curve_limited(fit._curve, at, level)
-    found: PyTree = value, *(fit.band(at, level) if is_band else (lower, upper)), error
+    limits = fit.band(at, level) if is_band else (lower, upper)
+    found: PyTree = value, *open_limits(fit._curve, "time", at, level, limits), error
     with np.errstate(all="ignore"):
         return inference.Bounded(*found), Estimates(
             fit._curve, "time", at, np.asarray(error / value)

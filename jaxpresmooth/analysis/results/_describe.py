@@ -21,6 +21,8 @@ def title(curve: Curve) -> str:
         steps = f"{method.classical_name}{imputed} moved towards a smooth model"
         return f"{curve.quantity} ({steps if method.is_step else 'Gaussian-process model'})"
     details = [method.presmoother.label.format(method.classical_name)]
+    if curve.observations.kernel_weight is not None:
+        details.append("weighted by a covariate")
     if method.presmoother.has_bandwidth or not method.is_step:
         details.append(f"{method.kernel.name} kernel")
     if not method.is_step:
@@ -41,7 +43,7 @@ def facts(curve: Curve, dropped: int) -> dict[str, str]:
 
 
 def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
-    found = {"rows": number(len(rows.time)), "events": number(int((rows.outcome == 1).sum()))}
+    found = {"rows": number(len(rows.time)), "events": number(rows.counts()[1])}
     if rows.subject is not None:
         found = {"subjects": number(count_distinct(rows.subject))} | found
     if rows.cluster is not None:

@@ -25,6 +25,7 @@ from jaxpresmooth.analysis.fitting import (
     curve_quantile,
     curve_restricted_mean,
     curve_standard_error,
+    open_limits,
     past_follow_up,
     read_probability,
     table_limits,
@@ -337,15 +338,15 @@ class Fit(Stored, Reported):
         """Each row's pseudo-value: an outcome without censoring, for use in a regression.
 
         It is θ̂ + n·∂θ̂/∂wᵢ, where θ̂ is the estimate, wᵢ the row's weight and n the total weight.
-        The default method takes the derivatives of the classical curve. With `id=`, each row has
-        its subject's value.
+        The default method takes the derivatives of the classical curve.
 
         Args:
             t: Times, in any shape.
             of: "curve", for the fit's own step curve; or "restricted_mean", up to `t`.
 
         Returns:
-            An array with a row for each of `rows`, and then the shape of `t`.
+            An array with a row for each of `rows`, and then the shape of `t`. With `id=` it has a
+            row for each subject instead, in the order in which they first appear in `rows`.
 
         References:
             R's `survival::pseudo`.
@@ -493,9 +494,10 @@ class Fit(Stored, Reported):
         value, lower, upper, error, at, at_risk = (
             np.array(x)[()] for x in (*found, at, self._curve.observations.at_risk(times))
         )
+        for_contrasts = open_limits(self._curve, argument, at, level, (lower, upper))
         return Summary(
             value, lower, upper, error, name, at, float(level), argument, self._source.library,
-            self.rows, at_risk=at_risk, warnings=warnings,
+            self.rows, at_risk=at_risk, warnings=warnings, _open_limits=for_contrasts,
             _curve=None if self._curve.sample._cluster is None else self._curve,
         )  # fmt: skip
 

@@ -280,6 +280,11 @@ class Fits(Stored, Reported, Labelled[Fit]):
 
     def _report(self) -> Report:
         facts = {label: fit._facts() for label, fit in self.items()}
+        # How the times were read is long to say, so if all groups agree it is said once.
+        readings = {found.get("times") for found in facts.values()}
+        shared = [f"The times are {text}." for text in readings if text and len(readings) == 1]
+        for found in facts.values() if shared else ():
+            del found["times"]
         keys = list(dict.fromkeys(key for found in facts.values() for key in found))
         rows = [
             [label_text(label), *(found.get(key, "") for key in keys)]
@@ -288,7 +293,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         # A group that is too small for the method falls back on another.
         curve = max(self.values(), key=lambda fit: len(fit.rows))._curve
         header, notes = [", ".join(self.by), *keys], _describe.assumptions(curve.observations)
-        return Report(_describe.title(curve), header, rows, self.warnings, notes)
+        return Report(_describe.title(curve), header, rows, self.warnings, (*shared, *notes))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+from typing import cast
 
 import numpy as np
 
@@ -135,8 +136,11 @@ class LogRank(Stored, Reported):
             details.append(f"rho {self.rho:g}" + ("" if is_gray else f", gamma {self.gamma:g}"))
         if self.strata:
             details.append(f"stratified by {', '.join(self.strata)}")
-        if rows is not None and rows.cluster is not None:
-            details.append(f"robust for {count_distinct(rows.cluster):,} clusters")
+        if rows is not None and self._comparison is not None and self._comparison.is_robust:
+            count = count_distinct(cast(np.ndarray, rows.independent_units))
+            details.append(
+                f"robust for {count:,} {'subjects' if rows.cluster is None else 'clusters'}"
+            )
         name = "Gray's test" if is_gray else "Log-rank test"
         return f"{name} ({', '.join(details)})" if details else name
 

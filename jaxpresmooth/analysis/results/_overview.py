@@ -49,7 +49,7 @@ def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:
             heading, numbers = f"{heading} to {number(at)}", {"horizon": at} | numbers
         yield Cell(heading, f"{text(value)} ({text(lower)} to {text(upper)})", numbers)
         if summary._argument == "time":
-            yield Cell("at risk", number(at_risk), {f"at_risk_{at:.12g}": at_risk})
+            yield Cell(f"at risk at {number(at)}", number(at_risk), {f"at_risk_{at:.12g}": at_risk})
 
 
 def overview(

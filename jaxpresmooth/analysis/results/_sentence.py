@@ -19,7 +19,7 @@ _CLASSICAL_SOURCES = {
     "Tanner-Wong": "Tanner and Wong 1983",
     "Földes-Rejtő-Winter": "Földes, Rejtő and Winter 1981",
 }
-_SELECTOR_SOURCES = {
+_SELECTORS = {
     "plugin": "the plug-in method",
     "varying": "a local plug-in method",
     "bootstrap": "the bootstrap",
@@ -30,9 +30,10 @@ def method_sentence(curves: Mapping[Label, Curve], version: str) -> str:
     """For one curve, whose label is None, or for several that share a method."""
     curve = max(curves.values(), key=lambda one: len(one.observations.time))
     quantity = curve.quantity[0].lower() + curve.quantity[1:]
+    quantity += " function" * (quantity in ("survival", "distribution"))
     clauses = [_estimator(curve), *_design(curve), *_bandwidths(curves)]
     return (
-        f"The {quantity} curve was estimated by {', '.join(clauses)}; pointwise confidence limits "
+        f"The {quantity} was estimated with {', '.join(clauses)}; pointwise confidence limits "
         f"are {_limits(curve)} (jaxpresmooth {version})."
     )
 
@@ -56,43 +57,51 @@ def _estimator(curve: Curve) -> str:
 def _design(curve: Curve) -> Iterator[str]:
     rows = curve.observations
     if rows.kernel_weight is not None:
-        yield "with Beran's (1981) kernel weights in the covariate"
+        yield "using Beran's (1981) kernel weights in the covariate"
     if rows.weight is not None:
-        yield f"with {rows.weight_kind} weights"
+        yield f"using {rows.weight_kind} weights"
     if rows.start is not None:
-        yield f"given survival to time {number(rows.start)}"
+        yield f"{'from' if rows.has_repeats else 'given survival to'} time {number(rows.start)}"
     elif rows.entry is not None and rows.subject is None:
         yield "allowing for late entry"
     if curve.lattice is not None and curve.lattice.period > 0:
-        yield f"with times {lattice_text(curve.lattice, 'none')}"
+        yield f"treating the times as {lattice_text(curve.lattice, 'none')}"
 
 
 def _bandwidths(curves: Mapping[Label, Curve]) -> Iterator[str]:
-    by_role: dict[str, list[str]] = {}
+    curve, parts = next(iter(curves.values())), _each_bandwidth(curves)
+    if isinstance(curve, DefaultCurve):
+        yield from [f"using {' and '.join(parts)}"] if parts else []
+        return
+    selector, has_covariate = curve.bandwidth.selector, curve.bandwidth.covariate is not None
+    if not parts or (is_unsmoothed(curve.estimator) and selector == "fixed" and not has_covariate):
+        return
+    yield f"using {' and '.join([_kernel(curve), *parts])}"
+    if selector != "fixed":
+        yield f"chosen by {_SELECTORS.get(selector, f'the {selector.upper()} selector')}"
+
+
+def _kernel(curve: Curve) -> str:
+    name, boundary = f"the {curve.method.kernel.name} kernel", curve.method.boundary
+    if curve.method.is_step or boundary == "none":
+        return name
+    return f"{name} (corrected at {'both ends' if boundary == 'both' else f'the {boundary} end'})"
+
+
+def _each_bandwidth(curves: Mapping[Label, Curve]) -> list[str]:
+    """Each role with its value, or with each group's if they differ."""
+    by_role: dict[str, dict[Label, str]] = {}
     for label, curve in curves.items():
         for role, value in about_bandwidths(curve).items():
-            if role != "selector":
-                by_role.setdefault(role, []).append(
-                    value + ("" if label is None else f" for {label_text(label)}")
-                )
-    if not by_role or all(
-        is_unsmoothed(c.estimator)
-        and c.bandwidth.selector == "fixed"
-        and c.bandwidth.covariate is None
-        for c in curves.values()
-    ):
-        return
-    parts = [f"{role} {'; '.join(values)}" for role, values in by_role.items()]
-    if not isinstance(curve, DefaultCurve):
-        parts.insert(0, f"the {curve.method.kernel.name} kernel")
-        if not curve.method.is_step and curve.method.boundary != "none":
-            ends = {"both": "both ends"}.get(
-                curve.method.boundary, f"the {curve.method.boundary} end"
-            )
-            parts[0] += f" (corrected at {ends})"
-    yield f"with {' and '.join(parts)}"
-    if not isinstance(curve, DefaultCurve) and (selector := curve.bandwidth.selector) != "fixed":
-        yield f"chosen by {_SELECTOR_SOURCES.get(selector, f'the {selector.upper()} selector')}"
+            if role not in ("selector", "equivalent bandwidth"):  # which no estimate depends on
+                by_role.setdefault(role, {})[label] = value
+
+    def listing(values: dict[Label, str]) -> str:
+        if len(distinct := set(values.values())) == 1:
+            return distinct.pop()
+        return ", ".join(f"{value} (group {label_text(label)})" for label, value in values.items())
+
+    return [f"{role} {listing(values)}" for role, values in by_role.items()]
 
 
 def _limits(curve: Curve) -> str:
@@ -104,7 +113,8 @@ def _limits(curve: Curve) -> str:
             )
         widened = ", widened by a jackknife over clusters" * (curve.sample._cluster is not None)
         return f"from the model's posterior on the log scale{widened}"
-    narrower = "" if is_unsmoothed(curve.estimator) else " at narrower bandwidths"
+    is_narrowed = curve.observations.kernel_weight is not None or not is_unsmoothed(curve.estimator)
+    narrower = " at narrower bandwidths" * is_narrowed
     return f"on the {estimand.scales[0]} scale, from {variance}{narrower}"
 
 

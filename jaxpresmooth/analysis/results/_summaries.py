@@ -37,8 +37,9 @@ class Summary(Stored, Reported):
         level: Of the limits.
         at_risk: How many are at risk at the time, horizon or quantile. For a contrast, the fewer.
         warnings: The warnings that were given for it.
-        p_value: For a difference or ratio, that of there being none; otherwise None. It is below 1
-            − level exactly when the limits exclude none.
+        p_value: For a difference or ratio, that of equal groups; otherwise None. It is below
+            1 − level exactly when the limits exclude 0, or 1 for a ratio. It is NaN if a group's
+            quantile is not reached, or if a ratio has a 0 on either side.
 
     Examples:
         >>> import jaxpresmooth as jps
@@ -63,6 +64,7 @@ class Summary(Stored, Reported):
     p_value: Floats | None = None
     _contrast: str | None = None  # its label
     _curve: Curve | None = None  # only if it has clusters, which another group may share
+    _open_limits: tuple[Floats, Floats] | None = None  # what contrasts use, if not the limits
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """The summary as a data frame.
@@ -93,7 +95,9 @@ class Summary(Stored, Reported):
         return Estimates(cast(Curve, self._curve), self._argument, np.asarray(times), relative)
 
     def _bounded(self) -> inference.Bounded:
-        return inference.Bounded(*(getattr(self, name) for name in inference.Bounded._fields))
+        limits = self._open_limits or (self.lower, self.upper)
+        fields: PyTree = self.value, *limits, self.standard_error
+        return inference.Bounded(*fields)
 
     def _columns(self) -> dict[str, np.ndarray]:
         named = {
@@ -143,7 +147,9 @@ def reached(value: float) -> str:
 
 def unbounded(value: float) -> str:
     """A number that may be infinite or unknown."""
-    return "unknown" if np.isnan(value) else "unbounded" if np.isinf(value) else number(value)
+    if np.isinf(value):
+        return "unbounded" if value > 0 else "unbounded below"
+    return "unknown" if np.isnan(value) else number(value)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -225,6 +231,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
             _is_difference=True,
             _contrast=label,
             _curve=None,
+            _open_limits=None,
             **fields,
         )
         return warned(result)
