@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from jaxpresmooth.analysis._types import Label
@@ -33,3 +34,10 @@ def group_prefix(label: Label) -> str:
 def contrast_label(first: Label, second: Label, *, is_ratio: bool) -> str:
     """Which two groups are compared, and how."""
     return f"{label_text(first)} {'/' if is_ratio else '−'} {label_text(second)}"
+
+
+def p_text(p_value: float) -> str:
+    """A p-value, which is never 0 although it may be too small for a float."""
+    if math.isnan(p_value):
+        return "unknown"
+    return "< 1e-300" if p_value < 1e-300 else f"{p_value:.3g}"

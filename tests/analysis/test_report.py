@@ -132,6 +132,11 @@ def test_a_contrast_prints_at_round_times_and_labels_its_line():
     assert [text.get_text() for text in ratio.plot().get_legend().texts] == ["1 / 2"]
 
 
+def test_a_p_value_that_underflows_does_not_print_as_zero():
+    time = np.arange(1, 4001)
+    assert "p < 1e-300" in repr(jps.logrank(time, by=time > 2000, presmoothing="none"))
+
+
 def test_counted_rows_print_their_subjects_events():
     fit = jps.presmooth([1, 2, 3], [1, 1, 0], weight=[100, 90, 9], presmoothing="none")
     assert "events  190" in repr(fit)

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._text import label_text, number
+from jaxpresmooth.analysis._text import label_text, number, p_text
 from jaxpresmooth.analysis._types import Frame, Label, LibraryName
 from jaxpresmooth.analysis.fitting import Comparison
 from jaxpresmooth.analysis.input import Source, count_distinct
@@ -114,7 +114,7 @@ class LogRank(Stored, Reported):
         labels = {"first": as_labels(first), "second": as_labels(second)}
         numbers = {"statistic": statistics, "p_value": p_values, "holm_p_value": _holm(p_values)}
         rows = [
-            [label_text(a), label_text(b), number(statistic), f"{p:.3g}", f"{adjusted:.3g}"]
+            [label_text(a), label_text(b), number(statistic), p_text(p), p_text(adjusted)]
             for a, b, statistic, p, adjusted in zip(first, second, *numbers.values(), strict=True)
         ]
         header = [", ".join(self.by), "against", "chi-square", "p", "p, adjusted by Holm's method"]
@@ -146,7 +146,7 @@ class LogRank(Stored, Reported):
 
     def _report(self) -> Report:
         title = f"{self._title()}: chi-square {number(self.statistic)}, df {self.df}"
-        title += f", p = {self.p_value:.3g}"
+        title += f", p = {p_text(self.p_value)}".replace("= <", "<")
         found = self._columns()
         size = "subjects" if "subjects" in found else "rows"
         columns = {name: found[name] for name in (size, "events") if name in found}
@@ -211,7 +211,7 @@ class Gray(Stored, Reported, Labelled[LogRank]):
 
     def _report(self) -> Report:
         rows = [
-            [label_text(cause), number(test.statistic), str(test.df), f"{test.p_value:.3g}"]
+            [label_text(cause), number(test.statistic), str(test.df), p_text(test.p_value)]
             for cause, test in self.items()
         ]
         title = f"{self._first._title()} of equal incidence, by {', '.join(self._first.by)}"

@@ -11,7 +11,7 @@ from jaxpresmooth import inference
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis._text import contrast_label, label_text, number
+from jaxpresmooth.analysis._text import contrast_label, label_text, number, p_text
 from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName
 from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import Curve, Estimates, correlation, refuse_shared_rows
@@ -129,7 +129,7 @@ class Summary(Stored, Reported):
         if self.p_value is not None:
             header.append("p")
             for row, p in zip(rows, np.ravel(self.p_value), strict=True):
-                row.append("unknown" if np.isnan(p) else f"{p:.3g}")
+                row.append(p_text(p))
         return Report(self.name, header, rows, self.warnings)
 
 
