@@ -11,7 +11,7 @@ from jax import Array
 from jaxpresmooth._default._bands import smooth_critical
 from jaxpresmooth._default._fitted import Fitted
 from jaxpresmooth._default._posterior import Posterior, cumulative_hazard_at, fit_posterior
-from jaxpresmooth._numerics import cubic, namespace, normal_tail, root
+from jaxpresmooth._numerics import Function, cubic, namespace, normal_tail, root
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import as_kernel, for_few_clusters, rate_excess
 
@@ -77,10 +77,15 @@ class SmoothFit(Fitted):
             variance += xp.interp(at, posterior.edges, posterior.cumulative_variance)
         if self.sample._cluster is None:
             return root(variance)
-        usual = xp.asarray(1.96, at.dtype)
-        excess = rate_excess(self._imputed[0], self.estimand, at)
-        excess *= (for_few_clusters(self.sample, usual) / usual) ** 2
-        return root(variance + xp.maximum(excess - _SPARE * variance, 0))
+        return root(variance + xp.maximum(self._of_clusters(at) - _SPARE * variance, 0))
+
+    @functools.cached_property
+    def _of_clusters(self) -> Function:
+        """The variance that they add, with the allowance for there being few."""
+        usual = namespace(self.sample.time).asarray(1.96, self.sample.time.dtype)
+        factor = (for_few_clusters(self.sample, usual) / usual) ** 2
+        excess = rate_excess(self._imputed[0], self.estimand)
+        return lambda at: factor * excess(at)
 
     def centre(self, at: Array) -> Array:
         """The estimate itself."""

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxpresmooth._numerics import (
+    Function,
     as_probability,
     cumsum_from_end,
     divide,
@@ -112,12 +113,12 @@ def _changes(sample: Sample, accruals: list[Accrual]) -> tuple[Array, Array, Arr
     return row[order], cluster[order], xp.stack([column[order] for column in columns], axis=1)
 
 
-def rate_influence(sample: Sample, estimand: Estimand, at: Array) -> tuple[Array, Array]:
+def rate_influence(sample: Sample, estimand: Estimand) -> tuple[Function, Array]:
     """A log density's or log hazard's derivatives, smoothed widely, as a product of two matrices.
 
-    The first has a row for each time, and the second a column for each row of the sample.
-    Dependence within clusters changes slowly with time, so this serves whatever the estimate's own
-    bandwidth.
+    The first is a function of a vector of times, with a row for each. The second has a column for
+    each row of the sample. Dependence within clusters changes slowly with time, so this serves
+    whatever the estimate's own bandwidth.
     """
     xp, own = namespace(sample.time), of_cause(sample)
     passed = xp.cumsum(own.weight * own.event)
@@ -125,27 +126,33 @@ def rate_influence(sample: Sample, estimand: Estimand, at: Array) -> tuple[Array
     # The offset keeps the levels off whole numbers of events, where rounding would pick the row.
     rows = search_sorted(passed, passed[-1] * (middles + 0.49993 / _CELLS))
     ends = sample.time[xp.minimum(rows, len(passed) - 1)]
-    cumulative = look_up(sample, cumulative_hazard_steps(sample), ends)
-    distance = divide(look_up(sample, passed, at), passed[-1])[:, None] - middles[None]
-    near = xp.exp(-((distance * _CELLS / _SMOOTHING) ** 2) / 2)
-    rises = xp.diff(cumulative, prepend=0 * cumulative[:1])[None]
-    events = xp.diff(look_up(sample, passed, ends), prepend=0 * passed[:1])[None]
-    shares = divide(divide(near * events, xp.sum(near * events, axis=1, keepdims=True)), rises)
-    if not estimand.is_hazard:  # log f = log λ − Λ
-        shares -= as_probability(distance * _CELLS + 0.5)
-    of_ends = -xp.diff(shares, axis=1, append=0 * shares[:, :1])
-    return of_ends, curve_influence(sample, CUMULATIVE_HAZARD, ends, xp.arange(len(passed))).T
+    rises, events = (
+        xp.diff(look_up(sample, steps, ends), prepend=0 * passed[:1])[None]
+        for steps in (cumulative_hazard_steps(sample), passed)
+    )
+
+    def loadings(at: Array) -> Array:
+        distance = divide(look_up(sample, passed, at), passed[-1])[:, None] - middles[None]
+        near = events * xp.exp(-((distance * _CELLS / _SMOOTHING) ** 2) / 2)
+        shares = divide(divide(near, xp.sum(near, axis=1, keepdims=True)), rises)
+        if not estimand.is_hazard:  # log f = log λ − Λ
+            shares -= as_probability(distance * _CELLS + 0.5)
+        return -xp.diff(shares, axis=1, append=0 * shares[:, :1])
+
+    return loadings, curve_influence(sample, CUMULATIVE_HAZARD, ends, xp.arange(len(passed))).T
 
 
-def rate_excess(sample: Sample, estimand: Estimand, at: Array) -> Array:
-    """What clusters add to the variance of a log density or log hazard."""
-    xp = namespace(sample.time)
-    if sample._cluster is None:
-        return xp.zeros_like(at)
-    loadings, derivatives = rate_influence(sample, estimand, at.ravel())
+def rate_excess(sample: Sample, estimand: Estimand) -> Function:
+    """What clusters add to the variance of a log density or log hazard, as a function of time."""
+    xp, (loadings, derivatives) = namespace(sample.time), rate_influence(sample, estimand)
     excess = jackknife_covariance(sample, derivatives)
     excess -= jackknife_covariance(without_clusters(sample), derivatives)
-    return xp.maximum(xp.sum(dot(loadings, excess) * loadings, axis=1), 0).reshape(at.shape)
+
+    def at_times(at: Array) -> Array:
+        rows = loadings(at.ravel())
+        return xp.maximum(xp.sum(dot(rows, excess) * rows, axis=1), 0).reshape(at.shape)
+
+    return at_times
 
 
 def for_few_clusters(sample: Sample, critical: Array) -> Array:

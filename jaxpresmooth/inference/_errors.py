@@ -105,7 +105,7 @@ def _with_clusters(variance: Array, estimator: Estimator, sample: Sample, at: Ar
         return variance
     known, estimand = known_outcomes(estimator, sample), estimand_of(estimator)
     if not estimand.is_step:
-        return variance + rate_excess(known, estimand, at) * estimator(sample, at) ** 2
+        return variance + rate_excess(known, estimand)(at) * estimator(sample, at) ** 2
     together, apart = (jackknife_steps(rows, estimand) for rows in (known, without_clusters(known)))
     return variance * look_up(sample, divide(together, apart, 1.0), at, 1.0)
 

@@ -78,7 +78,8 @@ def _standardised(one: Estimates, knots: np.ndarray, size: int) -> np.ndarray:
     at: PyTree = one.times.ravel()[knots].clip(max=rows.time[-1])
     is_rate = one.argument == "time" and not estimand.is_step
     if is_rate:
-        derivatives = np.matmul(*rate_influence(sample, estimand, at))
+        loadings, of_cells = rate_influence(sample, estimand)
+        derivatives = np.matmul(loadings(at), of_cells)
     elif one.argument == "horizon":
         derivatives = np.array([area_influence(sample, t) for t in one.times.ravel()[knots]])
     else:  # a quantile moves as F does at it
