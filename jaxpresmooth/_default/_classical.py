@@ -44,10 +44,11 @@ def _cumulative_hazard(counts: Counts) -> Classical:
 
 
 def _distribution(counts: Counts) -> Classical:
-    survival, value = product_limit(counts.sample), distribution_steps(counts.sample)
+    survival = product_limit(counts.sample)
     one_event = previous(survival, 1) * _one_subject(counts)
     if counts.others is None:
-        return Classical(value, survival_variance(counts), one_event)
+        return Classical(1 - survival, survival_variance(counts, survival), one_event)
+    value = distribution_steps(counts.sample)
     # An event adds to its own cause's incidence, and takes its share of all that comes later.
     later = _on_log_survival(counts)
     added = divide(previous(survival, 1), counts.sample.at_risk)
@@ -60,10 +61,10 @@ def _distribution(counts: Counts) -> Classical:
     return Classical(value, variance, one_event)
 
 
-def survival_variance(counts: Counts) -> Array:
+def survival_variance(counts: Counts, survival: Array) -> Array:
     """That of freedom from all causes."""
     effect = _on_log_survival(counts)
-    return product_limit(counts.sample) ** 2 * covariance(counts, effect, effect)
+    return survival**2 * covariance(counts, effect, effect)
 
 
 def _on_log_survival(counts: Counts) -> Effect:

@@ -108,17 +108,18 @@ def covariance(counts: Counts, first: Effect, second: Effect) -> Array:
     def total(own: Array, other: Array | None, effect: Effect) -> Array:
         return own * effect.of_event + (0 if other is None else other * effect.of_other)
 
-    def moments(effect: Effect) -> tuple[Array, Array]:
-        """The mean effect on those at risk, and their deviations from it times squared weights."""
-        mean = divide(total(counts.events, counts.others, effect), at_risk)
-        return mean, total(own_squares, other_squares, effect) - all_squares * mean
+    def mean(effect: Effect) -> Array:
+        """Its mean over those at risk."""
+        return divide(total(counts.events, counts.others, effect), at_risk)
 
-    (mean_1, excess_1), (mean_2, excess_2) = moments(first), moments(second)
+    mean_1 = mean(first)
+    mean_2 = mean_1 if second is first else mean(second)
     products = total(own_squares, other_squares, Effect(*map(operator.mul, first, second)))
     terms = products - all_squares * mean_1 * mean_2
-    if counts.squares is not None:  # otherwise the excesses are 0
-        terms -= excess_2 * since_last_entry(counts, mean_1)
-        terms -= excess_1 * since_last_entry(counts, mean_2)
+    if counts.squares is not None:  # otherwise the deviations from a mean add up to 0
+        for effect, own_mean, other_mean in ((second, mean_2, mean_1), (first, mean_1, mean_2)):
+            deviations = total(own_squares, other_squares, effect) - all_squares * own_mean
+            terms -= deviations * since_last_entry(counts, other_mean)
     if counts.imputation is not None:
         terms += _imputation_terms(counts, first, second)
     return xp.cumsum(terms)

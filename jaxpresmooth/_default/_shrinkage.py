@@ -57,7 +57,7 @@ def _reach(counts: Counts, reference: Classical, estimand: Estimand) -> Array:
     is_incidence = counts.others is not None and not estimand.is_hazard
     if is_incidence:  # the causes share out what S may move, so that their sum keeps its bound too
         survival = product_limit(sample)
-        of_survival = xp.minimum(root(survival_variance(counts)), survival)
+        of_survival = xp.minimum(root(survival_variance(counts, survival)), survival)
         error = xp.minimum(error, of_survival * divide(reference.value, 1 - survival))
     if counts.is_joined is not None and (is_incidence or counts.squares is not None):
         has_late_entry = xp.any(counts.is_joined & (previous(xp.cumsum(all_events(counts)), 0) > 0))

@@ -16,8 +16,11 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0
     """The quotient, or `fallback` where the denominator is 0. Gradients stay finite."""
     if namespace(numerator, denominator, fallback) is not np:
         return _divide(numerator, denominator, fallback)
-    empty = np.equal(denominator, 0)
-    return np.where(empty, fallback, numerator / np.where(empty, 1, denominator))  # type: ignore[return-value]
+    # In place, since on a million rows each temporary array costs as much as the division.
+    parts = numerator, denominator, fallback
+    quotient = np.full(np.broadcast(*parts).shape, fallback, np.result_type(*parts, 1.0))
+    np.divide(numerator, denominator, out=quotient, where=np.not_equal(denominator, 0))
+    return quotient  # type: ignore[return-value]
 
 
 @jax.jit

@@ -34,8 +34,10 @@ def make_frame(
 def _for_library(
     library: LibraryName, column: np.ndarray | list[Label]
 ) -> np.ndarray | list[Label]:
-    """A copy. Labels of a type that only pandas has become their text elsewhere."""
-    if library != "pandas" and len(column) and type(column[0]).__name__ in ("Interval", "Period"):
+    """A copy, which pandas makes itself. Labels of a type that only it has become text."""
+    if library == "pandas":
+        return column
+    if len(column) and type(column[0]).__name__ in ("Interval", "Period"):
         return [str(label) for label in column]
     return column.copy()
 
