@@ -52,8 +52,8 @@ def pseudo_values(
     Examples:
         >>> from jaxpresmooth import core, inference
         >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
-        >>> print(f"{inference.pseudo_values(core.Estimator(presmoother='none'), sample,
-        ...     5)[3]:.2f}")
+        >>> values = inference.pseudo_values(core.Estimator(presmoother="none"), sample, 5)
+        >>> print(f"{values[3]:.2f}")
         1.00
     """
     xp = namespace(sample.time)

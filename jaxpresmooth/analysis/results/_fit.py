@@ -394,8 +394,8 @@ class Fit(Stored, Reported):
         Examples:
             >>> import jaxpresmooth as jps
             >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> fit.describe()[:62]
-            'The survival curve was estimated by the Kaplan-Meier estimator'
+            >>> fit.describe()[:67]
+            'The survival function was estimated with the Kaplan-Meier estimator'
         """
         return method_sentence({None: self._curve}, self._source.version)
 
