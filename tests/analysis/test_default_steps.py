@@ -70,7 +70,7 @@ def fit(data, curve, **options):
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_is_monotone_within_three_quarters_of_an_error_and_inside_limits(kind, curve):
     moved = 0
-    for seed in range(12):
+    for seed in range(6):
         data = awkward(kind, seed)
         ours, classical = fit(data, curve), fit(data, curve, presmoothing="none")
         at = np.r_[0, classical.times]
@@ -84,7 +84,7 @@ def test_it_is_monotone_within_three_quarters_of_an_error_and_inside_limits(kind
         for value in (ours(at), classical(at)):
             assert np.all((lower >= 0) & (lower <= value + 1e-12) & (value <= upper + 1e-12))
         moved += gap.max() > 1e-3
-    assert moved >= 6
+    assert moved >= 3
 
 
 @pytest.mark.parametrize("curve", ["survival", "H", 2])

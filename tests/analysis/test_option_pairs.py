@@ -6,6 +6,7 @@ Options that say how to smooth all give about the true curve. So each fit must a
 rounding, the pure functions that those options name, at the bandwidths that the fit reports.
 """
 
+import collections
 import functools
 import itertools
 import warnings
@@ -113,13 +114,14 @@ def covering_cases():
         if not refusal(method)
         for _ in range(24)
     ]
-    held = [pairs(case) for case in candidates]
-    costs = list(map(cost, candidates))
-    wanted, chosen = set().union(*held), []
-    while wanted:
-        best = max(range(len(held)), key=lambda i: len(held[i] & wanted) / costs[i])
+    numbers = collections.defaultdict(itertools.count().__next__)
+    held = np.array([[numbers[pair] for pair in pairs(case)] for case in candidates])
+    costs = np.array(list(map(cost, candidates)))
+    is_wanted, chosen = np.ones(len(numbers), bool), []
+    while is_wanted.any():
+        best = np.argmax(is_wanted[held].sum(axis=1) / costs)
         chosen.append(candidates[best])
-        wanted -= held[best]
+        is_wanted[held[best]] = False
     return chosen
 
 
