@@ -32,7 +32,7 @@ from jaxpresmooth.analysis import (
     host_jit,
     use_compilation_cache,
 )
-from jaxpresmooth.core import Estimator, Sample, Subdensities, Varying
+from jaxpresmooth.core import Estimator, Sample, Subdensities, Varying, make_sample
 from jaxpresmooth.core._internal import Status, as_estimand, as_presmoother
 from jaxpresmooth.simulate import make_mesh
 
@@ -49,6 +49,7 @@ _FORMER_HOMES: dict[str, tuple[Callable[..., object], ...]] = {
     "bandwidths._auto": (Automatic, auto),
     "bandwidths._result": (Status,),
     "core._missing": (Subdensities,),
+    "core._sample": (make_sample,),
     "core._varying": (Varying,),
     "simulate._run": (make_mesh,),
 }

@@ -5,6 +5,7 @@ from jaxpresmooth.core._covariate import conditional, localize
 from jaxpresmooth.core._curves import cumulative_hazard, density, distribution, hazard, survival
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, Varying, kernel_sum
+from jaxpresmooth.core._make_sample import make_sample
 from jaxpresmooth.core._presmoothers import (
     Subdensities,
     dikta_events,
@@ -15,7 +16,7 @@ from jaxpresmooth.core._presmoothers import (
     smooth_events,
     subdensity,
 )
-from jaxpresmooth.core._sample import Sample, make_sample, with_event, with_weight
+from jaxpresmooth.core._sample import Sample, with_event, with_weight
 from jaxpresmooth.core._smooth_survival import smooth_survival
 from jaxpresmooth.core._summaries import quantile, restricted_mean
 

@@ -84,6 +84,7 @@ from jaxpresmooth.core._lattice import (
     table_ends,
 )
 from jaxpresmooth.core._life_table import LifeTable, bin_index, merge, unmerged_table
+from jaxpresmooth.core._make_sample import SLACK, sample_from_columns
 from jaxpresmooth.core._presmoothers import (
     CLASSICAL,
     GIVEN,
@@ -111,7 +112,6 @@ from jaxpresmooth.core._resampling import (
     resample,
 )
 from jaxpresmooth.core._sample import (
-    SLACK,
     WeightKind,
     counts_subjects,
     event_and_total_weight,
@@ -120,7 +120,6 @@ from jaxpresmooth.core._sample import (
     just_before,
     known_events,
     pool_ties,
-    sample_from_columns,
     sorted_rows,
     squared_weight,
     subject_count,

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from typing import Literal, get_args
+from typing import Literal
 
 import chex
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike, DTypeLike
+from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics import (
-    PyTree,
-    argsort,
-    cummax,
     cummin_from_end,
     cumsum_from_end,
     divide,
@@ -25,16 +21,12 @@ from jaxpresmooth._numerics import (
     namespace,
     previous,
     scatter,
-    search_sorted,
     segment_sum,
     stop_gradient,
 )
-from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
 
 WeightKind = Literal["frequency", "sampling"]
-# Events and weights may stray this far out of range, so that finite differences work at its ends.
-SLACK = 0.02
 
 
 @stored
@@ -78,148 +70,6 @@ class Sample:
     _kernel_weight: Array | None = None
     # Each row's cluster, numbered from 0 to below the number of rows; None if rows are independent.
     _cluster: Array | None = None
-
-
-def make_sample(
-    time: ArrayLike,
-    event: ArrayLike,
-    weight: ArrayLike | None = None,
-    entry: ArrayLike | None = None,
-    *,
-    cause: ArrayLike | None = None,
-    weight_kind: WeightKind = "frequency",
-    assume_sorted: bool = False,
-    cluster: ArrayLike | None = None,
-) -> Sample:
-    """Sort rows by time, and find their ties and risk sets.
-
-    Each column has shape (n,). An event or cause outside [0, 1], such as a status code of 2, or a
-    negative weight, makes every curve NaN and every status `INVALID_SAMPLE`. A margin of 2% is
-    allowed for finite differences.
-
-    Args:
-        time: Exit times, in any order. Their dtype, at least float32, is the sample's.
-        event: 1 for an event, 0 for censoring, or a probability. NaN marks an unknown event, for
-            `dikta_events`, `ipw_events` or `logistic_events` to fill in.
-        weight: Row weights. Pad with weight 0; padded rows may hold anything, even NaN.
-        entry: Entry times. A row is at risk on (entry, time].
-        cause: For competing risks, where `event` is of any cause: 1 if it is of the one that is
-            studied, 0 if not, and NaN if that is unknown. `distribution` is then the cause's
-            cumulative incidence, and the density and hazards are its own too.
-        weight_kind: "frequency" weights count subjects. "sampling" weights, such as survey or
-            propensity weights, give one subject more or less say, and are rescaled to add up to
-            Kish's effective size. Unlike `presmooth`, this never infers the kind, and the wrong one
-            gives wrong errors.
-        assume_sorted: Skip the sort, because `time` is already ascending.
-        cluster: A number for each row's subject or site. Errors and resamples then take each
-            cluster as a whole.
-
-    Returns:
-        A `Sample`.
-
-    Examples:
-        >>> from jaxpresmooth import core
-        >>> print(core.make_sample([5, 2, 2], [0, 1, 1]).at_risk)
-        [3. 3. 1.]
-    """
-    given = {
-        "time": time,
-        "event": event,
-        "weight": weight,
-        "entry": entry,
-        "cause": cause,
-        "cluster": cluster,
-    }
-    columns = {name: None if x is None else jnp.asarray(x) for name, x in given.items()}
-    _check_shapes(columns)
-    check_option("weight_kind", weight_kind, get_args(WeightKind))
-    return _make_sample(**columns, weight_kind=weight_kind, assume_sorted=assume_sorted)
-
-
-@functools.partial(jax.jit, static_argnames=("weight_kind", "assume_sorted"))
-def _make_sample(
-    time: Array,
-    event: Array,
-    weight: Array | None,
-    cause: Array | None,
-    cluster: Array | None,
-    **rest: PyTree,
-) -> Sample:
-    """Invalid data get weights of NaN, which spoil every curve. Events of NaN would be imputed."""
-    dtype = _working_dtype(time)
-    weight = jnp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
-    event = event.astype(dtype)
-    is_invalid = _is_no_share(event) | (weight < -SLACK * jnp.mean(jnp.abs(weight)))
-    if cause is not None:
-        is_invalid |= _is_no_share(cause.astype(dtype)) & (event > 0)
-    weight *= jnp.where(jnp.any(is_invalid & (weight != 0)), jnp.nan, 1).astype(dtype)
-    sample = sample_from_columns(time, event, weight, cause=cause, **rest)
-    if cluster is None:
-        return sample
-    numbers = jnp.unique(cluster, return_inverse=True, size=len(cluster))[1].astype(jnp.int32)
-    return dataclasses.replace(sample, _cluster=numbers[sample.order])
-
-
-def _is_no_share(values: Array) -> Array:
-    return (values < -SLACK) | (values > 1 + SLACK)
-
-
-def _check_shapes(columns: dict[str, Array | None]) -> None:
-    shapes = {name: column.shape for name, column in columns.items() if column is not None}
-    if len(set(shapes.values())) > 1 or len(shapes["time"]) != 1 or shapes["time"] == (0,):
-        raise ValueError(
-            f"A sample needs non-empty vectors of one length; got shapes {shapes}. "
-            "Use jax.vmap for a batch of samples."
-        )
-
-
-def _working_dtype(time: Array) -> DTypeLike:
-    if not jnp.issubdtype(time.dtype, jnp.floating):
-        return jnp.result_type(float)
-    return time.dtype if time.dtype.itemsize >= 4 else jnp.float32
-
-
-def sample_from_columns(
-    time: Array,
-    event: Array,
-    weight: Array | None,
-    entry: Array | None,
-    cause: Array | None,
-    *,
-    weight_kind: WeightKind,
-    assume_sorted: bool,
-) -> Sample:
-    """`make_sample` without its checks, for JAX or NumPy arrays."""
-    xp = namespace(time)
-    dtype = _working_dtype(time)
-    weight = xp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
-    if weight_kind == "sampling":
-        weight = divide(weight, stop_gradient(xp.max(weight)))  # so that no square overflows
-        weight *= divide(xp.sum(weight), xp.sum(weight**2))
-
-    def blank_padding(column: Array, blank: ArrayLike) -> Array:
-        return xp.where((weight == 0) & ~xp.isfinite(column), blank, column.astype(dtype))
-
-    time = blank_padding(time, xp.max(time.astype(dtype), where=xp.isfinite(time), initial=0))
-    event = blank_padding(event, 0)
-    entry = None if entry is None else blank_padding(entry, 0)
-    if entry is not None:
-        weight = xp.where(entry >= time, 0, weight)  # never at risk
-    # A NaN time would sort last and pass for a long life. Make it spoil the curves instead.
-    weight = xp.where(xp.isnan(time if entry is None else time + entry), xp.nan, weight)
-
-    rows = order = xp.arange(len(time), dtype=xp.int32)
-    if not assume_sorted:
-        order = argsort(time)
-        time, event, weight, entry = jax.tree.map(lambda x: x[order], (time, event, weight, entry))
-    tie_start = cummax(xp.where(time != previous(time, xp.nan), rows, 0))
-    entry_row = None if entry is None else search_sorted(time, entry, side="right").astype(xp.int32)
-    sample = Sample(time, event, weight, entry, weight, order, tie_start, entry_row, weight_kind)
-    if cause is not None:
-        cause = cause.astype(dtype)[order]
-        is_unused = xp.isnan(event) | (event == 0) | ((weight == 0) & ~xp.isfinite(cause))
-        cause = xp.where(is_unused, 0, cause)
-    return with_weight(dataclasses.replace(sample, cause=cause), weight)
 
 
 def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
