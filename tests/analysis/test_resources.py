@@ -214,13 +214,26 @@ jps.presmooth(range(50), bandwidth="bootstrap", control=control)
     assert any("draw_chunk" in path.name for path in tmp_path.iterdir())
 
 
-def test_a_cache_entry_that_was_cut_short_is_removed(tmp_path):
-    whole = zlib.compress(bytes(range(256)) * 9)
+def test_a_cache_entry_that_was_cut_short_is_removed_and_the_users_files_stay(tmp_path):
+    whole, ending = zlib.compress(bytes(range(256)) * 9), f"-{'0f' * 32}-cache"
     for name, entry in {"whole": whole, "cut": whole[:-9], "empty": b""}.items():
-        (tmp_path / f"{name}-cache").write_bytes(entry)
-    (tmp_path / "notes.txt").write_text("mine")
+        (tmp_path / f"jit_{name}{ending}").write_bytes(entry)
+    files, folders = {"notes.txt", "results-cache", "a-0f-cache"}, {"pip-cache", f"a{ending}"}
+    for name in files:
+        (tmp_path / name).write_text("mine")
+    for name in folders:
+        (tmp_path / name).mkdir()
     _cache._remove_damaged_entries(tmp_path)
-    assert {path.name for path in tmp_path.glob("[!.]*")} == {"whole-cache", "notes.txt"}
+    left = {path.name for path in tmp_path.glob("[!.]*")}
+    assert left == {f"jit_whole{ending}", *files, *folders}
+
+
+def test_a_relative_cache_folder_does_not_move_with_the_working_directory(tmp_path, monkeypatch):
+    settings = {}
+    monkeypatch.setattr(jax.config, "update", settings.__setitem__)
+    monkeypatch.chdir(tmp_path)
+    jps.use_compilation_cache("cache")
+    assert settings["jax_compilation_cache_dir"] == str(tmp_path / "cache")
 
 
 @pytest.mark.parametrize(
