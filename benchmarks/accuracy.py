@@ -60,7 +60,9 @@ def our_curves(_: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
     chosen = {estimand: bandwidths.plugin(sample, estimand) for estimand in CURVES}
     for estimand in CURVES:
         plugin = core.Estimator(estimand, *chosen[estimand][:2], boundary="left")
-        curves[estimand, "auto"] = dataclasses.replace(automatic, estimand=estimand)(sample, at)
+        # Past follow-up our rates are unknown. They are scored as 0 there, as kernels give.
+        ours = dataclasses.replace(automatic, estimand=estimand)(sample, at)
+        curves[estimand, "auto"] = jnp.where(at > sample.time[-1], jnp.nan_to_num(ours), ours)
         curves[estimand, "plug-in"] = plugin(sample, at)
         if plugin.smoothing is None:
             curves[estimand, "classical"] = core.Estimator(estimand)(sample, at)

@@ -56,8 +56,8 @@ def trial(key: jax.Array, patients: int, delay: float) -> dict[str, jax.Array]:
     )
     gain = inference.difference(treatment, control)
     return {
-        "Log-rank": inference.chi_square(scores).p_value < ALPHA,
-        "Restricted mean": (gain.lower > 0) | (gain.upper < 0),
+        "Log-rank": simulate.rejects(inference.chi_square(scores).p_value, ALPHA),
+        "Restricted mean": 1 - simulate.covers(gain.lower, gain.upper, 0.0),
         "Months": analysis,
     }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TypeVar
 
 _Name = TypeVar("_Name", bound=str)
@@ -31,3 +31,13 @@ def check_count(name: str, value: object, least: int = 1) -> None:
     """Require a static whole number."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+
+
+def check_keywords(function: str, given: Iterable[str], allowed: Collection[str]) -> None:
+    """Refuse, by the public function's name, a keyword that it would only pass on."""
+    for name in given:
+        if name not in allowed:
+            raise TypeError(
+                f"{function}() takes no {name}=.{near_match(name, allowed)} Its options are "
+                f"{', '.join(allowed)}."
+            )

@@ -75,6 +75,8 @@ CALLS = {
         core.distribution(remade(s, entry=s.time * x / 2, cause=x), AT),
     ],
     core.with_event: lambda s, x: core.survival(core.with_event(s, x), AT),
+    core.reweight: lambda s, x: core.survival(core.reweight(s, x), AT),
+    core.take: lambda s, _: core.survival(core.take(s, s.order[::2]), AT),
     core.with_weight: lambda s, x: core.survival(core.with_weight(s, x), AT),
     **{
         f: of_any(f, AT)

@@ -11,8 +11,8 @@ ROOT = pathlib.Path(jps.__file__).parents[1]
 # In each folder, these may import only those before them.
 ORDERS = {
     ("jaxpresmooth",): [
-        "_version", "_options", "_storage", "_progress", "_numerics", "core", "_default",
-        "bandwidths", "inference", "simulate", "datasets", "analysis", "_upgrades",
+        "_version", "_options", "_storage", "_progress", "_warnings", "_numerics", "core",
+        "_default", "bandwidths", "inference", "simulate", "datasets", "analysis", "_upgrades",
     ],
     ("jaxpresmooth", "analysis"): ["input", "fitting", "plots", "results"],
 }  # fmt: skip

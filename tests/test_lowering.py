@@ -27,6 +27,8 @@ CALLS = {
         f(s.time, s.event, s.weight, s.time / 2, cause=s.event), 1.0
     ),
     core.with_event: lambda f, s: f(s, s.weight),
+    core.reweight: lambda f, s: f(s, s.time > 1),
+    core.take: lambda f, s: f(s, s.order[:9]),
     core.with_weight: lambda f, s: f(s, s.time),
     core.smooth_survival: lambda f, s: f(s, s.time, 0.3),
     **dict.fromkeys([core.censoring_survival, core.censoring_weights], lambda f, s: f(s, 1.0)),

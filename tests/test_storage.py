@@ -1,6 +1,7 @@
 """What earlier releases stored still opens, and new pickles name nothing that may move."""
 
 import copy
+import dataclasses
 import functools
 import io
 import operator
@@ -54,6 +55,7 @@ def test_every_result_of_format_1_keeps_its_fields_and_curves(name):
 def test_a_stored_local_sample_keeps_its_kernel_weights():
     stored = pickle.loads(STORED["values"]["local Sample"][0])
     fresh = core.localize(core.make_sample(recipe.TIME, recipe.EVENT), recipe.X, 60.0, 15.0)
+    fresh = dataclasses.replace(fresh, _lattice=None)
     for ours, theirs in zip(jax.tree.leaves(stored), jax.tree.leaves(fresh), strict=True):
         np.testing.assert_allclose(ours, theirs)
 

@@ -29,7 +29,9 @@ from jaxpresmooth._numerics import (
     divide,
     dot,
     from_zero,
+    interpolate,
     namespace,
+    pick,
     repeat,
     root,
     when,
@@ -91,7 +93,7 @@ def _smooth_average(data: Exposure) -> Average:
         - log_likelihood(events, at_risk, coarse.log_hazard)
     )
     variance = xp.exp(cubic(fine_at, coarse_at, xp.log(coarse.variance)))
-    arc, freedom = (xp.interp(fine_at, coarse_at, x) for x in (coarse.arc, coarse.freedom))
+    arc, freedom = (interpolate(fine_at, coarse_at, x) for x in (coarse.arc, coarse.freedom))
     return Average(log_hazard, variance, arc, freedom, log_evidence, coarse.last_step)
 
 
@@ -106,7 +108,7 @@ def _with_rough(data: Exposure, smooth: Average, share: Array) -> Average:
     modes = _solve(priors, data.events, data.at_risk, _ROUGHNESS_STEPS)
     evidence = xp.where(xp.isnan(modes.log_evidence), -xp.inf, modes.log_evidence)
     best = xp.argmax(evidence)
-    prior, mode = jax.tree.map(lambda columns: columns[..., best][()], (priors, modes))
+    prior, mode = jax.tree.map(lambda columns: pick(columns, best, axis=-1), (priors, modes))
     mode = _adapted(prior, data, mode)
     rough = _as_average(mode, data.at_risk)
     adapted = rough.log_evidence - _COST_OF_ADAPTING * rough.freedom[-1]
@@ -139,8 +141,8 @@ def _local_mean(totals: Array, freedom: Array) -> Array:
 
     def nearby(values: Array) -> Array:
         passed = from_zero(values)
-        until = xp.interp(position[1:] + _WINDOW, position, passed)
-        return xp.maximum(until - xp.interp(position[:-1] - _WINDOW, position, passed), 0)
+        until = interpolate(position[1:] + _WINDOW, position, passed)
+        return xp.maximum(until - interpolate(position[:-1] - _WINDOW, position, passed), 0)
 
     window = nearby(freedom)
     return divide(nearby(divide(nearby(totals), window) * freedom), window)

@@ -118,4 +118,9 @@ class Fitted(abc.ABC):
         else:
             centre = basis.centre(at) if undersmooth else value
             lower, upper = symmetric_limits(centre, error, critical, self.estimand, scale)
-        return value, xp.minimum(lower, value), xp.maximum(upper, value), error
+        return (
+            value,
+            xp.where(value < lower, value, lower),
+            xp.where(value > upper, value, upper),
+            error,
+        )

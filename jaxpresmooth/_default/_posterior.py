@@ -15,6 +15,7 @@ from jaxpresmooth._numerics import (
     divide,
     from_zero,
     held_if_undefined,
+    interpolate,
     namespace,
     search_sorted,
     segment_sum,
@@ -27,7 +28,6 @@ from jaxpresmooth.core._internal import (
     Rounding,
     as_periods,
     hazard_jumps,
-    of_cause,
     table_ends,
     time_origin,
     weighted_range,
@@ -62,7 +62,7 @@ def fit_posterior(
 ) -> Posterior:
     """Fit the model to a sample whose events are all known, and to its counts."""
     sample, counts = held_if_undefined((sample, counts))
-    xp, periods = namespace(sample.time), as_periods(of_cause(sample), rounding)
+    xp, periods = namespace(sample.time), as_periods(sample, rounding)
     data = exposure(sample, counts, periods, quantiles)
     found = posterior_average(data, with_rough=with_rough)
     nodes, has_events = data.origin + data.nodes * data.unit, xp.sum(data.events) > 0
@@ -111,8 +111,8 @@ def _edges(sample: Sample, periods: Periods, nodes: Array) -> Array:
 
 def _resolution(data: Exposure, found: Average) -> Array:
     xp = namespace(data.nodes)
-    bulk = xp.stack([data.lower, xp.ones_like(data.lower)])
-    freedom = xp.diff(xp.interp(bulk, data.nodes, found.freedom))[0]
+    bulk = xp.append(data.lower, xp.ones_like(data.lower))
+    freedom = xp.diff(interpolate(bulk, data.nodes, found.freedom))[0]
     return data.unit * xp.minimum(
         divide(1 - data.lower, freedom, 1.0), xp.maximum(data.nodes[-1], 1)
     )
@@ -120,4 +120,4 @@ def _resolution(data: Exposure, found: Average) -> Array:
 
 def cumulative_hazard_at(posterior: Posterior, at: Array) -> Array:
     """The integral of the model's hazard."""
-    return namespace(at).interp(at, posterior.edges, posterior.cumulative)
+    return interpolate(at, posterior.edges, posterior.cumulative)

@@ -11,7 +11,7 @@ from jax import Array
 from jaxpresmooth._default._bands import smooth_critical
 from jaxpresmooth._default._fitted import Fitted
 from jaxpresmooth._default._posterior import Posterior, cumulative_hazard_at, fit_posterior
-from jaxpresmooth._numerics import Function, cubic, namespace, normal_tail, root
+from jaxpresmooth._numerics import Function, cubic, interpolate, namespace, normal_tail, root
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import as_kernel, for_few_clusters, rate_excess
 
@@ -41,22 +41,28 @@ class SmoothFit(Fitted):
         return as_kernel(self.estimator.kernel)(0 * resolution) * resolution
 
     def __call__(self, at: Array) -> Array:
-        """The estimate, which is 0 outside follow-up."""
+        """The estimate, which is 0 before follow-up and NaN after it."""
         is_positive = self._is_inside(at) & self.posterior.has_events
         xp = namespace(at)
         curve = xp.where(is_positive | xp.isnan(at), self._curve(at), 0)
-        return xp.where(xp.isnan(self.sample.at_risk[0]), xp.nan, curve)
+        is_unknown = xp.isnan(self.sample.at_risk[0]) | (at > self.posterior.edges[-1])
+        return xp.where(is_unknown, xp.nan, curve)
 
     def standard_error(self, at: Array) -> Array:
         """The posterior's standard deviation, to first order."""
-        return self(at) * self._log_deviation(at)
+        return self._times(at, self._log_deviation(at))
 
     def band_critical(self, at: Array, level: Array) -> Array:
         """From the length of the posterior's path through these times."""
         xp, posterior = namespace(at), self._narrowed.posterior
         return smooth_critical(
-            xp.interp(xp.sort(at.ravel()), posterior.nodes, posterior.arc), level
+            interpolate(xp.sort(at.ravel()), posterior.nodes, posterior.arc), level
         )
+
+    def _times(self, at: Array, factor: Array) -> Array:
+        """The estimate times a factor, whose gradient the NaN after follow-up does not spoil."""
+        xp, value = namespace(at), self(at)
+        return xp.where(xp.isnan(value), xp.nan, xp.where(xp.isnan(value), 0, value) * factor)
 
     def _is_inside(self, at: Array) -> Array:
         return (at >= self.posterior.edges[0]) & (at <= self.posterior.edges[-1])
@@ -71,10 +77,10 @@ class SmoothFit(Fitted):
 
     def _log_deviation(self, at: Array) -> Array:
         xp, posterior = namespace(at), self.posterior
-        variance = xp.interp(at, posterior.nodes, posterior.variance)
+        variance = interpolate(at, posterior.nodes, posterior.variance)
         if not self.estimand.is_hazard:
             # λ and Λ rise together, so leaving out their covariance errs on the wide side.
-            variance += xp.interp(at, posterior.edges, posterior.cumulative_variance)
+            variance += interpolate(at, posterior.edges, posterior.cumulative_variance)
         if self.sample._cluster is None:
             return root(variance)
         return root(variance + xp.maximum(self._of_clusters(at) - _SPARE * variance, 0))
@@ -101,8 +107,9 @@ class SmoothFit(Fitted):
         # After the last time the curve could be anything.
         outside = xp.where(at < posterior.edges[0], 0, xp.full_like(upper, xp.inf))
         # Before the first event and after the last, the curve could be 0.
-        support = xp.interp(at, posterior.nodes, posterior.support)
-        return support * self(at) / factor, xp.where(self._is_inside(at), upper, outside)
+        support = interpolate(at, posterior.nodes, posterior.support)
+        lower = xp.where(at > posterior.edges[-1], 0, self._times(at, support / factor))
+        return lower, xp.where(self._is_inside(at), upper, outside)
 
     def _refitted(self, sample: Sample) -> Self:
         return dataclasses.replace(self, sample=sample, stored=None)

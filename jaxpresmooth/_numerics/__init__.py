@@ -37,6 +37,7 @@ from jaxpresmooth._numerics._calculus import (
     derivatives,
     differentiate,
     integrate,
+    interpolate,
     midpoints,
 )
 from jaxpresmooth._numerics._chunks import split_resamples, sum_over_chunks
@@ -59,7 +60,8 @@ from jaxpresmooth._numerics._mesh import on_each_device
 from jaxpresmooth._numerics._minimise import minimise
 from jaxpresmooth._numerics._platforms import accelerator_batch, by_platform, form_for, only_form
 from jaxpresmooth._numerics._running_sum import running_sum
-from jaxpresmooth._numerics._sorting import argsort, order_by, search_sorted
+from jaxpresmooth._numerics._sharding import fori_loop, pick
+from jaxpresmooth._numerics._sorting import argsort, bisect, order_by, search_sorted
 from jaxpresmooth._numerics._traces import equations, largest_array
 
 __all__ = [
@@ -73,6 +75,7 @@ __all__ = [
     "as_vector",
     "bin_durations",
     "bin_masses",
+    "bisect",
     "bounded_loop",
     "by_lag",
     "by_platform",
@@ -91,12 +94,14 @@ __all__ = [
     "equations",
     "excess_over",
     "following",
+    "fori_loop",
     "form_for",
     "from_zero",
     "fused",
     "held_if_undefined",
     "in_batches",
     "integrate",
+    "interpolate",
     "is_traced",
     "lags",
     "largest_array",
@@ -114,6 +119,7 @@ __all__ = [
     "on_each_device",
     "only_form",
     "order_by",
+    "pick",
     "previous",
     "real_power",
     "repeat",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,10 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics._arguments import PyTree
-from jaxpresmooth._numerics._arithmetic import as_probability, divide
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon
 from jaxpresmooth._numerics._backends import namespace
 from jaxpresmooth._numerics._loops import when
+from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._numerics._sorting import search_sorted
 
 Function = Callable[[Array], Array]
@@ -56,6 +58,18 @@ def midpoints(start: Array, stop: Array, count: int) -> tuple[Array, Array]:
     return start + spacing * (jnp.arange(count, dtype=spacing.dtype) + 0.5), spacing
 
 
+def interpolate(at: Array, nodes: Array, values: Array) -> Array:
+    """`interp`, on `search_sorted`: a line through the values, and constant past the ends."""
+    if namespace(at, nodes, values) is np:
+        return cast(Array, np.interp(at, nodes, values))
+    right = jnp.clip(search_sorted(nodes, at, side="right"), 1, len(nodes) - 1)
+    width, rise = nodes[right] - nodes[right - 1], values[right] - values[right - 1]
+    width = jnp.where(width > epsilon(nodes) ** 2, width, 0)
+    found = values[right - 1] + divide(at - nodes[right - 1], width) * rise
+    found = jnp.where(at < nodes[0], values[0], jnp.where(at > nodes[-1], values[-1], found))
+    return jnp.where(jnp.isnan(at), jnp.nan, found)
+
+
 def cubic(at: Array, nodes: Array, values: Array) -> Array:
     """A cubic through the values, with a continuous slope; constant past the ends.
 
@@ -84,7 +98,7 @@ def bounded_loop(
 
     Unlike `fori_loop` with a traced count, this can be differentiated in reverse.
     """
-    return jax.lax.fori_loop(0, count, lambda i, state: step(i, data, state), start)
+    return fori_loop(0, count, lambda i, state: step(i, data, state), start)
 
 
 @bounded_loop.defjvp
@@ -98,8 +112,6 @@ def _bounded_loop_jvp(
         def if_counted(i: Array, state: PyTree) -> PyTree:
             return when(i < count, lambda: step(i.astype(count.dtype), data, state), state)
 
-        return jax.lax.scan(lambda state, i: (if_counted(i, state), None), start, jnp.arange(most))[
-            0
-        ]
+        return fori_loop(0, most, if_counted, start)
 
     return jax.jvp(run, primals[1:], tangents[1:])

@@ -13,6 +13,7 @@ from jax.sharding import Mesh
 from jaxpresmooth._numerics._arguments import PyTree, is_traced
 from jaxpresmooth._numerics._mesh import on_each_device, to_host
 from jaxpresmooth._numerics._platforms import Form, accelerator_batch, by_platform, form_for
+from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._progress import progress
 
 _Totals = TypeVar("_Totals")
@@ -48,7 +49,7 @@ def sum_over_chunks(
 
 def _loop(add: functools.partial[_Totals], totals: _Totals, chunks: int) -> _Totals:
     if chunks > 1 and is_traced((totals, add.keywords)):
-        return jax.lax.fori_loop(0, chunks, add, totals)
+        return fori_loop(0, chunks, add, totals)
     # Outside a trace, a Python loop reuses the compiled chunk; fori_loop would compile anew.
     # Waiting for each chunk lets a bar move, and Ctrl-C stop them.
     for chunk in progress(range(chunks), "Resampling"):

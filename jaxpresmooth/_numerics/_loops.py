@@ -17,6 +17,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._backends import namespace
 from jaxpresmooth._numerics._platforms import accelerator_batch, by_platform
+from jaxpresmooth._numerics._sharding import as_carry, fori_loop, typed_like
 from jaxpresmooth._numerics._traces import largest_array
 
 _State = TypeVar("_State")
@@ -44,11 +45,11 @@ def sum_rows(function: Callable[[Array], Array], rows: Array) -> Array:
     """The sum of `map_rows`, for which a CPU holds only one result at a time."""
     once = _traced_once(function)
 
-    def in_turn() -> Array:
-        start = jnp.zeros_like(jax.eval_shape(once, rows[0]))
+    def one_by_one() -> Array:
+        start = jnp.zeros_like(once(rows[0]))
         return jax.lax.scan(lambda total, row: (total + once(row), None), start, rows)[0]
 
-    return by_platform(in_turn, lambda: _in_batches_of(_fitting(once, rows), once, rows).sum(0))
+    return by_platform(one_by_one, lambda: _in_batches_of(_fitting(once, rows), once, rows).sum(0))
 
 
 def _row(rows: PyTree, index: int | slice) -> PyTree:
@@ -90,6 +91,7 @@ def scan(
     xp = namespace(*columns)
     state = tuple(xp.zeros_like(columns[-1][0]) + value for value in start)
     if xp is not np:
+        state = tuple(typed_like(value, columns) for value in state)
         run = functools.partial(jax.lax.scan, step, state, columns, reverse=reverse)
         return by_platform(run, functools.partial(run, unroll=_STEPS_IN_ONE_KERNEL))[1]
     rows: Iterable[PyTree] = columns
@@ -105,7 +107,7 @@ def scan(
 def repeat(step: Callable[[_State], _State], state: _State, times: int) -> _State:
     """Apply a function so many times. JAX compiles it once."""
     if namespace(*jax.tree.leaves(state)) is not np:
-        return jax.lax.fori_loop(0, times, lambda _, so_far: step(so_far), state)
+        return fori_loop(0, times, lambda _, so_far: step(so_far), state)
     for _ in range(times):
         state = step(state)
     return state
@@ -115,6 +117,7 @@ def when(condition: Array, compute: Callable[[], _State], otherwise: _State) -> 
     """`compute()` if the condition holds. Under `vmap` it is skipped if no member needs it."""
     if namespace(condition) is np:
         return compute() if condition else otherwise
+    otherwise = as_carry(otherwise, lambda _: compute())
     found = jax.lax.cond(_for_any(condition), compute, lambda: otherwise)
     return jax.tree.map(lambda new, old: jnp.where(condition, new, old), found, otherwise)
 

@@ -11,6 +11,7 @@ from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon
 from jaxpresmooth._numerics._backends import namespace
 from jaxpresmooth._numerics._platforms import by_platform
+from jaxpresmooth._numerics._sharding import in_turn
 
 # The scope of our calls, by which a reader of a trace can tell that they are safe.
 UNBATCHED = "unbatched_on_cpu"
@@ -35,8 +36,7 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
             vectors, values = jax.lax.linalg.eigh(one, symmetrize_input=False)
         return values, vectors
 
-    in_turn = jax.custom_batching.sequential_vmap(decompose)
-    return by_platform(lambda: in_turn(matrix), lambda: decompose(matrix))
+    return by_platform(lambda: in_turn(decompose)(matrix), lambda: decompose(matrix))
 
 
 @_eigh.defjvp

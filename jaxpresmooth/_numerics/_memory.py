@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
 import pathlib
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ import jax
 _ASSUMED_MEMORY = 8 * 2**30
 # A job below this is never refused.
 _SMALL_JOB = 2**28
+# The rest is left to the system, the interpreter and the data.
+_USABLE_SHARE = 0.8
+_SETTING = "JAXPRESMOOTH_MEMORY_GIB"
 _OWN_GROUPS, _GROUPS = pathlib.Path("/proc/self/cgroup"), pathlib.Path("/sys/fs/cgroup")
 
 
@@ -21,7 +25,16 @@ def host_memory() -> int:
     limits = [*_control_group_limits()]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits, default=_ASSUMED_MEMORY)
+    return min(limits, default=None) or _windows_memory() or _ASSUMED_MEMORY
+
+
+def _windows_memory() -> int:
+    """The machine's bytes, or 0 on another system."""
+    kilobytes = ctypes.c_ulonglong(0)
+    with contextlib.suppress(AttributeError):
+        kernel = ctypes.windll.kernel32  # type: ignore[attr-defined]
+        kernel.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
+    return 1024 * kilobytes.value
 
 
 def _control_group_limits() -> Iterator[int]:
@@ -55,12 +68,18 @@ def _reported_memory() -> int:
 
 
 def check_memory(needed: int, remedy: str, *, on_host: bool = False) -> None:
-    """Refuse a job that needs over half of the memory. `remedy` says what to use instead."""
+    """Refuse a job whose peak, in bytes, would not fit. `remedy` says what to use instead."""
     if needed <= _SMALL_JOB:
         return
-    limit = (host_memory() if on_host else device_memory()) // 2
+    limit = _USABLE_SHARE * (host_memory() if on_host else device_memory())
+    if setting := os.environ.get(_SETTING):
+        try:
+            limit = float(setting) * 2**30
+        except ValueError:
+            raise ValueError(f"{_SETTING} must be a number, or inf; got {setting!r}.") from None
     if needed > limit:
         raise ValueError(
             f"This needs about {needed / 2**30:,.1f} GiB of memory, and the limit is "
-            f"{limit / 2**30:,.1f} GiB, half of what there is. Use {remedy}."
+            f"{limit / 2**30:,.1f} GiB. Use {remedy}. To change the limit, set the environment "
+            f"variable {_SETTING}."
         )

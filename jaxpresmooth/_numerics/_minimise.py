@@ -14,12 +14,14 @@ from jax import Array
 from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._arithmetic import dot, epsilon
 from jaxpresmooth._numerics._matrices import eigh
+from jaxpresmooth._numerics._sharding import typed_like
 
 # A smooth function of a parameter vector and a pytree of data. It must not close over tracers.
 Objective = Callable[[Array, PyTree], Array]
 
 _MAX_STEPS = 100
 _MAX_STEP_LENGTH = 2.0
+_ARMIJO, _SHORTENING, _MAX_SHORTENINGS = 1e-4, 0.4, 12
 
 
 class Minimum(NamedTuple):
@@ -36,7 +38,7 @@ def minimise(objective: Objective, start: Array, data: PyTree) -> Minimum:
     def value_fn(parameters: Array) -> Array:
         return objective(parameters, data)
 
-    def step(carry: tuple[int, Minimum]) -> tuple[int, Minimum]:
+    def step(carry: tuple[Array, Minimum]) -> tuple[Array, Minimum]:
         count, (parameters, _) = carry
         value, grad, hessian = _expansion(value_fn, parameters)
         newton = _newton(hessian)
@@ -45,21 +47,49 @@ def minimise(objective: Objective, start: Array, data: PyTree) -> Minimum:
         )
         return count + 1, Minimum(optax.apply_updates(parameters, update), jnp.max(jnp.abs(update)))
 
-    def unfinished(carry: tuple[int, Minimum]) -> Array:
+    def unfinished(carry: tuple[Array, Minimum]) -> Array:
         # Newton's method squares the error, so a step of √ε leaves an error of ε.
         return (carry[0] < _MAX_STEPS) & (carry[1].last_step > epsilon(start) ** 0.5)
 
-    return jax.lax.while_loop(unfinished, step, (0, Minimum(start, jnp.ones_like(start[0]))))[1]
+    first = jnp.int32(0), Minimum(start, jnp.ones_like(start[0]))
+    return jax.lax.while_loop(
+        unfinished, step, jax.tree.map(lambda x: typed_like(x, data, start), first)
+    )[1]
 
 
 def _newton(hessian: Array) -> optax.GradientTransformationExtraArgs:
     return optax.chain(
         optax.stateless(lambda grad, _: -dot(_inverse_of_magnitude(hessian), grad)),
         optax.clip_by_global_norm(_MAX_STEP_LENGTH),
-        optax.scale_by_backtracking_linesearch(
-            max_backtracking_steps=12, decrease_factor=0.4, atol=64 * epsilon(hessian)
-        ),
+        optax.GradientTransformationExtraArgs(lambda _: optax.EmptyState(), _backtrack),
     )
+
+
+def _backtrack(
+    update: Array,
+    state: optax.EmptyState,
+    parameters: Array,
+    *,
+    value: Array,
+    grad: Array,
+    value_fn: Callable[[Array], Array],
+) -> tuple[Array, optax.EmptyState]:
+    """Shorten a step until it meets Armijo's condition. optax's own search fails in `shard_map`."""
+    least_fall, slack = _ARMIJO * dot(update, grad), 64 * epsilon(value)
+
+    def shorten(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        count, length, _ = carry
+        length = jnp.where(count > 0, _SHORTENING * length, length)
+        excess = value_fn(parameters + length * update) - value - length * least_fall
+        return count + 1, length, jnp.where(jnp.isnan(excess), jnp.inf, excess)
+
+    first = jnp.int32(0), jnp.ones_like(value), jnp.full_like(value, jnp.inf)
+    _, length, excess = jax.lax.while_loop(
+        lambda carry: (carry[2] > slack) & (carry[0] <= _MAX_SHORTENINGS),
+        shorten,
+        jax.tree.map(lambda x: typed_like(x, value, update), first),
+    )
+    return jnp.where(excess == jnp.inf, 0, length) * update, state
 
 
 @minimise.defjvp

@@ -12,6 +12,7 @@ from jax import Array
 from jaxpresmooth._numerics._arguments import PyTree
 from jaxpresmooth._numerics._backends import namespace
 from jaxpresmooth._numerics._platforms import by_platform
+from jaxpresmooth._numerics._sharding import typed_like
 
 # From a pytree of columns, or one row of it, to the terms on a last axis, and the cell.
 Terms = Callable[[PyTree], tuple[Array, Array]]
@@ -46,6 +47,7 @@ def _in_sequence(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
 
     value, cell = terms(jax.tree.map(lambda column: column[0], columns))
     start = jnp.zeros_like(value), jnp.zeros_like(value), cell
+    start = jax.tree.map(lambda x: typed_like(x, columns), start)
     return jax.lax.scan(add, start, columns, reverse=reverse)[1]
 
 

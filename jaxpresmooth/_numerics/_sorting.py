@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxpresmooth._numerics._backends import namespace
 from jaxpresmooth._numerics._platforms import by_platform
+from jaxpresmooth._numerics._sharding import typed_like
 
 # With more passes than this, XLA's own `argsort` is as fast.
 _MOST_PASSES = 4
@@ -26,7 +27,7 @@ def argsort(values: Array) -> Array:
 
 
 def _by_comparison(values: Array) -> Array:
-    return jnp.argsort(values).astype(jnp.int32)
+    return typed_like(jnp.argsort(values).astype(jnp.int32), values)
 
 
 def _by_radix(values: Array) -> Array:
@@ -69,8 +70,27 @@ def search_sorted(
     if namespace(ascending, values) is np:
         return np.searchsorted(ascending, values, side)  # type: ignore[return-value]
     ascending, values = jax.lax.stop_gradient((ascending, values))
-    search = functools.partial(jnp.searchsorted, ascending, values, side)
-    return by_platform(search, functools.partial(search, method="scan_unrolled"))
+    search = functools.partial(bisect, ascending, values, side)
+    return by_platform(lambda: search(unroll=False), lambda: search(unroll=True))
+
+
+def bisect(
+    ascending: Array, values: Array, side: Literal["left", "right"], *, unroll: bool
+) -> Array:
+    """How many are below each value, or not above it. NaN counts as the greatest.
+
+    `jnp.searchsorted` keeps two bounds where one will do, and fails on a mesh's explicit axes.
+    """
+    size, is_last = len(ascending), jnp.isnan(values)
+
+    def halve(count: Array, step: Array) -> tuple[Array, None]:
+        last = ascending.at[count + step - 1].get(mode="clip", wrap_negative_indices=False)
+        is_passed = last < values if side == "left" else last <= values
+        return jnp.where(is_passed | is_last, count + step, count), None
+
+    steps = 1 << jnp.arange(size.bit_length(), dtype=jnp.int32)
+    start = typed_like(jnp.zeros_like(values, np.int32), ascending)
+    return jnp.minimum(jax.lax.scan(halve, start, steps, reverse=True, unroll=unroll)[0], size)
 
 
 def order_by(first: Array, second: Array) -> Array:

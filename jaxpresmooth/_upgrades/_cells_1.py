@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import from_zero, previous
+from jaxpresmooth._numerics import from_zero, interpolate, previous
 from jaxpresmooth.core import Sample
 from jaxpresmooth.core._internal import weighted_range
 
@@ -38,7 +38,7 @@ def events_and_exposure(sample: Sample, edges: Array) -> tuple[Array, Array]:
     starts, rows = midpoint_intervals(sample)
 
     def passed(values: Array, at: Array) -> Array:
-        return jnp.interp(at, starts, from_zero(values)[rows])
+        return interpolate(at, starts, from_zero(values)[rows])
 
     inner = (jnp.arange(_POINTS_PER_CELL, dtype=edges.dtype) + 0.5) / _POINTS_PER_CELL
     points = (edges[:-1, None] + jnp.diff(edges)[:, None] * inner[None]).ravel()

@@ -16,6 +16,7 @@ from jaxpresmooth._default import Automatic, auto
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import REBUILDERS, UPGRADES, Fields
 from jaxpresmooth._upgrades._default_1 import HazardModel
+from jaxpresmooth._warnings import PresmoothWarning
 from jaxpresmooth.analysis import (
     Bandwidth,
     Control,
@@ -46,6 +47,7 @@ _FORMER_HOMES: dict[str, tuple[Callable[..., object], ...]] = {
     "analysis._logrank_result": (LogRank,),
     "analysis._sizer_result": (Feature, Sizer),
     "analysis._summaries": (Summaries, Summary),
+    "analysis._warnings": (PresmoothWarning,),
     "bandwidths._auto": (Automatic, auto),
     "bandwidths._result": (Status,),
     "core._missing": (Subdensities,),

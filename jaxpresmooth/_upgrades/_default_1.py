@@ -13,7 +13,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxpresmooth._default import Default, Posterior, Quantiles, SmoothFit, StepFit, without_model
-from jaxpresmooth._numerics import as_probability, divide, dot, from_zero, previous, root
+from jaxpresmooth._numerics import (
+    as_probability,
+    divide,
+    dot,
+    from_zero,
+    interpolate,
+    previous,
+    root,
+)
 from jaxpresmooth._storage import stored
 from jaxpresmooth._upgrades._cells_1 import events_and_exposure, midpoint_intervals
 from jaxpresmooth.core import Estimator, Sample, with_event
@@ -69,12 +77,12 @@ class HazardModel(Default):
         return today._replace(
             nodes=nodes,
             log_hazard=log_hazard,
-            variance=jnp.interp(nodes, today.nodes, today.variance),
-            arc=jnp.interp(nodes, today.nodes, today.arc),
-            support=jnp.interp(nodes, today.nodes, today.support),
+            variance=interpolate(nodes, today.nodes, today.variance),
+            arc=interpolate(nodes, today.nodes, today.arc),
+            support=interpolate(nodes, today.nodes, today.support),
             edges=edges,
             cumulative=from_zero(jnp.exp(log_hazard) * jnp.diff(edges)),
-            cumulative_variance=jnp.interp(edges, today.edges, today.cumulative_variance),
+            cumulative_variance=interpolate(edges, today.edges, today.cumulative_variance),
             reaches_start=jnp.ones_like(today.reaches_start),
             has_events=jnp.asarray(True),
         )
@@ -83,7 +91,7 @@ class HazardModel(Default):
 def _moved(edges: Array, expected_events: Array, sample: Sample, presmoothed: Sample) -> Sample:
     """The presmoothed sample, with events that move its Λ towards the model's."""
     ends, rows = midpoint_intervals(sample)
-    by_then = jnp.interp(ends[1:], edges, from_zero(expected_events))
+    by_then = interpolate(ends[1:], edges, from_zero(expected_events))
     expected = jnp.cumsum(divide(by_then - previous(by_then, 0), sample.at_risk))
 
     steps = hazard_increments(presmoothed)

@@ -1,5 +1,6 @@
 """The host side: the entry points, over input, fitting, plots and results."""
 
+from jaxpresmooth._warnings import PresmoothWarning
 from jaxpresmooth.analysis._censoring import censoring
 from jaxpresmooth.analysis._conditional import conditional
 from jaxpresmooth.analysis._device import host_jit
@@ -8,7 +9,6 @@ from jaxpresmooth.analysis._incidence import cumulative_incidence
 from jaxpresmooth.analysis._logrank import logrank
 from jaxpresmooth.analysis._presmooth import presmooth
 from jaxpresmooth.analysis._sizer import sizer
-from jaxpresmooth.analysis._warnings import PresmoothWarning
 from jaxpresmooth.analysis.fitting import (
     Bandwidth,
     Control,

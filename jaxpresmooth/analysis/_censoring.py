@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from jaxpresmooth.analysis._types import Codes, Column, Table
 from jaxpresmooth.analysis.fitting import Control, read_control
 from jaxpresmooth.analysis.input import DroppingRule, read_dataset, without_unknown_events
@@ -50,4 +52,9 @@ def censoring(
         can_use_unknown=False,
         tie_tolerance=read_control(control).tie_tolerance,
     )
-    return Censoring(dataset.source.notes, dataset.observations)
+    index = (
+        None
+        if dataset.index is None
+        else np.asarray(dataset.index)[np.sort(dataset.observations.row)]
+    )
+    return Censoring(dataset.source.notes, dataset.observations, index, dataset.source)

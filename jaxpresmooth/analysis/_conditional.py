@@ -134,6 +134,7 @@ def conditional(
         missing=missing,
         weight_kind=weight_kind,
         tie_tolerance=request.control.tie_tolerance,
+        rounding=request.rounding,
     )
     points = _read_values(values, numbers[dataset.observations.row], unit)
     name = name_of(covariate, table) or "covariate"
@@ -200,11 +201,12 @@ def _windows(
     kernel: core.Kernel,
 ) -> Iterator[tuple[float, float, Observations]]:
     """Each value, the bandwidth, and the rows in its window with their kernel weights."""
-    check_numbers(len(values) * len(covariate) // 2, "fewer values at a time")
-    padded = pad(covariate, 0)
+    check_numbers(2 * len(values) * len(covariate), "fewer values at a time")
+    padded = pad(covariate, 0, len(rows.sample.time))
     if width is None:
         width = float(_select(rows.sample, padded, kernel=kernel))
     weights = np.asarray(_kernel_weights(padded, np.array(values, float), width, kernel=kernel))
+    check_numbers(14 * int(np.count_nonzero(weights)), "fewer values at a time")
     for value, weight in zip(values, weights[:, : len(covariate)], strict=True):
         inside = weight > 0
         if not np.any(inside & ~np.isnan(rows.event)):

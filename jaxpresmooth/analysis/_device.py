@@ -67,7 +67,12 @@ def on_numpy() -> Iterator[None]:
 
     As in JAX, a division by zero whose result is masked gives no warning.
     """
-    with jax.disable_jit(), jax.enable_x64(True), np.errstate(all="ignore"):
+    with (
+        jax.core.eval_context(),
+        jax.disable_jit(),
+        jax.enable_x64(True),
+        np.errstate(all="ignore"),
+    ):
         yield
 
 

@@ -7,9 +7,9 @@ import math
 import numbers
 
 from jaxpresmooth._progress import showing_progress
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._tests import numbered_groups, run_test
 from jaxpresmooth.analysis._types import Codes, Column, Table
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import Comparison, Control, read_control
 from jaxpresmooth.analysis.input import (
     DroppingRule,
@@ -70,7 +70,7 @@ def gray(
         table,
         {"time": time, "cause": column},
         {"by": by, "strata": strata},
-        event=causes.event,
+        causes=causes,
         missing=without_unknown_events(missing, "gray"),
         weight_kind="auto",
         can_use_unknown=False,

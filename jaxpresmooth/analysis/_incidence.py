@@ -22,6 +22,7 @@ from jaxpresmooth.analysis.fitting import (
 )
 from jaxpresmooth.analysis.input import (
     Causes,
+    Dataset,
     MissingRule,
     Observations,
     WeightKindOption,
@@ -33,7 +34,14 @@ from jaxpresmooth.analysis.input import (
 )
 from jaxpresmooth.analysis.results import Incidences
 from jaxpresmooth.bandwidths._internal import cause_bandwidth, shared_by_causes
-from jaxpresmooth.core._internal import Boundary, KernelLike, Rounding, imputed_events, uncut
+from jaxpresmooth.core._internal import (
+    MEAN_COUNT,
+    Boundary,
+    KernelLike,
+    Rounding,
+    imputed_events,
+    uncut,
+)
 
 
 def cumulative_incidence(
@@ -43,7 +51,9 @@ def cumulative_incidence(
     *,
     censored: Codes | None = None,
     unknown_cause: Codes | None = None,
-    estimand: Literal["distribution", "cumulative_hazard", "hazard", "H", "h"] = "distribution",
+    estimand: Literal[
+        "distribution", "cumulative_hazard", "hazard", "H", "h", "mean_count"
+    ] = "distribution",
     bandwidth: BandwidthOption = "auto",
     presmoothing: OnOrOff = "kernel",
     kernel: KernelLike = "biweight",
@@ -60,11 +70,16 @@ def cumulative_incidence(
     rounding: Rounding = "auto",
     id: Column | None = None,
     cluster: Column | None = None,
+    terminal: Codes | None = None,
 ) -> Incidences:
     """Estimate each competing cause's cumulative incidence, or its own hazard.
 
     Without presmoothing this is the Aalen-Johansen estimator, Fₖ(t) = Σ S(s−)·dₖ(s)/r(s) over the
     times s ≤ t, with dₖ the events of cause k and r the number at risk.
+
+    If subjects of `id` are followed after an event, the same sum is each cause's mean number of
+    events (Ghosh and Lin 2000), with S the survival from the terminal causes. It is not
+    presmoothed.
 
     Args:
         time: As in `presmooth`.
@@ -75,6 +90,8 @@ def cumulative_incidence(
         unknown_cause: The value, or values, that mark an event whose cause is unknown. NaN stands
             for missing cells.
         estimand: "distribution", the incidence; or the cause's own "cumulative_hazard" or "hazard".
+            With repeated events, "distribution" stands for "mean_count", and the other two are
+            rates among those who are still alive.
         bandwidth: With a selector, step curves share the least that any cause selects, to add up.
         presmoothing: "kernel", or "none" for the classical estimator.
         kernel: As in `presmooth`.
@@ -91,6 +108,8 @@ def cumulative_incidence(
         rounding: As in `presmooth`.
         id: As in `presmooth`.
         cluster: As in `presmooth`.
+        terminal: For a mean count, the cause or causes that end a subject's events, such as death.
+            By default they are those after which no subject is followed.
 
     Returns:
         An `Incidences` that maps each cause, or with `by` each (group, cause), to a `Fit`.
@@ -119,12 +138,20 @@ def cumulative_incidence(
             "cluster": cluster,
         },
         {"by": by},
-        event=causes.event,
+        causes=causes,
+        rounding=request.rounding,
         start=start,
         missing=missing,
         weight_kind=weight_kind,
         tie_tolerance=request.control.tie_tolerance,
     )
+    is_counted = dataset.observations.has_repeats or terminal is not None
+    if method.estimand is MEAN_COUNT or (method.estimand.is_distribution and is_counted):
+        counting = read_method("mean_count", presmoothing, kernel, boundary, missing)
+        request = Request.read(_for_causes(counting), bandwidth, control, seed, at, presmoothing)
+        dataset = _with_terminal(dataset, causes, terminal)
+    elif terminal is not None:
+        raise ValueError("terminal= is for the mean number of events. Leave estimand out.")
     parts = (
         part for group in request.groups(dataset) for part in _by_cause(request, group, causes)
     )
@@ -145,6 +172,29 @@ def _for_causes(method: Method) -> Method:
             "the causes would not add up. Use 'kernel' or 'none'."
         )
     return dataclasses.replace(method, has_causes=True)
+
+
+def _with_terminal(dataset: Dataset, causes: Causes, terminal: Codes | None) -> Dataset:
+    """The rows for a mean count, which know whether they end in a terminal event."""
+    rows, codes = dataset.observations, causes.codes[dataset.observations.row]
+    if rows.subject is None:
+        raise ValueError("The mean number of events needs each row's subject, as id=.")
+    if np.isnan(causes.indicators(rows.row)).any():
+        raise ValueError("The mean number of events is not supported with unknown causes.")
+    is_followed = rows.is_followed_further()
+    ends = [k for k in range(len(causes.labels)) if not np.any(is_followed[codes == k])]
+    ends = ends if terminal is None else causes.named("terminal", terminal)
+    is_terminal = np.isin(codes, ends)
+    if np.any(is_terminal & is_followed):
+        row = rows.row[is_terminal & is_followed].min()
+        raise ValueError(f"Row {row} ends in a terminal event, but its subject has a later row.")
+    # Of several events at a subject's last time, only one can end its follow-up.
+    marked = np.flatnonzero(is_terminal)
+    once = np.zeros(len(codes))
+    once[marked[np.unique(rows.subject[marked], return_index=True)[1]]] = 1
+    source = dataclasses.replace(dataset.source, terminal=tuple(causes.labels[k] for k in ends))
+    rows = dataclasses.replace(rows, terminal=once, has_repeats=True)
+    return dataclasses.replace(dataset, observations=rows, source=source)
 
 
 def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:

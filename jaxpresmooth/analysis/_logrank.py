@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from jaxpresmooth._progress import showing_progress
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._tests import numbered_groups, run_test
 from jaxpresmooth.analysis._types import Codes, Column, Table, Times
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import Comparison, Control, OnOrOff, read_control
 from jaxpresmooth.analysis.input import (
     DroppingRule,

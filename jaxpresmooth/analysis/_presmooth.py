@@ -112,10 +112,10 @@ def presmooth(
         control: The rarely used settings.
         rounding: For a density or hazard, how times that are whole periods were rounded: "up",
             "down" or "nearest", or "none" if they are exact. With "auto", the default method infers
-            it, and the published estimators take the times as exact.
+            it once for all groups, and the published estimators take the times as exact.
         id: A column that names each row's subject, where a subject has several rows. Errors then
             allow for that. If subjects are followed after an event, the cumulative hazard is their
-            mean number of events.
+            mean number of events. If death ends the events, use `cumulative_incidence` instead.
         cluster: A column that names each row's site, family or other cluster. It changes the errors
             and limits, and not the estimates.
 
@@ -150,6 +150,7 @@ def presmooth(
         missing=missing,
         weight_kind=weight_kind,
         tie_tolerance=request.control.tie_tolerance,
+        rounding=request.rounding,
     )
     fits, warnings = request.fit(request.groups(dataset), dataset)
     return fits[()] if by is None else Fits(dataset.by, warnings, fits, dataset.source)

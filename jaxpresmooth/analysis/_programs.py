@@ -43,6 +43,7 @@ def compiled_work(doing: str) -> Iterator[None]:
     """For the host's calls of JAX: in float64, with a notice if slow, and leaving room for more."""
     start = time.perf_counter()
     with (
+        jax.core.eval_context(),  # the rows are plain numbers, even inside a user's `jit`
         jax.enable_x64(True),
         only_form(form_for()),
         notice(f"{doing}. A first call at this size also compiles."),

@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth._progress import progress, showing_progress
+from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._text import group_prefix
 from jaxpresmooth.analysis._types import Column, Label, Times
-from jaxpresmooth.analysis._warnings import merged, warn
 from jaxpresmooth.analysis.fitting import (
     Bandwidth,
     BandwidthOption,
@@ -41,7 +41,7 @@ from jaxpresmooth.analysis.input import (
     read_seed,
 )
 from jaxpresmooth.analysis.results import Fit
-from jaxpresmooth.core._internal import DISTRIBUTION, FINE_BINS, GIVEN, uncut
+from jaxpresmooth.core._internal import DISTRIBUTION, FINE_BINS, GIVEN, Rounding, uncut
 
 _NOTHING_CHOSEN = Bandwidth(0.0, None)
 
@@ -106,6 +106,13 @@ class Request:
     def is_default(self) -> bool:
         """Whether it asks for the default method, and not for a published one."""
         return self.bandwidth == "auto" and self.method.presmoother.has_default
+
+    @property
+    def rounding(self) -> Rounding:
+        """How the column of times is to be read. The default's step curves rest on a hazard too."""
+        if self.method.is_step:
+            return "auto" if self.is_default else "none"
+        return self.method.rounding
 
     def fit(
         self, parts: Iterable[Part], dataset: Dataset

@@ -9,10 +9,10 @@ import numpy as np
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._progress import showing_progress
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._programs import compiled_work
 from jaxpresmooth.analysis._types import Codes, Column, Keywords, Numbers, Table, Times
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import (
     Control,
     check_lattice,
@@ -106,6 +106,7 @@ def sizer(
         weight_kind=weight_kind,
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
+        rounding=sizer_rounding(check_option("rounding", rounding, get_args(Rounding)), smoother),
     )
     rows, warnings = dataset.observations, dataset.source.notes
     lattice = _read_lattice(rows, rounding, smoother)
@@ -147,7 +148,8 @@ def _read_options(
     check_count("points", points, least=4)
     widths = None if bandwidths is None else np.unique(positive_numbers("bandwidths", bandwidths))
     check_numbers(
-        4 * points * (points + (0 if widths is None else len(widths))), "fewer points or bandwidths"
+        24 * points * (points + (0 if widths is None else len(widths))),
+        "fewer points or bandwidths",
     )
     return {
         "smoother": smoother,

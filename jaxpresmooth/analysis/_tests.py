@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaxpresmooth._warnings import merged
 from jaxpresmooth.analysis._text import group_prefix
 from jaxpresmooth.analysis._types import Keywords, Label
-from jaxpresmooth.analysis._warnings import merged
-from jaxpresmooth.analysis.fitting import Comparison, check_numbers, few_clusters
+from jaxpresmooth.analysis.fitting import Comparison, few_clusters
 from jaxpresmooth.analysis.input import Dataset
 from jaxpresmooth.analysis.results import LogRank
 
@@ -24,7 +24,6 @@ def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np
     labels, group = _numbered(dataset, "by")
     if len(labels) < 2:
         raise ValueError(f"A test needs two groups or more; by has only {labels[0]!r}.")
-    check_numbers(4 * len(labels) ** 2 * len(group), "fewer groups")
     return labels, group, _numbered(dataset, "strata")[1] if "strata" in dataset.groupings else None
 
 

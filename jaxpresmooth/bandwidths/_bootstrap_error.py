@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import by_platform, divide, dot, map_rows
+from jaxpresmooth._numerics import by_platform, divide, dot, fori_loop, map_rows
 from jaxpresmooth.core import Kernel, Sample, kernel_sum, smooth_events
 from jaxpresmooth.core._internal import SHARED_TIMES, Estimand, Population, chunk_keys, resample
 
@@ -131,7 +131,7 @@ def _row_by_row(
 
     start = jnp.full((len(grid), len(samples.weight)), estimand.initial, time.dtype)
     # Adding up the resamples once, after the loop, saves a third of its time.
-    return jax.lax.fori_loop(0, jnp.sum(time < upper), advance, (start, jnp.zeros_like(start)))[1]
+    return fori_loop(0, jnp.sum(time < upper), advance, (start, jnp.zeros_like(start)))[1]
 
 
 def _neighbours(time: Array, row: Array, bandwidth: Array, kernel: Kernel) -> Array:

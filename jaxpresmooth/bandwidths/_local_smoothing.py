@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import Function, dot, integrate, log_spaced
+from jaxpresmooth._numerics import Function, dot, integrate, interpolate, log_spaced
 from jaxpresmooth.bandwidths._grids import first_minimum
 from jaxpresmooth.core import Kernel, Varying, smooth_events, survival
 from jaxpresmooth.core._internal import (
@@ -73,4 +73,4 @@ def _pilot(
     curve = smooth_masses(sample, estimand.jumps(sample), at, b2, kernel, "left")
     noise = curve / (binned.size * fraction_at_risk(binned, at))
     noise *= 1 if estimand.is_hazard else survival(sample, at)
-    return lambda t: jnp.interp(t, at, curve), lambda t: jnp.interp(t, at, noise)
+    return lambda t: interpolate(t, at, curve), lambda t: interpolate(t, at, noise)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxpresmooth._numerics import derivatives, map_rows, minimise
+from jaxpresmooth._numerics import derivatives, map_rows, minimise, pick
 from jaxpresmooth.bandwidths._log_scale import (
     LogScale,
     log_scale,
@@ -107,7 +107,7 @@ def _best_fit(starts: _Mixture, data: _Data) -> _Mixture:
 
     # A CPU takes one after another, so that the simple fits need not wait for the hard one.
     mixtures, bic = map_rows(fit, starts)
-    return jax.tree.map(lambda stacked: stacked[jnp.argmin(bic)], mixtures)
+    return jax.tree.map(lambda stacked: pick(stacked, jnp.argmin(bic)), mixtures)
 
 
 def _user_starts(start: Array, scale: LogScale, unit: Array) -> Array:

@@ -49,9 +49,7 @@ def _smoothed_population(
     smoothed = jnp.maximum(jnp.fft.irfft(spectrum * factor.astype(spectrum.dtype)), 0)
     # A last row stands for all those outside the subdensity.
     weight = size * jnp.append(smoothed, jnp.maximum(1 - jnp.sum(smoothed), 0))
-    sample = untied_sample(
-        jnp.arange(len(weight), dtype=size.dtype), jnp.ones_like(weight), weight, None
-    )
+    sample = untied_sample(jnp.arange(len(weight), dtype=size.dtype), 1 + 0 * weight, weight, None)
     zeros = jnp.zeros(len(shares) // 2 + 1, size.dtype)
     return Population(sample, None, None, draw_count(size, COARSE_BINS)), (zeros, zeros)
 

@@ -239,7 +239,7 @@ def _asymptotic(problem: _Problem, pilot: Array, kernel: Kernel) -> tuple[Array,
     cells = jnp.arange(len(shares), dtype=dtype)
     at = cells - jnp.ceil(pilot * twice_differentiable(kernel).support) + 0.5
     curvature = kernel_sum(
-        untied_sample(cells, shares, shares, None),
+        untied_sample(cells + 0 * shares, shares, shares, None),
         shares,
         at,
         pilot,

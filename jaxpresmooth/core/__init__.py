@@ -5,7 +5,7 @@ from jaxpresmooth.core._covariate import conditional, localize
 from jaxpresmooth.core._curves import cumulative_hazard, density, distribution, hazard, survival
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, Varying, kernel_sum
-from jaxpresmooth.core._make_sample import make_sample
+from jaxpresmooth.core._make_sample import make_sample, reweight, take
 from jaxpresmooth.core._presmoothers import (
     Subdensities,
     dikta_events,
@@ -43,10 +43,12 @@ __all__ = [
     "product_hazard",
     "quantile",
     "restricted_mean",
+    "reweight",
     "smooth_events",
     "smooth_survival",
     "subdensity",
     "survival",
+    "take",
     "with_event",
     "with_weight",
 ]

@@ -92,7 +92,7 @@ def rows_before(time: Array, at: Array) -> Array:
     at = at - 8 * epsilon(at) * jnp.abs(at)
     if len(time) > FINE_BINS:
         return search_sorted(time, at)
-    return jnp.searchsorted(time, at, method="compare_all")  # which compiles faster
+    return jnp.sum(time.reshape(-1, *[1] * at.ndim) < at[None], axis=0)  # which compiles faster
 
 
 def fraction_at_risk(binned: BinnedSample, at: Array) -> Array:

@@ -35,7 +35,7 @@ def cause_share(sample: Sample, bandwidth: Array, kernel: Kernel) -> Array:
     events = jnp.where(is_known, sample.weight * known_events(sample)[0], 0)
     values = jnp.stack([events * jnp.where(is_known, sample.cause, 0), events])
     smooth = window_sums(sample, values.T, sample.time, bandwidth, kernel_profile(kernel)).T
-    sums = jnp.where(bandwidth <= 0, jnp.stack([tie_totals(sample, v) for v in values]), smooth)
+    sums = jnp.where(bandwidth == 0, jnp.stack([tie_totals(sample, v) for v in values]), smooth)
     return as_probability(divide(sums[0], sums[1], divide(*jnp.sum(values, axis=1))))
 
 

@@ -9,9 +9,18 @@ import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide, excess_over, monotone, namespace, search_sorted
+from jaxpresmooth._numerics import (
+    check_memory,
+    divide,
+    excess_over,
+    monotone,
+    namespace,
+    search_sorted,
+)
 from jaxpresmooth._storage import stored
+from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import look_up, product_limit
+from jaxpresmooth.core._make_sample import SLACK
 from jaxpresmooth.core._sample import (
     Sample,
     given_order,
@@ -21,6 +30,9 @@ from jaxpresmooth.core._sample import (
     weighted_range,
 )
 from jaxpresmooth.core._status import Status, worst_status
+
+# The arrays of rows × times that are held at once.
+_COPIES = 5
 
 
 @stored
@@ -81,14 +93,15 @@ def censoring_weights(sample: Sample, at: ArrayLike, *, censoring: Sample | None
     supported.
 
     Args:
-        sample: The data, from `core.make_sample`.
+        sample: The data, not presmoothed.
         at: Times, in any shape.
         censoring: Another sample to estimate G from, such as a training set.
 
     Returns:
         A named tuple. Its `value` has a row for each row that `make_sample` was given, in that
         order, and then the shape of `at`. Its `status` is `PAST_FOLLOW_UP` at each time where G(t−)
-        is 0, or where rows outlive all those of `censoring`.
+        is 0 in either sample, or where rows outlive all those of `censoring`. It is
+        `SMOOTHED_EVENTS` if the events are probabilities.
 
     References:
         R's `survival::rttright`.
@@ -112,16 +125,39 @@ def outcome_weights(
     xp, source = namespace(sample.time), sample if censoring is None else censoring
     if sample.entry is not None or source.entry is not None:
         raise ValueError("Censoring weights are not supported with late entry.")
-    steps = xp.append(xp.ones_like(source.time[0]), _censoring_steps(source))
+    check_memory(_COPIES * len(sample.time) * at.size * at.dtype.itemsize, "fewer times at once")
+    steps = _from_one(source)
     at_exit, at_time = (steps[search_sorted(source.time, x)] for x in (sample.time, at))
     time, event = sample.time[:, None], sample.event[:, None]
     has_left = time <= at[None]
-    of_event = xp.where(has_left, divide(event, at_exit[:, None]), 0)
     # One who is censored at the very time is known to have had no event by then.
     survives = xp.where(has_left, xp.where(time == at[None], 1 - event, 0), 1)
-    is_invalid = xp.isnan(xp.sum(sample.weight * sample.event) + steps[-1]) | xp.isnan(at)
-    # Another sample says nothing of the censoring after its own last time.
-    own_last, known_until = (weighted_range(one, one.time)[1] for one in (sample, source))
-    is_past = (at_time == 0) | (xp.minimum(at, own_last) > known_until)
-    status = worst_status((is_invalid, Status.INVALID_SAMPLE), (is_past, Status.PAST_FOLLOW_UP))
-    return xp.where(is_invalid[None], xp.nan, of_event), divide(survives, at_time[None]), status
+    is_invalid = xp.isnan(xp.sum(sample.weight * sample.event) + steps[-1])
+    is_past = at_time == 0
+    if censoring is not None:
+        # The other sample says nothing after its own last time, nor can it extend this one.
+        own_last, known_until = (weighted_range(one, one.time)[1] for one in (sample, source))
+        is_past |= xp.minimum(at, own_last) > known_until
+        is_past |= _from_one(sample)[search_sorted(sample.time, at)] == 0
+    status = worst_status(
+        (is_invalid, Status.INVALID_SAMPLE),
+        (is_past, Status.PAST_FOLLOW_UP),
+        (_has_smoothed_events(sample), Status.SMOOTHED_EVENTS),
+        (xp.isnan(at), Status.INVALID_ARGUMENT),
+    )
+    of_event = xp.where(has_left, divide(event, at_exit[:, None]), 0)
+    of_event = xp.where((is_invalid | xp.isnan(at))[None], xp.nan, of_event)
+    return of_event, divide(survives, at_time[None]), status
+
+
+def _from_one(sample: Sample) -> Array:
+    """G before the first row and after each."""
+    xp = namespace(sample.time)
+    return xp.append(xp.ones_like(sample.time[0]), _censoring_steps(sample))
+
+
+def _has_smoothed_events(sample: Sample) -> Array:
+    xp = namespace(sample.time)
+    outcomes = xp.stack([sample.event, of_cause(sample).event])
+    distance = xp.minimum(xp.abs(outcomes), xp.abs(outcomes - 1))
+    return xp.any((distance > SLACK) & (sample.weight != 0)[None])

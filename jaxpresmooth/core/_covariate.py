@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics import divide, namespace
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
+from jaxpresmooth.core._lattice import guess_lattice
 from jaxpresmooth.core._sample import Sample, in_row_order, subject_weight, with_weight
 
 
@@ -20,7 +21,9 @@ def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kern
     """Each row's kernel weight, which is 1 at the value. Bandwidth 0 keeps exact matches."""
     distance = value - covariate
     u = divide(distance, bandwidth, jnp.where(distance == 0, distance, jnp.inf))
-    return jnp.where(jnp.isnan(u), jnp.nan, kernel(u) / kernel(jnp.zeros_like(bandwidth)))
+    return jnp.where(
+        jnp.isnan(u) | (bandwidth < 0), jnp.nan, kernel(u) / kernel(jnp.zeros_like(bandwidth))
+    )
 
 
 def with_kernel_weight(sample: Sample, factor: Array) -> Sample:
@@ -46,7 +49,7 @@ def localize(
     Any presmoother, selector, curve or interval then applies, and gives Beran's estimator.
 
     Args:
-        sample: The data, from `core.make_sample`.
+        sample: The data, not presmoothed: events smoothed on time alone have lost their link to X.
         covariate: X, in shape (n,), in the order that `make_sample` was given.
         value: One value of it.
         bandwidth: h. Infinity gives the marginal curves.
@@ -64,7 +67,8 @@ def localize(
     """
     value, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (value, bandwidth))
     covariate = in_row_order(sample, "covariate", covariate)
-    return with_kernel_weight(sample, kernel_weight(covariate, value, bandwidth, as_kernel(kernel)))
+    whole = dataclasses.replace(sample, _lattice=guess_lattice(sample, "auto"))
+    return with_kernel_weight(whole, kernel_weight(covariate, value, bandwidth, as_kernel(kernel)))
 
 
 @jax.jit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 
 import jax
@@ -18,6 +19,7 @@ from jaxpresmooth._numerics import (
     previous,
     search_sorted,
     stop_gradient,
+    when,
 )
 from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._kernels import (
@@ -78,6 +80,28 @@ def distribution_steps(sample: Sample) -> Array:
     return xp.cumsum(distribution_jumps(sample))
 
 
+def terminal_events(sample: Sample) -> Sample:
+    """With repeated events, the sample of those that end a subject's follow-up."""
+    event = 0 * sample.event if sample._terminal is None else sample._terminal
+    return dataclasses.replace(sample, event=event, cause=None)
+
+
+def mean_count_jumps(sample: Sample) -> Array:
+    """The jump of the mean number of events at each row: only survivors can have one."""
+    return just_before(sample, product_limit(terminal_events(sample)), 1.0) * hazard_jumps(sample)
+
+
+def mean_count_steps(sample: Sample) -> Array:
+    """Ghosh and Lin's (2000) mean number of events after each row."""
+    return namespace(sample.time).cumsum(mean_count_jumps(sample))
+
+
+@jax.jit
+def mean_count(sample: Sample, at: ArrayLike) -> Array:
+    """The same at any times."""
+    return look_up(sample, monotone(mean_count_steps(sample)), at)
+
+
 def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
     """The sample whose events give Λ these values after each row, kept from falling."""
     rising = jax.lax.cummax(values)
@@ -119,7 +143,7 @@ def _smooth_curve(
 
     if rounding == "none":
         return of_exact_times()
-    periods = as_periods(of_cause(sample), rounding)
+    periods = as_periods(sample, rounding)
 
     def of_life_table() -> Array:
         start, stop, last = table_ends(sample, periods)
@@ -135,7 +159,7 @@ def _smooth_curve(
         curve = at_bandwidth(lambda t, b: smooth(t, b, *smoother), at, bandwidth)
         return jnp.where((at < start) | (at > jnp.maximum(last, sample.time[-1])), 0, curve)
 
-    return jax.lax.cond(periods.lattice.period > 0, of_life_table, of_exact_times)
+    return when(periods.lattice.period > 0, of_life_table, of_exact_times())
 
 
 @jax.jit

@@ -1,4 +1,4 @@
-"""The five curves that can be estimated: one record each, which callers ask."""
+"""The curves that can be estimated: one record each, which callers ask."""
 
 from __future__ import annotations
 
@@ -19,6 +19,9 @@ from jaxpresmooth.core._curves import (
     distribution_steps,
     hazard,
     hazard_jumps,
+    mean_count,
+    mean_count_jumps,
+    mean_count_steps,
     product_limit,
     survival,
 )
@@ -27,7 +30,7 @@ from jaxpresmooth.core._sample import Sample
 # The letters are those of R's survPresmooth.
 StepName = Literal["survival", "distribution", "cumulative_hazard", "S", "H"]
 SmoothName = Literal["density", "hazard", "f", "h"]
-EstimandName = Literal[StepName, SmoothName]
+EstimandName = Literal[StepName, SmoothName, "mean_count"]
 ScaleName = Literal["log-log", "logit", "log", "cube-root", "linear"]
 
 
@@ -42,7 +45,7 @@ class Estimand:
         classical_name: Its estimator without presmoothing.
         curve: That estimator.
         is_step: Whether the estimate is a step function, or else a kernel smooth of jumps.
-        is_hazard: Whether it depends on the hazard increments alone, or else on S too.
+        is_hazard: Whether it is a rate of events or an integral of one, and so has no upper bound.
         falls: Whether it falls from 1, or else starts from 0.
         steps: Its value after each row of a sample; for a density or hazard, its integral's.
         jumps: The sizes of those steps.
@@ -118,6 +121,16 @@ CUMULATIVE_HAZARD = Estimand(
     jumps=hazard_jumps,
     scales=("log", "cube-root", "linear"),
 )
+MEAN_COUNT = dataclasses.replace(
+    CUMULATIVE_HAZARD,
+    name="mean_count",
+    label="Mean number of events",
+    cause_label="Mean number of events",
+    classical_name="Ghosh-Lin",
+    curve=mean_count,
+    steps=mean_count_steps,
+    jumps=mean_count_jumps,
+)
 # A rate is like a count of a few events, which the cube root makes symmetric.
 _RATE_SCALES: tuple[ScaleName, ...] = ("cube-root", "log", "linear")
 DENSITY = dataclasses.replace(
@@ -125,7 +138,7 @@ DENSITY = dataclasses.replace(
     name="density",
     label="Density",
     cause_label=None,
-    classical_name="Földes-Rejtő-Winter",
+    classical_name="Földes-Rejtö-Winter",
     curve=density,
     is_step=False,
     scales=_RATE_SCALES,
@@ -147,12 +160,17 @@ _BY_NAME: dict[EstimandName, Estimand] = {
     "H": CUMULATIVE_HAZARD,
     "f": DENSITY,
     "h": HAZARD,
+    "mean_count": MEAN_COUNT,
 }
 
 
 def as_estimand(name: object, *, is_step: bool | None = None) -> Estimand:
     """The estimand of that name. `is_step` allows only step curves, or only smooth ones."""
-    allowed = [key for key, one in _BY_NAME.items() if is_step in (None, one.is_step)]
+    allowed = [
+        key
+        for key, one in _BY_NAME.items()
+        if is_step is None or (is_step == one.is_step and one is not MEAN_COUNT)
+    ]
     return _BY_NAME[check_option("estimand", name, allowed)]
 
 

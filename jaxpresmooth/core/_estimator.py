@@ -84,6 +84,8 @@ class Estimator:
     _model: DefaultMethod | None = dataclasses.field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        for name in ("presmoothing", "smoothing"):
+            _check_bandwidth(name, getattr(self, name))
         object.__setattr__(self, "estimand", estimand_of(self).name)
         object.__setattr__(self, "kernel", as_kernel(self.kernel))
         presmoother_of(self).check_estimand(estimand_of(self))
@@ -163,6 +165,17 @@ class Estimator:
         if (own_hazard := presmoother_of(self).hazard) is not None:
             return own_hazard(sample, at, self.presmoothing, *smoother)
         return estimand.curve(self.presmooth(sample), at, *smoother, rounding=self.rounding)
+
+
+def _check_bandwidth(name: str, value: object) -> None:
+    """Only its type is checked, since a pytree's leaves may also be gradients or axes."""
+    if isinstance(value, str):
+        raise ValueError(
+            f"{name} is a bandwidth, and {value!r} is text. Name a presmoother with presmoother=, "
+            "as in Estimator(presmoother='none'). To choose a bandwidth, use bandwidths.plugin."
+        )
+    if hasattr(value, "pilots"):
+        raise ValueError(f"{name} is a bandwidth. Pass the selection's .{name}, and not all of it.")
 
 
 @jax.jit

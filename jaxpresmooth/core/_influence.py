@@ -23,8 +23,8 @@ from jaxpresmooth._numerics import (
     namespace,
 )
 from jaxpresmooth.core._causes import of_cause
-from jaxpresmooth.core._curves import look_up, product_limit
-from jaxpresmooth.core._estimands import DISTRIBUTION, SURVIVAL, Estimand
+from jaxpresmooth.core._curves import look_up, product_limit, terminal_events
+from jaxpresmooth.core._estimands import DISTRIBUTION, MEAN_COUNT, SURVIVAL, Estimand
 from jaxpresmooth.core._sample import (
     Sample,
     after_ties,
@@ -62,12 +62,14 @@ def leverage(sample: Sample, estimand: Estimand) -> Array:
 def event_terms(sample: Sample, estimand: Estimand) -> list[Term]:
     """How each row's events move the curve at later times."""
     ones, own = namespace(sample.time).ones_like(sample.time), of_cause(sample)
-    if estimand.is_hazard:
+    if estimand.is_hazard and estimand is not MEAN_COUNT:
         return [Term(ones, own.event * leverage(own, estimand))]
-    on_log_survival, survival = sample.event * leverage(sample, estimand), product_limit(sample)
-    if estimand.falls or sample.cause is None:
+    ending = terminal_events(sample) if estimand is MEAN_COUNT else sample
+    on_log_survival, survival = ending.event * leverage(ending, SURVIVAL), product_limit(ending)
+    if estimand.falls or (sample.cause is None and estimand is not MEAN_COUNT):
         return [Term(-survival if estimand.falls else survival, on_log_survival)]
-    # An event adds to its own cause's incidence, and takes its share of all that comes later.
+    # An event adds to its own cause's curve. One that ends follow-up takes its share of all that
+    # comes later.
     incidence = estimand.steps(sample)
     added = just_before(sample, survival, 1.0) * divide(own.event, sample.at_risk)
     so_far = after_ties(sample, incidence)

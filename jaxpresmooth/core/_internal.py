@@ -38,6 +38,7 @@ from jaxpresmooth.core._curves import (
 from jaxpresmooth.core._estimands import (
     CUMULATIVE_HAZARD,
     DISTRIBUTION,
+    MEAN_COUNT,
     SURVIVAL,
     Estimand,
     EstimandName,
@@ -75,10 +76,10 @@ from jaxpresmooth.core._kernels import (
 )
 from jaxpresmooth.core._lattice import (
     SHARE_AFTER,
-    Lattice,
     Periods,
     Rounding,
     as_periods,
+    guess_lattice,
     lattice_period,
     period_hazard_jumps,
     table_ends,
@@ -112,6 +113,7 @@ from jaxpresmooth.core._resampling import (
     resample,
 )
 from jaxpresmooth.core._sample import (
+    Lattice,
     WeightKind,
     counts_subjects,
     event_and_total_weight,
@@ -142,6 +144,7 @@ __all__ = [
     "DISTRIBUTION",
     "FINE_BINS",
     "GIVEN",
+    "MEAN_COUNT",
     "NADARAYA_WATSON",
     "PRESMOOTHERS",
     "SHARED_TIMES",
@@ -201,6 +204,7 @@ __all__ = [
     "fraction_at_risk",
     "fraction_left",
     "given_order",
+    "guess_lattice",
     "hazard_increments",
     "hazard_jumps",
     "imputed_events",

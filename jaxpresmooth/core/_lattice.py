@@ -19,14 +19,23 @@ from jaxpresmooth._numerics import (
     map_over,
     namespace,
     previous,
+    root,
     search_sorted,
     stop_gradient,
     when,
 )
 from jaxpresmooth._options import check_option
-from jaxpresmooth._storage import stored
 from jaxpresmooth.core._cancelling import without_cuts
-from jaxpresmooth.core._sample import Sample, subject_weight, tie_totals, weighted_range
+from jaxpresmooth.core._causes import of_cause
+from jaxpresmooth.core._sample import (
+    Lattice,
+    Sample,
+    known_events,
+    subject_weight,
+    tie_totals,
+    weighted_range,
+    with_event,
+)
 
 Rounding = Literal["auto", "none", "up", "down", "nearest"]
 # The share of a period that lies after the time that stands for it.
@@ -37,14 +46,6 @@ SHARE_AFTER: dict[Rounding, float] = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 _LOOSE, _GAPS_FOR_LOOSE = 0.125, 12
 # A rounding that was asked for need not show its period as a gap, only a multiple up to this.
 _MOST_PERIODS_IN_LEAST_GAP = 12
-
-
-@stored
-class Lattice(NamedTuple):
-    """The periods that times stand for."""
-
-    period: Array  # 0 if the times are exact
-    share_after: Array  # as in SHARE_AFTER
 
 
 class Periods(NamedTuple):
@@ -58,19 +59,39 @@ class Periods(NamedTuple):
 
 
 def as_periods(sample: Sample, rounding: Rounding) -> Periods:
-    """Find the lattice, if any, and each row's periods on it. All events must be known."""
+    """Find the lattice, if any, and each row's periods on it. All events must be known.
+
+    The lattice is that of all causes, and the periods are those of the one cause.
+    """
     check_option("rounding", rounding, get_args(Rounding))
-    xp, net = namespace(sample.time), without_cuts(sample)[0]
+    xp = namespace(sample.time)
     zeros = xp.zeros_like(sample.time)
     # Events at time 0 are an atom of the distribution, and no hazard.
     after_zero = (sample.time > 0).astype(zeros.dtype)
     exact = Periods(Lattice(zeros[0], zeros[0]), sample.time, sample.entry, zeros, after_zero)
     if rounding == "none":
         return exact
+    net = without_cuts(sample)[0]
     period = lattice_period(net, rounding)
     # Under vmap, exact times go through the life table too, and must not spoil the gradients.
     positive = xp.where(period > 0, period, 1)
-    return when(period > 0, lambda: _life_table(sample, net, positive, rounding), exact)
+
+    def life_table() -> Periods:
+        own = net if sample.cause is None else without_cuts(of_cause(sample))[0]
+        return _life_table(sample, own, Lattice(positive, _share_after(net, positive, rounding)))
+
+    return when(period > 0, life_table, exact)
+
+
+def guess_lattice(sample: Sample, rounding: Rounding) -> Lattice:
+    """The lattice of a whole data set, for its groups or windows to share.
+
+    A guess for each part would shift their curves against one another by chance.
+    """
+    net = without_cuts(with_event(sample, known_events(sample)[0]))[0]
+    period = lattice_period(net, rounding)
+    share_after = _share_after(net, namespace(period).where(period > 0, period, 1), rounding)
+    return Lattice(period, share_after)
 
 
 def _gaps(net: Sample) -> Array:
@@ -82,6 +103,15 @@ def _gaps(net: Sample) -> Array:
 
 def lattice_period(net: Sample, rounding: Rounding) -> Array:
     """The period of which all gaps are multiples, in a sample without cuts; 0 if there is none."""
+    if net._lattice is None:
+        return _own_period(net, rounding)
+    shared = net._lattice.period
+    if rounding == "auto":
+        return shared
+    return namespace(shared).where(shared > 0, shared, _own_period(net, rounding))
+
+
+def _own_period(net: Sample, rounding: Rounding) -> Array:
     xp, gaps, is_asked_for = namespace(net.time), _gaps(net), rounding != "auto"
     count, last = xp.sum(gaps > 0), weighted_range(net, net.time)[1]
     least = xp.min(xp.where(gaps > 0, gaps, xp.where(last > 0, last, 1)))
@@ -108,12 +138,18 @@ def _share_after(net: Sample, period: Array, rounding: Rounding) -> Array:
     xp = namespace(net.time)
     if rounding != "auto":
         return xp.full_like(period, SHARE_AFTER[rounding])
+    if net._lattice is not None:
+        return net._lattice.share_after
     increments, periods = divide(net.weight * net.event, net.at_risk), net.time / period
-    at_zero, at_one = (xp.sum(increments, where=xp.abs(periods - k) < _LOOSE) for k in (0, 1))
+    first, second, third = (
+        net.at_risk[0] * xp.sum(increments, where=xp.abs(periods - k) < _LOOSE) for k in range(3)
+    )
+    # To the nearest, the period at 0 is half as long as the next. A rising hazard or chance can
+    # mimic that, so its events must fall clearly short of what a whole period would hold.
+    whole = second * xp.minimum(divide(second, third, 1.0), 1)
+    is_half = first < xp.minimum(0.72 * whole, whole - 2 * root(2 * whole))
     is_midpoint = xp.abs(weighted_range(net, periods)[0] - 0.5) < _LOOSE
-    # To the nearest, the period at 0 is half as long as the next. The line is drawn between.
-    is_nearest = xp.where(at_zero > 0, at_zero < 0.72 * at_one, is_midpoint)
-    share = xp.where(is_nearest, 0.5, xp.where(at_zero > 0, 1.0, 0.0))
+    share = xp.where(xp.where(first > 0, is_half, is_midpoint), 0.5, xp.where(first > 0, 1.0, 0.0))
     return stop_gradient(share.astype(period.dtype))
 
 
@@ -125,7 +161,9 @@ def _periods_passed(net: Sample, period: Array, at: Array, rows_passed: Array) -
     xp, is_present = namespace(net.time), net.weight != 0
     number = xp.cumsum(xp.round(_gaps(net) / period))
     next_time, next_number = (
-        xp.append(cummin_from_end(xp.where(is_present, x, xp.inf)), xp.inf)[rows_passed]
+        xp.append(cummin_from_end(xp.where(is_present, x, xp.inf)), xp.full_like(x[0], xp.inf))[
+            rows_passed
+        ]
         for x in (net.time, number)
     )
     is_last = xp.isinf(next_time)
@@ -133,8 +171,8 @@ def _periods_passed(net: Sample, period: Array, at: Array, rows_passed: Array) -
     return stop_gradient(xp.where(is_last, number[-1], next_number - xp.maximum(back, 1)))
 
 
-def _life_table(sample: Sample, net: Sample, period: Array, rounding: Rounding) -> Periods:
-    xp, share_after = namespace(sample.time), _share_after(net, period, rounding)
+def _life_table(sample: Sample, net: Sample, lattice: Lattice) -> Periods:
+    xp, (period, share_after) = namespace(sample.time), lattice
     first, last = weighted_range(net, net.time)
 
     def end_of_period(at: Array) -> Array:
@@ -155,7 +193,7 @@ def _life_table(sample: Sample, net: Sample, period: Array, rounding: Rounding) 
     is_unknown = is_last & (xp.sum(censored_short, where=is_last) > 0) & (last > first)
     counted = (~is_unknown & (length > 0)).astype(period.dtype)
     unexposed = length * xp.where(is_unknown, net.weight, lost)
-    return Periods(Lattice(period, share_after), exit_end, entry_end, unexposed, counted)
+    return Periods(lattice, exit_end, entry_end, unexposed, counted)
 
 
 def _share_lived(net: Sample, censored_short: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A `Sample` from raw columns: checked, sorted, and with its ties found."""
+"""A `Sample` from columns in the user's order: checked, sorted, and with its ties found."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import get_args
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
@@ -16,13 +17,14 @@ from jaxpresmooth._numerics import (
     argsort,
     cummax,
     divide,
+    is_traced,
     namespace,
     previous,
     search_sorted,
     stop_gradient,
 )
 from jaxpresmooth._options import check_option
-from jaxpresmooth.core._sample import Sample, WeightKind, with_weight
+from jaxpresmooth.core._sample import Sample, WeightKind, given_order, in_row_order, with_weight
 
 # Events and weights may stray this far out of range, so that finite differences work at its ends.
 SLACK = 0.02
@@ -89,6 +91,7 @@ def _make_sample(
     time: Array,
     event: Array,
     weight: Array | None,
+    entry: Array | None,
     cause: Array | None,
     cluster: Array | None,
     **rest: PyTree,
@@ -97,11 +100,16 @@ def _make_sample(
     dtype = _working_dtype(time)
     weight = jnp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
     event = event.astype(dtype)
-    is_invalid = _is_no_share(event) | (weight < -SLACK * jnp.mean(jnp.abs(weight)))
+    is_invalid = _is_no_share(event) | _is_negative(weight)
     if cause is not None:
         is_invalid |= _is_no_share(cause.astype(dtype)) & (event > 0)
     weight *= jnp.where(jnp.any(is_invalid & (weight != 0)), jnp.nan, 1).astype(dtype)
-    sample = sample_from_columns(time, event, weight, cause=cause, **rest)
+    if entry is not None:  # such a row is never at risk
+        weight = jnp.where(entry.astype(dtype) >= time.astype(dtype), 0, weight)
+    return _with_clusters(sample_from_columns(time, event, weight, entry, cause, **rest), cluster)
+
+
+def _with_clusters(sample: Sample, cluster: Array | None) -> Sample:
     if cluster is None:
         return sample
     numbers = jnp.unique(cluster, return_inverse=True, size=len(cluster))[1].astype(jnp.int32)
@@ -110,6 +118,17 @@ def _make_sample(
 
 def _is_no_share(values: Array) -> Array:
     return (values < -SLACK) | (values > 1 + SLACK)
+
+
+def _is_negative(weight: Array) -> Array:
+    return weight < -SLACK * jnp.mean(jnp.abs(weight))
+
+
+def _to_effective_size(weight: Array) -> Array:
+    """Sampling weights, rescaled to add up to Kish's effective size."""
+    xp = namespace(weight)
+    weight = divide(weight, stop_gradient(xp.max(weight)))  # so that no square overflows
+    return weight * divide(xp.sum(weight), xp.sum(weight**2))
 
 
 def _check_shapes(columns: dict[str, Array | None]) -> None:
@@ -142,8 +161,7 @@ def sample_from_columns(
     dtype = _working_dtype(time)
     weight = xp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
     if weight_kind == "sampling":
-        weight = divide(weight, stop_gradient(xp.max(weight)))  # so that no square overflows
-        weight *= divide(xp.sum(weight), xp.sum(weight**2))
+        weight = _to_effective_size(weight)
 
     def blank_padding(column: Array, blank: ArrayLike) -> Array:
         return xp.where((weight == 0) & ~xp.isfinite(column), blank, column.astype(dtype))
@@ -151,8 +169,6 @@ def sample_from_columns(
     time = blank_padding(time, xp.max(time.astype(dtype), where=xp.isfinite(time), initial=0))
     event = blank_padding(event, 0)
     entry = None if entry is None else blank_padding(entry, 0)
-    if entry is not None:
-        weight = xp.where(entry >= time, 0, weight)  # never at risk
     # A NaN time would sort last and pass for a long life. Make it spoil the curves instead.
     weight = xp.where(xp.isnan(time if entry is None else time + entry), xp.nan, weight)
 
@@ -168,3 +184,79 @@ def sample_from_columns(
         is_unused = xp.isnan(event) | (event == 0) | ((weight == 0) & ~xp.isfinite(cause))
         cause = xp.where(is_unused, 0, cause)
     return with_weight(dataclasses.replace(sample, cause=cause), weight)
+
+
+def reweight(sample: Sample, factor: ArrayLike) -> Sample:
+    """The sample with each row's weight multiplied by a factor, given in the order of your rows.
+
+    A mask selects a group, and keeps the sample's shape. Nothing is sorted again.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        factor: In shape (n,), in the order that `make_sample` was given. A negative one makes
+            every curve NaN.
+
+    Returns:
+        The `Sample` that `make_sample` would give for those weights.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> sample, arm = core.make_sample([9, 2, 11, 5], [0, 1, 1, 1]), jnp.array([1, 1, 2, 2])
+        >>> print(core.survival(core.reweight(sample, arm == 1), 6))
+        0.5
+    """
+    return _reweight(sample, jnp.asarray(factor))
+
+
+@jax.jit
+def _reweight(sample: Sample, factor: Array) -> Sample:
+    weight = sample.weight * in_row_order(sample, "factor", factor)
+    weight *= jnp.where(jnp.any(_is_negative(weight)), jnp.nan, 1).astype(weight.dtype)
+    is_rescaled = sample.weight_kind == "sampling" and sample._subject_weight is None
+    return with_weight(sample, _to_effective_size(weight) if is_rescaled else weight)
+
+
+def take(sample: Sample, rows: ArrayLike) -> Sample:
+    """The sample of some of your rows, such as a minibatch.
+
+    Indexing a sample's own fields gives wrong curves, since they are sorted and hold the risk set.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        rows: Positions in the arrays that `make_sample` was given. They may repeat, and one out of
+            range makes every curve NaN. Outside `jit` it may be a mask; inside, use `reweight`.
+
+    Returns:
+        The `Sample` that `make_sample` would give for those rows, in that order.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([9, 2, 11, 5], [0, 1, 1, 1])
+        >>> print(core.take(sample, [0, 3]).time)
+        [5. 9.]
+    """
+    rows = jnp.asarray(rows) if is_traced(rows) else np.asarray(rows)
+    if rows.dtype == bool and rows.shape == sample.time.shape and not is_traced(rows):
+        rows = np.flatnonzero(rows)
+    if rows.dtype.kind not in "iu" or rows.ndim != 1 or not len(rows):
+        raise ValueError(
+            f"rows must be a vector of positions, or outside jit a mask of all rows; got "
+            f"{rows.dtype} in shape {rows.shape}. Under jit, pass a mask to core.reweight."
+        )
+    return _take(sample, rows)
+
+
+@jax.jit
+def _take(sample: Sample, rows: Array) -> Sample:
+    place = given_order(sample).at[rows].get(mode="fill", fill_value=-1)
+    old = jax.tree.map(lambda column: column[place], dataclasses.replace(sample, _lattice=None))
+    weight = jnp.where(place < 0, jnp.nan, old.weight)
+    kind = sample.weight_kind if sample._subject_weight is None else "frequency"
+    new = sample_from_columns(
+        old.time, old.event, weight, old.entry, old.cause, weight_kind=kind, assume_sorted=False
+    )
+    further = {k: getattr(old, k) for k in ("_subject_weight", "_kernel_weight", "_terminal")}
+    further = jax.tree.map(lambda column: column[new.order], further)
+    new = dataclasses.replace(new, weight_kind=old.weight_kind, _lattice=sample._lattice, **further)
+    return _with_clusters(new, old._cluster)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import by_platform, divide
+from jaxpresmooth._numerics import bisect, by_platform, divide, fori_loop
 from jaxpresmooth.core._sample import Sample, untied_sample
 
 # Subjects are drawn in blocks of a fixed size, so that padding cannot change who is drawn.
@@ -113,25 +113,11 @@ def _counts_in_steps(key: Array, population: Population, blocks: int, *, unroll:
         drawn = jax.vmap(uniforms, (None, 0), 1)(key, numbers)
         for_row, for_event = drawn.reshape(2, size).astype(cumulative.dtype)
         is_drawn = (step * size + jnp.arange(size, dtype=step.dtype) < draws).astype(counts.dtype)
-        row = _row_holding(cumulative, for_row * cumulative[-1], unroll=unroll)
+        row = bisect(cumulative[:-1], for_row * cumulative[-1], "right", unroll=unroll)
         if pairs is not None:
             counts = counts.at[2, pairs.entry_row[row]].add(is_drawn)
             row = pairs.exit_row[row]
         return counts.at[(for_event < sample.event[row]).astype(row.dtype), row].add(is_drawn)
 
     counts = jnp.zeros((2 if pairs is None else 3, len(sample.time)), cumulative.dtype)
-    return jax.lax.fori_loop(jnp.int32(0), -(-draws // size), add, counts)
-
-
-def _row_holding(cumulative: Array, shares: Array, *, unroll: bool) -> Array:
-    """`searchsorted` to the right, for shares below the total. Faster, by keeping one bound."""
-    bits = (len(cumulative) - 1).bit_length()
-
-    def halve(row: Array, step: Array) -> tuple[Array, None]:
-        passed = cumulative.at[row + step - 1].get(mode="clip", wrap_negative_indices=False)
-        return jnp.where(passed <= shares, row + step, row), None
-
-    steps = 1 << jnp.arange(bits, dtype=jnp.int32)
-    return jax.lax.scan(
-        halve, jnp.zeros(shares.shape, jnp.int32), steps, reverse=True, unroll=unroll
-    )[0]
+    return fori_loop(jnp.int32(0), -(-draws // size), add, counts)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import chex
 import jax
@@ -30,10 +30,20 @@ WeightKind = Literal["frequency", "sampling"]
 
 
 @stored
+class Lattice(NamedTuple):
+    """The periods that times stand for."""
+
+    period: Array  # 0 if the times are exact
+    share_after: Array  # of its period, that lies after a time
+
+
+@stored
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Sample:
     """Censored lifetimes, sorted by time. A pytree; build it with `make_sample`.
+
+    Take some of its rows with `take`, or weight them with `reweight`. Do not index its fields.
 
     Attributes:
         time: When each row leaves observation.
@@ -70,6 +80,10 @@ class Sample:
     _kernel_weight: Array | None = None
     # Each row's cluster, numbered from 0 to below the number of rows; None if rows are independent.
     _cluster: Array | None = None
+    # For a part of a data set, the periods that all of its times stand for.
+    _lattice: Lattice | None = None
+    # With repeated events, 1 for each row that ends in a terminal event such as death.
+    _terminal: Array | None = None
 
 
 def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
@@ -143,7 +157,9 @@ def known_events(sample: Sample) -> tuple[Array, Array]:
 
 
 def with_weight(sample: Sample, weight: ArrayLike) -> Sample:
-    """The sample with other weights, and their risk set.
+    """The sample with other weights in its sorted order, and their risk set.
+
+    For a column in the order of your own rows, such as a mask, use `reweight`.
 
     Args:
         sample: The data, from `core.make_sample`.

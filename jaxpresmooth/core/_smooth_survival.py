@@ -60,5 +60,5 @@ def smooth_survival(
     size = max(_MAX_TERMS_IN_MEMORY // len(jumps), 1)
     curve = 1 - in_batches(fallen, at.ravel(), size).reshape(at.shape)
     return jnp.where(
-        jnp.isnan(at + bandwidth), jnp.nan, jnp.where(at < origin, 1, as_probability(curve))
+        jnp.isnan(at) | ~(bandwidth >= 0), jnp.nan, jnp.where(at < origin, 1, as_probability(curve))
     )

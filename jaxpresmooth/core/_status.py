@@ -29,7 +29,9 @@ class Status(enum.IntEnum):
         NO_EVENTS: The sample has none.
         TOO_FEW_TIMES: It has fewer than two subjects or two distinct times.
         INVALID_SAMPLE: It has a negative or non-finite time or weight, or an event outside [0, 1].
-        PAST_FOLLOW_UP: The censoring curve is 0 at a time for which censoring weights were needed.
+        PAST_FOLLOW_UP: A time or horizon is past the end of follow-up.
+        SMOOTHED_EVENTS: Some events are probabilities, where each row's own outcome is needed.
+        INVALID_ARGUMENT: A time, level or predicted probability is NaN or out of range.
 
     Examples:
         >>> import jaxpresmooth as jps
@@ -46,6 +48,8 @@ class Status(enum.IntEnum):
     TOO_FEW_TIMES = 6
     INVALID_SAMPLE = 7
     PAST_FOLLOW_UP = 8
+    SMOOTHED_EVENTS = 9
+    INVALID_ARGUMENT = 10
 
     @property
     def message(self) -> str:
@@ -76,9 +80,7 @@ _MESSAGES = {
     ),
     Status.TOO_FEW_TIMES: (
         "No bandwidth can be chosen from fewer than two subjects or two distinct times, so the "
-        "events are not presmoothed. Give a bandwidth. With weights, check weight_kind: "
-        "frequencies count as their sum, and sampling weights as (Σw)²/Σw², "
-        "which one huge weight makes 1."
+        "events are not presmoothed."
     ),
     Status.INVALID_SAMPLE: (
         "The sample has a negative or non-finite time or weight, or an event outside [0, 1]. "
@@ -87,6 +89,14 @@ _MESSAGES = {
     Status.PAST_FOLLOW_UP: (
         "The censoring curve is 0 at a time that counts, or its sample's follow-up has ended. So "
         "nobody can stand in for those who were censored. Choose earlier times."
+    ),
+    Status.SMOOTHED_EVENTS: (
+        "Some events are probabilities. Events that were smoothed on time alone have lost their "
+        "link to any covariate, so pass the sample as it was before presmoothing."
+    ),
+    Status.INVALID_ARGUMENT: (
+        "A time, level or predicted probability is NaN or out of range. Turn logits into "
+        "probabilities first."
     ),
 }
 

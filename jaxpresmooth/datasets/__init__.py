@@ -5,7 +5,7 @@ from importlib import resources
 
 import numpy as np
 
-__all__ = ["aarset", "alloauto", "channing", "pbc", "stanford_heart"]
+__all__ = ["aarset", "alloauto", "channing", "colon", "pbc", "stanford_heart"]
 
 
 def alloauto() -> dict[str, np.ndarray]:
@@ -96,6 +96,25 @@ def aarset() -> dict[str, np.ndarray]:
     return _read("aarset")
 
 
+def colon() -> dict[str, np.ndarray]:
+    """929 patients in a trial of chemotherapy after surgery for colon cancer.
+
+    Returns:
+        A dict of columns: `treatment`, "Obs", "Lev" or "Lev+5FU"; `age`, in years; `nodes`, the
+        number with cancer, or NaN; `recurrence_days` and `recurred`, 1 for a recurrence; `days` and
+        `died`, 1 for death.
+
+    References:
+        Moertel and others (1990), through the `colon` data of R's survival.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> print(jps.datasets.colon()["died"].sum())
+        452
+    """
+    return _read("colon")
+
+
 def _read(name: str) -> dict[str, np.ndarray]:
     text = resources.files(__name__).joinpath(f"{name}.csv").read_text(encoding="utf-8")
     columns = zip(*csv.reader(text.splitlines()), strict=True)
@@ -103,5 +122,8 @@ def _read(name: str) -> dict[str, np.ndarray]:
 
 
 def _typed(header: str, cells: list[str]) -> np.ndarray:
-    kind = float if header in ("time", "entry", "age") else str if header == "sex" else int
-    return np.array([kind(cell) for cell in cells])
+    if header in ("sex", "treatment"):
+        return np.array(cells)
+    if header in ("time", "entry", "age", "nodes", "days", "recurrence_days"):
+        return np.array([float(cell or "nan") for cell in cells])
+    return np.array([int(cell) for cell in cells])

@@ -7,7 +7,14 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics import argsort, divide, dot, namespace
 from jaxpresmooth.core import Sample
-from jaxpresmooth.core._internal import Checked, outcome_weights, sorted_rows
+from jaxpresmooth.core._internal import (
+    SLACK,
+    Checked,
+    Status,
+    outcome_weights,
+    sorted_rows,
+    worst_status,
+)
 
 
 @jax.jit
@@ -29,7 +36,7 @@ def brier_score(
 
     Returns:
         A named tuple of the `value` and a `status`, each in the shape of `at`. The status is
-        `PAST_FOLLOW_UP` where the censoring curve has reached 0.
+        that of `core.censoring_weights`, or `INVALID_ARGUMENT` for predictions outside [0, 1].
 
     Examples:
         >>> import jax.numpy as jnp
@@ -50,6 +57,8 @@ def brier_score(
     failed = of_event if sample.cause is None else of_event * sample.cause[:, None]
     errors = failed * predicted**2 + (of_event - failed + of_survivor) * (1 - predicted) ** 2
     score = dot(divide(sample.weight, xp.sum(sample.weight)), errors)
+    is_wrong = ~(xp.abs(predicted - 0.5) <= 0.5 + SLACK) & (sample.weight != 0)[:, None]
+    status = xp.maximum(status, worst_status((xp.any(is_wrong, axis=0), Status.INVALID_ARGUMENT)))
     return Checked(score.reshape(at.shape), status.reshape(at.shape))
 
 

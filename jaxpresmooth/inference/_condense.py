@@ -49,7 +49,9 @@ def condense(sample: Sample, bins: int) -> tuple[Sample, Array]:
     small = sample_from_columns(
         time, event, weight, entry, cause, weight_kind="frequency", assume_sorted=True
     )
-    return dataclasses.replace(small, _subject_weight=divide(squares, weight)), times
+    return dataclasses.replace(
+        small, _subject_weight=divide(squares, weight), _lattice=sample._lattice
+    ), times
 
 
 def on_condensed(estimator: Estimator, small: Sample) -> Estimator:

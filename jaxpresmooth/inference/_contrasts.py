@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics import namespace, normal_tail, root
 from jaxpresmooth.core._internal import normal_critical
-from jaxpresmooth.inference._summaries import Bounded
+from jaxpresmooth.inference._summaries import Bounded, with_status
 
 
 @jax.jit
@@ -23,7 +24,7 @@ def difference(first: Bounded, second: Bounded) -> Bounded:
         second: The estimate to subtract from it.
 
     Returns:
-        A `Bounded`.
+        A `Bounded`, with the worse of their statuses.
 
     Examples:
         >>> import jax.numpy as jnp
@@ -33,7 +34,8 @@ def difference(first: Bounded, second: Bounded) -> Bounded:
         >>> print(inference.difference(first, second).lower)  # 6 − √(3² + 4²)
         1.0
     """
-    return correlated_difference(first, second, 0.0)
+    worst = jnp.maximum(first.status, second.status)
+    return with_status(correlated_difference(first, second, 0.0), worst)
 
 
 def correlated_difference(first: Bounded, second: Bounded, correlation: ArrayLike) -> Bounded:

@@ -14,7 +14,6 @@ from jaxpresmooth.core._internal import (
     counts_subjects,
     estimand_of,
     hazard_increments,
-    hazard_jumps,
     jackknife_steps,
     just_before,
     leverage,
@@ -77,7 +76,7 @@ def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:
     if not estimand_of(estimator).is_hazard or has_textbook_variance(estimator, sample):
         return xp.zeros_like(at)
     smooth = estimator.presmooth(sample)
-    steps = hazard_jumps(smooth)
+    steps = estimand_of(estimator).jumps(smooth)
     squares = steps * tie_totals(smooth, steps) * divide(subject_weight(smooth), smooth.at_risk)
     if estimand_of(estimator).is_step:
         return look_up(smooth, xp.cumsum(squares), at)

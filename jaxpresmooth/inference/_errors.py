@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth._default import fit_default, known_outcomes, without_model
-from jaxpresmooth._numerics import divide, namespace, root
+from jaxpresmooth._numerics import divide, interpolate, namespace, root, search_sorted
 from jaxpresmooth._options import check_count
 from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import (
@@ -161,8 +161,8 @@ def _by_bins(
     condensed = on_condensed(estimator, small), small, knots
     ratio = divide(exact(*condensed), approximate_variance(*condensed), 1.0)
     if len(at) > bins:
-        last_passed = jnp.maximum(jnp.searchsorted(times, at, side="right") - 1, 0)
+        last_passed = jnp.maximum(search_sorted(times, at, side="right") - 1, 0)
         ratio = (
-            ratio[last_passed] if estimand_of(estimator).is_step else jnp.interp(at, times, ratio)
+            ratio[last_passed] if estimand_of(estimator).is_step else interpolate(at, times, ratio)
         )
     return ratio * approximate_variance(estimator, sample, at)

@@ -9,14 +9,22 @@ import numpy as np
 from jax import Array
 
 from jaxpresmooth._default import StepFit, event_weight, imputed
-from jaxpresmooth._numerics import cummax, divide, epsilon, from_zero, namespace, root, segment_sum
+from jaxpresmooth._numerics import (
+    cummax,
+    divide,
+    epsilon,
+    from_zero,
+    interpolate,
+    namespace,
+    root,
+    segment_sum,
+)
 from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import (
     Periods,
     as_periods,
     estimand_of,
     look_up,
-    of_cause,
     product_limit,
     table_ends,
 )
@@ -57,7 +65,7 @@ def rate_departure(estimator: Estimator, sample: Sample, edges: Array, rate: Arr
     the expected and the observed events.
     """
     xp, fit = namespace(edges), StepFit(estimator, sample, (0.2, 0.8))
-    counts, known = fit.counts, of_cause(imputed(estimator, sample)[0])
+    counts, known = fit.counts, imputed(estimator, sample)[0]
     masses = rate * xp.diff(edges)
     periods = as_periods(known, estimator.rounding)
     if not estimand_of(estimator).is_hazard:
@@ -87,7 +95,7 @@ def _survival(sample: Sample, periods: Periods, at: Array) -> Array:
     """Kaplan-Meier's, falling evenly through each period."""
     xp, steps = namespace(at), product_limit(sample)
     start = table_ends(sample, periods)[0]
-    gradual = xp.interp(at, xp.append(start, periods.exit_end), xp.append(1, steps))
+    gradual = interpolate(at, xp.append(start, periods.exit_end), xp.append(1, steps))
     return xp.where(periods.lattice.period > 0, gradual, look_up(sample, steps, at, 1.0))
 
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 import functools
 from typing import NamedTuple
 
+import jax
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -43,6 +45,16 @@ class _Group(NamedTuple):
     incidence: Array  # just before the time
 
 
+class _Pooled(NamedTuple):
+    """The same for all groups together."""
+
+    observable: Array
+    events: Array
+    rise: Array  # of F
+    free: Array  # 1 − F
+    time_weight: Array
+
+
 def gray_scores(sample: Sample, group: Array, groups: int, rho: ArrayLike) -> Scores:
     """Scores for `chi_square`, with times weighted by (1 − F)^rho for the pooled incidence F."""
     xp, members = namespace(sample.time), group_table(sample, group, groups, 0.0, 0.0).members
@@ -52,8 +64,10 @@ def gray_scores(sample: Sample, group: Array, groups: int, rho: ArrayLike) -> Sc
     rise = divide(events, xp.sum(observable, axis=0))
     time_weight = real_power(1 - previous(xp.cumsum(rise), 0), rho)
     shares = divide(risk_sets, xp.sum(risk_sets, axis=0, keepdims=True))
+    total = xp.sum(observable, axis=0)
+    pooled = _Pooled(total, events, rise, 1 - xp.cumsum(rise), time_weight)
     covariance = each(
-        functools.partial(_own_covariance, observable, events, rise, time_weight),
+        functools.partial(_own_covariance, divide(observable, total[None]), pooled),
         one,
         xp.eye(groups, dtype=rise.dtype),
     ).sum(axis=0)
@@ -73,17 +87,18 @@ def _group(sample: Sample) -> _Group:
     )
 
 
-def _own_covariance(
-    observable: Array, events: Array, rise: Array, time_weight: Array, own: _Group, unit: Array
-) -> Array:
+def _own_covariance(shares: Array, pooled: _Pooled, own: _Group, unit: Array) -> Array:
     """What one group's events, of the cause and of the others, add to the scores' covariance.
 
     An event of the cause moves the scores at once. Either kind also moves the group's S and F, and
     through its risk set all the later scores.
     """
-    total, free = observable.sum(axis=0), 1 - rise.cumsum()
+    if namespace(shares) is np:  # whose shapes may vary, so that times which add nothing can go
+        rows = np.flatnonzero((pooled.events != 0) | (own.others != 0))
+        shares, pooled, own = jax.tree.map(lambda x: x[..., rows], (shares, pooled, own))
+    total, events, rise, free, time_weight = pooled
     size = divide(own.at_risk, own.before)
-    direct = (unit[:, None] - divide(observable, total[None])) * (time_weight * size)[None]
+    direct = (unit[:, None] - shares) * (time_weight * size)[None]
     each_time = direct * divide(rise, free + rise)[None]
     later = each(cumsum_from_end, each_time) - each_time
     ratio = divide(free, own.after)

@@ -213,7 +213,9 @@ def _limits(
         # A narrow window may hold no event at all, so the estimate's own limits count too.
         limit = jnp.inf if estimator.tie_limit is None else estimator.tie_limit
         own = dataclasses.replace(estimator, tie_limit=limit), sample
-        both = jax.tree.map(lambda x, y: jnp.stack([jnp.asarray(x, y.dtype), y]), own, narrower)
+        both = jax.tree.map(
+            lambda x, y: jnp.append(jnp.asarray(x, y.dtype)[None], y[None], axis=0), own, narrower
+        )
         lower, upper, _ = jax.lax.map(about, both)
         least, most = poisson_limits(estimator, sample, at, estimate, critical)
         lower, upper = jnp.minimum(lower.min(axis=0), least), jnp.maximum(upper.max(axis=0), most)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from jaxpresmooth._numerics import divide, root
+from jaxpresmooth._numerics import divide, root, search_sorted
 from jaxpresmooth.core import Estimator, Sample, survival
 from jaxpresmooth.core._internal import (
     as_kernel,
@@ -45,7 +45,7 @@ def poisson_limits(
 def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """What an event adds to the curve, on average."""
     subject = jnp.sum(squared_weight(sample)) / jnp.sum(sample.weight)
-    row = jnp.searchsorted(sample.time, jnp.minimum(at, weighted_range(sample, sample.time)[1]))
+    row = search_sorted(sample.time, jnp.minimum(at, weighted_range(sample, sample.time)[1]))
     share = divide(subject, jnp.maximum(sample.at_risk[row], subject))
     if not estimand_of(estimator).is_hazard:
         share *= survival(estimator.presmooth(sample), at)

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth import core
 from jaxpresmooth._default import has_unknowns, imputed
-from jaxpresmooth._numerics import map_rows, namespace
+from jaxpresmooth._numerics import check_memory, map_rows, namespace
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core import Estimator, Sample
 from jaxpresmooth.core._internal import (
@@ -25,6 +25,8 @@ from jaxpresmooth.core._internal import (
 from jaxpresmooth.inference._jackknife import weight_derivatives
 
 PseudoTarget = Literal["curve", "restricted_mean"]
+# The arrays of rows × times that are held at once.
+_COPIES = 3
 
 
 @functools.partial(jax.jit, static_argnames="of")
@@ -58,6 +60,7 @@ def pseudo_values(
     """
     xp = namespace(sample.time)
     at, is_mean = xp.asarray(at, sample.time.dtype), _is_mean(of, estimator)
+    check_memory(_COPIES * len(sample.time) * at.size * at.dtype.itemsize, "fewer times at once")
     estimator = of_distribution(estimator) if is_mean else estimator
     value = _statistic(estimator, sample, at.ravel(), is_mean=is_mean)
     slopes = _derivatives(estimator, sample, at.ravel(), is_mean=is_mean)

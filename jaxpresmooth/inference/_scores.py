@@ -7,6 +7,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 from jax import Array
 
 from jaxpresmooth._default import count, since_last_entry, squared_weights
@@ -18,6 +19,7 @@ from jaxpresmooth._numerics import (
     each,
     excess_over,
     namespace,
+    segment_sum,
     stop_gradient,
 )
 from jaxpresmooth.core import Kernel, Sample, with_weight
@@ -28,7 +30,9 @@ from jaxpresmooth.core._internal import (
     is_point_mass,
     kernel_profile,
     pool_ties,
+    sample_from_columns,
     squared_weight,
+    subject_weight,
     tie_totals,
     total_at_risk,
     usual_tie_limit,
@@ -75,14 +79,30 @@ def hypergeometric_covariance(table: GroupTable) -> Array:
 
 
 def _over_groups(table: GroupTable, function: Callable[..., PyTree], *arrays: Array) -> PyTree:
-    """Call it with each group's sample, and what its event at each row adds to all the scores."""
+    """Call it with each group's sample, and what that group's events add to all the scores."""
     xp, sample, shares = namespace(table.members), table.sample, _shares(table)
 
     def of_group(member: Array, unit: Array, *rest: Array) -> PyTree:
+        def effects(rows: Array | slice) -> Array:
+            return ((unit[:, None] - shares[:, rows]) * table.time_weight[None, rows]).T
+
         own = with_weight(with_fixed_subjects(sample), sample.weight * member)
-        return function(own, ((unit[:, None] - shares) * table.time_weight[None]).T, *rest)
+        return function(own, effects, *rest)
 
     return each(of_group, table.members, xp.eye(len(shares), dtype=shares.dtype), *arrays)
+
+
+def _own_rows(group: Sample) -> tuple[Sample, Array | slice]:
+    """A group without the others' rows, and their positions. Only NumPy's shapes may so vary."""
+    if namespace(group.time) is not np or not np.any(group.weight):
+        return group, slice(None)
+    rows: PyTree = np.flatnonzero(group.weight)
+    time, event, weight = group.time[rows], group.event[rows], group.weight[rows]
+    entry = None if group.entry is None else group.entry[rows]
+    own = sample_from_columns(
+        time, event, weight, entry, None, weight_kind="frequency", assume_sorted=True
+    )
+    return dataclasses.replace(own, _subject_weight=subject_weight(group)[rows]), rows
 
 
 def counted_covariance(table: GroupTable) -> Array:
@@ -93,8 +113,8 @@ def counted_covariance(table: GroupTable) -> Array:
     xp, sample = namespace(table.members), table.sample
     increments = pool_ties(sample, hazard_increments(sample))[:, None]
 
-    def of_group(own: Sample, effects: Array) -> Array:
-        counts = count(own)
+    def of_group(own: Sample, effects_at: Callable[..., Array]) -> Array:
+        counts, effects = count(own), effects_at(slice(None))
         squares, at_risk = (x[:, None] for x in squared_weights(counts)[::2])
         excess = effects * (squares - at_risk * increments)
         so_far = each(functools.partial(since_last_entry, counts), (effects * increments).T).T
@@ -113,9 +133,10 @@ def presmoothed_scores(
     """
     xp = namespace(table.members)
 
-    def of_group(own: Sample, effects: Array, bandwidth: Array) -> tuple[Array, Array, Array]:
-        net, profile = without_cuts(own)[0], kernel_profile(kernel)
-        is_smoothed = ~is_point_mass(net, stop_gradient(usual_tie_limit(net))) & (bandwidth > 0)
+    def of_group(group: Sample, effects_at: Callable[..., Array], bandwidth: Array) -> PyTree:
+        own, rows = _own_rows(group)
+        net, profile, effects = without_cuts(own)[0], kernel_profile(kernel), effects_at(rows)
+        is_smoothed = ~is_point_mass(net, stop_gradient(usual_tie_limit(net))) & (bandwidth != 0)
         rest = dataclasses.replace(net, weight=xp.where(is_smoothed, net.weight, 0))
         events, total = event_sums(rest, net.time, bandwidth, kernel)
         p = xp.where(is_smoothed, as_probability(divide(events, total, net.event)), net.event)
@@ -124,8 +145,9 @@ def presmoothed_scores(
         squares = squared_weight(net)[:, None]
         smoothed = effects * p[:, None] + spread * (net.event - p)[:, None]
         plain = effects * net.event[:, None]
+        events = net.weight * p
         return (
-            net.weight * p,
+            events if isinstance(rows, slice) else segment_sum(events, rows, len(group.time)),
             dot((smoothed * squares).T, smoothed),
             dot((plain * squares).T, plain),
         )

@@ -107,9 +107,9 @@ def sizer(
     check_count("points", points, least=4)
     if sample.cause is not None and not curve.is_hazard:
         raise ValueError("A map of the density is not supported for competing risks.")
-    sample = of_cause(sample)
     is_the_papers = check_option("smoother", smoother, _SMOOTHERS) == "kernel"
     periods = as_periods(sample, sizer_rounding(rounding, smoother))
+    sample = of_cause(sample)
     ends = time_range or _range(sample, periods, is_whole=is_the_papers)
     start, stop = (jnp.asarray(end, sample.time.dtype) for end in ends)
     step = (stop - start) / (points - 1)
@@ -117,6 +117,8 @@ def sizer(
     if widths is None:
         narrowest = jnp.clip(periods.lattice.period / 2, 2 * step, (stop - start) / 2)
         widths = log_spaced(narrowest, stop - start, _BANDWIDTHS)
+
+    widths = jnp.where(widths > 0, widths, jnp.nan)
 
     if not curve.is_hazard:
         # With late entry S can reach 0 early, and later events then say nothing of the density.

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import erf, ndtri
 
-from jaxpresmooth._numerics import divide, dot, root
+from jaxpresmooth._numerics import divide, dot, root, search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth.inference._slopes import kernel_and_rise
 
@@ -53,9 +53,7 @@ def _simulated_maxima(widths: Array, size: Array, centres: Array, variances: Arr
     """
     points, dtype = len(variances), variances.dtype
     passed = jnp.cumsum(jnp.where(size >= SPARSE_BELOW, 1 / jnp.maximum(widths, 2)[:, None], 0))
-    pixels = jnp.searchsorted(
-        passed, passed[-1] * (jnp.arange(_PIXELS, dtype=dtype) + 0.5) / _PIXELS
-    )
+    pixels = search_sorted(passed, passed[-1] * (jnp.arange(_PIXELS, dtype=dtype) + 0.5) / _PIXELS)
     rows, columns = jnp.divmod(pixels, points)
     lag = jnp.arange(points, dtype=dtype)[None] - columns.astype(dtype)[:, None]
     height, rise = kernel_and_rise(lag / widths[rows][:, None])

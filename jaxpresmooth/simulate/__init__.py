@@ -3,7 +3,14 @@
 from jaxpresmooth.simulate._hosts import make_mesh
 from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
 from jaxpresmooth.simulate._models import Model, paper_2003, paper_2013, paper_missing
-from jaxpresmooth.simulate._results import Estimate, Results, median, ratio_of_means
+from jaxpresmooth.simulate._results import (
+    Estimate,
+    Results,
+    covers,
+    median,
+    ratio_of_means,
+    rejects,
+)
 from jaxpresmooth.simulate._run import run
 
 __all__ = [
@@ -12,12 +19,14 @@ __all__ = [
     "Model",
     "Results",
     "chen",
+    "covers",
     "make_mesh",
     "median",
     "paper_2003",
     "paper_2013",
     "paper_missing",
     "ratio_of_means",
+    "rejects",
     "run",
     "weibull",
 ]

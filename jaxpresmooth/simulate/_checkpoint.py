@@ -3,22 +3,28 @@
 `state.npz` holds the format, what identifies the study, and the tally. If values are kept,
 `values-N.npz` holds those from replicate N on. It is written before the state that counts it.
 The one writer holds a lock on `.lock`.
+
+The state's arrays are, for each leaf of the output: its first replicates, its means, its sums of
+squares and its counts. Format 1 has no counts, since it left a failed replicate out of every
+output.
 """
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
 import json
 import os
 import pathlib
-import warnings
 from typing import Any
 
 import numpy as np
 
-from jaxpresmooth.simulate._tally import Tally
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.simulate._tally import Tally, empty_tally
 
-FORMAT = 1
+FORMAT = 2
 _STATE = "state.npz"
 # Rounding can flip a choice, such as of a grid point, in this many of the first replicates.
 _MOST_FLIPPED = 2
@@ -44,24 +50,36 @@ class Checkpoint:
         """The stored tally and blocks of values, or None if nothing is stored yet."""
         self.folder.mkdir(parents=True, exist_ok=True)
         if not (self.folder / _STATE).exists():
-            if any(
-                not path.name.startswith((".", "values-0.npz")) for path in self.folder.iterdir()
-            ):
-                raise ValueError(
-                    f"{self.folder} holds other files. Use an empty folder for a checkpoint."
-                )
+            for path in self.folder.glob("[!.]*"):
+                if path.name != "values-0.npz":
+                    raise ValueError(
+                        f"{self.folder} holds other files. Use an empty folder for a checkpoint."
+                    )
+                _read(path)  # which refuses to write over a file that is not ours
             return None
         header, arrays = _read(self.folder / _STATE)
-        leaves = len(arrays) // 3
-        self._check_same_study(header, arrays[:leaves])
-        tally = Tally(
-            header["done"], header["failed"], arrays[leaves : 2 * leaves], arrays[2 * leaves :]
-        )
+        leaves = len(header["settings"]["output"])
+        first, means, squares, counts = (arrays[i * leaves : (i + 1) * leaves] for i in range(4))
+        self._check_same_study(header, first)
+        counts = counts or [np.full(x.shape, header["done"] - header["failed"]) for x in means]
+        tally = Tally(header["done"], header["failed"], counts, means, squares)
         blocks, count = [], 0
         while self.settings["keep"] and count < tally.done:
             blocks.append(_read(self.folder / f"values-{count}.npz")[1])
             count += len(blocks[-1][0])
+        if header["format"] == 1 and tally.failed:
+            return self._tallied_apart(tally, blocks), blocks
         return tally, blocks
+
+    def _tallied_apart(self, tally: Tally, blocks: list[list[np.ndarray]]) -> Tally:
+        """Format 1's tally with each output on its own, if the values were kept for that."""
+        if blocks:
+            return functools.reduce(Tally.add, blocks, empty_tally(blocks[0]))
+        warn(
+            f"{self.folder} is from a release that left its {tally.failed:,} failed replicates out "
+            "of every output, which can bias them. To have each on its own, use a new folder."
+        )
+        return tally
 
     def save(self, tally: Tally, block: list[np.ndarray] | None) -> None:
         """Store the tally, and the values since the last save."""
@@ -73,7 +91,11 @@ class Checkpoint:
             "failed": tally.failed,
             "digest": self.digest,
         }
-        _write(self.folder / _STATE, header, [*self.first_values, *tally.means, *tally.squares])
+        _write(
+            self.folder / _STATE,
+            header,
+            [*self.first_values, *tally.means, *tally.squares, *tally.counts],
+        )
 
     def _check_same_study(self, header: dict[str, Any], first_values: list[np.ndarray]) -> None:
         settings = header["settings"]
@@ -97,13 +119,22 @@ class Checkpoint:
         if _are_varied(stored, is_same):
             return bool(np.sum(~is_same) <= _MOST_FLIPPED)
         if is_same.all():
-            warnings.warn(
+            warn(
                 f"{self.folder} may belong to another study. The function or the software has "
                 "changed, and the outputs take too few values to show whether that matters. If "
-                "the design has changed, this result is wrong: give each design its own folder.",
-                stacklevel=1,
+                "the design has changed, this result is wrong: give each design its own folder."
             )
         return bool(is_same.all())
+
+
+def holds_statuses(folder: pathlib.Path) -> bool:
+    """False for a study that began in format 1, when a `Bounded` had none among its leaves."""
+    with contextlib.suppress(ValueError):  # a new or damaged folder, which `load` deals with
+        outputs = _read(folder / _STATE)[0]["settings"]["output"]
+        return any(".status " in output for output in outputs) or not any(
+            ".standard_error " in output for output in outputs
+        )
+    return True
 
 
 def _are_varied(stored: list[np.ndarray], is_same: np.ndarray) -> bool:
@@ -115,7 +146,7 @@ def _are_varied(stored: list[np.ndarray], is_same: np.ndarray) -> bool:
 def _close(stored: np.ndarray, found: np.ndarray) -> np.ndarray:
     tolerance = np.finfo(found.dtype).eps ** 0.5 if found.dtype.kind == "f" else 0
     stored, found = (x.astype(float).reshape(len(x), -1) for x in (stored, found))
-    scale = np.max(np.abs(stored), where=np.isfinite(stored), initial=0)
+    scale = np.max(np.abs(stored), axis=0, where=np.isfinite(stored), initial=0)  # of each number
     return np.all(np.isclose(stored, found, rtol=0, atol=tolerance * scale, equal_nan=True), axis=1)
 
 

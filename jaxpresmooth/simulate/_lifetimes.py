@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics import Function, as_float, derivatives
+from jaxpresmooth._numerics import Function, as_float, derivatives, repeat
 from jaxpresmooth._storage import stored
 
 
@@ -21,7 +21,7 @@ class Lifetime:
     Attributes:
         cumulative_hazard: Λ(t), elementwise and differentiable by JAX. The rest follows from it.
         inverse: Its inverse, if known. Otherwise times are found by bisection, which is slower and
-            has no gradient.
+            has no gradient. If Λ is bounded, those who never have the event get an infinite time.
 
     Examples:
         >>> from jaxpresmooth import simulate
@@ -135,14 +135,17 @@ class Lifetime:
         if self.inverse is not None:
             return self.inverse(target)
 
-        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
             middle = (ends[0] + ends[1]) / 2
             # Past the end of its support a formula may give NaN, which counts as too late.
             early = self.cumulative_hazard(jnp.exp(middle)) < target
             return jnp.where(early, middle, ends[0]), jnp.where(early, ends[1], middle)
 
         logs = jnp.full_like(target, -80), jnp.full_like(target, 80)
-        return jnp.exp(jax.lax.fori_loop(0, jnp.finfo(target.dtype).nmant + 8, halve, logs)[0])
+        found = jnp.exp(repeat(halve, logs, jnp.finfo(target.dtype).nmant + 8)[0])
+        at_start, at_end = (self.cumulative_hazard(jnp.exp(end)) for end in logs)
+        found = jnp.where(at_end < target, jnp.inf, found)  # such a subject is cured
+        return jnp.where(jnp.isnan(at_start) | jnp.isnan(target), jnp.nan, found)
 
 
 def weibull(shape: ArrayLike, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> Lifetime:

@@ -89,7 +89,8 @@ class Model:
             self.lifetime.draw(for_life, n, dtype),
             self.censoring.draw(for_censoring, n, dtype),
         )
-        time, event = jnp.minimum(life, censoring), (life <= censoring).astype(life.dtype)
+        time = jnp.minimum(life, censoring)
+        event = ((life <= censoring) & (life < jnp.inf)).astype(life.dtype)
         if self.known is None:
             return time, event
         return time, jnp.where(

@@ -16,7 +16,14 @@ from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import PyTree, accelerator_batch, form_for, on_each_device, only_form
+from jaxpresmooth._numerics import (
+    PyTree,
+    accelerator_batch,
+    check_memory,
+    form_for,
+    on_each_device,
+    only_form,
+)
 from jaxpresmooth.simulate._hosts import from_all_hosts
 from jaxpresmooth.simulate._trace import trace
 
@@ -27,6 +34,8 @@ _MOST_BATCHES, _OUTPUT_BYTES = 64, 2**18
 # A study has about this many chunks for each worker, so that all stay busy to its end.
 _CHUNKS_FOR_EACH_WORKER = 16
 _MOST_PROGRAMS = 8
+# A chunk holds about this many arrays as large as its largest.
+_COPIES = 12
 
 _programs: dict[Hashable, jax.stages.Compiled] = {}
 
@@ -59,6 +68,9 @@ class Replicates:
         self._chunk_size = chunk_size
         # Hosts with different memories must still run one program.
         batch = int(from_all_hosts(self._batch(vectorize), mesh).min())
+        if chunk_size is not None:
+            needed = _COPIES * batch * self.trace.largest + 4 * chunk_size * self.output_bytes
+            check_memory(needed, "a smaller chunk_size, or leave it out")
         batches = min(_OUTPUT_BYTES // max(batch * self.output_bytes, 1), _MOST_BATCHES)
         self._layout = _Layout(
             batch, max(batches if chunk_size is None else chunk_size // batch, 1)

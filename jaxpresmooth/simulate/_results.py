@@ -6,25 +6,32 @@ import dataclasses
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpy.typing as npt
+from jax import Array
+from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._numerics import PyTree, as_float
 from jaxpresmooth._storage import Stored, stored
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.simulate._tally import Tally
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Results(Stored):
-    """Summaries over the replicates that succeeded, each a pytree like the function's output.
+    """Summaries of a study, each a pytree like the function's output.
+
+    Each number in it is summarised over the replicates in which that number is finite.
 
     Attributes:
         replicates: How many were run.
-        failed: How many of them gave a NaN or an infinity, and so are left out of the summaries.
+        failed: How many of them gave a NaN or an infinity in any output.
         mean: NaN if none succeeded.
         standard_error: Of the mean: its Monte Carlo error.
         standard_deviation: Of one replicate; NaN if fewer than two succeeded.
         values: With `keep=True`, every replicate's output in order, failed or not.
+        count: How many replicates each summary rests on.
 
     Examples:
         >>> import jax
@@ -39,21 +46,47 @@ class Results(Stored):
     standard_error: PyTree
     standard_deviation: PyTree = dataclasses.field(repr=False)
     values: PyTree = dataclasses.field(repr=False)
+    count: PyTree = dataclasses.field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.count is None:  # stored by a release that left a failed replicate out of everything
+            count = jax.tree.map(
+                lambda x: np.full(np.shape(x), self.replicates - self.failed)[()], self.mean
+            )
+            object.__setattr__(self, "count", count)
+        super().__post_init__()
 
 
 def summarise(
     tally: Tally, structure: jax.tree_util.PyTreeDef, values: list[np.ndarray] | None
 ) -> Results:
     """The results of a finished tally."""
-    count = tally.done - tally.failed
-    means = [mean + (0 if count else np.nan) for mean in tally.means]
-    deviations = [
-        np.sqrt(square / (count - 1 if count > 1 else np.nan)) for square in tally.squares
-    ]
-    errors = [deviation / np.sqrt(max(count, 1)) for deviation in deviations]
-    mean, error, deviation = (jax.tree.unflatten(structure, x) for x in (means, errors, deviations))
+    means, deviations, errors = [], [], []
+    for count, mean, square in zip(*tally[2:], strict=True):
+        means.append(np.where(count > 0, mean, np.nan)[()])
+        deviations.append(np.sqrt(square / np.where(count > 1, count - 1, np.nan)))
+        errors.append(deviations[-1] / np.sqrt(np.maximum(count, 1)))
+    mean, error, deviation, count = (
+        jax.tree.unflatten(structure, [leaf[()] for leaf in x])
+        for x in (means, errors, deviations, tally.counts)
+    )
     kept = None if values is None else jax.tree.unflatten(structure, values)
-    return Results(tally.done, tally.failed, mean, error, deviation, kept)
+    return Results(tally.done, tally.failed, mean, error, deviation, kept, count)
+
+
+def warn_of_failures(results: Results) -> None:
+    """Say which outputs lack some replicates."""
+    lost = [
+        f"{jax.tree_util.keystr(path) or 'the output'} in {results.replicates - np.min(count):,}"
+        for path, count in jax.tree.leaves_with_path(results.count)
+        if np.any(count < results.replicates)
+    ]
+    if results.failed:
+        warn(
+            f"{results.failed:,} of {results.replicates:,} replicates failed, with a NaN or an "
+            f"infinity: {', '.join(lost[:8])}. Each number is summarised over the replicates where "
+            "it is finite, which can bias it. See the results' count."
+        )
 
 
 @stored
@@ -127,3 +160,48 @@ def _finite_rows(*columns: npt.ArrayLike) -> tuple[np.ndarray, int]:
     if finite.sum() < 2:
         raise ValueError("A summary needs at least two replicates that did not fail.")
     return table[:, finite], int((~finite).sum())
+
+
+def rejects(p_value: ArrayLike, alpha: ArrayLike = 0.05) -> Array:
+    """1 if a test rejects and 0 if not, for a study of power. A NaN stays NaN, and so has failed.
+
+    The plain comparison `p_value < alpha` is False for a NaN, which would pass for no rejection.
+
+    Args:
+        p_value: In any shape.
+        alpha: The test's level.
+
+    Returns:
+        1, 0 or NaN, in the shape of `p_value`.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import simulate
+        >>> print(simulate.rejects(jnp.array([0.01, 0.2, jnp.nan])))
+        [ 1.  0. nan]
+    """
+    p_value = as_float(p_value)
+    return jnp.where(jnp.isnan(p_value), jnp.nan, (p_value < alpha).astype(p_value.dtype))
+
+
+def covers(lower: ArrayLike, upper: ArrayLike, truth: ArrayLike) -> Array:
+    """1 if limits hold the truth and 0 if not, for a study of coverage. A NaN stays NaN.
+
+    Args:
+        lower: The lower limits, in any shape. They may be infinite.
+        upper: The upper limits.
+        truth: The true values.
+
+    Returns:
+        1, 0 or NaN, in the shape of the limits.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import simulate
+        >>> print(simulate.covers(0.0, jnp.array([jnp.inf, 1, jnp.nan]), 2.0))
+        [ 1.  0. nan]
+    """
+    lower, upper, truth = jnp.broadcast_arrays(*map(as_float, (lower, upper, truth)))
+    is_unknown = jnp.isnan(lower) | jnp.isnan(upper) | jnp.isnan(truth)
+    holds = (lower <= truth) & (truth <= upper)
+    return jnp.where(is_unknown, jnp.nan, holds.astype(upper.dtype))

@@ -17,11 +17,12 @@ from jax.typing import ArrayLike
 from jaxpresmooth import _progress
 from jaxpresmooth._numerics import PyTree, check_memory
 from jaxpresmooth._options import check_count
-from jaxpresmooth.simulate._checkpoint import Checkpoint, Progress
+from jaxpresmooth.inference import Bounded
+from jaxpresmooth.simulate._checkpoint import Checkpoint, Progress, holds_statuses
 from jaxpresmooth.simulate._hosts import from_all_hosts, is_first_host
 from jaxpresmooth.simulate._lock import sole_writer
 from jaxpresmooth.simulate._replicates import Replicates
-from jaxpresmooth.simulate._results import Results, summarise
+from jaxpresmooth.simulate._results import Results, summarise, warn_of_failures
 from jaxpresmooth.simulate._tally import empty_tally
 
 _MAX_REPLICATES = 2**31
@@ -44,9 +45,12 @@ def run(
 ) -> Results:
     """Run a Monte Carlo study on all cores, and summarise it.
 
-    Replicate i is `function(fold_in(key(seed), i))`, whatever the chunks and devices. It fails if
-    any of its output is NaN or infinite, so return NaN for a bad status. Each call traces the
-    function as it is now, and compiles it only if that trace is new.
+    Replicate i is `function(fold_in(key(seed), i))`, whatever the chunks and devices. Each call
+    traces the function as it is now, and compiles it only if that trace is new.
+
+    An output that is NaN or infinite has failed: it is left out of its own summary, with a warning.
+    So return NaN for a bad status, and use `rejects` and `covers` for comparisons, which keep a
+    NaN.
 
     Args:
         function: A pure function from a key to a pytree of arrays.
@@ -75,6 +79,8 @@ def run(
     _check_counts(replicates, seed, chunk_size)
     if mesh is not None and not mesh.local_devices:
         raise ValueError("The mesh has no device of this host. Call run only on the mesh's hosts.")
+    if checkpoint is not None and not holds_statuses(pathlib.Path(checkpoint).expanduser()):
+        function = _without_statuses(function)
     study = Replicates(function, seed, chunk_size and min(chunk_size, replicates), vectorize, mesh)
     if keep:  # the values are held twice while they are joined
         check_memory(
@@ -90,7 +96,7 @@ def run(
         shown = _progress.progress(starts, "Replicates", show=progress and is_first_host(mesh))
         unsaved, saved_at = [], time.monotonic()
         for _, leaves in zip(shown, study.chunks(starts), strict=True):
-            tally = (tally or empty_tally(leaves)).add(leaves, _succeeded(leaves))
+            tally = (tally or empty_tally(leaves)).add(leaves)
             unsaved += [leaves] if keep else []
             is_due = (
                 tally.done == replicates or time.monotonic() > saved_at + _SECONDS_BETWEEN_SAVES
@@ -100,7 +106,9 @@ def run(
                 blocks, unsaved, saved_at = blocks + unsaved, [], time.monotonic()
     assert tally is not None
     structure = jax.tree.structure(study.trace.outputs)
-    return summarise(tally, structure, _joined(blocks + unsaved) if keep else None)
+    results = summarise(tally, structure, _joined(blocks + unsaved) if keep else None)
+    warn_of_failures(results)
+    return results
 
 
 def _check_counts(replicates: int, seed: int, chunk_size: int | None) -> None:
@@ -110,6 +118,18 @@ def _check_counts(replicates: int, seed: int, chunk_size: int | None) -> None:
         check_count("chunk_size", chunk_size)
     if max(replicates, seed) >= _MAX_REPLICATES:
         raise ValueError(f"replicates and seed must be below the limit of {_MAX_REPLICATES:,}.")
+
+
+def _without_statuses(function: Callable[[Array], PyTree]) -> Callable[[Array], PyTree]:
+    """For a checkpoint from when a `Bounded` had no status."""
+
+    def is_bounded(part: PyTree) -> bool:
+        return isinstance(part, Bounded)
+
+    def plain(part: PyTree) -> PyTree:
+        return Bounded(*part) if is_bounded(part) else part
+
+    return lambda key: jax.tree.map(plain, function(key), is_leaf=is_bounded)
 
 
 def _describe(study: Replicates) -> list[str]:
@@ -126,7 +146,7 @@ def _resume(
     held: contextlib.ExitStack,
 ) -> tuple[Checkpoint | None, Progress | None]:
     """The checkpoint, if this host writes it, and what it holds. Its lock goes into `held`."""
-    path = pathlib.Path(folder).expanduser()
+    path = pathlib.Path(folder).expanduser().absolute()
     with _failing_together(mesh):
         if is_first_host(mesh):
             held.enter_context(sole_writer(path))
@@ -160,9 +180,3 @@ def _joined(chunks: Sequence[Sequence[ArrayLike]]) -> list[np.ndarray]:
     return [
         np.concatenate([np.asarray(part) for part in parts]) for parts in zip(*chunks, strict=True)
     ]
-
-
-def _succeeded(leaves: list[np.ndarray]) -> np.ndarray:
-    return np.all(
-        [np.isfinite(leaf).all(axis=tuple(range(1, leaf.ndim))) for leaf in leaves], axis=0
-    )

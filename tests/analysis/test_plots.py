@@ -87,3 +87,49 @@ def test_a_mise_plot_says_when_it_is_not_of_the_curves_own_bandwidth():
     assert fit.plot_mise().get_xlabel() == "Subdensity bandwidth"
     legend = jps.presmooth(*rows, bandwidth="varying").plot_mise().get_legend()
     assert legend.get_title().get_text() == "The best constant"
+
+
+def table_under(ax):
+    """The lines of text under the axes, as they are drawn; and the times that they stand at."""
+    ax.figure.canvas.draw()
+    lines = {}
+    for text in ax.texts:
+        lines.setdefault(text.xyann[1], []).append(text.get_text())
+    return list(lines.values()), sorted({t.xy[0] for t in ax.texts if t.xyann[0] == 0})
+
+
+def test_the_at_risk_table_follows_later_limits_and_ticks():
+    ax = jps.presmooth([1, 2, 3, 9], bandwidth=0).plot(at_risk=True)
+    ax.set_xticks([0, 1.5, 3, 8])
+    assert table_under(ax) == ([["At risk", "4", "3", "2", "1"]], [0, 1.5, 3, 8])
+    ax.set_xlim(1, 4)
+    assert table_under(ax) == ([["At risk", "3", "2"]], [1.5, 3])
+
+
+def test_a_list_gives_the_tables_times_and_a_second_table_goes_below():
+    ax = jps.presmooth([1, 2, 3], bandwidth=0).plot(at_risk=[0, 2], label="first")
+    jps.presmooth([1, 3], bandwidth=0).plot(ax, at_risk=True, label="second")
+    assert table_under(ax) == ([["At risk"], ["first", "3", "2"], ["second", "2", "1"]], [0, 2])
+
+
+@pytest.mark.parametrize(("is_weighted", "each"), [(True, 5), (False, 1)])
+def test_the_table_can_show_events_and_censorings_with_or_without_weights(is_weighted, each):
+    fit = jps.presmooth([1, 2, 3, 4], [1, 0, 1, 0], weight=[5] * 4, bandwidth=0)
+    counts = {"at_risk": [4, 2], "events": [0, 2], "censored": [0, 1]}
+    ax = fit.plot(at_risk=[0, 3], counts=list(counts), weighted_counts=is_weighted)
+    expected = [[str(each * x) for x in row] for row in counts.values()]
+    assert [line[1:] for line in table_under(ax)[0]] == expected
+
+
+def test_each_group_can_have_its_colour_and_dashes():
+    fits = jps.presmooth(range(1, 7), by=[*"abcabc"], bandwidth=0)
+
+    def styles(**options):
+        lines = fits.plot(censoring=False, **options).lines
+        return [line.get_color() for line in lines], [line.get_linestyle() for line in lines]
+
+    assert styles(color=["k", "r", "b"]) == (["k", "r", "b"], ["-"] * 3)
+    assert styles(color="k") == (["k"] * 3, ["-", "--", "-."])
+    assert styles(c=(0, 0, 1), ls={"b": ":"}) == ([(0, 0, 1)] * 3, ["-", ":", "-."])
+    with pytest.raises(ValueError, match="color has 2 values for 3 curves"):
+        styles(color=["k", "r"])

@@ -57,7 +57,7 @@ def test_pairs_are_tested_on_their_own_rows_and_adjusted_by_holm():
 def test_the_log_rank_table_has_the_events_that_were_observed():
     test = jps.logrank("time", "delta", ALLOAUTO, by="type")
     assert test.to_frame("pandas")["events"].tolist() == [22, 28]
-    assert "events  smoothed events  expected" in repr(test)
+    assert "events  censored  smoothed events  expected" in repr(test)
 
 
 def test_contrasts_of_restricted_means_are_walds_and_keep_their_label():
@@ -139,7 +139,7 @@ def test_a_p_value_that_underflows_does_not_print_as_zero():
 
 def test_counted_rows_print_their_subjects_events():
     fit = jps.presmooth([1, 2, 3], [1, 1, 0], weight=[100, 90, 9], presmoothing="none")
-    assert "events  190" in repr(fit)
+    assert "events    190" in repr(fit)
 
 
 def test_a_cause_column_that_is_named_for_censoring_is_warned_of():
@@ -246,7 +246,9 @@ def test_record_batches_and_lazy_frames_with_a_faulty_unused_column():
     lazy = pl.LazyFrame(columns).with_columns(faulty=pl.col("text").cast(pl.Int64))
     for data in (pa.record_batch(columns), lazy):
         assert jps.presmooth("time", data=data, by=["text"], bandwidth=0)["b"](1) == 1
-        assert jps.cumulative_incidence("time", "status", data, bandwidth=0)[1](1) == 0.5
+        assert (
+            jps.cumulative_incidence("time", "status", data, censored=[], bandwidth=0)[1](1) == 0.5
+        )
     with pytest.raises(ValueError, match="Did you mean 'faulty'"):
         jps.presmooth("time", data=lazy, by="fauty")
 

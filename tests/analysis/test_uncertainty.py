@@ -20,12 +20,12 @@ def classical(time, event=None, **options):
 def test_the_median_of_an_even_count_is_the_middle_despite_rounding():
     assert classical([2, 4, 8, 10]).quantile(0.5).value == 6
     assert classical(np.arange(1, 61)).quantile([0.1, 0.5, 1]).value.tolist() == [6.5, 30.5, 60]
-    assert "median  6\n" in f"{classical([2, 4, 8, 10])}\n"
+    assert "median    6\n" in f"{classical([2, 4, 8, 10])}\n"
 
 
 def test_a_median_that_is_not_reached_says_so():
     fit = classical([1, 2, 3, 4], [1, 0, 0, 0])
-    assert "median  not reached" in repr(fit)
+    assert "median    not reached" in repr(fit)
     assert fit.quantile(0.5).value == fit.quantile(0.5).upper == np.inf
     assert "not reached" in repr(fit.quantile(0.5))
 
@@ -182,7 +182,7 @@ def test_the_plot_and_the_table_show_the_interval():
         (lambda fit: fit.interval(1, scale="loglog"), "Did you mean 'log-log'"),
         (lambda fit: fit.interval(1, method="boot"), "method must be one of"),
         (lambda fit: fit.band(resamples=1), "resamples must be a whole number, at least 2"),
-        (lambda fit: fit.band(resamples=10**7), "fewer resamples"),
+        (lambda fit: fit.band(np.linspace(0, 1, 999), resamples=10**7), "fewer resamples"),
         (lambda fit: fit.standard_error([1, np.nan]), "t has a missing value"),
         (lambda fit: fit.interval(1, scale=["log"]), "scale for the survival must be"),
         (lambda fit: fit.quantile([]), "probability must be in"),

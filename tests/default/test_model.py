@@ -131,7 +131,8 @@ def test_the_presmoothed_sample_has_the_defaults_step_curve(estimand):
 )
 def test_degenerate_samples_get_finite_curves_and_a_status(time, event, status):
     found = curves(cases.padded(time, event), AT)
-    assert cases.all_finite(found)
+    assert cases.all_finite((found[0][0], found[1:]))
+    np.testing.assert_array_equal(np.isfinite(found[0][1]), max(time) >= AT)
     assert found[2] == status
 
 

@@ -70,3 +70,15 @@ def test_the_first_missing_simulation_has_its_printed_event_probability():
 def test_impossible_simulations_are_refused(arguments):
     with pytest.raises(ValueError, match="imulation"):
         simulate.paper_missing(*arguments)
+
+
+def test_the_cured_have_infinite_times_and_are_censored():
+    cured = simulate.Lifetime(lambda t: jnp.minimum(t, 1))
+    assert cured.quantile(jnp.array([0.5, 0.7])).tolist() == pytest.approx([np.log(2), np.inf])
+    time, event = simulate.Model(cured, simulate.Lifetime(lambda t: 0 * t)).draw(
+        jax.random.key(0), 4000
+    )
+    np.testing.assert_array_equal(event, time <= 1)
+    np.testing.assert_array_equal(event, np.isfinite(time))
+    assert event.mean() == pytest.approx(1 - np.exp(-1), abs=0.025)
+    assert np.isnan(simulate.Lifetime(lambda t: jnp.nan * t).quantile(0.5))

@@ -16,10 +16,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import jaxpresmooth as jps
 from jaxpresmooth import inference, simulate
 from jaxpresmooth.simulate import _checkpoint, _replicates
 from tests import cases
+from tests.data import checkpoints_1 as recipe
 from tests.simulate.study import everything, replicate
+
+# `replicate` fails now and then, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.* replicates failed")
 
 
 def start(*arguments):
@@ -41,18 +46,74 @@ def printed(process):
 @pytest.mark.parametrize(
     ("chunk_size", "vectorize"), [(1, True), (7, False), (256, True), (None, None)]
 )
-def test_summaries_are_those_of_the_successful_replicates_in_any_chunks(chunk_size, vectorize):
+def test_each_output_is_summarised_over_its_own_replicates_in_any_chunks(chunk_size, vectorize):
     keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(3), jnp.arange(100))
     values = jax.tree.map(np.asarray, jax.vmap(replicate)(keys))
-    succeeded = np.isfinite(values["root"])
-    results = simulate.run(
-        replicate, 100, seed=3, chunk_size=chunk_size, vectorize=vectorize, keep=True
-    )
-    assert 0 < results.failed == 100 - succeeded.sum()
+    lost = np.isnan(values["root"]).sum()
+    with pytest.warns(jps.PresmoothWarning, match=rf"{lost} of 100 .*\['root'\] in {lost}\."):
+        results = simulate.run(
+            replicate, 100, seed=3, chunk_size=chunk_size, vectorize=vectorize, keep=True
+        )
+    assert 0 < results.failed == lost
     for name, leaf in values.items():
         np.testing.assert_allclose(results.values[name], leaf, rtol=1e-13)
-        np.testing.assert_allclose(results.mean[name], leaf[succeeded].mean(axis=0))
-        np.testing.assert_allclose(results.standard_error[name], stats.sem(1.0 * leaf[succeeded]))
+        np.testing.assert_array_equal(results.count[name], np.isfinite(leaf).sum(axis=0))
+        np.testing.assert_allclose(results.mean[name], np.nanmean(leaf, axis=0))
+        error = stats.sem(1.0 * leaf, nan_policy="omit")
+        np.testing.assert_allclose(results.standard_error[name], error)
+
+
+def test_an_infinite_number_does_not_select_the_others_in_its_array():
+    def pair(key):
+        x = jax.random.uniform(key)
+        return jnp.array([x, jnp.where(x < 0.5, x, jnp.inf)])
+
+    results = simulate.run(pair, 4000)
+    np.testing.assert_allclose(results.mean, [0.5, 0.25], atol=0.02)
+    assert results.count.tolist() == [4000, 4000 - results.failed]
+
+
+def test_arms_coded_1_and_2_fail_and_do_not_pass_for_no_power():
+    def trial(key):
+        sample = simulate.paper_2013("I").sample(key, 20)
+        test = inference.chi_square(inference.logrank(sample, 1 + jnp.arange(20) % 2))
+        return simulate.rejects(test.p_value)
+
+    with pytest.warns(jps.PresmoothWarning, match="9 of 9 replicates failed"):
+        assert np.isnan(simulate.run(trial, 9).mean)
+
+
+def test_a_chunk_too_large_for_memory_is_refused():
+    with pytest.raises(ValueError, match="a smaller chunk_size"):
+        simulate.run(lambda key: jax.random.uniform(key, (1000,)).sum(), 10**8, chunk_size=10**8)
+
+
+def test_a_checkpoint_compares_each_number_on_its_own_scale(tmp_path):
+    def design(bandwidth):
+        return lambda key: jnp.float32([1e-4 * bandwidth, 100]) * jax.random.uniform(key, (2,), "f")
+
+    simulate.run(design(1), 40, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="belongs to another study"):
+        simulate.run(design(2), 40, checkpoint=tmp_path)
+
+
+def test_a_users_file_is_not_written_over(tmp_path):
+    np.savez(tmp_path / "values-0.npz", mine=1)
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        simulate.run(jax.random.uniform, 9, keep=True, checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_a_checkpoint_of_format_1_with_failures_and_limits_resumes(tmp_path, keep):
+    shutil.copytree(cases.DATA / f"checkpoint-1-{'kept' if keep else 'tallied'}", tmp_path / "c")
+    with pytest.warns(jps.PresmoothWarning) as given:
+        resumed = simulate.run(recipe.replicate, 60, keep=keep, checkpoint=tmp_path / "c")
+    assert any("out of every output" in str(one.message) for one in given) == (not keep)
+    fresh = simulate.run(recipe.replicate, 60, keep=True)
+    counted = keep | np.isfinite(fresh.values["root"]) | (np.arange(60) >= 40)
+    assert resumed.mean["mean"].value == pytest.approx(fresh.values["mean"].value[counted].mean())
+    assert (resumed.count["mean"].value, resumed.failed) == (counted.sum(), fresh.failed)
+    assert simulate.run(recipe.replicate, 70, keep=keep, checkpoint=tmp_path / "c").replicates == 70
 
 
 def test_a_study_in_which_all_fail_says_so():

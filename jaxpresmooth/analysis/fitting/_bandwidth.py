@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis.fitting._method import Method
+from jaxpresmooth.analysis.fitting._method import NO_PRESMOOTHED_COUNT, Method
 from jaxpresmooth.analysis.input import numbers_in
 from jaxpresmooth.bandwidths import Pilots, Surface
 from jaxpresmooth.bandwidths._internal import SubdensitySelector
 from jaxpresmooth.core import Subdensities, Varying
-from jaxpresmooth.core._internal import Status
+from jaxpresmooth.core._internal import MEAN_COUNT, Status
 
 SelectorName = Literal["auto", "plugin", "bootstrap", "varying", SubdensitySelector]
 # A selector; or the bandwidths, of which the first may be three.
@@ -65,6 +65,8 @@ class Bandwidth(Stored):
 
 def read_bandwidth(bandwidth: BandwidthOption, method: Method) -> Bandwidth | SelectorName:
     """The bandwidths, if they are given or there are none to choose; otherwise the selector."""
+    if method.estimand is MEAN_COUNT and str(bandwidth) not in ("auto", "0", "0.0"):
+        raise ValueError(NO_PRESMOOTHED_COUNT)
     if not isinstance(bandwidth, str):
         return _given_bandwidth(bandwidth, method)
     selector = check_option("bandwidth", bandwidth, get_args(SelectorName))

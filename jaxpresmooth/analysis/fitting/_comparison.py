@@ -14,6 +14,7 @@ from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._progress import progress
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._device import on_numpy, pad
+from jaxpresmooth.analysis.fitting._memory import check_numbers
 from jaxpresmooth.analysis.input import Observations
 from jaxpresmooth.core import Kernel
 from jaxpresmooth.core._internal import (
@@ -79,10 +80,15 @@ class Comparison(Stored):
 
     def test(self) -> tuple[Scores, float, int, float]:
         """The scores over all strata, and their statistic, degrees of freedom and p-value."""
-        parts, totals = [], []
+        parts, totals, strata = [], [], self._strata()
+        copies = 6 if self.observations.cause is None else 19
+        check_numbers(
+            copies * self.groups * (max(map(len, strata)) + self.groups**2 // 4), "fewer groups"
+        )
         with on_numpy():
-            for members in progress(self._strata(), "Strata"):
-                rows, group = self.observations.take(members), pad(self.group[members], 0)
+            for members in progress(strata, "Strata"):
+                rows = self.observations.take(members)
+                group = pad(self.group[members], 0, len(rows.sample.time))
                 parts.append(self._scores(rows, group))
                 totals += [self._unit_scores(rows, group)] if self.is_robust else []
             scores = jax.tree.map(lambda *fields: sum(fields), *parts)
@@ -125,7 +131,7 @@ class Comparison(Stored):
         return without_rounding(totals @ totals.T, np.sum(sizes))
 
     def counts(self) -> np.ndarray:
-        """Each group's subjects, and its events as they were observed."""
+        """Each group's subjects, its events as they were observed, and its censorings."""
         return np.array(
             [self.observations.take(self.group == g).counts() for g in range(self.groups)]
         ).T

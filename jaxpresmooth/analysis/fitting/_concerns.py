@@ -14,6 +14,10 @@ from jaxpresmooth.core._internal import Status
 _FEW, _MANY = 5, 15
 _LEAST_EFFECTIVE_SIZE = 10
 _FEW_CLUSTERS = 15
+_WEIGHTS_AS_SUBJECTS = (
+    " Check weight_kind: frequencies count as their sum, and sampling weights as Kish's effective "
+    "size, which one huge weight makes 1."
+)
 
 
 def concerns(curve: Curve, prefix: str) -> list[str]:
@@ -24,7 +28,8 @@ def concerns(curve: Curve, prefix: str) -> list[str]:
         status = Status.NO_EVENTS if rows.cause is None else Status.OK
     found = [*thin_risk_set(rows), *few_clusters(rows, prefix)]
     if status >= Status.GRID_EDGE:
-        found.append(status.message)
+        is_weighted = status == Status.TOO_FEW_TIMES and rows.weight is not None
+        found.append(status.message + _WEIGHTS_AS_SUBJECTS * is_weighted)
     if not isinstance(curve, DefaultCurve) and status < Status.NO_EVENTS:
         found += misfit(curve)
     if rows.kernel_weight is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:

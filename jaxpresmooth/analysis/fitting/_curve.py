@@ -22,6 +22,7 @@ from jaxpresmooth.core._internal import (
     CLASSICAL,
     FINE_BINS,
     GIVEN,
+    MEAN_COUNT,
     SURVIVAL,
     Lattice,
     as_periods,
@@ -51,7 +52,10 @@ class Curve(Stored):
         if self.observations.probability is None or self.method.presmoother is not GIVEN:
             return self.observations.sample
         return dataclasses.replace(
-            self.observations.sample, event=cast(Array, pad(self.observations.probability, 0))
+            self.observations.sample,
+            event=cast(
+                Array, pad(self.observations.probability, 0, len(self.observations.sample.time))
+            ),
         )
 
     @functools.cached_property
@@ -82,9 +86,13 @@ class Curve(Stored):
     @property
     def quantity(self) -> str:
         """The estimand, as an axis label."""
-        if self.observations.has_repeats:
-            return "Mean number of events" if self.method.is_step else "Event rate"
-        return self.method.quantity
+        method = self.method
+        if not self.observations.has_repeats or method.estimand is MEAN_COUNT:
+            return method.quantity
+        if not method.is_step:
+            return "Event rate"
+        # Beside other causes, some of which may end the events, the rate adds up to no count.
+        return "Cumulative rate" if method.has_causes else MEAN_COUNT.label
 
     @property
     def distribution(self) -> core.Estimator:
@@ -198,7 +206,9 @@ class Curve(Stored):
         if at is None and self.method.is_step:
             return self.steps
         times = self.default_times() if at is None else at
-        return times, self(times)
+        values = self(times)
+        is_shown = ~np.isnan(values) if at is None else slice(None)
+        return times[is_shown], values[is_shown]
 
     def default_times(self) -> np.ndarray:
         """Points for a smooth curve. They stop short of the tail, where few are at risk."""

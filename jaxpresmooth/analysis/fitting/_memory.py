@@ -7,13 +7,14 @@ from jaxpresmooth.analysis.fitting._control import Control
 from jaxpresmooth.bandwidths._internal import grid_size
 
 MAX_RESAMPLES = 10**7
-# Bytes for a float64, times the copies of its largest arrays that a program holds.
-_BYTES = 8 * 4
 
 
 def check_numbers(numbers: int, what: str) -> None:
-    """Refuse a job whose largest arrays hold too many numbers. `what` says what to reduce."""
-    check_memory(numbers * _BYTES, what)
+    """Refuse a job that holds too many float64 numbers at once. `what` says what to reduce.
+
+    `benchmarks/memory_guards.py` compares each caller's count with a measured peak.
+    """
+    check_memory(8 * numbers, what)
 
 
 def check_resamples(resamples: int) -> None:
@@ -34,4 +35,4 @@ def check_bootstrap(control: Control, rows: int, resamples: int, *, is_step: boo
         numbers = b1 * (2 * split_resamples(resamples, rows, "cpu")[1] + rows)
     else:
         numbers = b1 * (rows**2 + b2) + rows * (control.integration_points or 0)
-    check_numbers(numbers, "a smaller grid, fewer bins or fewer integration points")
+    check_numbers(2 * numbers, "a smaller grid, fewer bins or fewer integration points")

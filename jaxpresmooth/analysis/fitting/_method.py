@@ -17,6 +17,7 @@ from jaxpresmooth.core import Kernel
 from jaxpresmooth.core._internal import (
     CLASSICAL,
     GIVEN,
+    MEAN_COUNT,
     NADARAYA_WATSON,
     PRESMOOTHERS,
     Boundary,
@@ -38,6 +39,11 @@ PresmoothingOption = (
     PresmoothingName | bool | SupportsArray | Sequence[float] | Callable[[np.ndarray], Column]
 )
 OnOrOff = Literal["kernel", "none"] | bool
+
+NO_PRESMOOTHED_COUNT = (
+    "Presmoothing and unknown events are not supported for the mean number of events. Leave out "
+    "presmoothing=, bandwidth= and missing=."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,6 +95,10 @@ def read_method(
     for rule in get_args(KeepingRule):
         if rule == missing:
             presmoother = _with_unknown_events(presmoother, rule)
+    if curve is MEAN_COUNT:
+        if presmoother not in (NADARAYA_WATSON, CLASSICAL):
+            raise ValueError(NO_PRESMOOTHED_COUNT)
+        presmoother = CLASSICAL
     check_option("boundary", boundary, get_args(Boundary))
     if check_option("rounding", rounding, get_args(Rounding)) != "auto":
         presmoother.check_rounding(rounding)

@@ -8,12 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxpresmooth import core, inference
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._device import host_jit, on_numpy
 from jaxpresmooth.analysis._types import Floats
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting._concerns import past_follow_up
 from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.analysis.fitting._memory import check_numbers
 from jaxpresmooth.analysis.fitting._uncertainty import check_horizon
 from jaxpresmooth.inference._internal import PseudoTarget, has_closed_influence
 
@@ -21,7 +20,6 @@ from jaxpresmooth.inference._internal import PseudoTarget, has_closed_influence
 def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Floats:
     """See `Fit.pseudo_values`."""
     rows, is_mean = curve.observations, of == "restricted_mean"
-    check_numbers(len(rows.time) * at.size // 2, "fewer times")
     if is_mean:
         check_horizon(curve, at)
     for message in past_follow_up(

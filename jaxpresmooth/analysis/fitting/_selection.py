@@ -159,7 +159,7 @@ class Selector:
     def _options(self, default_bins: int) -> Keywords:
         """The arguments that the plug-in and the bootstrap both take."""
         control = self.control
-        check_numbers(64 * (control.integration_points or 0), "fewer integration points")
+        check_numbers(56 * (control.integration_points or 0), "fewer integration points")
         options = {
             "kernel": self.method.kernel,
             "pilots": control.pilots,

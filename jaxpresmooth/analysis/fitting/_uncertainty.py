@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Literal, TypedDict, get_args
+from typing import Literal, TypedDict, cast, get_args
 
 import jax
 import numpy as np
@@ -61,7 +61,7 @@ def _resampling(curve: Curve, method: ErrorMethod, resamples: int, seed: int | N
     if check_option("method", method, get_args(ErrorMethod)) == "analytic":
         return {}
     seed = _check_resampling(curve, resamples, seed)
-    with jax.enable_x64(True):
+    with jax.core.eval_context(), jax.enable_x64(True):
         return {"key": jax.random.key(seed), "resamples": resamples}
 
 
@@ -69,7 +69,6 @@ def _check_resampling(curve: Curve, resamples: int, seed: int | None) -> int:
     """Refuse bad settings, and return the seed."""
     check_count("resamples", resamples, least=2)
     check_resamples(resamples)
-    check_numbers(resamples * (curve.bins or len(curve.observations.time)), "fewer resamples")
     return curve.seed if seed is None else read_seed(seed)
 
 
@@ -77,8 +76,20 @@ def _along(
     function: Callable[..., PyTree], curve: Curve, at: np.ndarray, **options: object
 ) -> PyTree:
     """`standard_error`, `limited` or `band` at points of any shape."""
+    if options.get("key") is not None:
+        points = _resampled_points(curve, at, is_band=function is inference.band)
+        check_numbers(3 * cast(int, options["resamples"]) * points, "fewer resamples or times")
     found = curve.infer(function, "at", curve.past_rounding(at), bins=curve.bins, **options)
     return jax.tree.map(lambda values: values[()], found)
+
+
+def _resampled_points(curve: Curve, at: np.ndarray, *, is_band: bool) -> int:
+    """At how many times each resample's curve is held."""
+    rows, points = len(curve.sample.time), padded_size(at.size)
+    is_binned = rows > (curve.bins or rows) and curve.sample._cluster is None
+    if is_band or is_binned:
+        return min(points, curve.bins or points)
+    return min(points, rows) if curve.method.is_step else points
 
 
 def curve_standard_error(
@@ -112,12 +123,12 @@ def curve_limited(
 
 
 def table_limits(
-    curves: Sequence[Curve], times: Sequence[np.ndarray], level: float
+    curves: Sequence[Curve], times: Sequence[np.ndarray], level: float, scale: Scale
 ) -> list[tuple[Floats, Floats, Floats]]:
     """`curve_limited` for each of many curves, at a vector of times each."""
     pairs = list(zip(curves, times, strict=True))
-    if not all(curve.is_closed_form() and len(at) for curve, at in pairs):
-        return [curve_limited(curve, at, level) for curve, at in pairs]
+    if scale != "auto" or not all(curve.is_closed_form() and len(at) for curve, at in pairs):
+        return [curve_limited(curve, at, level, scale) for curve, at in pairs]
     checked, jobs = _limit_options(level, undersmooth=True)["level"], []
     for curve, at in pairs:
         size = max(padded_size(len(at)), min(len(curve.sample.time), BATCHED_ROWS))

@@ -2,13 +2,20 @@
 
 from jaxpresmooth.analysis.input._arguments import numbers_in, positive_numbers, read_seed
 from jaxpresmooth.analysis.input._causes import Causes, read_causes
-from jaxpresmooth.analysis.input._columns import as_array, as_column, as_table, find_column
+from jaxpresmooth.analysis.input._columns import (
+    as_array,
+    as_column,
+    as_table,
+    check_predictions_aligned,
+    find_column,
+)
 from jaxpresmooth.analysis.input._dataset import (
     Dataset,
     Source,
     read_dataset,
     without_unknown_events,
 )
+from jaxpresmooth.analysis.input._events import one_or_several
 from jaxpresmooth.analysis.input._groups import name_of
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.analysis.input._reading import (
@@ -31,11 +38,13 @@ __all__ = [
     "as_column",
     "as_numbers",
     "as_table",
+    "check_predictions_aligned",
     "check_probabilities",
     "count_distinct",
     "find_column",
     "name_of",
     "numbers_in",
+    "one_or_several",
     "positive_numbers",
     "read_causes",
     "read_dataset",

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
 from jaxpresmooth.analysis._text import listed
 from jaxpresmooth.analysis._types import Codes, Column, Label
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.input._columns import as_column, categories
 from jaxpresmooth.analysis.input._events import (
     absent_error,
@@ -31,11 +31,21 @@ class Causes:
 
     labels: list[Label]
     codes: np.ndarray
+    censoring: list[Label]  # the values that were read as censoring
+    notes: tuple[str, ...]
 
     @property
     def event(self) -> np.ndarray:
         """1 for an event of any cause, 0 for censoring, and NaN if that is unknown."""
         return np.where(self.codes == _MISSING, np.nan, self.codes != _CENSORING)
+
+    def named(self, argument: str, values: Codes) -> list[int]:
+        """The positions of the causes that an argument names."""
+        position = {event_code(label): i for i, label in enumerate(self.labels)}
+        for value in one_or_several(values):
+            if event_code(value) not in position:
+                raise absent_error(argument, value, "cause", self.labels)
+        return [position[event_code(value)] for value in one_or_several(values)]
 
     def indicators(self, rows: np.ndarray) -> np.ndarray:
         """For each cause, 1 in the rows that are its events, and NaN in those that may be."""
@@ -64,17 +74,30 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str
             f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but its "
             f"values are [{listed(present)}]. Check the column, and censored=."
         )
+    markers_found = [_label(level) for level in present if code(level) in censoring]
+    notes = tuple(_doubts(labels, censoring, censored, name))
+    codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
+    by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
+    return Causes(labels, np.array(by_level)[positions], markers_found, notes)
+
+
+def _doubts(
+    labels: list[Label], censoring: set[object], censored: Codes, name: str | None
+) -> Iterator[str]:
+    """Warnings that some values may have been misread."""
     for label in labels:
         if event_code(label) in _CENSORED and isinstance(label, str):
-            warn(f"{label!r} counts as a cause. If it marks censoring, add it to censored=.")
-    if censored is None and suggests_censoring(name):
-        warn(
+            yield f"{label!r} counts as a cause. If it marks censoring, add it to censored=."
+    if censored is None and not censoring and len(labels) > 1:
+        yield (
+            f"No row is censored: {listed(labels)} were all read as causes. If one of them marks "
+            f"censoring, name it, as in censored={labels[0]!r}. Otherwise pass censored=[]."
+        )
+    elif censored is None and suggests_censoring(name):
+        yield (
             f"The cause column is called {name!r}, and its 0 was read as censoring. Say which "
             "values mark censoring with censored=."
         )
-    codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
-    by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
-    return Causes(labels, np.array(by_level)[positions])
 
 
 def _label(level: object) -> object:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set, ValuesView
-from typing import get_args
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set, ValuesView
+from typing import cast, get_args
 
 import jax
 import narwhals.stable.v2 as nw
@@ -142,6 +142,29 @@ def check_aligned(columns: Mapping[str, object]) -> None:
                 "so it is unclear which rows belong together. Take both from one frame, or pass "
                 "their .to_numpy() to pair them by position."
             )
+
+
+def pandas_index(columns: Iterable[object]) -> Collection[Label] | None:
+    """That of the first column that has one."""
+    return next((x.index for x in columns if nw.dependencies.is_pandas_series(x)), None)
+
+
+def check_predictions_aligned(predicted: Frame, index: np.ndarray | None, at: np.ndarray) -> None:
+    """Refuse pandas predictions whose labels put rows or times in another order."""
+    is_frame = nw.dependencies.is_pandas_dataframe(predicted)
+    if not (is_frame or nw.dependencies.is_pandas_series(predicted)):
+        return
+    own = np.asarray(predicted.index)
+    is_comparable = index is not None and len(own) == len(index) and np.any(own != index)
+    if is_comparable and _misplaces_a_label(own, cast(np.ndarray, index)):
+        raise ValueError(
+            "predicted and the data have the same pandas index labels in different places, so it "
+            "is unclear which rows belong together. Reindex predicted like the data, or pass its "
+            ".to_numpy() to pair them by position."
+        )
+    times, columns = at.ravel().tolist(), list(predicted.columns) if is_frame else []
+    if set(columns) == set(times) and columns != times and columns != list(range(len(times))):
+        raise ValueError(f"predicted has the times {columns} as its columns, but t is {times}.")
 
 
 def _misplaces_a_label(index: Collection[Label], other: Collection[Label]) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NotRequired, TypedDict, Unpack, get_args
 
 import numpy as np
@@ -11,10 +11,18 @@ import numpy as np
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._version import VERSION
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._text import listed
-from jaxpresmooth.analysis._types import Codes, Column, Label, LibraryName, Table, Times
-from jaxpresmooth.analysis._warnings import warn
-from jaxpresmooth.analysis.input._columns import as_table, check_aligned, find_column, library_of
+from jaxpresmooth.analysis._types import Codes, Column, Frame, Label, LibraryName, Table, Times
+from jaxpresmooth.analysis.input._causes import Causes
+from jaxpresmooth.analysis.input._columns import (
+    as_column,
+    as_table,
+    check_aligned,
+    find_column,
+    library_of,
+    pandas_index,
+)
 from jaxpresmooth.analysis.input._events import suggests_censoring
 from jaxpresmooth.analysis.input._groups import Grouping, name_of, read_grouping
 from jaxpresmooth.analysis.input._observations import Observations
@@ -25,7 +33,8 @@ from jaxpresmooth.analysis.input._reading import (
     read_observations,
 )
 from jaxpresmooth.analysis.input._subjects import read_units, with_units
-from jaxpresmooth.core._internal import KeepingRule
+from jaxpresmooth.analysis.input._values import distinct
+from jaxpresmooth.core._internal import KeepingRule, Rounding
 
 # So many groups, of fewer subjects each than this on average, suggest that `by` is an id.
 _MANY_GROUPS, _FEW_EACH, _MOST_TINY_GROUPS = 50, 3, 10_000
@@ -40,6 +49,9 @@ class Source(Stored):
     dropped: int
     notes: tuple[str, ...]
     version: str = "0.1.0"  # of this package; format 1 did not store it
+    # The values that were read as censoring, where that was not plain.
+    censoring_labels: tuple[object, ...] = ()
+    terminal: tuple[object, ...] | None = None  # for a mean count, the causes that end events
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +63,7 @@ class Dataset:
     groupings: Mapping[str, Grouping]
     dropped_rows: np.ndarray
     is_by_subject: bool  # whether `by` seems to be an id
+    index: Collection[Label] | None  # that of the columns, if any is from pandas
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -74,7 +87,6 @@ class ReadingRules(TypedDict):
     weight_kind: WeightKindOption
     tie_tolerance: float
     event_value: NotRequired[Codes]
-    event: NotRequired[np.ndarray]
     can_use_unknown: NotRequired[bool]
 
 
@@ -85,6 +97,8 @@ def read_dataset(
     *,
     lacking: Mapping[str, np.ndarray] | None = None,
     start: Times | None = None,
+    causes: Causes | None = None,
+    rounding: Rounding = "none",
     **rules: Unpack[ReadingRules],
 ) -> Dataset:
     """Read the columns of `read_observations` and any grouping columns; warn of dropped rows."""
@@ -94,7 +108,14 @@ def read_dataset(
         name: None if column is None else find_column(name, column, table)
         for name, column in columns.items()
     }
-    check_aligned(found | {name: g.columns[0] for name, g in groupings.items()})
+    check_aligned(
+        found
+        | {
+            f"{k} ({name})" if len(g.names) > 1 else k: column
+            for k, g in groupings.items()
+            for name, column in zip(g.names, g.columns, strict=True)
+        }
+    )
     lacking = {name: grouping.lacking for name, grouping in groupings.items()} | dict(lacking or {})
     units = {
         k: read_units(k, one) for k in ("id", "cluster") if (one := found.pop(k, None)) is not None
@@ -102,10 +123,24 @@ def read_dataset(
     lacking |= {name: one.numbers < 0 for name, one in units.items()}
     if "id" in units and found.get("weight") is not None:
         rules["weight_kind"] = _kind_with_id(rules["weight_kind"])
-    reading = read_observations(found, lacking=lacking, **rules)
+    reading = read_observations(
+        found,
+        lacking=lacking,
+        names=_names(columns, groupings, table),
+        subject=units["id"].numbers if "id" in units else None,
+        event=None if causes is None else causes.event,
+        **rules,
+    )
     rows, notes = with_units(reading.observations, units), reading.notes
-    if rules.get("event_value") is None:
+    labels: Sequence[object] = ()
+    if causes is not None:
+        notes, labels = causes.notes + notes, causes.censoring
+    elif rules.get("event_value") is None:
         notes += _named_for_censoring(name_of(columns.get("event"), table))
+    else:
+        labels = distinct("event", as_column("event", found["event"])[rows.row[rows.event == 0]])[0]
+    if rounding != "none" and (groupings or start is not None or "covariate" in columns):
+        rows = rows.with_lattice(rounding)
     if start is not None:
         rows = rows.since(_read_start(start, rows))
         notes += _lost_groups(groupings.get("by"), reading.observations, rows)
@@ -114,8 +149,29 @@ def read_dataset(
     for note in notes:
         warn(note)
     library = library_of(found["time"])
-    source = Source(name_of(columns["time"], table), library, len(reading.dropped), notes, VERSION)
-    return Dataset(rows, source, groupings, reading.dropped, bool(of_id))
+    source = Source(
+        name_of(columns["time"], table),
+        library,
+        len(reading.dropped),
+        notes,
+        VERSION,
+        tuple(labels),
+    )
+    return Dataset(
+        rows, source, groupings, reading.dropped, bool(of_id), pandas_index(found.values())
+    )
+
+
+def _names(
+    columns: Mapping[str, Column | None], groupings: Mapping[str, Grouping], table: Frame
+) -> dict[str, str]:
+    """Each argument, with the name of its column if that differs."""
+    own = {argument: name_of(column, table) for argument, column in columns.items()}
+    names = {k: f"{k} ({name!r})" for k, name in own.items() if name not in (None, k)}
+    for argument, grouping in groupings.items():
+        found = zip(grouping.names, grouping.codes, strict=True)
+        names[argument] = f"{argument} ({listed([k for k, codes in found if np.any(codes < 0)])})"
+    return names
 
 
 def _kind_with_id(kind: WeightKindOption) -> WeightKindOption:

@@ -4,18 +4,33 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth._numerics import PyTree, order_by
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._device import on_numpy, pad
+from jaxpresmooth.analysis._device import on_numpy, pad, padded_size
 from jaxpresmooth.analysis._types import Times
 from jaxpresmooth.analysis.input._columns import as_array
 from jaxpresmooth.analysis.input._values import as_numbers
-from jaxpresmooth.core._internal import WeightKind, sample_from_columns, with_kernel_weight
+from jaxpresmooth.core._internal import (
+    Lattice,
+    Rounding,
+    WeightKind,
+    guess_lattice,
+    sample_from_columns,
+    with_kernel_weight,
+)
+
+
+class Tallies(NamedTuple):
+    """The counts that a report gives."""
+
+    subjects: float
+    events: float
+    censored: float
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,6 +53,8 @@ class Observations(Stored):
     cluster: np.ndarray | None = None  # and for each cluster
     has_repeats: bool = False  # whether any subject, of any group, is followed after an event
     is_kind_assumed: bool = False  # whether `weight_kind` was inferred from the weights
+    terminal: np.ndarray | None = None  # for a mean count, 1 where a row ends in a terminal event
+    lattice: Lattice | None = None  # of the whole column of times, if these rows are a part of it
 
     @property
     def origin(self) -> float:
@@ -48,16 +65,47 @@ class Observations(Stored):
     def sample(self) -> core.Sample:
         """The rows as a padded sample, of NumPy arrays."""
         weight = np.broadcast_to(1.0, self.time.shape) if self.weight is None else self.weight
-        columns: list[PyTree] = [pad(self.time, self.time[-1])]
-        for column in (self.event, weight, self.entry, self.cause, self.kernel_weight):
-            columns.append(None if column is None else pad(column, 0))
+        # A row of length 0 enters the risk set after its own time, so it needs a later row.
+        has_instants = bool(np.any(self.is_instant))
+        size = padded_size(len(self.time) + has_instants)
+        last = np.nextafter(self.time[-1], np.inf) if has_instants else self.time[-1]
+        columns: list[PyTree] = [pad(self.time, last, size)]
+        for column in (
+            self.event,
+            weight,
+            self.entry,
+            self.cause,
+            self.kernel_weight,
+            self.terminal,
+        ):
+            columns.append(None if column is None else pad(column, 0, size))
         with on_numpy():
             sample = sample_from_columns(
                 *columns[:5], weight_kind=self.weight_kind, assume_sorted=True
             )
             if self.kernel_weight is not None:
                 sample = with_kernel_weight(sample, columns[5])
-        return dataclasses.replace(sample, _cluster=self._padded_units(len(sample.time)))
+        return dataclasses.replace(
+            sample, _cluster=self._padded_units(size), _terminal=columns[6], _lattice=self.lattice
+        )
+
+    @property
+    def is_instant(self) -> np.ndarray:
+        """Which rows have length 0. Each holds a further event at the end of its subject's row."""
+        return np.zeros(1, bool) if self.entry is None else self.entry >= self.time
+
+    def with_lattice(self, rounding: Rounding) -> Observations:
+        """The rows, with one guess at their rounding for all parts of them to share."""
+        with on_numpy():
+            return dataclasses.replace(self, lattice=guess_lattice(self.sample, rounding))
+
+    def is_followed_further(self) -> np.ndarray:
+        """Whether each row's subject is still followed after that row's time."""
+        if self.subject is None:
+            return np.zeros(len(self.time), bool)
+        last = np.zeros(self.subject.max() + 1)
+        np.maximum.at(last, self.subject, self.time)
+        return self.time < last[self.subject]
 
     @property
     def independent_units(self) -> np.ndarray | None:
@@ -79,25 +127,42 @@ class Observations(Stored):
     def successive_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The positions of each row that its subject's next row follows, and of that next one."""
         subject: PyTree = np.arange(len(self.time)) if self.subject is None else self.subject
-        order = np.asarray(order_by(subject, cast(PyTree, np.arange(len(subject)))))
+        place: PyTree = np.arange(len(subject))
+        if np.any(self.is_instant):  # which follow the row that ends at their time
+            place = 2 * np.searchsorted(self.time, self.time) + self.is_instant
+        order = np.asarray(order_by(subject, place))
         is_same = subject[order[1:]] == subject[order[:-1]]
         return order[:-1][is_same], order[1:][is_same]
 
-    def censoring_times(self) -> np.ndarray:
-        """Those at which a subject leaves without an event, and does not go straight on."""
+    @property
+    def is_censored(self) -> np.ndarray:
+        """Which rows end without an event, and do not lead straight on to their subject's next."""
         is_censored = self.event == 0
         if self.subject is not None and self.entry is not None:
             earlier, later = self.successive_rows()
             is_cut = self.entry[later] <= self.time[earlier] * (1 + self.tie_tolerance)
             is_censored[earlier[is_cut]] = False
-        return np.unique(self.time[is_censored])
+        return is_censored
 
-    def counts(self) -> tuple[float, float]:
-        """How many subjects and events there are. Frequency weights count; others do not."""
+    def counts(self) -> Tallies:
+        """How many there are of each. Frequency weights count; others do not."""
         is_counted = self.weight is not None and self.weight_kind == "frequency"
         each: PyTree = self.weight if is_counted else np.ones(len(self.time))
         subjects = np.sum(each) if self.subject is None else count_distinct(self.subject)
-        return float(subjects), float(np.sum(each, where=self.outcome == 1))
+        events, censored = (np.sum(each, where=x) for x in (self.outcome == 1, self.is_censored))
+        return Tallies(float(subjects), float(events), float(censored))
+
+    @property
+    def unit_name(self) -> str:
+        """What `counts` calls subjects. With entries and clusters, one may have several rows."""
+        may_repeat = self.subject is None and self.entry is not None and self.cluster is not None
+        return "rows" if may_repeat else "subjects"
+
+    def passed(self, is_counted: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """The weight, as it was given, of those marked rows that have ended by each point."""
+        weight = is_counted if self.weight is None else is_counted * self.weight
+        rows = np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right")
+        return np.append(0.0, np.cumsum(weight))[rows]
 
     def in_input_order(self, sample: core.Sample) -> core.Sample:
         """Its padded sample, as if made from the rows in the input's order, with padding last."""

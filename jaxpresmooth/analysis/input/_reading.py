@@ -22,6 +22,9 @@ DroppingRule = Literal["raise", "drop"]
 MissingRule = Literal[DroppingRule, KeepingRule]
 
 
+_EMPTY = "whose entry equals their time"
+
+
 @dataclasses.dataclass(frozen=True)
 class Reading:
     """The observations, and which rows of the input were dropped, and why."""
@@ -38,6 +41,8 @@ def read_observations(
     weight_kind: WeightKindOption,
     tie_tolerance: float,
     lacking: Mapping[str, np.ndarray],
+    names: Mapping[str, str],
+    subject: np.ndarray | None,
     event_value: Codes = None,
     event: np.ndarray | None = None,
     can_use_unknown: bool = True,
@@ -45,6 +50,7 @@ def read_observations(
     """Check and convert the columns "time", "event", "weight", "entry" and "presmoothing".
 
     `lacking` marks, for each of the caller's other columns, the rows that have no value there.
+    `names` says what messages call each column, and `subject` numbers each row's id.
     `event` replaces the column of that name, if the caller has read it from a column "cause".
     """
     check_option("weight_kind", weight_kind, get_args(WeightKindOption))
@@ -56,16 +62,23 @@ def read_observations(
     unknown = np.isnan(event) & ~incomplete
     if unknown.any() and missing == "raise":
         raise _missing_event_error(raw, unknown, can_use=can_use_unknown)
-    names = " or ".join(name for name, gap in gaps.items() if gap.any())
-    reasons = {f"with a missing {names}": incomplete}
+    absent = " or ".join(names.get(name, name) for name, gap in gaps.items() if gap.any())
+    reasons = {f"with a missing {absent}": incomplete}
     if missing == "drop":
         reasons["with a missing event"] = unknown
+    is_instant = np.zeros(len(event), bool)
     if "entry" in numbers:
         gone = np.logical_or.reduce(list(reasons.values()))
-        reasons["whose entry equals their time"] = _never_at_risk(numbers, tie_tolerance) & ~gone
+        is_empty = _never_at_risk(numbers, tie_tolerance) & ~gone
+        is_instant = is_empty & (event != 0)
+        if is_instant.any():
+            is_instant &= _ends_with_another(
+                numbers["time"], subject, ~is_empty & ~gone, tie_tolerance
+            )
+        reasons[_EMPTY] = is_empty & ~is_instant
     dropped = np.logical_or.reduce(list(reasons.values()))
     notes = tuple(
-        f"Dropped {_rows(rows)} {reason}. {_advice(rows & gaps['time'], event)}"
+        f"Dropped {_rows(rows)} {reason}. {_advice(reason, rows, gaps['time'], event)}"
         for reason, rows in reasons.items()
         if rows.any()
     )
@@ -75,11 +88,31 @@ def read_observations(
     if not kept.any():
         raise ValueError(" ".join(("No usable rows are left.", *(notes or ["All weights are 0."]))))
     observations = _sorted(numbers, event, kept, weight_kind, unit, tie_tolerance)
+    if is_instant.any() and observations.entry is not None:
+        entry = np.where(is_instant[observations.row], observations.time, observations.entry)
+        observations = dataclasses.replace(observations, entry=entry)
     return Reading(observations, np.flatnonzero(dropped), notes)
 
 
-def _advice(lacks_time: np.ndarray, event: np.ndarray) -> str:
-    if lacks_time.any() and np.all(event[lacks_time] == 0):
+def _ends_with_another(
+    time: np.ndarray, subject: np.ndarray | None, is_at_risk: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """Whether each row's subject was at risk at that row's time, on a row that ends then."""
+    if subject is None:
+        return np.zeros(len(time), bool)
+    order, ascending = sort_times(np.nan_to_num(time))
+    ends = subject.astype(complex)
+    ends[order] += 1j * settle_ties(ascending, tolerance)
+    return np.isin(ends, ends[is_at_risk])
+
+
+def _advice(reason: str, rows: np.ndarray, lacks_time: np.ndarray, event: np.ndarray) -> str:
+    if reason == _EMPTY and (lost := int(np.sum(event[rows] == 1))):
+        return (
+            f"That loses {lost:,} event{'s' * (lost > 1)}. With id=, such an event counts if "
+            "another row of its subject ends at that time. Otherwise start the row earlier."
+        )
+    if np.any(rows & lacks_time) and np.all(event[rows & lacks_time] == 0):
         return (
             "Only censored rows lack a time, and leaving them out makes survival too low. If they "
             "are still open, censor them at the study's end."

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._types import Column, Label
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.input._columns import as_column
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._values import is_missing, plain

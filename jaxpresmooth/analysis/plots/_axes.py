@@ -1,24 +1,25 @@
-"""What all plots share: axes, colours, labels and the at-risk table."""
+"""What all plots share: axes, colours and labels."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import numbers
+from collections.abc import Mapping, Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxpresmooth.analysis._text import number
-from jaxpresmooth.analysis._types import Keywords
+from jaxpresmooth.analysis._text import listed
+from jaxpresmooth.analysis._types import Keywords, Label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.typing import ColorType
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (2, 1)))
 _CURVE = "jaxpresmooth curve"
+_SEQUENCES = ("dashes", "markevery", "path_effects", "sketch_params")
 
 
 def axes(ax: Axes | None, extra_lines: int = 0) -> Axes:
@@ -54,15 +55,45 @@ def time_label(name: str | None, unit: str | None) -> str:
 
 
 def next_style(ax: Axes, overrides: Keywords) -> Keywords:
-    """A style for one more curve on these axes. Once the colours run out, dashes vary too."""
-    drawn = sum(str(line.get_gid()).startswith(_CURVE) for line in ax.lines)
-    lap, colour = divmod(drawn, len(COLOURS))
-    style = {
-        "color": COLOURS[colour],
-        "linestyle": DASHES[lap % len(DASHES)],
-        "gid": f"{_CURVE} {drawn}",
-    }
-    return style | line_properties(overrides)
+    """A style for one more curve on these axes. Curves of one colour differ in their dashes."""
+    from matplotlib.colors import same_color
+
+    drawn = [line for line in ax.lines if str(line.get_gid()).startswith(_CURVE)]
+    style = {"color": COLOURS[len(drawn) % len(COLOURS)], "gid": f"{_CURVE} {len(drawn)}"}
+    style |= line_properties(overrides)
+    alike = sum(same_color(line.get_color(), style["color"]) for line in drawn)
+    return {"linestyle": DASHES[alike % len(DASHES)]} | style
+
+
+def for_each_curve(labels: Sequence[Label], overrides: Keywords) -> dict[Label, Keywords]:
+    """Each curve's line properties, of which any may be a list or dict with one for each."""
+    styles: dict[Label, Keywords] = {label: {} for label in labels}
+    for name, value in line_properties(overrides).items():
+        if isinstance(value, Mapping):
+            if unknown := [label for label in value if label not in styles]:
+                raise ValueError(
+                    f"{name} names {listed(unknown)}; the curves are {listed(labels)}."
+                )
+        elif not _lists_several(name, value):
+            value = dict.fromkeys(labels, value)
+        elif len(value) < len(labels):
+            raise ValueError(f"{name} has {len(value)} values for {len(labels)} curves.")
+        else:
+            value = dict(zip(labels, value, strict=False))
+        for label, one in value.items():
+            styles[label][name] = one
+    return styles
+
+
+def _lists_several(name: str, value: object) -> bool:
+    """Some single values are sequences too: a colour, a dash pattern, a list of effects."""
+    from matplotlib.colors import is_color_like
+
+    if not isinstance(value, list | tuple | np.ndarray) or name in _SEQUENCES or not len(value):
+        return False
+    if name.endswith("color"):
+        return not is_color_like(value)
+    return name != "linestyle" or not isinstance(value[0], numbers.Real)
 
 
 def line_properties(style: Keywords) -> Keywords:
@@ -85,28 +116,3 @@ def legend(ax: Axes, names: Sequence[str]) -> None:
 def thin(count: int, most: int = 4000) -> np.ndarray:
     """Evenly spread positions, no more than the eye could tell apart."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
-
-
-def at_risk_table(
-    ax: Axes, rows: Sequence[tuple[str, ColorType, Callable[[np.ndarray], np.ndarray]]]
-) -> None:
-    """Under the axes, one line for each (label, colour, count at given times)."""
-    low, high = ax.get_xlim()
-    ticks = np.array([tick for tick in ax.get_xticks() if low <= tick <= high and tick >= 0])
-
-    def write(text: str, x: float, line: int, *, in_margin: bool, **style: Any) -> None:
-        anchor = "axes fraction" if in_margin else ("data", "axes fraction")
-        offset = (-22 if in_margin else 0, -48 - 14 * line)
-        align = "right" if in_margin else "center"
-        ax.annotate(
-            text, (x, 0), offset, xycoords=anchor, textcoords="offset points",
-            ha=align, va="center", fontsize="small", annotation_clip=False, **style,
-        )  # fmt: skip
-
-    is_grouped = len(rows) > 1
-    write("At risk", 0, 0, in_margin=True, fontweight="bold")
-    for line, (label, colour, count) in enumerate(rows, 1 if is_grouped else 0):
-        if is_grouped:
-            write(literal(label), 0, line, in_margin=True, color=colour)
-        for tick, value in zip(ticks, count(ticks), strict=True):
-            write(number(round(value, 1)), tick, line, in_margin=False, color=colour)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast, get_args
 
 import numpy as np
 
+from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._options import check_option
 from jaxpresmooth.analysis._text import label_text
-from jaxpresmooth.analysis._types import Floats, Keywords, Label
+from jaxpresmooth.analysis._types import Floats, Keywords, Label, Times
 from jaxpresmooth.analysis.fitting import Curve, curve_band, curve_limited
+from jaxpresmooth.analysis.input import Observations, one_or_several
 from jaxpresmooth.analysis.plots._axes import (
     COLOURS,
-    DASHES,
-    at_risk_table,
     axes,
+    for_each_curve,
     legend,
     line_properties,
     literal,
@@ -23,13 +25,14 @@ from jaxpresmooth.analysis.plots._axes import (
     thin,
     time_label,
 )
-from jaxpresmooth.core._internal import presmoother_of
+from jaxpresmooth.core._internal import Scale, presmoother_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.typing import ColorType
 
 IntervalKind = Literal["pointwise", "band"]
+CountName = Literal["at_risk", "events", "censored"]
 
 
 class Plotted(NamedTuple):
@@ -48,19 +51,23 @@ def plot_curves(
     interval: bool | IntervalKind = True,
     level: float = 0.95,
     classical: bool = False,
-    at_risk: bool = False,
+    scale: Scale = "auto",
+    at_risk: bool | Times = False,
+    counts: CountName | Sequence[CountName] | None = None,
+    weighted_counts: bool = True,
     censoring: bool | None = None,
     **overrides: Any,
 ) -> Axes:
     """Draw each fit's curve."""
     limits = curve_band if is_band_asked(interval) else curve_limited
     groups = {label: _group_of(label, fit, names) for label, fit in fits.items()}
-    ax, table = axes(ax, extra_lines=1 + len(set(groups.values())) if at_risk else 0), {}
-    by_cause = _by_group_and_cause(fits, names)
+    kinds, table = _count_names(at_risk, counts), {}
+    styles = _styles(fits, names, overrides)
+    ax = axes(ax, extra_lines=len(kinds) * (1 + len(set(groups.values()))))
     for label, fit in fits.items():
         curve, style = (
             fit.curve,
-            _style(ax, label, by_cause.get(label, {}) | line_properties(overrides)),
+            _style(ax, label, styles[label]),
         )
         x = _plotted_times(fit)
         drawstyle = "steps-post" if curve.method.is_step else "default"
@@ -69,7 +76,11 @@ def plot_curves(
         ax.plot(x, y, **style)
         if interval:
             _shade(
-                ax, curve, x, limits(curve, _from_the_start(curve, x), level)[:2], style["color"]
+                ax,
+                curve,
+                x,
+                limits(curve, _from_the_start(curve, x), level, scale)[:2],
+                style["color"],
             )
         if classical:
             y = _values(curve.classical(), x)
@@ -78,7 +89,15 @@ def plot_curves(
         if (is_own_rows if censoring is None else censoring) and curve.method.is_step:
             _mark_censoring(ax, curve, style["color"])
         colour = "black" if groups[label] == () else style["color"]
-        table[groups[label]] = label_text(groups[label]), colour, curve.observations.at_risk
+        is_own_row = groups[label] == label and "label" in styles[label]
+        name = (
+            str(style["label"])
+            if is_own_row
+            else ""
+            if label is None
+            else label_text(groups[label])
+        )
+        table[groups[label]] = name, colour, curve.observations
     if classical:
         has_unknown = any(np.isnan(f.curve.observations.outcome).any() for f in fits.values())
         name = curve.method.classical_name
@@ -87,9 +106,35 @@ def plot_curves(
         )
     is_probability = curve.method.estimand.is_probability and not curve.method.has_causes
     _frame(ax, fit, curve.quantity, names, is_probability=is_probability)
-    if at_risk:
-        at_risk_table(ax, list(table.values()))
+    _tabulate(ax, list(table.values()), at_risk, kinds, weighted_counts)
     return ax
+
+
+def _count_names(
+    at_risk: bool | Times, counts: CountName | Sequence[CountName] | None
+) -> list[CountName]:
+    """The kinds of count that the table under a plot has."""
+    if counts is None:
+        return ["at_risk"] if np.ndim(cast(PyTree, at_risk)) or at_risk else []
+    return [check_option("counts", name, get_args(CountName)) for name in one_or_several(counts)]
+
+
+def _tabulate(
+    ax: Axes,
+    groups: Sequence[tuple[str, ColorType, Observations]],
+    at_risk: bool | Times,
+    kinds: Sequence[CountName],
+    is_weighted: bool,
+) -> None:
+    from jaxpresmooth.analysis.plots._counts import Row, add_counts
+
+    if not kinds:
+        return
+    if np.ndim(cast(PyTree, at_risk)) or at_risk not in (True, False, None):
+        ax.set_xticks(np.unique(groups[0][2].as_times("at_risk", at_risk)))
+    if not is_weighted:
+        groups = [(a, b, dataclasses.replace(rows, weight=None)) for a, b, rows in groups]
+    add_counts(ax, [Row(kind, *group) for kind in kinds for group in groups])
 
 
 def is_band_asked(interval: bool | IntervalKind) -> bool:
@@ -108,29 +153,34 @@ def _group_of(label: Label, fit: Plotted, names: Sequence[str]) -> Label:
     return label[:-1] if len(names) > 1 else ()
 
 
-def _by_group_and_cause(
-    fits: Mapping[Label, Plotted], names: Sequence[str]
+def _styles(
+    fits: Mapping[Label, Plotted], names: Sequence[str], overrides: Keywords
 ) -> dict[Label, Keywords]:
-    """For causes in groups: a colour for each group, and a line style for each cause."""
+    """For causes in groups: a colour for each group, within which the causes' dashes differ."""
     if len(names) < 2 or not next(iter(fits.values())).curve.method.has_causes:
-        return {}
-    groups, causes = (
-        list(dict.fromkeys(x)) for x in zip(*((k[:-1], k[-1]) for k in fits), strict=True)
-    )
-    return {
-        label: {
-            "color": COLOURS[groups.index(label[:-1]) % len(COLOURS)],
-            "linestyle": DASHES[causes.index(label[-1]) % len(DASHES)],
-        }
-        for label in fits
-    }
+        return for_each_curve(list(fits), overrides)
+    group = {label: label[0] if len(label) == 2 else label[:-1] for label in fits}
+    groups, overrides = list(dict.fromkeys(group.values())), line_properties(overrides)
+    palette = [COLOURS[i % len(COLOURS)] for i in range(len(groups))]
+    colours = for_each_curve(groups, {"color": palette})
+    for label, given in for_each_curve(groups, {"color": overrides.pop("color", palette)}).items():
+        colours[label] |= given
+    styles = for_each_curve(list(fits), overrides)
+    return {label: colours[group[label]] | styles[label] for label in fits}
 
 
 def plot_stacked(
-    fits: Mapping[Label, Plotted], names: Sequence[str], ax: Axes | None, *, at_risk: bool = False
+    fits: Mapping[Label, Plotted],
+    names: Sequence[str],
+    ax: Axes | None,
+    *,
+    at_risk: bool | Times = False,
+    counts: CountName | Sequence[CountName] | None = None,
+    weighted_counts: bool = True,
 ) -> Axes:
     """Draw incidences one on another. What is left above them is survival."""
-    ax, first = axes(ax, extra_lines=2 if at_risk else 0), next(iter(fits.values()))
+    kinds = _count_names(at_risk, counts)
+    ax, first = axes(ax, extra_lines=2 * len(kinds)), next(iter(fits.values()))
     x = _plotted_times(first)
     below = np.zeros_like(x)
     for label, fit in fits.items():
@@ -141,8 +191,7 @@ def plot_stacked(
         ax.plot(x, top, drawstyle="steps-post", linewidth=1, **style)
         below = top
     _frame(ax, first, "Cumulative incidence, stacked", names, is_probability=True)
-    if at_risk:
-        at_risk_table(ax, [("", "black", first.curve.observations.at_risk)])
+    _tabulate(ax, [("", "black", first.curve.observations)], at_risk, kinds, weighted_counts)
     return ax
 
 
@@ -178,14 +227,14 @@ def _shade(
         ax.fill_between(x, *limits, step="post", **shade)
         return
     # Where few are at risk the upper limit soars, and would flatten the curve itself.
-    ax.update_datalim([(x[0], min(limits[1].max(), 2 * curve(x).max()))])
+    ax.update_datalim([(x[0], min(np.fmax.reduce(limits[1]), 2 * np.fmax.reduce(curve(x))))])
     seen = ax.dataLim.get_points().copy()
     ax.fill_between(x, *limits, **shade)
     ax.dataLim.set_points(seen)
 
 
 def _mark_censoring(ax: Axes, curve: Curve, colour: ColorType) -> None:
-    censored = curve.observations.censoring_times()
+    censored = np.unique(curve.observations.time[curve.observations.is_censored])
     censored = censored[thin(len(censored), 500)]
     ax.plot(censored, curve(censored), "|", color=colour, markersize=6, markeredgewidth=0.9)
 
@@ -207,9 +256,9 @@ def plot_event_probability(
     fits: Mapping[Label, Plotted], names: Sequence[str], ax: Axes | None, **overrides: Any
 ) -> Axes:
     """Draw each fit's p̂ at its times, with the event indicators as marks at 0 and 1."""
-    ax = axes(ax)
+    styles, ax = for_each_curve(list(fits), overrides), axes(ax)
     for label, fit in fits.items():
-        rows, style = fit.curve.observations, _style(ax, label, overrides)
+        rows, style = fit.curve.observations, _style(ax, label, styles[label])
         shown = thin(len(rows.time))
         if presmoother_of(fit.curve.estimator).is_classical:
             style |= {"linestyle": "none", "marker": "."}  # joining raw events would be a scribble

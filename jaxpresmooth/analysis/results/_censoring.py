@@ -13,7 +13,14 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._text import number
 from jaxpresmooth.analysis._types import Column, Floats, Table, Times
-from jaxpresmooth.analysis.input import Observations, as_array, as_numbers
+from jaxpresmooth.analysis.input import (
+    Observations,
+    Source,
+    as_array,
+    as_numbers,
+    check_predictions_aligned,
+)
+from jaxpresmooth.analysis.results._describe import about_codes
 from jaxpresmooth.analysis.results._report import Report, Reported
 from jaxpresmooth.analysis.results._summaries import reached
 from jaxpresmooth.core._internal import Checked, Status
@@ -39,6 +46,8 @@ class Censoring(Stored, Reported):
 
     warnings: tuple[str, ...]
     _observations: Observations
+    _index: np.ndarray | None = None  # the labels of `rows`, if the input was from pandas
+    _source: Source | None = None
 
     @property
     def rows(self) -> np.ndarray:
@@ -137,6 +146,7 @@ class Censoring(Stored, Reported):
         if not isinstance(other, Censoring | None):
             raise ValueError(f"censoring must come from jaxpresmooth.censoring; got {other!r}.")
         at, count = self._times(t), len(self._observations.time)
+        check_predictions_aligned(predicted, self._index, at)
         values = as_numbers("predicted", as_array("predicted", predicted))[0]
         if values.shape != (count, *at.shape):
             raise ValueError(
@@ -161,11 +171,12 @@ class Censoring(Stored, Reported):
 
     def _report(self) -> Report:
         rows = self._observations
-        facts = [("rows", number(len(rows.time))), ("censored", number(np.sum(rows.event == 0)))]
+        facts = [("rows", number(len(rows.time))), ("censored", number(rows.counts().censored))]
         is_half_gone = self(rows.time) <= 0.5
         median = rows.time[is_half_gone.argmax()] if is_half_gone.any() else np.inf
         facts.append(("median follow-up", reached(median)))
-        return Report("Censoring (reverse Kaplan-Meier)", (), facts, self.warnings)
+        notes = () if self._source is None else about_codes(self._source)
+        return Report("Censoring (reverse Kaplan-Meier)", (), facts, self.warnings, notes)
 
 
 def _checked(found: Checked) -> Floats:

@@ -14,13 +14,14 @@ from jax.typing import ArrayLike
 from jaxpresmooth import inference
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._text import contrast_label
 from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName, Times
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import (
     Estimates,
     correlation,
+    curve_band,
     curve_limited,
     open_limits,
     past_follow_up,
@@ -258,7 +259,9 @@ class Contrast(Stored, Reported):
         at = _round_times(self.times[0], self.times[-1])
         table = zip(at, *self._limited(at, 0.95)[:3], self._at_risk(at), strict=True)
         header = ["time", "estimate", "lower 95%", "upper 95%", "fewest at risk"]
-        return Report(self.name, header, [list(map(unbounded, row)) for row in table])
+        return Report(
+            self.name, header, [list(map(unbounded, row)) for row in table], (), self._first._notes
+        )
 
 
 def _round_times(start: float, stop: float) -> np.ndarray:
@@ -275,7 +278,7 @@ def _bounded(
     fit: Fit, at: np.ndarray, level: float, *, is_band: bool
 ) -> tuple[inference.Bounded, Estimates]:
     value, (lower, upper, error) = fit(at), curve_limited(fit._curve, at, level)
-    limits = fit.band(at, level) if is_band else (lower, upper)
+    limits = curve_band(fit._curve, at, level) if is_band else (lower, upper)
     found: PyTree = value, *open_limits(fit._curve, "time", at, level, limits), error
     with np.errstate(all="ignore"):
         return inference.Bounded(*found), Estimates(

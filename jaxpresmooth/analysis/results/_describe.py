@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaxpresmooth.analysis._text import number
+from jaxpresmooth.analysis._text import listed, number
 from jaxpresmooth.analysis.fitting import Curve, DefaultCurve
-from jaxpresmooth.analysis.input import Observations, count_distinct
+from jaxpresmooth.analysis.input import Observations, Source, count_distinct
 from jaxpresmooth.analysis.results._summaries import reached
 from jaxpresmooth.core._internal import SHARE_AFTER, Lattice, Rounding, Status
 
@@ -43,7 +43,8 @@ def facts(curve: Curve, dropped: int) -> dict[str, str]:
 
 
 def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
-    found = {"rows": number(len(rows.time)), "events": number(rows.counts()[1])}
+    _, events, censored = rows.counts()
+    found = {"rows": number(len(rows.time)), "events": number(events), "censored": number(censored)}
     if rows.subject is not None:
         found = {"subjects": number(count_distinct(rows.subject))} | found
     if rows.cluster is not None:
@@ -63,7 +64,29 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
     return found
 
 
-def assumptions(rows: Observations) -> tuple[str, ...]:
+def assumptions(rows: Observations, source: Source) -> tuple[str, ...]:
+    """How the columns were read, where that was not plain."""
+    return about_weights(rows) + about_codes(source)
+
+
+def about_codes(source: Source) -> tuple[str, ...]:
+    """Which values of the event or cause were taken to mean what."""
+    found: tuple[str, ...] = ()
+    if source.censoring_labels:
+        found += (f"Read as censoring: {listed(source.censoring_labels)}.",)
+    if source.terminal is not None:
+        found += (f"Taken as terminal: {listed(source.terminal) or 'no cause'} (see terminal=).",)
+    return found
+
+
+def about_times(curve: Curve) -> tuple[str, ...]:
+    """How a density or hazard read the times, if as whole periods."""
+    if curve.lattice is None or curve.lattice.period == 0:
+        return ()
+    return (f"The times are {lattice_text(curve.lattice, curve.method.rounding)}.",)
+
+
+def about_weights(rows: Observations) -> tuple[str, ...]:
     """What was taken for granted about the weights, and how to say otherwise."""
     if not rows.is_kind_assumed:
         return ()

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
+from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._text import group_prefix
 from jaxpresmooth.analysis._types import Floats, Frame, Label, LibraryName, Numbers, Times
-from jaxpresmooth.analysis._warnings import merged, warn
 from jaxpresmooth.analysis.fitting import (
     Bandwidth,
     Curve,
@@ -30,7 +31,7 @@ from jaxpresmooth.analysis.fitting import (
     read_probability,
     table_limits,
 )
-from jaxpresmooth.analysis.input import Source
+from jaxpresmooth.analysis.input import Observations, Source
 from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_mise
 from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._frames import make_frame
@@ -39,11 +40,14 @@ from jaxpresmooth.analysis.results._report import Report, Reported
 from jaxpresmooth.analysis.results._sentence import method_sentence
 from jaxpresmooth.analysis.results._summaries import Summary, warned
 from jaxpresmooth.analysis.results._table import ResultTable
-from jaxpresmooth.core._internal import EstimandName, Scale
+from jaxpresmooth.core._internal import DISTRIBUTION, EstimandName, Scale, as_scale
 from jaxpresmooth.inference._internal import RESAMPLES, PseudoTarget
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_FEWEST_FOR_HORIZON = 5
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +108,10 @@ class Fit(Stored, Reported):
         return _read_only(self._curve.event_probability[order])
 
     def __call__(self, t: Times) -> Floats:
-        """The curve at any times. A step curve keeps its last value after the last time.
+        """The curve at any times.
+
+        After the last time a step curve keeps its last value, and the default density and hazard
+        are NaN. `value_at` warns of such times.
 
         Args:
             t: Times, in any shape.
@@ -164,7 +171,7 @@ class Fit(Stored, Reported):
             >>> print(fit.standard_error(5))
             0.25
         """
-        return curve_standard_error(self._curve, self._times(t), method, resamples, seed)
+        return curve_standard_error(self._curve, self._followed(t), method, resamples, seed)
 
     def interval(
         self,
@@ -202,7 +209,7 @@ class Fit(Stored, Reported):
             [0.058 0.845]
         """
         options = scale, undersmooth, method, resamples, seed
-        return curve_limited(self._curve, self._times(t), level, *options)[:2]
+        return curve_limited(self._curve, self._followed(t), level, *options)[:2]
 
     def band(
         self,
@@ -235,7 +242,9 @@ class Fit(Stored, Reported):
             >>> bool(fit.band([6, 12, 24])[0][1] < fit.interval(12)[0])
             True
         """
-        return curve_band(self._curve, self._times(t), level, scale, undersmooth, resamples, seed)
+        return curve_band(
+            self._curve, self._followed(t), level, scale, undersmooth, resamples, seed
+        )
 
     def value_at(
         self, t: Times, level: float = 0.95, **options: Unpack[IntervalOptions]
@@ -258,6 +267,7 @@ class Fit(Stored, Reported):
             >>> print(fit.value_at(5).value)
             0.5
         """
+        check_keywords("value_at", options, IntervalOptions.__annotations__)
         return warned(self._value_at(t, level, **options))
 
     def _value_at(self, t: Times, level: float, **options: Unpack[IntervalOptions]) -> Summary:
@@ -360,7 +370,12 @@ class Fit(Stored, Reported):
         return curve_pseudo_values(self._curve, self._curve.observations.as_times("t", t), of)
 
     def table(
-        self, t: Times = (), *, horizon: Times | None = None, level: float = 0.95
+        self,
+        t: Times = (),
+        *,
+        horizon: Times | None = None,
+        level: float = 0.95,
+        scale: Scale = "auto",
     ) -> ResultTable:
         """The usual table of a study.
 
@@ -370,8 +385,9 @@ class Fit(Stored, Reported):
         Args:
             t: The times at which to give the curve.
             horizon: That of the restricted mean. By default it is the last time to which all groups
-                were followed.
+                of five subjects or more were followed.
             level: The confidence level.
+            scale: Where the limits of the curve and its median are symmetric; see `interval`.
 
         Returns:
             A `ResultTable`.
@@ -382,7 +398,7 @@ class Fit(Stored, Reported):
             >>> print(fit.table(5).to_frame("pandas")["survival_5"].item())
             0.5
         """
-        return study_table({(): self}, (), self.warnings, t, horizon, level)
+        return study_table({(): self}, (), self.warnings, t, horizon, level, scale)
 
     def describe(self) -> str:
         """The method, as a sentence for a paper.
@@ -399,12 +415,19 @@ class Fit(Stored, Reported):
         """
         return method_sentence({None: self._curve}, self._source.version)
 
-    def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
+    def to_frame(
+        self,
+        library: LibraryName | None = None,
+        *,
+        level: float | None = 0.95,
+        scale: Scale = "auto",
+    ) -> Frame:
         """The curve at `times`, as a data frame.
 
         Args:
             library: "pandas", "polars" or "pyarrow"; by default that of the input.
             level: Of the limits. None leaves out the last three columns.
+            scale: Where the limits are symmetric; see `interval`.
 
         Returns:
             A frame of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`. The
@@ -416,17 +439,20 @@ class Fit(Stored, Reported):
             >>> fit.to_frame("pandas")["at_risk"].tolist()
             [4.0, 3.0, 2.0, 1.0]
         """
-        return make_frame(tables([self], level)[0], library, self._source.library)
+        return make_frame(tables([self], level, scale)[0], library, self._source.library)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the curve.
 
         Args:
             ax: Where to draw; by default a new figure.
-            **options: `interval` is True for pointwise limits, "band" or False, at `level`.
-                `classical=True` overlays the estimate without presmoothing. `at_risk=True` adds a
-                table under the axes. `censoring` says whether to mark censored times. Others, such
-                as `color` and `label`, go to matplotlib.
+            **options: `interval` is True for pointwise limits, "band" or False, at `level` and on
+                `scale`. `classical=True` overlays the estimate without presmoothing. `censoring`
+                says whether to mark censored times. `at_risk=True` adds a table under the axis's
+                ticks, and a list of times sets those ticks. Its rows are `counts`, from "at_risk",
+                "events" and "censored", and `weighted_counts=False` makes them count rows. Others,
+                such as `color`, `linestyle` and `label`, go to matplotlib. With groups, each may be
+                a list or a dict, and curves of one colour get different line styles.
 
         Returns:
             The axes.
@@ -478,6 +504,22 @@ class Fit(Stored, Reported):
     def _plotted(self) -> Plotted:
         return Plotted(self._curve, self.times, self._source.time_name)
 
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        """What anything that prints this curve's values must say was assumed."""
+        curve = self._curve
+        return _describe.assumptions(curve.observations, self._source) + _describe.about_times(
+            curve
+        )
+
+    def _followed(self, t: Times | None) -> np.ndarray:
+        """The times, with a warning past follow-up, where a step curve's limits do not show it."""
+        at, is_of_survival = self._times(t), self._curve.method.estimand.is_probability
+        if t is not None and self._curve.method.is_step:
+            for message in past_follow_up(self._curve, "time", at, is_of_survival=is_of_survival):
+                warn(message)
+        return at
+
     def _times(self, t: Times | None) -> np.ndarray:
         return self.times if t is None else self._curve.observations.as_times("t", t)
 
@@ -498,6 +540,7 @@ class Fit(Stored, Reported):
         return Summary(
             value, lower, upper, error, name, at, float(level), argument, self._source.library,
             self.rows, at_risk=at_risk, warnings=warnings, _open_limits=for_contrasts,
+            _notes=self._notes,
             _curve=None if self._curve.sample._cluster is None else self._curve,
         )  # fmt: skip
 
@@ -505,18 +548,23 @@ class Fit(Stored, Reported):
         return _describe.facts(self._curve, self.dropped)
 
     def _report(self) -> Report:
-        title, notes = _describe.title(self._curve), _describe.assumptions(self._curve.observations)
+        title, notes = (
+            _describe.title(self._curve),
+            _describe.assumptions(self._curve.observations, self._source),
+        )
         return Report(title, (), list(self._facts().items()), self.warnings, notes)
 
 
-def tables(fits: Sequence[Fit], level: float | None) -> list[dict[str, np.ndarray]]:
+def tables(fits: Sequence[Fit], level: float | None, scale: Scale) -> list[dict[str, np.ndarray]]:
     """The columns of each one's `to_frame`."""
     found = [
         {"time": f.times, "at_risk": f._curve.observations.at_risk(f.times), "estimate": f.estimate}
         for f in fits
     ]
     if level is not None:
-        limits = table_limits([fit._curve for fit in fits], [fit.times for fit in fits], level)
+        limits = table_limits(
+            [fit._curve for fit in fits], [fit.times for fit in fits], level, scale
+        )
         for table, (lower, upper, error) in zip(found, limits, strict=True):
             table.update(standard_error=error, lower=lower, upper=upper)
     return found
@@ -529,11 +577,14 @@ def study_table(
     t: Times,
     horizon: Times | None,
     level: float,
+    scale: Scale,
 ) -> ResultTable:
     """See `Fit.table`."""
     first = max(fits.values(), key=lambda fit: len(fit.rows))
     rows, times = first._curve.observations, np.unique(first._times(t))
-    common = min(fit._curve.observations.time[-1] for fit in fits.values())
+    common = _common_follow_up([fit._curve.observations for fit in fits.values()])
+    as_scale(scale, first._curve.method.estimand)
+    of_median: Scale = scale if scale in DISTRIBUTION.scales else "auto"
     until = np.asarray(common) if horizon is None else rows.as_times("horizon", horizon)
     if until.ndim:
         raise ValueError(f"horizon must be one time; got {horizon!r}.")
@@ -541,8 +592,10 @@ def study_table(
     for label, fit in fits.items():
         summaries = []
         if not (rows.has_repeats or first._curve.method.has_causes):
-            summaries.append(("Median", fit.quantile(0.5, level)))
-        summaries += [(fit._curve.quantity, fit._value_at(times, level))] if len(times) else []
+            summaries.append(("Median", fit.quantile(0.5, level, scale=of_median)))
+        summaries += (
+            [(fit._curve.quantity, fit._value_at(times, level, scale=scale))] if len(times) else []
+        )
         if horizon is not None or (common > 0 and not rows.has_repeats):
             mean = fit._restricted_mean(until, level)
             summaries.append((mean.name, mean))
@@ -557,9 +610,16 @@ def study_table(
         (),
         (),
         warnings + merged(concerns),
-        _describe.assumptions(rows),
+        _describe.assumptions(rows, first._source)
+        + _describe.about_times(first._curve) * bool(len(times)),
     )
     return overview(cells, by, about, level, first._source.library)
+
+
+def _common_follow_up(groups: Sequence[Observations]) -> float:
+    """The last time that all groups reach. One of a few subjects does not cut the others short."""
+    large = [rows for rows in groups if rows.counts().subjects >= _FEWEST_FOR_HORIZON]
+    return min(rows.time[-1] for rows in large or groups)
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

@@ -7,10 +7,11 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Unpack
 
+from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
+from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._text import group_prefix, label_text
 from jaxpresmooth.analysis._types import Frame, Label, LibraryName, Numbers, Times
-from jaxpresmooth.analysis._warnings import merged, warn
 from jaxpresmooth.analysis.fitting import (
     IntervalOptions,
     MeanOptions,
@@ -28,6 +29,7 @@ from jaxpresmooth.analysis.results._report import Report, Reported
 from jaxpresmooth.analysis.results._sentence import method_sentence
 from jaxpresmooth.analysis.results._summaries import Summaries, Summary
 from jaxpresmooth.analysis.results._table import ResultTable
+from jaxpresmooth.core._internal import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,6 +83,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             >>> print(fits.value_at(12)[1].value.round(3))
             0.586
         """
+        check_keywords("value_at", options, IntervalOptions.__annotations__)
         return self._each(lambda fit: fit._value_at(t, level, **options))
 
     def quantile(
@@ -125,6 +128,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             >>> print(fits.restricted_mean(24)[1].value.round(2))
             15.45
         """
+        check_keywords("restricted_mean", options, MeanOptions.__annotations__)
         return self._each(lambda fit: fit._restricted_mean(horizon, level, **options))
 
     def ratio(self, first: Label, second: Label) -> Contrast:
@@ -168,7 +172,12 @@ class Fits(Stored, Reported, Labelled[Fit]):
         return compare_curves(self, first, second, is_ratio=False)
 
     def table(
-        self, t: Times = (), *, horizon: Times | None = None, level: float = 0.95
+        self,
+        t: Times = (),
+        *,
+        horizon: Times | None = None,
+        level: float = 0.95,
+        scale: Scale = "auto",
     ) -> ResultTable:
         """The usual table of a study, for all groups at once.
 
@@ -176,6 +185,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             t: The times at which to give the curves.
             horizon: As in `Fit.table`.
             level: The confidence level.
+            scale: Where the limits of the curves and medians are symmetric; see `Fit.interval`.
 
         Returns:
             A `ResultTable`, whose frame has a row for each group.
@@ -187,7 +197,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             >>> fits.table([12, 24]).to_frame("pandas")["events"].tolist()
             [22.0, 28.0]
         """
-        return study_table(self, self.by, self.warnings, t, horizon, level)
+        return study_table(self, self.by, self.warnings, t, horizon, level, scale)
 
     def describe(self) -> str:
         """The method, as a sentence for a paper.
@@ -216,12 +226,19 @@ class Fits(Stored, Reported, Labelled[Fit]):
             warn(message)
         return Summaries(self.by, found)
 
-    def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
+    def to_frame(
+        self,
+        library: LibraryName | None = None,
+        *,
+        level: float | None = 0.95,
+        scale: Scale = "auto",
+    ) -> Frame:
         """All the curves, as one data frame.
 
         Args:
             library: "pandas", "polars" or "pyarrow"; by default that of the input.
             level: Of the limits. None leaves them out.
+            scale: Where the limits are symmetric; see `Fit.interval`.
 
         Returns:
             The frames of `Fit.to_frame`, one under another, with the grouping columns first.
@@ -233,7 +250,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
             >>> list(fits.to_frame("pandas", level=None))
             ['type', 'time', 'at_risk', 'estimate']
         """
-        columns = stack(self.by, dict(zip(self, tables(list(self.values()), level), strict=True)))
+        columns = stack(
+            self.by, dict(zip(self, tables(list(self.values()), level, scale), strict=True))
+        )
         return make_frame(columns, library, self._source.library)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
@@ -292,7 +311,10 @@ class Fits(Stored, Reported, Labelled[Fit]):
         ]
         # A group that is too small for the method falls back on another.
         curve = max(self.values(), key=lambda fit: len(fit.rows))._curve
-        header, notes = [", ".join(self.by), *keys], _describe.assumptions(curve.observations)
+        header, notes = (
+            [", ".join(self.by), *keys],
+            _describe.assumptions(curve.observations, self._source),
+        )
         return Report(_describe.title(curve), header, rows, self.warnings, (*shared, *notes))
 
 
@@ -336,7 +358,7 @@ class Incidences(Fits):
         Args:
             ax: Where to draw; by default a new figure.
             stacked: Whether incidences lie one on another. By default they do, unless there are
-                groups, or options other than `at_risk`.
+                groups, or options other than those of the table of counts.
             **options: Those of `Fit.plot`.
 
         Returns:
@@ -350,11 +372,11 @@ class Incidences(Fits):
         can_stack = (
             len(self.by) == 1
             and next(iter(self.values()))._curve.method.estimand.is_distribution
-            and set(options) <= {"at_risk"}
+            and set(options) <= {"at_risk", "counts", "weighted_counts"}
         )
         if stacked and not can_stack:
             raise ValueError(
-                "stacked=True is not supported with groups, hazards, or options but at_risk."
+                "stacked=True is not supported with groups, hazards, or options but the table's."
             )
         draw = plot_stacked if can_stack and stacked is not False else plot_curves
         return draw(self._plotted, self.by, ax, **options)

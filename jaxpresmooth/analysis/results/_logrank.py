@@ -118,14 +118,16 @@ class LogRank(Stored, Reported):
             for a, b, statistic, p, adjusted in zip(first, second, *numbers.values(), strict=True)
         ]
         header = [", ".join(self.by), "against", "chi-square", "p", "p, adjusted by Holm's method"]
-        report = Report(f"{self._title()}, for each pair", header, rows, self.warnings)
+        report = Report(f"{self._title()}, for each pair", header, rows, self.warnings, self._notes)
         return ResultTable(labels | numbers, self._source.library, report)
 
     def _columns(self) -> dict[str, np.ndarray]:
         columns = {"rows": self.row_counts, "observed": self.observed, "expected": self.expected}
         if self._comparison is None:
             return columns
-        return columns | dict(zip(("subjects", "events"), self._comparison.counts(), strict=True))
+        return columns | dict(
+            zip(("subjects", "events"), self._comparison.counts()[:2], strict=True)
+        )
 
     def _title(self) -> str:
         rows = None if self._comparison is None else self._comparison.observations
@@ -148,14 +150,25 @@ class LogRank(Stored, Reported):
         title = f"{self._title()}: chi-square {number(self.statistic)}, df {self.df}"
         title += f", p = {p_text(self.p_value)}".replace("= <", "<")
         found = self._columns()
-        size = "subjects" if "subjects" in found else "rows"
-        columns = {name: found[name] for name in (size, "events") if name in found}
+        columns = {"rows": found["rows"]}
+        if self._comparison is not None:
+            names = self._comparison.observations.unit_name, "events", "censored"
+            columns = dict(zip(names, self._comparison.counts(), strict=True))
         if not np.allclose(self.observed, found.get("events", np.nan)):
             columns["smoothed events" if self.bandwidth else "weighted events"] = self.observed
         table = zip(self.groups, *columns.values(), self.expected, strict=True)
         rows = [[label_text(label), *map(number, counts)] for label, *counts in table]
-        notes = () if self._comparison is None else assumptions(self._comparison.observations)
-        return Report(title, [", ".join(self.by), *columns, "expected"], rows, self.warnings, notes)
+        return Report(
+            title, [", ".join(self.by), *columns, "expected"], rows, self.warnings, self._notes
+        )
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return (
+            ()
+            if self._comparison is None
+            else assumptions(self._comparison.observations, self._source)
+        )
 
 
 def _holm(p_values: np.ndarray) -> np.ndarray:
@@ -215,4 +228,11 @@ class Gray(Stored, Reported, Labelled[LogRank]):
             for cause, test in self.items()
         ]
         title = f"{self._first._title()} of equal incidence, by {', '.join(self._first.by)}"
-        return Report(title, [self._cause_name, "chi-square", "df", "p"], rows, self.warnings)
+        counts = cast(Comparison, self._first._comparison).observations.counts()
+        notes = (
+            f"Censored: {number(counts.censored)} of {number(counts.subjects)}.",
+            *self._first._notes,
+        )
+        return Report(
+            title, [self._cause_name, "chi-square", "df", "p"], rows, self.warnings, notes
+        )

@@ -28,9 +28,13 @@ class Cell(NamedTuple):
 
 
 def count_cells(rows: Observations) -> list[Cell]:
-    """The subjects and events."""
-    counts = zip(("subjects", "events"), rows.counts(), strict=True)
-    return [Cell(name, number(count), {name: count}) for name, count in counts]
+    """The subjects, events and censorings. The last are only printed."""
+    subjects, events, censored = rows.counts()
+    return [
+        Cell(rows.unit_name, number(subjects), {"subjects": subjects}),
+        Cell("events", number(events), {"events": events}),
+        Cell("censored", number(censored), {}),
+    ]
 
 
 def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import html
+import sys
 import textwrap
 from collections.abc import Sequence
 
@@ -34,7 +35,7 @@ class Report(Stored):
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         notes = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
         notes = [textwrap.fill(note, 96, subsequent_indent="  ") for note in notes]
-        return "\n".join([self.title, *lines, *notes])
+        return _printable("\n".join([self.title, *lines, *notes]))
 
     def as_html(self) -> str:
         """For a notebook."""
@@ -65,6 +66,12 @@ class Reported:
 
     def _repr_html_(self) -> str:
         return self._report().as_html()
+
+
+def _printable(text: str) -> str:
+    """Text that the console can encode, as when Windows redirects it to a file."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.replace("−", "-").encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _escape(text: str) -> str:

@@ -16,8 +16,9 @@ _CLASSICAL_SOURCES = {
     "Kaplan-Meier": "Kaplan and Meier 1958",
     "Nelson-Aalen": "Nelson 1972; Aalen 1978",
     "Aalen-Johansen": "Aalen and Johansen 1978",
+    "Ghosh-Lin": "Ghosh and Lin 2000",
     "Tanner-Wong": "Tanner and Wong 1983",
-    "Földes-Rejtő-Winter": "Földes, Rejtő and Winter 1981",
+    "Földes-Rejtö-Winter": "Földes, Rejtö and Winter 1981",
 }
 _SELECTORS = {
     "plugin": "the plug-in method",
@@ -121,7 +122,7 @@ def _limits(curve: Curve) -> str:
 def _variance(curve: Curve) -> str:
     rows, estimator = curve.observations, curve.estimator
     if curve.sample._cluster is not None:
-        if rows.has_repeats and rows.cluster is None:
+        if rows.has_repeats and rows.cluster is None and rows.terminal is None:
             return "the robust variance of Lawless and Nadeau (1995)"
         return (
             f"the infinitesimal jackknife over {'subjects' if rows.cluster is None else 'clusters'}"

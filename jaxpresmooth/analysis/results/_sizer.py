@@ -13,7 +13,7 @@ from jaxpresmooth.analysis._types import Frame, LibraryName
 from jaxpresmooth.analysis.fitting import Control, Selector, read_method
 from jaxpresmooth.analysis.input import Observations, Source
 from jaxpresmooth.analysis.plots import AxesPair, plot_sizer
-from jaxpresmooth.analysis.results._describe import lattice_text
+from jaxpresmooth.analysis.results._describe import assumptions, lattice_text
 from jaxpresmooth.analysis.results._features import Feature, find_features
 from jaxpresmooth.analysis.results._frames import make_frame
 from jaxpresmooth.analysis.results._report import Report, Reported
@@ -134,9 +134,10 @@ class Sizer(Stored, Reported):
         rows = self._observations
         title = (
             f"SiZer map of the {self.estimand} ({self.smoother.replace('_', '-')} slopes; "
-            f"α = {self.alpha:g} {_SCOPES[self.threshold]})"
+            f"alpha = {self.alpha:g} {_SCOPES[self.threshold]})"
         )
-        lines = [("rows", number(len(rows.time))), ("events", number(rows.event.sum()))]
+        _, events, censored = map(number, rows.counts())
+        lines = [("rows", number(len(rows.time))), ("events", events), ("censored", censored)]
         if self._lattice is not None and self._lattice.period > 0:
             lines.append(("times", lattice_text(self._lattice, self._rounding)))
         found = find_features(self.times, self.bandwidths, self.sign)
@@ -146,4 +147,4 @@ class Sizer(Stored, Reported):
             lines.append(("rises" if feature.sign > 0 else "falls", text))
         if not found:
             lines.append(("slope", "no significant rise or fall"))
-        return Report(title, (), lines, self.warnings)
+        return Report(title, (), lines, self.warnings, assumptions(rows, self._source))

@@ -10,10 +10,10 @@ import numpy as np
 from jaxpresmooth import inference
 from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._storage import Stored
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._device import on_numpy
 from jaxpresmooth.analysis._text import contrast_label, label_text, number, p_text
 from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName
-from jaxpresmooth.analysis._warnings import warn
 from jaxpresmooth.analysis.fitting import Curve, Estimates, correlation, refuse_shared_rows
 from jaxpresmooth.analysis.results._frames import make_frame, stack
 from jaxpresmooth.analysis.results._labelled import Labelled
@@ -65,6 +65,7 @@ class Summary(Stored, Reported):
     _contrast: str | None = None  # its label
     _curve: Curve | None = None  # only if it has clusters, which another group may share
     _open_limits: tuple[Floats, Floats] | None = None  # what contrasts use, if not the limits
+    _notes: tuple[str, ...] = ()  # what was assumed
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """The summary as a data frame.
@@ -130,7 +131,7 @@ class Summary(Stored, Reported):
             header.append("p")
             for row, p in zip(rows, np.ravel(self.p_value), strict=True):
                 row.append(p_text(p))
-        return Report(self.name, header, rows, self.warnings)
+        return Report(self.name, header, rows, self.warnings, self._notes)
 
 
 def warned(found: Summary) -> Summary:
@@ -260,4 +261,4 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         rows = [[label, *row] for label, report in reports.items() for row in report.rows]
         warnings = [message for report in reports.values() for message in report.warnings]
         first = next(iter(reports.values()))
-        return Report(first.title, [", ".join(self.by), *first.header], rows, warnings)
+        return Report(first.title, [", ".join(self.by), *first.header], rows, warnings, first.notes)

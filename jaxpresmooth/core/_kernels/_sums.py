@@ -99,7 +99,7 @@ def window_sums(
 ) -> Array:
     """Σᵢ valuesᵢ · profile((t − timeᵢ)/b, t) over the rows in each t's window.
 
-    A bandwidth of 0 is for the caller to mask.
+    A negative bandwidth gives NaN. One of 0 is for the caller to mask.
     """
     xp = namespace(sample.time)
     if bandwidth.ndim:
@@ -115,7 +115,7 @@ def window_sums(
     far = float(xp.finfo(at.dtype).max) ** 0.5
     finite = at.ravel().clip(-far, far)
     sums = method(sample, values.reshape(rows, -1), finite, inverse_bandwidth(bandwidth), profile)
-    sums = xp.where(xp.isnan(finite)[:, None], xp.nan, sums)
+    sums = xp.where(xp.isnan(finite)[:, None] | ~(bandwidth >= 0), xp.nan, sums)
     return sums.reshape(at.shape + values.shape[1:])
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_float, map_rows
+from jaxpresmooth._numerics import as_float, interpolate, map_rows
 from jaxpresmooth._storage import stored
 
 _Tree = TypeVar("_Tree")
@@ -52,7 +52,7 @@ class Varying(NamedTuple):
         times = as_float(self.times)
         at, values = (jnp.asarray(x, times.dtype) for x in (at, self.values))
         order = jnp.argsort(times)
-        return jnp.interp(at, times[order], values[order])
+        return interpolate(at, times[order], values[order])
 
 
 def map_bandwidths(function: Callable[[Array], Array], bandwidths: _Tree) -> _Tree:

@@ -105,7 +105,7 @@ def _ratio(
         bandwidth = jnp.asarray(getattr(bandwidths, of), sample.time.dtype)
         values = sample.weight * indicator(sample, of)
         smooth = window_sums(sample, values, sample.time, bandwidth, kernel_profile(kernel))
-        sums.append(jnp.where(bandwidth <= 0, tie_totals(sample, values), smooth))
+        sums.append(jnp.where(bandwidth == 0, tie_totals(sample, values), smooth))
         widths.append(bandwidth)
     # Equal bandwidths cancel, even 0 and infinity.
     differ = widths[0] != widths[1]

@@ -65,13 +65,12 @@ def smooth_events(
     bandwidth = xp.asarray(bandwidth, sample.time.dtype)
     events, total = event_sums(sample, sample.time, bandwidth, as_kernel(kernel))
     smoothed = as_probability(divide(events, total, sample.event))
-    smoothed = xp.where(xp.isnan(bandwidth), xp.nan, smoothed)
     if sample.cause is not None:
         profile, masses = kernel_profile(as_kernel(kernel)), sample.weight * sample.event
         ours = window_sums(sample, masses * sample.cause, sample.time, bandwidth, profile)
-        shares = xp.where(bandwidth <= 0, sample.cause, as_probability(divide(ours, events)))
+        shares = xp.where(bandwidth == 0, sample.cause, as_probability(divide(ours, events)))
         sample = dataclasses.replace(sample, cause=shares)
-    return with_event(sample, xp.where(bandwidth <= 0, sample.event, smoothed))
+    return with_event(sample, xp.where(bandwidth == 0, sample.event, smoothed))
 
 
 def _smooth_each_sum(sample: Sample, varying: Varying, kernel: Kernel) -> Sample:

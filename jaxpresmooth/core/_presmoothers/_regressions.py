@@ -114,5 +114,5 @@ def local_linear_events(
         divide(event_offsets, total) - level * centre, jnp.where(variance > noise, variance, 0)
     )
     return with_event(
-        sample, jnp.where(bandwidth <= 0, sample.event, as_probability(level - slope * centre))
+        sample, jnp.where(bandwidth == 0, sample.event, as_probability(level - slope * centre))
     )

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from jaxpresmooth._storage import Reduced, stored_as
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_PACKAGE = os.path.dirname(__file__) + os.sep
 # More groups than this with the same concern share one warning.
 _MOST_APART = 5
 
