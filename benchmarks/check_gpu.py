@@ -16,7 +16,7 @@ import numpy as np
 from _harness import Timing, duration, measure, platform_text, print_table
 
 from jaxpresmooth import bandwidths, core, inference, simulate
-from jaxpresmooth._numerics import only_form
+from jaxpresmooth._numerics._devices import only_form
 
 MODEL, AT = simulate.paper_2013("I"), np.linspace(0.6, 1, 50)
 # In float64. A search stops within about the square root of the rounding error.

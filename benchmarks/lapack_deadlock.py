@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxpresmooth import simulate
-from jaxpresmooth._numerics._matrices import eigh
+from jaxpresmooth._numerics._minimise import eigh
 
 FORMS = {"jnp.linalg.eigh": jnp.linalg.eigh, "ours": eigh}
 PATIENCE = 30

@@ -17,7 +17,7 @@ import numpy as np
 
 import jaxpresmooth as jps
 from jaxpresmooth import core, simulate
-from jaxpresmooth._numerics import _memory
+from jaxpresmooth._numerics import _devices
 
 
 def rows(n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -88,7 +88,7 @@ def measure(name: str) -> None:
     expected = [0]
 
     def record(frame: object, event: str, _: object) -> None:
-        if event == "call" and frame.f_code is _memory.check_memory.__code__:
+        if event == "call" and frame.f_code is _devices.check_memory.__code__:
             expected.append(frame.f_locals["needed"])
 
     warnings.simplefilter("ignore")

@@ -6,35 +6,27 @@ Start with `presmooth`. For jit, vmap and grad, use `core` and `bandwidths`.
 import sys
 
 from jaxpresmooth import _storage, bandwidths, core, datasets, inference, simulate
-from jaxpresmooth._upgrades import install_upgrades
+from jaxpresmooth._upgrades._conversions import install_upgrades
 from jaxpresmooth._version import VERSION
-from jaxpresmooth.analysis import (
-    Bandwidth,
-    Censoring,
-    Contrast,
-    Control,
-    Fit,
-    Fits,
-    Gray,
-    Incidences,
-    LogRank,
-    PresmoothWarning,
-    ResultTable,
-    Sizer,
-    Summaries,
-    Summary,
-    censoring,
-    conditional,
-    cumulative_incidence,
-    gray,
-    logrank,
-    presmooth,
-    sizer,
-    use_compilation_cache,
-)
-from jaxpresmooth.bandwidths import Pilots
-from jaxpresmooth.core import Kernel
-from jaxpresmooth.core._internal import Status
+from jaxpresmooth._warnings import PresmoothWarning
+from jaxpresmooth.analysis._censoring import Censoring, censoring
+from jaxpresmooth.analysis._conditional import conditional
+from jaxpresmooth.analysis._host import use_compilation_cache
+from jaxpresmooth.analysis._incidence import cumulative_incidence
+from jaxpresmooth.analysis._presmooth import presmooth
+from jaxpresmooth.analysis._sizer import Sizer, sizer
+from jaxpresmooth.analysis._tests import gray, logrank
+from jaxpresmooth.analysis.fitting._control import Control
+from jaxpresmooth.analysis.fitting._settings import Bandwidth
+from jaxpresmooth.analysis.results._contrast import Contrast
+from jaxpresmooth.analysis.results._fit import Fit
+from jaxpresmooth.analysis.results._fits import Fits, Incidences
+from jaxpresmooth.analysis.results._logrank import Gray, LogRank
+from jaxpresmooth.analysis.results._report import ResultTable
+from jaxpresmooth.analysis.results._summaries import Summaries, Summary
+from jaxpresmooth.bandwidths._selection import Pilots
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._status import Status
 
 __version__ = VERSION
 
@@ -73,4 +65,4 @@ __all__ = [
 
 
 _storage.publish(sys.modules[__name__])
-install_upgrades()
+install_upgrades(sys.modules[__name__])

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 
 # A stored value's attributes, of whatever types its class declares.
 Fields = dict[str, Any]
@@ -22,10 +22,8 @@ Reduced = str | tuple[Any, ...]
 
 _Class = TypeVar("_Class", bound=type)
 _MAKERS: dict[str, Callable[..., object]] = {}
-# From a name and a format to what converts such fields to today's.
-UPGRADES: dict[tuple[str, int], Callable[[Fields], Fields]] = {}
-# The same, where the conversion has to build the value itself.
-REBUILDERS: dict[tuple[str, int], Callable[..., object]] = {}
+# From a name and an earlier format, to what builds today's value from the fields of that time.
+UPGRADES: dict[tuple[str, int], Callable[..., object]] = {}
 
 
 def stored(cls: _Class) -> _Class:
@@ -57,7 +55,12 @@ def _reduce(value: Any, protocol: int) -> Reduced:
 
 def _set_state(value: object, fields: Fields) -> None:
     """Format 1 left some classes to Python's own pickling, which ends here."""
-    vars(value).update(_upgraded(type(value).__name__, 1, fields))
+    name = type(value).__name__
+    if _MAKERS.get(name) is type(value) and (name, 1) in UPGRADES:
+        today = UPGRADES[name, 1](**fields)
+        object.__setattr__(value, "__class__", type(today))
+        fields = vars(today)
+    vars(value).update(fields)
 
 
 class Stored:
@@ -80,12 +83,7 @@ def restore(name: str, version: int, fields: Fields) -> object:
             f"This {name} was stored in format {version}, and this jaxpresmooth reads up to "
             f"{FORMAT}. Upgrade jaxpresmooth."
         )
-    make = REBUILDERS.get((name, version), _MAKERS[name])
-    return make(**_upgraded(name, version, fields))
-
-
-def _upgraded(name: str, version: int, fields: Fields) -> Fields:
-    return UPGRADES.get((name, version), dict)(fields)
+    return (UPGRADES.get((name, version)) or _MAKERS[name])(**fields)
 
 
 def publish(module: ModuleType) -> None:

@@ -1,7 +1,7 @@
 import jax
 import pytest
 
-from jaxpresmooth._numerics import only_form
+from jaxpresmooth._numerics._devices import only_form
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 from jaxpresmooth import bandwidths, core, inference, simulate
-from jaxpresmooth._numerics import _platforms, argsort, map_rows, only_form, scan, split_resamples
+from jaxpresmooth._numerics import _devices
+from jaxpresmooth._numerics._devices import only_form
+from jaxpresmooth._numerics._loops import map_rows, scan
+from jaxpresmooth._numerics._sorting import argsort
+from jaxpresmooth.core._resampling import split_resamples
 from tests import cases
 
 KEY, AT = jax.random.key(0), np.array([0.3, 0.9])
@@ -47,7 +51,7 @@ def test_both_forms_agree(name):
 
 def test_batches_follow_the_devices_memory(monkeypatch):
     def run(memory):
-        monkeypatch.setattr(_platforms, "accelerator_memory", lambda: memory)
+        monkeypatch.setattr(_devices, "accelerator_memory", lambda: memory)
         with only_form("accelerator"):
             rows = jax.jit(lambda x: map_rows(lambda one: jnp.sum(one * jnp.ones(100)), x))
             np.testing.assert_array_equal(rows(jnp.arange(11.0)), 100 * np.arange(11))

@@ -77,6 +77,7 @@ CALLS = {
     core.with_event: lambda s, x: core.survival(core.with_event(s, x), AT),
     core.reweight: lambda s, x: core.survival(core.reweight(s, x), AT),
     core.take: lambda s, _: core.survival(core.take(s, s.order[::2]), AT),
+    bandwidths.plugin_estimator: lambda s, _: bandwidths.plugin_estimator()(s, AT),
     core.with_weight: lambda s, x: core.survival(core.with_weight(s, x), AT),
     **{
         f: of_any(f, AT)

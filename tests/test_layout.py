@@ -1,8 +1,7 @@
-"""Imports run one way, and enter a package only by the names that it offers."""
+"""Imports run one way."""
 
 import ast
 import graphlib
-import importlib
 import pathlib
 
 import jaxpresmooth as jps
@@ -12,7 +11,8 @@ ROOT = pathlib.Path(jps.__file__).parents[1]
 ORDERS = {
     ("jaxpresmooth",): [
         "_version", "_options", "_storage", "_progress", "_warnings", "_numerics", "core",
-        "_default", "bandwidths", "inference", "simulate", "datasets", "analysis", "_upgrades",
+        "_variance", "_methods", "bandwidths", "inference", "simulate", "datasets", "analysis",
+        "_upgrades",
     ],
     ("jaxpresmooth", "analysis"): ["input", "fitting", "plots", "results"],
 }  # fmt: skip
@@ -72,10 +72,8 @@ def test_no_modules_import_each_other_even_for_their_types():
     assert set(graph.static_order()) <= set(MODULES)  # a circle raises CycleError
 
 
-def test_a_package_is_entered_only_by_the_names_that_it_offers():
-    for source, target, name in EDGES:
-        inside = target[len(shared_folder(source, target)) + 1 :]
-        assert inside in ((), ("__init__",), ("_internal",)), (source, target)
-        if inside and name:
-            offered = importlib.import_module(".".join(target).removesuffix(".__init__")).__all__
-            assert name in offered, (source, name)
+def test_private_packages_re_export_nothing():
+    public = {"jaxpresmooth", "core", "bandwidths", "inference", "simulate", "datasets"}
+    for module, path in MODULES.items():
+        if module[-2] not in public or module[-1] != "__init__":
+            assert "__all__ = " not in path.read_text(encoding="utf-8"), module

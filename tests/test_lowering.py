@@ -38,6 +38,7 @@ CALLS = {
     ),
     inference.pseudo_values: lambda f, s: [f(STEP, s, 1.0), f(CLASSICAL, s, 1.0)],
     bandwidths.default_estimator: lambda f, s: f()(s, 1.0),
+    bandwidths.plugin_estimator: lambda f, s: f()(s, 1.0),
     core.kernel_sum: lambda f, s: f(s, s.weight, s.time, 0.3, derivative=1),
     core.subdensity: lambda f, s: f(s, s.time, 0.3),
     core.logistic_events: lambda f, s: f(s),

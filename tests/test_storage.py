@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import functools
+import gzip
 import io
 import operator
 import pickle
@@ -15,8 +16,12 @@ import jaxpresmooth as jps
 from jaxpresmooth import _storage, core
 from tests import cases
 from tests.data import results_1_whole as recipe
+from tests.data import results_2
 
 STORED = pickle.loads((cases.DATA / "results-1-whole.pickle").read_bytes())
+
+
+SECOND = pickle.loads(gzip.decompress((cases.DATA / "results-2.pickle.gz").read_bytes()))
 
 
 def modules_named(value):
@@ -52,6 +57,20 @@ def test_every_result_of_format_1_keeps_its_fields_and_curves(name):
     assert modules_named(opened) == {"jaxpresmooth._storage"}
 
 
+@pytest.mark.parametrize("name", SECOND["values"])
+@pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+def test_every_result_of_format_2_keeps_its_fields_values_and_limits(name):
+    stored, fields, answers = SECOND["values"][name]
+    sample, opened = core.make_sample(recipe.TIME, recipe.EVENT), pickle.loads(stored)
+    for value in (opened, pickle.loads(pickle.dumps(opened))):
+        assert_holds(recipe.fields(value), fields)
+        found = results_2.answers(value, sample)
+        for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(answers), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-14)
+    assert modules_named(opened) == {"jaxpresmooth._storage"}
+    assert repr(opened)
+
+
 def test_a_stored_local_sample_keeps_its_kernel_weights():
     stored = pickle.loads(STORED["values"]["local Sample"][0])
     fresh = core.localize(core.make_sample(recipe.TIME, recipe.EVENT), recipe.X, 60.0, 15.0)
@@ -61,7 +80,7 @@ def test_a_stored_local_sample_keeps_its_kernel_weights():
 
 
 def test_classes_and_functions_that_were_pickled_by_name_are_found():
-    for name, stored in STORED["references"].items():
+    for name, stored in (*STORED["references"].items(), *SECOND["references"].items()):
         assert pickle.loads(stored) is operator.attrgetter(name)(jps)
     job = functools.partial(jps.presmooth, control=jps.Control())
     assert modules_named(job) == {"jaxpresmooth", "jaxpresmooth._storage"}

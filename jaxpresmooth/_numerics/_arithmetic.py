@@ -5,11 +5,9 @@ from __future__ import annotations
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._backends import namespace
-from jaxpresmooth._numerics._gradients import with_gradient_of
+from jaxpresmooth._numerics._arrays import Array, namespace, with_gradient_of
 
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0.0) -> Array:
@@ -20,7 +18,7 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0
     parts = numerator, denominator, fallback
     quotient = np.full(np.broadcast(*parts).shape, fallback, np.result_type(*parts, 1.0))
     np.divide(numerator, denominator, out=quotient, where=np.not_equal(denominator, 0))
-    return quotient  # type: ignore[return-value]
+    return quotient
 
 
 @jax.jit

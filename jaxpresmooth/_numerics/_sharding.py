@@ -15,12 +15,10 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arguments import PyTree, is_traced
-from jaxpresmooth._numerics._backends import namespace
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace
 
 _State = TypeVar("_State")
 

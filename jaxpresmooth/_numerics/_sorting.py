@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import functools
-from typing import Literal, cast
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxpresmooth._numerics._backends import namespace
-from jaxpresmooth._numerics._platforms import by_platform
+from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._sharding import typed_like
 
 # With more passes than this, XLA's own `argsort` is as fast.
@@ -21,7 +20,7 @@ _MOST_PASSES = 4
 def argsort(values: Array) -> Array:
     """The stable ascending order of a vector of floats, with NaN last."""
     if namespace(values) is np:
-        return np.argsort(values, kind="stable").astype(np.int32)  # type: ignore[return-value]
+        return np.argsort(values, kind="stable").astype(np.int32)
     values = jax.lax.stop_gradient(values)
     return by_platform(lambda: _by_radix(values), lambda: _by_comparison(values))
 
@@ -68,7 +67,7 @@ def search_sorted(
 ) -> Array:
     """`searchsorted`, whose halvings an accelerator does in one kernel and not in a loop."""
     if namespace(ascending, values) is np:
-        return np.searchsorted(ascending, values, side)  # type: ignore[return-value]
+        return np.searchsorted(ascending, values, side)
     ascending, values = jax.lax.stop_gradient((ascending, values))
     search = functools.partial(bisect, ascending, values, side)
     return by_platform(lambda: search(unroll=False), lambda: search(unroll=True))
@@ -98,4 +97,4 @@ def order_by(first: Array, second: Array) -> Array:
     if namespace(first, second) is not np:
         return jnp.lexsort((second, first))
     keys = first.astype(np.int64) * (int(second.max()) + 1) + second
-    return cast(Array, np.argsort(keys))
+    return np.argsort(keys)

@@ -3,104 +3,154 @@
 from __future__ import annotations
 
 import dataclasses
+import operator
 import sys
 import weakref
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, cast
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxpresmooth._default import Automatic, auto
-from jaxpresmooth._numerics import PyTree
-from jaxpresmooth._storage import REBUILDERS, UPGRADES, Fields
-from jaxpresmooth._upgrades._default_1 import HazardModel
-from jaxpresmooth._warnings import PresmoothWarning
-from jaxpresmooth.analysis import (
+from jaxpresmooth._methods._default._estimator import Automatic, DefaultEstimator
+from jaxpresmooth._methods._default._exposure import Quantiles
+from jaxpresmooth._methods._fitted import fit, summary_kind
+from jaxpresmooth._numerics._arrays import PyTree
+from jaxpresmooth._storage import UPGRADES, Fields
+from jaxpresmooth._upgrades._default_1 import FirstDefault, HazardModel
+from jaxpresmooth.analysis._host import host_jit
+from jaxpresmooth.analysis._sizer import Feature
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._settings import (
+    NOT_USED_BY_DEFAULT,
     Bandwidth,
-    Control,
-    Curve,
-    DefaultCurve,
-    Feature,
-    Fit,
-    Fits,
-    Incidences,
-    LogRank,
-    Sizer,
-    Summaries,
-    Summary,
-    host_jit,
-    use_compilation_cache,
+    Settings,
+    automatic_estimator,
+    published_estimator,
 )
-from jaxpresmooth.core import Estimator, Sample, Subdensities, Varying, make_sample
-from jaxpresmooth.core._internal import Status, as_estimand, as_presmoother
-from jaxpresmooth.simulate import make_mesh
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.results._summaries import Summary
+from jaxpresmooth.core._estimands import as_estimand
+from jaxpresmooth.core._estimator import Estimator, as_presmoother
+from jaxpresmooth.core._sample import Sample
 
-# Format 1 named these by the module that defined them.
-_FORMER_HOMES: dict[str, tuple[Callable[..., object], ...]] = {
-    "analysis._bandwidth": (Bandwidth,),
-    "analysis._cache": (use_compilation_cache,),
-    "analysis._control": (Control,),
-    "analysis._fit": (Fit,),
-    "analysis._fits": (Fits, Incidences),
-    "analysis._logrank_result": (LogRank,),
-    "analysis._sizer_result": (Feature, Sizer),
-    "analysis._summaries": (Summaries, Summary),
-    "analysis._warnings": (PresmoothWarning,),
-    "bandwidths._auto": (Automatic, auto),
-    "bandwidths._result": (Status,),
-    "core._missing": (Subdensities,),
-    "core._sample": (make_sample,),
-    "core._varying": (Varying,),
-    "simulate._run": (make_mesh,),
+# Python pickles a class itself, and format 1 also some values, by the module that defined it. These
+# are such modules, with the public names of what they held.
+_FORMER_HOMES = {
+    "analysis._bandwidth": "Bandwidth",
+    "analysis._cache": "use_compilation_cache",
+    "analysis._control": "Control",
+    "analysis._fit": "Fit",
+    "analysis._fits": "Fits Incidences",
+    "analysis._logrank": "logrank",
+    "analysis._logrank_result": "LogRank",
+    "analysis._sizer_result": "Feature Sizer",
+    "analysis._summaries": "Summaries Summary",
+    "analysis._warnings": "PresmoothWarning",
+    "analysis.fitting._bandwidth": "Bandwidth",
+    "analysis.results._censoring": "Censoring",
+    "analysis.results._sizer": "Sizer",
+    "analysis.results._table": "ResultTable",
+    "bandwidths._auto": "Automatic bandwidths.auto",
+    "bandwidths._result": "Pilots Status bandwidths.Selection bandwidths.Surface",
+    "core._kernels._kernel": "Kernel",
+    "core._kernels._varying": "core.Varying",
+    "core._presmoothers._missing": "core.Subdensities",
+    "core._sample": "core.make_sample",
+    "core._varying": "core.Varying",
+    "inference._jackknife": "inference.jackknife",
+    "simulate._run": "simulate.make_mesh",
 }
 # Format 1 kept a curve's model inside its bandwidths, which are restored first.
 _HELD_FOR_CURVE: weakref.WeakKeyDictionary[Bandwidth, Fields] = weakref.WeakKeyDictionary()
 
 
-def _bandwidth(**fields: Any) -> Bandwidth:
-    held = {name: fields.pop(f"_{name}") for name in ("tie_limit", "model")}
-    bandwidth = Bandwidth(**fields)
-    _HELD_FOR_CURVE[bandwidth] = held
+def _bandwidth_2(**fields: Any) -> Bandwidth:
+    return Bandwidth(**fields, _note=NOT_USED_BY_DEFAULT * (fields["selector"] == "model_average"))
+
+
+def _bandwidth_1(_tie_limit: float | None, _model: object, **fields: Any) -> Bandwidth:
+    bandwidth = _bandwidth_2(**fields)
+    _HELD_FOR_CURVE[bandwidth] = {"tie_limit": _tie_limit, "model": _model}
     return bandwidth
 
 
-def _curve(**fields: Any) -> Curve:
-    held = _HELD_FOR_CURVE[fields["bandwidth"]]
-    curve = Curve(**fields, tie_limit=held["tie_limit"])
-    if not isinstance(held["model"], HazardModel):
-        return curve
-    estimator = dataclasses.replace(curve.estimator, _model=held["model"])
-    fitted = jax.tree.map(np.array, _stored_part(curve.sample, estimator))
-    return DefaultCurve(**fields, tie_limit=curve.tie_limit, fitted=fitted)
+def _curve_2(tie_limit: float | None, **fields: Any) -> Curve:
+    estimator = published_estimator(fields["method"], fields["bandwidth"])
+    estimator = dataclasses.replace(estimator, tie_limit=tie_limit)
+    return Curve(**fields, estimator=estimator).with_state()
+
+
+def _default_curve_2(
+    tie_limit: float | None, fitted: PyTree, quantiles: tuple[float, float], **fields: Any
+) -> Curve:
+    estimator = automatic_estimator(fields["method"], fields["bandwidth"], quantiles)
+    estimator = dataclasses.replace(estimator, tie_limit=tie_limit)
+    return Curve(**fields, estimator=estimator, stored=fitted)
+
+
+def _curve_1(**fields: Any) -> Curve:
+    tie_limit, model = _HELD_FOR_CURVE[fields["bandwidth"]].values()
+    if not isinstance(model, HazardModel):
+        return _curve_2(tie_limit, **fields)
+    plain = published_estimator(fields["method"], fields["bandwidth"])
+    estimator = _estimator(**vars(plain) | {"tie_limit": tie_limit, "_model": model})
+    state = jax.tree.map(np.array, _state(fields["observations"].sample, estimator))
+    return _default_curve_2(tie_limit, state, (0.2, 0.8), **fields)
 
 
 @host_jit()
-def _stored_part(sample: Sample, estimator: Estimator) -> PyTree:
-    return cast(HazardModel, estimator._model).fit(estimator, sample).stored
+def _state(sample: Sample, estimator: Estimator) -> PyTree:
+    return fit(estimator, sample).state
 
 
-def _method(fields: Fields) -> Fields:
-    return fields | {
-        "estimand": as_estimand(fields["estimand"]),
-        "presmoother": as_presmoother(fields["presmoother"]),
-        "rounding": "none",
-    }
+def _estimator(_model: HazardModel | Quantiles | None, **fields: Any) -> Estimator:
+    """The default method was a field of the one kind of estimator."""
+    if _model is None:
+        return Estimator(**fields)
+    if fields["presmoother"] == "none":  # as at bandwidth 0; the default ignored it
+        fields["presmoother"] = "kernel"
+    if isinstance(_model, HazardModel):
+        return FirstDefault(**fields, model=_model)
+    return DefaultEstimator(**fields, weight_quantiles=_model)
 
 
-def _renamed(old: str, new: str) -> Callable[[Fields], Fields]:
-    return lambda fields: {new if name == old else name: value for name, value in fields.items()}
+def _settings_1(estimand: str, presmoother: str, **fields: Any) -> Settings:
+    return Settings(as_estimand(estimand), as_presmoother(presmoother), **fields, rounding="none")
 
 
-def install_upgrades() -> None:
+def _summary(_argument: str, **fields: Any) -> Summary:
+    return Summary(**fields, _kind=summary_kind(_argument))
+
+
+def _renaming(make: Callable[..., object], old: str, new: str) -> Callable[..., object]:
+    return lambda **fields: make(**{new if k == old else k: v for k, v in fields.items()})
+
+
+def install_upgrades(package: ModuleType) -> None:
     """Register the conversions, and put each moved name back where old pickles look for it."""
-    REBUILDERS["Bandwidth", 1] = _bandwidth
-    REBUILDERS["Curve", 1] = _curve
-    UPGRADES["Method", 1] = _method
-    UPGRADES["Observations", 1] = _renamed("closeness", "kernel_weight")
-    UPGRADES["Sample", 1] = _renamed("_closeness", "_kernel_weight")
-    for home, values in _FORMER_HOMES.items():
-        name = f"jaxpresmooth.{home}"
-        module = sys.modules.setdefault(name, ModuleType(name))
-        vars(module).update({value.__name__: value for value in values})
+    UPGRADES.update({
+        ("Bandwidth", 1): _bandwidth_1,
+        ("Bandwidth", 2): _bandwidth_2,
+        ("Curve", 1): _curve_1,
+        ("Curve", 2): _curve_2,
+        ("Default", 2): lambda quantiles: quantiles,
+        ("DefaultCurve", 2): _default_curve_2,
+        ("Estimator", 1): _estimator,
+        ("Estimator", 2): _estimator,
+        ("HazardModel", 2): lambda quantiles, **fields: HazardModel(**fields),
+        ("Method", 1): _settings_1,
+        ("Method", 2): Settings,
+        ("Observations", 1): _renaming(Observations, "closeness", "kernel_weight"),
+        ("Sample", 1): _renaming(Sample, "_closeness", "_kernel_weight"),
+        ("Summary", 1): _summary,
+        ("Summary", 2): _summary,
+    })  # fmt: skip
+    private = {"Automatic": Automatic, "Feature": Feature}
+    for home, names in _FORMER_HOMES.items():
+        path = f"{package.__name__}.{home}"
+        module = sys.modules.setdefault(path, ModuleType(path))
+        for name in names.split():
+            value = private.get(name) or operator.attrgetter(name)(package)
+            setattr(module, name.rpartition(".")[2], value)

@@ -1,7 +1,8 @@
 """The default method of format 1, so that what it stored keeps its estimates.
 
 It stored a fitted log hazard on cells, from which its curves were computed on demand. Limits are
-today's, about those curves.
+today's, about those curves. The exits at each distinct time were spread evenly over the stretch
+that is nearer to it than to any other, and so were the entries there.
 """
 
 from __future__ import annotations
@@ -10,31 +11,76 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxpresmooth._default import Default, Posterior, Quantiles, SmoothFit, StepFit, without_model
-from jaxpresmooth._numerics import (
+from jaxpresmooth._methods._default._estimator import DefaultEstimator, fit_default
+from jaxpresmooth._methods._default._posterior import Posterior
+from jaxpresmooth._methods._fitted import Fitted, fit
+from jaxpresmooth._numerics._arithmetic import (
     as_probability,
     divide,
     dot,
     from_zero,
-    interpolate,
     previous,
     root,
 )
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth._numerics._calculus import interpolate
 from jaxpresmooth._storage import stored
-from jaxpresmooth._upgrades._cells_1 import events_and_exposure, midpoint_intervals
-from jaxpresmooth.core import Estimator, Sample, with_event
-from jaxpresmooth.core._internal import (
+from jaxpresmooth.core._curves import (
     cumulative_hazard_steps,
     distribution_steps,
     hazard_increments,
-    imputed_events,
     look_up,
-    subject_weight,
-    tie_totals,
     with_cumulative_hazard,
 )
+from jaxpresmooth.core._estimator import as_plain, imputed_events
+from jaxpresmooth.core._sample import Sample, subject_weight, tie_totals, weighted_range, with_event
+
+_POINTS_PER_CELL = 8
+
+
+def midpoint_intervals(sample: Sample) -> tuple[Array, Array]:
+    """Before the first row and after each: where the last closed stretch ends, and in which row.
+
+    Among tied rows the last one with weight closes their stretch. Padding closes none.
+    """
+    time, present = sample.time, sample.weight != 0
+    first, last = weighted_range(sample, time)
+    following = previous(jax.lax.cummin(jnp.where(present, time, jnp.inf)[::-1]), jnp.inf)[::-1]
+    closes = present & (following > time)
+    counts = jnp.arange(1, len(time) + 1, dtype=jnp.int32)
+    rows = jnp.append(counts[0] * 0, jax.lax.cummax(jnp.where(closes, counts, 0)))
+    second = jnp.min(jnp.where(present & (time > first), time, last))
+    start = jnp.maximum(first - (second - first) / 2, 0)
+    return jnp.append(start, (time + jnp.minimum(following, last)) / 2)[rows], rows
+
+
+def events_and_exposure(sample: Sample, edges: Array) -> tuple[Array, Array]:
+    """The weight of the events between each two edges, and of the time at risk."""
+    starts, rows = midpoint_intervals(sample)
+
+    def passed(values: Array, at: Array) -> Array:
+        return interpolate(at, starts, from_zero(values)[rows])
+
+    inner = (jnp.arange(_POINTS_PER_CELL, dtype=edges.dtype) + 0.5) / _POINTS_PER_CELL
+    points = (edges[:-1, None] + jnp.diff(edges)[:, None] * inner[None]).ravel()
+    at_once, gradual = _entries(sample, starts, rows, points)
+    at_risk = jnp.maximum(at_once + passed(gradual - sample.weight, points), 0)
+    events = jnp.diff(passed(sample.weight * sample.event, edges))
+    return events, jnp.diff(edges) * jnp.mean(at_risk.reshape(-1, _POINTS_PER_CELL), axis=1)
+
+
+def _entries(sample: Sample, starts: Array, rows: Array, points: Array) -> tuple[Array, Array]:
+    """Of those who enter before any exit, the weight in by each point; and the rest, by row."""
+    if sample.entry is None or sample._entry_row is None:
+        return jnp.sum(sample.weight), jnp.zeros_like(sample.weight)
+    row = sample._entry_row
+    is_early = rows[row] == 0
+    early, late = jnp.where(is_early, sample.weight, 0), jnp.where(is_early, 0, sample.weight)
+    at_once = jax.ops.segment_sum(early, jnp.searchsorted(points, sample.entry), len(points))
+    own_row = jnp.where(sample.entry > starts[row], row, rows[row] - 1)
+    return jnp.cumsum(at_once), jax.ops.segment_sum(late, own_row, len(row))
+
 
 # A step curve moved this share of the way to the model's, but at most so many standard errors.
 _SHARE, _REACH = 0.75, 0.5
@@ -44,48 +90,58 @@ _FULL_REACH_CENSORING = 0.15
 @stored
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class HazardModel(Default):
+class HazardModel:
     """A fit to one sample, and how it responds when that sample's weights or events change."""
 
-    quantiles: Quantiles = (0.2, 0.8)
     edges: Array
     log_hazard: Array  # in each cell
     covariance: Array  # of that, which is also its derivative in the residuals
     residuals: Array  # the events in each cell, less those that the fit expects
 
-    def fit(self, estimator: Estimator, sample: Sample) -> StepFit | SmoothFit:
-        """Today's fit, with format 1's curve."""
-        today, known = (
-            super().fit(estimator, sample),
-            imputed_events(without_model(estimator), sample),
-        )
-        events, at_risk = events_and_exposure(known, self.edges)
-        change = events - at_risk * jnp.exp(self.log_hazard) - self.residuals
-        log_hazard = self.log_hazard + dot(self.covariance, change)
-        if isinstance(today, SmoothFit):
-            return dataclasses.replace(today, stored=self._posterior(today.posterior, log_hazard))
-        smooth = without_model(estimator).presmooth(sample)
-        if sample.cause is None:
-            smooth = _moved(self.edges, jnp.exp(log_hazard) * at_risk, known, smooth)
-        steps = cumulative_hazard_steps if today.estimand.is_hazard else distribution_steps
-        return dataclasses.replace(today, stored=look_up(sample, steps(smooth), sample.time))
 
-    def _posterior(self, today: Posterior, log_hazard: Array) -> Posterior:
-        edges = jnp.asarray(self.edges)
-        centres = (edges[:-1] + edges[1:]) / 2
-        nodes = centres.at[0].max(centres[1] - 2 * (centres[2] - centres[1]))
-        return today._replace(
-            nodes=nodes,
-            log_hazard=log_hazard,
-            variance=interpolate(nodes, today.nodes, today.variance),
-            arc=interpolate(nodes, today.nodes, today.arc),
-            support=interpolate(nodes, today.nodes, today.support),
-            edges=edges,
-            cumulative=from_zero(jnp.exp(log_hazard) * jnp.diff(edges)),
-            cumulative_variance=interpolate(edges, today.edges, today.cumulative_variance),
-            reaches_start=jnp.ones_like(today.reaches_start),
-            has_events=jnp.asarray(True),
+@stored
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, repr=False)
+class FirstDefault(DefaultEstimator):
+    """The default estimator of format 1, which holds its model."""
+
+    model: HazardModel = dataclasses.field(kw_only=True)
+
+
+@fit.register(FirstDefault)
+def _fit(estimator: FirstDefault, sample: Sample) -> Fitted:
+    """Today's fit, with format 1's curve."""
+    today, model = fit_default(estimator, sample), estimator.model
+    known = imputed_events(as_plain(estimator), sample)
+    events, at_risk = events_and_exposure(known, model.edges)
+    change = events - at_risk * jnp.exp(model.log_hazard) - model.residuals
+    log_hazard = model.log_hazard + dot(model.covariance, change)
+    if not today.estimand.is_step:
+        return dataclasses.replace(
+            today, stored=_posterior(today.posterior, model.edges, log_hazard)
         )
+    smooth = as_plain(estimator).presmooth(sample)
+    if sample.cause is None:
+        smooth = _moved(model.edges, jnp.exp(log_hazard) * at_risk, known, smooth)
+    steps = cumulative_hazard_steps if today.estimand.is_hazard else distribution_steps
+    return dataclasses.replace(today, stored=look_up(sample, steps(smooth), sample.time))
+
+
+def _posterior(today: Posterior, edges: Array, log_hazard: Array) -> Posterior:
+    centres = jnp.asarray(edges[:-1] + edges[1:]) / 2
+    nodes = centres.at[0].max(centres[1] - 2 * (centres[2] - centres[1]))
+    return today._replace(
+        nodes=nodes,
+        log_hazard=log_hazard,
+        variance=interpolate(nodes, today.nodes, today.variance),
+        arc=interpolate(nodes, today.nodes, today.arc),
+        support=interpolate(nodes, today.nodes, today.support),
+        edges=jnp.asarray(edges),
+        cumulative=from_zero(jnp.exp(log_hazard) * jnp.diff(edges)),
+        cumulative_variance=interpolate(edges, today.edges, today.cumulative_variance),
+        reaches_start=jnp.ones_like(today.reaches_start),
+        has_events=jnp.asarray(True),
+    )
 
 
 def _moved(edges: Array, expected_events: Array, sample: Sample, presmoothed: Sample) -> Sample:

@@ -8,34 +8,30 @@ from typing import Literal
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth.analysis._device import host_jit, pad
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth.analysis._host import host_jit, pad
 from jaxpresmooth.analysis._request import Part, Request
-from jaxpresmooth.analysis._types import Codes, Column, Table, Times
-from jaxpresmooth.analysis.fitting import (
+from jaxpresmooth.analysis._text import Codes, Column, Table, Times
+from jaxpresmooth.analysis.fitting._control import Control, check_numbers
+from jaxpresmooth.analysis.fitting._settings import (
     BandwidthOption,
-    Control,
     PresmoothingOption,
-    check_numbers,
-    read_method,
+    read_settings,
 )
-from jaxpresmooth.analysis.input import (
-    MissingRule,
-    Observations,
-    WeightKindOption,
-    as_array,
-    as_column,
-    as_numbers,
-    as_table,
-    find_column,
-    name_of,
-    numbers_in,
-    read_dataset,
-)
-from jaxpresmooth.analysis.results import Fits
-from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike, Rounding, kernel_weight
+from jaxpresmooth.analysis.input._columns import as_array, as_column, as_table, find_column
+from jaxpresmooth.analysis.input._dataset import read_dataset
+from jaxpresmooth.analysis.input._groups import name_of
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._reading import MissingRule, WeightKindOption
+from jaxpresmooth.analysis.input._values import as_numbers, numbers_in
+from jaxpresmooth.analysis.results._fits import Fits
+from jaxpresmooth.core._covariate import kernel_weight
+from jaxpresmooth.core._estimands import EstimandName
+from jaxpresmooth.core._kernel_sums import Boundary
+from jaxpresmooth.core._kernels import KernelLike
+from jaxpresmooth.core._lattice import Rounding
 
 
 def conditional(
@@ -107,7 +103,7 @@ def conditional(
         >>> print(fits[50](1).round(6))
         0.5
     """
-    method = read_method(estimand, presmoothing, kernel, boundary, missing, rounding)
+    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     width, table = (
         _read_width(covariate_bandwidth),

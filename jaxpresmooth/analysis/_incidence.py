@@ -9,39 +9,31 @@ from typing import Literal
 import numpy as np
 
 from jaxpresmooth import core
-from jaxpresmooth.analysis._device import host_jit, on_numpy
+from jaxpresmooth.analysis._host import host_jit, on_numpy
 from jaxpresmooth.analysis._request import Part, Request
-from jaxpresmooth.analysis._types import Codes, Column, Table, Times
-from jaxpresmooth.analysis.fitting import (
+from jaxpresmooth.analysis._text import Codes, Column, Table, Times
+from jaxpresmooth.analysis.fitting._control import Control
+from jaxpresmooth.analysis.fitting._settings import (
     Bandwidth,
     BandwidthOption,
-    Control,
-    Method,
     OnOrOff,
-    read_method,
+    Settings,
+    read_settings,
 )
-from jaxpresmooth.analysis.input import (
-    Causes,
-    Dataset,
-    MissingRule,
-    Observations,
-    WeightKindOption,
-    as_table,
-    find_column,
-    name_of,
-    read_causes,
-    read_dataset,
-)
-from jaxpresmooth.analysis.results import Incidences
-from jaxpresmooth.bandwidths._internal import cause_bandwidth, shared_by_causes
-from jaxpresmooth.core._internal import (
-    MEAN_COUNT,
-    Boundary,
-    KernelLike,
-    Rounding,
-    imputed_events,
-    uncut,
-)
+from jaxpresmooth.analysis.input._columns import as_table, find_column
+from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset
+from jaxpresmooth.analysis.input._events import Causes, read_causes
+from jaxpresmooth.analysis.input._groups import name_of
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._reading import MissingRule, WeightKindOption
+from jaxpresmooth.analysis.results._fits import Incidences
+from jaxpresmooth.bandwidths._composite import cause_bandwidth, shared_by_causes
+from jaxpresmooth.core._estimands import MEAN_COUNT
+from jaxpresmooth.core._estimator import imputed_events
+from jaxpresmooth.core._kernel_sums import Boundary
+from jaxpresmooth.core._kernels import KernelLike
+from jaxpresmooth.core._lattice import Rounding
+from jaxpresmooth.core._sample import merged_rows
 
 
 def cumulative_incidence(
@@ -120,7 +112,7 @@ def cumulative_incidence(
         >>> print(fits[1](5), fits[2](5), fits.survival(5))
         0.25 0.5 0.25
     """
-    method = _for_causes(read_method(estimand, presmoothing, kernel, boundary, missing, rounding))
+    method = _for_causes(read_settings(estimand, presmoothing, kernel, boundary, missing, rounding))
     request, table = (
         Request.read(method, bandwidth, control, seed, at, presmoothing),
         as_table(data, time, cause, weight, entry, by, id, cluster),
@@ -147,7 +139,7 @@ def cumulative_incidence(
     )
     is_counted = dataset.observations.has_repeats or terminal is not None
     if method.estimand is MEAN_COUNT or (method.estimand.is_distribution and is_counted):
-        counting = read_method("mean_count", presmoothing, kernel, boundary, missing)
+        counting = read_settings("mean_count", presmoothing, kernel, boundary, missing)
         request = Request.read(_for_causes(counting), bandwidth, control, seed, at, presmoothing)
         dataset = _with_terminal(dataset, causes, terminal)
     elif terminal is not None:
@@ -160,7 +152,7 @@ def cumulative_incidence(
     return Incidences(names, warnings, fits, dataset.source)
 
 
-def _for_causes(method: Method) -> Method:
+def _for_causes(method: Settings) -> Settings:
     if method.estimand.cause_label is None:
         raise ValueError(
             f"estimand={method.estimand.name!r} is not supported for a cause. Use 'distribution', "
@@ -208,7 +200,7 @@ def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:
                 f"{group.prefix}No event has a known cause, so none can be shared out."
             )
         with on_numpy():
-            sample = uncut(each[0].sample) if request.is_default else each[0].sample
+            sample = merged_rows(each[0].sample) if request.is_default else each[0].sample
             for_unknown = float(cause_bandwidth(sample, request.method.kernel))
     chosen = _bandwidths(request, each, for_unknown)
     for name, rows, bandwidth in zip(causes.labels, each, chosen, strict=True):

@@ -5,11 +5,21 @@ from __future__ import annotations
 from typing import TypedDict, Unpack, overload
 
 from jaxpresmooth.analysis._request import Request
-from jaxpresmooth.analysis._types import Codes, Column, Table, Times
-from jaxpresmooth.analysis.fitting import BandwidthOption, Control, PresmoothingOption, read_method
-from jaxpresmooth.analysis.input import MissingRule, WeightKindOption, read_dataset
-from jaxpresmooth.analysis.results import Fit, Fits
-from jaxpresmooth.core._internal import Boundary, EstimandName, KernelLike, Rounding
+from jaxpresmooth.analysis._text import Codes, Column, Table, Times
+from jaxpresmooth.analysis.fitting._control import Control
+from jaxpresmooth.analysis.fitting._settings import (
+    BandwidthOption,
+    PresmoothingOption,
+    read_settings,
+)
+from jaxpresmooth.analysis.input._dataset import read_dataset
+from jaxpresmooth.analysis.input._reading import MissingRule, WeightKindOption
+from jaxpresmooth.analysis.results._fit import Fit
+from jaxpresmooth.analysis.results._fits import Fits
+from jaxpresmooth.core._estimands import EstimandName
+from jaxpresmooth.core._kernel_sums import Boundary
+from jaxpresmooth.core._kernels import KernelLike
+from jaxpresmooth.core._lattice import Rounding
 
 
 class _Options(TypedDict, total=False):
@@ -131,7 +141,7 @@ def presmooth(
         >>> print(fits[1]([12, 24]).round(3))
         [0.602 0.522]
     """
-    method = read_method(estimand, presmoothing, kernel, boundary, missing, rounding)
+    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
         data,

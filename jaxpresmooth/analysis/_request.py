@@ -11,37 +11,33 @@ import numpy as np
 from jaxpresmooth import core
 from jaxpresmooth._progress import progress, showing_progress
 from jaxpresmooth._warnings import merged, warn
-from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis._text import group_prefix
-from jaxpresmooth.analysis._types import Column, Label, Times
-from jaxpresmooth.analysis.fitting import (
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._text import Column, Label, Times, group_prefix
+from jaxpresmooth.analysis.fitting._cautions import cautions, refuse_repeats
+from jaxpresmooth.analysis.fitting._control import Control, read_control
+from jaxpresmooth.analysis.fitting._curve import Curve, fit_default_curves, published_curve
+from jaxpresmooth.analysis.fitting._selection import Selector
+from jaxpresmooth.analysis.fitting._settings import (
     Bandwidth,
     BandwidthOption,
-    Control,
-    Curve,
-    DefaultCurve,
-    Method,
     PresmoothingOption,
-    Selector,
     SelectorName,
+    Settings,
+    automatic_estimator,
     check_lattice,
-    concerns,
-    fit_default_curves,
     read_bandwidth,
-    read_control,
-    refuse_repeats,
 )
-from jaxpresmooth.analysis.input import (
-    Dataset,
-    Observations,
-    Source,
-    as_column,
-    as_numbers,
-    check_probabilities,
-    read_seed,
-)
-from jaxpresmooth.analysis.results import Fit
-from jaxpresmooth.core._internal import DISTRIBUTION, FINE_BINS, GIVEN, Rounding, uncut
+from jaxpresmooth.analysis.input._columns import as_column
+from jaxpresmooth.analysis.input._dataset import Dataset, Source
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._reading import check_probabilities
+from jaxpresmooth.analysis.input._values import as_numbers, read_seed
+from jaxpresmooth.analysis.results._fit import Fit
+from jaxpresmooth.core._binning import FINE_BINS
+from jaxpresmooth.core._estimands import DISTRIBUTION
+from jaxpresmooth.core._estimator import GIVEN
+from jaxpresmooth.core._lattice import Rounding
+from jaxpresmooth.core._sample import merged_rows
 
 _NOTHING_CHOSEN = Bandwidth(0.0, None)
 
@@ -63,7 +59,7 @@ class Part(NamedTuple):
 class Request:
     """An estimator and its settings, ready for any rows."""
 
-    method: Method
+    method: Settings
     bandwidth: Bandwidth | SelectorName
     control: Control
     seed: int
@@ -73,7 +69,7 @@ class Request:
     @classmethod
     def read(
         cls,
-        method: Method,
+        method: Settings,
         bandwidth: BandwidthOption,
         control: Control | None,
         seed: int,
@@ -123,7 +119,7 @@ class Request:
         with showing_progress(self.control.progress):
             parts, fits, found = list(parts), {}, []
             for part, curve in zip(parts, self._curves(parts), strict=True):
-                own = (*concerns(curve, part.prefix), *part.notes)
+                own = (*cautions(curve, part.prefix), *part.notes)
                 found += [(part.prefix, concern) for concern in own]
                 label = part.label[0] if len(part.label) == 1 else part.label
                 fits[label] = self._result(curve, part, own)
@@ -142,7 +138,9 @@ class Request:
     def _published(self, part: Part) -> Curve:
         rows = part.rows if self.model is None else _with_model(part.rows, self.model)
         bandwidth = part.bandwidth or self.select(self._with_known_events(rows))
-        return Curve(rows, self.method, _completed(bandwidth, part), self._bins, self.seed)
+        return published_curve(
+            rows, self.method, _completed(bandwidth, part), self._bins, self.seed
+        )
 
     def _with_known_events(self, rows: Observations) -> core.Sample:
         """Probabilities from outside stand in for unknown events, which a selector cannot take."""
@@ -152,19 +150,18 @@ class Request:
         if not (selects_smoothing_only and np.isnan(rows.event).any()):
             return rows.sample
         step = dataclasses.replace(self.method, estimand=DISTRIBUTION)
-        return Curve(rows, step, _NOTHING_CHOSEN).presmoothed
+        return published_curve(rows, step, _NOTHING_CHOSEN).presmoothed
 
-    def _unfitted_default(self, part: Part) -> DefaultCurve:
+    def _unfitted_default(self, part: Part) -> Curve:
         given = _NOTHING_CHOSEN
         if self.method.presmoother.has_subdensities:
             with on_numpy():
-                any_cause = dataclasses.replace(uncut(part.rows.sample), cause=None)
+                any_cause = dataclasses.replace(merged_rows(part.rows.sample), cause=None)
             selector = Selector("auto", self.method, self.control, self.seed)
             given = selector.for_unknown_events(any_cause)
-        settings = self.method, _completed(given, part), self._bins, self.seed
-        return DefaultCurve(
-            part.rows, *settings, fitted=None, quantiles=self.control.weight_quantiles
-        )
+        given = _completed(given, part)
+        estimator = automatic_estimator(self.method, given, self.control.weight_quantiles)
+        return Curve(part.rows, self.method, given, estimator, None, self._bins, self.seed)
 
     def select(self, sample: core.Sample) -> Bandwidth:
         """The bandwidths that were given, or else the selector's."""

@@ -1,37 +1,237 @@
-"""The entry point for SiZer maps."""
+"""SiZer maps of a data frame, with their rises and falls."""
 
 from __future__ import annotations
 
-from typing import Literal, get_args
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._progress import showing_progress
+from jaxpresmooth._storage import Stored, stored
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis._programs import compiled_work
-from jaxpresmooth.analysis._types import Codes, Column, Keywords, Numbers, Table, Times
-from jaxpresmooth.analysis.fitting import (
-    Control,
-    check_lattice,
-    check_numbers,
-    read_control,
-    thin_risk_set,
+from jaxpresmooth.analysis._host import compiled_work, on_numpy
+from jaxpresmooth.analysis._text import (
+    Codes,
+    Column,
+    Frame,
+    Keywords,
+    LibraryName,
+    Numbers,
+    Table,
+    Times,
+    number,
 )
-from jaxpresmooth.analysis.input import (
-    DroppingRule,
-    Observations,
-    WeightKindOption,
-    numbers_in,
-    positive_numbers,
-    read_dataset,
-    without_unknown_events,
-)
-from jaxpresmooth.analysis.results import Sizer
-from jaxpresmooth.core._internal import Lattice, Rounding, SmoothName, as_estimand, as_periods
-from jaxpresmooth.inference._internal import SmootherName, Threshold, sizer_rounding
+from jaxpresmooth.analysis.fitting._cautions import thin_risk_set
+from jaxpresmooth.analysis.fitting._control import Control, check_numbers, read_control
+from jaxpresmooth.analysis.fitting._selection import Selector
+from jaxpresmooth.analysis.fitting._settings import check_lattice, read_settings
+from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
+from jaxpresmooth.analysis.input._values import numbers_in, positive_numbers
+from jaxpresmooth.analysis.plots._smoothing import AxesPair, plot_sizer
+from jaxpresmooth.analysis.results._describe import assumptions, lattice_text
+from jaxpresmooth.analysis.results._report import Report, Reported, make_frame
+from jaxpresmooth.core._estimands import EstimandName, SmoothName, as_estimand
+from jaxpresmooth.core._lattice import Rounding, as_periods
+from jaxpresmooth.core._sample import Lattice
+from jaxpresmooth.inference._sizer import SizerMap, SmootherName, Threshold, sizer_rounding
+from jaxpresmooth.inference._slopes import as_gaussian_bandwidth
+
+
+@stored
+class Feature(NamedTuple):
+    """A stretch of time over which the curve rises (`sign` 1) or falls (−1).
+
+    `start` and `stop` are those at the bandwidth that places it best. It is significant at some
+    bandwidths from `narrowest` to `widest`.
+    """
+
+    sign: int
+    start: float
+    stop: float
+    narrowest: float
+    widest: float
+
+
+class _Run(NamedTuple):
+    """Neighbouring pixels of one colour in one row."""
+
+    sign: int
+    start: float
+    stop: float
+    bandwidth: float
+
+    def overlaps(self, other: _Run) -> bool:
+        return self.start <= other.stop and other.start <= self.stop
+
+
+def find_features(
+    times: np.ndarray, bandwidths: np.ndarray, sign: np.ndarray
+) -> list[tuple[Feature, float]]:
+    """Each feature, in order of time, with the bandwidth that places it best.
+
+    Runs are followed from the narrowest bandwidth up. One that reaches over a narrower feature of
+    the other sign is only the overall trend, so it neither extends features nor joins them.
+    """
+    groups: list[list[_Run]] = []
+    for run in _runs(times, bandwidths, sign):
+        touched = [g for g in groups if g[0].sign == run.sign and any(map(run.overlaps, g))]
+        opposed = (_best(group) for group in groups if group[0].sign != run.sign)
+        if not touched:
+            groups.append([run])
+        elif not any(run.start <= (other.start + other.stop) / 2 <= run.stop for other in opposed):
+            groups = [group for group in groups if group not in touched]
+            groups.append([*itertools.chain(*touched), run])
+    found = []
+    for group in groups:
+        best, widths = _best(group), [run.bandwidth for run in group]
+        found.append((Feature(*best[:3], min(widths), max(widths)), best.bandwidth))
+    return sorted(found, key=lambda pair: pair[0].start)
+
+
+def _best(runs: list[_Run]) -> _Run:
+    """The longest, less the two bandwidths at each end that smoothing alone would add."""
+    return max(runs, key=lambda run: run.stop - run.start - 4 * run.bandwidth)
+
+
+def _runs(times: np.ndarray, bandwidths: np.ndarray, sign: np.ndarray) -> Iterator[_Run]:
+    for row, colour in itertools.product(np.argsort(bandwidths), (1, -1)):
+        edges = np.flatnonzero(np.diff(sign[row] == colour, prepend=False, append=False))
+        for first, after in edges.reshape(-1, 2):
+            yield _Run(colour, float(times[first]), float(times[after - 1]), float(bandwidths[row]))
+
+
+_SCOPES = {
+    "map": "over the whole map",
+    "row": "in each row",
+    "blocks": "in each row, by independent blocks",
+    "pointwise": "at each pixel",
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Sizer(Stored, Reported):
+    """A SiZer map. From `estimate` to `sign`, its arrays have shape (bandwidths, times).
+
+    Attributes:
+        times: The grid.
+        bandwidths: Standard deviations of the Gaussian kernel.
+        critical_value: For each, the standard errors by which a slope must differ from 0.
+        estimate: The density or hazard.
+        slope: Its derivative in time.
+        standard_error: Of the slope.
+        effective_size: About how many events the window holds.
+        sparse: Where that is under 5, so that nothing is concluded.
+        sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
+        estimand: As it was given, as are `smoother`, `threshold` and `alpha`.
+        warnings: The warnings that were given.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> found = jps.sizer("time", "event", jps.datasets.stanford_heart())
+        >>> [feature.sign for feature in found.features]
+        [-1]
+    """
+
+    times: np.ndarray
+    bandwidths: np.ndarray
+    critical_value: np.ndarray
+    estimate: np.ndarray
+    slope: np.ndarray
+    standard_error: np.ndarray
+    effective_size: np.ndarray
+    sparse: np.ndarray
+    sign: np.ndarray
+    estimand: EstimandName
+    smoother: SmootherName
+    threshold: Threshold
+    alpha: float
+    warnings: tuple[str, ...]
+    _observations: Observations
+    _source: Source
+    _control: Control
+    _rounding: Rounding = "none"
+    _lattice: Lattice | None = None
+
+    @functools.cached_property
+    def selected_bandwidth(self) -> float:
+        """The plug-in's smoothing bandwidth, on the Gaussian kernel's scale."""
+        method = read_settings(self.estimand, "none", "biweight", "none", "raise")
+        chosen = Selector("plugin", method, self._control, 0)(self._observations.sample)
+        return as_gaussian_bandwidth(chosen.smoothing or 0, method.kernel)
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        """The significant rises and falls, each once, in order of time."""
+        return tuple(
+            feature for feature, _ in find_features(self.times, self.bandwidths, self.sign)
+        )
+
+    def to_frame(self, library: LibraryName | None = None) -> Frame:
+        """The map as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+
+        Returns:
+            A frame with a row for each bandwidth and time.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> len(jps.sizer("time", "event", jps.datasets.stanford_heart()).to_frame("pandas"))
+            16441
+        """
+        time, bandwidth = np.meshgrid(self.times, self.bandwidths)
+        names = ("estimate", "slope", "standard_error", "effective_size", "sparse", "sign")
+        columns = {"bandwidth": bandwidth, "time": time} | {
+            name: getattr(self, name) for name in names
+        }
+        return make_frame({k: v.ravel() for k, v in columns.items()}, library, self._source.library)
+
+    def plot(self, ax: AxesPair | None = None) -> AxesPair:
+        """Draw the family of smooths above the map.
+
+        Args:
+            ax: A pair of matplotlib axes; by default those of a new figure.
+
+        Returns:
+            Both axes.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> len(jps.sizer("time", "event", jps.datasets.stanford_heart()).plot())
+            2
+        """
+        arrays = SizerMap(*(getattr(self, name) for name in SizerMap._fields))
+        names = as_estimand(self.estimand).label, self._source.time_name
+        return plot_sizer(arrays, self.selected_bandwidth, self._observations, *names, ax)
+
+    def _report(self) -> Report:
+        rows = self._observations
+        title = (
+            f"SiZer map of the {self.estimand} ({self.smoother.replace('_', '-')} slopes; "
+            f"alpha = {self.alpha:g} {_SCOPES[self.threshold]})"
+        )
+        _, events, censored = map(number, rows.counts())
+        lines = [("rows", number(len(rows.time))), ("events", events), ("censored", censored)]
+        if self._lattice is not None and self._lattice.period > 0:
+            lines.append(("times", lattice_text(self._lattice, self._rounding)))
+        found = find_features(self.times, self.bandwidths, self.sign)
+        for feature, bandwidth in found:
+            stretch = f"from {number(feature.start)} to {number(feature.stop)} {rows.unit or ''}"
+            text = f"{stretch.rstrip()}, at bandwidth {number(bandwidth)}"
+            lines.append(("rises" if feature.sign > 0 else "falls", text))
+        if not found:
+            lines.append(("slope", "no significant rise or fall"))
+        return Report(title, (), lines, self.warnings, assumptions(rows, self._source))
+
 
 _ALL_SPARSE = "No window holds five events, so the whole map is sparse. It needs more events."
 

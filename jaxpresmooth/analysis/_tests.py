@@ -1,15 +1,213 @@
-"""What the entry points for tests do with their checked rows."""
+"""The entry points for the log-rank test and Gray's."""
 
 from __future__ import annotations
 
+import dataclasses
+import math
+import numbers
+from typing import Literal
+
 import numpy as np
 
-from jaxpresmooth._warnings import merged
-from jaxpresmooth.analysis._text import group_prefix
-from jaxpresmooth.analysis._types import Keywords, Label
-from jaxpresmooth.analysis.fitting import Comparison, few_clusters
-from jaxpresmooth.analysis.input import Dataset
-from jaxpresmooth.analysis.results import LogRank
+from jaxpresmooth._progress import showing_progress
+from jaxpresmooth._warnings import merged, warn
+from jaxpresmooth.analysis._text import Codes, Column, Keywords, Label, Table, Times, group_prefix
+from jaxpresmooth.analysis.fitting._cautions import few_clusters
+from jaxpresmooth.analysis.fitting._comparison import Comparison
+from jaxpresmooth.analysis.fitting._control import Control, read_control
+from jaxpresmooth.analysis.fitting._settings import OnOrOff
+from jaxpresmooth.analysis.input._columns import as_table, find_column
+from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._events import read_causes
+from jaxpresmooth.analysis.input._groups import name_of
+from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
+from jaxpresmooth.analysis.input._values import numbers_in
+from jaxpresmooth.analysis.results._logrank import Gray, LogRank
+from jaxpresmooth.core._kernels import KernelLike, as_kernel
+
+
+def logrank(
+    time: Column,
+    event: Column | None = None,
+    data: Table | None = None,
+    *,
+    by: Column,
+    strata: Column | None = None,
+    presmoothing: OnOrOff = "kernel",
+    bandwidth: float | Literal["auto"] = "auto",
+    kernel: KernelLike = "biweight",
+    rho: float = 0.0,
+    gamma: float = 0.0,
+    weight: Column | None = None,
+    weight_kind: WeightKindOption = "auto",
+    entry: Column | None = None,
+    start: Times | None = None,
+    event_value: Codes | None = None,
+    missing: DroppingRule = "raise",
+    control: Control | None = None,
+    id: Column | None = None,
+    cluster: Column | None = None,
+) -> LogRank:
+    """Test whether two or more groups have the same hazard.
+
+    Args:
+        time: As in `presmooth`.
+        event: As in `presmooth`.
+        data: As in `presmooth`.
+        by: One or more grouping columns.
+        strata: One or more columns. Groups are compared within their values only.
+        presmoothing: "kernel" smooths each group's events; "none" is the classical test.
+        bandwidth: For that: a number, or "auto" for a rule that keeps the test's level.
+        kernel: As in `presmooth`.
+        rho: Times count as S^rho·(1 − S)^gamma, so rho = 1 stresses early differences.
+        gamma: Their other exponent. A value of 1 stresses late differences.
+        weight: As in `presmooth`.
+        weight_kind: As in `presmooth`.
+        entry: As in `presmooth`.
+        start: As in `presmooth`.
+        event_value: As in `presmooth`.
+        missing: What to do with a missing event: "raise" or "drop".
+        control: As in `presmooth`.
+        id: As in `presmooth`.
+        cluster: As in `presmooth`. The test is then the robust score test.
+
+    Returns:
+        A `LogRank`.
+
+    References:
+        R's `survival::survdiff`, for the classical test.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> data = jps.datasets.alloauto()
+        >>> test = jps.logrank("time", "delta", data, by="type", presmoothing="none")
+        >>> print(round(test.statistic, 3), test.df)
+        0.382 1
+    """
+    control, kernel = read_control(control), as_kernel(kernel)
+    width = _read_bandwidth(bandwidth, presmoothing)
+    rho, gamma = _exponent("rho", rho), _exponent("gamma", gamma)
+    dataset = read_dataset(
+        data,
+        {
+            "time": time,
+            "event": event,
+            "weight": weight,
+            "entry": entry,
+            "id": id,
+            "cluster": cluster,
+        },
+        {"by": by, "strata": strata},
+        start=start,
+        event_value=event_value,
+        missing=without_unknown_events(missing, "logrank"),
+        weight_kind=weight_kind,
+        can_use_unknown=False,
+        tie_tolerance=control.tie_tolerance,
+    )
+    labels, group, stratum = numbered_groups(dataset)
+    comparison = Comparison(dataset.observations, group, stratum, rho, gamma, width, kernel)
+    with showing_progress(control.progress):
+        found = run_test(comparison, labels, dataset)
+    for concern in found.warnings[len(dataset.source.notes) :]:
+        warn(concern)
+    return found
+
+
+def _read_bandwidth(bandwidth: float | Literal["auto"], presmoothing: OnOrOff) -> float | None:
+    """The bandwidth, or None if it is to be chosen."""
+    if isinstance(presmoothing, bool):
+        presmoothing = "kernel" if presmoothing else "none"
+    if not isinstance(presmoothing, str) or presmoothing not in ("kernel", "none"):
+        raise ValueError(
+            f"presmoothing={presmoothing!r} is not supported by logrank. Use 'kernel' or 'none'."
+        )
+    if isinstance(bandwidth, str):
+        if bandwidth != "auto":
+            raise ValueError(
+                f"bandwidth={bandwidth!r} is not supported by logrank: one selected for a curve "
+                "would bias the test. Use 'auto' or a number."
+            )
+        return None if presmoothing == "kernel" else 0.0
+    (width,) = numbers_in("bandwidth", bandwidth, 1)
+    if width > 0 and presmoothing == "none":
+        raise ValueError("A bandwidth is not supported with presmoothing='none'.")
+    return width
+
+
+def _exponent(name: str, value: float) -> float:
+    (exponent,) = numbers_in(name, value, 1)
+    if exponent == np.inf:
+        raise ValueError(f"{name} must be finite.")
+    return exponent
+
+
+def gray(
+    time: Column,
+    cause: Column,
+    data: Table | None = None,
+    *,
+    by: Column,
+    strata: Column | None = None,
+    rho: float = 0.0,
+    censored: Codes | None = None,
+    missing: DroppingRule = "raise",
+    control: Control | None = None,
+) -> Gray:
+    """Test, for each competing cause, whether groups have the same cumulative incidence.
+
+    Args:
+        time: As in `cumulative_incidence`.
+        cause: As in `cumulative_incidence`.
+        data: As in `cumulative_incidence`.
+        by: One or more grouping columns.
+        strata: One or more columns. Groups are compared within their values only.
+        rho: Times count as (1 − F)^rho, with F the pooled incidence, so rho = 1 stresses early
+            differences.
+        censored: As in `cumulative_incidence`.
+        missing: What to do with a missing cause: "raise" or "drop".
+        control: As in `cumulative_incidence`.
+
+    Returns:
+        A `Gray` that maps each cause to its test.
+
+    References:
+        Gray (1988), as computed by R's `cmprsk::cuminc`.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> tests = jps.gray("time", "status", jps.datasets.pbc(), by="sex")
+        >>> print(round(tests[2].statistic, 3), tests[2].df)
+        2.533 1
+    """
+    control, table = read_control(control), as_table(data, time, cause, by, strata)
+    if not (isinstance(rho, numbers.Real) and math.isfinite(rho)):
+        raise ValueError(f"rho must be a finite number; got {rho!r}.")
+    column = find_column("cause", cause, table)
+    causes = read_causes(column, censored, None, name_of(cause, table))
+    dataset = read_dataset(
+        table,
+        {"time": time, "cause": column},
+        {"by": by, "strata": strata},
+        causes=causes,
+        missing=without_unknown_events(missing, "gray"),
+        weight_kind="auto",
+        can_use_unknown=False,
+        tie_tolerance=control.tie_tolerance,
+    )
+    labels, group, stratum = numbered_groups(dataset)
+    tests, notes, concerns = {}, dataset.source.notes, []
+    for name, is_own in zip(
+        causes.labels, causes.indicators(dataset.observations.row), strict=True
+    ):
+        rows = dataclasses.replace(dataset.observations, cause=is_own)
+        with showing_progress(control.progress):
+            tests[name] = run_test(Comparison(rows, group, stratum, float(rho)), labels, dataset)
+        concerns += [f"Cause {name!r}: {concern}" for concern in tests[name].warnings[len(notes) :]]
+    for concern in concerns:
+        warn(concern)
+    return Gray((*notes, *concerns), tests, name_of(cause, table) or "cause")
+
 
 _NO_INFORMATION = (
     "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "

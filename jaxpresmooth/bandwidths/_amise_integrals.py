@@ -11,30 +11,19 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import (
-    Function,
-    PyTree,
-    bounded_loop,
-    derivatives,
-    divide,
-    epsilon,
-    midpoints,
-)
-from jaxpresmooth.bandwidths._result import Pilots, in_use
-from jaxpresmooth.core import Kernel, Sample, kernel_sum, smooth_events
-from jaxpresmooth.core._internal import (
-    BinnedSample,
-    Estimand,
-    distribution_jumps,
-    event_and_total_weight,
-    fraction_at_risk,
-    fraction_left,
-    product_limit,
-    rows_before,
-)
+from jaxpresmooth._numerics._arithmetic import divide, epsilon
+from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._numerics._calculus import Function, bounded_loop, derivatives, midpoints
+from jaxpresmooth.bandwidths._selection import Pilots, in_use
+from jaxpresmooth.core._binning import BinnedSample, fraction_at_risk, fraction_left, rows_before
+from jaxpresmooth.core._curves import distribution_jumps, product_limit
+from jaxpresmooth.core._estimands import Estimand
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._sample import Sample, event_and_total_weight
 
 
 class _Resolution(NamedTuple):

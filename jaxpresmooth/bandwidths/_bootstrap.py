@@ -8,13 +8,11 @@ from typing import NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_vector, sum_over_chunks
+from jaxpresmooth._numerics._arrays import Array, as_vector
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.bandwidths._arguments import bin_count, standardise
 from jaxpresmooth.bandwidths._bootstrap_error import (
     Experiment,
     Moments,
@@ -22,31 +20,40 @@ from jaxpresmooth.bandwidths._bootstrap_error import (
     no_resamples,
     smooth_curve_mise,
 )
-from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
-from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot
-from jaxpresmooth.bandwidths._finish import finish
-from jaxpresmooth.bandwidths._grids import GridName, GridRole, best_on_grid, named_grid
-from jaxpresmooth.bandwidths._result import Pilots, Selection, Surface, in_use
-from jaxpresmooth.core import Kernel, Sample, smooth_events
-from jaxpresmooth.core._internal import (
+from jaxpresmooth.bandwidths._pilots import cross_validation_pilot, lifetime_density_pilot
+from jaxpresmooth.bandwidths._selection import (
+    GridName,
+    GridRole,
+    Pilots,
+    Selection,
+    Surface,
+    best_on_grid,
+    bin_count,
+    for_purpose,
+    in_sample_units,
+    in_use,
+    named_grid,
+    standardise,
+)
+from jaxpresmooth.core._binning import (
     COARSE_BINS,
     FINE_BINS,
-    SURVIVAL,
     BinnedSample,
-    Estimand,
-    EstimandName,
-    KernelLike,
-    Pairs,
-    Population,
-    Status,
-    as_estimand,
-    as_kernel,
     as_quantiles,
     bin_sample,
+)
+from jaxpresmooth.core._estimands import SURVIVAL, Estimand, EstimandName, as_estimand
+from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
+from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._resampling import (
+    Pairs,
+    Population,
     draw_count,
     entry_pairs,
-    worst_status,
+    sum_over_chunks,
 )
+from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._status import Status, worst_status
 
 
 class _Plan(NamedTuple):
@@ -138,9 +145,10 @@ def bootstrap(
     )
     totals = sum_over_chunks(add, totals, len(binned.coarse.time), mesh)
     smooth_curve = None if is_step else curve
-    return _select(
+    found = _select(
         binned, pilots, plan, totals, resamples, smooth_curve, kernel, integration_points
     )
+    return for_purpose(found, (as_estimand(estimand).name, kernel))
 
 
 def default_resamples(estimand: Estimand) -> int:
@@ -221,4 +229,4 @@ def _select(
     surface = Surface(b1_grid, b2_grid, jax.lax.stop_gradient(mise))
     b1, b2, status = best_on_grid(surface, limit, binned.narrowest(kernel))
     status = jnp.maximum(status, worst_status((jnp.max(mise) <= 0, Status.NO_EVENTS_IN_WINDOW)))
-    return finish(binned, Selection(b1, b2, pilots, status, surface), limit)
+    return in_sample_units(binned, Selection(b1, b2, pilots, status, surface), limit)

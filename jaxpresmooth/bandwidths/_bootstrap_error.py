@@ -10,11 +10,18 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxpresmooth._numerics import by_platform, divide, dot, fori_loop, map_rows
-from jaxpresmooth.core import Kernel, Sample, kernel_sum, smooth_events
-from jaxpresmooth.core._internal import SHARED_TIMES, Estimand, Population, chunk_keys, resample
+from jaxpresmooth._numerics._arithmetic import divide, dot
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth._numerics._devices import by_platform
+from jaxpresmooth._numerics._loops import map_rows
+from jaxpresmooth._numerics._sharding import fori_loop
+from jaxpresmooth.core._estimands import Estimand
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._presmoothers import smooth_events
+from jaxpresmooth.core._resampling import SHARED_TIMES, Population, chunk_keys, resample
+from jaxpresmooth.core._sample import Sample
 
 
 class Experiment(NamedTuple):

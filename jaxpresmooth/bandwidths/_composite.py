@@ -6,19 +6,16 @@ from collections.abc import Callable, Sequence
 from typing import get_args
 
 import jax.numpy as jnp
-from jax import Array
 
-from jaxpresmooth.bandwidths._result import Selection, Surface
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth.bandwidths._selection import Selection, Surface
 from jaxpresmooth.bandwidths._subdensity import SubdensitySelection, SubdensitySelector
-from jaxpresmooth.core import Estimator, Kernel, Sample, Subdensities, with_event, with_weight
-from jaxpresmooth.core._internal import (
-    Presmoother,
-    Status,
-    SubdensityName,
-    imputed_events,
-    known_events,
-    rule_of_thumb_presmoothing,
-)
+from jaxpresmooth.core._estimator import Estimator, Presmoother, imputed_events
+from jaxpresmooth.core._kernels import Kernel
+from jaxpresmooth.core._missing import Subdensities, SubdensityName
+from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing
+from jaxpresmooth.core._sample import Sample, known_events, with_event, with_weight
+from jaxpresmooth.core._status import Status
 
 # The plug-in or the bootstrap, set to choose a smoothing bandwidth without presmoothing.
 SmoothingSelector = Callable[[Sample], Selection]

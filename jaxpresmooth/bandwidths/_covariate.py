@@ -6,29 +6,24 @@ import functools
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide, dot, epsilon, log_spaced, map_rows, mean_and_spread
-from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.core import (
-    Kernel,
+from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon, log_spaced, mean_and_spread
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth._numerics._loops import map_rows
+from jaxpresmooth.bandwidths._selection import first_minimum
+from jaxpresmooth.core._binning import COARSE_BINS, time_quantile
+from jaxpresmooth.core._curves import cumulative_hazard
+from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel, width_over_biweight
+from jaxpresmooth.core._make_sample import make_sample
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._sample import (
     Sample,
-    cumulative_hazard,
-    make_sample,
-    with_event,
-    with_weight,
-)
-from jaxpresmooth.core._internal import (
-    COARSE_BINS,
-    KernelLike,
-    as_kernel,
     in_row_order,
     known_events,
-    of_cause,
     squared_weight,
-    time_quantile,
-    width_over_biweight,
+    with_event,
+    with_weight,
 )
 
 _TIME_QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)

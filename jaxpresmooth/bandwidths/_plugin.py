@@ -1,40 +1,63 @@
-"""The plug-in selector: estimate the asymptotic MISE, and minimise it."""
+"""The plug-in selector: estimate the asymptotic MISE, and minimise it.
+
+Reference: López-de-Ullibarri and Jácome (2013), equations 7 and 8.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from typing import get_args
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import as_vector
+from jaxpresmooth._methods._fitted import fit
+from jaxpresmooth._numerics._arithmetic import capped_root, log_spaced
+from jaxpresmooth._numerics._arrays import Array, as_vector
+from jaxpresmooth._numerics._minimise import minimise
 from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth.bandwidths._amise import smooth_curve_bandwidths, step_bandwidth
-from jaxpresmooth.bandwidths._amise_integrals import amise_integrals, step_bias, step_variance
-from jaxpresmooth.bandwidths._arguments import bin_count, standardise
-from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot
-from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot, time_density_pilot
-from jaxpresmooth.bandwidths._finish import finish
-from jaxpresmooth.bandwidths._result import Pilots, Selection, in_use
-from jaxpresmooth.bandwidths._step_pilots import Reference, step_pilots
-from jaxpresmooth.core import Kernel, Sample
-from jaxpresmooth.core._internal import (
-    FINE_BINS,
-    BinnedSample,
-    Estimand,
-    EstimandName,
-    KernelLike,
-    Status,
-    as_estimand,
-    as_kernel,
-    as_quantiles,
-    bin_sample,
-    twice_differentiable,
-    worst_status,
+from jaxpresmooth._storage import stored
+from jaxpresmooth.bandwidths._amise_integrals import (
+    AmiseIntegrals,
+    amise_integrals,
+    step_bias,
+    step_variance,
 )
+from jaxpresmooth.bandwidths._pilots import (
+    Reference,
+    cross_validation_pilot,
+    lifetime_density_pilot,
+    step_pilots,
+    time_density_pilot,
+)
+from jaxpresmooth.bandwidths._selection import (
+    Pilots,
+    Selection,
+    Surface,
+    bin_count,
+    for_purpose,
+    in_sample_units,
+    in_use,
+    standardise,
+)
+from jaxpresmooth.core._binning import FINE_BINS, BinnedSample, as_quantiles, bin_sample
+from jaxpresmooth.core._estimands import Estimand, EstimandName, as_estimand
+from jaxpresmooth.core._estimator import Estimator, as_plain, presmoother_of
+from jaxpresmooth.core._kernel_sums import Boundary
+from jaxpresmooth.core._kernels import (
+    Kernel,
+    KernelLike,
+    as_kernel,
+    combined_roughness,
+    roughness,
+    second_moment,
+    twice_differentiable,
+    variance_gain,
+)
+from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._status import Status, worst_status
 
 
 def plugin(
@@ -96,11 +119,85 @@ def plugin(
     pilot_kernel = twice_differentiable(kernel)
     if curve.is_step:
         chosen = _step_pilots(binned, given, pilot_kernel, integration_points, reference)
-        return _select_step(binned, chosen, upper_limit, kernel, classical, integration_points)
+        found = _select_step(binned, chosen, upper_limit, kernel, classical, integration_points)
+        return for_purpose(found, (curve.name, kernel))
     grid = as_vector("pilot_grid", pilot_grid, sample.time)
     start = as_vector("mixture_start", mixture_start, sample.time, length=8)
     chosen = _smooth_curve_pilots(binned, given, grid, start, curve, pilot_kernel)
-    return _select_smooth(binned, chosen, upper_limit, curve, kernel, classical, integration_points)
+    found = _select_smooth(
+        binned, chosen, upper_limit, curve, kernel, classical, integration_points
+    )
+    return for_purpose(found, (curve.name, kernel))
+
+
+@stored
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, repr=False)
+class PluginEstimator(Estimator):
+    """The published estimator at the plug-in's bandwidths for whatever sample it is given."""
+
+    weight_quantiles: tuple[ArrayLike, ArrayLike] = dataclasses.field(
+        default=(0.2, 0.8), kw_only=True
+    )
+
+    def _for(self, sample: Sample) -> Estimator:
+        chosen = plugin(
+            sample,
+            self.estimand,
+            kernel=self.kernel,
+            classical=not presmoother_of(self).has_bandwidth,
+            weight_quantiles=self.weight_quantiles,
+        )
+        return dataclasses.replace(
+            as_plain(self), presmoothing=chosen.presmoothing, smoothing=chosen.smoothing
+        )
+
+    def presmooth(self, sample: Sample) -> Sample:
+        return self._for(sample).presmooth(sample)
+
+    def __call__(self, sample: Sample, at: ArrayLike) -> Array:
+        return self._for(sample)(sample, at)
+
+    def __repr__(self) -> str:
+        names = "estimand", "presmoother", "kernel", "boundary", "rounding", "weight_quantiles"
+        return f"PluginEstimator({', '.join(f'{x}={getattr(self, x)!r}' for x in names)})"
+
+
+fit.register(PluginEstimator, lambda estimator, sample: fit(estimator._for(sample), sample))
+
+
+def plugin_estimator(
+    estimand: EstimandName = "survival",
+    *,
+    kernel: KernelLike = "biweight",
+    boundary: Boundary = "none",
+    weight_quantiles: tuple[ArrayLike, ArrayLike] = (0.2, 0.8),
+) -> Estimator:
+    """The published estimator, which chooses its bandwidths by `plugin` on each sample it is given.
+
+    Its errors and limits in `inference` take those bandwidths as fixed. For the selector's status
+    or its other options, call `plugin`, whose result `inference` takes too.
+
+    Args:
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        boundary: The ends at which a density or hazard is corrected: "none", "left", "right" or
+            "both".
+        weight_quantiles: The error is integrated between these quantiles of the times.
+
+    Returns:
+        A `core.Estimator`.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> from jaxpresmooth import bandwidths, core
+        >>> data = jps.datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"], weight=data["type"] == 2)
+        >>> print(f"{bandwidths.plugin_estimator('survival')(sample, 12):.2f}")
+        0.64
+    """
+    quantiles = as_quantiles(weight_quantiles)
+    return PluginEstimator(estimand, kernel=kernel, boundary=boundary, weight_quantiles=quantiles)
 
 
 def _step_pilots(
@@ -150,7 +247,7 @@ def _select_step(
     variance = jnp.zeros_like(variance) if classical else variance
     bandwidth, surface = step_bandwidth(bias, variance, binned.size, limit, kernel)
     status = worst_status((bandwidth >= limit, Status.UPPER_LIMIT))
-    return finish(binned, Selection(bandwidth, None, pilots, status, surface), limit)
+    return in_sample_units(binned, Selection(bandwidth, None, pilots, status, surface), limit)
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel", "classical", "points"))
@@ -177,4 +274,73 @@ def _select_smooth(
         (~converged, Status.NOT_CONVERGED),
         (~has_events, Status.NO_EVENTS_IN_WINDOW),
     )
-    return finish(binned, Selection(b1, b2, pilots, status, surface), limit)
+    return in_sample_units(binned, Selection(b1, b2, pilots, status, surface), limit)
+
+
+_GRID_SIZE = 24
+# The search is over logit(b/limit): log b where b is small, and never above the limit.
+# It cannot reach either end, so a bandwidth this close to one is taken to be there.
+_CLOSE = 1e-3
+
+
+def step_bandwidth(
+    bias: Array, variance: Array, size: Array, limit: Array, kernel: Kernel
+) -> tuple[Array, Surface]:
+    """The presmoothing bandwidth for S, F and Λ, from the constants A and Q."""
+    gain = 2 * variance_gain(kernel, size.dtype) * variance / size
+    loss = second_moment(kernel, size.dtype) ** 2 * bias
+    bandwidth = capped_root(gain, 4 * loss, 3, limit)
+    reach = jnp.minimum(jnp.where(bandwidth > 0, 2 * bandwidth, limit), limit)
+    grid = reach * jnp.linspace(0, 1, _GRID_SIZE, dtype=size.dtype)
+    return bandwidth, Surface(grid, None, loss * grid**4 - gain * grid)
+
+
+def amise(b1: Array, b2: Array, integrals: AmiseIntegrals, size: Array, kernel: Kernel) -> Array:
+    """The AMISE of a density or hazard with presmoothing bandwidth b₁ and smoothing b₂."""
+    squared_bias = (
+        b2**4 * integrals.smoothing_bias
+        + 2 * (b1 * b2) ** 2 * integrals.cross_bias
+        + b1**4 * integrals.presmoothing_bias
+    )
+    variance = (
+        roughness(kernel, b2.dtype) * integrals.time_variance
+        + combined_roughness(kernel, b1 / b2) * integrals.event_variance
+    )
+    return second_moment(kernel, b2.dtype) ** 2 / 4 * squared_bias + variance / (size * b2)
+
+
+def _log_amise(kernel: Kernel, free: Array, data: tuple[AmiseIntegrals, Array, Array]) -> Array:
+    integrals, size, limit = data
+    b1, b2 = limit * jax.lax.logistic(free)
+    return jnp.log(amise(b1, b2, integrals, size, kernel))
+
+
+def smooth_curve_bandwidths(
+    integrals: AmiseIntegrals, size: Array, limit: Array, kernel: Kernel, *, classical: bool
+) -> tuple[Array, Array, Array, Surface]:
+    """b₁, b₂, whether the search converged, and the coarse grid that it started from."""
+    variance = (
+        roughness(kernel, size.dtype) * (integrals.time_variance + integrals.event_variance) / size
+    )
+    bias = second_moment(kernel, size.dtype) ** 2 * integrals.smoothing_bias
+    plain = capped_root(variance, bias, 5, limit)
+    grid = log_spaced(plain / 8, jnp.minimum(32 * plain, limit), _GRID_SIZE)
+    b1_grid = jnp.append(jnp.zeros_like(limit), grid[:0] if classical else grid)
+    on_row = jax.vmap(amise, (None, 0, None, None, None))
+    values = jax.vmap(lambda b1: on_row(b1, grid, integrals, size, kernel))(b1_grid)
+    surface = Surface(b1_grid, grid, values)
+    if classical:
+        return b1_grid[0], plain, jnp.asarray(True), surface
+
+    best = jnp.stack(jnp.unravel_index(jnp.argmin(values[1:]), values[1:].shape))
+    start = jax.scipy.special.logit(jnp.minimum(grid[best] / limit, 0.98))
+    free, last_step = minimise(
+        functools.partial(_log_amise, kernel), start, (integrals, size, limit)
+    )
+    found = limit * jax.lax.logistic(free)
+    at_limit = found > (1 - _CLOSE) * limit
+    b1, b2 = jnp.where(at_limit, limit, found)
+    # Without event variance in the window there is nothing for presmoothing to gain.
+    is_zero = (b1 < 10 * _CLOSE * b2) | (integrals.event_variance <= 0)
+    converged = (last_step < _CLOSE) | is_zero | jnp.any(at_limit)
+    return jnp.where(is_zero, 0, b1), jnp.where(is_zero, plain, b2), converged, surface

@@ -10,42 +10,40 @@ from typing import Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import Function, as_vector, capped_root, log_spaced, map_rows
+from jaxpresmooth._numerics._arithmetic import capped_root, log_spaced
+from jaxpresmooth._numerics._arrays import Array, as_vector
+from jaxpresmooth._numerics._calculus import Function
+from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._storage import stored
-from jaxpresmooth.bandwidths._grids import best_on_grid, first_minimum
-from jaxpresmooth.bandwidths._result import Surface
-from jaxpresmooth.bandwidths._smoothed_bootstrap import mean_spectra
+from jaxpresmooth.bandwidths._selection import Surface, best_on_grid, first_minimum
 from jaxpresmooth.bandwidths._spectrum import (
     GridCounts,
     bin_rows,
     cross_validation,
     integral,
+    mean_spectra,
     smoothed_error,
     transfer,
 )
-from jaxpresmooth.core import Kernel, Sample, kernel_sum, with_event
-from jaxpresmooth.core._internal import (
-    BinnedSample,
+from jaxpresmooth.core._binning import BinnedSample, bin_sample
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import (
+    Kernel,
     KernelLike,
-    Status,
-    SubdensityName,
     as_kernel,
-    bin_sample,
     equivalent_bandwidth,
-    indicator,
-    outside_point_masses,
     roughness,
     second_moment,
-    subject_weight,
     twice_differentiable,
-    untied_sample,
-    worst_status,
 )
+from jaxpresmooth.core._missing import SubdensityName, indicator
+from jaxpresmooth.core._presmoothers import outside_point_masses
+from jaxpresmooth.core._sample import Sample, subject_weight, untied_sample, with_event
+from jaxpresmooth.core._status import Status, worst_status
 
 SubdensitySelector = Literal["eisb", "tsb", "scv", "asb", "cv"]
 SUBDENSITY_RESAMPLES = 500
@@ -154,7 +152,7 @@ def subdensity(
         else:
             criterion = _criterion(problem, pilot, selector, kernel)
         chosen = _best(problem, criterion)
-    return _finish(problem, chosen, pilot, criterion, on_grid=True)
+    return _in_sample_units(problem, chosen, pilot, criterion, on_grid=True)
 
 
 def _by_formula(problem: _Problem, steps: int, kernel: Kernel) -> SubdensitySelection:
@@ -164,7 +162,7 @@ def _by_formula(problem: _Problem, steps: int, kernel: Kernel) -> SubdensitySele
     for _ in range(steps - 1):
         pilot = _on_pilots_scale(chosen, kernel)
         chosen, criterion = _asymptotic(problem, pilot, kernel)
-    return _finish(problem, chosen, pilot, criterion, on_grid=False)
+    return _in_sample_units(problem, chosen, pilot, criterion, on_grid=False)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "cells"))
@@ -269,7 +267,7 @@ def _mean_error(problem: _Problem, spectra: tuple[Array, Array, Array], kernel: 
 
 
 @functools.partial(jax.jit, static_argnames="on_grid")
-def _finish(
+def _in_sample_units(
     problem: _Problem, chosen: Array, pilot: Array, criterion: Array, *, on_grid: bool
 ) -> SubdensitySelection:
     if on_grid:

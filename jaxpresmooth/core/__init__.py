@@ -2,22 +2,26 @@
 
 from jaxpresmooth.core._censoring import censoring_survival, censoring_weights
 from jaxpresmooth.core._covariate import conditional, localize
-from jaxpresmooth.core._curves import cumulative_hazard, density, distribution, hazard, survival
+from jaxpresmooth.core._curves import (
+    cumulative_hazard,
+    density,
+    distribution,
+    hazard,
+    smooth_survival,
+    survival,
+)
 from jaxpresmooth.core._estimator import Estimator
-from jaxpresmooth.core._kernels import Kernel, Varying, kernel_sum
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import Kernel, Varying
 from jaxpresmooth.core._make_sample import make_sample, reweight, take
+from jaxpresmooth.core._missing import Subdensities, dikta_events, ipw_events, subdensity
 from jaxpresmooth.core._presmoothers import (
-    Subdensities,
-    dikta_events,
-    ipw_events,
     local_linear_events,
     logistic_events,
     product_hazard,
     smooth_events,
-    subdensity,
 )
 from jaxpresmooth.core._sample import Sample, with_event, with_weight
-from jaxpresmooth.core._smooth_survival import smooth_survival
 from jaxpresmooth.core._summaries import quantile, restricted_mean
 
 __all__ = [

@@ -6,21 +6,16 @@ import dataclasses
 from typing import NamedTuple
 
 import jax
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import (
-    check_memory,
-    divide,
-    excess_over,
-    monotone,
-    namespace,
-    search_sorted,
-)
+from jaxpresmooth._numerics._arithmetic import divide, excess_over, monotone
+from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._devices import check_memory
+from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core._causes import of_cause
 from jaxpresmooth.core._curves import look_up, product_limit
 from jaxpresmooth.core._make_sample import SLACK
+from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
     given_order,

@@ -7,10 +7,10 @@ import functools
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import divide, namespace
+from jaxpresmooth._numerics._arithmetic import divide
+from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
@@ -109,7 +109,7 @@ def conditional(
     return jax.vmap(curve)(jnp.atleast_1d(jnp.asarray(values, sample.time.dtype)))
 
 
-def narrowed(sample: Sample) -> Sample:
+def in_narrower_window(sample: Sample) -> Sample:
     """A localized sample in about half its window, for limits with little bias in the covariate."""
     if sample._kernel_weight is None:
         return sample

@@ -6,8 +6,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Literal
 
-from jax import Array
-
+from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Reduced, stored_as
 from jaxpresmooth.core._curves import (

@@ -1,46 +1,204 @@
-"""A whole estimator as one value, so that its error can be found by running it again."""
+"""A presmoother and a curve as one value, and a record of what each presmoother supports.
+
+To add a presmoother, write its function, its record and its name.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Protocol, get_args
+from collections.abc import Callable, Mapping
+from typing import Literal, get_args
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._options import check_option
-from jaxpresmooth._storage import stored
-from jaxpresmooth.core._cancelling import uncut
-from jaxpresmooth.core._causes import fill_causes, of_cause
-from jaxpresmooth.core._estimands import Estimand, EstimandName, as_estimand
-from jaxpresmooth.core._kernels import Boundary, KernelLike, Varying, as_kernel
+from jaxpresmooth._storage import Reduced, stored, stored_as
+from jaxpresmooth.core._estimands import HAZARD, Estimand, EstimandName, as_estimand
+from jaxpresmooth.core._kernel_sums import Boundary
+from jaxpresmooth.core._kernels import KernelLike, Varying, as_kernel
 from jaxpresmooth.core._lattice import Rounding, lattice_period
-from jaxpresmooth.core._presmoothers import (
-    NADARAYA_WATSON,
-    Presmoother,
-    PresmootherName,
+from jaxpresmooth.core._missing import (
     Subdensities,
-    as_presmoother,
+    SubdensityName,
     dikta_events,
-    is_point_mass,
-    presmooth_apart,
+    fill_causes,
+    ipw_events,
+    of_cause,
 )
-from jaxpresmooth.core._sample import Sample, weighted_range, with_event
+from jaxpresmooth.core._presmoothers import (
+    is_point_mass,
+    local_linear_events,
+    logistic_events,
+    presmooth_apart,
+    product_hazard,
+    smooth_events,
+)
+from jaxpresmooth.core._sample import Sample, merged_rows, weighted_range, with_event
+
+# Those that `presmoothing=` names; and with them, those that other arguments lead to.
+PresmoothingName = Literal["kernel", "none", "logistic", "local_linear", "product"]
+PresmootherName = Literal[PresmoothingName, "given", "dikta", "ipw"]
+# The rules of `missing=` that keep the rows whose event is unknown.
+KeepingRule = Literal["dikta", "ipw"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Presmoother:
+    """A way to replace the event indicators, and what it supports.
+
+    Attributes:
+        name: What `core.Estimator` calls it.
+        label: The estimator's name, with {} for the classical one's.
+        source: Whom to cite for it; None if it adds nothing to the classical estimator.
+        smooth: From a sample, a bandwidth and a kernel to a sample; None keeps the events.
+        has_bandwidth: Whether `smooth` uses its bandwidth. Then 0 gives the classical estimator.
+        ratio: The subdensities whose ratio it is, if it has a bandwidth for each.
+        estimates_p: Whether it estimates P(event | time) from the events at other times.
+        is_classical: Whether its events are the observed ones, so that textbook variances hold.
+        imputes: Whether its p̂ stands in for events that are unknown.
+        takes_causes: Whether the curves of competing causes add up under it.
+        takes_varying: Whether its bandwidth may be `Varying`.
+        has_default: Whether `bandwidth="auto"` is the default method, or else a selector.
+        at_infinity: The estimator's name at an infinite bandwidth, if it has one.
+        hazard: Its own estimator of the hazard, which is then its only estimand.
+        with_missing: What it becomes under each rule that keeps unknown events.
+    """
+
+    name: PresmootherName
+    label: str
+    smooth: Callable[..., Sample] | None
+    source: str | None = None
+    has_bandwidth: bool = True
+    ratio: tuple[SubdensityName, SubdensityName] | None = None
+    estimates_p: bool = True
+    is_classical: bool = False
+    imputes: bool = False
+    takes_causes: bool = False
+    takes_varying: bool = False
+    has_default: bool = False
+    at_infinity: str | None = None
+    hazard: Callable[..., Array] | None = None
+    with_missing: Mapping[KeepingRule, PresmootherName] = dataclasses.field(default_factory=dict)
+
+    @property
+    def has_subdensities(self) -> bool:
+        """Whether it has three bandwidths."""
+        return self.ratio is not None
+
+    def check_estimand(self, estimand: Estimand) -> None:
+        """Refuse a curve that it cannot estimate."""
+        if self.hazard is not None and estimand is not HAZARD:
+            raise ValueError(
+                f"presmoothing={self.name!r} is not supported for the {estimand.name}, "
+                "only for the hazard."
+            )
+
+    def check_rounding(self, rounding: Rounding) -> None:
+        """Refuse a life table where the hazard is not the classical one of presmoothed events."""
+        if check_option("rounding", rounding, get_args(Rounding)) != "none" and self.hazard:
+            raise ValueError(
+                f"rounding={rounding!r} is not supported with presmoothing={self.name!r}."
+            )
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> Reduced:
+        return _store(name=self.name)
+
+
+_CAO = "Cao, López-de-Ullibarri, Janssen and Veraverbeke 2003"
+NADARAYA_WATSON = Presmoother(
+    name="kernel",
+    label="presmoothed {}",
+    source=f"{_CAO}; López-de-Ullibarri and Jácome 2013",
+    smooth=smooth_events,
+    takes_causes=True,
+    takes_varying=True,
+    has_default=True,
+    at_infinity="Koziol-Green",
+    with_missing={"dikta": "dikta", "ipw": "ipw"},
+)
+CLASSICAL = Presmoother(
+    name="none",
+    label="{}",
+    smooth=None,
+    has_bandwidth=False,
+    estimates_p=False,
+    is_classical=True,
+    takes_causes=True,
+    with_missing={"ipw": "ipw"},
+)
+GIVEN = Presmoother(
+    name="given",
+    label="{} with given event probabilities",
+    smooth=None,
+    has_bandwidth=False,
+    estimates_p=False,
+    with_missing={"dikta": "given"},
+)
+PRESMOOTHERS = (
+    NADARAYA_WATSON,
+    CLASSICAL,
+    GIVEN,
+    Presmoother(
+        name="logistic",
+        label="{} with logistic presmoothing",
+        source="Dikta 1998",
+        smooth=lambda sample, *_: logistic_events(sample),
+        has_bandwidth=False,
+        imputes=True,
+        with_missing={"dikta": "logistic"},
+    ),
+    Presmoother(
+        name="local_linear",
+        label="{} with local-linear presmoothing",
+        smooth=local_linear_events,
+        source=f"a variant of {_CAO}",
+    ),
+    Presmoother(
+        name="product",
+        label="product-type",
+        smooth=smooth_events,
+        hazard=product_hazard,
+        source=_CAO,
+    ),
+    Presmoother(
+        name="dikta",
+        label="Dikta-type {}",
+        smooth=dikta_events,
+        source="Subramanian and Bean",
+        ratio=("events", "known"),
+        imputes=True,
+        takes_causes=True,
+        has_default=True,
+    ),
+    Presmoother(
+        name="ipw",
+        label="inverse-probability-weighted {}",
+        smooth=ipw_events,
+        source="Subramanian and Bean",
+        ratio=("known", "times"),
+        estimates_p=False,
+        takes_causes=True,
+    ),
+)
+_BY_NAME = {one.name: one for one in PRESMOOTHERS}
+
+
+def as_presmoother(name: object) -> Presmoother:
+    """The presmoother of that name."""
+    return _BY_NAME[check_option("presmoother", name, _BY_NAME)]
+
+
+_store = stored_as("Presmoother", as_presmoother)
+
 
 _STATIC = {"static": True}
-
-
-class DefaultMethod(Protocol):
-    """The default method, which replaces an estimator's own presmoother and curve. A pytree."""
-
-    def presmooth(self, estimator: Estimator, sample: Sample) -> Sample:
-        """The sample whose classical step curve is the default's."""
-
-    def estimate(self, estimator: Estimator, sample: Sample, at: ArrayLike) -> Array:
-        """The default's curve."""
 
 
 @stored
@@ -49,7 +207,8 @@ class DefaultMethod(Protocol):
 class Estimator:
     """A presmoother and a curve, with their bandwidths. A pytree whose leaves are those.
 
-    One from `bandwidths.auto` instead fits the default method to whatever sample it is given.
+    Two subclasses adapt to whatever sample they are given. `bandwidths.plugin_estimator` chooses
+    the bandwidths anew, and `bandwidths.default_estimator` fits the default method.
 
     Attributes:
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
@@ -80,8 +239,6 @@ class Estimator:
     kernel: KernelLike = dataclasses.field(default="biweight", kw_only=True, metadata=_STATIC)
     boundary: Boundary = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
     rounding: Rounding = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
-    # From `bandwidths.auto`.
-    _model: DefaultMethod | None = dataclasses.field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("presmoothing", "smoothing"):
@@ -109,8 +266,6 @@ class Estimator:
             >>> print(core.Estimator(presmoothing=jnp.inf).presmooth(sample).event)
             [0.75 0.75 0.75 0.75]
         """
-        if self._model is not None:
-            return self._model.presmooth(self, sample)
         return self._smooth_apart(self._fill_causes(sample))
 
     def _fill_causes(self, sample: Sample) -> Sample:
@@ -127,7 +282,7 @@ class Estimator:
         unsmoothed = dikta_events(sample, 0.0, self.kernel) if has_unknown else sample
         apart = is_point_mass(sample, math.inf if self.tie_limit is None else self.tie_limit)
         if self.rounding != "none":  # a life table ends by censoring all who are left
-            is_rounded = lattice_period(uncut(sample), self.rounding) > 0
+            is_rounded = lattice_period(merged_rows(sample), self.rounding) > 0
             apart |= is_rounded & (sample.time == weighted_range(sample, sample.time)[1])
         return presmooth_apart(self._smooth, sample, unsmoothed, apart)
 
@@ -156,8 +311,6 @@ class Estimator:
             >>> print(f"{core.Estimator('survival', jnp.inf)(sample, 2):.4f}")  # 1 − (3/4)/4
             0.8125
         """
-        if self._model is not None:
-            return self._model.estimate(self, sample, at)
         estimand = estimand_of(self)
         if estimand.is_step:
             return estimand.curve(self.presmooth(sample), at)
@@ -228,3 +381,9 @@ def of_distribution(estimator: Estimator) -> Estimator:
         boundary="none",
         rounding="none",
     )
+
+
+def as_plain(estimator: Estimator) -> Estimator:
+    """The kernel estimator that has a subclass's settings."""
+    fields = dataclasses.fields(Estimator)
+    return Estimator(**{field.name: getattr(estimator, field.name) for field in fields})

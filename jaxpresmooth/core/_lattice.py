@@ -9,28 +9,17 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple, get_args
 
-from jax import Array
-
-from jaxpresmooth._numerics import (
-    cummax,
-    cummin_from_end,
-    divide,
-    epsilon,
-    map_over,
-    namespace,
-    previous,
-    root,
-    search_sorted,
-    stop_gradient,
-    when,
-)
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, previous, root
+from jaxpresmooth._numerics._arrays import Array, cummax, cummin_from_end, namespace, stop_gradient
+from jaxpresmooth._numerics._loops import map_over, when
+from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_option
-from jaxpresmooth.core._cancelling import without_cuts
-from jaxpresmooth.core._causes import of_cause
+from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Lattice,
     Sample,
     known_events,
+    merged_rows_and_entries,
     subject_weight,
     tie_totals,
     weighted_range,
@@ -71,13 +60,13 @@ def as_periods(sample: Sample, rounding: Rounding) -> Periods:
     exact = Periods(Lattice(zeros[0], zeros[0]), sample.time, sample.entry, zeros, after_zero)
     if rounding == "none":
         return exact
-    net = without_cuts(sample)[0]
+    net = merged_rows_and_entries(sample)[0]
     period = lattice_period(net, rounding)
     # Under vmap, exact times go through the life table too, and must not spoil the gradients.
     positive = xp.where(period > 0, period, 1)
 
     def life_table() -> Periods:
-        own = net if sample.cause is None else without_cuts(of_cause(sample))[0]
+        own = net if sample.cause is None else merged_rows_and_entries(of_cause(sample))[0]
         return _life_table(sample, own, Lattice(positive, _share_after(net, positive, rounding)))
 
     return when(period > 0, life_table, exact)
@@ -88,7 +77,7 @@ def guess_lattice(sample: Sample, rounding: Rounding) -> Lattice:
 
     A guess for each part would shift their curves against one another by chance.
     """
-    net = without_cuts(with_event(sample, known_events(sample)[0]))[0]
+    net = merged_rows_and_entries(with_event(sample, known_events(sample)[0]))[0]
     period = lattice_period(net, rounding)
     share_after = _share_after(net, namespace(period).where(period > 0, period, 1), rounding)
     return Lattice(period, share_after)
@@ -102,7 +91,7 @@ def _gaps(net: Sample) -> Array:
 
 
 def lattice_period(net: Sample, rounding: Rounding) -> Array:
-    """The period of which all gaps are multiples, in a sample without cuts; 0 if there is none."""
+    """The period of which all gaps are multiples, in a sample of merged rows; or 0."""
     if net._lattice is None:
         return _own_period(net, rounding)
     shared = net._lattice.period

@@ -9,20 +9,18 @@ from typing import get_args
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics import (
+from jaxpresmooth._numerics._arithmetic import divide, previous
+from jaxpresmooth._numerics._arrays import (
+    Array,
     PyTree,
-    argsort,
     cummax,
-    divide,
     is_traced,
     namespace,
-    previous,
-    search_sorted,
     stop_gradient,
 )
+from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._sample import Sample, WeightKind, given_order, in_row_order, with_weight
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 import enum
 import functools
 
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import namespace
+from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._sample import Sample, weighted_range
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import jax
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import epsilon, map_over, namespace, previous, search_sorted
+from jaxpresmooth._numerics._arithmetic import epsilon, previous
+from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._loops import map_over
+from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth.core._curves import distribution_steps
 from jaxpresmooth.core._sample import Sample, weighted_range
 

@@ -1,15 +1,12 @@
 """What can be said about an estimate's error and shape, as pure functions."""
 
+from jaxpresmooth._variance._jackknife import jackknife
 from jaxpresmooth.inference._asymptotics import asymptotic_error
 from jaxpresmooth.inference._brier import brier_score, integrated_brier_score
-from jaxpresmooth.inference._contrasts import difference
-from jaxpresmooth.inference._errors import standard_error
-from jaxpresmooth.inference._intervals import band, interval
-from jaxpresmooth.inference._jackknife import jackknife
+from jaxpresmooth.inference._limits import band, interval, pseudo_values, standard_error
 from jaxpresmooth.inference._logrank import chi_square, logrank
-from jaxpresmooth.inference._pseudo_values import pseudo_values
 from jaxpresmooth.inference._sizer import sizer
-from jaxpresmooth.inference._summaries import Bounded, quantile, restricted_mean
+from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
 
 __all__ = [
     "Bounded",

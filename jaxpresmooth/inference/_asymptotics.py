@@ -10,19 +10,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import Function, as_float, capped_root, differentiate, integrate
+from jaxpresmooth._numerics._arithmetic import capped_root
+from jaxpresmooth._numerics._arrays import Array, as_float
+from jaxpresmooth._numerics._calculus import Function, differentiate, integrate
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core._internal import (
-    KernelLike,
-    StepName,
-    as_estimand,
-    as_kernel,
-    second_moment,
-    variance_gain,
-)
+from jaxpresmooth.core._estimands import StepName, as_estimand
+from jaxpresmooth.core._kernels import KernelLike, as_kernel, second_moment, variance_gain
 
 
 @stored

@@ -5,16 +5,13 @@ from __future__ import annotations
 import jax
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import argsort, divide, dot, namespace
-from jaxpresmooth.core import Sample
-from jaxpresmooth.core._internal import (
-    SLACK,
-    Checked,
-    Status,
-    outcome_weights,
-    sorted_rows,
-    worst_status,
-)
+from jaxpresmooth._numerics._arithmetic import divide, dot
+from jaxpresmooth._numerics._arrays import namespace
+from jaxpresmooth._numerics._sorting import argsort
+from jaxpresmooth.core._censoring import Checked, outcome_weights
+from jaxpresmooth.core._make_sample import SLACK
+from jaxpresmooth.core._sample import Sample, sorted_rows
+from jaxpresmooth.core._status import Status, worst_status
 
 
 @jax.jit

@@ -6,27 +6,25 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
+from jax.typing import ArrayLike
 
-from jaxpresmooth._default import StepFit, event_weight, imputed
-from jaxpresmooth._numerics import (
-    cummax,
-    divide,
-    epsilon,
-    from_zero,
-    interpolate,
-    namespace,
-    root,
-    segment_sum,
-)
-from jaxpresmooth.core import Estimator, Sample
-from jaxpresmooth.core._internal import (
-    Periods,
-    as_periods,
-    estimand_of,
-    look_up,
-    product_limit,
-    table_ends,
+from jaxpresmooth._methods._default._steps import StepFit
+from jaxpresmooth._methods._imputation import imputed
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, from_zero, root
+from jaxpresmooth._numerics._arrays import Array, cummax, namespace, segment_sum
+from jaxpresmooth._numerics._calculus import interpolate
+from jaxpresmooth._variance._classical import event_weight
+from jaxpresmooth.core._curves import hazard_jumps, look_up, product_limit
+from jaxpresmooth.core._estimator import Estimator, estimand_of
+from jaxpresmooth.core._lattice import Periods, as_periods, lattice_period, table_ends
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._sample import (
+    Sample,
+    known_events,
+    merged_rows,
+    subject_count,
+    weighted_range,
+    with_event,
 )
 
 # In standard errors: for a step curve, and for a stretch beyond what the largest of so many would
@@ -36,6 +34,8 @@ _STEP_CRITICAL, _STRETCH_MARGIN = 3.0, 0.7
 _CELLS = 128
 # Large samples reveal any kernel's bias, however small. Under this share of the events it passes.
 _LEAST_GAP = 0.05
+# With fewer events than this in a window, noise hides the bias from rounding.
+_FEW_EVENTS = 20
 
 
 class Departure(NamedTuple):
@@ -50,8 +50,8 @@ class Departure(NamedTuple):
 
 def step_departure(estimator: Estimator, sample: Sample, at: Array, estimate: Array) -> Departure:
     """The largest gap, of those that put a step curve outside the classical one's wide limits."""
-    xp, fit = namespace(at), StepFit(estimator, sample, (0.2, 0.8))
-    lower, upper = fit.limits(at, xp.asarray(_STEP_CRITICAL, at.dtype))
+    xp, fit = namespace(at), StepFit(sample, estimator)
+    lower, upper = fit.own_limits(at, xp.asarray(_STEP_CRITICAL, at.dtype))
     classical, slack = fit.centre(at), epsilon(at) ** 0.5
     is_outside = (estimate < lower - slack) | (estimate > upper + slack)
     worst = xp.argmax(xp.where(is_outside, xp.abs(estimate - classical), 0))
@@ -64,7 +64,7 @@ def rate_departure(estimator: Estimator, sample: Sample, edges: Array, rate: Arr
     `rate` is the curve between each two edges, whose number divides into the cells. The values are
     the expected and the observed events.
     """
-    xp, fit = namespace(edges), StepFit(estimator, sample, (0.2, 0.8))
+    xp, fit = namespace(edges), StepFit(sample, estimator)
     counts, known = fit.counts, imputed(estimator, sample)[0]
     masses = rate * xp.diff(edges)
     periods = as_periods(known, estimator.rounding)
@@ -121,3 +121,15 @@ def _poisson_deviate(observed: Array, expected: Array) -> Array:
         xp.abs(observed - expected) - 0.5, 0
     )
     return root(2 * (count * xp.log(xp.maximum(count, 0.5) / expected) - count + expected))
+
+
+def biasing_period(sample: Sample, smoothing: ArrayLike) -> Array:
+    """The period of rounded times, if taking them as exact biases a rate visibly; otherwise 0."""
+    xp, period = namespace(sample.time), lattice_period(merged_rows(sample), "auto")
+    known = with_event(of_cause(sample), known_events(of_cause(sample))[0])
+    is_early = known.time <= weighted_range(known, known.time)[0] + smoothing
+    events = xp.sum(subject_count(known) * known.event, where=is_early)
+    chance = xp.sum(hazard_jumps(known), where=is_early) * period / (smoothing + period)
+    # The relative bias in the first window, beside the relative error of the count there.
+    is_visible = xp.maximum(chance / 2, period / smoothing) ** 2 * events >= 4
+    return xp.where(is_visible & (events >= _FEW_EVENTS), period, 0)

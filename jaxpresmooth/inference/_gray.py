@@ -11,26 +11,14 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import (
-    cumsum_from_end,
-    divide,
-    dot,
-    each,
-    namespace,
-    previous,
-    real_power,
-)
-from jaxpresmooth.core import Sample, with_weight
-from jaxpresmooth.core._internal import (
-    distribution_steps,
-    just_before,
-    of_cause,
-    pool_ties,
-    product_limit,
-)
+from jaxpresmooth._numerics._arithmetic import divide, dot, previous, real_power
+from jaxpresmooth._numerics._arrays import Array, cumsum_from_end, namespace
+from jaxpresmooth._numerics._loops import each
+from jaxpresmooth.core._curves import distribution_steps, product_limit
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._sample import Sample, just_before, pool_ties, with_weight
 from jaxpresmooth.inference._logrank import Scores, group_table, without_rounding
 
 

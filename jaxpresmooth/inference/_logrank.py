@@ -2,46 +2,187 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import jax
-from jax import Array
+import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import (
+from jaxpresmooth._numerics._arithmetic import (
+    as_probability,
     divide,
     dot,
-    namespace,
+    excess_over,
     real_power,
     root,
-    singular_power,
+)
+from jaxpresmooth._numerics._arrays import (
+    Array,
+    PyTree,
+    cummax,
+    namespace,
+    scatter,
+    segment_sum,
     special,
     stop_gradient,
 )
+from jaxpresmooth._numerics._loops import each
+from jaxpresmooth._numerics._minimise import singular_power
+from jaxpresmooth._numerics._sorting import argsort
 from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core import Sample
-from jaxpresmooth.core._internal import (
-    SLACK,
-    KernelLike,
-    as_kernel,
+from jaxpresmooth._variance._classical import count, since_last_entry, squared_weights
+from jaxpresmooth._variance._influence import accrual
+from jaxpresmooth._variance._jackknife import jackknife_covariance, sum_by_cluster, without_clusters
+from jaxpresmooth.core._curves import hazard_increments, product_limit
+from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
+from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
+from jaxpresmooth.core._make_sample import SLACK, sample_from_columns
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoothers import event_sums, is_point_mass, usual_tie_limit
+from jaxpresmooth.core._sample import (
+    Sample,
     counts_subjects,
-    jackknife_covariance,
     just_before,
-    of_cause,
-    product_limit,
+    merged_rows_and_entries,
+    pool_ties,
     sorted_rows,
     squared_weight,
+    subject_weight,
+    tie_totals,
+    total_at_risk,
+    with_fixed_subjects,
+    with_weight,
 )
-from jaxpresmooth.inference._scores import (
-    GroupTable,
-    counted_covariance,
-    hypergeometric_covariance,
-    presmoothed_scores,
-    score_derivatives,
-    tally,
-)
+
+
+class GroupTable(NamedTuple):
+    """All groups' rows together."""
+
+    sample: Sample
+    members: Array  # (groups, rows)
+    time_weight: Array  # Fleming and Harrington's, at each row
+
+
+def _shares(table: GroupTable) -> Array:
+    """Each group's share of the risk set at each row."""
+    sample = table.sample
+    return each(
+        lambda member: divide(total_at_risk(sample, sample.weight * member), sample.at_risk),
+        table.members,
+    )
+
+
+def tally(table: GroupTable, events: Array | None = None) -> tuple[Array, Array]:
+    """Each group's observed and expected events; or the same for these weights of events."""
+    xp, sample = namespace(table.members), table.sample
+    events = table.members * (sample.weight * sample.event)[None] if events is None else events
+    events = events * table.time_weight[None]
+    return xp.sum(events, axis=1), dot(_shares(table), xp.sum(events, axis=0))
+
+
+def hypergeometric_covariance(table: GroupTable) -> Array:
+    """The covariance if each time's events fell at random among those at risk."""
+    xp, sample, shares = namespace(table.members), table.sample, _shares(table)
+    events, at_risk = sample.weight * sample.event, sample.at_risk
+    survivors = excess_over(at_risk, tie_totals(sample, events))
+    # (r − d)/(r − 1) is at most 2 for two subjects or more. Fractions of one must not pass that.
+    for_ties = divide(survivors, xp.where(at_risk - 1 < survivors / 2, survivors / 2, at_risk - 1))
+    weighted = shares * (table.time_weight**2 * events * for_ties)[None]
+    return xp.diag(xp.sum(weighted, axis=1)) - dot(weighted, shares.T)
+
+
+def _over_groups(table: GroupTable, function: Callable[..., PyTree], *arrays: Array) -> PyTree:
+    """Call it with each group's sample, and what that group's events add to all the scores."""
+    xp, sample, shares = namespace(table.members), table.sample, _shares(table)
+
+    def of_group(member: Array, unit: Array, *rest: Array) -> PyTree:
+        def effects(rows: Array | slice) -> Array:
+            return ((unit[:, None] - shares[:, rows]) * table.time_weight[None, rows]).T
+
+        own = with_weight(with_fixed_subjects(sample), sample.weight * member)
+        return function(own, effects, *rest)
+
+    return each(of_group, table.members, xp.eye(len(shares), dtype=shares.dtype), *arrays)
+
+
+def _own_rows(group: Sample) -> tuple[Sample, Array | slice]:
+    """A group without the others' rows, and their positions. Only NumPy's shapes may so vary."""
+    if namespace(group.time) is not np or not np.any(group.weight):
+        return group, slice(None)
+    rows: PyTree = np.flatnonzero(group.weight)
+    time, event, weight = group.time[rows], group.event[rows], group.weight[rows]
+    entry = None if group.entry is None else group.entry[rows]
+    own = sample_from_columns(
+        time, event, weight, entry, None, weight_kind="frequency", assume_sorted=True
+    )
+    return dataclasses.replace(own, _subject_weight=subject_weight(group)[rows]), rows
+
+
+def counted_covariance(table: GroupTable) -> Array:
+    """The jackknife's covariance, as if all rows were cut at each late entry of their group.
+
+    So cutting rows anywhere else does not change it.
+    """
+    xp, sample = namespace(table.members), table.sample
+    increments = pool_ties(sample, hazard_increments(sample))[:, None]
+
+    def of_group(own: Sample, effects_at: Callable[..., Array]) -> Array:
+        counts, effects = count(own), effects_at(slice(None))
+        squares, at_risk = (x[:, None] for x in squared_weights(counts)[::2])
+        excess = effects * (squares - at_risk * increments)
+        so_far = each(functools.partial(since_last_entry, counts), (effects * increments).T).T
+        cross = dot(so_far.T, excess)
+        return dot((effects * (squares - at_risk * increments**2)).T, effects) - cross - cross.T
+
+    return xp.sum(_over_groups(table, of_group), axis=0)
+
+
+def presmoothed_scores(
+    table: GroupTable, bandwidths: Array, kernel: Kernel
+) -> tuple[Array, Array, Array]:
+    """Each group's smoothed events, and the scores' sums of squares with smoothing and without.
+
+    A row adds its p̂ at its own time. Its event, less that p̂, is spread over its neighbours'
+    times.
+    """
+    xp = namespace(table.members)
+
+    def of_group(group: Sample, effects_at: Callable[..., Array], bandwidth: Array) -> PyTree:
+        own, rows = _own_rows(group)
+        net, profile, effects = (
+            merged_rows_and_entries(own)[0],
+            kernel_profile(kernel),
+            effects_at(rows),
+        )
+        is_smoothed = ~is_point_mass(net, stop_gradient(usual_tie_limit(net))) & (bandwidth != 0)
+        rest = dataclasses.replace(net, weight=xp.where(is_smoothed, net.weight, 0))
+        events, total = event_sums(rest, net.time, bandwidth, kernel)
+        p = xp.where(is_smoothed, as_probability(divide(events, total, net.event)), net.event)
+        portions = effects * divide(rest.weight, total)[:, None]
+        spread = window_sums(rest, portions, net.time, bandwidth, profile)
+        squares = squared_weight(net)[:, None]
+        smoothed = effects * p[:, None] + spread * (net.event - p)[:, None]
+        plain = effects * net.event[:, None]
+        events = net.weight * p
+        return (
+            events if isinstance(rows, slice) else segment_sum(events, rows, len(group.time)),
+            dot((smoothed * squares).T, smoothed),
+            dot((plain * squares).T, plain),
+        )
+
+    events, smoothed, plain = _over_groups(table, of_group, bandwidths)
+    return events, xp.sum(smoothed, axis=0), xp.sum(plain, axis=0)
+
+
+def score_derivatives(table: GroupTable) -> Array:
+    """Those of observed − expected in each row's weight, with the time weights fixed."""
+    sample, effect = table.sample, table.sample.event * table.time_weight
+    expected = each(lambda share: accrual(sample, effect * share).final, _shares(table))
+    return table.members * accrual(sample, effect).final[None] - expected
 
 
 @stored
@@ -209,3 +350,54 @@ def chi_square(scores: Scores) -> ChiSquare:
     is_zero, half_df = statistic <= 0, xp.maximum(df, 1).astype(excess.dtype) / 2
     tail = special(excess).gammaincc(half_df, xp.where(is_zero, 1, statistic) / 2)
     return ChiSquare(statistic, df, xp.where(is_zero, 1, tail))
+
+
+class Stratum(NamedTuple):
+    """One stratum's rows. Any clusters are numbered alike in all strata."""
+
+    sample: Sample
+    group: Array
+    scale: float  # undoes the rescaling of its sampling weights
+
+
+def stratified_logrank(
+    strata: Iterable[Stratum],
+    groups: int,
+    bandwidth: float | None,
+    rho: float,
+    gamma: float,
+    kernel: Kernel,
+) -> Scores:
+    """The scores over all strata. With clusters, which may span strata, the jackknife's."""
+    parts, clusters, shares, sizes = [], [], [], []
+    for sample, group, scale in strata:
+        observed, expected, covariance = logrank(
+            without_clusters(sample),
+            group,
+            groups,
+            presmoothing=bandwidth,
+            rho=rho,
+            gamma=gamma,
+            kernel=kernel,
+        )
+        parts.append(Scores(scale * observed, scale * expected, scale**2 * covariance))
+        if sample._cluster is not None:
+            table, weight = group_table(sample, group, groups, rho, gamma), scale * sample.weight
+            clusters.append(sample._cluster)
+            shares.append(weight[None] * score_derivatives(table))
+            sizes.append(((weight * sample.event * table.time_weight) ** 2).sum())
+    scores = jax.tree.map(lambda *fields: sum(fields), *parts)
+    if not clusters:
+        return scores
+    xp = namespace(scores.covariance)
+    totals = sum_by_cluster(xp.concatenate(clusters), xp.concatenate(shares, axis=1))
+    return scores._replace(
+        covariance=without_rounding(dot(totals, totals.T), xp.sum(xp.stack(sizes)))
+    )
+
+
+def holm(p_values: Array) -> Array:
+    """The kth smallest of m is multiplied by m − k + 1, and none falls below a smaller one's."""
+    xp, order = namespace(p_values), argsort(p_values)
+    ascending = cummax(p_values[order] * xp.arange(len(order), 0, -1, dtype=p_values.dtype))
+    return scatter(xp.minimum(ascending, 1), order)

@@ -10,20 +10,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxpresmooth._numerics import bin_durations, bin_masses, by_lag, divide, dot, epsilon, lags
-from jaxpresmooth.core import Kernel, Sample
-from jaxpresmooth.core._internal import (
-    Estimand,
-    Periods,
-    distribution_jumps,
-    equivalent_bandwidth,
-    period_hazard_jumps,
-    product_limit,
-    subject_count,
-    subject_weight,
-)
+from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth._numerics._calculus import bin_durations, bin_masses, by_lag, lags
+from jaxpresmooth.core._curves import distribution_jumps, product_limit
+from jaxpresmooth.core._estimands import Estimand
+from jaxpresmooth.core._kernels import Kernel, equivalent_bandwidth
+from jaxpresmooth.core._lattice import Periods, period_hazard_jumps
+from jaxpresmooth.core._sample import Sample, subject_count, subject_weight
 
 
 class Smooth(NamedTuple):

@@ -2,40 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxpresmooth import core
-from jaxpresmooth._default import Limited, fit_default_steps
-from jaxpresmooth._numerics import cummax, epsilon, map_over, namespace, root
+from jaxpresmooth._methods._default._estimator import default_estimator
+from jaxpresmooth._methods._fitted import Fitted, Options, SummaryKind, WithLimits, fit
+from jaxpresmooth._numerics._arithmetic import epsilon, root
+from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
 from jaxpresmooth._storage import Reduced, stored_as
-from jaxpresmooth.core import Estimator, Sample
-from jaxpresmooth.core._internal import (
-    FINE_BINS,
-    SLACK,
-    SURVIVAL,
-    Scale,
-    Status,
-    area_influence,
-    distribution_steps,
-    jackknife_covariance,
-    keeps_events,
-    normal_critical,
-    of_distribution,
-    presmoother_of,
-    quantile_between,
-    weighted_range,
-    worst_status,
-)
-from jaxpresmooth.inference._direct_variance import has_textbook_variance, textbook_terms
-from jaxpresmooth.inference._intervals import interval
-from jaxpresmooth.inference._jackknife import jackknife_each
-from jaxpresmooth.inference._undersmoothing import undersmoothed
+from jaxpresmooth._variance._jackknife import cluster_totals
+from jaxpresmooth._variance._limits import Scale, normal_critical
+from jaxpresmooth.core._binning import FINE_BINS
+from jaxpresmooth.core._estimator import Estimator
+from jaxpresmooth.core._make_sample import SLACK
+from jaxpresmooth.core._sample import Sample, in_dtype, weighted_range
+from jaxpresmooth.core._status import Status, worst_status
 
 
 class _Limits(NamedTuple):
@@ -91,7 +78,7 @@ jax.tree_util.register_pytree_with_keys(
 )
 
 
-def with_status(found: Limited, status: Array | None) -> Bounded:
+def with_status(found: WithLimits, status: Array | None) -> Bounded:
     """The estimate, with a code for each value; or with none."""
     value, lower, upper, error = found
     if status is None:
@@ -100,7 +87,7 @@ def with_status(found: Limited, status: Array | None) -> Bounded:
     return _bounded(value, lower, upper, error, code)
 
 
-def _checked(found: Limited, sample: Sample, is_valid: Array, is_past: ArrayLike) -> Bounded:
+def _checked(found: WithLimits, sample: Sample, is_valid: Array, is_past: ArrayLike) -> Bounded:
     xp = namespace(sample.time)
     status = worst_status(
         (xp.isnan(found[0]) & is_valid, Status.INVALID_SAMPLE),
@@ -134,7 +121,7 @@ def quantile(
     method). The standard error is the one that their distance implies.
 
     Args:
-        estimator: The curve and its presmoother.
+        estimator: A `core.Estimator` of any method, or the result of a selector for this sample.
         sample: The data, not presmoothed.
         probability: Shares in (0, 1], in any shape.
         level: The confidence level.
@@ -151,37 +138,10 @@ def quantile(
         >>> print(inference.quantile(core.Estimator(presmoother="none"), sample, 0.5).value)
         8.0
     """
-    xp = namespace(sample.time)
-    probability, level = (xp.asarray(x, sample.time.dtype) for x in (probability, level))
-    found = _quantile(
-        of_distribution(estimator), sample, probability, level, scale, undersmooth, bins
-    )
+    fitted, options = fit(estimator, sample), Options(scale, undersmooth, bins=bins)
+    probability, level = in_dtype(sample, probability), in_dtype(sample, level)
     is_valid = (probability >= 0) & (probability <= 1) & (level > 0) & (level < 1)
-    return _checked(found, sample, is_valid, is_past=False)
-
-
-def _quantile(
-    estimator: Estimator,
-    sample: Sample,
-    probability: Array,
-    level: Array,
-    scale: Scale,
-    undersmooth: bool,
-    bins: int | None,
-) -> Limited:
-    critical = normal_critical(level)
-    if (fit := fit_default_steps(estimator, sample)) is not None:
-        return fit.quantile(probability, critical, scale, undersmooth)
-    curves = interval(
-        estimator, sample, sample.time, level, scale=scale, undersmooth=undersmooth, bins=bins
-    )
-    if not presmoother_of(estimator).is_classical or sample._kernel_weight is not None:
-        curves = jax.tree.map(cummax, curves)  # R's rule apart, the first crossing counts
-    rising = distribution_steps(estimator.presmooth(sample))
-    last = weighted_range(sample, sample.time)[1]
-    return quantile_between(
-        sample.time, last, (rising, curves[0], curves[1]), probability, critical
-    )
+    return _checked(fitted.quantile(probability, level, options), sample, is_valid, is_past=False)
 
 
 @functools.partial(jax.jit, static_argnames="undersmooth")
@@ -196,7 +156,7 @@ def restricted_mean(
     """The area under the estimator's S, with its limits.
 
     Args:
-        estimator: The curve and its presmoother.
+        estimator: A `core.Estimator` of any method, or the result of a selector for this sample.
         sample: The data, not presmoothed.
         horizon: Finite times, in any shape.
         level: The confidence level.
@@ -213,41 +173,122 @@ def restricted_mean(
         >>> print(f"{found.value:.2f}, with variance {found.standard_error**2:.2f}")
         5.00, with variance 1.25
     """
-    xp = namespace(sample.time)
-    horizon, level = (xp.asarray(x, sample.time.dtype) for x in (horizon, level))
-    found = _restricted_mean(of_distribution(estimator), sample, horizon, level, undersmooth)
-    is_valid = (horizon >= 0) & (horizon < xp.inf) & (level > 0) & (level < 1)
+    fitted, options = fit(estimator, sample), Options(undersmooth=undersmooth)
+    horizon, level = in_dtype(sample, horizon), in_dtype(sample, level)
+    found = fitted.restricted_mean(horizon, level, options)
+    is_valid = (horizon >= 0) & (horizon < np.inf) & (level > 0) & (level < 1)
     return _checked(found, sample, is_valid, _is_past_follow_up(sample, horizon))
 
 
-def _restricted_mean(
-    estimator: Estimator, sample: Sample, horizon: Array, level: Array, undersmooth: bool
-) -> Limited:
-    if (fit := fit_default_steps(estimator, sample)) is not None:
-        return fit.restricted_mean(horizon, normal_critical(level), undersmooth)
-    value, _ = centre, error = _mean_and_error(estimator, sample, horizon)
-    if undersmooth:
-        centre, error = _mean_and_error(*undersmoothed(estimator, sample), horizon)
-    reach = normal_critical(level) * error
-    return value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
+@jax.jit
+def difference(first: Bounded, second: Bounded) -> Bounded:
+    """One independent estimate less another.
+
+    Each limit combines the two distances on its side in quadrature (Zou and Donner's method), so
+    skewed intervals stay skewed. If both values are infinite, their difference is NaN.
+
+    Args:
+        first: One estimate.
+        second: The estimate to subtract from it.
+
+    Returns:
+        A `Bounded`, with the worse of their statuses.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import inference
+        >>> first = inference.Bounded(*jnp.array([10.0, 7, 13, 1.5]))
+        >>> second = inference.Bounded(*jnp.array([4.0, 0, 8, 2]))
+        >>> print(inference.difference(first, second).lower)  # 6 − √(3² + 4²)
+        1.0
+    """
+    worst = jnp.maximum(first.status, second.status)
+    return with_status(correlated_difference(first, second, 0.0), worst)
 
 
-def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tuple[Array, Array]:
-    xp = namespace(sample.time)
+def correlated_difference(first: Bounded, second: Bounded, correlation: ArrayLike) -> Bounded:
+    """The same for estimates whose errors have this correlation."""
+    xp = namespace(first.value)
+    value = first.value - second.value
 
-    def mean(rows: Sample, until: Array) -> Array:
-        return core.restricted_mean(estimator.presmooth(rows), until)
-
-    def textbook(until: Array) -> Array:
-        area_after = mean(sample, until) - mean(sample, xp.minimum(sample.time, until))
-        return xp.sum(area_after**2 * textbook_terms(sample, SURVIVAL))
-
-    if has_textbook_variance(estimator, sample):
-        variance = map_over(textbook, horizon)
-    elif keeps_events(estimator):
-        variance = map_over(
-            lambda t: jackknife_covariance(sample, area_influence(sample, t)), horizon
+    def combined(ours: Array, theirs: Array) -> Array:
+        is_bounded = xp.isfinite(ours + theirs)
+        ours, theirs = (xp.where(is_bounded, x, 0) for x in (ours, theirs))
+        return xp.where(
+            is_bounded, root(ours**2 + theirs**2 - 2 * correlation * ours * theirs), xp.inf
         )
-    else:
-        variance = jackknife_each(mean, sample, horizon.ravel())
-    return mean(sample, horizon), root(variance).reshape(horizon.shape)
+
+    def limit(ours: Array, theirs: Array, side: int) -> Array:
+        reach = combined(xp.abs(ours - first.value), xp.abs(theirs - second.value))
+        # Past an infinite value, only the limits themselves say anything.
+        found = xp.where(xp.isfinite(value), value + side * reach, ours - theirs)
+        found = xp.where(xp.isinf(ours) & xp.isinf(theirs), side * xp.inf, found)
+        return xp.where(xp.isnan(ours) | xp.isnan(theirs), xp.nan, found)
+
+    lower, upper = limit(first.lower, second.upper, -1), limit(first.upper, second.lower, 1)
+    errors = first.standard_error, second.standard_error
+    return Bounded(value, lower, upper, xp.where(xp.isnan(sum(errors)), xp.nan, combined(*errors)))
+
+
+def _logarithm(one: Bounded) -> Bounded:
+    xp = namespace(one.value)
+    return Bounded(
+        xp.log(one.value), xp.log(one.lower), xp.log(one.upper), one.standard_error / one.value
+    )
+
+
+def contrast(
+    first: Bounded, second: Bounded, correlation: ArrayLike, level: Array, *, is_ratio: bool
+) -> tuple[Bounded, Array]:
+    """A difference, or a ratio by the difference of logarithms; and the p-value for none.
+
+    That is Wald's, with the error implied by the limit on the side of no difference. So it is below
+    1 − level exactly when the limits exclude no difference.
+    """
+    xp = namespace(first.value)
+    if is_ratio:
+        first, second = _logarithm(first), _logarithm(second)
+    found = value, lower, upper, error = correlated_difference(first, second, correlation)
+    reach = xp.where(value > 0, value - lower, upper - value)
+    z = xp.where(value == 0, 0, normal_critical(level) * xp.abs(value) / reach)
+    if is_ratio:
+        found = Bounded(xp.exp(value), xp.exp(lower), xp.exp(upper), xp.exp(value) * error)
+    return found, 2 * normal_tail(z)
+
+
+def open_limits(
+    fitted: Fitted, kind: SummaryKind, at: Array, level: Array, limits: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """The limits from which a contrast is built. This runs on NumPy.
+
+    Before the first event, R's limits are the estimate itself, and a quantile's lower limit can be
+    infinite. A contrast would take either for a certainty, and find one event against none
+    significant. The default's limits stand in, which there are Clopper and Pearson's.
+    """
+    lower, upper = limits
+    if kind.is_a_time:
+        return np.minimum(lower, weighted_range(fitted.sample, fitted.sample.time)[1]), upper
+    is_closed = lower == upper
+    if not np.any(is_closed) or (kind.is_of_curve and not fitted.estimand.is_step):
+        return lower, upper
+    from_counts = fit(default_estimator(fitted.estimand.name), fitted.known)
+    _, least, most, _ = kind.with_limits(from_counts, at, level, None, Options())
+    return np.where(is_closed, least, lower), np.where(is_closed, most, upper)
+
+
+def cluster_scores(
+    fitted: Fitted, kind: SummaryKind, times: Array, relative_error: Array, cluster: Array
+) -> Array:
+    """Each cluster's part of a summary's error, over its standard error, with a row for each time.
+
+    The products of two groups' scores add up to the correlation of their estimates. They come from
+    the classical curve. `cluster` numbers each row's, alike in both groups.
+    """
+    xp, sample = namespace(times), dataclasses.replace(fitted.known, _cluster=cluster)
+    if kind.is_of_curve or kind.is_a_time:
+        times = xp.minimum(times, weighted_range(sample, sample.time)[1])
+    derivatives = kind.classical_influence(sample, fitted.estimand, times, slice(None))
+    totals = cluster_totals(sample, derivatives)
+    # A rate's derivatives are smoothed widely, and so lack most of its noise.
+    is_rate = kind.is_of_curve and not fitted.estimand.is_step
+    return totals / (relative_error if is_rate else xp.linalg.norm(totals, axis=1))[:, None]

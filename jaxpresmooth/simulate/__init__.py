@@ -1,8 +1,8 @@
 """Monte Carlo studies: models with known curves, and a runner for one device or many."""
 
-from jaxpresmooth.simulate._hosts import make_mesh
 from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
 from jaxpresmooth.simulate._models import Model, paper_2003, paper_2013, paper_missing
+from jaxpresmooth.simulate._replicates import make_mesh
 from jaxpresmooth.simulate._results import (
     Estimate,
     Results,

@@ -13,16 +13,20 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import errno
 import functools
 import json
 import os
 import pathlib
-from typing import Any
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.simulate._tally import Tally, empty_tally
+from jaxpresmooth.simulate._results import Tally, empty_tally
 
 FORMAT = 2
 _STATE = "state.npz"
@@ -174,3 +178,33 @@ def _read(path: pathlib.Path) -> tuple[dict[str, Any], list[np.ndarray]]:
             "Upgrade jaxpresmooth."
         )
     return header, arrays
+
+
+@contextlib.contextmanager
+def sole_writer(folder: pathlib.Path) -> Iterator[None]:
+    """Hold the folder's lock, or say at once that another study does."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("ab") as file:
+        try:
+            _lock(file)
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                raise ValueError(
+                    f"Another study is writing to {folder}. Give each its own folder. To share one "
+                    "study among processes, call jax.distributed.initialize() and pass mesh=."
+                ) from None
+            warnings.warn(
+                f"{folder} cannot be locked. Run one study in it at a time.", stacklevel=1
+            )
+        yield
+
+
+def _lock(file: BinaryIO) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -6,10 +6,11 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics import Function, as_float, derivatives, repeat
+from jaxpresmooth._numerics._arrays import Array, as_float
+from jaxpresmooth._numerics._calculus import Function, derivatives
+from jaxpresmooth._numerics._loops import repeat
 from jaxpresmooth._storage import stored
 
 

@@ -9,13 +9,15 @@ from typing import Literal
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics import Function, as_float, epsilon, integrate
+from jaxpresmooth._numerics._arithmetic import epsilon
+from jaxpresmooth._numerics._arrays import Array, as_float
+from jaxpresmooth._numerics._calculus import Function, integrate
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
-from jaxpresmooth.core import Sample, make_sample
+from jaxpresmooth.core._make_sample import make_sample
+from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
 
 

@@ -1,31 +1,180 @@
-"""Computing a study's replicates: how many at once, in which program, and on how many cores."""
+"""Computing a study's replicates: how many at once, in which program, and on which devices."""
 
 from __future__ import annotations
 
 import collections
+import dataclasses
 import functools
+import hashlib
 import os
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.sharding import Mesh
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
+from jax.extend.core import Literal as Constant
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics import (
-    PyTree,
+from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._numerics._devices import (
     accelerator_batch,
     check_memory,
+    equations,
     form_for,
+    largest_array,
     on_each_device,
     only_form,
 )
-from jaxpresmooth.simulate._hosts import from_all_hosts
-from jaxpresmooth.simulate._trace import trace
+from jaxpresmooth._numerics._minimise import UNBATCHED
+
+
+def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
+    """A mesh of devices, for `run`, `bandwidths.bootstrap` and `bandwidths.subdensity`.
+
+    Args:
+        devices: By default all, on every host of `jax.distributed`.
+
+    Returns:
+        A `jax.sharding.Mesh` with one axis.
+
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import simulate
+        >>> simulate.make_mesh(jax.devices()[:1]).size
+        1
+    """
+    # Replicates need no topology, and `jax.make_mesh` refuses GPUs that span nodes.
+    return Mesh(np.array(jax.devices() if devices is None else list(devices)), ("replicates",))
+
+
+def is_first_host(mesh: Mesh | None) -> bool:
+    """Whether this process writes the checkpoint and shows the progress."""
+    return mesh is None or jax.process_index() == mesh.devices.flat[0].process_index
+
+
+def from_all_hosts(value: int, mesh: Mesh | None) -> np.ndarray:
+    """Each host's value. Only the mesh's own hosts take part."""
+    if mesh is None or not mesh.is_multi_process:
+        return np.array([value])
+    spread = NamedSharding(mesh, PartitionSpec(mesh.axis_names))
+    own = jax.make_array_from_callback((mesh.size,), spread, lambda _: np.array([value], np.int32))
+    return np.asarray(jax.jit(jnp.copy, out_shardings=NamedSharding(mesh, PartitionSpec()))(own))
+
+
+# These hold rules for transformations, as functions that are made anew in each trace. What they
+# compute is in the one parameter named here.
+_WITH_RULES = {
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+    "custom_vmap_call": "call",
+    "remat2": "jaxpr",
+}
+# JAX's own parameters that can be called, but that their text describes in full.
+_PLAIN_CALLABLES = ("Mesh", "SearchSorted")
+_LINEAR_ALGEBRA = (
+    "cholesky", "eig", "eigh", "geqp3", "geqrf", "hessenberg", "householder_product", "lu", "ormqr",
+    "qr", "schur", "svd", "triangular_solve", "tridiagonal", "tridiagonal_solve",
+)  # fmt: skip
+
+
+@dataclasses.dataclass(frozen=True)
+class Trace:
+    """What is known of a function of a key without compiling it.
+
+    Attributes:
+        outputs: The shapes and dtypes of its result.
+        digest: Of its operations and constants; None if it calls back into Python.
+        largest: The bytes in its largest array.
+        searches: Whether the length of a loop depends on the data.
+        has_rbg_keys: Whether it draws from a generator whose numbers `vmap` would change.
+        has_lapack: Whether `vmap` would give LAPACK a batch of matrices.
+        has_batched_lapack: Whether it does so by itself.
+    """
+
+    outputs: PyTree
+    digest: str | None
+    largest: int
+    searches: bool
+    has_rbg_keys: bool
+    has_lapack: bool
+    has_batched_lapack: bool
+
+
+def trace(function: Callable[[Array], PyTree]) -> Trace:
+    """Trace the function anew. JAX would reuse a trace of it, from before its globals changed."""
+    key = jax.eval_shape(lambda: jax.random.key(0))
+    program, outputs = jax.make_jaxpr(lambda key: function(key), return_shape=True)(key)
+    leaves = jax.tree.leaves(outputs)
+    if not leaves or any(getattr(leaf.dtype, "kind", "?") not in "biuf" for leaf in leaves):
+        raise ValueError("The function must return real numbers or booleans, or a pytree of them.")
+    found = list(equations(program.jaxpr))
+    dtypes = {str(x.aval.dtype) for one in found for x in one.invars if hasattr(x.aval, "dtype")}
+    solvers = [one for one in found if one.primitive.name in _LINEAR_ALGEBRA]
+    return Trace(
+        outputs=outputs,
+        digest=_digest(program),
+        largest=largest_array(program.jaxpr),
+        searches=any(one.primitive.name == "while" for one in found),
+        has_rbg_keys=any("rbg" in dtype for dtype in dtypes),
+        has_lapack=any(not _is_ours(one) for one in solvers),
+        has_batched_lapack=any(one.invars[0].aval.ndim > 2 for one in solvers),  # type: ignore[attr-defined]
+    )
+
+
+def _is_ours(equation: JaxprEqn) -> bool:
+    """Our own calls stay unbatched under `vmap`."""
+    return UNBATCHED in str(equation.source_info.name_stack)
+
+
+def _digest(program: ClosedJaxpr) -> str | None:
+    """It is the same in another process, as long as nothing in it is known only by its address."""
+    digests: dict[int, str] = {}
+    opaque = []
+
+    def describe(value: object) -> str:
+        if isinstance(value, ClosedJaxpr | Jaxpr):
+            if id(value) not in digests:
+                digests[id(value)] = _hash("\n".join(_lines(value, describe)).encode())
+            return digests[id(value)]
+        if isinstance(value, tuple | list):
+            return f"({','.join(map(describe, value))})"
+        if hasattr(value, "shape") and hasattr(value, "__array__"):
+            is_key = jnp.issubdtype(value.dtype, jax.dtypes.prng_key)  # type: ignore[attr-defined]
+            array = np.asarray(jax.random.key_data(value) if is_key else value)
+            return f"{array.dtype}{array.shape}{_hash(array.tobytes())}"
+        is_function = callable(value) and type(value).__name__ not in _PLAIN_CALLABLES
+        if " at 0x" in (text := repr(value)) or is_function:
+            opaque.append(value)
+        return text
+
+    digest = describe((program, jax.config.jax_threefry_partitionable))  # type: ignore[attr-defined]
+    return None if opaque else _hash(digest.encode())
+
+
+def _lines(program: ClosedJaxpr | Jaxpr, describe: Callable[[object], str]) -> Iterator[str]:
+    body, numbers = getattr(program, "jaxpr", program), dict[object, int]()
+
+    def name(x: PyTree) -> str:
+        value = describe(x.val) if isinstance(x, Constant) else numbers.setdefault(x, len(numbers))
+        return f"{value}:{x.aval}"
+
+    yield describe(getattr(program, "consts", ()))
+    yield from map(name, (*body.constvars, *body.invars))
+    for equation in body.eqns:
+        only = _WITH_RULES.get(equation.primitive.name)
+        yield equation.primitive.name
+        yield from (f"{k}={describe(v)}" for k, v in equation.params.items() if only in (None, k))
+        yield from map(name, (*equation.invars, *equation.outvars))
+    yield from map(name, body.outvars)
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
 
 # On a CPU, the largest array of a batch should stay in the cache.
 _CACHE_BYTES, _MOST_ON_CPU, _MOST_ON_ACCELERATOR = 2**19, 256, 2**16

@@ -10,20 +10,17 @@ from collections.abc import Callable, Iterator, Sequence
 
 import jax
 import numpy as np
-from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
 from jaxpresmooth import _progress
-from jaxpresmooth._numerics import PyTree, check_memory
+from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._numerics._devices import check_memory
 from jaxpresmooth._options import check_count
-from jaxpresmooth.inference import Bounded
-from jaxpresmooth.simulate._checkpoint import Checkpoint, Progress, holds_statuses
-from jaxpresmooth.simulate._hosts import from_all_hosts, is_first_host
-from jaxpresmooth.simulate._lock import sole_writer
-from jaxpresmooth.simulate._replicates import Replicates
-from jaxpresmooth.simulate._results import Results, summarise, warn_of_failures
-from jaxpresmooth.simulate._tally import empty_tally
+from jaxpresmooth.inference._summaries import Bounded
+from jaxpresmooth.simulate._checkpoint import Checkpoint, Progress, holds_statuses, sole_writer
+from jaxpresmooth.simulate._replicates import Replicates, from_all_hosts, is_first_host
+from jaxpresmooth.simulate._results import Results, empty_tally, summarise, warn_of_failures
 
 _MAX_REPLICATES = 2**31
 _SECONDS_BETWEEN_SAVES = 1.0

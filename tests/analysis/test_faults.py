@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import jaxpresmooth as jps
-from jaxpresmooth._numerics import _memory
+from jaxpresmooth._numerics import _devices
 from tests import cases
 
 
@@ -179,7 +179,7 @@ def test_a_result_too_large_for_memory_is_refused_until_the_limit_is_lifted(monk
         with pytest.raises(ValueError, match=r"fewer times.*JAXPRESMOOTH_MEMORY_GIB"):
             job(at)
     monkeypatch.setenv("JAXPRESMOOTH_MEMORY_GIB", "inf")
-    _memory.check_memory(10**15, "")
+    _devices.check_memory(10**15, "")
 
 
 def test_windows_reports_its_memory(monkeypatch):
@@ -189,8 +189,8 @@ def test_windows_reports_its_memory(monkeypatch):
     kernel = types.SimpleNamespace(GetPhysicallyInstalledSystemMemory=report)
     monkeypatch.setattr("ctypes.windll", types.SimpleNamespace(kernel32=kernel), raising=False)
     monkeypatch.delattr("os.sysconf", raising=False)
-    monkeypatch.setattr(_memory, "_control_group_limits", tuple)
-    assert _memory.host_memory() == 2**35
+    monkeypatch.setattr(_devices, "_control_group_limits", tuple)
+    assert _devices.host_memory() == 2**35
 
 
 def test_any_console_takes_a_printed_result(monkeypatch):

@@ -16,10 +16,11 @@ import pytest
 
 import jaxpresmooth as jps
 from jaxpresmooth import _progress
-from jaxpresmooth._numerics import _memory, sum_over_chunks
-from jaxpresmooth.analysis import _device, _programs
-from jaxpresmooth.analysis._device import padded_size
-from jaxpresmooth.analysis.fitting import _cache, _selection
+from jaxpresmooth._numerics import _devices
+from jaxpresmooth.analysis import _host
+from jaxpresmooth.analysis._host import padded_size
+from jaxpresmooth.analysis.fitting import _selection
+from jaxpresmooth.core._resampling import sum_over_chunks
 from tests import cases
 
 
@@ -79,7 +80,7 @@ def test_many_groups_are_batched_and_each_gets_what_it_would_alone(options):
 @pytest.mark.parametrize("selector", ["plugin", "bootstrap"])
 def test_a_selector_chooses_the_same_as_one_quickly_compiled_program(monkeypatch, selector):
     in_stages = jps.presmooth(*cases.lifetimes(0), bandwidth=selector).bandwidth.presmoothing
-    for module in (_device, _selection):
+    for module in (_host, _selection):
         monkeypatch.setattr(module, "can_compile_quicker", lambda: True)
     with compilations() as compiled:
         fit = jps.presmooth(*cases.lifetimes(0), bandwidth=selector)
@@ -115,8 +116,8 @@ def test_our_programs_are_dropped_when_maps_run_short_and_the_users_stay(monkeyp
 
     with warnings.catch_warnings(action="ignore"):
         before, _ = ours(), theirs(1)
-        monkeypatch.setattr(_programs, "_count_maps", iter([50_000, 1000]).__next__)
-        _programs.make_room()
+        monkeypatch.setattr(_host, "_count_maps", iter([50_000, 1000]).__next__)
+        _host.make_room()
         monkeypatch.undo()
         with compilations() as compiled:
             theirs(1)
@@ -181,7 +182,7 @@ def test_a_long_wait_is_explained_on_a_terminal(monkeypatch, terminal, show, qui
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(_progress, "_QUIET_SECONDS", quiet)
-    with _progress.showing_progress(show), _programs.compiled_work("Waiting"):
+    with _progress.showing_progress(show), _host.compiled_work("Waiting"):
         for _ in range(3000 if expected else 5):
             time.sleep(0 if screen.getvalue() else 0.01)
     assert screen.getvalue().count("Waiting") == expected
@@ -192,7 +193,7 @@ def test_ctrl_c_stops_a_long_bootstrap_and_the_cache_is_filled(tmp_path):
     script = f"""
 import os, signal, threading
 import jaxpresmooth as jps
-from jaxpresmooth._numerics import _chunks
+from jaxpresmooth.core import _resampling
 signal.signal(signal.SIGINT, signal.default_int_handler)
 jps.presmooth([1, 2], bandwidth=0)
 jps.use_compilation_cache({str(tmp_path)!r})
@@ -202,7 +203,7 @@ def chunks(numbers, *_, **__):
             threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
         print(number, flush=True)
         yield number
-_chunks.progress = chunks
+_resampling.progress = chunks
 control = jps.Control(resamples=10**7, pilots=jps.Pilots(10.0))
 jps.presmooth(range(50), bandwidth="bootstrap", control=control)
 """
@@ -223,7 +224,7 @@ def test_a_cache_entry_that_was_cut_short_is_removed_and_the_users_files_stay(tm
         (tmp_path / name).write_text("mine")
     for name in folders:
         (tmp_path / name).mkdir()
-    _cache._remove_damaged_entries(tmp_path)
+    _host._remove_damaged_entries(tmp_path)
     left = {path.name for path in tmp_path.glob("[!.]*")}
     assert left == {f"jit_whole{ending}", *files, *folders}
 
@@ -248,6 +249,6 @@ def test_the_memory_is_that_of_the_tightest_control_group(tmp_path, monkeypatch,
     for name, text in (limits | {"own": f"3:cpu:/other\n{line}\n"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
-    monkeypatch.setattr(_memory, "_OWN_GROUPS", tmp_path / "own")
-    assert _memory.host_memory() == 5000
+    monkeypatch.setattr(_devices, "_GROUPS", tmp_path)
+    monkeypatch.setattr(_devices, "_OWN_GROUPS", tmp_path / "own")
+    assert _devices.host_memory() == 5000

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from jaxpresmooth import bandwidths
-from jaxpresmooth._numerics import _chunks
 from jaxpresmooth.bandwidths import Pilots, Status
-from jaxpresmooth.bandwidths._grids import first_minimum
-from jaxpresmooth.core._internal import chunk_keys
-from jaxpresmooth.core._resampling import Population, resample, uniforms
+from jaxpresmooth.bandwidths._selection import first_minimum
+from jaxpresmooth.core import _resampling
+from jaxpresmooth.core._resampling import Population, chunk_keys, resample, uniforms
 from jaxpresmooth.core._sample import untied_sample
 from tests import cases, slow
 
@@ -53,7 +52,7 @@ def slow_mise(estimand, time, event, entry, resamples):
 )
 def test_counts_equal_resamples_written_out_as_rows(estimand, late, monkeypatch):
     # Three chunks of three, so the last has a surplus resample.
-    monkeypatch.setattr(_chunks, "_MAX_RESAMPLES_IN_CHUNK", 3)
+    monkeypatch.setattr(_resampling, "_MAX_RESAMPLES_IN_CHUNK", 3)
     time, event, entry = cases.late_entrants(0)
     time, entry = np.ceil(time * 20) / 20, np.floor(entry * 20) / 20
     chosen = bandwidths.bootstrap(

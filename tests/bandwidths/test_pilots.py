@@ -6,11 +6,16 @@ from scipy import stats
 
 from jaxpresmooth import core
 from jaxpresmooth._numerics._minimise import minimise
-from jaxpresmooth.bandwidths._cross_validation import cross_validation_pilot, prediction_error
-from jaxpresmooth.bandwidths._density_pilots import lifetime_density_pilot, time_density_pilot
 from jaxpresmooth.bandwidths._mixture import mixture_roughness
+from jaxpresmooth.bandwidths._pilots import (
+    cross_validation_pilot,
+    lifetime_density_pilot,
+    prediction_error,
+    time_density_pilot,
+)
+from jaxpresmooth.core import _kernels
 from jaxpresmooth.core._binning import bin_sample, time_quantile
-from jaxpresmooth.core._kernels import _constants, as_kernel
+from jaxpresmooth.core._kernels import as_kernel
 from tests import cases, slow
 
 BIWEIGHT = as_kernel("biweight")
@@ -22,9 +27,9 @@ def digest_of(sample):
 
 def test_kernel_constants_equal_the_fractions_worked_by_hand():
     found = [
-        _constants.second_moment(BIWEIGHT, float),
-        _constants.variance_gain(BIWEIGHT, float),
-        *(_constants.roughness(BIWEIGHT, float, derivative) for derivative in range(3)),
+        _kernels.second_moment(BIWEIGHT, float),
+        _kernels.variance_gain(BIWEIGHT, float),
+        *(_kernels.roughness(BIWEIGHT, float, derivative) for derivative in range(3)),
     ]
     np.testing.assert_allclose(found, [1 / 7, 25 / 231, 5 / 7, 15 / 7, 45 / 2], rtol=1e-13)
 
@@ -33,7 +38,7 @@ def test_kernel_constants_equal_the_fractions_worked_by_hand():
 def test_combined_roughness_is_that_of_the_convolution(ratio):
     u, step = np.linspace(-4, 4, 16001, retstep=True)
     convolution = np.convolve(slow.kernel(u), slow.kernel(u / ratio) / ratio) * step
-    found = _constants.combined_roughness(BIWEIGHT, jnp.asarray(ratio))
+    found = _kernels.combined_roughness(BIWEIGHT, jnp.asarray(ratio))
     assert found == pytest.approx(np.sum(convolution**2) * step, rel=1e-5)
 
 

@@ -5,9 +5,11 @@ import pytest
 from scipy import optimize, special, stats
 
 from jaxpresmooth import bandwidths, core, inference
-from jaxpresmooth.bandwidths import Pilots, Status, _amise
+from jaxpresmooth.bandwidths import _plugin
 from jaxpresmooth.bandwidths._amise_integrals import AmiseIntegrals
+from jaxpresmooth.bandwidths._selection import Pilots
 from jaxpresmooth.core._kernels import as_kernel
+from jaxpresmooth.core._status import Status
 from tests import cases
 
 KERNELS = ["biweight", "triweight"]
@@ -79,9 +81,9 @@ def test_the_search_finds_the_minimum_that_scipy_does(parts):
         jnp.array(100.0),
         as_kernel("biweight"),
     )
-    search = jax.jit(_amise.smooth_curve_bandwidths, static_argnames=("kernel", "classical"))
+    search = jax.jit(_plugin.smooth_curve_bandwidths, static_argnames=("kernel", "classical"))
     b1, b2, converged, _ = search(parts, size, jnp.array(3.0), kernel, classical=False)
-    amise = jax.jit(_amise.amise, static_argnames="kernel")
+    amise = jax.jit(_plugin.amise, static_argnames="kernel")
     best = optimize.differential_evolution(
         lambda b: float(amise(*b, parts, size, kernel)), [(0, 3), (0.01, 3)], seed=0, tol=1e-9
     )

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from jaxpresmooth import core
-from jaxpresmooth._numerics import _running_sum
+from jaxpresmooth._numerics import _loops
 from jaxpresmooth.core._kernels import as_kernel
 from tests import cases, slow
 
@@ -57,7 +57,7 @@ def test_a_polynomial_of_ones_own_is_summed_in_linear_time():
 
 
 @pytest.mark.parametrize("reverse", [False, True])
-@pytest.mark.parametrize("method", [_running_sum._in_sequence, _running_sum._in_parallel])
+@pytest.mark.parametrize("method", [_loops._in_sequence, _loops._in_parallel])
 def test_the_cpu_and_gpu_running_sums_restart_in_each_cell(method, reverse):
     columns = np.arange(1, 8, dtype="float32")[:, None], np.array([0, 0, 0, 4, 5, 5, 5])
     sums = jax.jit(lambda columns: method(lambda row: row, columns, reverse=reverse))(columns)

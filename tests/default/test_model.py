@@ -10,8 +10,9 @@ from scipy import integrate, optimize, stats
 
 import jaxpresmooth as jps
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth._default import _average, _bands, _count_limits, _exposure, _laplace
-from jaxpresmooth._default._classical import Classical
+from jaxpresmooth._methods._default import _exposure, _laplace, _posterior
+from jaxpresmooth._variance import _limits
+from jaxpresmooth._variance._classical import Classical
 from tests import cases
 
 AT = np.array([0.3, 0.6, 1.0])
@@ -138,7 +139,7 @@ def test_degenerate_samples_get_finite_curves_and_a_status(time, event, status):
 
 def test_a_fit_that_is_stopped_early_says_so(monkeypatch):
     time, event = cases.lifetimes(0, 100, shapes=(6, 4))
-    monkeypatch.setattr(_average, "_SMOOTH_STEPS", 1)
+    monkeypatch.setattr(_posterior, "_SMOOTH_STEPS", 1)
     with pytest.warns(jps.PresmoothWarning, match="did not converge"):
         fit = jps.presmooth(time, event)
     np.testing.assert_allclose(fit(AT), jps.presmooth(time, event, presmoothing="none")(AT))
@@ -204,14 +205,14 @@ def test_without_censoring_the_limits_are_jeffreyss_or_at_the_ends_the_exact_one
     expected = {0: (0, 1 - 0.025 ** (1 / 60)), 60: (0.025 ** (1 / 60), 1)}.get(
         events, stats.beta.ppf([0.025, 0.975], events + 0.5, 60.5 - events)
     )
-    found = _count_limits.probability_limits(counts, stats.norm.ppf(0.975))
+    found = _limits.probability_limits(counts, stats.norm.ppf(0.975))
     # The cube root is least exact for a count of 0, where it is 1.3% short.
     np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
 def test_a_count_has_gamma_limits():
     counts = Classical(np.array([0, 0.07]), np.array([0, 0.0007]), np.full(2, 0.01))
-    lower, upper = _count_limits.hazard_limits(counts, stats.norm.ppf(0.975))
+    lower, upper = _limits.hazard_limits(counts, stats.norm.ppf(0.975))
     np.testing.assert_allclose(100 * lower, [0, stats.gamma.ppf(0.025, 7.5)], rtol=0.005)
     np.testing.assert_allclose(100 * upper, stats.gamma.ppf(0.975, [1, 7.5]), rtol=0.01)
 
@@ -222,10 +223,10 @@ def test_the_bands_critical_values_are_those_of_simulated_processes(points):
     variances = np.geomspace(1, 40, points)
     walk = np.cumsum(noise[:, :points] * np.sqrt(np.diff(variances, prepend=0)), axis=1)
     expected = np.quantile(np.abs(walk / np.sqrt(variances)).max(axis=1), 0.95)
-    assert _bands.step_critical(variances, level) == pytest.approx(expected, abs=0.08)
+    assert _limits.step_critical(variances, level) == pytest.approx(expected, abs=0.08)
 
     at = np.linspace(50, 150, points)
     weights = stats.norm.pdf(np.arange(200)[:, None], at, 10)
     smooth = noise @ (weights / np.linalg.norm(weights, axis=0))
     expected = np.quantile(np.abs(smooth).max(axis=1), 0.95)
-    assert _bands.smooth_critical(at / (10 * 2**0.5), level) == pytest.approx(expected, abs=0.08)
+    assert _limits.smooth_critical(at / (10 * 2**0.5), level) == pytest.approx(expected, abs=0.08)

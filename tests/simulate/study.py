@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpresmooth import bandwidths, core, simulate
-from jaxpresmooth._numerics import only_form
+from jaxpresmooth._numerics._devices import only_form
 
 
 def replicate(key):

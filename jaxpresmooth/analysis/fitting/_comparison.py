@@ -4,31 +4,24 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import cast
 
 import jax
 import numpy as np
 
 from jaxpresmooth import inference
-from jaxpresmooth._numerics import PyTree
 from jaxpresmooth._progress import progress
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._device import on_numpy, pad
-from jaxpresmooth.analysis.fitting._memory import check_numbers
-from jaxpresmooth.analysis.input import Observations
-from jaxpresmooth.core import Kernel
-from jaxpresmooth.core._internal import (
-    as_kernel,
-    rule_of_thumb_presmoothing,
-    uncut,
-    without_clusters,
-)
-from jaxpresmooth.inference._internal import (
+from jaxpresmooth.analysis._host import on_numpy, pad
+from jaxpresmooth.analysis.fitting._control import check_numbers
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing
+from jaxpresmooth.core._sample import merged_rows
+from jaxpresmooth.inference._gray import gray_scores
+from jaxpresmooth.inference._logrank import (
     Scores,
-    gray_scores,
-    group_table,
-    score_derivatives,
-    without_rounding,
+    Stratum,
+    stratified_logrank,
 )
 
 
@@ -55,7 +48,9 @@ class Comparison(Stored):
         if self.presmoothing is not None:
             return self.presmoothing
         with on_numpy():
-            return float(rule_of_thumb_presmoothing(uncut(self.observations.sample), self._kernel))
+            return float(
+                rule_of_thumb_presmoothing(merged_rows(self.observations.sample), self._kernel)
+            )
 
     @property
     def is_robust(self) -> bool:
@@ -80,55 +75,33 @@ class Comparison(Stored):
 
     def test(self) -> tuple[Scores, float, int, float]:
         """The scores over all strata, and their statistic, degrees of freedom and p-value."""
-        parts, totals, strata = [], [], self._strata()
-        copies = 6 if self.observations.cause is None else 19
-        check_numbers(
-            copies * self.groups * (max(map(len, strata)) + self.groups**2 // 4), "fewer groups"
-        )
+        members, is_gray = self._strata(), self.observations.cause is not None
+        largest = max(map(len, members)) + self.groups**2 // 4
+        check_numbers((19 if is_gray else 6) * self.groups * largest, "fewer groups")
+        strata = map(self._stratum, progress(members, "Strata"))
         with on_numpy():
-            for members in progress(strata, "Strata"):
-                rows = self.observations.take(members)
-                group = pad(self.group[members], 0, len(rows.sample.time))
-                parts.append(self._scores(rows, group))
-                totals += [self._unit_scores(rows, group)] if self.is_robust else []
-            scores = jax.tree.map(lambda *fields: sum(fields), *parts)
-            if self.is_robust:  # a cluster may span strata, so their covariances do not add up
-                scores = scores._replace(covariance=self._robust_covariance(totals))
+            if is_gray:
+                parts = [
+                    gray_scores(rows, group, self.groups, self.rho) for rows, group, _ in strata
+                ]
+                scores = jax.tree.map(lambda *fields: sum(fields), *parts)
+            else:
+                options = self.bandwidth or None, self.rho, self.gamma, self._kernel
+                scores = stratified_logrank(strata, self.groups, *options)
             return scores, *(x.item() for x in inference.chi_square(scores))
+
+    def _stratum(self, members: np.ndarray) -> Stratum:
+        rows = self.observations.take(members)
+        sample = dataclasses.replace(
+            rows.sample, _cluster=rows.padded_units if self.is_robust else None
+        )
+        return Stratum(sample, pad(self.group[members], 0, len(sample.time)), _weight_scale(rows))
 
     def _strata(self) -> list[np.ndarray]:
         if self.stratum is None:
             return [np.arange(len(self.group))]
         order = np.argsort(self.stratum, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.stratum[order])) + 1)
-
-    def _scores(self, rows: Observations, group: PyTree) -> Scores:
-        if rows.cause is not None:
-            return gray_scores(rows.sample, group, self.groups, self.rho)
-        observed, expected, covariance = inference.logrank(
-            without_clusters(rows.sample), group, self.groups, presmoothing=self.bandwidth or None,
-            rho=self.rho, gamma=self.gamma, kernel=self._kernel,
-        )  # fmt: skip
-        # Each stratum's sampling weights were rescaled on their own. Undo that before adding.
-        scale = _weight_scale(rows)
-        return Scores(scale * observed, scale * expected, scale**2 * covariance)
-
-    def _unit_scores(self, rows: Observations, group: PyTree) -> tuple[np.ndarray, ...]:
-        """Each row's cluster, its share of each group's score, and its event's squared size."""
-        table = group_table(rows.sample, group, self.groups, self.rho, self.gamma)
-        weight = _weight_scale(rows) * rows.sample.weight
-        found = (
-            weight * score_derivatives(table),
-            (weight * rows.sample.event * table.time_weight) ** 2,
-        )
-        return cast(np.ndarray, rows.independent_units), *(
-            np.asarray(x)[..., : len(rows.time)] for x in found
-        )
-
-    def _robust_covariance(self, parts: list[tuple[np.ndarray, ...]]) -> PyTree:
-        units, shares, sizes = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
-        totals: PyTree = np.array([np.bincount(units, row) for row in shares])
-        return without_rounding(totals @ totals.T, np.sum(sizes))
 
     def counts(self) -> np.ndarray:
         """Each group's subjects, its events as they were observed, and its censorings."""

@@ -1,4 +1,4 @@
-"""The rarely used settings."""
+"""The rarely used settings, and refusing at once those that could not fit in memory."""
 
 from __future__ import annotations
 
@@ -8,12 +8,14 @@ from typing import Literal, cast, get_args
 
 import numpy as np
 
+from jaxpresmooth._numerics._devices import check_memory
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._storage import stored
-from jaxpresmooth.analysis.input import numbers_in, positive_numbers
-from jaxpresmooth.bandwidths import Pilots
-from jaxpresmooth.bandwidths._internal import GridName, Reference
-from jaxpresmooth.core._internal import as_quantiles
+from jaxpresmooth.analysis.input._values import numbers_in, positive_numbers
+from jaxpresmooth.bandwidths._pilots import Reference
+from jaxpresmooth.bandwidths._selection import GridName, Pilots, grid_size
+from jaxpresmooth.core._binning import as_quantiles
+from jaxpresmooth.core._resampling import split_resamples
 
 Grid = Sequence[float] | np.ndarray
 
@@ -150,3 +152,35 @@ _CHECKS: dict[str, Callable[[str, object], object]] = {
     "subdensity_steps": _count,
     "tie_tolerance": _tolerance,
 }
+
+
+MAX_RESAMPLES = 10**7
+
+
+def check_numbers(numbers: int, what: str) -> None:
+    """Refuse a job that holds too many float64 numbers at once. `what` says what to reduce.
+
+    `benchmarks/memory_guards.py` compares each caller's count with a measured peak.
+    """
+    check_memory(8 * numbers, what)
+
+
+def check_resamples(resamples: int) -> None:
+    """Refuse more resamples than could ever be of use."""
+    if resamples > MAX_RESAMPLES:
+        raise ValueError(
+            f"resamples={resamples:,} is over the limit of {MAX_RESAMPLES:,}. "
+            "A few thousand are enough."
+        )
+
+
+def check_bootstrap(control: Control, rows: int, resamples: int, *, is_step: bool) -> None:
+    """Refuse a bootstrap on this many table rows that is too large."""
+    check_resamples(resamples)
+    b1 = grid_size(control.presmoothing_grid, "presmoothing")
+    b2 = grid_size(control.smoothing_grid, "smoothing")
+    if is_step:
+        numbers = b1 * (2 * split_resamples(resamples, rows, "cpu")[1] + rows)
+    else:
+        numbers = b1 * (rows**2 + b2) + rows * (control.integration_points or 0)
+    check_numbers(2 * numbers, "a smaller grid, fewer bins or fewer integration points")

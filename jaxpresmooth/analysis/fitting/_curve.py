@@ -1,87 +1,84 @@
-"""An estimator applied to observations: the bridge from a fit to the pure layer."""
+"""A method fitted to observations: the bridge from a user's `Fit` to the pure layer."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import cast
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxpresmooth import core
-from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._methods._default._estimator import Automatic, fit_and_describe
+from jaxpresmooth._methods._fitted import QUANTILE, Fitted, SummaryKind, Wording, fit
+from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._device import at_points, host_jit, on_numpy, pad, sample_first
-from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth
-from jaxpresmooth.analysis.fitting._method import Method
-from jaxpresmooth.analysis.input import Observations
-from jaxpresmooth.core._internal import (
-    CLASSICAL,
-    FINE_BINS,
-    GIVEN,
-    MEAN_COUNT,
-    SURVIVAL,
-    Lattice,
-    as_periods,
-    is_unsmoothed,
-    keeps_events,
-    known_events,
-    of_distribution,
+from jaxpresmooth._variance._jackknife import without_clusters
+from jaxpresmooth.analysis._host import at_points, for_each_group, host_jit, on_numpy, pad
+from jaxpresmooth.analysis.fitting._settings import (
+    NOT_USED_BY_DEFAULT,
+    Bandwidth,
+    Settings,
+    published_estimator,
 )
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.core._binning import FINE_BINS
+from jaxpresmooth.core._estimands import MEAN_COUNT, SURVIVAL
+from jaxpresmooth.core._estimator import CLASSICAL, GIVEN, keeps_events
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._sample import Lattice, merged_rows
+from jaxpresmooth.core._status import Status
 
 _DEFAULT_POINTS = 200
+# Limits take a pass over the sample for each point, so only the smallest samples are light work.
+_LIGHT_ROWS = 128
+_SOURCES = {
+    "Kaplan-Meier": "Kaplan and Meier 1958",
+    "Nelson-Aalen": "Nelson 1972; Aalen 1978",
+    "Aalen-Johansen": "Aalen and Johansen 1978",
+    "Ghosh-Lin": "Ghosh and Lin 2000",
+    "Tanner-Wong": "Tanner and Wong 1983",
+    "Földes-Rejtö-Winter": "Földes, Rejtö and Winter 1981",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Curve(Stored):
-    """All that determines an estimate. What follows from that is computed when first needed."""
+    """A `Fitted` curve with the user's rows and settings, in the form that is stored.
+
+    It keeps what its method learnt from the rows, so a later release cannot change its estimates.
+    """
 
     observations: Observations
-    method: Method
+    method: Settings
     bandwidth: Bandwidth
+    estimator: core.Estimator
+    stored: PyTree = None  # the `state` of its `Fitted`
     bins: int | None = FINE_BINS  # for its errors
     seed: int = 0
-    tie_limit: float | None = None  # as in `core.Estimator`
 
     @functools.cached_property
+    def fitted(self) -> Fitted:
+        """The pure layer's curve, on the padded rows as NumPy arrays."""
+        rows, sample = self.observations, self.observations.sample
+        if rows.probability is not None and self.method.presmoother is GIVEN:
+            sample = dataclasses.replace(sample, event=pad(rows.probability, 0, len(sample.time)))
+        fitted = fit(self.estimator, sample)
+        if fitted.merges_rows and not rows.is_dependent:
+            sample = without_clusters(sample)
+        return dataclasses.replace(fitted, sample=sample, stored=self.stored)
+
+    @property
     def sample(self) -> core.Sample:
         """The padded rows that the estimator takes."""
-        if self.observations.probability is None or self.method.presmoother is not GIVEN:
-            return self.observations.sample
-        return dataclasses.replace(
-            self.observations.sample,
-            event=cast(
-                Array, pad(self.observations.probability, 0, len(self.observations.sample.time))
-            ),
-        )
+        return self.fitted.sample
 
-    @functools.cached_property
-    def estimator(self) -> core.Estimator:
-        """The pure estimator."""
-        method, bandwidth = self.method, self.bandwidth
-        presmoothing: float | core.Subdensities | core.Varying = (
-            bandwidth.subdensities or bandwidth.presmoothing
-        )
-        smoothing: float | core.Varying | None = bandwidth.smoothing
-        if bandwidth.varying is not None and method.is_step:
-            presmoothing = bandwidth.varying
-        elif bandwidth.varying is not None:
-            smoothing = bandwidth.varying
-        is_classical = presmoothing == 0 and method.presmoother.has_bandwidth
-        return core.Estimator(
-            method.estimand.name,
-            presmoothing,
-            smoothing,
-            cause_bandwidth=bandwidth.cause,
-            tie_limit=self.tie_limit,
-            presmoother=(CLASSICAL if is_classical else method.presmoother).name,
-            kernel=method.kernel,
-            boundary="none" if method.is_step else method.boundary,
-            rounding=method.kernel_rounding,
-        )
+    def with_state(self) -> Curve:
+        """The curve, with the work of fitting done."""
+        if self.stored is not None:
+            return self
+        return dataclasses.replace(self, stored=_completed(self.fitted).stored)
 
     @property
     def quantity(self) -> str:
@@ -95,102 +92,70 @@ class Curve(Stored):
         return "Cumulative rate" if method.has_causes else MEAN_COUNT.label
 
     @property
-    def distribution(self) -> core.Estimator:
-        """The estimator of F that has the same presmoother."""
-        return of_distribution(self.estimator)
-
-    @property
     def effective_size(self) -> float:
         """How many equally weighted subjects would be as informative."""
         return float(np.asarray(self.observations.sample.weight).sum())
 
-    @functools.cached_property
-    def presmoothed(self) -> core.Sample:
-        """The padded rows with p̂ for their events."""
-        if keeps_events(self.estimator):
-            return self.sample
-        estimator = self.distribution if self.method.presmoother.hazard else self.estimator
-        event, cause = _presmooth(self.sample, estimator)
-        return dataclasses.replace(self.sample, event=event, cause=cause)
-
-    @functools.cached_property
-    def event_probability(self) -> np.ndarray:
-        """p̂ for each observation; with competing risks, of the one cause."""
-        event, cause = self.presmoothed.event, self.presmoothed.cause
-        product = np.asarray(event) * (1 if cause is None else np.asarray(cause))
-        return product[: len(self.observations.time)]
-
-    @functools.cached_property
-    def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """A step curve's distinct times, and its value from each on."""
-        time, values = self.observations.time, self._after_each_row()
-        ends_tie = np.append(time[1:] != time[:-1], True)
-        return time[ends_tie], values[: len(time)][ends_tie]
-
-    def __call__(self, at: np.ndarray) -> np.ndarray:
-        """The estimate at points of any shape."""
-        if not self.method.is_step:
-            return self._smooth(at)
-        times, values = self.steps
-        passed = np.searchsorted(times, self.past_rounding(at), "right")
-        return np.where(passed == 0, self.method.estimand.initial, values[passed - 1])
-
-    def _after_each_row(self) -> np.ndarray:
-        presmoothed = jax.tree.map(np.asarray, self.presmoothed)
-        with on_numpy():
-            return np.asarray(self.method.estimand.steps(presmoothed))
-
-    def _smooth(self, at: np.ndarray) -> np.ndarray:
-        sample, estimator = self.sample, self.estimator
-        if self.method.presmoother.hazard is None:  # p̂ need not be computed again
-            sample = self.presmoothed
-            estimator = dataclasses.replace(estimator, presmoother="given", cause_bandwidth=None)
-        return at_points(lambda t: _estimate(sample, estimator, t), at)
-
-    def _exits(self) -> tuple[np.ndarray, np.ndarray | None]:
-        return self.observations.time, self.observations.weight
+    @property
+    def wording(self) -> Wording:
+        """What its method says of itself."""
+        classical = self.method.classical_name
+        return self.fitted.wording(self.method.presmoother, classical, _SOURCES[classical])
 
     @property
     def lattice(self) -> Lattice | None:
         """The periods that a density or hazard takes the times to stand for, if any."""
-        if self.estimator.rounding == "none":
-            return None
         with on_numpy():
-            known = core.with_event(self.sample, known_events(self.sample)[0])
-            return as_periods(known, self.estimator.rounding).lattice
+            return self.fitted.lattice
 
     @property
-    def stored_fit(self) -> PyTree:
-        """What it keeps of a fitted model, if it has one."""
-        return None
+    def presmoothed(self) -> core.Sample:
+        """The padded rows whose classical step curve is the method's."""
+        with on_numpy():
+            return self.fitted.presmoothed
 
-    def infer(
-        self, function: Callable[..., PyTree], name: str, points: np.ndarray, **options: object
+    @functools.cached_property
+    def event_probability(self) -> np.ndarray:
+        """p̂ for each observation; with competing risks, of the one cause."""
+        smooth = _completed(self.fitted.of_events).presmoothed
+        return np.asarray(of_cause(smooth).event)[: len(self.observations.time)]
+
+    @functools.cached_property
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """A step curve's distinct times, and its value from each on."""
+        time = self.observations.time
+        ends_tie = np.append(time[1:] != time[:-1], True)
+        with on_numpy():
+            return time[ends_tie], np.asarray(self.fitted.steps)[: len(time)][ends_tie]
+
+    def __call__(self, at: np.ndarray) -> np.ndarray:
+        """The estimate at points of any shape."""
+        if self.method.is_step:
+            times, values = self.steps
+            passed = np.searchsorted(times, self.past_rounding(at), "right")
+            return np.where(passed == 0, self.method.estimand.initial, values[passed - 1])
+        if not self.fitted.runs_on_numpy:
+            return at_points(functools.partial(_estimate, self.fitted), at)
+        with on_numpy():
+            return np.asarray(self.fitted(at))
+
+    def ask(
+        self, question: Callable[..., PyTree], kind: SummaryKind, at: np.ndarray, *arguments: PyTree
     ) -> PyTree:
-        """A function of `inference`, with these points as its argument of that name."""
-        if options.get("key") is None and self.is_closed_form(name):
+        """`question(fitted, at, *arguments)`: on NumPy, unless it needs autodiff or a key."""
+        fitted = self.fitted if kind.is_of_curve else self.fitted.of_distribution
+        at = self.past_rounding(at) if kind.is_of_curve else at
+        if fitted.runs_on_numpy and not any(isinstance(x, jax.Array) for x in arguments):
             with on_numpy():
-                estimator = self.host_estimator
-                found = function(
-                    estimator=estimator, sample=self.sample, **{name: points}, **options
-                )
-            return jax.tree.map(np.asarray, found)
-        estimator = self.estimator if name == "at" else self.distribution
-        run = functools.partial(_compiled(function), self.sample, estimator=estimator, **options)
-        if name != "horizon":
-            return at_points(lambda padded: run(**{name: padded}), points, least=1)
+                return jax.tree.map(np.asarray, question(fitted, at, *arguments))
+
+        def run(points: np.ndarray) -> PyTree:
+            return _compiled(question)(fitted, points, *arguments)
+
+        if kind.is_of_curve or kind.is_a_time:
+            return at_points(run, at, least=1)
         # Each horizon costs a pass over the sample, so they are not padded.
-        found = [run(horizon=one) for one in points.ravel()]
-        return jax.tree.map(lambda *values: np.reshape(values, points.shape), *found)
-
-    def is_closed_form(self, argument: str = "at") -> bool:
-        """Whether limits for such points need no autodiff, and so no compiling."""
-        return is_unsmoothed(self.estimator if argument == "at" else self.distribution)
-
-    @property
-    def host_estimator(self) -> core.Estimator:
-        """The estimator for NumPy arrays, which may remember what it has computed."""
-        return self.estimator
+        return jax.tree.map(lambda *values: np.reshape(values, at.shape), *map(run, at.ravel()))
 
     def past_rounding(self, at: np.ndarray) -> np.ndarray:
         """Points at which a step curve has taken any step that is only a rounding error later."""
@@ -199,7 +164,7 @@ class Curve(Stored):
     def quantile(self, probability: float) -> float:
         """A quantile, without the cost of its limits."""
         with on_numpy():
-            return float(core.quantile(jax.tree.map(np.asarray, self.presmoothed), probability))
+            return float(QUANTILE.value(self.fitted, np.asarray(probability)))
 
     def tabulate(self, at: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The given points, or the default ones, and the estimate there."""
@@ -212,7 +177,11 @@ class Curve(Stored):
 
     def default_times(self) -> np.ndarray:
         """Points for a smooth curve. They stop short of the tail, where few are at risk."""
-        time, weight = self._exits()
+        time, weight = self.observations.time, self.observations.weight
+        if self.fitted.merges_rows:
+            with on_numpy():
+                weight = np.asarray(merged_rows(self.sample).weight)[: len(time)]
+            time, weight = time[weight > 0], weight[weight > 0]
         cumulative = np.arange(1, len(time) + 1) if weight is None else np.cumsum(weight)
         start, stop = time[0], time[np.searchsorted(cumulative, 0.9 * cumulative[-1])]
         if stop <= start:
@@ -225,7 +194,9 @@ class Curve(Stored):
         method = dataclasses.replace(self.method, presmoother=CLASSICAL)
         known = self.observations.take(~np.isnan(self.observations.outcome))
         varying = None if method.is_step else self.bandwidth.varying
-        return Curve(known, method, Bandwidth(0.0, self.bandwidth.smoothing, varying=varying))
+        return published_curve(
+            known, method, Bandwidth(0.0, self.bandwidth.smoothing, varying=varying)
+        )
 
     def overall_survival(self, causes: Sequence[Curve]) -> Curve:
         """S for an event of any cause, which adds up to 1 with these incidences."""
@@ -234,28 +205,66 @@ class Curve(Stored):
             observations=dataclasses.replace(self.observations, cause=None),
             method=dataclasses.replace(self.method, estimand=SURVIVAL, has_causes=False),
             bandwidth=dataclasses.replace(self.bandwidth, cause=None),
-        )
+            estimator=dataclasses.replace(
+                self.estimator, estimand="survival", cause_bandwidth=None
+            ),
+            stored=self.fitted.of_any_cause([cause.fitted for cause in causes]),
+        ).with_state()
+
+
+def published_curve(
+    rows: Observations,
+    method: Settings,
+    bandwidth: Bandwidth,
+    bins: int | None = FINE_BINS,
+    seed: int = 0,
+) -> Curve:
+    """A classical or kernel estimator's curve."""
+    estimator = published_estimator(method, bandwidth)
+    return Curve(rows, method, bandwidth, estimator, None, bins, seed).with_state()
+
+
+def fit_default_curves(curves: Sequence[Curve]) -> list[Curve]:
+    """Fit the model to each. Of their bandwidths, those for unknown events and causes count."""
+    jobs = [(without_clusters(curve.sample), curve.estimator) for curve in curves]
+    found = for_each_group(fit_and_describe, jobs, "Fitting groups")
+    return [_with_model(curve, *one) for curve, one in zip(curves, found, strict=True)]
+
+
+def _with_model(curve: Curve, automatic: Automatic, state: PyTree) -> Curve:
+    estimator, status = jax.tree.map(float, automatic.estimator), Status(int(automatic.status))
+    given = curve.bandwidth
+    bandwidth = dataclasses.replace(
+        given,
+        presmoothing=given.presmoothing if given.subdensities else estimator.presmoothing,
+        smoothing=estimator.smoothing,
+        selector="model_average",
+        status=status if given.status < Status.GRID_EDGE else max(status, given.status),
+        _note=NOT_USED_BY_DEFAULT,
+    )
+    return dataclasses.replace(curve, bandwidth=bandwidth, estimator=estimator, stored=state)
+
+
+def _completed(fitted: Fitted) -> Fitted:
+    """The fit with its state as NumPy arrays, so that nothing computes that again."""
+    if fitted.stored is not None or keeps_events(fitted.estimator):
+        return fitted
+    if not fitted.runs_on_numpy:
+        return dataclasses.replace(fitted, stored=jax.tree.map(np.asarray, _state(fitted)))
+    with on_numpy():
+        return dataclasses.replace(fitted, stored=fitted.state)
 
 
 @host_jit()
-def _presmooth(sample: core.Sample, estimator: core.Estimator) -> tuple[Array, Array | None]:
-    """All that presmoothing changes. A program that returned the rest would copy it."""
-    smooth = estimator.presmooth(sample)
-    return smooth.event, smooth.cause
+def _state(fitted: Fitted) -> PyTree:
+    return fitted.state
 
 
 @host_jit()
-def _estimate(sample: core.Sample, estimator: core.Estimator, at: Array) -> Array:
-    return estimator(sample, at)
-
-
-_STATIC = ("scale", "undersmooth", "resamples", "bins")
-
-
-# These take a pass over the sample for each point, so only the smallest samples are light work.
-_LIGHT_ROWS = 128
+def _estimate(fitted: Fitted, at: Array) -> Array:
+    return fitted(at)
 
 
 @functools.cache
-def _compiled(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
-    return host_jit(*_STATIC, rows=_LIGHT_ROWS)(sample_first(function))
+def _compiled(question: Callable[..., PyTree]) -> Callable[..., PyTree]:
+    return host_jit(rows=_LIGHT_ROWS)(question)

@@ -9,28 +9,36 @@ from typing import Any, Literal
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth._numerics import PyTree
-from jaxpresmooth.analysis._device import can_compile_quicker, host_jit, sample_first
-from jaxpresmooth.analysis._programs import compiled_work
-from jaxpresmooth.analysis._types import Keywords
-from jaxpresmooth.analysis.fitting._bandwidth import Bandwidth, SelectorName, with_subdensities
-from jaxpresmooth.analysis.fitting._control import Control
-from jaxpresmooth.analysis.fitting._memory import check_bootstrap, check_numbers, check_resamples
-from jaxpresmooth.analysis.fitting._method import Method
-from jaxpresmooth.bandwidths import Selection
-from jaxpresmooth.bandwidths._internal import (
+from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._variance._jackknife import without_clusters
+from jaxpresmooth.analysis._host import can_compile_quicker, compiled_work, host_jit, sample_first
+from jaxpresmooth.analysis._text import Keywords
+from jaxpresmooth.analysis.fitting._control import (
+    Control,
+    check_bootstrap,
+    check_numbers,
+    check_resamples,
+)
+from jaxpresmooth.analysis.fitting._settings import (
+    Bandwidth,
+    SelectorName,
+    Settings,
+    with_subdensities,
+)
+from jaxpresmooth.bandwidths._bootstrap import default_resamples
+from jaxpresmooth.bandwidths._composite import (
     FOR_SUBDENSITIES,
-    SUBDENSITY_RESAMPLES,
-    cross_validated,
-    default_resamples,
     product_bandwidths,
     smoothing_with_unknown_events,
     subdensity_bandwidths,
 )
-from jaxpresmooth.core._internal import COARSE_BINS, FINE_BINS, Status, without_clusters
+from jaxpresmooth.bandwidths._pilots import cross_validated
+from jaxpresmooth.bandwidths._selection import Selection
+from jaxpresmooth.bandwidths._subdensity import SUBDENSITY_RESAMPLES
+from jaxpresmooth.core._binning import COARSE_BINS, FINE_BINS
+from jaxpresmooth.core._status import Status
 
 _ONE_PROGRAM_ROWS = 8192
 _STATIC = ("kernel", "classical", "bins", "integration_points", "resamples")
@@ -41,7 +49,7 @@ class Selector:
     """A selector's name, with all that it needs but a sample."""
 
     name: SelectorName
-    method: Method
+    method: Settings
     control: Control
     seed: int
 

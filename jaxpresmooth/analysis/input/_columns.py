@@ -10,7 +10,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from jaxpresmooth._options import near_match
-from jaxpresmooth.analysis._types import Column, Frame, Label, LibraryName, Table
+from jaxpresmooth.analysis._text import Column, Frame, Label, LibraryName, Table
 
 
 def as_table(data: Table | None, *arguments: object) -> Frame:

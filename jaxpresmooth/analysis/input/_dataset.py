@@ -12,9 +12,16 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._text import listed
-from jaxpresmooth.analysis._types import Codes, Column, Frame, Label, LibraryName, Table, Times
-from jaxpresmooth.analysis.input._causes import Causes
+from jaxpresmooth.analysis._text import (
+    Codes,
+    Column,
+    Frame,
+    Label,
+    LibraryName,
+    Table,
+    Times,
+    listed,
+)
 from jaxpresmooth.analysis.input._columns import (
     as_column,
     as_table,
@@ -23,8 +30,14 @@ from jaxpresmooth.analysis.input._columns import (
     library_of,
     pandas_index,
 )
-from jaxpresmooth.analysis.input._events import suggests_censoring
-from jaxpresmooth.analysis.input._groups import Grouping, name_of, read_grouping
+from jaxpresmooth.analysis.input._events import Causes, suggests_censoring
+from jaxpresmooth.analysis.input._groups import (
+    Grouping,
+    name_of,
+    read_grouping,
+    read_units,
+    with_units,
+)
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import (
     DroppingRule,
@@ -32,9 +45,9 @@ from jaxpresmooth.analysis.input._reading import (
     WeightKindOption,
     read_observations,
 )
-from jaxpresmooth.analysis.input._subjects import read_units, with_units
 from jaxpresmooth.analysis.input._values import distinct
-from jaxpresmooth.core._internal import KeepingRule, Rounding
+from jaxpresmooth.core._estimator import KeepingRule
+from jaxpresmooth.core._lattice import Rounding
 
 # So many groups, of fewer subjects each than this on average, suggest that `by` is an id.
 _MANY_GROUPS, _FEW_EACH, _MOST_TINY_GROUPS = 50, 3, 10_000
@@ -202,7 +215,7 @@ def _groups_of_one(by: Grouping | None, rows: Observations) -> tuple[str, ...]:
     """A message, if there are many groups of a subject or two. Very many are refused."""
     count = 0 if by is None else by.count(rows.row)
     is_counted = rows.weight is not None and rows.weight_kind == "frequency"
-    subjects = np.sum(np.maximum(rows.weight, 1)) if is_counted else len(rows.row)  # type: ignore[arg-type]
+    subjects = np.sum(np.maximum(rows.weight, 1)) if is_counted else len(rows.row)
     if count < _MANY_GROUPS or subjects >= _FEW_EACH * count:
         return ()
     message = (

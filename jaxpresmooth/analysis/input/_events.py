@@ -1,16 +1,25 @@
-"""Reading a column of events, however they are coded."""
+"""Reading a column of events or of causes, however they are coded."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from jaxpresmooth._options import near_match
-from jaxpresmooth.analysis._text import listed
-from jaxpresmooth.analysis.input._values import distinct, meaning_of, spells_missing, tidy_text
+from jaxpresmooth.analysis._text import Codes, Column, Label, listed
+from jaxpresmooth.analysis.input._columns import as_column, categories
+from jaxpresmooth.analysis.input._groups import sorted_labels
+from jaxpresmooth.analysis.input._values import (
+    distinct,
+    is_missing,
+    meaning_of,
+    spells_missing,
+    tidy_text,
+)
 
 # From a cell to its meaning, which is None if it is missing.
 Coding = Callable[[object], object]
@@ -87,3 +96,126 @@ def absent_error(argument: str, value: object, column: str, present: list[object
 def suggests_censoring(name: str | None) -> bool:
     """Whether a column's name suggests that its 0 is the event."""
     return bool(re.search(r"cnsr|(?<!un)(?<!no[nt].)(?<!no[nt])censor", (name or "").casefold()))
+
+
+_CENSORED = frozenset([0.0, "censored", "censor", "alive"])
+_MOST_CAUSES = 50
+_CENSORING, _UNKNOWN_CAUSE, _MISSING = -1, -2, -3
+
+
+@dataclasses.dataclass(frozen=True)
+class Causes:
+    """The causes' labels, and each row's position among them or else a negative code."""
+
+    labels: list[Label]
+    codes: np.ndarray
+    censoring: list[Label]  # the values that were read as censoring
+    notes: tuple[str, ...]
+
+    @property
+    def event(self) -> np.ndarray:
+        """1 for an event of any cause, 0 for censoring, and NaN if that is unknown."""
+        return np.where(self.codes == _MISSING, np.nan, self.codes != _CENSORING)
+
+    def named(self, argument: str, values: Codes) -> list[int]:
+        """The positions of the causes that an argument names."""
+        position = {event_code(label): i for i, label in enumerate(self.labels)}
+        for value in one_or_several(values):
+            if event_code(value) not in position:
+                raise absent_error(argument, value, "cause", self.labels)
+        return [position[event_code(value)] for value in one_or_several(values)]
+
+    def indicators(self, rows: np.ndarray) -> np.ndarray:
+        """For each cause, 1 in the rows that are its events, and NaN in those that may be."""
+        codes = self.codes[rows]
+        own = codes == np.arange(len(self.labels))[:, None]
+        return np.where(codes == _UNKNOWN_CAUSE, np.nan, own)
+
+
+def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str | None) -> Causes:
+    """Sort a column's values into causes, censoring, unknown causes and missing cells."""
+    levels, positions = distinct("cause", as_column("cause", column))
+    unknown = _unknown_levels(unknown_cause, levels)
+    code, declared = coding(censored), categories(column)
+    present = [x for x in levels if x not in unknown and code(x) is not None]
+    # A level that is declared may mark censoring although no row has it.
+    markers = _CENSORED if censored is None else set(map(code, one_or_several(censored)))
+    censoring = _censoring_codes(censored, present + [x for x in declared if code(x) in markers])
+    # Spellings of one cause, such as "Relapse" and " relapse", go by the first of them.
+    spelling: dict[object, object] = {}
+    for level in present:
+        if code(level) not in censoring:
+            spelling.setdefault(event_code(level), _label(level))
+    labels = sorted_labels(list(spelling.values()), [_label(level) for level in declared])
+    if not 0 < len(labels) <= _MOST_CAUSES:
+        raise ValueError(
+            f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but its "
+            f"values are [{listed(present)}]. Check the column, and censored=."
+        )
+    markers_found = [_label(level) for level in present if code(level) in censoring]
+    notes = tuple(_doubts(labels, censoring, censored, name))
+    codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
+    by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
+    return Causes(labels, np.array(by_level)[positions], markers_found, notes)
+
+
+def _doubts(
+    labels: list[Label], censoring: set[object], censored: Codes, name: str | None
+) -> Iterator[str]:
+    """Warnings that some values may have been misread."""
+    for label in labels:
+        if event_code(label) in _CENSORED and isinstance(label, str):
+            yield f"{label!r} counts as a cause. If it marks censoring, add it to censored=."
+    if censored is None and not censoring and len(labels) > 1:
+        yield (
+            f"No row is censored: {listed(labels)} were all read as causes. If one of them marks "
+            f"censoring, name it, as in censored={labels[0]!r}. Otherwise pass censored=[]."
+        )
+    elif censored is None and suggests_censoring(name):
+        yield (
+            f"The cause column is called {name!r}, and its 0 was read as censoring. Say which "
+            "values mark censoring with censored=."
+        )
+
+
+def _label(level: object) -> object:
+    """A whole number is one whether it was read as 1, 1.0 or "1"."""
+    code = event_code(level)
+    if isinstance(code, float) and code.is_integer() and not str(level).strip().isalpha():
+        return int(code)
+    return level
+
+
+def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]:
+    """Texts that spell "missing" are told apart here, so "unknown" need not take blanks too."""
+
+    def key(cell: object) -> object:
+        code = event_code(cell)
+        return tidy_text(cell) if code is None and not is_missing(cell) else code
+
+    if unknown_cause is None:
+        return []
+    wanted = set(map(key, one_or_several(unknown_cause)))
+    found = [level for level in levels if key(level) in wanted]
+    if not found and wanted != {None}:
+        raise absent_error("unknown_cause", unknown_cause, "cause", levels)
+    return found
+
+
+def _censoring_codes(censored: object, present: list[object]) -> set[object]:
+    codes = set(map(coding(censored), present))
+    # Among numbers without a 0, nothing is censored. Among labels that would be a guess.
+    is_plainly_uncensored = all(isinstance(code, float) and code != 0 for code in codes)
+    if censored is None:
+        if not (codes & _CENSORED or is_plainly_uncensored):
+            raise ValueError(
+                f"cause holds {listed(present)}. Say which of them mark censoring with censored=, "
+                "or pass censored=[] if none does."
+            )
+        return codes & _CENSORED
+    wanted = {coding(censored)(value): value for value in one_or_several(censored)}
+    for code, value in wanted.items():
+        may_be_absent = code in _CENSORED and (is_plainly_uncensored or codes & set(wanted))
+        if code not in codes and not may_be_absent:
+            raise absent_error("censored", value, "cause", present)
+    return set(wanted)

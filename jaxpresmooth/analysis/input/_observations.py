@@ -9,20 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpresmooth import core
-from jaxpresmooth._numerics import PyTree, order_by
+from jaxpresmooth._numerics._arrays import PyTree
+from jaxpresmooth._numerics._sorting import order_by
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._device import on_numpy, pad, padded_size
-from jaxpresmooth.analysis._types import Times
+from jaxpresmooth.analysis._host import on_numpy, pad, padded_size
+from jaxpresmooth.analysis._text import Times
 from jaxpresmooth.analysis.input._columns import as_array
 from jaxpresmooth.analysis.input._values import as_numbers
-from jaxpresmooth.core._internal import (
-    Lattice,
-    Rounding,
-    WeightKind,
-    guess_lattice,
-    sample_from_columns,
-    with_kernel_weight,
-)
+from jaxpresmooth.core._covariate import with_kernel_weight
+from jaxpresmooth.core._lattice import Rounding, guess_lattice
+from jaxpresmooth.core._make_sample import sample_from_columns
+from jaxpresmooth.core._sample import Lattice, WeightKind
 
 
 class Tallies(NamedTuple):
@@ -86,7 +83,10 @@ class Observations(Stored):
             if self.kernel_weight is not None:
                 sample = with_kernel_weight(sample, columns[5])
         return dataclasses.replace(
-            sample, _cluster=self._padded_units(size), _terminal=columns[6], _lattice=self.lattice
+            sample,
+            _cluster=self._renumbered_units(size),
+            _terminal=columns[6],
+            _lattice=self.lattice,
         )
 
     @property
@@ -114,10 +114,20 @@ class Observations(Stored):
 
     @property
     def is_dependent(self) -> bool:
-        """Whether counts alone misstate the errors. Cutting a lifetime into rows does not."""
+        """Whether events are correlated, within clusters or as one subject's repeated events.
+
+        Errors must then come from the jackknife over those units. One lifetime that is merely split
+        into rows has at most one event, so formulas that use only counts still hold for it.
+        """
         return self.cluster is not None or self.has_repeats
 
-    def _padded_units(self, size: int) -> PyTree:
+    @property
+    def padded_units(self) -> np.ndarray:
+        """`independent_units` for the rows of `sample`, numbered as in the whole data set."""
+        assert self.independent_units is not None
+        return np.pad(self.independent_units, (0, len(self.sample.time) - len(self.time)))
+
+    def _renumbered_units(self, size: int) -> PyTree:
         units = self.independent_units
         if units is None:
             return None
@@ -126,8 +136,8 @@ class Observations(Stored):
 
     def successive_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The positions of each row that its subject's next row follows, and of that next one."""
-        subject: PyTree = np.arange(len(self.time)) if self.subject is None else self.subject
-        place: PyTree = np.arange(len(subject))
+        subject = np.arange(len(self.time)) if self.subject is None else self.subject
+        place = np.arange(len(subject))
         if np.any(self.is_instant):  # which follow the row that ends at their time
             place = 2 * np.searchsorted(self.time, self.time) + self.is_instant
         order = np.asarray(order_by(subject, place))
@@ -147,7 +157,7 @@ class Observations(Stored):
     def counts(self) -> Tallies:
         """How many there are of each. Frequency weights count; others do not."""
         is_counted = self.weight is not None and self.weight_kind == "frequency"
-        each: PyTree = self.weight if is_counted else np.ones(len(self.time))
+        each = self.weight if is_counted else np.ones(len(self.time))
         subjects = np.sum(each) if self.subject is None else count_distinct(self.subject)
         events, censored = (np.sum(each, where=x) for x in (self.outcome == 1, self.is_censored))
         return Tallies(float(subjects), float(events), float(censored))
@@ -169,7 +179,7 @@ class Observations(Stored):
         is_used = np.zeros(self.row.max() + 1, bool)
         is_used[self.row] = True
         rank = self.row if is_used.all() else np.cumsum(is_used)[self.row] - 1
-        order: PyTree = np.append(rank, np.arange(len(rank), len(sample.time))).astype(np.int32)
+        order = np.append(rank, np.arange(len(rank), len(sample.time))).astype(np.int32)
         return dataclasses.replace(sample, order=order)
 
     def at_risk(self, at: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What a column's values mean: numbers, durations, labels, or nothing."""
+"""What a column's or an option's values mean: numbers, durations, labels, or nothing."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import unicodedata
 from typing import cast
 
 import numpy as np
+
+from jaxpresmooth._options import check_count
 
 _MISSING_TEXT = frozenset(
     ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", ".", "?", "missing", "unknown"]
@@ -147,3 +149,39 @@ def distinct(argument: str, values: np.ndarray) -> tuple[list[object], np.ndarra
         [merged.setdefault(None if is_missing(c) else plain(c), len(merged)) for c in seen], np.intp
     )
     return list(merged), codes[raw]
+
+
+def read_seed(seed: int) -> int:
+    """A seed that JAX can take."""
+    check_count("seed", seed, least=0)
+    if seed >= 2**63:
+        raise ValueError(f"seed must be below 2**63; got {seed}.")
+    return int(seed)
+
+
+def numbers_in(name: str, value: object, length: int | None = None) -> tuple[float, ...]:
+    """An argument's numbers, which must not be NaN or negative."""
+    try:
+        array = np.atleast_1d(np.asarray(value))
+    except ValueError:
+        array = np.array([None])
+    if (
+        array.dtype.kind not in "iuf"
+        or array.ndim != 1
+        or len(array) != (length or len(array) or 1)
+    ):
+        wanted = {None: "numbers, not durations or text", 1: "a number"}.get(
+            length, f"{length} numbers"
+        )
+        raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+    if not np.all(array >= 0):
+        raise ValueError(f"{name} must not be negative or NaN; got {array[~(array >= 0)][0]}.")
+    return tuple(array.astype(float).tolist())
+
+
+def positive_numbers(name: str, value: object, length: int | None = None) -> tuple[float, ...]:
+    """An argument's numbers, which must be positive and finite."""
+    values = numbers_in(name, value, length)
+    if not 0 < min(values) <= max(values) < np.inf:
+        raise ValueError(f"{name} must be positive and finite; got {value!r}.")
+    return values

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from matplotlib.typing import ColorType
 
 from jaxpresmooth.analysis._text import number
-from jaxpresmooth.analysis.input import Observations
+from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.plots._axes import literal
 
 _HEADINGS = {"at_risk": "At risk", "events": "Events", "censored": "Censored"}

@@ -1,19 +1,21 @@
-"""Plots of fits."""
+"""Plots of fits, and of their ratios and differences."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._methods._fitted import VALUE
 from jaxpresmooth._options import check_option
-from jaxpresmooth.analysis._text import label_text
-from jaxpresmooth.analysis._types import Floats, Keywords, Label, Times
-from jaxpresmooth.analysis.fitting import Curve, curve_band, curve_limited
-from jaxpresmooth.analysis.input import Observations, one_or_several
+from jaxpresmooth._variance._limits import Scale
+from jaxpresmooth.analysis._text import Floats, Keywords, Label, Times, label_text
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._limits import curve_band, with_limits
+from jaxpresmooth.analysis.input._events import one_or_several
+from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.plots._axes import (
     COLOURS,
     axes,
@@ -25,11 +27,12 @@ from jaxpresmooth.analysis.plots._axes import (
     thin,
     time_label,
 )
-from jaxpresmooth.core._internal import Scale, presmoother_of
+from jaxpresmooth.core._estimator import presmoother_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.typing import ColorType
+
 
 IntervalKind = Literal["pointwise", "band"]
 CountName = Literal["at_risk", "events", "censored"]
@@ -59,7 +62,7 @@ def plot_curves(
     **overrides: Any,
 ) -> Axes:
     """Draw each fit's curve."""
-    limits = curve_band if is_band_asked(interval) else curve_limited
+    is_band = is_band_asked(interval)
     groups = {label: _group_of(label, fit, names) for label, fit in fits.items()}
     kinds, table = _count_names(at_risk, counts), {}
     styles = _styles(fits, names, overrides)
@@ -75,13 +78,11 @@ def plot_curves(
         style.setdefault("drawstyle", drawstyle)
         ax.plot(x, y, **style)
         if interval:
-            _shade(
-                ax,
-                curve,
-                x,
-                limits(curve, _from_the_start(curve, x), level, scale)[:2],
-                style["color"],
+            points = _from_the_start(curve, x), level, scale
+            limits = (
+                curve_band(curve, *points) if is_band else with_limits(curve, VALUE, *points)[1:3]
             )
+            _shade(ax, curve, x, limits, style["color"])
         if classical:
             y = _values(curve.classical(), x)
             ax.plot(x, y, drawstyle=drawstyle, color=style["color"], linestyle=":", linewidth=1.2)
@@ -115,7 +116,7 @@ def _count_names(
 ) -> list[CountName]:
     """The kinds of count that the table under a plot has."""
     if counts is None:
-        return ["at_risk"] if np.ndim(cast(PyTree, at_risk)) or at_risk else []
+        return ["at_risk"] if np.ndim(at_risk) or at_risk else []
     return [check_option("counts", name, get_args(CountName)) for name in one_or_several(counts)]
 
 
@@ -130,7 +131,7 @@ def _tabulate(
 
     if not kinds:
         return
-    if np.ndim(cast(PyTree, at_risk)) or at_risk not in (True, False, None):
+    if np.ndim(at_risk) or at_risk not in (True, False, None):
         ax.set_xticks(np.unique(groups[0][2].as_times("at_risk", at_risk)))
     if not is_weighted:
         groups = [(a, b, dataclasses.replace(rows, weight=None)) for a, b, rows in groups]
@@ -266,3 +267,61 @@ def plot_event_probability(
         ax.plot(rows.time[shown], rows.outcome[shown], "|", color=style["color"], alpha=0.5)
     _frame(ax, fit, "P(event | time)", names, is_probability=True)
     return ax
+
+
+# The ticks in each decade, for an axis whose ends are within each ratio.
+_TICKS = {4: (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), 15: (1, 1.5, 2, 3, 5, 7), 1000: (1, 2, 5)}
+
+
+class Drawn(NamedTuple):
+    """A contrast's points."""
+
+    times: np.ndarray
+    values: np.ndarray
+    limits: tuple[Floats, Floats] | None
+    is_step: bool
+    is_ratio: bool
+
+
+def plot_contrast(
+    drawn: Drawn, fit: Plotted, quantity: str, label: str, ax: Axes | None, overrides: Keywords
+) -> Axes:
+    """A ratio gets a logarithmic axis, on which it looks the same whichever group comes first."""
+    ax, none = axes(ax), 1.0 if drawn.is_ratio else 0.0
+    own = {"drawstyle": "steps-post" if drawn.is_step else "default", "label": literal(label)}
+    style = next_style(ax, own | overrides)
+    ax.axhline(none, color="0.4", linewidth=0.8)
+    is_shown = np.isfinite(drawn.values) & ((drawn.values > 0) | (not drawn.is_ratio))
+    ax.plot(drawn.times, np.where(is_shown, drawn.values, np.nan), **style)
+    limits = drawn.limits
+    if drawn.is_ratio:
+        low, high = _ratio_range(drawn, drawn.values[is_shown])
+        _log_axis(ax, low, high)
+        limits = limits and (limits[0].clip(low / 2, None), limits[1].clip(None, 2 * high))
+    if limits is not None:
+        step: Keywords = {"step": "post"} if drawn.is_step else {}
+        ax.fill_between(drawn.times, *limits, color=style["color"], alpha=0.16, linewidth=0, **step)
+    ax.set(xlabel=time_label(fit.time_name, fit.curve.observations.unit), ylabel=quantity)
+    legend(ax, ())
+    return ax
+
+
+def _ratio_range(drawn: Drawn, values: np.ndarray) -> tuple[float, float]:
+    """It holds the curve and most of its limits, which run off to 0 and infinity at the ends."""
+    low, high = np.min(values, initial=1), np.max(values, initial=1)
+    if drawn.limits is not None:
+        lower, upper = (np.nan_to_num(x, nan=1).clip(low / 8, high * 8) for x in drawn.limits)
+        low, high = min(low, np.quantile(lower, 0.1)), max(high, np.quantile(upper, 0.9))
+    return low / 1.1, high * 1.1
+
+
+def _log_axis(ax: Axes, low: float, high: float) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    if ax.get_yscale() == "log":  # an earlier ratio on these axes must still fit
+        low, high = min(low, ax.get_ylim()[0]), max(high, ax.get_ylim()[1])
+    ax.set(yscale="log", ylim=(low, high))
+    steps = next((ticks for span, ticks in _TICKS.items() if high / low < span), (1,))
+    ax.yaxis.set_major_locator(LogLocator(subs=steps))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())

@@ -5,34 +5,40 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
 from jaxpresmooth import inference
-from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._methods._fitted import VALUE
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis._text import contrast_label
-from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName, Times
-from jaxpresmooth.analysis.fitting import (
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._text import (
+    Floats,
+    Frame,
+    Keywords,
+    Label,
+    LibraryName,
+    Times,
+    contrast_label,
+)
+from jaxpresmooth.analysis.fitting._cautions import past_follow_up
+from jaxpresmooth.analysis.fitting._limits import (
     Estimates,
     correlation,
     curve_band,
-    curve_limited,
-    open_limits,
-    past_follow_up,
+    limits_for_contrasts,
     refuse_shared_rows,
+    with_limits,
 )
-from jaxpresmooth.analysis.plots import Drawn, IntervalKind, is_band_asked, plot_contrast, thin
+from jaxpresmooth.analysis.plots._axes import thin
+from jaxpresmooth.analysis.plots._curves import Drawn, IntervalKind, is_band_asked, plot_contrast
 from jaxpresmooth.analysis.results._fit import Fit
-from jaxpresmooth.analysis.results._frames import make_frame
-from jaxpresmooth.analysis.results._report import Report, Reported
+from jaxpresmooth.analysis.results._report import Report, Reported, make_frame
 from jaxpresmooth.analysis.results._summaries import unbounded
-from jaxpresmooth.inference._internal import contrast
+from jaxpresmooth.inference._summaries import contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +124,7 @@ class Contrast(Stored, Reported):
             >>> print(fits.difference(1, 2).standard_error(24).round(3))
             0.109
         """
-        return self._limited(self._times(t), 0.95)[3]
+        return self._with_limits(self._times(t), 0.95)[3]
 
     def interval(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
         """Confidence limits for each time on its own.
@@ -138,7 +144,7 @@ class Contrast(Stored, Reported):
             >>> print(np.round(fits.ratio(1, 2).interval(24), 2))
             [0.84 2.31]
         """
-        return self._limited(self._times(t), level)[1:3]
+        return self._with_limits(self._times(t), level)[1:3]
 
     def band(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
         """Confidence limits that hold at all of the given times at once.
@@ -157,7 +163,7 @@ class Contrast(Stored, Reported):
             >>> bool(ratio.band([6, 12, 24])[0][1] < ratio.interval(12)[0])
             True
         """
-        return self._limited(self._times(t), level, is_band=True)[1:3]
+        return self._with_limits(self._times(t), level, is_band=True)[1:3]
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """The contrast at `times`, as a data frame.
@@ -181,7 +187,7 @@ class Contrast(Stored, Reported):
         columns: Keywords = {"contrast": [self._label] * len(at), "time": at}
         columns |= {"at_risk": self._at_risk(at), "estimate": self.estimate}
         if level is not None:
-            _, lower, upper, error = self._limited(at, level)
+            _, lower, upper, error = self._with_limits(at, level)
             columns |= {"standard_error": error, "lower": lower, "upper": upper}
         return make_frame(columns, library, self._first._source.library)
 
@@ -212,7 +218,7 @@ class Contrast(Stored, Reported):
             'log'
         """
         at, is_band = self.times[thin(len(self.times))], is_band_asked(interval)
-        limits = self._limited(at, level, is_band=is_band)[1:3] if interval else None
+        limits = self._with_limits(at, level, is_band=is_band)[1:3] if interval else None
         drawn = Drawn(at, self(at), limits, self._is_step, self._is_ratio)
         quantity = self.name.removesuffix(f": {self._label}")
         return plot_contrast(drawn, self._first._plotted, quantity, self._label, ax, style)
@@ -225,11 +231,8 @@ class Contrast(Stored, Reported):
         if t is None:
             return self.times
         at, curves = self._first._times(t), [self._first._curve, self._second._curve]
-        is_of_survival = curves[0].method.estimand.is_probability
         curves.sort(key=lambda curve: curve.observations.time[-1])
-        shorter, longer = (
-            past_follow_up(curve, "time", at, is_of_survival=is_of_survival) for curve in curves
-        )
+        shorter, longer = (past_follow_up(curve, VALUE, at) for curve in curves)
         for message in shorter or longer:
             warn(message)
         return at
@@ -241,7 +244,7 @@ class Contrast(Stored, Reported):
     def _at_risk(self, at: np.ndarray) -> np.ndarray:
         return np.minimum(self._first.at_risk(at), self._second.at_risk(at))
 
-    def _limited(
+    def _with_limits(
         self, at: np.ndarray, level: float, *, is_band: bool = False
     ) -> tuple[Floats, Floats, Floats, Floats]:
         (ours, of_ours), (theirs, of_theirs) = (
@@ -249,15 +252,13 @@ class Contrast(Stored, Reported):
         )
         shared = correlation(of_ours, of_theirs)
         with on_numpy():
-            found = contrast(
-                ours, theirs, shared, cast(Array, np.asarray(level)), is_ratio=self._is_ratio
-            )[0]
+            found = contrast(ours, theirs, shared, np.asarray(level), is_ratio=self._is_ratio)[0]
         value, lower, upper, error = (self._within_follow_up(at, x) for x in found)
         return value, lower, upper, error
 
     def _report(self) -> Report:
         at = _round_times(self.times[0], self.times[-1])
-        table = zip(at, *self._limited(at, 0.95)[:3], self._at_risk(at), strict=True)
+        table = zip(at, *self._with_limits(at, 0.95)[:3], self._at_risk(at), strict=True)
         header = ["time", "estimate", "lower 95%", "upper 95%", "fewest at risk"]
         return Report(
             self.name, header, [list(map(unbounded, row)) for row in table], (), self._first._notes
@@ -277,12 +278,12 @@ def _round_times(start: float, stop: float) -> np.ndarray:
 def _bounded(
     fit: Fit, at: np.ndarray, level: float, *, is_band: bool
 ) -> tuple[inference.Bounded, Estimates]:
-    value, (lower, upper, error) = fit(at), curve_limited(fit._curve, at, level)
+    value, (lower, upper, error) = fit(at), with_limits(fit._curve, VALUE, at, level)[1:]
     limits = curve_band(fit._curve, at, level) if is_band else (lower, upper)
-    found: PyTree = value, *open_limits(fit._curve, "time", at, level, limits), error
+    found = value, *limits_for_contrasts(fit._curve, VALUE, at, level, limits), error
     with np.errstate(all="ignore"):
         return inference.Bounded(*found), Estimates(
-            fit._curve, "time", at, np.asarray(error / value)
+            fit._curve, VALUE, at, np.asarray(error / value)
         )
 
 

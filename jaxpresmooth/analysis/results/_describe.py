@@ -1,33 +1,27 @@
-"""What a fit says about itself, in words."""
+"""What a fit says about itself: in its print, and as a sentence for a paper."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
-from jaxpresmooth.analysis._text import listed, number
-from jaxpresmooth.analysis.fitting import Curve, DefaultCurve
-from jaxpresmooth.analysis.input import Observations, Source, count_distinct
+from jaxpresmooth.analysis._text import Label, label_text, listed, number
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.input._dataset import Source
+from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.analysis.results._summaries import reached
-from jaxpresmooth.core._internal import SHARE_AFTER, Lattice, Rounding, Status
+from jaxpresmooth.core._estimator import is_unsmoothed
+from jaxpresmooth.core._lattice import SHARE_AFTER, Rounding
+from jaxpresmooth.core._sample import Lattice
+from jaxpresmooth.core._status import Status
 
 _SELECTORS = {"plugin": "plug-in", "model_average": "model average"}
 
 
 def title(curve: Curve) -> str:
     """The estimand and the estimator."""
-    method = curve.method
-    if isinstance(curve, DefaultCurve):
-        imputed = ", with unknown events imputed," if method.presmoother.imputes else ""
-        steps = f"{method.classical_name}{imputed} moved towards a smooth model"
-        return f"{curve.quantity} ({steps if method.is_step else 'Gaussian-process model'})"
-    details = [method.presmoother.label.format(method.classical_name)]
-    if curve.observations.kernel_weight is not None:
-        details.append("weighted by a covariate")
-    if method.presmoother.has_bandwidth or not method.is_step:
-        details.append(f"{method.kernel.name} kernel")
-    if not method.is_step:
-        details.append(f"boundary correction: {method.boundary}")
-    return f"{curve.quantity} ({', '.join(details)})"
+    return f"{curve.quantity} ({curve.wording.title})"
 
 
 def facts(curve: Curve, dropped: int) -> dict[str, str]:
@@ -103,26 +97,24 @@ def about_weights(rows: Observations) -> tuple[str, ...]:
 
 def about_bandwidths(curve: Curve) -> dict[str, str]:
     """Each bandwidth by its role, and the selector."""
-    bandwidth, method, found = curve.bandwidth, curve.method, {}
+    bandwidth, method, names, found = curve.bandwidth, curve.method, curve.wording.bandwidths, {}
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(number(float(b)) for b in bandwidth.subdensities)
-    elif method.presmoother.has_bandwidth and not isinstance(curve, DefaultCurve):
+    elif method.presmoother.has_bandwidth and names["presmoothing"]:
         found["presmoothing bandwidth"] = number(bandwidth.presmoothing)
         if bandwidth.presmoothing == np.inf and method.presmoother.at_infinity:
             found["presmoothing bandwidth"] += f" ({method.presmoother.at_infinity})"
     for role in ("smoothing", "covariate", "cause"):
         if getattr(bandwidth, role) is not None:
-            found[f"{role} bandwidth"] = number(getattr(bandwidth, role))
-    if isinstance(curve, DefaultCurve) and not method.is_step:
-        found["equivalent bandwidth"] = found.pop("smoothing bandwidth")
+            found[names.get(role) or f"{role} bandwidth"] = number(getattr(bandwidth, role))
     if bandwidth.varying is not None:
         ends = np.min(bandwidth.varying.values), np.max(bandwidth.varying.values)
         role = "presmoothing" if method.is_step else "smoothing"
         found[f"{role} bandwidth"] = " to ".join(number(float(end)) for end in ends)
     if bandwidth.selector != "fixed":
         at_limit = ", at the upper limit" if bandwidth.status == Status.UPPER_LIMIT else ""
-        names = dict.fromkeys(filter(None, (bandwidth.subdensity_selector, bandwidth.selector)))
-        found["selector"] = " and ".join(_SELECTORS.get(name, name) for name in names) + at_limit
+        used = dict.fromkeys(filter(None, (bandwidth.subdensity_selector, bandwidth.selector)))
+        found["selector"] = " and ".join(_SELECTORS.get(name, name) for name in used) + at_limit
     return found
 
 
@@ -132,3 +124,85 @@ def lattice_text(lattice: Lattice, rounding: Rounding) -> str:
     how = "to the nearest period" if name == "nearest" else f"{name} to periods"
     text = f"rounded {how} of {number(float(lattice.period))}"
     return f"{text} (assumed; see rounding=)" if rounding == "auto" else text
+
+
+_SELECTORS_IN_PROSE = {
+    "plugin": "the plug-in method",
+    "varying": "a local plug-in method",
+    "bootstrap": "the bootstrap",
+}
+
+
+def method_sentence(curves: Mapping[Label, Curve], version: str) -> str:
+    """For one curve, whose label is None, or for several that share a method."""
+    curve = max(curves.values(), key=lambda one: len(one.observations.time))
+    quantity = curve.quantity[0].lower() + curve.quantity[1:]
+    quantity += " function" * (quantity in ("survival", "distribution"))
+    clauses = [curve.wording.citation, *_design(curve), *_bandwidths(curves)]
+    return (
+        f"The {quantity} was estimated with {', '.join(clauses)}; pointwise confidence limits "
+        f"are {curve.wording.limits.format(_variance(curve))} (jaxpresmooth {version})."
+    )
+
+
+def _design(curve: Curve) -> Iterator[str]:
+    rows = curve.observations
+    if rows.kernel_weight is not None:
+        yield "using Beran's (1981) kernel weights in the covariate"
+    if rows.weight is not None:
+        yield f"using {rows.weight_kind} weights"
+    if rows.start is not None:
+        yield f"{'from' if rows.has_repeats else 'given survival to'} time {number(rows.start)}"
+    elif rows.entry is not None and rows.subject is None:
+        yield "allowing for late entry"
+    if curve.lattice is not None and curve.lattice.period > 0:
+        yield f"treating the times as {lattice_text(curve.lattice, 'none')}"
+
+
+def _bandwidths(curves: Mapping[Label, Curve]) -> Iterator[str]:
+    curve, parts = next(iter(curves.values())), _each_bandwidth(curves)
+    if not curve.wording.has_kernel:
+        yield from [f"using {' and '.join(parts)}"] if parts else []
+        return
+    selector, has_covariate = curve.bandwidth.selector, curve.bandwidth.covariate is not None
+    if not parts or (is_unsmoothed(curve.estimator) and selector == "fixed" and not has_covariate):
+        return
+    yield f"using {' and '.join([_kernel(curve), *parts])}"
+    if selector != "fixed":
+        yield f"chosen by {_SELECTORS_IN_PROSE.get(selector, f'the {selector.upper()} selector')}"
+
+
+def _kernel(curve: Curve) -> str:
+    name, boundary = f"the {curve.method.kernel.name} kernel", curve.method.boundary
+    if curve.method.is_step or boundary == "none":
+        return name
+    return f"{name} (corrected at {'both ends' if boundary == 'both' else f'the {boundary} end'})"
+
+
+def _each_bandwidth(curves: Mapping[Label, Curve]) -> list[str]:
+    """Each role with its value, or with each group's if they differ."""
+    by_role: dict[str, dict[Label, str]] = {}
+    for label, curve in curves.items():
+        for role, value in about_bandwidths(curve).items():
+            if role not in ("selector", "equivalent bandwidth"):  # which no estimate depends on
+                by_role.setdefault(role, {})[label] = value
+
+    def listing(values: dict[Label, str]) -> str:
+        if len(distinct := set(values.values())) == 1:
+            return distinct.pop()
+        return ", ".join(f"{value} (group {label_text(label)})" for label, value in values.items())
+
+    return [f"{role} {listing(values)}" for role, values in by_role.items()]
+
+
+def _variance(curve: Curve) -> str:
+    rows = curve.observations
+    if curve.sample._cluster is not None:
+        if rows.has_repeats and rows.cluster is None and rows.terminal is None:
+            return "the robust variance of Lawless and Nadeau (1995)"
+        return (
+            f"the infinitesimal jackknife over {'subjects' if rows.cluster is None else 'clusters'}"
+        )
+    if not curve.fitted.has_textbook_variance:
+        return "the infinitesimal jackknife"
+    return "Aalen's variance" if curve.method.estimand.is_hazard else "Greenwood's variance"

@@ -10,38 +10,51 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._methods._fitted import QUANTILE, RESAMPLES, RESTRICTED_MEAN, VALUE, SummaryKind
 from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
+from jaxpresmooth._variance._limits import Scale, as_scale
 from jaxpresmooth._warnings import merged, warn
-from jaxpresmooth.analysis._text import group_prefix
-from jaxpresmooth.analysis._types import Floats, Frame, Label, LibraryName, Numbers, Times
-from jaxpresmooth.analysis.fitting import (
-    Bandwidth,
-    Curve,
+from jaxpresmooth.analysis._text import (
+    Floats,
+    Frame,
+    Label,
+    LibraryName,
+    Numbers,
+    Times,
+    group_prefix,
+)
+from jaxpresmooth.analysis.fitting._cautions import past_follow_up, refuse_repeats
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._limits import (
     ErrorMethod,
     IntervalOptions,
+    check_horizon,
     curve_band,
-    curve_limited,
     curve_pseudo_values,
-    curve_quantile,
-    curve_restricted_mean,
     curve_standard_error,
-    open_limits,
-    past_follow_up,
+    limits_for_contrasts,
     read_probability,
     table_limits,
+    with_limits,
 )
-from jaxpresmooth.analysis.input import Observations, Source
-from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_mise
+from jaxpresmooth.analysis.fitting._settings import Bandwidth
+from jaxpresmooth.analysis.input._dataset import Source
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.plots._curves import Plotted, plot_curves, plot_event_probability
+from jaxpresmooth.analysis.plots._smoothing import plot_mise
 from jaxpresmooth.analysis.results import _describe
-from jaxpresmooth.analysis.results._frames import make_frame
-from jaxpresmooth.analysis.results._overview import count_cells, overview, summary_cells
-from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.analysis.results._sentence import method_sentence
-from jaxpresmooth.analysis.results._summaries import Summary, warned
-from jaxpresmooth.analysis.results._table import ResultTable
-from jaxpresmooth.core._internal import DISTRIBUTION, EstimandName, Scale, as_scale
-from jaxpresmooth.inference._internal import RESAMPLES, PseudoTarget
+from jaxpresmooth.analysis.results._describe import method_sentence
+from jaxpresmooth.analysis.results._report import Report, Reported, ResultTable, make_frame
+from jaxpresmooth.analysis.results._summaries import (
+    Summary,
+    count_cells,
+    overview,
+    summary_cells,
+    warned,
+)
+from jaxpresmooth.core._estimands import DISTRIBUTION, EstimandName
+from jaxpresmooth.inference._limits import PseudoTarget
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -209,7 +222,7 @@ class Fit(Stored, Reported):
             [0.058 0.845]
         """
         options = scale, undersmooth, method, resamples, seed
-        return curve_limited(self._curve, self._followed(t), level, *options)[:2]
+        return with_limits(self._curve, VALUE, self._followed(t), level, *options)[1:3]
 
     def band(
         self,
@@ -271,12 +284,9 @@ class Fit(Stored, Reported):
         return warned(self._value_at(t, level, **options))
 
     def _value_at(self, t: Times, level: float, **options: Unpack[IntervalOptions]) -> Summary:
-        at, method = self._times(t), self._curve.method
-        found = self(at), *curve_limited(self._curve, at, level, **options)
-        notes = past_follow_up(
-            self._curve, "time", at, is_of_survival=method.estimand.is_probability
-        )
-        return self._summary(found, self._curve.quantity, "time", at, level, at, notes)
+        at = self._times(t)
+        found = self(at), *with_limits(self._curve, VALUE, at, level, **options)[1:]
+        return self._summary(found, self._curve.quantity, VALUE, at, level)
 
     def quantile(
         self,
@@ -307,10 +317,9 @@ class Fit(Stored, Reported):
             8.0
         """
         probability = read_probability(probability)
-        found = curve_quantile(self._curve, probability, level, scale, undersmooth)
-        return self._summary(
-            found, "Quantile", "probability", probability, level, np.asarray(found.value)
-        )
+        refuse_repeats(self._curve.observations, "A quantile")
+        found = with_limits(self._curve, QUANTILE, probability, level, scale, undersmooth)
+        return self._summary(found, "Quantile", QUANTILE, probability, level)
 
     def restricted_mean(
         self, horizon: Times, level: float = 0.95, *, undersmooth: bool = True
@@ -339,10 +348,10 @@ class Fit(Stored, Reported):
         self, horizon: Times, level: float, *, undersmooth: bool = True
     ) -> Summary:
         horizon = self._curve.observations.as_times("horizon", horizon)
-        found = curve_restricted_mean(self._curve, horizon, level, undersmooth)
+        check_horizon(self._curve, horizon)
+        found = with_limits(self._curve, RESTRICTED_MEAN, horizon, level, undersmooth=undersmooth)
         name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
-        notes = past_follow_up(self._curve, "horizon", horizon, is_of_survival=True)
-        return self._summary(found, name, "horizon", horizon, level, horizon, notes)
+        return self._summary(found, name, RESTRICTED_MEAN, horizon, level)
 
     def pseudo_values(self, t: Times, *, of: PseudoTarget = "curve") -> Floats:
         """Each row's pseudo-value: an outcome without censoring, for use in a regression.
@@ -513,10 +522,10 @@ class Fit(Stored, Reported):
         )
 
     def _followed(self, t: Times | None) -> np.ndarray:
-        """The times, with a warning past follow-up, where a step curve's limits do not show it."""
-        at, is_of_survival = self._times(t), self._curve.method.estimand.is_probability
+        """The times, with a warning if a step curve's limits are asked for past follow-up."""
+        at = self._times(t)
         if t is not None and self._curve.method.is_step:
-            for message in past_follow_up(self._curve, "time", at, is_of_survival=is_of_survival):
+            for message in past_follow_up(self._curve, VALUE, at):
                 warn(message)
         return at
 
@@ -524,24 +533,18 @@ class Fit(Stored, Reported):
         return self.times if t is None else self._curve.observations.as_times("t", t)
 
     def _summary(
-        self,
-        found: Sequence[ArrayLike],
-        name: str,
-        argument: str,
-        at: np.ndarray,
-        level: float,
-        times: np.ndarray,
-        warnings: tuple[str, ...] = (),
+        self, found: Sequence[ArrayLike], name: str, kind: SummaryKind, at: np.ndarray, level: float
     ) -> Summary:
-        value, lower, upper, error, at, at_risk = (
-            np.array(x)[()] for x in (*found, at, self._curve.observations.at_risk(times))
-        )
-        for_contrasts = open_limits(self._curve, argument, at, level, (lower, upper))
+        curve = self._curve
+        at_risk = curve.observations.at_risk(np.asarray(found[0]) if kind.is_a_time else at)
+        value, lower, upper, error, at, at_risk = (np.array(x)[()] for x in (*found, at, at_risk))
         return Summary(
-            value, lower, upper, error, name, at, float(level), argument, self._source.library,
-            self.rows, at_risk=at_risk, warnings=warnings, _open_limits=for_contrasts,
+            value, lower, upper, error, name, at, float(level), kind, self._source.library, self.rows,
+            at_risk=at_risk,
+            warnings=() if kind.is_a_time else past_follow_up(curve, kind, at),
+            _open_limits=limits_for_contrasts(curve, kind, at, level, (lower, upper)),
             _notes=self._notes,
-            _curve=None if self._curve.sample._cluster is None else self._curve,
+            _curve=None if curve.sample._cluster is None else curve,
         )  # fmt: skip
 
     def _facts(self) -> dict[str, str]:

@@ -9,27 +9,39 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
+from jaxpresmooth._variance._limits import Scale
 from jaxpresmooth._warnings import merged, warn
-from jaxpresmooth.analysis._text import group_prefix, label_text
-from jaxpresmooth.analysis._types import Frame, Label, LibraryName, Numbers, Times
-from jaxpresmooth.analysis.fitting import (
-    IntervalOptions,
-    MeanOptions,
-    QuantileOptions,
-    refuse_repeats,
+from jaxpresmooth.analysis._text import (
+    Frame,
+    Label,
+    LibraryName,
+    Numbers,
+    Times,
+    group_prefix,
+    label_text,
 )
-from jaxpresmooth.analysis.input import Source
-from jaxpresmooth.analysis.plots import Plotted, plot_curves, plot_event_probability, plot_stacked
+from jaxpresmooth.analysis.fitting._cautions import refuse_repeats
+from jaxpresmooth.analysis.fitting._limits import IntervalOptions, MeanOptions, QuantileOptions
+from jaxpresmooth.analysis.input._dataset import Source
+from jaxpresmooth.analysis.plots._curves import (
+    Plotted,
+    plot_curves,
+    plot_event_probability,
+    plot_stacked,
+)
 from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._contrast import Contrast, compare_curves
+from jaxpresmooth.analysis.results._describe import method_sentence
 from jaxpresmooth.analysis.results._fit import Fit, study_table, tables
-from jaxpresmooth.analysis.results._frames import make_frame, stack
-from jaxpresmooth.analysis.results._labelled import Labelled
-from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.analysis.results._sentence import method_sentence
+from jaxpresmooth.analysis.results._report import (
+    Labelled,
+    Report,
+    Reported,
+    ResultTable,
+    make_frame,
+    stack,
+)
 from jaxpresmooth.analysis.results._summaries import Summaries, Summary
-from jaxpresmooth.analysis.results._table import ResultTable
-from jaxpresmooth.core._internal import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

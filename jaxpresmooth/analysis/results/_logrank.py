@@ -9,15 +9,21 @@ from typing import cast
 import numpy as np
 
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._text import label_text, number, p_text
-from jaxpresmooth.analysis._types import Frame, Label, LibraryName
-from jaxpresmooth.analysis.fitting import Comparison
-from jaxpresmooth.analysis.input import Source, count_distinct
+from jaxpresmooth.analysis._text import Frame, Label, LibraryName, label_text, number, p_text
+from jaxpresmooth.analysis.fitting._comparison import Comparison
+from jaxpresmooth.analysis.input._dataset import Source
+from jaxpresmooth.analysis.input._observations import count_distinct
 from jaxpresmooth.analysis.results._describe import assumptions
-from jaxpresmooth.analysis.results._frames import as_labels, make_frame, stack
-from jaxpresmooth.analysis.results._labelled import Labelled
-from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.analysis.results._table import ResultTable
+from jaxpresmooth.analysis.results._report import (
+    Labelled,
+    Report,
+    Reported,
+    ResultTable,
+    as_labels,
+    make_frame,
+    stack,
+)
+from jaxpresmooth.inference._logrank import holm
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -112,7 +118,7 @@ class LogRank(Stored, Reported):
         )
         first, second = ([self.groups[i] for i in side] for side in zip(*pairs, strict=True))
         labels = {"first": as_labels(first), "second": as_labels(second)}
-        numbers = {"statistic": statistics, "p_value": p_values, "holm_p_value": _holm(p_values)}
+        numbers = {"statistic": statistics, "p_value": p_values, "holm_p_value": holm(p_values)}
         rows = [
             [label_text(a), label_text(b), number(statistic), p_text(p), p_text(adjusted)]
             for a, b, statistic, p, adjusted in zip(first, second, *numbers.values(), strict=True)
@@ -169,13 +175,6 @@ class LogRank(Stored, Reported):
             if self._comparison is None
             else assumptions(self._comparison.observations, self._source)
         )
-
-
-def _holm(p_values: np.ndarray) -> np.ndarray:
-    """The kth smallest of m is multiplied by m − k + 1, and none falls below a smaller one's."""
-    order = np.argsort(p_values)
-    ascending = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(ascending, 1)[np.argsort(order)]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -1,14 +1,21 @@
-"""Tables for people, as text and as HTML."""
+"""What results share: tables for people, as text and as HTML, and data frames."""
 
 from __future__ import annotations
 
 import dataclasses
 import html
+import importlib.util
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar, get_args
 
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from jaxpresmooth._options import check_option, near_match
 from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._text import Frame, Label, LibraryName, listed
 
 _MAX_ROWS = 40
 
@@ -76,3 +83,112 @@ def _printable(text: str) -> str:
 
 def _escape(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
+
+
+def make_frame(
+    columns: Mapping[str, np.ndarray | list[Label]],
+    library: LibraryName | None,
+    preferred: LibraryName | None,
+) -> Frame:
+    """A frame of the library asked for; or else of the preferred, or first installed, one."""
+    wanted = (
+        (preferred, *get_args(LibraryName))
+        if library is None
+        else (check_option("library", library, get_args(LibraryName)),)
+    )
+    for name in wanted:
+        if name is not None and importlib.util.find_spec(name):
+            copies = {key: _for_library(name, column) for key, column in columns.items()}
+            return nw.from_dict(copies, backend=name).to_native()
+    raise ImportError(f"to_frame needs {library or 'pandas, polars or pyarrow'}. Install it.")
+
+
+def _for_library(
+    library: LibraryName, column: np.ndarray | list[Label]
+) -> np.ndarray | list[Label]:
+    """A copy, which pandas makes itself. Labels of a type that only it has become text."""
+    if library == "pandas":
+        return column
+    if len(column) and type(column[0]).__name__ in ("Interval", "Period"):
+        return [str(label) for label in column]
+    return column.copy()
+
+
+def stack(
+    names: Sequence[str], parts: Mapping[Label, Mapping[str, np.ndarray]]
+) -> dict[str, np.ndarray | list[Label]]:
+    """Tables one under another, with their labels in leading columns."""
+    tables = list(parts.values())
+    values = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+    lengths = [len(next(iter(table.values()))) for table in tables]
+    leading: dict[str, np.ndarray | list[Label]] = {}
+    for i, name in enumerate(names):
+        labels = as_labels([label if len(names) == 1 else label[i] for label in parts])
+        while name in values or name in leading:
+            name += "_group"
+        leading[name] = [label for label, n in zip(labels, lengths, strict=True) for _ in range(n)]
+    return leading | values
+
+
+def as_labels(labels: list[Label]) -> list[Label]:
+    """Labels for one column: as they are if they have one plain type, and otherwise text."""
+    is_plain = len(set(map(type, labels))) == 1 and not isinstance(labels[0], tuple)
+    return labels if is_plain else [str(label) for label in labels]
+
+
+_Member = TypeVar("_Member")
+
+
+class Labelled(Mapping[Label, _Member]):
+    """A base for read-only mappings whose errors name the labels that there are."""
+
+    _members: dict[Label, _Member]
+
+    def __getitem__(self, label: Label) -> _Member:
+        if label not in self._members:
+            known = list(self._members)
+            raise KeyError(f"No group {label!r} among {listed(known)}.{near_match(label, known)}")
+        return self._members[label]
+
+    def __iter__(self) -> Iterator[Label]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ResultTable(Stored, Reported):
+    """A table for a report. It prints as text, and shows as a table in a notebook.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> data = jps.datasets.alloauto()
+        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> "restricted mean to 24" in str(fits.table(horizon=24))
+        True
+    """
+
+    _columns: dict[str, np.ndarray | list[Label]]
+    _library: LibraryName | None
+    _shown: Report
+
+    def to_frame(self, library: LibraryName | None = None) -> Frame:
+        """The table as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+
+        Returns:
+            Its numbers in full, with each limit in a column of its own.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> list(fit.table().to_frame("pandas"))[:4]
+            ['subjects', 'events', 'median', 'median_lower']
+        """
+        return make_frame(self._columns, library, self._library)
+
+    def _report(self) -> Report:
+        return self._shown

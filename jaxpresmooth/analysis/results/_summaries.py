@@ -1,24 +1,41 @@
-"""A number with its interval, and a mapping of them by group."""
+"""A number with its interval, a mapping of them by group, and the usual table of a study."""
 
 from __future__ import annotations
 
 import dataclasses
-from typing import cast
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from jaxpresmooth import inference
-from jaxpresmooth._numerics import PyTree
+from jaxpresmooth._methods._fitted import SummaryKind
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._device import on_numpy
-from jaxpresmooth.analysis._text import contrast_label, label_text, number, p_text
-from jaxpresmooth.analysis._types import Floats, Frame, Keywords, Label, LibraryName
-from jaxpresmooth.analysis.fitting import Curve, Estimates, correlation, refuse_shared_rows
-from jaxpresmooth.analysis.results._frames import make_frame, stack
-from jaxpresmooth.analysis.results._labelled import Labelled
-from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.inference._internal import contrast
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._text import (
+    Floats,
+    Frame,
+    Keywords,
+    Label,
+    LibraryName,
+    contrast_label,
+    label_text,
+    number,
+    p_text,
+)
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._limits import Estimates, correlation, refuse_shared_rows
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.results._report import (
+    Labelled,
+    Report,
+    Reported,
+    ResultTable,
+    make_frame,
+    stack,
+)
+from jaxpresmooth.inference._summaries import contrast
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +72,7 @@ class Summary(Stored, Reported):
     name: str
     at: Floats
     level: float
-    _argument: str  # what `at` is
+    _kind: SummaryKind
     _library: LibraryName | None
     _rows: np.ndarray  # of the input, that it was made from
     _is_difference: bool = False
@@ -90,14 +107,14 @@ class Summary(Stored, Reported):
         return make_frame(columns, library, self._library)
 
     def _estimates(self) -> Estimates:
-        times = self.value if self._argument == "probability" else self.at
+        times = self.value if self._kind.is_a_time else self.at
         with np.errstate(all="ignore"):
             relative = np.asarray(self.standard_error / self.value)
-        return Estimates(cast(Curve, self._curve), self._argument, np.asarray(times), relative)
+        return Estimates(cast(Curve, self._curve), self._kind, np.asarray(times), relative)
 
     def _bounded(self) -> inference.Bounded:
         limits = self._open_limits or (self.lower, self.upper)
-        fields: PyTree = self.value, *limits, self.standard_error
+        fields = self.value, *limits, self.standard_error
         return inference.Bounded(*fields)
 
     def _columns(self) -> dict[str, np.ndarray]:
@@ -105,14 +122,20 @@ class Summary(Stored, Reported):
             name: getattr(self, name) for name in ("value", "standard_error", "lower", "upper")
         }
         at_risk = np.full_like(self.value, np.nan) if self.at_risk is None else self.at_risk
-        columns = {self._argument: self.at} | named | {"at_risk": at_risk}
+        columns = {self._kind.argument: self.at} | named | {"at_risk": at_risk}
         return {name: np.ravel(x) for name, x in columns.items()}
 
     def _report(self) -> Report:
         percent = f"{100 * self.level:g}%"
-        header = [self._argument, "value", "standard error", f"lower {percent}", f"upper {percent}"]
+        header = [
+            self._kind.argument,
+            "value",
+            "standard error",
+            f"lower {percent}",
+            f"upper {percent}",
+        ]
         header.append("fewest at risk" if self._is_difference else "at risk")
-        is_quantile = self._argument == "probability" and not self._is_difference
+        is_quantile = self._kind.is_a_time and not self._is_difference
         text = reached if is_quantile else unbounded
         rows = [
             [
@@ -213,7 +236,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         ours, theirs = self[first], self[second]
         refuse_shared_rows(ours._rows, theirs._rows)
         shared = 0.0 if ours._curve is None else correlation(ours._estimates(), theirs._estimates())
-        level: PyTree = np.asarray(ours.level)
+        level = np.asarray(ours.level)
         with on_numpy():
             found, p_value = contrast(
                 ours._bounded(), theirs._bounded(), shared, level, is_ratio=is_ratio
@@ -262,3 +285,60 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         warnings = [message for report in reports.values() for message in report.warnings]
         first = next(iter(reports.values()))
         return Report(first.title, [", ".join(self.by), *first.header], rows, warnings, first.notes)
+
+
+_MOST_COLUMNS = 4
+
+
+class Cell(NamedTuple):
+    """An entry as it prints, and the columns that it has in a frame."""
+
+    heading: str
+    text: str
+    numbers: dict[str, float]
+
+
+def count_cells(rows: Observations) -> list[Cell]:
+    """The subjects, events and censorings. The last are only printed."""
+    subjects, events, censored = rows.counts()
+    return [
+        Cell(rows.unit_name, number(subjects), {"subjects": subjects}),
+        Cell("events", number(events), {"events": events}),
+        Cell("censored", number(censored), {}),
+    ]
+
+
+def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:
+    """One for each of its values; with the number at risk, if those are of a curve."""
+    kind, key = summary._kind, name.lower().replace(" ", "_").replace("-", "_")
+    text = reached if kind.is_a_time else unbounded
+    for at, value, _, lower, upper, at_risk in zip(*summary._columns().values(), strict=True):
+        heading, column, leading = name.lower(), key, {}
+        if kind.is_of_curve:
+            heading, column = f"{heading} at {number(at)}", f"{key}_{at:.12g}"
+        elif not kind.is_a_time:
+            heading, leading = f"{heading} to {number(at)}", {kind.argument: at}
+        numbers = leading | {column: value, f"{column}_lower": lower, f"{column}_upper": upper}
+        yield Cell(heading, f"{text(value)} ({text(lower)} to {text(upper)})", numbers)
+        if kind.is_of_curve:
+            yield Cell(f"at risk at {number(at)}", number(at_risk), {f"at_risk_{at:.12g}": at_risk})
+
+
+def overview(
+    cells: Mapping[Label, list[Cell]],
+    by: Sequence[str],
+    about: Report,
+    level: float,
+    library: LibraryName | None,
+) -> ResultTable:
+    """The frame has a row for each group. In print each group is a column, if they are few."""
+    parts = {
+        label: {name: np.array([x]) for cell in row for name, x in cell.numbers.items()}
+        for label, row in cells.items()
+    }
+    lines = [[", ".join(by), *(cell.heading for cell in next(iter(cells.values())))]]
+    lines += [[label_text(label), *(cell.text for cell in row)] for label, row in cells.items()]
+    header, *rows = lines if len(cells) > _MOST_COLUMNS else zip(*lines, strict=True)
+    title = f"{about.title}, with {100 * level:g}% limits"
+    report = dataclasses.replace(about, title=title, header=header if by else (), rows=rows)
+    return ResultTable(stack(by, parts), library, report)

@@ -1,0 +1,131 @@
+"""Events and time at risk, shared out among nodes of the time axis.
+
+The log hazard is linear between nodes, so an event or a moment at risk counts for its two nodes in
+proportion to its nearness. On a lattice, the nodes are midpoints of periods, and all that happens
+in a period counts at its midpoint.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, following, previous
+from jaxpresmooth._numerics._arrays import Array, cumsum_from_end, namespace, segment_sum
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._variance._classical import Counts, event_weight, quantile_rows
+from jaxpresmooth.core._lattice import Periods, table_ends
+from jaxpresmooth.core._sample import Sample
+
+# Nodes that are even in time, even in log time, and at quantiles of the events.
+_EVEN, _LOGARITHMIC, _AT_EVENTS = 320, 97, 96
+# Time is not resolved below this share of its 80% quantile.
+_FINEST = 1e-9
+
+
+# Those of the times between which the bulk of the data lies.
+Quantiles = tuple[ArrayLike, ArrayLike]
+
+
+class Exposure(NamedTuple):
+    """The Poisson data of the hazard model, in a time unit in which the 80% quantile is 1."""
+
+    nodes: Array  # time since the origin; a repeated node has all its counts in one place
+    events: Array  # in subjects, as is the next
+    at_risk: Array
+    lower: Array  # the 20% quantile
+    origin: Array
+    unit: Array
+
+
+def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quantiles) -> Exposure:
+    """Place the nodes, and count at them."""
+    xp = namespace(sample.time)
+    period, subject = periods.lattice.period, event_weight(counts)
+    origin = table_ends(sample, periods)[0]
+    # For exact times, a period's midpoint is the time itself.
+    middle = periods.exit_end - period / 2 - origin
+    events = counts.events * periods.counted
+    exits = xp.where(periods.exit_end > origin, counts.sample.weight, 0)
+    nodes, lower, unit = _nodes(middle, exits, events, subject, period, quantiles)
+
+    at_risk = _time_at_risk(
+        nodes, middle, sample.weight, sample.weight * period / 2 - periods.unexposed
+    )
+    if periods.entry_end is not None:
+        entry = periods.entry_end - period / 2 - origin
+        at_risk -= _time_at_risk(nodes, entry, sample.weight, sample.weight * period / 2)
+    first_repeat = search_sorted(nodes, nodes)
+    events, at_risk = (
+        segment_sum(values, first_repeat, len(nodes)) / subject
+        for values in (share_out(nodes, middle, events), at_risk)
+    )
+    # The period at 0 can be half a one, whose midpoint is not 0.
+    nodes = xp.maximum(nodes, period / 4)
+    return Exposure(nodes / unit, events, xp.maximum(at_risk, 0) / unit, lower / unit, origin, unit)
+
+
+def _nodes(
+    time: Array, exits: Array, events: Array, subject: Array, period: Array, quantiles: Quantiles
+) -> tuple[Array, Array, Array]:
+    """The nodes, and the lower and upper ends of the bulk of the data."""
+    xp = namespace(time)
+
+    def spaced(count: int) -> Array:
+        return xp.linspace(0, 1, count, dtype=time.dtype)
+
+    levels = xp.asarray([*quantiles, 0.9], time.dtype)
+    of_exits, of_events = (time[quantile_rows(w, levels, subject)] for w in (exits, events))
+    has_events = xp.sum(events) > 0
+    last = xp.max(time, where=exits > 0, initial=0)
+    first = xp.min(xp.where(exits > 0, time, last))
+    upper = xp.maximum(of_exits[1], xp.where(has_events, of_events[1], 0))
+    upper = xp.where(upper > 0, upper, xp.where(period > 0, period, 1))
+    lower = xp.minimum(of_exits[0], xp.where(has_events, of_events[0], upper))
+    lower = xp.where(lower < upper, xp.maximum(lower, 1e-3 * upper), upper / 2)
+
+    stop = xp.minimum(last, 3 * xp.maximum(of_exits[2], upper))
+    start = xp.maximum(first - (stop - first), 0)
+    least = xp.maximum(first, xp.maximum(_FINEST * upper, period / 4))
+    nodes = xp.concatenate([
+        start + (stop - start) * spaced(_EVEN + 1)[1:],
+        least * xp.maximum(last / least, 1) ** spaced(_LOGARITHMIC),
+        time[quantile_rows(events, spaced(_AT_EVENTS), subject)],
+    ])  # fmt: skip
+    # Rounding must not part a node from the first or last time, nor from a period's midpoint.
+    nodes = xp.where(nodes > last * (1 - 16 * epsilon(time)), last, nodes)
+    steps = xp.floor(divide(nodes - first, period) + 2**-1.5)
+    steps = xp.maximum(steps, -xp.floor(divide(first, period) + 0.01))
+    nodes = xp.where(period > 0, first + period * steps, xp.maximum(nodes, _FINEST * upper))
+    return xp.sort(nodes), lower, upper
+
+
+def _locate(nodes: Array, time: Array) -> tuple[Array, Array]:
+    """The node before each time, and how far the time is on the way to the next."""
+    xp = namespace(nodes)
+    left = xp.clip(search_sorted(nodes, time, side="right") - 1, 0, len(nodes) - 2)
+    return left, as_probability(divide(time - nodes[left], xp.diff(nodes)[left]))
+
+
+def _to_both_nodes(left: Array, to_left: Array, to_right: Array, size: int) -> Array:
+    return segment_sum(to_left, left, size) + previous(segment_sum(to_right, left, size), 0)
+
+
+def share_out(nodes: Array, time: Array, masses: Array) -> Array:
+    """Share each mass between the nodes on either side of its time."""
+    left, way = _locate(nodes, time)
+    return _to_both_nodes(left, masses * (1 - way), masses * way, len(nodes))
+
+
+def _time_at_risk(nodes: Array, time: Array, weight: Array, masses: Array) -> Array:
+    """Share out each weight over the stretch from 0 to its time, and a mass at that time."""
+    xp, size = namespace(nodes), len(nodes)
+    left, way = _locate(nodes, time)
+    widths = following(nodes, nodes[-1]) - nodes
+    crossing = widths * following(cumsum_from_end(segment_sum(weight, left, size)), 0)
+    partial = weight * way * widths[left]
+    to_right = (partial / 2 + masses) * way
+    inside = _to_both_nodes(left, partial + masses - to_right, to_right, size)
+    before_first = xp.sum(weight * xp.minimum(time, nodes[0]))
+    return inside + crossing / 2 + previous(crossing / 2, before_first)

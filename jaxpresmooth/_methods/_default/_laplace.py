@@ -1,0 +1,266 @@
+"""The posterior of a log hazard whose slope is a Gaussian Markov process, by Laplace's method.
+
+At node k the log hazard is η, and its slope up to the next node is s:
+
+    η′ = memory·η + gap·s,    s′ = decay·s + noise,    events ~ Poisson(time at risk · exp η).
+
+Each Newton step is one pass of the Kalman filter and one of the smoother, so it takes linear time
+and inverts no matrix. Arrays have a row for each node, and may have a column for each prior.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from typing import NamedTuple
+
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
+from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
+from jaxpresmooth._numerics._loops import scan
+
+# The exponential punishes a step too far up, so none rises by more than this.
+_LONGEST_RISE = 2.0
+_LARGEST_LOG_HAZARD = 40.0
+
+
+class Prior(NamedTuple):
+    """The process of the log hazard and its slope."""
+
+    memory: Array
+    gap: Array
+    decay: Array
+    noise: Array  # its variance
+    first_level: Array  # its variance
+    first_slope: Array  # its variance
+
+
+class Mode(NamedTuple):
+    """The posterior under each prior, as a Gaussian about its mode."""
+
+    log_hazard: Array
+    variance: Array
+    rise_variance: Array  # of the rise in the log hazard from each node to the next
+    log_evidence: Array
+    last_step: Array  # the root mean square of Newton's, in posterior deviations
+    noise_squares: Array  # the squared posterior mean of each noise term, over its prior variance
+    noise_freedom: Array  # the share of that prior variance that the data remove
+
+
+def first_guess(events: Array, at_risk: Array) -> Array:
+    """The logarithm of the crude rate over seven nodes."""
+    xp = namespace(events)
+
+    def nearby(values: Array) -> Array:
+        padded = xp.pad(values, 3)
+        return functools.reduce(operator.add, (padded[k : k + len(values)] for k in range(7)))
+
+    return xp.log(divide(nearby(events) + 0.25, nearby(at_risk), 1.0))
+
+
+def start_at(log_hazard: Array) -> Mode:
+    """What `newton_step` starts from."""
+    zeros = namespace(log_hazard).zeros_like(log_hazard)
+    return Mode(log_hazard, zeros, zeros, zeros[0], zeros[0], zeros, zeros)
+
+
+def newton_step(prior: Prior, events: Array, at_risk: Array, mode: Mode) -> Mode:
+    """Treat the likelihood as Gaussian about the last mode, and solve."""
+    xp, last = namespace(events), mode.log_hazard
+    expected = expected_events(at_risk, last)
+    pull = expected * last + events - expected
+    filtered = _filter(prior, expected, pull)
+    solved, variance, rise_variance, squares, freedom, at_start = _smooth(
+        prior, expected, *filtered
+    )
+    log_determinant = -xp.sum(xp.log(filtered[-1]), axis=0)
+    penalty = xp.sum(squares, axis=0) + at_start
+    log_evidence = log_likelihood(events, at_risk, solved) - (penalty + log_determinant) / 2
+    variance = xp.maximum(variance, epsilon(variance) * filtered[1])
+    change = xp.sum(expected * (solved - last) ** 2, axis=0)
+    last_step = root(divide(change, xp.sum(expected * variance, axis=0)))
+    highest = xp.where(at_risk > 0, last + _LONGEST_RISE, solved)
+    log_hazard = xp.where(solved > highest, highest, solved)
+    return Mode(log_hazard, variance, rise_variance, log_evidence, last_step, squares, freedom)
+
+
+def expected_events(at_risk: Array, log_hazard: Array) -> Array:
+    """The time at risk times the hazard."""
+    xp = namespace(log_hazard)
+    return at_risk * xp.exp(xp.minimum(log_hazard, _LARGEST_LOG_HAZARD))
+
+
+def log_likelihood(events: Array, at_risk: Array, log_hazard: Array) -> Array:
+    """Poisson's, less that of a nearly exact fit, so that large counts do not drown the rest."""
+    xp = namespace(log_hazard)
+    exact = xp.log(divide(events + 1, at_risk, 1.0))
+    excess = expected_events(at_risk, log_hazard) - expected_events(at_risk, exact)
+    return xp.sum(events * (log_hazard - exact) - excess, axis=0)
+
+
+def _filter(prior: Prior, precision: Array, pull: Array) -> tuple[Array, ...]:
+    """The state given the nodes so far, and each node's innovation."""
+
+    def step(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
+        level, slope, level_var, cross, slope_var = state
+        memory, gap, decay, noise, precision, pull = row
+        kept = 1 / (1 + precision * level_var)
+        innovation = (pull - precision * level) * kept
+        level, slope = level + level_var * innovation, slope + cross * innovation
+        slope_var = slope_var - cross * cross * precision * kept
+        level_var, cross = level_var * kept, cross * kept
+        ahead = memory * cross + gap * slope_var
+        predicted = (
+            memory * level + gap * slope,
+            decay * slope,
+            memory * (memory * level_var + gap * cross) + gap * ahead,
+            decay * ahead,
+            decay * decay * slope_var + noise,
+        )
+        return predicted, (level, level_var, cross, slope_var, innovation, kept)
+
+    start = 0, 0, prior.first_level, 0, prior.first_slope
+    return scan(step, start, (*prior[:4], precision, pull))
+
+
+def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ...]:
+    """Add what later nodes say, by carrying their score r and information N backwards."""
+    level, level_var, cross, slope_var, innovation, kept = filtered
+
+    def step(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
+        r_level, r_noise, n_level, n_both, n_noise = state
+        memory, gap, decay, innovation, kept, information, gain = row
+        r_level, r_slope = memory * r_level, gap * r_level + decay * r_noise
+        behind = gap * n_level + decay * n_both
+        n_slope = gap * behind + decay * (gap * n_both + decay * n_noise)
+        n_level, n_cross = memory * memory * n_level, memory * behind
+        passed = kept * n_cross - gain * n_slope
+        earlier = (
+            innovation + kept * r_level - gain * r_slope,
+            r_slope,
+            information + kept * (kept * n_level - gain * n_cross) - gain * passed,
+            passed,
+            n_slope,
+        )
+        return earlier, (r_level, r_slope, n_level, n_cross, n_slope, r_noise, n_noise)
+
+    rows = *prior[:3], innovation, kept, precision * kept, precision * cross
+    r_level, r_slope, *information, r_noise, n_noise = scan(step, (0,) * 5, rows, reverse=True)
+
+    def explained(with_level: Array, with_slope: Array) -> Array:
+        n_level, n_cross, n_slope = information
+        return (
+            with_level * (with_level * n_level + 2 * with_slope * n_cross) + with_slope**2 * n_slope
+        )
+
+    # The rise to the next node is lost·η + gap·s. These are its covariances with η and s.
+    lost = prior.memory - 1
+    with_level, with_slope = (
+        lost * level_var + prior.gap * cross,
+        lost * cross + prior.gap * slope_var,
+    )
+    smoothed = level + level_var * r_level + cross * r_slope
+    return (
+        smoothed,
+        level_var - explained(level_var, cross),
+        lost * with_level + prior.gap * with_slope - explained(with_level, with_slope),
+        prior.noise * r_noise**2,
+        prior.noise * n_noise,
+        smoothed[0] ** 2 / prior.first_level + prior.first_slope * r_slope[0] ** 2,
+    )
+
+
+# A log hazard that does not return starts with this variance, which is as good as flat.
+_FLAT = 400.0
+_LINEAR = 1e3  # a shift that makes the scale time itself
+_STRAIGHT = 1e3  # a length over which the slope does not change
+
+
+class _Smooth(NamedTuple):
+    """A prior that is alike at all times, on a scale where the bulk of the data has length 1."""
+
+    shift: float  # the scale is log(t + shift), with t in units of its 80% quantile
+    slope: float  # the slope's standard deviation
+    length: float  # its correlation length
+    returns: bool  # whether the log hazard returns to that of the crude rate, over that length
+    weight: float
+
+
+SMOOTH_PRIORS = (
+    # Nearly a Weibull hazard, and bending away from one.
+    _Smooth(0, 1.2, 6, False, 400),
+    _Smooth(0, 1.2, 1.5, False, 150),
+    _Smooth(0, 5, 0.4, False, 6),
+    # A constant, and powers of t + 0.3, which include a linear and a Pareto hazard.
+    _Smooth(0.3, 0.001, 1, False, 100),
+    _Smooth(0.3, 0.5, _STRAIGHT, False, 60),
+    _Smooth(0.3, 1.2, _STRAIGHT, False, 40),
+    # Gompertz's hazard, and bending away from it.
+    _Smooth(_LINEAR, 1.2, _STRAIGHT, False, 90),
+    _Smooth(_LINEAR, 2.5, 6, False, 130),
+    # Bumps and waves. They are spared the flat start, which is worth a factor of about 20.
+    _Smooth(0.03, 6, 0.5, True, 14),
+    _Smooth(0.03, 6, 0.2, True, 1.5),
+    _Smooth(0.4, 2.5, 0.5, True, 4),
+    _Smooth(0.4, 6, 0.2, True, 2.5),
+    _Smooth(_LINEAR, 2.5, 0.5, True, 5),
+    _Smooth(_LINEAR, 3, 0.2, True, 4),
+    _Smooth(_LINEAR, 6, 0.09, True, 1.5),
+    _Smooth(_LINEAR, 40, 0.05, True, 0.1),
+)
+# The rough prior's slope is a Brownian motion, with one of these standard deviations over length 1.
+_ROUGHNESS = np.geomspace(1, 30_000, 12)
+
+
+def smooth_priors(nodes: Array, lower: Array) -> tuple[Prior, Array]:
+    """A column for each smooth prior, and the logarithms of their weights."""
+    xp = namespace(nodes)
+    table = xp.asarray(np.array(SMOOTH_PRIORS, float).T[:, None], nodes.dtype)
+    shift, slope, length, returns, weight = table
+    gap = _gaps(nodes[:, None], lower, shift)
+    decay = xp.exp(-_between_slopes(gap) / length)
+    forgotten = returns * -xp.expm1(-gap / length)
+    prior = Prior(
+        memory=1 - forgotten,
+        gap=xp.where(returns > 0, forgotten * length, gap),
+        decay=decay,
+        noise=slope**2 * -xp.expm1(-2 * _between_slopes(gap) / length),
+        first_level=xp.where(returns > 0, (slope * length) ** 2 / 2, _FLAT)[0],
+        first_slope=slope[0] ** 2,
+    )
+    return prior, xp.log(weight[0] / xp.sum(weight))
+
+
+def rough_priors(nodes: Array, lower: Array) -> Prior:
+    """A column for each roughness. The scale is nearly time itself, with room for a pole at 0."""
+    xp = namespace(nodes)
+    roughness = xp.asarray(_ROUGHNESS, nodes.dtype)
+    gap = _gaps(nodes, lower, 0.5) + 0.03 * _gaps(nodes, lower, 0.0)
+    noise = xp.outer(_between_slopes(gap), roughness**2)
+    ones = xp.ones_like(noise)
+    return Prior(ones, gap[:, None] * ones, ones, noise, _FLAT * ones[0], 9 * ones[0])
+
+
+def _gaps(nodes: Array, lower: Array, shift: ArrayLike) -> Array:
+    """The distance from each node to the next, on the scale of log(t + shift)."""
+    xp = namespace(nodes)
+    bulk = xp.log1p((1 - lower) / (lower + shift))
+    # Where the times span many orders of magnitude, so can the hazard.
+    scale = (_log_ratio(nodes + shift, nodes - 1, 1 + shift) + bulk / 2) / xp.minimum(bulk, 3)
+    # Far from the bulk a slope would outweigh everything else, so distances are squeezed there.
+    squeezed = 8 * xp.arcsinh(scale / 8)
+    return xp.maximum(xp.diff(squeezed, axis=0, append=squeezed[-1:]), 0)
+
+
+def _log_ratio(value: Array, excess: Array, base: ArrayLike) -> Array:
+    """log(value/base), without rounding the excess of one over the other away."""
+    xp = namespace(value)
+    is_near = value > base / 2
+    return xp.where(is_near, xp.log1p(xp.where(is_near, excess / base, 0)), xp.log(value / base))
+
+
+def _between_slopes(gap: Array) -> Array:
+    """The distance from the middle of each gap to that of the next."""
+    return (gap + namespace(gap).concatenate([gap[1:], gap[-1:]])) / 2

@@ -1,0 +1,271 @@
+"""The posterior of the log hazard: an average over priors, each weighted by its evidence.
+
+Smooth priors need only every eighth node. The rough one has them all, and a roughness that varies
+with time, so that it can show a spike here and stay smooth there.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import jax
+
+from jaxpresmooth._methods._default._exposure import Exposure, Quantiles, exposure, share_out
+from jaxpresmooth._methods._default._laplace import (
+    Mode,
+    Prior,
+    expected_events,
+    first_guess,
+    log_likelihood,
+    newton_step,
+    rough_priors,
+    smooth_priors,
+    start_at,
+)
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, from_zero, root
+from jaxpresmooth._numerics._arrays import Array, held_if_undefined, namespace, segment_sum
+from jaxpresmooth._numerics._calculus import cubic, interpolate
+from jaxpresmooth._numerics._loops import repeat, when
+from jaxpresmooth._numerics._sharding import pick
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._storage import stored
+from jaxpresmooth._variance._classical import Counts
+from jaxpresmooth.core._curves import hazard_jumps
+from jaxpresmooth.core._lattice import Periods, Rounding, as_periods, table_ends
+from jaxpresmooth.core._sample import Lattice, Sample, time_origin, weighted_range
+
+_COARSE_STEP = 8
+_SMOOTH_STEPS, _ROUGHNESS_STEPS, _ADAPTING_STEPS, _SETTLING_STEPS = 5, 3, 5, 2
+# The rough prior comes in gradually between so many events and twice as many.
+_EVENTS_FOR_DETAIL = 150
+# Adapting to noise alone gains up to about this much log evidence for each degree of freedom.
+_COST_OF_ADAPTING = 0.5
+# Roughness is averaged twice over this many degrees of freedom on either side, and stays above
+# this share of its overall value.
+_WINDOW, _LEAST_ROUGHNESS = 0.7, 0.01
+# Where the best prior has smoothed a feature away, only the others show it. So the variance weights
+# each prior by a lower power of its evidence, and counts their disagreement several times.
+_TEMPERING, _DISAGREEMENT = 0.75, 3.0
+
+
+class Average(NamedTuple):
+    """The posterior at each node."""
+
+    log_hazard: Array
+    variance: Array
+    arc: Array  # the length, from the first node, of the path of the standardised log hazard
+    freedom: Array  # the degrees of freedom up to the node
+    log_evidence: Array
+    last_step: Array
+
+
+def posterior_average(data: Exposure, *, with_rough: bool) -> Average:
+    """Fit the smooth priors, and perhaps the rough one, and average."""
+    xp, is_early = namespace(data.nodes), data.nodes <= 1
+    crude = divide(
+        xp.sum(data.events, where=is_early) + 0.5, xp.sum(data.at_risk, where=is_early), 1.0
+    )
+    data = data._replace(at_risk=data.at_risk * crude)
+    found = smooth = _smooth_average(data)
+    if with_rough:
+        share = as_probability(xp.sum(data.events) / _EVENTS_FOR_DETAIL - 1)
+        found = when(share > 0, lambda: _with_rough(data, smooth, share), smooth)
+    return found._replace(log_hazard=found.log_hazard + xp.log(crude))
+
+
+def _smooth_average(data: Exposure) -> Average:
+    xp, nodes = namespace(data.nodes), data.nodes[::_COARSE_STEP]
+    events, at_risk = (share_out(nodes, data.nodes, x) for x in (data.events, data.at_risk))
+    prior, log_weights = smooth_priors(nodes, data.lower)
+    mode = _solve(prior, events, at_risk, _SMOOTH_STEPS)
+    each = _as_average(mode, at_risk[:, None])
+    coarse = _mix(each._replace(log_evidence=each.log_evidence + log_weights), log_weights)
+
+    coarse_at, fine_at = xp.log(nodes), xp.log(data.nodes)
+    log_hazard = cubic(fine_at, coarse_at, coarse.log_hazard)
+    # The evidence is to be compared with the rough prior's, which is of the counts at all nodes.
+    log_evidence = (
+        coarse.log_evidence
+        + log_likelihood(data.events, data.at_risk, log_hazard)
+        - log_likelihood(events, at_risk, coarse.log_hazard)
+    )
+    variance = xp.exp(cubic(fine_at, coarse_at, xp.log(coarse.variance)))
+    arc, freedom = (interpolate(fine_at, coarse_at, x) for x in (coarse.arc, coarse.freedom))
+    return Average(log_hazard, variance, arc, freedom, log_evidence, coarse.last_step)
+
+
+def _solve(prior: Prior, events: Array, at_risk: Array, steps: int) -> Mode:
+    guess = first_guess(events, at_risk)[:, None] + namespace(events).zeros_like(prior.noise)
+    step = functools.partial(newton_step, prior, events[:, None], at_risk[:, None])
+    return repeat(step, start_at(guess), steps)
+
+
+def _with_rough(data: Exposure, smooth: Average, share: Array) -> Average:
+    xp, priors = namespace(data.nodes), rough_priors(data.nodes, data.lower)
+    modes = _solve(priors, data.events, data.at_risk, _ROUGHNESS_STEPS)
+    evidence = xp.where(xp.isnan(modes.log_evidence), -xp.inf, modes.log_evidence)
+    best = xp.argmax(evidence)
+    prior, mode = jax.tree.map(lambda columns: pick(columns, best, axis=-1), (priors, modes))
+    mode = _adapted(prior, data, mode)
+    rough = _as_average(mode, data.at_risk)
+    adapted = rough.log_evidence - _COST_OF_ADAPTING * rough.freedom[-1]
+    log_weight = xp.log(xp.where(share > 0, share, 1) / len(evidence))
+    rough = rough._replace(log_evidence=xp.maximum(adapted, evidence[best]) + log_weight)
+    both = jax.tree.map(lambda *pair: xp.stack(pair, axis=-1), smooth, rough)
+    return _mix(both, xp.zeros_like(both.log_evidence))
+
+
+def _adapted(prior: Prior, data: Exposure, mode: Mode) -> Mode:
+    """Move each stretch's roughness to where its evidence is greatest, by MacKay's update."""
+    xp = namespace(data.nodes)
+
+    def step(state: tuple[Mode, Array, Array]) -> tuple[Mode, Array, Array]:
+        mode, factor, count = state
+        found = _local_mean(factor * mode.noise_squares, mode.noise_freedom) + _LEAST_ROUGHNESS
+        factor = xp.where(count < _ADAPTING_STEPS, found, factor)
+        local = prior._replace(noise=prior.noise * factor)
+        return newton_step(local, data.events, data.at_risk, mode), factor, count + 1
+
+    start = mode, xp.ones_like(data.nodes), xp.zeros_like(data.lower)
+    return repeat(step, start, _ADAPTING_STEPS + _SETTLING_STEPS)[0]
+
+
+def _local_mean(totals: Array, freedom: Array) -> Array:
+    """Totals for each degree of freedom, averaged over the nearest few of those."""
+    xp = namespace(totals)
+    freedom = xp.maximum(freedom, 0)
+    position = from_zero(freedom)
+
+    def nearby(values: Array) -> Array:
+        passed = from_zero(values)
+        until = interpolate(position[1:] + _WINDOW, position, passed)
+        return xp.maximum(until - interpolate(position[:-1] - _WINDOW, position, passed), 0)
+
+    window = nearby(freedom)
+    return divide(nearby(divide(nearby(totals), window) * freedom), window)
+
+
+def _as_average(mode: Mode, at_risk: Array) -> Average:
+    xp, deviation = namespace(at_risk), root(mode.variance)
+    turn = mode.rise_variance[:-1] - xp.diff(deviation, axis=0) ** 2
+    angles = root(divide(turn, deviation[:-1] * deviation[1:]))
+    arc = xp.cumsum(xp.concatenate([xp.zeros_like(angles[:1]), angles]), axis=0)
+    freedom = xp.cumsum(expected_events(at_risk, mode.log_hazard) * mode.variance, axis=0)
+    return Average(mode.log_hazard, mode.variance, arc, freedom, mode.log_evidence, mode.last_step)
+
+
+def _mix(each: Average, log_prior: Array) -> Average:
+    """Average the columns. Their evidence already includes their prior weights."""
+    xp = namespace(log_prior)
+    is_sound = xp.isfinite(each.log_evidence + xp.sum(each.variance + each.arc, axis=0))
+    evidence = xp.where(is_sound, each.log_evidence, -xp.inf)
+    best = xp.max(evidence)
+    odds = xp.exp(evidence - best)
+    tempered = xp.exp(_TEMPERING * (evidence - best) + (1 - _TEMPERING) * log_prior)
+
+    def mean(columns: Array, weights: Array) -> Array:
+        counted = xp.where(xp.broadcast_to(is_sound, columns.shape), columns, 0)
+        return dot(counted, weights / xp.sum(weights))
+
+    log_hazard = mean(each.log_hazard, odds)
+    return Average(
+        log_hazard,
+        mean(
+            each.variance + _DISAGREEMENT * (each.log_hazard - log_hazard[:, None]) ** 2, tempered
+        ),
+        mean(each.arc, tempered),
+        mean(each.freedom, odds),
+        best + xp.log(xp.sum(odds)),
+        mean(each.last_step, odds),
+    )
+
+
+# A fit has converged if Newton's last step was under this many posterior deviations. What is left
+# after that step is about its square.
+_CONVERGED = 0.25
+
+
+@stored
+class Posterior(NamedTuple):
+    """The log hazard at nodes, and its integral at the edges of the cells about them."""
+
+    nodes: Array
+    log_hazard: Array  # without events, that which one event would give
+    variance: Array
+    arc: Array  # as in `Average`
+    support: Array  # from 0 outside the events to 1 from the third to the last but two
+    edges: Array  # the hazard is 0 outside them
+    cumulative: Array
+    cumulative_variance: Array
+    reaches_start: Array  # the share that has no event at time 0 itself
+    lattice: Lattice
+    resolution: Array  # the time for each degree of freedom, in the bulk of the data
+    has_events: Array
+    has_converged: Array
+
+
+def fit_posterior(
+    sample: Sample, counts: Counts, rounding: Rounding, quantiles: Quantiles, *, with_rough: bool
+) -> Posterior:
+    """Fit the model to a sample whose events are all known, and to its counts."""
+    sample, counts = held_if_undefined((sample, counts))
+    xp, periods = namespace(sample.time), as_periods(sample, rounding)
+    data = exposure(sample, counts, periods, quantiles)
+    found = posterior_average(data, with_rough=with_rough)
+    nodes, has_events = data.origin + data.nodes * data.unit, xp.sum(data.events) > 0
+    of_one_event = xp.log(divide(1.0, xp.sum(data.at_risk), 1.0))
+    log_hazard = xp.where(has_events, found.log_hazard, of_one_event) - xp.log(data.unit)
+
+    edges = _edges(sample, periods, nodes)
+    increments = xp.where(has_events, xp.exp(log_hazard) * xp.diff(edges), 0)
+    # Those of a repeated node belong in one place, like its counts.
+    pooled = segment_sum(increments, search_sorted(data.nodes, data.nodes), len(nodes))
+    variances = divide(pooled**2, expected_events(data.at_risk, found.log_hazard))
+    is_atom = (sample.time <= 0) & (periods.counted == 0)
+    return Posterior(
+        nodes=nodes,
+        log_hazard=log_hazard,
+        variance=found.variance,
+        arc=found.arc,
+        support=_ramp(data.nodes, data.events) * _ramp(-data.nodes[::-1], data.events[::-1])[::-1],
+        edges=edges,
+        cumulative=from_zero(increments),
+        cumulative_variance=from_zero(variances),
+        reaches_start=1 - xp.sum(hazard_jumps(counts.sample), where=is_atom),
+        lattice=periods.lattice,
+        resolution=_resolution(data, found),
+        has_events=has_events,
+        has_converged=~has_events | (found.last_step < _CONVERGED),
+    )
+
+
+def _ramp(nodes: Array, events: Array) -> Array:
+    """A smooth step from 0 at the first event to 1 at the third."""
+    xp = namespace(nodes)
+    crossings = search_sorted(xp.cumsum(events), xp.asarray([0.5, 2.5], events.dtype))
+    first, third = nodes[xp.minimum(crossings, len(nodes) - 1)]
+    share = as_probability(xp.where(nodes >= third, 1, divide(nodes - first, third - first)))
+    return share**2 * (3 - 2 * share)
+
+
+def _edges(sample: Sample, periods: Periods, nodes: Array) -> Array:
+    xp, (start, _, stop) = namespace(nodes), table_ends(sample, periods)
+    start = xp.minimum(start, time_origin(sample))
+    stop = xp.maximum(stop, weighted_range(sample, sample.time)[1])
+    middles = xp.minimum((nodes[1:] + nodes[:-1]) / 2, stop)
+    return xp.concatenate([start[None], middles, stop[None]])
+
+
+def _resolution(data: Exposure, found: Average) -> Array:
+    xp = namespace(data.nodes)
+    bulk = xp.append(data.lower, xp.ones_like(data.lower))
+    freedom = xp.diff(interpolate(bulk, data.nodes, found.freedom))[0]
+    return data.unit * xp.minimum(
+        divide(1 - data.lower, freedom, 1.0), xp.maximum(data.nodes[-1], 1)
+    )
+
+
+def cumulative_hazard_at(posterior: Posterior, at: Array) -> Array:
+    """The integral of the model's hazard."""
+    return interpolate(at, posterior.edges, posterior.cumulative)

@@ -1,0 +1,135 @@
+"""The default hazard and density, with limits from the model's posterior."""
+
+from __future__ import annotations
+
+import functools
+
+import jax.numpy as jnp
+
+from jaxpresmooth._methods._default._fit import MODEL, DefaultFit
+from jaxpresmooth._methods._default._posterior import Posterior, cumulative_hazard_at
+from jaxpresmooth._methods._errors import few_rows, resampled_curves
+from jaxpresmooth._methods._fitted import Options, Wording
+from jaxpresmooth._numerics._arithmetic import root
+from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
+from jaxpresmooth._numerics._calculus import Function, cubic, interpolate
+from jaxpresmooth._variance._jackknife import for_few_clusters, rate_excess
+from jaxpresmooth._variance._limits import smooth_critical
+from jaxpresmooth.core._estimator import Presmoother
+from jaxpresmooth.core._kernels import as_kernel
+from jaxpresmooth.core._sample import Lattice, Sample
+
+# On smooth hazards the posterior's variance is too large by about this share, which clusters use up
+# before they add to it.
+_SPARE = 0.3
+# A fit of the model takes as much memory as this many rows.
+_MODEL_ROWS = 4096
+
+
+class RateFit(DefaultFit):
+    """The default density or hazard."""
+
+    @property
+    def state(self) -> Posterior:
+        return self.posterior
+
+    @property
+    def presmoothed(self) -> Sample:
+        return self.of_distribution.presmoothed
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.posterior.lattice
+
+    @functools.cached_property
+    def posterior(self) -> Posterior:
+        """The average over all priors."""
+        if self.stored is not None:
+            return self.stored
+        return self._fit_posterior(self.estimator.rounding, with_rough=True)
+
+    @property
+    def equivalent_bandwidth(self) -> Array:
+        """That of the kernel estimate with as many degrees of freedom in the bulk of the data."""
+        resolution = self.posterior.resolution
+        return as_kernel(self.estimator.kernel)(0 * resolution) * resolution
+
+    def __call__(self, at: Array) -> Array:
+        """The estimate, which is 0 before follow-up and NaN after it."""
+        is_positive = self._is_inside(at) & self.posterior.has_events
+        xp = namespace(at)
+        curve = xp.where(is_positive | xp.isnan(at), self._curve(at), 0)
+        is_unknown = xp.isnan(self.sample.at_risk[0]) | (at > self.posterior.edges[-1])
+        return xp.where(is_unknown, xp.nan, curve)
+
+    def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
+        """The posterior's standard deviation, to first order; or that of refitted resamples."""
+        if key is not None:
+            small, bins = few_rows(self.estimator, self.sample, options.bins), options.bins
+            curves = resampled_curves(key, *small, at.ravel(), options.resamples, bins, _MODEL_ROWS)
+            return root(jnp.var(curves, axis=0, ddof=1)).reshape(at.shape)
+        return self._times(at, self._log_deviation(at))
+
+    def _band_critical(self, at: Array, level: Array) -> Array:
+        """From the length of the posterior's path through these times."""
+        xp, posterior = namespace(at), self.posterior
+        return smooth_critical(
+            interpolate(xp.sort(at.ravel()), posterior.nodes, posterior.arc), level
+        )
+
+    def _times(self, at: Array, factor: Array) -> Array:
+        """The estimate times a factor, whose gradient the NaN after follow-up does not spoil."""
+        xp, value = namespace(at), self(at)
+        return xp.where(xp.isnan(value), xp.nan, xp.where(xp.isnan(value), 0, value) * factor)
+
+    def _is_inside(self, at: Array) -> Array:
+        return (at >= self.posterior.edges[0]) & (at <= self.posterior.edges[-1])
+
+    def _curve(self, at: Array) -> Array:
+        xp, posterior = namespace(at), self.posterior
+        at = xp.clip(at, posterior.edges[0], posterior.edges[-1])
+        hazard = xp.exp(cubic(at, posterior.nodes, posterior.log_hazard))
+        if self.estimand.is_hazard:
+            return hazard
+        return hazard * posterior.reaches_start * xp.exp(-cumulative_hazard_at(posterior, at))
+
+    def _log_deviation(self, at: Array) -> Array:
+        xp, posterior = namespace(at), self.posterior
+        variance = interpolate(at, posterior.nodes, posterior.variance)
+        if not self.estimand.is_hazard:
+            # λ and Λ rise together, so leaving out their covariance errs on the wide side.
+            variance += interpolate(at, posterior.edges, posterior.cumulative_variance)
+        if self.sample._cluster is None:
+            return root(variance)
+        return root(variance + xp.maximum(self._of_clusters(at) - _SPARE * variance, 0))
+
+    @functools.cached_property
+    def _of_clusters(self) -> Function:
+        """The variance that they add, with the allowance for there being few."""
+        usual = namespace(self.sample.time).asarray(1.96, self.sample.time.dtype)
+        factor = (for_few_clusters(self.sample, usual) / usual) ** 2
+        excess = rate_excess(self._imputed[0], self.estimand)
+        return lambda at: factor * excess(at)
+
+    def centre(self, at: Array) -> Array:
+        """The estimate itself."""
+        return self(at)
+
+    def own_limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
+        """Symmetric in the logarithm; without events, Poisson's for a count of 0."""
+        xp, posterior = namespace(at), self.posterior
+        factor = xp.exp(critical * self._log_deviation(at))
+        upper = self._curve(at) * xp.where(
+            posterior.has_events, factor, -xp.log(normal_tail(critical))
+        )
+        # After the last time the curve could be anything.
+        outside = xp.where(at < posterior.edges[0], 0, xp.full_like(upper, xp.inf))
+        # Before the first event and after the last, the curve could be 0.
+        support = interpolate(at, posterior.nodes, posterior.support)
+        lower = xp.where(at > posterior.edges[-1], 0, self._times(at, support / factor))
+        return lower, xp.where(self._is_inside(at), upper, outside)
+
+    def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
+        widened = ", widened by a jackknife over clusters" * (self.sample._cluster is not None)
+        limits = f"from the model's posterior on the log scale{widened}"
+        return self._wording("Gaussian-process model", MODEL, limits)

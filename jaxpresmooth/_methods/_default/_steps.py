@@ -1,0 +1,285 @@
+"""The default step curves: the classical ones, moved towards the model's by a bounded amount."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+
+from jaxpresmooth._methods._default._fit import MODEL, DefaultFit
+from jaxpresmooth._methods._default._posterior import Posterior, cumulative_hazard_at
+from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
+from jaxpresmooth._numerics._arithmetic import (
+    as_probability,
+    divide,
+    epsilon,
+    following,
+    previous,
+    root,
+)
+from jaxpresmooth._numerics._arrays import Array, PyTree, cummax, cummin_from_end, namespace
+from jaxpresmooth._numerics._loops import fused, map_over
+from jaxpresmooth._variance._classical import (
+    Classical,
+    Counts,
+    aalen_variance,
+    all_events,
+    area_variance,
+    classical,
+    survival_variance,
+)
+from jaxpresmooth._variance._influence import area_influence
+from jaxpresmooth._variance._jackknife import (
+    for_few_clusters,
+    jackknife_covariance,
+    jackknife_steps,
+    without_clusters,
+)
+from jaxpresmooth._variance._limits import (
+    hazard_limits,
+    normal_critical,
+    probability_limits,
+    step_critical,
+)
+from jaxpresmooth.core._curves import look_up, product_limit
+from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
+from jaxpresmooth.core._estimator import Presmoother
+from jaxpresmooth.core._sample import Sample, tie_totals, time_origin, weighted_range
+from jaxpresmooth.core._summaries import area_under, quantile_between
+
+
+class StepFit(DefaultFit):
+    """The default S, F, Λ or incidence, with limits from the classical counts."""
+
+    lattice = equivalent_bandwidth = None
+
+    @functools.cached_property
+    def posterior(self) -> Posterior:
+        """The smooth priors alone: where they miss a detail, the classical curve has it."""
+        return self._fit_posterior("auto", with_rough=False)
+
+    @functools.cached_property
+    def reference(self) -> Classical:
+        """The classical curve, which bounds this one."""
+        return classical(self.counts, self.estimand)
+
+    @functools.cached_property
+    def state(self) -> Array:
+        """F or Λ after each row."""
+        if self.stored is not None:
+            return self.stored
+        return bounded_shrinkage(self.counts, self.reference, self.posterior, self.estimand)
+
+    def __call__(self, at: Array) -> Array:
+        """The estimate."""
+        return self._oriented(look_up(self.sample, self.state, at))
+
+    @property
+    def steps(self) -> Array:
+        return self._oriented(self.state)
+
+    def of_any_cause(self, causes: Sequence[Fitted]) -> PyTree:
+        if not self.estimand.is_distribution:
+            return None
+        return namespace(self.state).minimum(sum(cause.state for cause in causes), 1)
+
+    @functools.cached_property
+    def presmoothed(self) -> Sample:
+        """The sample whose classical curve is this one."""
+        sample, before = self.sample, previous(self.state, 0)
+        increments = self.state - before
+        if not self.estimand.is_hazard:
+            increments = divide(increments, 1 - before)
+        events = tie_totals(sample, increments) * sample.at_risk
+        event = divide(events, tie_totals(sample, sample.weight))
+        cause = None if sample.cause is None else namespace(event).ones_like(event)
+        return dataclasses.replace(sample, event=event, cause=cause)
+
+    def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
+        """The classical curve's."""
+        if key is not None:
+            return fit(self._classical, self.sample).standard_error(at, key, options)
+        return root(look_up(self.sample, self._for_limits.variance, at))
+
+    def _band_critical(self, at: Array, level: Array) -> Array:
+        """Any step curve moves with Λ, whose increments are independent."""
+        xp, counts = namespace(at), self.counts
+        variance = aalen_variance(counts, classical(counts, CUMULATIVE_HAZARD).variance)
+        least = xp.min(xp.where(variance > 0, variance, xp.maximum(variance[-1], 1)))
+        ascending = xp.maximum(xp.sort(look_up(self.sample, variance, at.ravel())), least)
+        # A count overshoots a boundary by half an event, which matters where there are few.
+        _, own, one_event = self._at(at)
+        return step_critical(ascending, level) + xp.minimum(divide(one_event, root(own)), 1) / 2
+
+    def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
+        critical = normal_critical(level)
+        xp, origin = namespace(probability), time_origin(self.sample)
+        # The limits are open from the start, so the origin is a candidate too.
+        times = xp.append(origin, xp.maximum(self.sample.time, origin))
+        value, lower, upper, _ = self.of_distribution.interval(times, level, None, options)
+        last = weighted_range(self.sample, self.sample.time)[1]
+        return quantile_between(
+            times, last, (value, cummax(lower), cummax(upper)), probability, critical
+        )
+
+    def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
+        if not self.estimand.is_distribution:
+            return super().restricted_mean(horizon, level, options)
+        xp, basis = namespace(horizon), self._in_narrower_window if options.undersmooth else self
+        value = area_under(self.sample, self.state, horizon)
+        variance = map_over(basis._area_variance, horizon)
+        error, critical = root(variance), self._widened(normal_critical(level))
+        if not options.undersmooth:
+            reach = critical * error
+            return value, xp.maximum(value - reach, 0), xp.minimum(value + reach, horizon), error
+        # The time lost, as a share of the horizon, has the limits of any other share.
+        centre = area_under(self.sample, basis.reference.value, horizon) / horizon
+        is_lost = self.sample.cause is not None
+        one_event = xp.where(variance > 0, 0, basis._at(horizon).one_event)
+        share = Classical(centre if is_lost else 1 - centre, variance / horizon**2, one_event)
+        lower, upper = probability_limits(share, critical)
+        lower, upper = (lower, upper) if is_lost else (1 - upper, 1 - lower)
+        return value, xp.minimum(horizon * lower, value), xp.maximum(horizon * upper, value), error
+
+    @functools.cached_property
+    def _for_limits(self) -> Classical:
+        """With Aalen's variance for Λ, and the size of an event as it was at the last exit."""
+        xp, (value, variance, one_event) = namespace(self.sample.time), self.reference
+        if self.sample._cluster is not None:
+            variance = self._clustered(lambda rows: jackknife_steps(rows, self.estimand), variance)
+        elif self.estimand.is_hazard:
+            variance = aalen_variance(self.counts, variance)
+        is_exit = (self.counts.sample.weight > 0) & (one_event > 0)
+        last_exit = cummax(xp.where(is_exit, xp.arange(len(value)), xp.argmax(is_exit)))
+        return Classical(value, variance, one_event[last_exit])
+
+    def _widened(self, critical: Array) -> Array:
+        return for_few_clusters(self.sample, critical)
+
+    def _clustered(self, jackknife: Callable[[Sample], Array], of_counts: Array) -> Array:
+        """The clusters' variance. It does not see the error of imputing, which the counts' has."""
+        known, imputation = self._imputed
+        if imputation is None:
+            return jackknife(known)
+        return of_counts * divide(jackknife(known), jackknife(without_clusters(known)), 1.0)
+
+    def _area_variance(self, horizon: Array) -> Array:
+        variance = area_variance(self.counts, horizon)
+        if self.sample._cluster is None:
+            return variance
+        return self._clustered(
+            lambda s: jackknife_covariance(s, area_influence(s, horizon)), variance
+        )
+
+    def _at(self, at: Array) -> Classical:
+        value, variance, one_event = self._for_limits
+        return Classical(
+            *look_up(self.sample, (value, variance, one_event), at, (0, 0, one_event[0]))
+        )
+
+    def centre(self, at: Array) -> Array:
+        """The classical estimate."""
+        return self._oriented(look_up(self.sample, self.reference.value, at))
+
+    def own_limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
+        """Beta or gamma limits from the classical counts."""
+        xp, find = namespace(at), hazard_limits if self.estimand.is_hazard else probability_limits
+        widest, critical = xp.max(critical, initial=0), xp.broadcast_to(critical, at.shape)
+        lower, upper = fused(lambda pair: find(*pair), (self._at(at), critical))
+        if not self.estimand.is_hazard:
+            # The event that takes F to 1 cannot make a low F more plausible than it was before.
+            value = self.reference.value
+            before_end = xp.maximum(xp.sum(value < 1 - 64 * epsilon(value)) - 1, 0)
+            last = find(Classical(*(x[before_end] for x in self._for_limits)), widest)[0]
+            lower = xp.where(at > self.sample.time[before_end], xp.maximum(lower, last), lower)
+        upper = xp.where(at < time_origin(self.sample), 0, upper)
+        return (1 - upper, 1 - lower) if self.estimand.falls else (lower, upper)
+
+    def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
+        imputed = ", with unknown events imputed," * presmoother.imputes
+        return self._wording(
+            f"{classical}{imputed} moved towards a smooth model",
+            f"the {classical} estimator ({source}), moved towards {MODEL} by at most 0.75 of its "
+            "standard error",
+            f"Jeffreys-type {'gamma' if self.estimand.is_hazard else 'beta'} limits from {{}}",
+        )
+
+    def _oriented(self, rising: Array) -> Array:
+        return 1 - rising if self.estimand.falls else rising
+
+
+# In standard errors of the classical estimate. The margin is for rounding.
+_BOUND = 0.75 * (1 - 1e-6)
+# With late entry, the classical jackknife of an incidence or of sampling weights depends on which
+# entry goes with which exit. The counts' error only estimates it, so the bound leaves room.
+_BOUND_IF_ESTIMATED = 0.4
+# With less censoring than this the bound shrinks, so that complete data keep their own steps.
+_FULL_BOUND_CENSORING = 0.15
+
+
+def bounded_shrinkage(
+    counts: Counts, reference: Classical, posterior: Posterior, estimand: Estimand
+) -> Array:
+    """F or Λ after each row."""
+    xp, exits = namespace(counts.events), counts.sample.weight
+    gap = _model_steps(counts, posterior, estimand) - reference.value
+    # The further the model is from the data as a whole, the less it is trusted anywhere.
+    misfit = divide(xp.sum(exits * gap**2), xp.sum(exits * reference.variance))
+    moved = cummax(reference.value + gap / (1 + misfit + misfit**2))
+    reach = _reach(counts, reference, estimand)
+    # These bounds rise, and the classical curve lies between them, so the result rises too.
+    lower, upper = cummax(reference.value - reach), cummin_from_end(reference.value + reach)
+    bounded = xp.where(moved < lower, lower, xp.where(moved > upper, upper, moved))
+    return xp.where(posterior.has_converged, _in_range(bounded, estimand), reference.value)
+
+
+def _in_range(values: Array, estimand: Estimand) -> Array:
+    xp = namespace(values)
+    return xp.where(values < 0, 0, values) if estimand.is_hazard else as_probability(values)
+
+
+def _reach(counts: Counts, reference: Classical, estimand: Estimand) -> Array:
+    """How far the curve may move at each row."""
+    sample, xp = counts.sample, namespace(counts.events)
+    error = root(reference.variance)
+    is_incidence = counts.others is not None and not estimand.is_hazard
+    if is_incidence:  # the causes share out what S may move, so that their sum keeps its bound too
+        survival = product_limit(sample)
+        of_survival = xp.minimum(root(survival_variance(counts, survival)), survival)
+        error = xp.minimum(error, of_survival * divide(reference.value, 1 - survival))
+    if counts.is_joined is not None and (is_incidence or counts.squares is not None):
+        has_late_entry = xp.any(counts.is_joined & (previous(xp.cumsum(all_events(counts)), 0) > 0))
+        error = xp.where(has_late_entry, error * (_BOUND_IF_ESTIMATED / _BOUND), error)
+    censored = 1 - divide(xp.sum(all_events(counts)), xp.sum(sample.weight), 1.0)
+    reach = _BOUND * as_probability(censored / _FULL_BOUND_CENSORING) * error
+    return xp.where(sample.time > 0, reach, 0)
+
+
+def _model_steps(counts: Counts, posterior: Posterior, estimand: Estimand) -> Array:
+    """The model's curve in the middle of each step, which is the best level for that step."""
+    sample, xp = counts.sample, namespace(counts.events)
+    (period, share_after), is_step = posterior.lattice, sample.weight > 0
+    next_step = following(cummin_from_end(xp.where(is_step, sample.time, xp.inf)), xp.inf)
+    until = xp.where(xp.isinf(next_step), sample.time, next_step - period)
+    total = cumulative_hazard_at(posterior, (sample.time + until) / 2 + share_after * period)
+    total = cummax(xp.where(is_step & (sample.time <= _plateau(counts)), total, 0))
+    at_zero = 1 - posterior.reaches_start
+    if not estimand.is_hazard and counts.others is None:
+        return at_zero - posterior.reaches_start * xp.expm1(-total)
+    # Λ and an incidence add up each period's chance of an event, which is less than its hazard.
+    rise = total - previous(total, 0)
+    before = previous(cummax(xp.where(is_step, sample.time, 0)), 0)
+    each = divide(rise * period, xp.maximum(sample.time - before, period))
+    chances = rise * divide(-xp.expm1(-each), each, 1.0)
+    if estimand.is_hazard:
+        return at_zero + xp.cumsum(chances)
+    return at_zero + xp.cumsum(previous(product_limit(sample), 1) * chances)
+
+
+def _plateau(counts: Counts) -> Array:
+    """The curve stays level once the wait for another event is the longest that there has been."""
+    xp, time = namespace(counts.events), counts.sample.time
+    last_event = cummax(xp.where(counts.events > 0, time, 0))
+    before = previous(last_event, 0)
+    longest_wait = xp.max(last_event - before, where=before > 0, initial=0)
+    return (last_event[-1] + longest_wait) * (1 + 16 * epsilon(time))

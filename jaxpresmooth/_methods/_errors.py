@@ -1,0 +1,330 @@
+"""The standard error of a classical or kernel estimator, in time and memory linear in n."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+
+from jaxpresmooth._methods._imputation import known_outcomes
+from jaxpresmooth._numerics._arithmetic import divide, root
+from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum
+from jaxpresmooth._numerics._calculus import interpolate
+from jaxpresmooth._numerics._loops import map_rows
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._variance._influence import leverage
+from jaxpresmooth._variance._jackknife import (
+    cluster_totals,
+    jackknife_each,
+    jackknife_steps,
+    rate_excess,
+    without_clusters,
+)
+from jaxpresmooth.core._binning import bin_index, merge, time_quantile, unmerged_table
+from jaxpresmooth.core._curves import hazard_increments, look_up, product_limit
+from jaxpresmooth.core._estimands import Estimand
+from jaxpresmooth.core._estimator import (
+    Estimator,
+    as_plain,
+    estimand_of,
+    is_unsmoothed,
+    presmoother_of,
+    smoothing_of,
+)
+from jaxpresmooth.core._kernel_sums import kernel_sum
+from jaxpresmooth.core._kernels import as_kernel, at_bandwidth
+from jaxpresmooth.core._make_sample import sample_from_columns
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoothers import usual_tie_limit
+from jaxpresmooth.core._resampling import (
+    Population,
+    chunk_keys,
+    draw_count,
+    resample,
+    split_resamples,
+)
+from jaxpresmooth.core._sample import (
+    Sample,
+    counts_subjects,
+    just_before,
+    known_events,
+    squared_weight,
+    subject_count,
+    subject_weight,
+    tie_totals,
+    untied_sample,
+    with_event,
+    with_fixed_subjects,
+    with_weight,
+)
+
+
+def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
+    """Each row's share of Aalen's Σ d/r² for Λ, or of Greenwood's Σ d/(r(r − d)) for log S."""
+    return hazard_increments(sample) * leverage(sample, estimand)
+
+
+def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
+    """A classical step curve's variance after each row, for weights that count subjects."""
+    xp = namespace(sample.time)
+    if estimand.is_hazard:
+        return xp.cumsum(textbook_terms(of_cause(sample), estimand))
+    return xp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
+
+
+def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
+    """Whether Greenwood's or Aalen's formula applies."""
+    is_incidence = estimand_of(estimator).is_distribution and sample.cause is not None
+    is_plain = presmoother_of(estimator).is_classical and estimator.cause_bandwidth is None
+    are_counts = counts_subjects(sample) and sample._cluster is None
+    return is_plain and estimand_of(estimator).is_step and are_counts and not is_incidence
+
+
+def approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """A stand-in for the variance, whose ratio to the real one changes slowly with time."""
+    smooth, estimand = estimator.presmooth(sample), estimand_of(estimator)
+    if not estimand_of(estimator).is_step:
+        return _spread_squares(estimator, smooth, _squared_jumps(smooth, estimand), at)
+    # Holding p̂ fixed hides the noise of the events, so that is added.
+    own = smooth if estimand.falls else of_cause(smooth)
+    noise = squared_weight(own) * own.event * jnp.maximum(1 - own.event, 0)
+    if estimand.is_distribution and smooth.cause is not None:
+        before = just_before(smooth, product_limit(smooth), 1.0)
+        hidden = jnp.cumsum(noise * divide(before, smooth.at_risk) ** 2)
+    else:
+        hidden = jnp.cumsum(noise * leverage(smooth, estimand) ** 2)
+        hidden *= 1 if estimand.is_hazard else product_limit(smooth) ** 2
+    return look_up(smooth, jackknife_steps(smooth, estimand) + hidden, at)
+
+
+def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """What Aalen's variance of a hazard has beyond the jackknife's: Σ a²/r.
+
+    It matters only where few are at risk. The last subject's event has no derivative at all.
+    """
+    xp = namespace(sample.time)
+    if not estimand_of(estimator).is_hazard or has_textbook_variance(estimator, sample):
+        return xp.zeros_like(at)
+    smooth = estimator.presmooth(sample)
+    steps = estimand_of(estimator).jumps(smooth)
+    squares = steps * tie_totals(smooth, steps) * divide(subject_weight(smooth), smooth.at_risk)
+    if estimand_of(estimator).is_step:
+        return look_up(smooth, xp.cumsum(squares), at)
+    return _spread_squares(estimator, smooth, squares, at)
+
+
+def _spread_squares(estimator: Estimator, sample: Sample, squares: Array, at: Array) -> Array:
+    """About Σ squares·K_b², with K(0)·K for K² since its sums are cheaper."""
+    kernel = as_kernel(estimator.kernel)
+
+    def spread(points: Array, bandwidth: Array) -> Array:
+        sums = kernel_sum(sample, squares, points, bandwidth, kernel=kernel)
+        return sums.clip(0) * kernel(jnp.zeros_like(bandwidth)) / bandwidth
+
+    return at_bandwidth(spread, at, smoothing_of(estimator))
+
+
+def _squared_jumps(sample: Sample, estimand: Estimand) -> Array:
+    """The mean square of each row's jump, if its subjects had events with chance p̂."""
+    return divide(estimand.jumps(sample) ** 2, of_cause(sample).event * subject_count(sample))
+
+
+def binned_rows(sample: Sample, bins: int) -> tuple[Sample, Array]:
+    """A small sample that stands in for a large one, and its times, for work quadratic in n.
+
+    It has one row for each outcome in each bin of times.
+    With late entry, a row enters when the first of its subjects in time order did.
+    """
+    table = unmerged_table(sample)
+    index = bin_index(table, bins, time_quantile(sample, jnp.asarray(0.8, sample.time.dtype)))
+    times = jax.lax.cummax(merge(table, index, bins).time)
+    outcome, outcomes = _outcomes(sample)
+    cell, cells = index * outcomes + outcome, bins * outcomes
+
+    weight, event_weight, squares = (
+        segment_sum(values, cell, cells)
+        for values in (sample.weight, sample.weight * sample.event, squared_weight(sample))
+    )
+    time, entry = jnp.repeat(times, outcomes), None
+    if sample.entry is not None:
+        rows = jnp.arange(len(cell), dtype=cell.dtype)
+        first = jax.ops.segment_min(jnp.where(sample.weight != 0, rows, rows[-1]), cell, cells)
+        entry = jnp.minimum(sample.entry[first], time * (1 - 4 * jnp.finfo(time.dtype).eps))
+    cause = None
+    if sample.cause is not None:
+        of_cause = segment_sum(sample.weight * sample.event * sample.cause, cell, cells)
+        cause = divide(of_cause, event_weight)
+    event = divide(event_weight, weight)
+    small = sample_from_columns(
+        time, event, weight, entry, cause, weight_kind="frequency", assume_sorted=True
+    )
+    return dataclasses.replace(
+        small, _subject_weight=divide(squares, weight), _lattice=sample._lattice
+    ), times
+
+
+def for_binned_rows(estimator: Estimator, small: Sample) -> Estimator:
+    """The estimator that does not take an ordinary bin for a large tie."""
+    if estimator.tie_limit is None:
+        return estimator
+    limit = jnp.maximum(estimator.tie_limit, usual_tie_limit(small))
+    return dataclasses.replace(estimator, tie_limit=limit)
+
+
+def _outcomes(sample: Sample) -> tuple[Array, int]:
+    """A number for how each row ends, and how many numbers there are."""
+
+    def no_yes_or_unknown(column: Array) -> Array:
+        return jnp.where(jnp.isnan(column), 2, (column > 0.5).astype(jnp.int32))
+
+    outcome = no_yes_or_unknown(sample.event)
+    if sample.cause is None:
+        return outcome, 3
+    by_cause = no_yes_or_unknown(sample.cause)
+    return jnp.where((outcome == 1) & (by_cause > 0), 2 + by_cause, outcome), 5
+
+
+def resampled_curves(
+    key: Array,
+    estimator: Estimator,
+    sample: Sample,
+    at: Array,
+    resamples: int,
+    bins: int | None,
+    cost: int = 0,
+) -> Array:
+    """One row for each resample. A fit takes as much memory as `cost` more rows would."""
+    draw = _subjects(estimator, sample, bins) if sample._cluster is None else _clusters(sample)
+    rows = len(sample.time) + cost
+    keys = chunk_keys(key, jnp.int32(0), resamples, resamples)[0]
+    batch = split_resamples(resamples, rows, "cpu")[1]
+    return map_rows(lambda key: estimator(draw(key), at), keys, cpu_batch=batch)
+
+
+def _subjects(estimator: Estimator, sample: Sample, bins: int | None) -> Callable[[Array], Sample]:
+    """A subject keeps its entry, its weight and an unknown event; with causes, its outcome too."""
+    presmoother = presmoother_of(estimator)
+    # IPW's events are no probabilities to draw from, and given ones are not data.
+    can_redraw = presmoother.estimates_p or presmoother.is_classical
+    keeps_events = not can_redraw or sample.cause is not None
+    plain = dataclasses.replace(
+        as_plain(estimator), rounding="none"
+    )  # whose events are probabilities
+    probability = known_events(sample)[0] if keeps_events else plain.presmooth(sample).event
+    subjects = dataclasses.replace(sample, weight=subject_count(sample), event=probability)
+    population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))
+
+    def draw(key: Array) -> Sample:
+        drawn = resample(key, population)
+        event = jnp.where(keeps_events | jnp.isnan(sample.event), sample.event, drawn.event)
+        weight = drawn.weight * subject_weight(sample)
+        return with_weight(with_event(with_fixed_subjects(sample), event), weight)
+
+    return draw
+
+
+def _clusters(sample: Sample) -> Callable[[Array], Sample]:
+    """A cluster is drawn whole, with its events as they are."""
+    present = (cluster_totals(sample, jnp.ones_like(sample.time)) != 0).astype(sample.time.dtype)
+    clusters = untied_sample(sample.time, jnp.zeros_like(present), present, None)
+    population = Population(clusters, None, None, draw_count(jnp.sum(present), None))
+
+    def draw(key: Array) -> Sample:
+        counts = resample(key, population).weight[sample._cluster]
+        return with_weight(with_fixed_subjects(sample), sample.weight * counts)
+
+    return draw
+
+
+@functools.partial(jax.jit, static_argnames=("resamples", "bins"))
+def kernel_error(
+    estimator: Estimator,
+    sample: Sample,
+    at: Array,
+    key: Array | None,
+    resamples: int,
+    bins: int | None,
+) -> Array:
+    """In closed form, or by the jackknife; or with a key, by the bootstrap."""
+
+    def exact(estimator: Estimator, sample: Sample, at: Array) -> Array:
+        if key is None:
+            return jackknife_each(estimator, sample, at)
+        curves = resampled_curves(key, estimator, sample, at, resamples, bins)
+        return jnp.var(curves - curves[:1], axis=0, ddof=1)
+
+    steps = None if key is not None else _closed_form(estimator, sample)
+    if steps is not None:
+        variance = look_up(sample, steps, at)
+    elif needs_binning(sample, bins) and (key is None or sample._cluster is None):
+        variance = _by_bins(exact, estimator, without_clusters(sample), at.ravel(), bins)
+        variance = _with_clusters(variance, estimator, sample, at.ravel())
+    elif estimand_of(estimator).is_step and at.size > len(sample.time):
+        variance = look_up(sample, exact(estimator, sample, sample.time), at)
+    else:
+        variance = exact(estimator, sample, at.ravel())
+    return root(variance).reshape(at.shape)
+
+
+def few_rows(estimator: Estimator, sample: Sample, bins: int | None) -> tuple[Estimator, Sample]:
+    """The estimator and the sample, which is binned if it is large and has no clusters."""
+    if not (bins and needs_binning(sample, bins) and sample._cluster is None):
+        return estimator, sample
+    small = binned_rows(sample, bins)[0]
+    return for_binned_rows(estimator, small), small
+
+
+def _with_clusters(variance: Array, estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """Binning loses the clusters, so their effect is taken from the classical curve."""
+    if sample._cluster is None:
+        return variance
+    known, estimand = known_outcomes(estimator, sample), estimand_of(estimator)
+    if not estimand.is_step:
+        return variance + rate_excess(known, estimand)(at) * estimator(sample, at) ** 2
+    together, apart = (jackknife_steps(rows, estimand) for rows in (known, without_clusters(known)))
+    return variance * look_up(sample, divide(together, apart, 1.0), at, 1.0)
+
+
+def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
+    """The variance after each row, for a step curve that takes the events as they are."""
+    if has_textbook_variance(estimator, sample):
+        return textbook_variance(sample, estimand_of(estimator))
+    return jackknife_steps(sample, estimand_of(estimator)) if is_unsmoothed(estimator) else None
+
+
+def needs_binning(sample: Sample, bins: int | None) -> bool:
+    """Whether the sample is too large for work that is quadratic in its rows."""
+    return bins is not None and len(sample.time) > bins
+
+
+def _by_bins(
+    exact: Callable[[Estimator, Sample, Array], Array],
+    estimator: Estimator,
+    sample: Sample,
+    at: Array,
+    bins: int | None,
+) -> Array:
+    """An approximate variance from every row, corrected by what the binned sample shows it to lack.
+
+    The errors of binning, which are large in the tails, cancel in that ratio.
+    """
+    assert bins is not None
+    small, times = binned_rows(sample, bins)
+    knots = (
+        times
+        if len(at) > bins
+        else jnp.maximum(at, times[0])
+        if estimand_of(estimator).is_step
+        else at
+    )
+    condensed = for_binned_rows(estimator, small), small, knots
+    ratio = divide(exact(*condensed), approximate_variance(*condensed), 1.0)
+    if len(at) > bins:
+        last_passed = jnp.maximum(search_sorted(times, at, side="right") - 1, 0)
+        ratio = (
+            ratio[last_passed] if estimand_of(estimator).is_step else interpolate(at, times, ratio)
+        )
+    return ratio * approximate_variance(estimator, sample, at)

@@ -1,0 +1,267 @@
+"""The classical and the published estimators, as fitted curves."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+
+from jaxpresmooth._methods._errors import (
+    aalen_excess,
+    few_rows,
+    has_textbook_variance,
+    kernel_error,
+    resampled_curves,
+    textbook_terms,
+)
+from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
+from jaxpresmooth._numerics._arrays import Array, cummax, namespace, stop_gradient
+from jaxpresmooth._numerics._loops import map_over
+from jaxpresmooth._variance._influence import area_influence
+from jaxpresmooth._variance._jackknife import jackknife_covariance, jackknife_each
+from jaxpresmooth._variance._limits import normal_critical, poisson_limits, symmetric_limits
+from jaxpresmooth.core._binning import bin_times
+from jaxpresmooth.core._covariate import in_narrower_window
+from jaxpresmooth.core._estimands import SURVIVAL
+from jaxpresmooth.core._estimator import (
+    GIVEN,
+    Estimator,
+    Presmoother,
+    estimand_of,
+    is_unsmoothed,
+    keeps_events,
+    of_distribution,
+    presmoother_of,
+)
+from jaxpresmooth.core._kernels import as_kernel, map_bandwidths
+from jaxpresmooth.core._lattice import guess_lattice
+from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, usual_tie_limit
+from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
+from jaxpresmooth.core._summaries import quantile_between, restricted_mean
+
+_SMOOTH_CURVE_FACTOR = 1 / 3
+
+
+class KernelFit(Fitted):
+    """A classical curve of presmoothed events. Without presmoothing it is the classical one."""
+
+    @functools.cached_property
+    def state(self) -> tuple[Array, Array | None] | None:
+        """The presmoothed events and causes; None if they are the sample's own."""
+        if self.stored is not None or keeps_events(self.estimator):
+            return self.stored
+        smooth = self.estimator.presmooth(self.sample)
+        return smooth.event, smooth.cause
+
+    @property
+    def runs_on_numpy(self) -> bool:
+        return is_unsmoothed(self.estimator)
+
+    @property
+    def has_closed_influence(self) -> bool:
+        return keeps_events(self.estimator)
+
+    @property
+    def has_textbook_variance(self) -> bool:
+        return has_textbook_variance(self.estimator, self.sample)
+
+    @property
+    def presmoothed(self) -> Sample:
+        if self.state is None:
+            return self.sample
+        return dataclasses.replace(self.sample, event=self.state[0], cause=self.state[1])
+
+    @property
+    def lattice(self) -> Lattice | None:
+        if self.estimator.rounding == "none":
+            return None
+        return guess_lattice(self.sample, self.estimator.rounding)
+
+    def __call__(self, at: Array) -> Array:
+        if presmoother_of(self.estimator).hazard is not None:
+            return self.estimator(self.sample, at)
+        given = dataclasses.replace(self.estimator, presmoother=GIVEN.name, cause_bandwidth=None)
+        return given(self.presmoothed, at)
+
+    def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
+        return kernel_error(self.estimator, self.sample, at, key, options.resamples, options.bins)
+
+    def interval(self, at: Array, level: Array, key: Array | None, options: Options) -> WithLimits:
+        return self._limits(at, normal_critical(level), key, options)
+
+    def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
+        """The limits of `interval`, at the quantile of a resample's largest deviation."""
+        estimator, rows, bins = self.estimator, self.sample, options.bins
+        if options.undersmooth:
+            estimator, rows = undersmoothed(estimator, rows)
+        points = _few_points(at.ravel(), bins)
+        curves = resampled_curves(
+            key, *few_rows(estimator, rows, bins), points, options.resamples, bins
+        )
+        critical = jnp.maximum(_largest_deviation(curves, level), normal_critical(level))
+        return self._limits(at, stop_gradient(critical), None, options)
+
+    def _limits(
+        self, at: Array, critical: Array, key: Array | None, options: Options
+    ) -> WithLimits:
+        xp, estimator, sample = namespace(at), self.estimator, self.sample
+        about = functools.partial(_limits_about, at, critical, key, options)
+        estimate = self(at)
+        if not options.undersmooth:
+            lower, upper, spread = about((estimator, sample))
+        elif self.estimand.is_step:
+            lower, upper, spread = about(undersmoothed(estimator, sample))
+        else:
+            # A narrow window may hold no event at all, so the estimate's own limits count too.
+            limit = jnp.inf if estimator.tie_limit is None else estimator.tie_limit
+            own = dataclasses.replace(estimator, tie_limit=limit), sample
+            both = jax.tree.map(
+                lambda x, y: jnp.append(jnp.asarray(x, y.dtype)[None], y[None], axis=0),
+                own,
+                undersmoothed(estimator, sample),
+            )
+            lower, upper, _ = jax.lax.map(about, both)
+            least, most = poisson_limits(estimator, sample, at, estimate, critical)
+            lower, upper = (
+                jnp.minimum(lower.min(axis=0), least),
+                jnp.maximum(upper.max(axis=0), most),
+            )
+            spread = (upper - lower) / (2 * critical)  # no one error goes with a union
+        return estimate, xp.minimum(lower, estimate), xp.maximum(upper, estimate), spread
+
+    def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
+        of_f, sample = self.of_distribution, self.sample
+        limits = of_f.interval(sample.time, level, None, options)[1:3]
+        if not presmoother_of(self.estimator).is_classical or sample._kernel_weight is not None:
+            limits = jax.tree.map(cummax, limits)  # R's rule apart, the first crossing counts
+        last, curves = weighted_range(sample, sample.time)[1], (of_f.steps, *limits)
+        return quantile_between(sample.time, last, curves, probability, normal_critical(level))
+
+    def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
+        basis = of_distribution(self.estimator), self.sample
+        value = restricted_mean(self.of_distribution.presmoothed, horizon)
+        centre, error = _mean_and_error(
+            *(undersmoothed(*basis) if options.undersmooth else basis), horizon
+        )
+        reach = normal_critical(level) * error
+        return value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
+
+    def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
+        estimator, is_local = self.estimator, self.sample._kernel_weight is not None
+        title = [presmoother.label.format(classical), *["weighted by a covariate"] * is_local]
+        if presmoother.has_bandwidth or not self.estimand.is_step:
+            title.append(f"{as_kernel(estimator.kernel).name} kernel")
+        if not self.estimand.is_step:
+            title.append(f"boundary correction: {estimator.boundary}")
+        used = presmoother_of(estimator)  # which is the classical one at bandwidth 0
+        name = used.label.format(f"{classical} estimator")
+        if used.source is None:
+            citation = f"the {used.label.format(f'{classical} estimator ({source})')}"
+        else:
+            citation = f"the {name}{' estimator' * ('estimator' not in name)} ({used.source})"
+        narrower = " at narrower bandwidths" * (is_local or not is_unsmoothed(estimator))
+        bandwidths = {role: f"{role} bandwidth" for role in ("presmoothing", "smoothing")}
+        limits = f"on the {self.estimand.scales[0]} scale, from {{}}{narrower}"
+        return Wording(", ".join(title), citation, limits, bandwidths, has_kernel=True)
+
+
+fit.register(Estimator, lambda estimator, sample: KernelFit(sample, estimator))
+
+
+def _limits_about(
+    at: Array, critical: Array, key: Array | None, options: Options, basis: tuple[Estimator, Sample]
+) -> tuple[Array, Array, Array]:
+    """Limits that are symmetric about one estimator's curve, and their standard error."""
+    xp, (estimator, sample) = namespace(at), basis
+    points = xp.minimum(at, _last_informative_time(estimator, sample))
+    plain = spread = kernel_error(estimator, sample, points, key, options.resamples, options.bins)
+    if options.undersmooth:
+        spread = root(plain**2 + aalen_excess(estimator, sample, points))
+    centre, estimand = estimator(sample, points), estimand_of(estimator)
+    limits = symmetric_limits(centre, spread, critical, estimand, options.scale)
+    if presmoother_of(estimator).is_classical:  # whose tables are R's
+        return *limits, xp.where(points < at, 0, plain)
+    return *limits, spread
+
+
+def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
+    """The same estimator and sample, with bandwidths whose bias is negligible.
+
+    At the bandwidths that are best for the estimate, its bias is not small beside its standard
+    error, so limits about it miss the truth too often. Less smoothing removes the bias faster than
+    it adds variance.
+    """
+    sample = in_narrower_window(sample)
+    if is_unsmoothed(estimator):
+        return estimator, sample
+    narrower = _narrower(estimator, sample)
+    narrower = dataclasses.replace(narrower, tie_limit=usual_tie_limit(sample))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.time.dtype), narrower), sample
+
+
+def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
+    kernel = as_kernel(estimator.kernel)
+    if estimand_of(estimator).is_step:
+        cap = rule_of_thumb_presmoothing(sample, kernel)
+        capped = map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
+        return dataclasses.replace(estimator, presmoothing=capped)
+    binned = bin_times(sample)
+    floor = binned.unit * binned.narrowest(kernel)
+
+    def narrow(bandwidth: Array) -> Array:
+        return jnp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)
+
+    both = map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
+    return dataclasses.replace(estimator, presmoothing=both[0], smoothing=both[1])
+
+
+def _few_points(at: Array, most: int | None) -> Array:
+    """Some of the points, densest at the ends, where a step curve's values are least alike."""
+    if most is None or len(at) <= most:
+        return at
+    ranks = (1 - jnp.cos(jnp.linspace(0, jnp.pi, most, dtype=at.dtype))) / 2
+    return jnp.sort(at)[jnp.round(ranks * (len(at) - 1)).astype(int)]
+
+
+def _largest_deviation(curves: Array, level: Array) -> Array:
+    centre = jnp.mean(curves, axis=0, keepdims=True)
+    spread = jnp.std(curves, axis=0, keepdims=True)
+    spread = jnp.where(spread > 64 * epsilon(curves) * centre, spread, 0)
+    return jnp.quantile(jnp.max(divide(jnp.abs(curves - centre), spread), axis=1), level)
+
+
+def _last_informative_time(estimator: Estimator, sample: Sample) -> Array:
+    """Once F is 1 its variance is 0, which is no certainty. The limits from before then stand."""
+    xp = namespace(sample.time)
+    estimand = estimand_of(estimator)
+    if not estimand.is_probability:
+        return xp.asarray(xp.inf, sample.time.dtype)
+    values = estimand.steps(estimator.presmooth(sample))
+    ended = (values if estimand.falls else 1 - values) <= 64 * epsilon(values)
+    end = xp.min(xp.where(ended, sample.time, xp.inf))
+    before = xp.max(xp.where(sample.time < end, sample.time, -1))
+    return stop_gradient(xp.where(xp.any(ended), before, xp.inf))
+
+
+def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tuple[Array, Array]:
+    xp = namespace(sample.time)
+
+    def mean(rows: Sample, until: Array) -> Array:
+        return restricted_mean(estimator.presmooth(rows), until)
+
+    def textbook(until: Array) -> Array:
+        area_after = mean(sample, until) - mean(sample, xp.minimum(sample.time, until))
+        return xp.sum(area_after**2 * textbook_terms(sample, SURVIVAL))
+
+    if has_textbook_variance(estimator, sample):
+        variance = map_over(textbook, horizon)
+    elif keeps_events(estimator):
+        variance = map_over(
+            lambda t: jackknife_covariance(sample, area_influence(sample, t)), horizon
+        )
+    else:
+        variance = jackknife_each(mean, sample, horizon.ravel())
+    return mean(sample, horizon), root(variance).reshape(horizon.shape)

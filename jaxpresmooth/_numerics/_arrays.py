@@ -1,0 +1,170 @@
+"""One source for JAX and NumPy arrays.
+
+XLA takes seconds to compile what NumPy does to a small table in a millisecond. So the host passes
+NumPy arrays to functions that take their `namespace` from their input. Here are the few operations
+that the two libraries spell differently.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import jax
+import jax.custom_batching
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+
+def namespace(*values: object) -> ModuleType:
+    """`numpy` for NumPy arrays and the numbers beside them, and otherwise `jax.numpy`."""
+    if any(isinstance(value, jax.Array) for value in values):
+        return jnp
+    return np if any(isinstance(value, np.ndarray | np.generic) for value in values) else jnp
+
+
+def segment_sum(values: Array, index: Array, size: int, *, is_sorted: bool = False) -> Array:
+    """The total of the values at each index below `size`. Larger indices are left out."""
+    if namespace(values, index) is np:
+        return np.bincount(index, values, size)[:size]
+    lanes = min(len(values) // size, math.isqrt(len(values)))
+    if lanes < 2 or not loses_digits(values):
+        return jax.ops.segment_sum(values, index, size, indices_are_sorted=is_sorted)
+    lane = jnp.arange(len(values), dtype=index.dtype) % lanes
+    return jnp.zeros((size, lanes), values.dtype).at[index, lane].add(values).sum(axis=1)
+
+
+def loses_digits(values: Array) -> bool:
+    """Whether adding so many one by one, as a scatter does, would round away too much."""
+    return values.dtype == np.float32 and len(values) > 2048
+
+
+def cumsum_from_end(values: Array) -> Array:
+    """The total of each value and those after it."""
+    if namespace(values) is np:
+        return values[::-1].cumsum()[::-1]
+    return jax.lax.cumsum(values, reverse=True)
+
+
+def cummax(values: Array) -> Array:
+    """The greatest of each value and those before it."""
+    if namespace(values) is np:
+        return np.maximum.accumulate(values)
+    return jax.lax.cummax(values)
+
+
+def cummin_from_end(values: Array) -> Array:
+    """The least of each value and those after it."""
+    if namespace(values) is np:
+        return np.minimum.accumulate(values[::-1])[::-1]
+    return jax.lax.cummin(values, reverse=True)
+
+
+def stop_gradient(values: Array) -> Array:
+    """The values, as constants."""
+    return values if namespace(values) is np else jax.lax.stop_gradient(values)
+
+
+def special(*values: object) -> ModuleType:
+    """The special functions that go with `namespace`."""
+    if namespace(*values) is not np:
+        return jax.scipy.special
+    import scipy.special
+
+    return scipy.special
+
+
+def normal_quantile(probability: Array) -> Array:
+    """Φ⁻¹."""
+    return special(probability).ndtri(probability)
+
+
+def normal_tail(z: Array) -> Array:
+    """1 − Φ(z), to full relative precision."""
+    return special(z).erfc(z / math.sqrt(2)) / 2
+
+
+def scatter(values: Array, positions: Array) -> Array:
+    """Each value at its position, for positions that are a permutation."""
+    if namespace(values, positions) is not np:
+        return jnp.zeros_like(values).at[positions].set(values, unique_indices=True)
+    placed = np.empty_like(values)
+    placed[positions] = values
+    return placed
+
+
+# What the pure functions compute on: JAX's arrays, or on the host NumPy's.
+Array: TypeAlias = jax.Array | np.ndarray
+# Arrays in any nest of containers. No narrower type says that.
+PyTree = Any
+
+
+def as_vector(
+    name: str, values: ArrayLike | Sequence[float] | None, like: Array, length: int | None = None
+) -> Array | None:
+    """An optional argument as a vector of the sample's dtype."""
+    if values is None:
+        return None
+    vector = jnp.atleast_1d(jnp.asarray(values, like.dtype))
+    if vector.ndim != 1 or not len(vector) or length not in (None, len(vector)):
+        wanted = "a non-empty vector" if length is None else f"a vector of {length} numbers"
+        raise ValueError(f"{name} must be {wanted}; got shape {vector.shape}.")
+    return vector
+
+
+def is_traced(tree: object) -> bool:
+    """Whether any of a pytree is being traced."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def as_float(values: ArrayLike) -> Array:
+    """An array that keeps a floating dtype, and gives any other the default one."""
+    array = jnp.asarray(values)
+    return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+
+
+def with_gradient_of(value: Array, other: Array) -> Array:
+    """Exactly the first, with the derivatives of the second."""
+    return value if namespace(value, other) is np else _with_gradient_of(value, other)
+
+
+@jax.custom_jvp
+def _with_gradient_of(value: Array, other: Array) -> Array:
+    return value
+
+
+@_with_gradient_of.defjvp
+def _others_tangent(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return with_gradient_of(*primals), tangents[1]
+
+
+def held_if_undefined(tree: PyTree) -> PyTree:
+    """The arrays, held constant wherever the gradient that comes back to them is not finite.
+
+    This is for the input of a search that may be given up for a fallback. The abandoned branch gets
+    a gradient of 0, but 0 times its infinities is NaN, and whether it will fail is not known
+    before.
+    """
+    return jax.tree.map(lambda x: _held(x) if is_traced(x) and x.dtype.kind == "f" else x, tree)
+
+
+@jax.custom_jvp
+def _held(value: Array) -> Array:
+    return value
+
+
+@_held.defjvp
+def _filtered_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # An identity map with a transpose of its own, which unlike `custom_vjp` keeps forward mode.
+    tangent = jax.lax.custom_linear_solve(
+        lambda x: x,
+        tangents[0],
+        solve=lambda _, x: x,
+        transpose_solve=lambda _, x: jnp.where(jnp.isfinite(x), x, 0),
+    )
+    return primals[0], tangent

@@ -1,0 +1,168 @@
+"""The devices: their memory, the form of program that suits them, and meshes of them.
+
+A CPU is fastest in loops whose steps fit its cache. A GPU pays a launch for each step of a loop,
+and a round trip to the host for each bound that depends on data, so it wants few and large steps.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import pathlib
+from collections.abc import Callable, Iterator
+from typing import Literal, TypeVar
+
+import jax
+import numpy as np
+from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxpresmooth._numerics._arrays import Array, PyTree
+
+# Where the system, or a device that is not here, does not say how much it has.
+_ASSUMED_MEMORY = 8 * 2**30
+# A job below this is never refused.
+_SMALL_JOB = 2**28
+# The rest is left to the system, the interpreter and the data.
+_USABLE_SHARE = 0.8
+_SETTING = "JAXPRESMOOTH_MEMORY_GIB"
+_OWN_GROUPS, _GROUPS = pathlib.Path("/proc/self/cgroup"), pathlib.Path("/sys/fs/cgroup")
+
+
+def host_memory() -> int:
+    """The bytes that this process may use: the machine's, or its container's or batch job's."""
+    limits = [*_control_group_limits()]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(limits, default=None) or _windows_memory() or _ASSUMED_MEMORY
+
+
+def _windows_memory() -> int:
+    """The machine's bytes, or 0 on another system."""
+    kilobytes = ctypes.c_ulonglong(0)
+    with contextlib.suppress(AttributeError):
+        kernel = ctypes.windll.kernel32  # type: ignore[attr-defined]
+        kernel.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
+    return 1024 * kilobytes.value
+
+
+def _control_group_limits() -> Iterator[int]:
+    """Those of this process's Linux control group and all above it, in versions 1 and 2."""
+    try:
+        lines = _OWN_GROUPS.read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, name in (line.split(":", 2) for line in lines):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        own = pathlib.PurePosixPath(name.lstrip("/"))
+        for group in (own, *own.parents):
+            limit = "memory.limit_in_bytes" if controllers else "memory.max"
+            with contextlib.suppress(ValueError, OSError):  # "max", or not mounted here
+                yield int((_GROUPS / controllers / group / limit).read_text())
+
+
+def accelerator_memory() -> int:
+    """The bytes that JAX may use on this host's GPU or TPU."""
+    return _reported_memory() or _ASSUMED_MEMORY
+
+
+def device_memory() -> int:
+    """The bytes on the device that JAX computes on."""
+    return _reported_memory() or host_memory()
+
+
+def _reported_memory() -> int:
+    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 0)
+
+
+def check_memory(needed: int, remedy: str, *, on_host: bool = False) -> None:
+    """Refuse a job whose peak, in bytes, would not fit. `remedy` says what to use instead."""
+    if needed <= _SMALL_JOB:
+        return
+    limit = _USABLE_SHARE * (host_memory() if on_host else device_memory())
+    if setting := os.environ.get(_SETTING):
+        try:
+            limit = float(setting) * 2**30
+        except ValueError:
+            raise ValueError(f"{_SETTING} must be a number, or inf; got {setting!r}.") from None
+    if needed > limit:
+        raise ValueError(
+            f"This needs about {needed / 2**30:,.1f} GiB of memory, and the limit is "
+            f"{limit / 2**30:,.1f} GiB. Use {remedy}. To change the limit, set the environment "
+            f"variable {_SETTING}."
+        )
+
+
+Form = Literal["cpu", "accelerator"]
+_Result = TypeVar("_Result")
+
+_FORM = jax.make_user_context(default_value=None)
+# A batch may fill a quarter of the memory, with this many copies of its largest array.
+_SHARE, _COPIES = 4, 16
+
+
+def by_platform(cpu: Callable[[], _Result], accelerator: Callable[[], _Result]) -> _Result:
+    """The form for the platform that the program is lowered for."""
+    if _FORM.value is None:
+        return jax.lax.platform_dependent(cpu=cpu, default=accelerator)
+    return cpu() if _FORM.value == "cpu" else accelerator()
+
+
+def only_form(form: Form | None) -> contextlib.AbstractContextManager[None]:
+    """For a caller that knows its device, and so need not trace the other form."""
+    return _FORM(form)
+
+
+def form_for(device: jax.Device | None = None) -> Form:
+    """The form that is in force; or else the one that suits the device, by default JAX's own."""
+    device = device or jax.config.jax_default_device  # type: ignore[attr-defined]
+    platform = jax.default_backend() if device is None else getattr(device, "platform", device)
+    return _FORM.value or ("cpu" if platform == "cpu" else "accelerator")
+
+
+def accelerator_batch(largest: int) -> int:
+    """How many computations fit side by side, if the largest array of each has so many bytes."""
+    return max(accelerator_memory() // (_SHARE * _COPIES * largest), 1)
+
+
+def equations(program: Jaxpr) -> Iterator[JaxprEqn]:
+    """Those of the program and of all that it calls. A part that is called twice counts once."""
+    waiting, seen = [program], set()
+    while waiting:
+        part = waiting.pop()
+        if id(part) not in seen:
+            seen.add(id(part))
+            for equation in part.eqns:
+                yield equation
+                waiting += jaxprs_in_params(equation.params)
+
+
+def largest_array(program: Jaxpr) -> int:
+    """The bytes in the largest array that it computes."""
+    arrays = (result.aval for equation in equations(program) for result in equation.outvars)
+    return max((x.size * x.dtype.itemsize for x in arrays if hasattr(x, "dtype")), default=1) or 1  # type: ignore[attr-defined]
+
+
+def on_each_device(function: Callable[..., PyTree], mesh: Mesh) -> Callable[..., PyTree]:
+    """Run `function(device_number, *arguments)` on every device, each with all the arguments.
+
+    It must end in a collective over `mesh.axis_names`, so that all devices return the same.
+    """
+
+    def numbered(*arguments: PyTree) -> PyTree:
+        return function(jax.lax.axis_index(mesh.axis_names), *arguments)
+
+    # Without the check, loops that start from constants need no marking as device-specific.
+    whole = PartitionSpec()
+    return jax.shard_map(numbered, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)
+
+
+def to_host(tree: PyTree) -> PyTree:
+    """Arrays as NumPy, which belongs to no device and so can go to any. Tracers stay."""
+
+    def move(leaf: Array) -> PyTree:
+        return leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf)
+
+    return jax.tree.map(move, tree)

@@ -1,0 +1,218 @@
+"""Confidence limits from an estimate and its variance, and the critical values of bands."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import jax.numpy as jnp
+
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, root
+from jaxpresmooth._numerics._arrays import (
+    Array,
+    namespace,
+    normal_quantile,
+    normal_tail,
+    stop_gradient,
+)
+from jaxpresmooth._numerics._loops import repeat
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._options import check_option
+from jaxpresmooth._variance._classical import Classical
+from jaxpresmooth.core._curves import survival
+from jaxpresmooth.core._estimands import SURVIVAL, Estimand, ScaleName
+from jaxpresmooth.core._estimator import Estimator, estimand_of, smoothing_of
+from jaxpresmooth.core._kernels import as_kernel, at_bandwidth, roughness
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
+
+Scale = Literal["auto", ScaleName]
+
+
+def _transformed(scale: ScaleName, x: Array, step: Array) -> Array:
+    """g⁻¹(g(x) + g′(x)·step), for the scale's transformation g."""
+    xp = namespace(x, step)
+    # Past this, a limit is at the end of its range, and its gradient would overflow.
+    most = math.log(xp.finfo(x.dtype).max) / 3
+
+    def grown(by: Array) -> Array:
+        return xp.exp(divide(step, by).clip(-most, most))
+
+    forms: dict[ScaleName, Callable[[], Array]] = {
+        "log-log": lambda: x ** grown(x * xp.log(x)),
+        "log": lambda: x * grown(x),
+        "logit": lambda: x / (x + (1 - x) * grown(x * (x - 1))),
+        "cube-root": lambda: x * (1 + divide(step, 3 * x)) ** 3,
+        "linear": lambda: x + step,
+    }
+    return forms[scale]()
+
+
+def as_scale(scale: Scale, estimand: Estimand) -> ScaleName:
+    """The scale of that name, or the estimand's usual one for "auto"."""
+    check_option(f"scale for the {estimand.name}", scale, ("auto", *estimand.scales))
+    return estimand.scales[0] if scale == "auto" else scale
+
+
+def symmetric_limits(
+    estimate: Array, error: Array, critical: Array, estimand: Estimand, scale: Scale
+) -> tuple[Array, Array]:
+    """g⁻¹(g(estimate) ∓ critical·error·g′). At an end of the range, both are the estimate."""
+    if estimand.is_distribution:
+        lower, upper = symmetric_limits(1 - estimate, error, critical, SURVIVAL, scale)
+        return 1 - upper, 1 - lower
+    xp, name = namespace(estimate, error), as_scale(scale, estimand)
+    top = 1.0 if estimand.is_probability else xp.inf
+    at_end = (estimate <= 0) | (estimate >= top) | (error == 0)
+    inside = xp.where(at_end, 0.5, estimate)
+    lower, upper = (
+        xp.where(at_end, estimate, _transformed(name, inside, side * critical * error).clip(0, top))
+        for side in (-1, 1)
+    )
+    return lower, upper
+
+
+def normal_critical(level: Array) -> Array:
+    """How many standard errors, each way, hold this share of a normal distribution."""
+    return normal_quantile((1 + level) / 2)
+
+
+def probability_limits(classical: Classical, critical: Array) -> tuple[Array, Array]:
+    """Limits for F, an incidence or any other share, taken as that of F(1 − F)/variance subjects.
+
+    They are Jeffreys's beta quantiles, which go over to Clopper and Pearson's where there are few
+    events. Wilson and Hilferty's cube root gives those quantiles in closed form.
+    """
+    value, variance, one_event = classical
+    xp, spread = namespace(value), value * (1 - value)
+    # At 0 and 1 the variance is 0, and the risk set tells the size instead.
+    is_inside = (spread > 64 * epsilon(value)) & (variance > 0)
+    size = divide(xp.where(is_inside, spread, 1), xp.where(is_inside, variance, one_event))
+    events, others = size * value, size * (1 - value)
+    shape, scale = _with_next_event(events, xp.maximum(size * one_event, 1))
+    above, below = _ratio_quantile(shape, others + _prior_count(others), critical)
+    upper = divide(scale * above, scale * above + below, 1.0)
+    below, above = _ratio_quantile(
+        others + _unseen_count(others), events + _prior_count(events), critical
+    )
+    return divide(above, above + below), upper
+
+
+def hazard_limits(classical: Classical, critical: Array) -> tuple[Array, Array]:
+    """The gamma limits for Λ, taken as a count of Λ²/variance events."""
+    value, variance, one_event = classical
+    xp = namespace(value)
+    unit = divide(variance, value, one_event)
+    events = divide(value, unit)
+    shape, scale = _with_next_event(events, xp.maximum(divide(one_event, unit), 1))
+    lower = _gamma_quantile(events + _prior_count(events), -critical)
+    return unit * lower, unit * scale * _gamma_quantile(shape, critical)
+
+
+def _prior_count(count: Array) -> Array:
+    """What a count gains for the limit on its low side: nothing up to two, and ½ from three."""
+    return as_probability(count - 2) / 2
+
+
+def _unseen_count(count: Array) -> Array:
+    """What it gains on its high side: 1 for a count of 0, and ½ from one."""
+    return 1 - as_probability(count) / 2
+
+
+def _with_next_event(events: Array, size: Array) -> tuple[Array, Array]:
+    """The shape and scale of the gamma distribution whose quantile is a count's upper limit.
+
+    That limit allows for one more event than was seen. After censoring, fewer are at risk, so that
+    event would move the curve `size` times as far as the mean one so far. With six events or more
+    this no longer helps the coverage, so it is phased out between three and six.
+    """
+    size = 1 + (size - 1) * as_probability(2 - events / 3)
+    mean, variance = (events + _unseen_count(events) * size**power for power in (1, 2))
+    return mean**2 / variance, variance / mean
+
+
+def _gamma_quantile(shape: Array, z: Array) -> Array:
+    xp, variance = namespace(shape), divide(1.0, 9 * shape)
+    return shape * xp.maximum(1 - variance + z * root(variance), 0) ** 3
+
+
+def _ratio_quantile(first: Array, second: Array, z: Array) -> tuple[Array, Array]:
+    """The upper quantile of one gamma variable over another, as two terms (Paulson's form)."""
+    xp = namespace(first)
+    a, b = (1 / (9 * xp.maximum(shape, 1 / 3)) for shape in (first, second))
+    spread = root((1 - a) ** 2 * b + (1 - b) ** 2 * a - z**2 * a * b)
+    top, bottom = (1 - a) * (1 - b) + z * spread, xp.maximum((1 - b) ** 2 - z**2 * b, 0)
+    return first * top * top * top, second * bottom * bottom * bottom
+
+
+def step_critical(variances: Array, level: Array) -> Array:
+    """For a curve with independent increments, which has these ascending variances at the times.
+
+    Over a short stretch, it crosses as a Brownian motion does. Over a long one, the next time is a
+    fresh chance. Siegmund's correction joins the two.
+    """
+    xp = namespace(variances)
+    stretches = xp.diff(xp.log(variances))
+
+    def crossings(c: Array) -> Array:
+        x = c * root(stretches)
+        return c * xp.sum(stretches / (1 + 0.583 * x + x**2 / 2)) / math.sqrt(2 * math.pi)
+
+    return _solve(crossings, level)
+
+
+def smooth_critical(arcs: Array, level: Array) -> Array:
+    """For a smooth curve, whose standardised path has these ascending lengths at the times.
+
+    This is Rice's formula, with Bonferroni's bound between times that are far apart.
+    """
+    xp = namespace(arcs)
+
+    def crossings(c: Array) -> Array:
+        return xp.sum(xp.minimum(xp.diff(arcs) / math.pi, math.sqrt(2 / math.pi) / c))
+
+    return _solve(crossings, level)
+
+
+def _solve(crossings: Callable[[Array], Array], level: Array) -> Array:
+    """The c at which 2(1 − Φ(c)) + crossings(c)·exp(−c²/2) = 1 − level."""
+    xp = namespace(level)
+
+    def improve(c: Array) -> Array:
+        chances = 1 + crossings(c) * xp.exp(-(c**2) / 2) / (2 * normal_tail(c))
+        return -normal_quantile((1 - level) / (2 * chances))
+
+    return stop_gradient(repeat(improve, normal_critical(level), 8))
+
+
+def poisson_limits(
+    estimator: Estimator, sample: Sample, at: Array, estimate: Array, critical: Array
+) -> tuple[Array, Array]:
+    """The least uncertainty of a density or hazard: Poisson's, for the events in its window.
+
+    With few events, a low estimate has a low variance too, so limits from that alone are too sure.
+    Before the first event and after the last, the curve could be 0. After the last time it could
+    be anything.
+    """
+    unseen = critical**2 * _one_event(estimator, sample, at)
+    centre, reach = estimate + unseen / 2, root(unseen * (estimate + unseen / 4))
+    may_be_event = (sample.weight != 0) & (of_cause(sample).event != 0)
+    first = jnp.min(sample.time, where=may_be_event, initial=jnp.inf)
+    last = jnp.max(sample.time, where=may_be_event, initial=0)
+    return (
+        jnp.where((at < first) | (at > last), 0, jnp.maximum(centre - reach, 0)),
+        jnp.where(at > weighted_range(sample, sample.time)[1], jnp.inf, centre + reach),
+    )
+
+
+def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """What an event adds to the curve, on average."""
+    subject = jnp.sum(squared_weight(sample)) / jnp.sum(sample.weight)
+    row = search_sorted(sample.time, jnp.minimum(at, weighted_range(sample, sample.time)[1]))
+    share = divide(subject, jnp.maximum(sample.at_risk[row], subject))
+    if not estimand_of(estimator).is_hazard:
+        share *= survival(estimator.presmooth(sample), at)
+    width = at_bandwidth(lambda _, b: b, at, smoothing_of(estimator))
+    height = roughness(as_kernel(estimator.kernel), at.dtype) / width
+    return jnp.where(at < time_origin(sample), 0, share * height)

@@ -1,0 +1,197 @@
+"""Warnings: what in the data, or in a curve's fit to them, should make a reader doubt it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaxpresmooth._methods._fitted import SummaryKind
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._text import number
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.input._observations import Observations, count_distinct
+from jaxpresmooth.core._estimator import presmoother_of
+from jaxpresmooth.core._status import Status
+from jaxpresmooth.inference._fit_checks import biasing_period, rate_departure, step_departure
+
+# A risk set is nearly empty below so many subjects, if later it holds that many.
+_FEW, _MANY = 5, 15
+_LEAST_EFFECTIVE_SIZE = 10
+_FEW_CLUSTERS = 15
+_WEIGHTS_AS_SUBJECTS = (
+    " Check weight_kind: frequencies count as their sum, and sampling weights as Kish's effective "
+    "size, which one huge weight makes 1."
+)
+
+
+def cautions(curve: Curve, prefix: str) -> list[str]:
+    """The warnings for a fit. `prefix` names its group in an error."""
+    status, rows = curve.bandwidth.status, curve.observations
+    if rows.probability is None and not np.any(rows.outcome == 1):
+        # For a cause the caller says so, since it knows the name.
+        status = Status.NO_EVENTS if rows.cause is None else Status.OK
+    found = [*thin_risk_set(rows), *few_clusters(rows, prefix)]
+    if status >= Status.GRID_EDGE:
+        is_weighted = status == Status.TOO_FEW_TIMES and rows.weight is not None
+        found.append(status.message + _WEIGHTS_AS_SUBJECTS * is_weighted)
+    if curve.fitted.can_misfit and status < Status.NO_EVENTS:
+        found += misfit(curve)
+    if rows.kernel_weight is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:
+        found.append(
+            f"The window holds as much information as {curve.effective_size:.1f} subjects, so the "
+            "curve and its limits are unreliable. Raise covariate_bandwidth, or move the value."
+        )
+    return found
+
+
+def few_clusters(rows: Observations, prefix: str = "") -> tuple[str, ...]:
+    """A message, if the errors rest on the differences among only a few clusters.
+
+    A cluster that holds most of the rows makes the others count for little, as in Kish's number.
+    """
+    if rows.cluster is None:
+        return ()
+    sizes, count = np.bincount(rows.cluster, rows.weight), count_distinct(rows.cluster)
+    if count == 1:
+        raise ValueError(
+            f"{prefix}All rows are in one cluster, so no standard error can be estimated. Leave "
+            "cluster= out, or name finer clusters."
+        )
+    effective = np.sum(sizes) ** 2 / np.sum(sizes**2)
+    if round(effective) >= _FEW_CLUSTERS:
+        return ()
+    worth = f", whose unequal sizes make them worth {effective:.0f}" * (round(effective) < count)
+    return (
+        f"There are {count:,} clusters{worth}. With fewer than {_FEW_CLUSTERS}, standard errors "
+        "and tests are unreliable.",
+    )
+
+
+def refuse_repeats(rows: Observations, quantity: str) -> None:
+    """Refuse what is defined only for a subject's one event."""
+    if rows.has_repeats:
+        raise ValueError(
+            f"{quantity} is not supported with repeated events: some subjects of id= are followed "
+            "after an event, so no share of them is free of events. Use "
+            "estimand='cumulative_hazard', the mean number of events, or keep each subject's rows "
+            "only up to the first event."
+        )
+
+
+def thin_risk_set(rows: Observations) -> tuple[str, ...]:
+    """A message, if few or none are at risk at some time although more enter later."""
+    if rows.entry is None:
+        return ()
+    is_counted = rows.weight is not None and rows.weight_kind == "frequency"
+    subjects = np.maximum(rows.weight, 1) if is_counted else np.ones(len(rows.time))
+    entries = np.sort(rows.entry)
+    entered = np.append(0, np.cumsum(subjects[np.argsort(rows.entry)] if is_counted else subjects))
+    # Counted just after each time. Within a tie it is too high, but for the tie's last row.
+    remaining = entered[np.searchsorted(entries, rows.time, side="right")] - np.cumsum(subjects)
+    most_later = np.maximum.accumulate((remaining + subjects)[::-1])[::-1]
+    is_empty = (remaining < 0.5) & (rows.time < entries[-1])
+    doubtful = np.flatnonzero(is_empty | ((remaining + subjects < _FEW) & (most_later >= _MANY)))
+    if not len(doubtful):
+        return ()
+    remedy = f"Pass a start= after {rows.time[doubtful[-1]]:g}, for curves given survival to it."
+    if is_empty.any():
+        return (
+            f"Nobody is at risk just after time {rows.time[is_empty][-1]:g}, though others enter "
+            f"later, so survival past it cannot be estimated. {remedy}",
+        )
+    return (
+        f"Fewer than {_FEW} subjects are at risk at time {rows.time[doubtful[-1]]:g}, though more "
+        f"enter later, so chance there sways the whole curve. {remedy}",
+    )
+
+
+def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str, ...]:
+    """A message, if a summary is asked for at a time to which nobody was followed."""
+    last, name = curve.observations.time[-1], kind.argument
+    is_of_survival = curve.method.estimand.is_probability or not kind.is_of_curve
+    if not np.any(at > last * (1 + curve.observations.tie_tolerance)):
+        return ()
+    if is_of_survival and not _outlives(curve):
+        return ()
+    consequence = "the curve is taken to stay level from there"
+    if not (is_of_survival or curve.method.is_step):
+        consequence = "the data say nothing of the curve there"
+    return (
+        f"The {name} {at.max():g} is past the last time, {last:g}, so {consequence}. "
+        f"Choose a {name} within follow-up.",
+    )
+
+
+def _outlives(curve: Curve) -> bool:
+    """Whether anyone may still be free of events after the last time."""
+    time = curve.observations.time
+    events = curve.observations.event if curve.method.has_causes else curve.presmoothed.event
+    return not np.mean(np.asarray(events)[: len(time)][time == time[-1]]) >= 1 - 1e-9
+
+
+_STEP_POINTS, _RATE_POINTS = 8192, 512
+
+
+def misfit(curve: Curve) -> list[str]:
+    """Where the curve is further from the data than chance explains, and what to do about it."""
+    return _of_steps(curve) if curve.method.is_step else [*_of_rate(curve), *_of_rounding(curve)]
+
+
+def _of_steps(curve: Curve) -> list[str]:
+    if not presmoother_of(curve.estimator).estimates_p:
+        return []
+    steps = [x[:: -(-len(x) // _STEP_POINTS)] for x in curve.steps]
+    with on_numpy():
+        found = step_departure(curve.estimator, curve.sample, *steps)
+    if not found.is_found:
+        return []
+    return [
+        f"At time {found.start:g} the curve is {found.estimate:.3g}, but "
+        f"{curve.method.classical_name} gives {found.classical:.3g}, which chance does not "
+        "explain. Presmoothing has blurred a change in who is censored. Use the default bandwidth "
+        "and presmoothing, or presmoothing='none'."
+    ]
+
+
+def _of_rate(curve: Curve) -> list[str]:
+    rows, bandwidth = curve.observations, curve.bandwidth
+    can_impute = curve.method.presmoother.imputes or not np.isnan(rows.event).any()
+    if not can_impute or bandwidth.smoothing is None:
+        return []
+    # Only the stretch that a fit shows by default, as far as the points can follow the kernel.
+    shown = curve.default_times()
+    end = min(shown[-1], rows.time[-1], shown[0] + _RATE_POINTS * bandwidth.smoothing / 4)
+    if end <= shown[0]:
+        return []
+    edges = np.linspace(shown[0], end, _RATE_POINTS + 1)
+    # Two halves have the shape of the fit's own points, and so need no program of their own.
+    rate = np.concatenate([curve(at) for at in np.split((edges[1:] + edges[:-1]) / 2, 2)])
+    with on_numpy():
+        found = rate_departure(curve.estimator, curve.sample, edges, rate)
+    if not found.is_found:
+        return []
+    is_at_end = found.stop > rows.time[-1] - bandwidth.smoothing and not curve.lattice
+    remedy = "a narrower bandwidth"
+    if is_at_end and curve.method.boundary != "both":
+        remedy = "boundary='both'"
+    start, stop, expected, observed = (number(float(x)) for x in found[1:])
+    return [
+        f"From time {start} to {stop} the curve expects {expected} events, but there were "
+        f"{observed}, which chance does not explain. Use the default bandwidth and presmoothing, "
+        f"or {remedy}."
+    ]
+
+
+def _of_rounding(curve: Curve) -> list[str]:
+    """The papers' formulas take whole periods for exact times, which biases them."""
+    smoothing = curve.bandwidth.smoothing
+    if curve.method.rounding != "auto" or smoothing is None:
+        return []
+    with on_numpy():
+        period = float(biasing_period(curve.sample, smoothing))
+    if not period:
+        return []
+    return [
+        f"The times are whole periods of {period:g}, which this estimator takes for exact times. "
+        "That biases it, most of all at the ends. Pass rounding='up', 'down' or 'nearest' to read "
+        "them as a life table, or rounding='none' to silence this."
+    ]

@@ -1,0 +1,277 @@
+"""Asking a fitted curve for its errors, limits, summaries and pseudo-values."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypedDict, get_args
+
+import jax
+import numpy as np
+
+from jaxpresmooth._methods._fitted import RESAMPLES, VALUE, Fitted, Options, SummaryKind
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth._options import check_option
+from jaxpresmooth._variance._limits import Scale, as_scale
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._host import (
+    BATCHED_ROWS,
+    for_each_group,
+    host_jit,
+    on_numpy,
+    pad,
+    padded_size,
+)
+from jaxpresmooth.analysis._text import Floats, Numbers
+from jaxpresmooth.analysis.fitting._cautions import past_follow_up, refuse_repeats
+from jaxpresmooth.analysis.fitting._control import check_numbers, check_resamples
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.input._columns import as_array
+from jaxpresmooth.analysis.input._values import as_numbers, numbers_in, read_seed
+from jaxpresmooth.core._estimands import DISTRIBUTION
+from jaxpresmooth.inference._limits import (
+    PseudoTarget,
+    fitted_pseudo_values,
+    pseudo_kind,
+    subject_pseudo_values,
+)
+from jaxpresmooth.inference._summaries import cluster_scores, open_limits
+
+ErrorMethod = Literal["analytic", "bootstrap"]
+
+
+class MeanOptions(TypedDict, total=False):
+    """The keywords of `Fit.restricted_mean`."""
+
+    undersmooth: bool
+
+
+class QuantileOptions(MeanOptions, total=False):
+    """The keywords of `Fit.quantile`."""
+
+    scale: Scale
+
+
+class IntervalOptions(QuantileOptions, total=False):
+    """The keywords of `Fit.interval`."""
+
+    method: ErrorMethod
+    resamples: int
+    seed: int | None
+
+
+def _read_level(level: float) -> np.ndarray:
+    (value,) = numbers_in("level", level, 1)
+    if not 0 < value < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    return np.asarray(value)
+
+
+def _key(
+    curve: Curve, method: ErrorMethod, seed: int | None, resamples: int, points: int
+) -> Array | None:
+    """The bootstrap's, once the job is seen to fit; None for the analytic method."""
+    seed = curve.seed if seed is None else read_seed(seed)
+    if check_option("method", method, get_args(ErrorMethod)) == "analytic":
+        return None
+    check_resamples(resamples)
+    check_numbers(3 * resamples * points, "fewer resamples or times")
+    with jax.core.eval_context(), jax.enable_x64(True):
+        return jax.random.key(seed)
+
+
+def _resampled_points(curve: Curve, at: np.ndarray, *, is_band: bool) -> int:
+    """At how many times each resample's curve is held."""
+    rows, points = len(curve.sample.time), padded_size(at.size)
+    is_binned = rows > (curve.bins or rows) and curve.sample._cluster is None
+    if is_band or is_binned:
+        return min(points, curve.bins or points)
+    return min(points, rows) if curve.method.is_step else points
+
+
+def curve_standard_error(
+    curve: Curve, at: np.ndarray, method: ErrorMethod, resamples: int, seed: int | None
+) -> Floats:
+    """See `Fit.standard_error`."""
+    options = Options(resamples=resamples, bins=curve.bins)
+    key = _key(curve, method, seed, resamples, _resampled_points(curve, at, is_band=False))
+    return curve.ask(_standard_error, VALUE, at, key, options)[()]
+
+
+def _standard_error(fitted: Fitted, at: Array, key: Array | None, options: Options) -> Array:
+    return fitted.standard_error(at, key, options)
+
+
+def with_limits(
+    curve: Curve,
+    kind: SummaryKind,
+    at: np.ndarray,
+    level: float,
+    scale: Scale = "auto",
+    undersmooth: bool = True,
+    method: ErrorMethod = "analytic",
+    resamples: int = RESAMPLES,
+    seed: int | None = None,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Values, quantiles or restricted means, with their limits and standard errors."""
+    as_scale(scale, curve.method.estimand if kind.is_of_curve else DISTRIBUTION)
+    options = Options(scale, bool(undersmooth), resamples, curve.bins)
+    key = _key(curve, method, seed, resamples, _resampled_points(curve, at, is_band=False))
+    found = curve.ask(kind.with_limits, kind, at, _read_level(level), key, options)
+    return jax.tree.map(lambda values: values[()], found)
+
+
+def table_limits(
+    curves: Sequence[Curve], times: Sequence[np.ndarray], level: float, scale: Scale
+) -> list[tuple[Floats, Floats, Floats]]:
+    """The limits and standard errors of many curves, at a vector of times each."""
+    pairs = list(zip(curves, times, strict=True))
+    if scale != "auto" or not all(curve.fitted.runs_on_numpy and len(at) for curve, at in pairs):
+        return [with_limits(curve, VALUE, at, level, scale)[1:] for curve, at in pairs]
+    checked, jobs = _read_level(level), []
+    for curve, at in pairs:
+        size = max(padded_size(len(at)), min(len(curve.sample.time), BATCHED_ROWS))
+        jobs.append((curve.fitted, pad(curve.past_rounding(at), at[-1], size), checked))
+    found = for_each_group(_usual_limits, jobs, "Limits")
+    return [
+        (lower[: len(at)], upper[: len(at)], error[: len(at)])
+        for (lower, upper, error), at in zip(found, times, strict=True)
+    ]
+
+
+def _usual_limits(fitted: Fitted, at: Array, level: Array) -> tuple[Array, Array, Array]:
+    return fitted.interval(at, level, None, Options(bins=None))[1:]
+
+
+def curve_band(
+    curve: Curve,
+    at: np.ndarray,
+    level: float,
+    scale: Scale = "auto",
+    undersmooth: bool = True,
+    resamples: int = RESAMPLES,
+    seed: int | None = None,
+) -> tuple[Floats, Floats]:
+    """See `Fit.band`."""
+    as_scale(scale, curve.method.estimand)
+    options = Options(scale, bool(undersmooth), resamples, curve.bins)
+    method: ErrorMethod = "analytic" if curve.fitted.has_closed_band else "bootstrap"
+    key = _key(curve, method, seed, resamples, _resampled_points(curve, at, is_band=True))
+    lower, upper = curve.ask(_band, VALUE, at, _read_level(level), key, options)
+    return lower[()], upper[()]
+
+
+def _band(
+    fitted: Fitted, at: Array, level: Array, key: Array, options: Options
+) -> tuple[Array, Array]:
+    return fitted.band(at, level, key, options)[1:3]
+
+
+def read_probability(probability: Numbers) -> np.ndarray:
+    """The levels of quantiles, as a scalar or a vector."""
+    values = as_numbers("probability", as_array("probability", probability))[0]
+    if values.ndim > 1 or not (values.size and np.all((values > 0) & (values <= 1))):
+        raise ValueError(
+            f"probability must be in (0, 1], such as 0.5, or a list of such; got {probability!r}."
+        )
+    return values
+
+
+def check_horizon(curve: Curve, horizon: np.ndarray) -> None:
+    """Require one time, or a vector of them, that a restricted mean can run to."""
+    refuse_repeats(curve.observations, "A restricted mean")
+    if horizon.ndim > 1 or not (horizon.size and np.all((horizon > 0) & (horizon < np.inf))):
+        raise ValueError(f"horizon must be positive and finite times; got {horizon.tolist()}.")
+
+
+def limits_for_contrasts(
+    curve: Curve, kind: SummaryKind, at: np.ndarray, level: float, limits: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """The limits, without the false certainty that R's have before the first event."""
+    at = curve.past_rounding(at) if kind.is_of_curve else at
+    with on_numpy():
+        lower, upper = open_limits(curve.fitted, kind, at, np.asarray(level), limits)
+    return np.asarray(lower), np.asarray(upper)
+
+
+def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Floats:
+    """See `Fit.pseudo_values`."""
+    rows, kind = curve.observations, pseudo_kind(of)
+    if not kind.is_of_curve:
+        check_horizon(curve, at)
+    for message in past_follow_up(curve, kind, at):
+        warn(message)
+    fitted = dataclasses.replace(curve.fitted, sample=rows.in_input_order(curve.sample))
+    points = curve.past_rounding(at) if kind.is_of_curve else at
+    if fitted.has_closed_influence:
+        with on_numpy():
+            found = np.asarray(fitted_pseudo_values(fitted, points, kind))[: len(rows.time)]
+    else:
+        found = np.array(_pseudo_values(fitted, points, kind=kind))[: len(rows.time)]
+    if rows.subject is None:
+        return found
+    order = np.argsort(rows.row)
+    _, first_row, subject = np.unique(rows.subject[order], return_index=True, return_inverse=True)
+    of_subjects = subject_pseudo_values(found, curve.sample.weight[order], subject)
+    return np.asarray(of_subjects)[np.argsort(first_row)]
+
+
+_pseudo_values = host_jit("kind")(fitted_pseudo_values)
+
+
+# A correlation costs a pass over the rows for each time. Past so many rows × times it is
+# interpolated, but among no fewer times than that.
+_MOST_DERIVATIVES, _LEAST_TIMES = 2**22, 32
+
+
+class Estimates(NamedTuple):
+    """A curve's values, restricted means or quantiles, with their times and standard errors."""
+
+    curve: Curve
+    kind: SummaryKind
+    times: np.ndarray
+    relative_error: np.ndarray
+
+
+def _share_clusters(first: Curve, second: Curve) -> bool:
+    """Whether a contrast must allow for that. Sharing the rows themselves is refused."""
+    ours, theirs = first.observations, second.observations
+    refuse_shared_rows(ours.row, theirs.row)
+    if first.sample._cluster is None:
+        return False
+    size, other_size = len(ours.time), len(theirs.time)
+    return bool(np.isin(ours.padded_units[:size], theirs.padded_units[:other_size]).any())
+
+
+def refuse_shared_rows(first: np.ndarray, second: np.ndarray) -> None:
+    """Two causes, or two windows of a covariate, can have rows in common."""
+    if np.isin(first, second).any():
+        raise ValueError("A contrast is not supported between estimates that share their subjects.")
+
+
+def correlation(first: Estimates, second: Estimates) -> np.ndarray:
+    """That of two groups' estimates, where both have rows in the same clusters."""
+    times = first.times.ravel()
+    if not (len(times) and _share_clusters(first.curve, second.curve)):
+        return np.zeros(first.times.shape)
+    order = np.argsort(times)
+    rows = max(len(one.curve.observations.time) for one in (first, second))
+    count = min(max(_MOST_DERIVATIVES // rows, _LEAST_TIMES), len(times))
+    knots = order[np.linspace(0, len(times) - 1, count).round().astype(int)]
+    with on_numpy():
+        ours, theirs = (
+            cluster_scores(
+                curve.fitted,
+                kind,
+                at.ravel()[knots],
+                error.ravel()[knots],
+                curve.observations.padded_units,
+            )
+            for curve, kind, at, error in (first, second)
+        )
+        shared = min(ours.shape[1], theirs.shape[1])
+        found = np.sum(ours[:, :shared] * theirs[:, :shared], axis=1)
+    found = np.nan_to_num(found, posinf=0, neginf=0).clip(-1, 1)
+    if len(knots) == len(times):
+        return found[np.argsort(knots)].reshape(first.times.shape)
+    return np.interp(first.times, times[knots], found)

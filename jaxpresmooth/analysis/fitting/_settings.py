@@ -1,0 +1,306 @@
+"""Which estimator was asked for, and with which bandwidths."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence, Sized
+from typing import Literal, get_args
+
+import numpy as np
+
+from jaxpresmooth import core
+from jaxpresmooth._methods._default._estimator import DefaultEstimator
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._text import Column, SupportsArray, listed
+from jaxpresmooth.analysis.input._reading import MissingRule
+from jaxpresmooth.analysis.input._values import numbers_in
+from jaxpresmooth.bandwidths._selection import Pilots, Surface
+from jaxpresmooth.bandwidths._subdensity import SubdensitySelector
+from jaxpresmooth.core._estimands import MEAN_COUNT, Estimand, EstimandName, as_estimand
+from jaxpresmooth.core._estimator import (
+    CLASSICAL,
+    GIVEN,
+    NADARAYA_WATSON,
+    PRESMOOTHERS,
+    KeepingRule,
+    Presmoother,
+    PresmoothingName,
+    as_presmoother,
+)
+from jaxpresmooth.core._kernel_sums import Boundary
+from jaxpresmooth.core._kernels import Kernel, KernelLike, Varying, as_kernel
+from jaxpresmooth.core._lattice import Rounding
+from jaxpresmooth.core._missing import Subdensities
+from jaxpresmooth.core._sample import Lattice
+from jaxpresmooth.core._status import Status
+
+# A name, or true or false; or probabilities of an event, as a column or a function of the times.
+PresmoothingOption = (
+    PresmoothingName | bool | SupportsArray | Sequence[float] | Callable[[np.ndarray], Column]
+)
+OnOrOff = Literal["kernel", "none"] | bool
+
+NO_PRESMOOTHED_COUNT = (
+    "Presmoothing and unknown events are not supported for the mean number of events. Leave out "
+    "presmoothing=, bandwidth= and missing=."
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings(Stored):
+    """What the user asked for, bandwidths apart."""
+
+    estimand: Estimand
+    presmoother: Presmoother
+    kernel: Kernel
+    boundary: Boundary
+    rounding: Rounding
+    has_causes: bool = False  # whether the curve is that of one competing cause
+
+    @property
+    def is_step(self) -> bool:
+        """Whether the curve is a step function, and so has no smoothing bandwidth."""
+        return self.estimand.is_step
+
+    @property
+    def kernel_rounding(self) -> Rounding:
+        """A published estimator keeps its formula unless a rounding is asked for."""
+        return "none" if self.is_step or self.rounding == "auto" else self.rounding
+
+    @property
+    def quantity(self) -> str:
+        """The estimand, as an axis label."""
+        for_cause = self.estimand.cause_label if self.has_causes else None
+        return for_cause or self.estimand.label
+
+    @property
+    def classical_name(self) -> str:
+        """The estimator that presmoothing starts from."""
+        is_incidence = self.has_causes and self.estimand.is_distribution
+        return "Aalen-Johansen" if is_incidence else self.estimand.classical_name
+
+
+def read_settings(
+    estimand: EstimandName,
+    presmoothing: PresmoothingOption,
+    kernel: KernelLike,
+    boundary: Boundary,
+    missing: MissingRule,
+    rounding: Rounding = "auto",
+) -> Settings:
+    """Check the arguments that name an estimator."""
+    curve, presmoother = as_estimand(estimand), _read_presmoother(presmoothing)
+    presmoother.check_estimand(curve)
+    check_option("missing", missing, get_args(MissingRule))
+    for rule in get_args(KeepingRule):
+        if rule == missing:
+            presmoother = _with_unknown_events(presmoother, rule)
+    if curve is MEAN_COUNT:
+        if presmoother not in (NADARAYA_WATSON, CLASSICAL):
+            raise ValueError(NO_PRESMOOTHED_COUNT)
+        presmoother = CLASSICAL
+    check_option("boundary", boundary, get_args(Boundary))
+    if check_option("rounding", rounding, get_args(Rounding)) != "auto":
+        presmoother.check_rounding(rounding)
+    return Settings(curve, presmoother, as_kernel(kernel), boundary, rounding)
+
+
+def _read_presmoother(presmoothing: PresmoothingOption) -> Presmoother:
+    if isinstance(presmoothing, bool):
+        return NADARAYA_WATSON if presmoothing else CLASSICAL
+    is_column = isinstance(presmoothing, Sized) and not isinstance(presmoothing, str)
+    if is_column or callable(presmoothing):
+        return GIVEN
+    return as_presmoother(check_option("presmoothing", presmoothing, get_args(PresmoothingName)))
+
+
+def _with_unknown_events(presmoother: Presmoother, rule: KeepingRule) -> Presmoother:
+    if rule not in presmoother.with_missing:
+        others = listed([one.name for one in PRESMOOTHERS if rule in one.with_missing])
+        raise ValueError(
+            f"missing={rule!r} is not supported with {presmoother.name!r} presmoothing. "
+            f"It works with {others}."
+        )
+    return as_presmoother(presmoother.with_missing[rule])
+
+
+def check_lattice(rounding: Rounding, lattice: Lattice | None, prefix: str = "") -> None:
+    """Refuse a rounding that was asked for, if the times show none."""
+    if rounding != "auto" and lattice is not None and lattice.period == 0 and rounding != "none":
+        raise ValueError(
+            f"{prefix}rounding={rounding!r} needs times that are whole periods apart, such as "
+            "days or months, and these are not. Round them, or leave rounding out."
+        )
+
+
+SelectorName = Literal["auto", "plugin", "bootstrap", "varying", SubdensitySelector]
+# A selector; or the bandwidths, of which the first may be three.
+BandwidthOption = (
+    SelectorName | float | tuple[float | Sequence[float], ...] | list[float] | np.ndarray
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Bandwidth(Stored):
+    """A fit's bandwidths, in the unit of its times, and how they were chosen.
+
+    Attributes:
+        presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is that of
+            the ratio's numerator. With `varying`, this and the next are the best constants. The
+            default method's curve does not use it: it is a rule of thumb, which serves
+            `event_probability` and resampling.
+        smoothing: For a density or hazard; None for step curves. A model average has no kernel, and
+            this is the bandwidth of one with as many degrees of freedom.
+        selector: What chose them: "model_average", a selector such as "plugin", or "fixed".
+        pilots: The selector's pilot bandwidths.
+        status: How the selection went.
+        surface: The selector's estimate of the MISE over a grid; None if it has none.
+        subdensities: The three bandwidths of `missing="dikta"` and `"ipw"`.
+        subdensity_selector: What chose those, if anything did.
+        varying: The times and values of b(t), for `bandwidth="varying"`: the presmoothing bandwidth
+            of a step curve, or the smoothing bandwidth of a density or hazard.
+        covariate: That of `conditional`, in the unit of the covariate.
+        cause: For sharing out the events whose cause is unknown.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.presmooth([1, 2, 3], bandwidth=0).bandwidth.selector
+        'fixed'
+    """
+
+    presmoothing: float
+    smoothing: float | None
+    selector: str = "fixed"
+    pilots: Pilots = dataclasses.field(default_factory=Pilots)
+    status: Status = Status.OK
+    surface: Surface | None = dataclasses.field(default=None, repr=False)
+    subdensities: Subdensities | None = None
+    subdensity_selector: str | None = None
+    varying: Varying | None = dataclasses.field(default=None, repr=False)
+    covariate: float | None = None
+    cause: float | None = None
+    _note: str = dataclasses.field(default="", repr=False)  # on what they are used for
+
+    def __repr__(self) -> str:
+        shown = (field.name for field in dataclasses.fields(self) if field.repr)
+        return f"Bandwidth({', '.join(f'{x}={getattr(self, x)!r}' for x in shown)}){self._note}"
+
+
+NOT_USED_BY_DEFAULT = (
+    "\nThe default method's curve uses no bandwidth. Here presmoothing serves event_probability, "
+    "unknown events\nand resampling, and smoothing is that of an equally flexible kernel."
+)
+
+
+def published_estimator(method: Settings, bandwidth: Bandwidth) -> core.Estimator:
+    """The classical or kernel estimator that has these settings."""
+    presmoothing: float | Subdensities | Varying = bandwidth.subdensities or bandwidth.presmoothing
+    smoothing: float | Varying | None = bandwidth.smoothing
+    if bandwidth.varying is not None and method.is_step:
+        presmoothing = bandwidth.varying
+    elif bandwidth.varying is not None:
+        smoothing = bandwidth.varying
+    is_classical = presmoothing == 0 and method.presmoother.has_bandwidth
+    return core.Estimator(
+        method.estimand.name,
+        presmoothing,
+        smoothing,
+        cause_bandwidth=bandwidth.cause,
+        presmoother=(CLASSICAL if is_classical else method.presmoother).name,
+        kernel=method.kernel,
+        boundary="none" if method.is_step else method.boundary,
+        rounding=method.kernel_rounding,
+    )
+
+
+def automatic_estimator(
+    method: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
+) -> core.Estimator:
+    """The default method that has these settings."""
+    return DefaultEstimator(
+        method.estimand.name,
+        bandwidth.subdensities or bandwidth.presmoothing,
+        bandwidth.smoothing,
+        cause_bandwidth=bandwidth.cause,
+        presmoother=method.presmoother.name,
+        kernel=method.kernel,
+        rounding="none" if method.is_step else method.rounding,
+        weight_quantiles=quantiles,
+    )
+
+
+def read_bandwidth(bandwidth: BandwidthOption, method: Settings) -> Bandwidth | SelectorName:
+    """The bandwidths, if they are given or there are none to choose; otherwise the selector."""
+    if method.estimand is MEAN_COUNT and str(bandwidth) not in ("auto", "0", "0.0"):
+        raise ValueError(NO_PRESMOOTHED_COUNT)
+    if not isinstance(bandwidth, str):
+        return _given_bandwidth(bandwidth, method)
+    selector = check_option("bandwidth", bandwidth, get_args(SelectorName))
+    if selector in get_args(SubdensitySelector) and not method.presmoother.has_subdensities:
+        raise ValueError(
+            f"bandwidth={selector!r} is not supported without missing='dikta' or 'ipw' "
+            "and a kernel for the events."
+        )
+    if selector == "varying" and not _can_vary(method):
+        raise ValueError(
+            "bandwidth='varying' is not supported here. Step curves need presmoothing='kernel' "
+            "and a single cause, and no curve takes it with 'product', 'dikta' or 'ipw'."
+        )
+    return (
+        selector if method.presmoother.has_bandwidth or not method.is_step else Bandwidth(0.0, None)
+    )
+
+
+def _can_vary(method: Settings) -> bool:
+    if method.is_step:
+        return method.presmoother.takes_varying and not method.has_causes
+    return not method.presmoother.has_subdensities and method.presmoother.hazard is None
+
+
+def _given_bandwidth(bandwidth: object, method: Settings) -> Bandwidth:
+    given = numbers_in("bandwidth", _flattened(bandwidth))
+    smoothing = None if method.is_step else given[-1]
+    rest = given if method.is_step else given[:-1]
+    if not rest and not method.presmoother.has_bandwidth:
+        rest = (0.0,)
+    if len(rest) != 1 and not (len(rest) == 3 and method.presmoother.has_subdensities):
+        wanted = "one number" if method.is_step else "a pair (presmoothing, smoothing)"
+        if method.presmoother.has_subdensities:
+            wanted += ", where presmoothing may be (events, known, times)"
+        raise ValueError(
+            f"bandwidth for the {method.estimand.name} must be {wanted}; got {bandwidth!r}."
+        )
+    if rest[0] > 0 and not method.presmoother.has_bandwidth:
+        raise ValueError(
+            f"{method.presmoother.name!r} presmoothing has no presmoothing bandwidth, so "
+            f"bandwidth={bandwidth!r} is not supported."
+        )
+    if smoothing is not None and not 0 < smoothing < float("inf"):
+        raise ValueError(f"The smoothing bandwidth must be positive and finite; got {smoothing}.")
+    if method.presmoother.hazard is not None and rest[0] == 0:
+        raise ValueError(
+            f"presmoothing={method.presmoother.name!r} needs a positive presmoothing bandwidth."
+        )
+    if not method.presmoother.has_subdensities:
+        return Bandwidth(rest[0], smoothing)
+    if len(set(rest)) > 1 and not 0 < min(rest) <= max(rest) < float("inf"):
+        raise ValueError(
+            f"Subdensity bandwidths that differ must be positive and finite; got {rest}."
+        )
+    three = Subdensities(*rest) if len(rest) == 3 else Subdensities(rest[0], rest[0], rest[0])
+    return with_subdensities(Bandwidth(0.0, smoothing), three, method)
+
+
+def _flattened(bandwidth: object) -> object:
+    """((events, known, times), smoothing) as four numbers."""
+    if isinstance(bandwidth, tuple | list) and bandwidth and isinstance(bandwidth[0], tuple | list):
+        return [*bandwidth[0], *bandwidth[1:]]
+    return bandwidth
+
+
+def with_subdensities(bandwidth: Bandwidth, three: Subdensities, method: Settings) -> Bandwidth:
+    """Add the three bandwidths of an estimator for missing events."""
+    assert method.presmoother.ratio is not None
+    numerator = getattr(three, method.presmoother.ratio[0])
+    return dataclasses.replace(bandwidth, presmoothing=numerator, subdensities=three)

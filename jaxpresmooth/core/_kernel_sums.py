@@ -1,0 +1,284 @@
+"""Exact kernel sums, and Müller and Wang's (1994) boundary kernels for the ends of the time axis.
+
+Small problems are summed directly, and large ones by moments, in linear time.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import operator
+from collections.abc import Callable
+from typing import Literal, NamedTuple, get_args
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon
+from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient
+from jaxpresmooth._numerics._calculus import Function, differentiate, integrate
+from jaxpresmooth._numerics._loops import in_batches, map_rows, running_sum
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._options import check_option
+from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
+from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
+
+# Summing by moments costs about as much per row and per point as this many direct terms.
+_DIRECT_TERMS_PER_ROW = 128
+_MAX_TERMS_IN_MEMORY = 2**21
+
+
+class Profile(NamedTuple):
+    """How much a row counts at the point t, from its distance u = (t − time)/bandwidth."""
+
+    weight: Callable[[Array, Array], Array]  # elementwise; only called inside the support
+    support: float
+    degree: int | None  # in u, if it is a polynomial
+
+
+def kernel_profile(kernel: Kernel, derivative: int = 0) -> Profile:
+    """The profile of a kernel, or of one of its derivatives."""
+    shape = (
+        jnp.vectorize(differentiate(kernel._inside, derivative)) if derivative else kernel._inside
+    )
+    degree = None if kernel._degree is None else max(kernel._degree - derivative, 0)
+    return Profile(lambda u, _: shape(u), kernel.support, degree)
+
+
+@functools.partial(jax.jit, static_argnames=("kernel", "derivative"))
+def kernel_sum(
+    sample: Sample,
+    values: ArrayLike,
+    at: ArrayLike,
+    bandwidth: ArrayLike,
+    *,
+    kernel: KernelLike = "biweight",
+    derivative: int = 0,
+) -> Array:
+    """Σᵢ valuesᵢ·K((t − timeᵢ)/b)/b at each time t, or a derivative of it in t.
+
+    For a polynomial kernel it is exact and takes time linear in n.
+
+    Args:
+        sample: The data, from `core.make_sample`.
+        values: In shape (n,) or (n, k), in the order of the sample's sorted rows.
+        at: Times, in any shape.
+        bandwidth: b. 0 and infinity both give 0.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        derivative: Its order.
+
+    Returns:
+        The sums, in the shape of `at` and then any further axis of `values`.
+
+    Examples:
+        >>> from jaxpresmooth import core
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.kernel_sum(sample, sample.weight, 2, 0.5):.4f}")  # K(0)/0.5
+        1.8750
+    """
+    at, bandwidth, values = (jnp.asarray(x, sample.time.dtype) for x in (at, bandwidth, values))
+    sums = window_sums(sample, values, at, bandwidth, kernel_profile(as_kernel(kernel), derivative))
+    return sums * inverse_bandwidth(bandwidth) ** (derivative + 1)
+
+
+def inverse_bandwidth(bandwidth: Array) -> Array:
+    """1/bandwidth, and 0 where there is no window."""
+    xp = namespace(bandwidth)
+    return divide(1.0, xp.where(bandwidth <= 0, 0, bandwidth))
+
+
+def window_sums(
+    sample: Sample, values: Array, at: Array, bandwidth: Array, profile: Profile
+) -> Array:
+    """Σᵢ valuesᵢ · profile((t − timeᵢ)/b, t) over the rows in each t's window.
+
+    A negative bandwidth gives NaN. One of 0 is for the caller to mask.
+    """
+    xp = namespace(sample.time)
+    if bandwidth.ndim:
+        raise ValueError(
+            f"The bandwidth must be one number here; got shape {bandwidth.shape}. Use jax.vmap for "
+            "several. Only smooth_events, density and hazard take a Varying one."
+        )
+    chex.assert_equal_shape_prefix([sample.time, values], 1)
+    rows, points = len(sample.time), at.size
+    few_terms = rows * points <= min(_DIRECT_TERMS_PER_ROW * (rows + points), _MAX_TERMS_IN_MEMORY)
+    method = _directly if few_terms or profile.degree is None else _by_moments
+    # Infinite points become finite ones with empty windows, and keep NaN out of the gradients.
+    far = float(xp.finfo(at.dtype).max) ** 0.5
+    finite = at.ravel().clip(-far, far)
+    sums = method(sample, values.reshape(rows, -1), finite, inverse_bandwidth(bandwidth), profile)
+    sums = xp.where(xp.isnan(finite)[:, None] | ~(bandwidth >= 0), xp.nan, sums)
+    return sums.reshape(at.shape + values.shape[1:])
+
+
+def _directly(sample: Sample, values: Array, at: Array, scale: Array, profile: Profile) -> Array:
+    xp = namespace(sample.time)
+
+    def sums_at(points: Array) -> Array:
+        u = (points[:, None] - sample.time[None]) * scale
+        inside = xp.abs(u) < profile.support * (1 - 4 * epsilon(u))
+        return dot(
+            xp.where(inside, profile.weight(xp.where(inside, u, 0), points[:, None]), 0), values
+        )
+
+    return in_batches(sums_at, at, max(1, _MAX_TERMS_IN_MEMORY // len(values)))
+
+
+def _by_moments(sample: Sample, values: Array, at: Array, scale: Array, profile: Profile) -> Array:
+    """Cut time into cells one window wide, so that each window spans one edge between cells.
+
+    A window is then the end of one cell and the start of the next. Running sums of
+    values × (distance to that edge)^j give its moments, and a polynomial needs nothing else.
+    """
+    assert profile.degree is not None
+    # A hair narrower, so that rows exactly a bandwidth away stay out despite float64's rounding.
+    degree, width = profile.degree, 2 * profile.support * (1 - 1e-11)
+    xp = namespace(sample.time)
+    origin = stop_gradient(sample.time[xp.argmax(sample.weight != 0)])
+    rows, points = ((x - origin) * (scale / width) for x in (sample.time, at))
+    first = search_sorted(rows, points - 0.5, side="right")
+    last = search_sorted(rows, points + 0.5, side="left") - 1
+    is_filled, first, edge = first <= last, xp.minimum(first, len(rows) - 1), xp.round(points)
+
+    def sum_column(column: Array) -> Array:
+        from_start = running_sum(functools.partial(_powers, degree, 0), (rows, column))
+        to_end = running_sum(functools.partial(_powers, degree, 1), (rows, column), reverse=True)
+        before = xp.where((is_filled & (rows[first] < edge))[:, None], to_end[first], 0)
+        after = xp.where((is_filled & (rows[last] >= edge))[:, None], from_start[last], 0)
+        in_distance = _coefficients(lambda d: profile.weight(-width * d, at[None]), degree, at)
+        in_offset = _shift(in_distance, edge - points)
+        return functools.reduce(operator.add, map(operator.mul, in_offset, (before + after).T))
+
+    return map_rows(sum_column, values.T).T
+
+
+def _powers(degree: int, end: int, rows: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Each row's value times the powers of its offset from one end of its cell; and its cell."""
+    position, value = rows
+    xp = namespace(position)
+    cell = xp.floor(position)
+    # Padding may lie so far out that its position overflows.
+    offset = xp.where(xp.isfinite(position), position - cell - end, 0)
+    powers = itertools.accumulate([offset] * degree, operator.mul, initial=value)
+    return xp.stack(list(powers), axis=-1), cell
+
+
+def _coefficients(polynomial: Callable[[Array], Array], degree: int, like: Array) -> list[Array]:
+    """A polynomial's coefficients, lowest first, from its values at a column inside (−1/2, 1/2)."""
+    xp, nodes = namespace(like), np.polynomial.chebyshev.chebpts1(degree + 1) / 2
+    from_values = np.linalg.inv(np.vander(nodes, increasing=True))
+    values = polynomial(xp.asarray(nodes[:, None], like.dtype))
+    return list(dot(xp.asarray(from_values, like.dtype), values))
+
+
+def _shift(coefficients: list[Array], by: Array) -> list[Array]:
+    """The coefficients of x ↦ P(x + by), by Horner's rule."""
+    shifted = list(coefficients)
+    for done in range(len(shifted) - 1):
+        for j in reversed(range(done, len(shifted) - 1)):
+            shifted[j] = shifted[j] + by * shifted[j + 1]
+    return shifted
+
+
+Boundary = Literal["none", "left", "right", "both"]
+
+
+def smooth_masses(
+    sample: Sample, masses: Array, at: Array, bandwidth: Array, kernel: Kernel, boundary: Boundary
+) -> Array:
+    """Spread a mass at each row's time into a rate, corrected at the chosen ends."""
+    ends = time_origin(sample), weighted_range(sample, sample.time)[1]
+    profile, scale = _profile(ends, bandwidth, kernel, boundary), inverse_bandwidth(bandwidth)
+    rate = _non_negative(scale * window_sums(sample, masses, at, bandwidth, profile))
+    left, right = _corrected_ends(boundary)
+    return jnp.where((left & (at < ends[0])) | (right & (at > ends[1])), 0, rate)
+
+
+def smooth_periods(
+    sample: Sample,
+    masses: Array,
+    at: Array,
+    bandwidth: Array,
+    kernel: Kernel,
+    boundary: Boundary,
+    *,
+    period_ends: Array,
+    period: Array,
+    ends: tuple[Array, Array],
+) -> Array:
+    """The same for masses that are spread evenly over periods, in a table with these ends.
+
+    The kernel is rescaled to mass 1 within the table, so that a flat rate stays flat throughout.
+    """
+    at, lengths = jnp.clip(at, *ends), jnp.minimum(period, period_ends)
+    profile, scale = _profile(ends, bandwidth, kernel, boundary), inverse_bandwidth(bandwidth)
+
+    def sums_at(share: Array) -> Array:
+        moved = dataclasses.replace(sample, time=period_ends - share * lengths)
+        return window_sums(moved, masses, at, bandwidth, profile)
+
+    def kernel_mass(t: Array) -> Array:
+        first, last = (jnp.clip((t - end) * scale, -kernel.support, kernel.support) for end in ends)
+        return integrate(lambda u: profile.weight(u, t), last, first, t.dtype, 32)
+
+    shares, weights = (jnp.asarray(x / 2, at.dtype) for x in np.polynomial.legendre.leggauss(4))
+    total = dot(jnp.moveaxis(map_rows(sums_at, shares + 0.5), 0, -1), weights)
+    return _non_negative(divide(scale * total, jax.vmap(kernel_mass)(at.ravel()).reshape(at.shape)))
+
+
+def _corrected_ends(boundary: Boundary) -> tuple[bool, bool]:
+    check_option("boundary", boundary, get_args(Boundary))
+    return boundary in ("left", "both"), boundary in ("right", "both")
+
+
+def _profile(
+    ends: tuple[Array, Array], bandwidth: Array, kernel: Kernel, boundary: Boundary
+) -> Profile:
+    left, right = _corrected_ends(boundary)
+    if not (left or right):
+        return kernel_profile(kernel)
+    reach = inverse_bandwidth(bandwidth) / kernel.support
+
+    def weight(u: Array, t: Array) -> Array:
+        to_start = (t - ends[0]) * reach if left else jnp.ones_like(t)
+        to_end = (ends[1] - t) * reach if right else jnp.ones_like(t)
+        side = jnp.where(to_start < 1, 1, -1).astype(t.dtype)
+        room = jnp.where(to_start < 1, to_start, to_end)
+        room = jnp.where(room < 0, 0, jnp.where(room < 1, room, 1))
+        return boundary_kernel(kernel, room)(side * u / kernel.support) / kernel.support
+
+    # The straight line raises the degree, unless the base shape has dropped a factor for it.
+    degree = None if kernel._degree is None else kernel._degree + (kernel._power is None)
+    return Profile(jnp.vectorize(weight), kernel.support, degree)
+
+
+def _non_negative(rate: Array) -> Array:
+    return jnp.where(rate < 0, 0, rate)
+
+
+def boundary_kernel(kernel: Kernel, room: Array) -> Function:
+    """A base shape on [−1, room] times the straight line that gives mass 1 and mean 0.
+
+    At room = 1 this is the kernel itself.
+    """
+
+    def base(v: Array) -> Array:
+        if kernel._power is None:
+            return kernel._inside(v * kernel.support)
+        return (1 + v) ** kernel._power * (room - v) ** (kernel._power - 1)
+
+    def over_support(function: Function) -> Array:
+        if kernel._degree is not None:
+            return integrate(function, -1.0, room, room.dtype, kernel._degree // 2 + 2)
+        below = integrate(function, -1.0, 0.0, room.dtype, 32)
+        return below + integrate(function, 0.0, room, room.dtype, 32)
+
+    mass = over_support(base)
+    mean = over_support(lambda v: v * base(v)) / mass
+    variance = over_support(lambda v: (v - mean) ** 2 * base(v)) / mass
+    return lambda v: base(v) / mass * (1 - mean * (v - mean) / variance)

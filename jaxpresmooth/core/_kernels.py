@@ -1,0 +1,284 @@
+"""Kernels, their constants by quadrature and autodiff, and bandwidths that vary with time."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike, DTypeLike
+
+from jaxpresmooth._numerics._arrays import Array, as_float, namespace
+from jaxpresmooth._numerics._calculus import Function, differentiate, integrate, interpolate
+from jaxpresmooth._numerics._loops import map_rows
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Reduced, stored, stored_as
+
+# Past this degree, sums of powers lose too many digits to be worth their speed.
+_MAX_DEGREE = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class Kernel:
+    """A symmetric, non-negative kernel that is 0 outside (−support, support).
+
+    It is scaled to mass 1 for you. If it is a polynomial on its support, that is detected, and its
+    sums take linear time. Make a kernel once and reuse it: each new one compiles anew.
+
+    Attributes:
+        function: An elementwise function that JAX can differentiate.
+        support: The half-width of the support, in bandwidths.
+        name: What a printed fit calls it.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> import jaxpresmooth as jps
+        >>> cosine = jps.Kernel(lambda u: jnp.cos(jnp.pi * u / 2), name="cosine")
+        >>> print(f"{cosine(0.0):.4f}")  # π/4
+        0.7854
+    """
+
+    function: Callable[[Array], ArrayLike] = dataclasses.field(repr=False)
+    support: float = 1.0
+    name: str = "custom"
+    _mass: float = dataclasses.field(init=False, repr=False, compare=False)
+    _deviation: float = dataclasses.field(init=False, repr=False, compare=False)
+    _degree: int | None = dataclasses.field(init=False, repr=False, compare=False)
+    # k, if the kernel is proportional to (1 − u²)^k.
+    _power: int | None = dataclasses.field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.support < np.inf:
+            raise ValueError(f"A kernel's support must be positive and finite; got {self.support}.")
+        # Two halves, since many kernels have a kink at 0.
+        nodes, weights = np.polynomial.legendre.leggauss(32)
+        nodes, weights = np.r_[nodes - 1, nodes + 1] / 2, np.r_[weights, weights] / 2
+        values = self._checked_values(self.support * nodes)
+        degree = _polynomial_degree(nodes, values / values.max())
+        object.__setattr__(self, "_mass", float(self.support * weights @ values))
+        variance = (weights * nodes**2) @ values / (weights @ values)
+        object.__setattr__(self, "_deviation", float(self.support * variance**0.5))
+        object.__setattr__(self, "_degree", degree)
+        object.__setattr__(self, "_power", _beta_power(nodes, values, degree))
+
+    def _checked_values(self, u: np.ndarray) -> np.ndarray:
+        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+            values = np.broadcast_to(np.asarray(self.function(u), float), u.shape)
+        if not (np.all(np.isfinite(values)) and values.min() >= 0 and values.max() > 0):
+            raise ValueError("A kernel must be finite, non-negative and not 0 on its support.")
+        if not np.allclose(values, values[::-1], rtol=0, atol=1e-6 * values.max()):
+            raise ValueError("A kernel must be symmetric about 0.")
+        return values
+
+    def __reduce__(self) -> Reduced:
+        if _BY_NAME.get(self.name) is self:
+            return _store_built_in(kernel=self.name)
+        return _store_custom(function=self.function, support=self.support, name=self.name)
+
+    def __call__(self, u: ArrayLike) -> Array:
+        """The kernel's height.
+
+        Args:
+            u: Distances in bandwidths, in any shape.
+
+        Returns:
+            K(u), in that shape.
+
+        Examples:
+            >>> import numpy as np
+            >>> import jaxpresmooth as jps
+            >>> print(jps.Kernel(lambda u: 1 - u**2)(np.array([0.0, 2])).round(6))
+            [0.75 0.  ]
+        """
+        xp = namespace(u)
+        inside = xp.abs(u) < self.support
+        return xp.where(inside, self._inside(xp.where(inside, u, 0.0)), 0.0)
+
+    def _inside(self, u: Array) -> Array:
+        """K(u), for u within the support."""
+        xp = namespace(u)
+        return (xp.zeros_like(u) + xp.asarray(self.function(u))) / self._mass
+
+
+def _polynomial_degree(nodes: np.ndarray, values: np.ndarray) -> int | None:
+    for degree in range(0, _MAX_DEGREE + 1, 2):
+        fitted = np.polynomial.Chebyshev.fit(nodes, values, degree)(nodes)
+        if np.abs(fitted - values).max() < 1e-13:
+            return degree
+    return None
+
+
+def _beta_power(nodes: np.ndarray, values: np.ndarray, degree: int | None) -> int | None:
+    if not degree:
+        return None
+    beta = (1 - nodes**2) ** (degree // 2)
+    matches = np.allclose(values / values.max(), beta / beta.max(), rtol=0, atol=1e-12)
+    return degree // 2 if matches else None
+
+
+KernelName = Literal["biweight", "triweight", "epanechnikov"]
+KernelLike = Kernel | KernelName
+
+_BY_NAME = {
+    "biweight": Kernel(lambda u: (1 - u * u) ** 2, name="biweight"),
+    "triweight": Kernel(lambda u: (1 - u * u) ** 3, name="triweight"),
+    "epanechnikov": Kernel(lambda u: 1 - u * u, name="epanechnikov"),
+}
+
+
+def as_kernel(kernel: KernelLike) -> Kernel:
+    """The kernel itself, or the built-in one of that name."""
+    if isinstance(kernel, Kernel):
+        return kernel
+    if callable(kernel):
+        raise ValueError("Wrap a kernel function as jaxpresmooth.Kernel(function, support).")
+    return _BY_NAME[check_option("kernel", kernel, _BY_NAME)]
+
+
+_store_built_in, _store_custom = (
+    stored_as("built-in kernel", as_kernel),
+    stored_as("Kernel", Kernel),
+)
+
+
+def twice_differentiable(kernel: Kernel) -> Kernel:
+    """The kernel if autodiff is known to see all of its K″; otherwise the biweight.
+
+    The Epanechnikov kernel's K″, for one, has point masses at ±1.
+    """
+    return kernel if (kernel._power or 0) >= 2 else _BY_NAME["biweight"]
+
+
+def _nodes(kernel: Kernel) -> int:
+    """Enough for a product of two self-convolutions to be exact, if the kernel is a polynomial."""
+    return 32 if kernel._degree is None else 2 * kernel._degree + 2
+
+
+def _over_support(even_function: Function, kernel: Kernel, dtype: DTypeLike) -> Array:
+    return 2 * integrate(even_function, 0.0, kernel.support, dtype, _nodes(kernel))
+
+
+def second_moment(kernel: Kernel, dtype: DTypeLike) -> Array:
+    """d_K = ∫u²K."""
+    return _over_support(lambda u: u**2 * kernel._inside(u), kernel, dtype)
+
+
+def width_over_biweight(kernel: Kernel) -> float:
+    """The kernel's standard deviation over the biweight's, which rules of thumb are stated for."""
+    return kernel._deviation / as_kernel("biweight")._deviation
+
+
+def roughness(kernel: Kernel, dtype: DTypeLike, derivative: int = 0) -> Array:
+    """c_K = ∫K², or the same of a derivative of K."""
+    shape = differentiate(kernel._inside, derivative)
+    return _over_support(lambda u: shape(u) ** 2, kernel, dtype)
+
+
+def variance_gain(kernel: Kernel, dtype: DTypeLike) -> Array:
+    """e_K = ∫uK(u)∫K: the rate at which presmoothing lowers a step curve's variance."""
+
+    def integrand(u: Array) -> Array:
+        return u * kernel._inside(u) * integrate(kernel._inside, 0.0, u, dtype, _nodes(kernel))
+
+    return _over_support(integrand, kernel, dtype)
+
+
+def kernel_integral(kernel: Kernel, u: Array) -> Array:
+    """The kernel's mass up to each u within its support."""
+    nodes = 32 if kernel._degree is None else kernel._degree // 2 + 1
+    return 0.5 + jnp.vectorize(lambda end: integrate(kernel._inside, 0.0, end, u.dtype, nodes))(u)
+
+
+def self_convolution(kernel: Kernel, shift: Array) -> Array:
+    """(K ∗ K)(shift), for 0 ≤ shift ≤ 2·support."""
+
+    def product(u: Array) -> Array:
+        return kernel._inside(u) * kernel._inside(u - shift)
+
+    return integrate(product, shift - kernel.support, kernel.support, shift.dtype, _nodes(kernel))
+
+
+def combined_roughness(kernel: Kernel, ratio: Array) -> Array:
+    """A_K(x) = ∫(K ∗ K_x)²: the roughness of smoothing twice, with bandwidths in ratio x."""
+    # A_K(x) = A_K(1/x)/x, so only ratios up to 1 need integrating.
+    wider = jnp.where(ratio > 1, ratio, 1)
+    narrow = ratio / wider**2
+
+    def product(shift: Array) -> Array:
+        return self_convolution(kernel, shift) * self_convolution(kernel, narrow * shift)
+
+    return 2 * integrate(product, 0.0, 2 * kernel.support, ratio.dtype, _nodes(kernel)) / wider
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def equivalent_bandwidth(kernel: Kernel, other: Kernel) -> Array:
+    """The bandwidth at which `other` smooths as much as `kernel` does at bandwidth 1."""
+    ours, theirs = (roughness(k, float) / second_moment(k, float) ** 2 for k in (kernel, other))
+    return (theirs / ours) ** 0.2
+
+
+_Tree = TypeVar("_Tree")
+
+
+@stored
+class Varying(NamedTuple):
+    """A bandwidth that varies with time.
+
+    Attributes:
+        times: Some times, in shape (m,).
+        values: The bandwidth at each.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core
+        >>> core.Varying(jnp.array([0, 2]), jnp.array([1, 3])).values.shape
+        (2,)
+    """
+
+    times: Array
+    values: Array
+
+    def __call__(self, at: ArrayLike) -> Array:
+        """The bandwidth by linear interpolation. It is constant past the ends.
+
+        Args:
+            at: Times, in any shape.
+
+        Returns:
+            The bandwidths, in the shape of `at`.
+
+        Examples:
+            >>> import jax.numpy as jnp
+            >>> from jaxpresmooth import core
+            >>> print(core.Varying(jnp.array([0, 2]), jnp.array([1, 3]))(1))
+            2.0
+        """
+        times = as_float(self.times)
+        at, values = (jnp.asarray(x, times.dtype) for x in (at, self.values))
+        order = jnp.argsort(times)
+        return interpolate(at, times[order], values[order])
+
+
+def map_bandwidths(function: Callable[[Array], Array], bandwidths: _Tree) -> _Tree:
+    """Apply a function to each bandwidth in a pytree, but not to the times of a `Varying` one."""
+
+    def apply(leaf: Array | Varying) -> Array | Varying:
+        if isinstance(leaf, Varying):
+            return Varying(leaf.times, function(as_float(leaf.values)))
+        return function(leaf)
+
+    return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))
+
+
+def at_bandwidth(
+    function: Callable[[Array, Array], Array], at: Array, bandwidth: ArrayLike | Varying
+) -> Array:
+    """`function(at, bandwidth)`; point by point if the bandwidth varies."""
+    if not isinstance(bandwidth, Varying):
+        return function(at, jnp.asarray(bandwidth, at.dtype))
+    pairs = at.ravel(), bandwidth(at.ravel()).astype(at.dtype)
+    return map_rows(lambda pair: function(*pair), pairs).reshape(at.shape)
