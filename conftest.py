@@ -2,12 +2,15 @@
 
 import gc
 import os
+import pathlib
 from collections.abc import Iterator
 
 import jax
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
+
+import jaxpresmooth as jps
 
 matplotlib.use("Agg")
 # Any silent broadcast or change of dtype in the package is an error.
@@ -16,6 +19,9 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 # The tests spend their time compiling, so they skip optimisation. The benchmarks do not.
 jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_traceback_in_locations_limit", 0)
+# A second run finds its programs in pytest's own folder.
+_cache = pathlib.Path(__file__).parent / ".pytest_cache" / "jax"
+jps.use_compilation_cache(os.environ.get("JAX_COMPILATION_CACHE_DIR", _cache))
 # Tracing makes millions of objects that live on, and Python would look them over again and again.
 gc.set_threshold(200_000, 50, 1000)
 # There is a worker for each core already.

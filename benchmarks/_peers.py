@@ -37,7 +37,7 @@ PEERS = {
         "survPresmooth": (
             "survPresmooth",
             'presmooth(t, e, estimand = "f", bw.selec = "plug-in", x.est = at)$estimate',
-        ),
+        )
     },
 }
 

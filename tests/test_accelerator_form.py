@@ -13,6 +13,8 @@ from jaxpresmooth._numerics._sorting import argsort
 from jaxpresmooth.core._resampling import split_resamples
 from tests import cases
 
+pytestmark = pytest.mark.slow
+
 KEY, AT = jax.random.key(0), np.array([0.3, 0.9])
 PILOTS, GRID = bandwidths.Pilots(0.4, lifetime_density=0.5), np.array([0.1, 0.3, 0.9])
 BOOTSTRAP = {"pilots": PILOTS, "resamples": 30, "presmoothing_grid": np.append(0, GRID)}

@@ -9,6 +9,8 @@ import pytest
 
 from jaxpresmooth import bandwidths, core, inference
 
+pytestmark = pytest.mark.slow
+
 N, KEY, AT = 12, jax.random.key(0), np.array([0.4, 1.1], "f")
 STEP, CLASSICAL = core.Estimator("survival", 0.7), core.Estimator(presmoother="none")
 DEFAULT, PILOTS = bandwidths.default_estimator(), bandwidths.Pilots(0.8, 0.9)

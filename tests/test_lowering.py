@@ -10,6 +10,8 @@ import pytest
 
 from jaxpresmooth import bandwidths, core, inference, simulate
 
+pytestmark = pytest.mark.slow
+
 KEY, ROWS = jax.random.key(0), 300  # enough for sums by moments
 STEP, CLASSICAL = core.Estimator("survival", 0.3), core.Estimator(presmoother="none")
 
@@ -45,12 +47,7 @@ CALLS = {
     core.smooth_events: lambda f, s: [f(s, 0.3), f(s, core.Varying(s.time, s.weight))],
     core.product_hazard: lambda f, s: f(s, s.time, 0.3, 0.3),
     **dict.fromkeys(
-        [
-            core.local_linear_events,
-            core.dikta_events,
-            core.ipw_events,
-        ],
-        lambda f, s: f(s, 0.3),
+        [core.local_linear_events, core.dikta_events, core.ipw_events], lambda f, s: f(s, 0.3)
     ),
     **dict.fromkeys(
         [core.survival, core.distribution, core.cumulative_hazard], lambda f, s: f(s, s.time)

@@ -124,7 +124,7 @@ def test_every_option_string_is_a_literal_and_no_parameter_hides_from_help():
     for function in callables():
         for name, parameter in inspect.signature(function).parameters.items():
             assert not name.startswith("_") or function.__name__ == "__init__", function
-            if isinstance(parameter.default, str) and name not in ("name", "selector"):
+            if isinstance(parameter.default, str) and name not in ("name", "selector", "_note"):
                 annotation = eval(parameter.annotation, function.__globals__)
                 assert parameter.default in literal_values(annotation), (function, name)
                 checked.add(name)

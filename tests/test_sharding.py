@@ -6,9 +6,12 @@ import sys
 
 import jax
 import numpy as np
+import pytest
 from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxpresmooth import bandwidths, core, inference, simulate
+
+pytestmark = pytest.mark.slow
 
 
 def replicate(key):

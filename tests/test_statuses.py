@@ -93,3 +93,10 @@ def test_bad_rows_or_factors_spoil_the_curves_or_are_refused(sample):
     assert np.isnan(core.survival(core.reweight(sample, -np.ones(64)), 0.5))
     with pytest.raises(ValueError, match=r"pass a mask to core\.reweight"):
         jax.jit(core.take)(sample, np.ones(64, bool))
+
+
+def test_a_jackknifes_covariates_suit_the_functions_that_take_the_users_order(sample):
+    mask = np.arange(64) % 3 > 0
+    found = inference.jackknife(lambda s, x: core.survival(core.reweight(s, x), 0.5), sample, mask)
+    greenwood = inference.standard_error(CLASSICAL, core.reweight(sample, mask), 0.5)
+    assert found == pytest.approx(greenwood**2)

@@ -15,6 +15,7 @@ from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import interpolate
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._variance._classical import textbook_variance
 from jaxpresmooth._variance._influence import leverage
 from jaxpresmooth._variance._jackknife import (
     cluster_totals,
@@ -24,7 +25,7 @@ from jaxpresmooth._variance._jackknife import (
     without_clusters,
 )
 from jaxpresmooth.core._binning import bin_index, merge, time_quantile, unmerged_table
-from jaxpresmooth.core._curves import hazard_increments, look_up, product_limit
+from jaxpresmooth.core._curves import look_up, product_limit
 from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._estimator import (
     Estimator,
@@ -62,19 +63,6 @@ from jaxpresmooth.core._sample import (
 )
 
 
-def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
-    """Each row's share of Aalen's Σ d/r² for Λ, or of Greenwood's Σ d/(r(r − d)) for log S."""
-    return hazard_increments(sample) * leverage(sample, estimand)
-
-
-def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
-    """A classical step curve's variance after each row, for weights that count subjects."""
-    xp = namespace(sample.time)
-    if estimand.is_hazard:
-        return xp.cumsum(textbook_terms(of_cause(sample), estimand))
-    return xp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
-
-
 def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
     """Whether Greenwood's or Aalen's formula applies."""
     is_incidence = estimand_of(estimator).is_distribution and sample.cause is not None
@@ -83,7 +71,7 @@ def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
     return is_plain and estimand_of(estimator).is_step and are_counts and not is_incidence
 
 
-def approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
+def _approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """A stand-in for the variance, whose ratio to the real one changes slowly with time."""
     smooth, estimand = estimator.presmooth(sample), estimand_of(estimator)
     if not estimand_of(estimator).is_step:
@@ -166,7 +154,7 @@ def binned_rows(sample: Sample, bins: int) -> tuple[Sample, Array]:
     ), times
 
 
-def for_binned_rows(estimator: Estimator, small: Sample) -> Estimator:
+def _for_binned_rows(estimator: Estimator, small: Sample) -> Estimator:
     """The estimator that does not take an ordinary bin for a large tie."""
     if estimator.tie_limit is None:
         return estimator
@@ -259,7 +247,7 @@ def kernel_error(
     steps = None if key is not None else _closed_form(estimator, sample)
     if steps is not None:
         variance = look_up(sample, steps, at)
-    elif needs_binning(sample, bins) and (key is None or sample._cluster is None):
+    elif _needs_binning(sample, bins) and (key is None or sample._cluster is None):
         variance = _by_bins(exact, estimator, without_clusters(sample), at.ravel(), bins)
         variance = _with_clusters(variance, estimator, sample, at.ravel())
     elif estimand_of(estimator).is_step and at.size > len(sample.time):
@@ -271,10 +259,10 @@ def kernel_error(
 
 def few_rows(estimator: Estimator, sample: Sample, bins: int | None) -> tuple[Estimator, Sample]:
     """The estimator and the sample, which is binned if it is large and has no clusters."""
-    if not (bins and needs_binning(sample, bins) and sample._cluster is None):
+    if not (bins and _needs_binning(sample, bins) and sample._cluster is None):
         return estimator, sample
     small = binned_rows(sample, bins)[0]
-    return for_binned_rows(estimator, small), small
+    return _for_binned_rows(estimator, small), small
 
 
 def _with_clusters(variance: Array, estimator: Estimator, sample: Sample, at: Array) -> Array:
@@ -295,7 +283,7 @@ def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
     return jackknife_steps(sample, estimand_of(estimator)) if is_unsmoothed(estimator) else None
 
 
-def needs_binning(sample: Sample, bins: int | None) -> bool:
+def _needs_binning(sample: Sample, bins: int | None) -> bool:
     """Whether the sample is too large for work that is quadratic in its rows."""
     return bins is not None and len(sample.time) > bins
 
@@ -320,11 +308,11 @@ def _by_bins(
         if estimand_of(estimator).is_step
         else at
     )
-    condensed = for_binned_rows(estimator, small), small, knots
-    ratio = divide(exact(*condensed), approximate_variance(*condensed), 1.0)
+    condensed = _for_binned_rows(estimator, small), small, knots
+    ratio = divide(exact(*condensed), _approximate_variance(*condensed), 1.0)
     if len(at) > bins:
         last_passed = jnp.maximum(search_sorted(times, at, side="right") - 1, 0)
         ratio = (
             ratio[last_passed] if estimand_of(estimator).is_step else interpolate(at, times, ratio)
         )
-    return ratio * approximate_variance(estimator, sample, at)
+    return ratio * _approximate_variance(estimator, sample, at)

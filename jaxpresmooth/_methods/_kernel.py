@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -14,16 +15,16 @@ from jaxpresmooth._methods._errors import (
     has_textbook_variance,
     kernel_error,
     resampled_curves,
-    textbook_terms,
 )
 from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
-from jaxpresmooth._numerics._arrays import Array, cummax, namespace, stop_gradient
+from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, cummax, namespace, stop_gradient
 from jaxpresmooth._numerics._loops import map_over
+from jaxpresmooth._variance._classical import textbook_terms
 from jaxpresmooth._variance._influence import area_influence
 from jaxpresmooth._variance._jackknife import jackknife_covariance, jackknife_each
 from jaxpresmooth._variance._limits import normal_critical, poisson_limits, symmetric_limits
-from jaxpresmooth.core._binning import bin_times
+from jaxpresmooth.core._binning import BinnedSample, bin_sample
 from jaxpresmooth.core._covariate import in_narrower_window
 from jaxpresmooth.core._estimands import SURVIVAL
 from jaxpresmooth.core._estimator import (
@@ -36,7 +37,7 @@ from jaxpresmooth.core._estimator import (
     of_distribution,
     presmoother_of,
 )
-from jaxpresmooth.core._kernels import as_kernel, map_bandwidths
+from jaxpresmooth.core._kernels import Varying, as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, usual_tie_limit
 from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
@@ -96,7 +97,7 @@ class KernelFit(Fitted):
         """The limits of `interval`, at the quantile of a resample's largest deviation."""
         estimator, rows, bins = self.estimator, self.sample, options.bins
         if options.undersmooth:
-            estimator, rows = undersmoothed(estimator, rows)
+            estimator, rows = _undersmoothed(estimator, rows)
         points = _few_points(at.ravel(), bins)
         curves = resampled_curves(
             key, *few_rows(estimator, rows, bins), points, options.resamples, bins
@@ -113,7 +114,7 @@ class KernelFit(Fitted):
         if not options.undersmooth:
             lower, upper, spread = about((estimator, sample))
         elif self.estimand.is_step:
-            lower, upper, spread = about(undersmoothed(estimator, sample))
+            lower, upper, spread = about(_undersmoothed(estimator, sample))
         else:
             # A narrow window may hold no event at all, so the estimate's own limits count too.
             limit = jnp.inf if estimator.tie_limit is None else estimator.tie_limit
@@ -121,7 +122,7 @@ class KernelFit(Fitted):
             both = jax.tree.map(
                 lambda x, y: jnp.append(jnp.asarray(x, y.dtype)[None], y[None], axis=0),
                 own,
-                undersmoothed(estimator, sample),
+                _undersmoothed(estimator, sample),
             )
             lower, upper, _ = jax.lax.map(about, both)
             least, most = poisson_limits(estimator, sample, at, estimate, critical)
@@ -144,7 +145,7 @@ class KernelFit(Fitted):
         basis = of_distribution(self.estimator), self.sample
         value = restricted_mean(self.of_distribution.presmoothed, horizon)
         centre, error = _mean_and_error(
-            *(undersmoothed(*basis) if options.undersmooth else basis), horizon
+            *(_undersmoothed(*basis) if options.undersmooth else basis), horizon
         )
         reach = normal_critical(level) * error
         return value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
@@ -187,7 +188,7 @@ def _limits_about(
     return *limits, spread
 
 
-def undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
+def _undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
     """The same estimator and sample, with bandwidths whose bias is negligible.
 
     At the bandwidths that are best for the estimate, its bias is not small beside its standard
@@ -206,15 +207,15 @@ def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
     kernel = as_kernel(estimator.kernel)
     if estimand_of(estimator).is_step:
         cap = rule_of_thumb_presmoothing(sample, kernel)
-        capped = map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
+        capped = _map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
         return dataclasses.replace(estimator, presmoothing=capped)
-    binned = bin_times(sample)
+    binned = _bin_times(sample)
     floor = binned.unit * binned.narrowest(kernel)
 
     def narrow(bandwidth: Array) -> Array:
         return jnp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)
 
-    both = map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
+    both = _map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
     return dataclasses.replace(estimator, presmoothing=both[0], smoothing=both[1])
 
 
@@ -265,3 +266,20 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
     else:
         variance = jackknife_each(mean, sample, horizon.ravel())
     return mean(sample, horizon), root(variance).reshape(horizon.shape)
+
+
+def _bin_times(sample: Sample) -> BinnedSample:
+    """The binned sample of the times alone, which unknown events do not spoil."""
+    leaving = dataclasses.replace(sample, event=jnp.ones_like(sample.event), cause=None)
+    return bin_sample(leaving, (0.2, 0.8))[0]
+
+
+def _map_bandwidths(function: Callable[[Array], Array], bandwidths: PyTree) -> PyTree:
+    """Apply a function to each bandwidth in a pytree, but not to the times of a `Varying` one."""
+
+    def apply(leaf: Array | Varying) -> Array | Varying:
+        if isinstance(leaf, Varying):
+            return Varying(leaf.times, function(as_float(leaf.values)))
+        return function(leaf)
+
+    return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))

@@ -96,8 +96,9 @@ def scatter(values: Array, positions: Array) -> Array:
     return placed
 
 
-# What the pure functions compute on: JAX's arrays, or on the host NumPy's.
-Array: TypeAlias = jax.Array | np.ndarray
+# What the pure functions compute on: JAX's arrays, or on the host NumPy's. mypy takes exponential
+# time over arithmetic on a union with `np.ndarray`, so it checks JAX's side and lets the other in.
+Array: TypeAlias = jax.Array | Any
 # Arrays in any nest of containers. No narrower type says that.
 PyTree = Any
 

@@ -142,17 +142,3 @@ def bin_durations(position: Array, weights: Array, points: int) -> Array:
     crossing = jnp.append(jax.lax.cumsum(stopping[1:], reverse=True), jnp.zeros_like(stopping[0]))
     partial = _to_both_ends(cell, weights * (past - past**2 / 2), weights * past**2 / 2, points)
     return (crossing + previous(crossing, 0)) / 2 + partial
-
-
-def lags(binned: Array) -> Array:
-    """Every distance from one grid point to another."""
-    return jnp.arange(1 - len(binned), len(binned), dtype=binned.dtype)
-
-
-def by_lag(binned: Array) -> Array:
-    """For each grid point, the bins at each of `lags` from it.
-
-    A kernel is then needed at each lag only, and all its sums are one matrix product.
-    """
-    points = len(binned)
-    return jnp.pad(binned, points - 1)[np.add.outer(np.arange(points), np.arange(2 * points - 1))]

@@ -63,12 +63,12 @@ def _control_group_limits() -> Iterator[int]:
                 yield int((_GROUPS / controllers / group / limit).read_text())
 
 
-def accelerator_memory() -> int:
+def _accelerator_memory() -> int:
     """The bytes that JAX may use on this host's GPU or TPU."""
     return _reported_memory() or _ASSUMED_MEMORY
 
 
-def device_memory() -> int:
+def _device_memory() -> int:
     """The bytes on the device that JAX computes on."""
     return _reported_memory() or host_memory()
 
@@ -81,7 +81,7 @@ def check_memory(needed: int, remedy: str, *, on_host: bool = False) -> None:
     """Refuse a job whose peak, in bytes, would not fit. `remedy` says what to use instead."""
     if needed <= _SMALL_JOB:
         return
-    limit = _USABLE_SHARE * (host_memory() if on_host else device_memory())
+    limit = _USABLE_SHARE * (host_memory() if on_host else _device_memory())
     if setting := os.environ.get(_SETTING):
         try:
             limit = float(setting) * 2**30
@@ -124,7 +124,7 @@ def form_for(device: jax.Device | None = None) -> Form:
 
 def accelerator_batch(largest: int) -> int:
     """How many computations fit side by side, if the largest array of each has so many bytes."""
-    return max(accelerator_memory() // (_SHARE * _COPIES * largest), 1)
+    return max(_accelerator_memory() // (_SHARE * _COPIES * largest), 1)
 
 
 def equations(program: Jaxpr) -> Iterator[JaxprEqn]:

@@ -39,7 +39,7 @@ from jaxpresmooth.core._sample import Sample, subject_weight, tie_totals, weight
 _POINTS_PER_CELL = 8
 
 
-def midpoint_intervals(sample: Sample) -> tuple[Array, Array]:
+def _midpoint_intervals(sample: Sample) -> tuple[Array, Array]:
     """Before the first row and after each: where the last closed stretch ends, and in which row.
 
     Among tied rows the last one with weight closes their stretch. Padding closes none.
@@ -55,9 +55,9 @@ def midpoint_intervals(sample: Sample) -> tuple[Array, Array]:
     return jnp.append(start, (time + jnp.minimum(following, last)) / 2)[rows], rows
 
 
-def events_and_exposure(sample: Sample, edges: Array) -> tuple[Array, Array]:
+def _events_and_exposure(sample: Sample, edges: Array) -> tuple[Array, Array]:
     """The weight of the events between each two edges, and of the time at risk."""
-    starts, rows = midpoint_intervals(sample)
+    starts, rows = _midpoint_intervals(sample)
 
     def passed(values: Array, at: Array) -> Array:
         return interpolate(at, starts, from_zero(values)[rows])
@@ -113,7 +113,7 @@ def _fit(estimator: FirstDefault, sample: Sample) -> Fitted:
     """Today's fit, with format 1's curve."""
     today, model = fit_default(estimator, sample), estimator.model
     known = imputed_events(as_plain(estimator), sample)
-    events, at_risk = events_and_exposure(known, model.edges)
+    events, at_risk = _events_and_exposure(known, model.edges)
     change = events - at_risk * jnp.exp(model.log_hazard) - model.residuals
     log_hazard = model.log_hazard + dot(model.covariance, change)
     if not today.estimand.is_step:
@@ -146,7 +146,7 @@ def _posterior(today: Posterior, edges: Array, log_hazard: Array) -> Posterior:
 
 def _moved(edges: Array, expected_events: Array, sample: Sample, presmoothed: Sample) -> Sample:
     """The presmoothed sample, with events that move its Λ towards the model's."""
-    ends, rows = midpoint_intervals(sample)
+    ends, rows = _midpoint_intervals(sample)
     by_then = interpolate(ends[1:], edges, from_zero(expected_events))
     expected = jnp.cumsum(divide(by_then - previous(by_then, 0), sample.at_risk))
 

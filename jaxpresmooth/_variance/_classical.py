@@ -7,11 +7,12 @@ import operator
 from typing import NamedTuple
 
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, following, previous
-from jaxpresmooth._numerics._arrays import Array, cummax, cumsum_from_end, namespace, stop_gradient
-from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._numerics._arrays import Array, cummax, cumsum_from_end, namespace
+from jaxpresmooth._variance._influence import leverage
 from jaxpresmooth.core._curves import (
     cumulative_hazard_steps,
     distribution_steps,
+    hazard_increments,
     hazard_jumps,
     product_limit,
 )
@@ -77,7 +78,7 @@ def count(sample: Sample, imputation: tuple[Array, Array] | None = None) -> Coun
     of_any = events if others is None else events + others
     # A row of weight 0 keeps its own outcome, which is what a little weight would add.
     pooled = untied_sample(sample.time, divide(of_any, exits, sample.event), exits, None)
-    cause = None if others is None else divide(events, of_any, sample.cause)
+    cause = None if sample.cause is None else divide(events, of_any, sample.cause)
     pooled = dataclasses.replace(pooled, at_risk=sample.at_risk, cause=cause)
     return Counts(pooled, events, others, squares, is_joined, imputation)
 
@@ -149,18 +150,6 @@ def _imputation_terms(counts: Counts, first: Effect, second: Effect) -> Array:
     of_split = [e.of_event - e.of_other for e in (first, second)]
     whether, which = counts.imputation
     return whether * of_any[0] * of_any[1] + which * of_split[0] * of_split[1]
-
-
-def quantile_rows(weights: Array, levels: Array, unit: Array) -> Array:
-    """The rows at which the running weight passes these shares of its total.
-
-    The offset keeps the levels off whole numbers of subjects, where rounding would pick the row.
-    """
-    xp = namespace(weights)
-    passed = xp.cumsum(weights)
-    unit = xp.minimum(unit, passed[-1])
-    positions = levels * (passed[-1] - unit) + unit * (2**0.5 - 1)
-    return xp.minimum(search_sorted(passed, stop_gradient(positions)), len(weights) - 1)
 
 
 class Classical(NamedTuple):
@@ -245,3 +234,16 @@ def area_variance(counts: Counts, horizon: Array) -> Array:
     added = divide(previous(product_limit(sample), 1), sample.at_risk) * length
     effect = Effect(added - still_to_come * later, -still_to_come * later)
     return covariance(counts, effect, effect)[-1]
+
+
+def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
+    """Each row's share of Aalen's Σ d/r² for Λ, or of Greenwood's Σ d/(r(r − d)) for log S."""
+    return hazard_increments(sample) * leverage(sample, estimand)
+
+
+def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
+    """A classical step curve's variance after each row, for weights that count subjects."""
+    xp = namespace(sample.time)
+    if estimand.is_hazard:
+        return xp.cumsum(textbook_terms(of_cause(sample), estimand))
+    return xp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2

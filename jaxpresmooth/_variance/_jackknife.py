@@ -187,8 +187,9 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
             a vector.
         sample: The data, not presmoothed.
         covariates: An array or pytree of arrays, each with n rows in the order that `make_sample`
-            was given. The statistic gets them in the sample's sorted order. Pass further columns
-            here: ones that the statistic closes over would be paired with the wrong rows.
+            was given. The statistic gets them sorted like its sample, and may hand them to any
+            function, such as `core.reweight`. Pass all further columns here: ones that the
+            statistic closes over would be paired with the wrong rows.
 
     Returns:
         A scalar's variance, or a vector's covariance.
@@ -202,12 +203,20 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
         >>> print(inference.jackknife(mean_time_to_age, sample, age))
         0.5
     """
-    columns = jax.tree.map(functools.partial(sorted_rows, sample, "covariates"), covariates)
-    arguments = () if covariates is None else (columns,)
+    sample, *arguments = _in_one_order(sample, covariates)
     slopes = weight_derivatives(lambda rows: statistic(rows, *arguments), sample)
     if slopes.ndim > 2:
         raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
     return jackknife_covariance(sample, slopes)
+
+
+def _in_one_order(sample: Sample, covariates: PyTree) -> tuple[PyTree, ...]:
+    """A statistic's arguments: the sample and any covariates, as if they had been given sorted."""
+    if covariates is None:
+        return (sample,)
+    columns = jax.tree.map(functools.partial(sorted_rows, sample, "covariates"), covariates)
+    order = namespace(sample.order).arange(len(sample.order), dtype=sample.order.dtype)
+    return dataclasses.replace(sample, order=order), columns
 
 
 def weight_derivatives(statistic: Callable[[Sample], Array], sample: Sample) -> Array:

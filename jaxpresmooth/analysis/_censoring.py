@@ -171,6 +171,8 @@ class Censoring(Stored, Reported):
     def _report(self) -> Report:
         rows = self._observations
         facts = [("rows", number(len(rows.time))), ("censored", number(rows.counts().censored))]
+        if rows.weight is not None:
+            facts.append(("weight", f"{number(rows.weight.sum())} ({rows.weight_kind})"))
         is_half_gone = self(rows.time) <= 0.5
         median = rows.time[is_half_gone.argmax()] if is_half_gone.any() else np.inf
         facts.append(("median follow-up", reached(median)))

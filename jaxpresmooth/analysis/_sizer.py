@@ -72,7 +72,7 @@ class _Run(NamedTuple):
         return self.start <= other.stop and other.start <= self.stop
 
 
-def find_features(
+def _find_features(
     times: np.ndarray, bandwidths: np.ndarray, sign: np.ndarray
 ) -> list[tuple[Feature, float]]:
     """Each feature, in order of time, with the bandwidth that places it best.
@@ -171,7 +171,7 @@ class Sizer(Stored, Reported):
     def features(self) -> tuple[Feature, ...]:
         """The significant rises and falls, each once, in order of time."""
         return tuple(
-            feature for feature, _ in find_features(self.times, self.bandwidths, self.sign)
+            feature for feature, _ in _find_features(self.times, self.bandwidths, self.sign)
         )
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
@@ -223,7 +223,7 @@ class Sizer(Stored, Reported):
         lines = [("rows", number(len(rows.time))), ("events", events), ("censored", censored)]
         if self._lattice is not None and self._lattice.period > 0:
             lines.append(("times", lattice_text(self._lattice, self._rounding)))
-        found = find_features(self.times, self.bandwidths, self.sign)
+        found = _find_features(self.times, self.bandwidths, self.sign)
         for feature, bandwidth in found:
             stretch = f"from {number(feature.start)} to {number(feature.stop)} {rows.unit or ''}"
             text = f"{stretch.rstrip()}, at bandwidth {number(bandwidth)}"

@@ -105,10 +105,10 @@ def logrank(
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
     )
-    labels, group, stratum = numbered_groups(dataset)
+    labels, group, stratum = _numbered_groups(dataset)
     comparison = Comparison(dataset.observations, group, stratum, rho, gamma, width, kernel)
     with showing_progress(control.progress):
-        found = run_test(comparison, labels, dataset)
+        found = _run_test(comparison, labels, dataset)
     for concern in found.warnings[len(dataset.source.notes) :]:
         warn(concern)
     return found
@@ -195,14 +195,14 @@ def gray(
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
     )
-    labels, group, stratum = numbered_groups(dataset)
+    labels, group, stratum = _numbered_groups(dataset)
     tests, notes, concerns = {}, dataset.source.notes, []
     for name, is_own in zip(
         causes.labels, causes.indicators(dataset.observations.row), strict=True
     ):
         rows = dataclasses.replace(dataset.observations, cause=is_own)
         with showing_progress(control.progress):
-            tests[name] = run_test(Comparison(rows, group, stratum, float(rho)), labels, dataset)
+            tests[name] = _run_test(Comparison(rows, group, stratum, float(rho)), labels, dataset)
         concerns += [f"Cause {name!r}: {concern}" for concern in tests[name].warnings[len(notes) :]]
     for concern in concerns:
         warn(concern)
@@ -215,7 +215,7 @@ _NO_INFORMATION = (
 )
 
 
-def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np.ndarray | None]:
+def _numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np.ndarray | None]:
     """The groups' labels, each row's position among them, and the number of its stratum."""
     if "by" not in dataset.groupings:
         raise ValueError("by must name the column, or columns, of the groups to compare.")
@@ -233,7 +233,7 @@ def _numbered(dataset: Dataset, argument: str) -> tuple[tuple[Label, ...], np.nd
     return tuple(groups), numbers
 
 
-def run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset) -> LogRank:
+def _run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset) -> LogRank:
     """The result, with its warnings recorded but not yet given."""
     scores, statistic, df, p_value = comparison.test()
     concerns = _few_clusters(comparison, labels) + (() if df else (_NO_INFORMATION,))

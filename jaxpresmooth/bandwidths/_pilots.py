@@ -170,7 +170,7 @@ def step_pilots(
 
     shift = p[2] * h[0] / 2 + p[1] * h[1]
     log_slope = h[1] / jnp.where(h[0] > 0, h[0], 1)
-    shift_bias = sum(c * p[4 - k] * h[k] for k, c in enumerate((1, 4, 5, 4)))
+    shift_bias = p[4] * h[0] + 4 * p[3] * h[1] + 5 * p[2] * h[2] + 4 * p[1] * h[3]
     shift_bias -= 2 * p[1] * log_slope * h[2]
     noise = p[0] * (1 - p[0]) / tail**2
     d_k = second_moment(kernel, at.dtype)

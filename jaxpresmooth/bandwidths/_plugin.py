@@ -194,7 +194,7 @@ def plugin_estimator(
         >>> data = jps.datasets.alloauto()
         >>> sample = core.make_sample(data["time"], data["delta"], weight=data["type"] == 2)
         >>> print(f"{bandwidths.plugin_estimator('survival')(sample, 12):.2f}")
-        0.64
+        0.68
     """
     quantiles = as_quantiles(weight_quantiles)
     return PluginEstimator(estimand, kernel=kernel, boundary=boundary, weight_quantiles=quantiles)

@@ -64,7 +64,7 @@ def transfer(kernel: Kernel, bandwidth: Array, gridded: GridCounts) -> Array:
     return jnp.fft.rfft(heights / jnp.sum(heights)).real
 
 
-def power(spectrum: Array) -> Array:
+def _power(spectrum: Array) -> Array:
     """The squared magnitude."""
     return spectrum.real**2 + spectrum.imag**2
 
@@ -76,7 +76,7 @@ def integral(values: Array) -> Array:
 
 def cross_validation(gridded: GridCounts, factor: Array) -> Array:
     """∫ĥ² − (2/n)·Σ ηᵢĥ₋ᵢ(Xᵢ), for a kernel's transfer factors (equation 2.9)."""
-    pairs = power(jnp.fft.rfft(gridded.shares))
+    pairs = _power(jnp.fft.rfft(gridded.shares))
     damping = jnp.asarray(
         1 - np.cos(2 * np.pi * np.fft.rfftfreq(len(gridded.shares))), factor.dtype
     )
@@ -87,7 +87,7 @@ def cross_validation(gridded: GridCounts, factor: Array) -> Array:
 
 def smoothed_error(gridded: GridCounts, pilot: Array, factor: Array, *, exact: bool) -> Array:
     """The smoothed bootstrap's MISE (2.8), or without its small last term, SCV's C(a)."""
-    pilot_power = power(jnp.fft.rfft(gridded.shares)) * pilot**2
+    pilot_power = _power(jnp.fft.rfft(gridded.shares)) * pilot**2
     small_term = pilot_power if exact else 0
     variance = (jnp.sum(gridded.shares) - small_term) * factor**2 / gridded.size
     return integral(variance + pilot_power * (factor - 1) ** 2)
@@ -107,7 +107,7 @@ def _means(
     population: Population, totals: tuple[Array, Array], resamples: int
 ) -> tuple[Array, Array, Array]:
     own, cross = (total / jnp.asarray(resamples, total.dtype) for total in totals)
-    return own, cross, power(_spectrum(population.sample))
+    return own, cross, _power(_spectrum(population.sample))
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
@@ -145,7 +145,7 @@ def _add_chunk(
 
     def products(key: Array, is_counted: Array) -> tuple[Array, Array]:
         spectrum = jnp.where(is_counted, _spectrum(resample(key, population)), 0)
-        return power(spectrum), (spectrum * truth.conj()).real
+        return _power(spectrum), (spectrum * truth.conj()).real
 
     return jax.tree.map(
         lambda total, new: total + jnp.sum(new, axis=0), totals, jax.vmap(products)(keys, counted)

@@ -105,7 +105,7 @@ def _vary_smoothing(
     kernel: Kernel,
 ) -> Varying:
     b1, b2 = jax.tree.map(lambda b: b / binned.unit, selection[:2])
-    times, values = local_smoothing(binned, b1, b2, binned.limit(upper_limit), estimand, kernel)
+    times, values = _local_smoothing(binned, b1, b2, binned.limit(upper_limit), estimand, kernel)
     values = jnp.where(selection.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)
     return Varying((times + binned.shift) * binned.unit, values * binned.unit)
 
@@ -134,7 +134,7 @@ _LOCAL_POINTS, _PILOT_POINTS, _CANDIDATES, _NODES = 51, 1024, 25, 32
 _REACH = 2.0
 
 
-def local_smoothing(
+def _local_smoothing(
     binned: BinnedSample, b1: Array, b2: Array, limit: Array, estimand: Estimand, kernel: Kernel
 ) -> Varying:
     """At each time, minimise the MSE as if the estimate at b₂ were the truth; then smooth that."""

@@ -67,8 +67,9 @@ class LifeTable(NamedTuple):
 def unmerged_table(sample: Sample) -> LifeTable:
     """The sample's rows, not yet merged."""
     entering, entry = by_entry_row(sample, sample.weight), None
-    if sample.entry is not None:
-        entry = divide(by_entry_row(sample, sample.weight * sample.entry), entering)
+    if sample.entry is not None and sample._entry_row is not None and entering is not None:
+        totals = segment_sum(sample.weight * sample.entry, sample._entry_row, len(entering))
+        entry = divide(totals, entering)
     at_risk = None if entry is None else sample.at_risk
     return LifeTable(
         sample.time, sample.event, sample.weight, subject_weight(sample), entering, entry, at_risk
@@ -312,12 +313,6 @@ def as_quantiles(levels: Sequence[_Level]) -> tuple[_Level, _Level]:
             f"weight_quantiles must be two increasing numbers in [0, 1]; got {levels!r}."
         )
     return levels[0], levels[1]
-
-
-def bin_times(sample: Sample) -> BinnedSample:
-    """The binned sample of the times alone, which unknown events do not spoil."""
-    leaving = dataclasses.replace(sample, event=jnp.ones_like(sample.event), cause=None)
-    return bin_sample(leaving, (0.2, 0.8))[0]
 
 
 def _are_increasing_shares(levels: Sequence[object]) -> bool:

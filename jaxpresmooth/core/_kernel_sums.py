@@ -82,10 +82,10 @@ def kernel_sum(
     """
     at, bandwidth, values = (jnp.asarray(x, sample.time.dtype) for x in (at, bandwidth, values))
     sums = window_sums(sample, values, at, bandwidth, kernel_profile(as_kernel(kernel), derivative))
-    return sums * inverse_bandwidth(bandwidth) ** (derivative + 1)
+    return sums * _inverse_bandwidth(bandwidth) ** (derivative + 1)
 
 
-def inverse_bandwidth(bandwidth: Array) -> Array:
+def _inverse_bandwidth(bandwidth: Array) -> Array:
     """1/bandwidth, and 0 where there is no window."""
     xp = namespace(bandwidth)
     return divide(1.0, xp.where(bandwidth <= 0, 0, bandwidth))
@@ -111,7 +111,7 @@ def window_sums(
     # Infinite points become finite ones with empty windows, and keep NaN out of the gradients.
     far = float(xp.finfo(at.dtype).max) ** 0.5
     finite = at.ravel().clip(-far, far)
-    sums = method(sample, values.reshape(rows, -1), finite, inverse_bandwidth(bandwidth), profile)
+    sums = method(sample, values.reshape(rows, -1), finite, _inverse_bandwidth(bandwidth), profile)
     sums = xp.where(xp.isnan(finite)[:, None] | ~(bandwidth >= 0), xp.nan, sums)
     return sums.reshape(at.shape + values.shape[1:])
 
@@ -193,7 +193,7 @@ def smooth_masses(
 ) -> Array:
     """Spread a mass at each row's time into a rate, corrected at the chosen ends."""
     ends = time_origin(sample), weighted_range(sample, sample.time)[1]
-    profile, scale = _profile(ends, bandwidth, kernel, boundary), inverse_bandwidth(bandwidth)
+    profile, scale = _profile(ends, bandwidth, kernel, boundary), _inverse_bandwidth(bandwidth)
     rate = _non_negative(scale * window_sums(sample, masses, at, bandwidth, profile))
     left, right = _corrected_ends(boundary)
     return jnp.where((left & (at < ends[0])) | (right & (at > ends[1])), 0, rate)
@@ -216,7 +216,7 @@ def smooth_periods(
     The kernel is rescaled to mass 1 within the table, so that a flat rate stays flat throughout.
     """
     at, lengths = jnp.clip(at, *ends), jnp.minimum(period, period_ends)
-    profile, scale = _profile(ends, bandwidth, kernel, boundary), inverse_bandwidth(bandwidth)
+    profile, scale = _profile(ends, bandwidth, kernel, boundary), _inverse_bandwidth(bandwidth)
 
     def sums_at(share: Array) -> Array:
         moved = dataclasses.replace(sample, time=period_ends - share * lengths)
@@ -242,7 +242,7 @@ def _profile(
     left, right = _corrected_ends(boundary)
     if not (left or right):
         return kernel_profile(kernel)
-    reach = inverse_bandwidth(bandwidth) / kernel.support
+    reach = _inverse_bandwidth(bandwidth) / kernel.support
 
     def weight(u: Array, t: Array) -> Array:
         to_start = (t - ends[0]) * reach if left else jnp.ones_like(t)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -193,7 +193,7 @@ def kernel_integral(kernel: Kernel, u: Array) -> Array:
     return 0.5 + jnp.vectorize(lambda end: integrate(kernel._inside, 0.0, end, u.dtype, nodes))(u)
 
 
-def self_convolution(kernel: Kernel, shift: Array) -> Array:
+def _self_convolution(kernel: Kernel, shift: Array) -> Array:
     """(K ∗ K)(shift), for 0 ≤ shift ≤ 2·support."""
 
     def product(u: Array) -> Array:
@@ -209,7 +209,7 @@ def combined_roughness(kernel: Kernel, ratio: Array) -> Array:
     narrow = ratio / wider**2
 
     def product(shift: Array) -> Array:
-        return self_convolution(kernel, shift) * self_convolution(kernel, narrow * shift)
+        return _self_convolution(kernel, shift) * _self_convolution(kernel, narrow * shift)
 
     return 2 * integrate(product, 0.0, 2 * kernel.support, ratio.dtype, _nodes(kernel)) / wider
 
@@ -219,9 +219,6 @@ def equivalent_bandwidth(kernel: Kernel, other: Kernel) -> Array:
     """The bandwidth at which `other` smooths as much as `kernel` does at bandwidth 1."""
     ours, theirs = (roughness(k, float) / second_moment(k, float) ** 2 for k in (kernel, other))
     return (theirs / ours) ** 0.2
-
-
-_Tree = TypeVar("_Tree")
 
 
 @stored
@@ -261,17 +258,6 @@ class Varying(NamedTuple):
         at, values = (jnp.asarray(x, times.dtype) for x in (at, self.values))
         order = jnp.argsort(times)
         return interpolate(at, times[order], values[order])
-
-
-def map_bandwidths(function: Callable[[Array], Array], bandwidths: _Tree) -> _Tree:
-    """Apply a function to each bandwidth in a pytree, but not to the times of a `Varying` one."""
-
-    def apply(leaf: Array | Varying) -> Array | Varying:
-        if isinstance(leaf, Varying):
-            return Varying(leaf.times, function(as_float(leaf.values)))
-        return function(leaf)
-
-    return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))
 
 
 def at_bandwidth(

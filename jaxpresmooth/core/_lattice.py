@@ -20,6 +20,7 @@ from jaxpresmooth.core._sample import (
     Sample,
     known_events,
     merged_rows_and_entries,
+    subject_count,
     subject_weight,
     tie_totals,
     weighted_range,
@@ -35,6 +36,7 @@ SHARE_AFTER: dict[Rounding, float] = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 _LOOSE, _GAPS_FOR_LOOSE = 0.125, 12
 # A rounding that was asked for need not show its period as a gap, only a multiple up to this.
 _MOST_PERIODS_IN_LEAST_GAP = 12
+ROWS_FOR_OWN_PERIOD = 20
 
 
 class Periods(NamedTuple):
@@ -92,12 +94,13 @@ def _gaps(net: Sample) -> Array:
 
 def lattice_period(net: Sample, rounding: Rounding) -> Array:
     """The period of which all gaps are multiples, in a sample of merged rows; or 0."""
+    xp, own = namespace(net.time), _own_period(net, rounding)
     if net._lattice is None:
-        return _own_period(net, rounding)
-    shared = net._lattice.period
-    if rounding == "auto":
-        return shared
-    return namespace(shared).where(shared > 0, shared, _own_period(net, rounding))
+        return own
+    # A part keeps a longer period of its own if chance cannot explain it, as with rarer visits.
+    shared, is_large = net._lattice.period, xp.sum(subject_count(net)) >= ROWS_FOR_OWN_PERIOD
+    is_own = (own > 1.5 * shared) & (is_large | ((shared == 0) & (rounding != "auto")))
+    return xp.where(is_own, own, shared)
 
 
 def _own_period(net: Sample, rounding: Rounding) -> Array:
@@ -127,8 +130,6 @@ def _share_after(net: Sample, period: Array, rounding: Rounding) -> Array:
     xp = namespace(net.time)
     if rounding != "auto":
         return xp.full_like(period, SHARE_AFTER[rounding])
-    if net._lattice is not None:
-        return net._lattice.share_after
     increments, periods = divide(net.weight * net.event, net.at_risk), net.time / period
     first, second, third = (
         net.at_risk[0] * xp.sum(increments, where=xp.abs(periods - k) < _LOOSE) for k in range(3)
@@ -139,6 +140,8 @@ def _share_after(net: Sample, period: Array, rounding: Rounding) -> Array:
     is_half = first < xp.minimum(0.72 * whole, whole - 2 * root(2 * whole))
     is_midpoint = xp.abs(weighted_range(net, periods)[0] - 0.5) < _LOOSE
     share = xp.where(xp.where(first > 0, is_half, is_midpoint), 0.5, xp.where(first > 0, 1.0, 0.0))
+    if net._lattice is not None:
+        share = xp.where(net._lattice.period > 0, net._lattice.share_after, share)
     return stop_gradient(share.astype(period.dtype))
 
 

@@ -192,7 +192,7 @@ def reweight(sample: Sample, factor: ArrayLike) -> Sample:
     Args:
         sample: The data, from `core.make_sample`.
         factor: In shape (n,), in the order that `make_sample` was given. A negative one makes
-            every curve NaN.
+            every estimate NaN.
 
     Returns:
         The `Sample` that `make_sample` would give for those weights.
@@ -223,7 +223,8 @@ def take(sample: Sample, rows: ArrayLike) -> Sample:
     Args:
         sample: The data, from `core.make_sample`.
         rows: Positions in the arrays that `make_sample` was given. They may repeat, and one out of
-            range makes every curve NaN. Outside `jit` it may be a mask; inside, use `reweight`.
+            range makes every estimate NaN. Outside `jit` it may be a Boolean mask; inside, use
+            `reweight`.
 
     Returns:
         The `Sample` that `make_sample` would give for those rows, in that order.
@@ -249,7 +250,7 @@ def take(sample: Sample, rows: ArrayLike) -> Sample:
 def _take(sample: Sample, rows: Array) -> Sample:
     place = given_order(sample).at[rows].get(mode="fill", fill_value=-1)
     old = jax.tree.map(lambda column: column[place], dataclasses.replace(sample, _lattice=None))
-    weight = jnp.where(place < 0, jnp.nan, old.weight)
+    weight = jnp.where(jnp.any(place < 0), jnp.nan, old.weight)
     kind = sample.weight_kind if sample._subject_weight is None else "frequency"
     new = sample_from_columns(
         old.time, old.event, weight, old.entry, old.cause, weight_kind=kind, assume_sorted=False

@@ -143,7 +143,7 @@ def dikta_events(
     bandwidths, kernel = _as_subdensities(bandwidths), as_kernel(kernel)
     p = _ratio(sample, "events", "known", bandwidths, kernel, overall)
     if sample.cause is not None:
-        shares = cause_share(sample, jnp.asarray(bandwidths.events, p.dtype), kernel)
+        shares = _cause_share(sample, jnp.asarray(bandwidths.events, p.dtype), kernel)
         sample = dataclasses.replace(sample, cause=shares)
     return with_event(sample, p)
 
@@ -199,7 +199,7 @@ def require_one_cause(sample: Sample, presmoother: str) -> None:
         raise ValueError(f"Competing risks are not supported by {presmoother} presmoothing.")
 
 
-def cause_share(sample: Sample, bandwidth: Array, kernel: Kernel) -> Array:
+def _cause_share(sample: Sample, bandwidth: Array, kernel: Kernel) -> Array:
     """P(the cause | an event, time) at each row, from the events whose cause is known.
 
     In a window without one it is the overall share.
@@ -217,7 +217,7 @@ def fill_causes(sample: Sample, bandwidth: Array, kernel: Kernel) -> Sample:
     """Give each event of unknown cause the share that the cause has at about its time."""
     if sample.cause is None:
         raise ValueError("A cause_bandwidth needs a sample that was made with cause=.")
-    shares = cause_share(sample, bandwidth, kernel)
+    shares = _cause_share(sample, bandwidth, kernel)
     return dataclasses.replace(
         sample, cause=jnp.where(jnp.isnan(sample.cause), shares, sample.cause)
     )

@@ -34,10 +34,10 @@ def quantile(sample: Sample, probability: ArrayLike) -> Array:
         [2. 8.]
     """
     last = weighted_range(sample, sample.time)[1]
-    return crossing(sample.time, last, distribution_steps(sample), probability)
+    return _crossing(sample.time, last, distribution_steps(sample), probability)
 
 
-def crossing(times: Array, last: Array, rising: Array, probability: ArrayLike) -> Array:
+def _crossing(times: Array, last: Array, rising: Array, probability: ArrayLike) -> Array:
     """Where a step curve, given from each time on, reaches each probability by the last.
 
     A confidence limit can cross more than once. As in R, the value that overshoots least counts.
@@ -103,6 +103,6 @@ def quantile_between(
 ) -> tuple[Array, Array, Array, Array]:
     """A quantile of F, where F's limits cross its probability, and the error that those imply."""
     xp = namespace(times)
-    value, late, early = (crossing(times, last, curve, probability) for curve in curves)
+    value, late, early = (_crossing(times, last, curve, probability) for curve in curves)
     early, late = xp.minimum(early, value), xp.maximum(late, value)
     return value, early, late, xp.where(xp.isinf(late), xp.inf, late - early) / (2 * critical)

@@ -24,9 +24,7 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth._variance._jackknife import sum_by_cluster
 from jaxpresmooth._variance._limits import Scale
 from jaxpresmooth.core._binning import FINE_BINS
-from jaxpresmooth.core._estimator import (
-    Estimator,
-)
+from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._sample import Sample, given_order, in_dtype
 
 _STATIC = ("scale", "undersmooth", "resamples", "bins")

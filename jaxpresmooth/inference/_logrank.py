@@ -76,7 +76,7 @@ def _shares(table: GroupTable) -> Array:
     )
 
 
-def tally(table: GroupTable, events: Array | None = None) -> tuple[Array, Array]:
+def _tally(table: GroupTable, events: Array | None = None) -> tuple[Array, Array]:
     """Each group's observed and expected events; or the same for these weights of events."""
     xp, sample = namespace(table.members), table.sample
     events = table.members * (sample.weight * sample.event)[None] if events is None else events
@@ -84,7 +84,7 @@ def tally(table: GroupTable, events: Array | None = None) -> tuple[Array, Array]
     return xp.sum(events, axis=1), dot(_shares(table), xp.sum(events, axis=0))
 
 
-def hypergeometric_covariance(table: GroupTable) -> Array:
+def _hypergeometric_covariance(table: GroupTable) -> Array:
     """The covariance if each time's events fell at random among those at risk."""
     xp, sample, shares = namespace(table.members), table.sample, _shares(table)
     events, at_risk = sample.weight * sample.event, sample.at_risk
@@ -122,7 +122,7 @@ def _own_rows(group: Sample) -> tuple[Sample, Array | slice]:
     return dataclasses.replace(own, _subject_weight=subject_weight(group)[rows]), rows
 
 
-def counted_covariance(table: GroupTable) -> Array:
+def _counted_covariance(table: GroupTable) -> Array:
     """The jackknife's covariance, as if all rows were cut at each late entry of their group.
 
     So cutting rows anywhere else does not change it.
@@ -141,7 +141,7 @@ def counted_covariance(table: GroupTable) -> Array:
     return xp.sum(_over_groups(table, of_group), axis=0)
 
 
-def presmoothed_scores(
+def _presmoothed_scores(
     table: GroupTable, bandwidths: Array, kernel: Kernel
 ) -> tuple[Array, Array, Array]:
     """Each group's smoothed events, and the scores' sums of squares with smoothing and without.
@@ -178,7 +178,7 @@ def presmoothed_scores(
     return events, xp.sum(smoothed, axis=0), xp.sum(plain, axis=0)
 
 
-def score_derivatives(table: GroupTable) -> Array:
+def _score_derivatives(table: GroupTable) -> Array:
     """Those of observed − expected in each row's weight, with the time weights fixed."""
     sample, effect = table.sample, table.sample.event * table.time_weight
     expected = each(lambda share: accrual(sample, effect * share).final, _shares(table))
@@ -255,22 +255,22 @@ def logrank(
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
     scale = stop_gradient(xp.sum(squared_weight(sample) * sample.event * table.time_weight**2))
     if counts_subjects(sample) and not is_clustered:
-        covariance = hypergeometric_covariance(table)
+        covariance = _hypergeometric_covariance(table)
     elif presmoothing is None or is_clustered:
-        covariance = jackknife_covariance(sample, score_derivatives(table))
+        covariance = jackknife_covariance(sample, _score_derivatives(table))
     else:
-        covariance = counted_covariance(table)
+        covariance = _counted_covariance(table)
     covariance = without_rounding(covariance, scale)
     if presmoothing is None:
-        return Scores(*tally(table), covariance)
+        return Scores(*_tally(table), covariance)
     bandwidths = xp.broadcast_to(xp.asarray(presmoothing, scale.dtype), table.members.shape[:1])
-    events, smoothed, plain = presmoothed_scores(table, bandwidths, as_kernel(kernel))
+    events, smoothed, plain = _presmoothed_scores(table, bandwidths, as_kernel(kernel))
     if not is_clustered:  # presmoothing removes none of the variance between clusters
         # Sums of squares are too small where few are at risk, but by as much with presmoothing as
         # without. So they only say by how much presmoothing shrinks the classical covariance.
         shrink = dot(_power(smoothed, 0.5, scale)[0], _power(plain, -0.5, scale)[0])
         covariance = dot(dot(shrink, covariance), shrink.T)
-    return Scores(*tally(table, events), covariance)
+    return Scores(*_tally(table, events), covariance)
 
 
 def group_table(
@@ -384,7 +384,7 @@ def stratified_logrank(
         if sample._cluster is not None:
             table, weight = group_table(sample, group, groups, rho, gamma), scale * sample.weight
             clusters.append(sample._cluster)
-            shares.append(weight[None] * score_derivatives(table))
+            shares.append(weight[None] * _score_derivatives(table))
             sizes.append(((weight * sample.event * table.time_weight) ** 2).sum())
     scores = jax.tree.map(lambda *fields: sum(fields), *parts)
     if not clusters:

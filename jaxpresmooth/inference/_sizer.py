@@ -41,7 +41,7 @@ _SIMULATIONS, _PIXELS = 1000, 2048
 _SELF_NORMALISING = 0.08
 
 
-def critical_values(
+def _critical_values(
     threshold: Threshold,
     alpha: Array,
     widths: Array,
@@ -186,7 +186,7 @@ def sizer(
     estimate, slope, variance, centres = jax.vmap(smooth)(widths / step)
     size = jax.vmap(effective_size(sample, grid))(widths / step)
     subjects, alpha = jnp.sum(subject_count(sample)), jnp.asarray(alpha, step.dtype)
-    critical = critical_values(threshold, alpha, widths / step, size, subjects, centres, variances)
+    critical = _critical_values(threshold, alpha, widths / step, size, subjects, centres, variances)
     sparse, error = size < SPARSE_BELOW, root(variance)
     significant = (jnp.abs(slope) > critical[:, None] * error) & (error > 0) & ~sparse
     return SizerMap(

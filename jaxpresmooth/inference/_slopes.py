@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon
 from jaxpresmooth._numerics._arrays import Array
-from jaxpresmooth._numerics._calculus import bin_durations, bin_masses, by_lag, lags
+from jaxpresmooth._numerics._calculus import bin_durations, bin_masses
 from jaxpresmooth.core._curves import distribution_jumps, product_limit
 from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._kernels import Kernel, equivalent_bandwidth
@@ -65,31 +66,31 @@ class Grid(NamedTuple):
         return self.masses(jnp.where(is_exact, values, values * self.periods.counted))
 
 
-def gaussian(u: Array) -> Array:
+def _gaussian(u: Array) -> Array:
     """The kernel. A bandwidth is its standard deviation."""
     return jax.scipy.stats.norm.pdf(u)
 
 
 def as_gaussian_bandwidth(bandwidth: float, kernel: Kernel) -> float:
     """The Gaussian's bandwidth that smooths as much as this one of another kernel."""
-    return bandwidth * float(equivalent_bandwidth(kernel, Kernel(gaussian, 8)))
+    return bandwidth * float(equivalent_bandwidth(kernel, Kernel(_gaussian, 8)))
 
 
 def kernel_and_rise(u: Array) -> tuple[Array, Array]:
     """K(u), and −K′(u), which is how K changes as the point moves."""
-    height, slope = jax.jvp(gaussian, (u,), (jnp.ones_like(u),))
+    height, slope = jax.jvp(_gaussian, (u,), (jnp.ones_like(u),))
     return height, -slope
 
 
-def window_sum(binned: Array, bandwidth: Array) -> Array:
+def _window_sum(binned: Array, bandwidth: Array) -> Array:
     """At each point, the bins' sum weighted by K."""
-    return dot(by_lag(binned), gaussian(lags(binned) / bandwidth))
+    return dot(_by_lag(binned), _gaussian(_lags(binned) / bandwidth))
 
 
 def effective_size(sample: Sample, grid: Grid) -> Callable[[Array], Array]:
     """How many subjects with events a window holds, whatever their weights in the estimate."""
     counts = grid.events(subject_count(sample) * sample.event)
-    return lambda h: window_sum(counts, h) / gaussian(jnp.zeros_like(h))
+    return lambda h: _window_sum(counts, h) / _gaussian(jnp.zeros_like(h))
 
 
 def kernel_smoother(sample: Sample, estimand: Estimand, grid: Grid) -> Smoother:
@@ -105,11 +106,11 @@ def kernel_smoother(sample: Sample, estimand: Estimand, grid: Grid) -> Smoother:
     masses = grid.events(masses)
 
     def smooth(bandwidth: Array) -> Smooth:
-        height, rise = kernel_and_rise(lags(masses) / bandwidth)
-        slope = dot(by_lag(masses), rise) / bandwidth**2
-        variance = dot(by_lag(squares), rise**2) / bandwidth**4 - slope**2 / jnp.sum(sample.weight)
+        height, rise = kernel_and_rise(_lags(masses) / bandwidth)
+        slope = dot(_by_lag(masses), rise) / bandwidth**2
+        variance = dot(_by_lag(squares), rise**2) / bandwidth**4 - slope**2 / jnp.sum(sample.weight)
         return Smooth(
-            dot(by_lag(masses), height) / bandwidth, slope, variance, jnp.zeros_like(slope)
+            dot(_by_lag(masses), height) / bandwidth, slope, variance, jnp.zeros_like(slope)
         )
 
     return Smoother(smooth, squares)
@@ -140,10 +141,10 @@ def local_linear_smoother(sample: Sample, estimand: Estimand, grid: Grid) -> Smo
     factors = jnp.ones_like(sample.weight), subject_weight(sample)
     binned = [grid.events(sample.weight * sample.event * factor) for factor in factors]
     binned += [_exposure(sample, factor, estimand, grid) for factor in factors]
-    events, event_squares, exposure, exposure_squares = map(by_lag, binned)
+    events, event_squares, exposure, exposure_squares = map(_by_lag, binned)
 
     def smooth(bandwidth: Array) -> Smooth:
-        u = lags(binned[0]) / bandwidth
+        u = _lags(binned[0]) / bandwidth
         height, rise = kernel_and_rise(u)
         total = dot(exposure, height)
         centre, level = (divide(x, total) for x in (dot(exposure, rise), dot(events, height)))
@@ -162,3 +163,17 @@ def local_linear_smoother(sample: Sample, estimand: Estimand, grid: Grid) -> Smo
         return Smooth(estimate, slope, divide(variance, spread**2), centre)
 
     return Smoother(smooth, binned[3])
+
+
+def _lags(binned: Array) -> Array:
+    """Every distance from one grid point to another."""
+    return jnp.arange(1 - len(binned), len(binned), dtype=binned.dtype)
+
+
+def _by_lag(binned: Array) -> Array:
+    """For each grid point, the bins at each of `lags` from it.
+
+    A kernel is then needed at each lag only, and all its sums are one matrix product.
+    """
+    points = len(binned)
+    return jnp.pad(binned, points - 1)[np.add.outer(np.arange(points), np.arange(2 * points - 1))]

@@ -78,7 +78,7 @@ jax.tree_util.register_pytree_with_keys(
 )
 
 
-def with_status(found: WithLimits, status: Array | None) -> Bounded:
+def _with_status(found: WithLimits, status: Array | None) -> Bounded:
     """The estimate, with a code for each value; or with none."""
     value, lower, upper, error = found
     if status is None:
@@ -94,7 +94,7 @@ def _checked(found: WithLimits, sample: Sample, is_valid: Array, is_past: ArrayL
         (is_past, Status.PAST_FOLLOW_UP),
         (~is_valid, Status.INVALID_ARGUMENT),
     )
-    return with_status(found, status)
+    return _with_status(found, status)
 
 
 def _is_past_follow_up(sample: Sample, horizon: Array) -> Array:
@@ -203,10 +203,10 @@ def difference(first: Bounded, second: Bounded) -> Bounded:
         1.0
     """
     worst = jnp.maximum(first.status, second.status)
-    return with_status(correlated_difference(first, second, 0.0), worst)
+    return _with_status(_correlated_difference(first, second, 0.0), worst)
 
 
-def correlated_difference(first: Bounded, second: Bounded, correlation: ArrayLike) -> Bounded:
+def _correlated_difference(first: Bounded, second: Bounded, correlation: ArrayLike) -> Bounded:
     """The same for estimates whose errors have this correlation."""
     xp = namespace(first.value)
     value = first.value - second.value
@@ -248,7 +248,7 @@ def contrast(
     xp = namespace(first.value)
     if is_ratio:
         first, second = _logarithm(first), _logarithm(second)
-    found = value, lower, upper, error = correlated_difference(first, second, correlation)
+    found = value, lower, upper, error = _correlated_difference(first, second, correlation)
     reach = xp.where(value > 0, value - lower, upper - value)
     z = xp.where(value == 0, 0, normal_critical(level) * xp.abs(value) / reach)
     if is_ratio:

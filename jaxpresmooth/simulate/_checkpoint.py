@@ -23,13 +23,16 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+import jax
 import numpy as np
 
+from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.simulate._results import Tally, empty_tally
 
 FORMAT = 2
 _STATE = "state.npz"
+_SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"
 # Rounding can flip a choice, such as of a grid point, in this many of the first replicates.
 _MOST_FLIPPED = 2
 
@@ -94,6 +97,7 @@ class Checkpoint:
             "done": tally.done,
             "failed": tally.failed,
             "digest": self.digest,
+            "software": _SOFTWARE,
         }
         _write(
             self.folder / _STATE,
@@ -104,12 +108,13 @@ class Checkpoint:
     def _check_same_study(self, header: dict[str, Any], first_values: list[np.ndarray]) -> None:
         settings = header["settings"]
         is_same_trace = self.digest is not None and header.get("digest") == self.digest
+        is_edited = self.digest is not None and header.get("software") == _SOFTWARE
         differences = [
             f"its {k} is {settings[k]!r}, not {v!r}"
             for k, v in self.settings.items()
             if settings[k] != v
         ]
-        if not (differences or is_same_trace or self._gives(first_values)):
+        if not (differences or is_same_trace or self._gives(first_values, is_edited)):
             differences = ["its first replicates gave other values"]
         if differences:
             raise ValueError(
@@ -117,18 +122,21 @@ class Checkpoint:
                 "Use another folder."
             )
 
-    def _gives(self, stored: list[np.ndarray]) -> bool:
+    def _gives(self, stored: list[np.ndarray], is_edited: bool) -> bool:
         """Whether its first replicates are these, but for rounding."""
         is_same = np.all(list(map(_close, stored, self.first_values)), axis=0)
-        if _are_varied(stored, is_same):
-            return bool(np.sum(~is_same) <= _MOST_FLIPPED)
-        if is_same.all():
+        columns = np.column_stack([leaf.reshape(len(leaf), -1) for leaf in stored])[is_same]
+        is_varied = _is_varied(columns[np.isfinite(columns).all(axis=1)], len(is_same))
+        is_accepted = bool(np.sum(~is_same) <= _MOST_FLIPPED * is_varied)
+        # An edit may concern one output alone, whereas other software changes none.
+        is_shown = all(_is_varied(x[np.isfinite(x)], np.isfinite(x).sum()) for x in columns.T)
+        if is_accepted and not (is_shown if is_edited else is_varied):
             warn(
                 f"{self.folder} may belong to another study. The function or the software has "
-                "changed, and the outputs take too few values to show whether that matters. If "
+                "changed, and some outputs take too few values to show whether that matters. If "
                 "the design has changed, this result is wrong: give each design its own folder."
             )
-        return bool(is_same.all())
+        return is_accepted
 
 
 def holds_statuses(folder: pathlib.Path) -> bool:
@@ -141,17 +149,18 @@ def holds_statuses(folder: pathlib.Path) -> bool:
     return True
 
 
-def _are_varied(stored: list[np.ndarray], is_same: np.ndarray) -> bool:
+def _is_varied(values: np.ndarray, replicates: int) -> bool:
     """Outputs with few values, such as rejections, can agree by chance."""
-    rows = np.column_stack([leaf.reshape(len(leaf), -1) for leaf in stored])
-    return len(np.unique(rows[is_same & np.isfinite(rows).all(axis=1)], axis=0)) > len(rows) / 2
+    return len(np.unique(values, axis=0)) > replicates / 2
 
 
 def _close(stored: np.ndarray, found: np.ndarray) -> np.ndarray:
     tolerance = np.finfo(found.dtype).eps ** 0.5 if found.dtype.kind == "f" else 0
     stored, found = (x.astype(float).reshape(len(x), -1) for x in (stored, found))
-    scale = np.max(np.abs(stored), axis=0, where=np.isfinite(stored), initial=0)  # of each number
-    return np.all(np.isclose(stored, found, rtol=0, atol=tolerance * scale, equal_nan=True), axis=1)
+    scale = np.median(np.where(np.isfinite(stored), np.abs(stored), 0), axis=0)  # of each number
+    return np.all(
+        np.isclose(stored, found, rtol=tolerance, atol=tolerance * scale, equal_nan=True), axis=1
+    )
 
 
 def _write(path: pathlib.Path, header: dict[str, Any], arrays: list[np.ndarray]) -> None:

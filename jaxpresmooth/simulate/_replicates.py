@@ -144,7 +144,7 @@ def _digest(program: ClosedJaxpr) -> str | None:
             return f"({','.join(map(describe, value))})"
         if hasattr(value, "shape") and hasattr(value, "__array__"):
             is_key = jnp.issubdtype(value.dtype, jax.dtypes.prng_key)  # type: ignore[attr-defined]
-            array = np.asarray(jax.random.key_data(value) if is_key else value)
+            array = np.asarray(jax.random.key_data(value) if is_key else value)  # type: ignore[arg-type]
             return f"{array.dtype}{array.shape}{_hash(array.tobytes())}"
         is_function = callable(value) and type(value).__name__ not in _PLAIN_CALLABLES
         if " at 0x" in (text := repr(value)) or is_function:

@@ -224,7 +224,7 @@ def test_an_explicit_scale_centre_or_method_gives_symmetric_limits():
 def test_a_stored_fit_does_not_depend_on_the_method_of_the_day(monkeypatch):
     fits = [jps.presmooth(*cases.lifetimes(0), estimand=e, at=0.5) for e in "Sh"]
     stored, expected = pickle.dumps(fits), [one([0.3, 0.7]) for one in fits]
-    monkeypatch.setattr("jaxpresmooth._methods._default._posterior.posterior_average", None)
+    monkeypatch.setattr("jaxpresmooth._methods._default._posterior._posterior_average", None)
     np.testing.assert_array_equal([one([0.3, 0.7]) for one in pickle.loads(stored)], expected)
 
 

@@ -14,6 +14,8 @@ import pytest
 import jaxpresmooth as jps
 from docs import build
 
+pytestmark = pytest.mark.slow
+
 ROOT = pathlib.Path(__file__).parents[2]
 PAGES = build.PAGES
 

@@ -46,7 +46,9 @@ def test_one_death_at_time_0_does_not_part_equal_arms():
 
 def test_groups_causes_and_windows_share_the_columns_period():
     time, event, arm = quarters()
-    time = np.where(arm == 0, 2 * (time // 2) + 2, time)  # an arm that shows a period of 2
+    arm = np.where(
+        (arm == 0) & ((time % 2 == 1) | (np.arange(900) > 60)), 1, arm
+    )  # a few, all even
     cause = event * np.where(time == 0, 1, 1 + np.arange(900) % 2)
     windows = {"covariate": arm, "values": [0, 1], "covariate_bandwidth": 0}
     for fits in (
@@ -56,6 +58,17 @@ def test_groups_causes_and_windows_share_the_columns_period():
         jps.conditional(time, event, estimand="h", **windows),
     ):
         assert "The times are rounded down to periods of 1" in repr(fits)
+
+
+def test_a_large_group_keeps_a_longer_period_and_odd_times_get_a_warning():
+    life, arm = np.random.default_rng(0).exponential(5, 800), np.arange(800) % 2
+    visits = np.where(arm == 0, np.ceil(life), 3 * np.ceil(life / 3))
+    ratio = jps.presmooth(visits, by=arm, estimand="h").ratio(1, 0)
+    np.testing.assert_allclose(ratio([1.5, 2.5, 4.5]), 1, atol=0.25)
+    for odd in (2.3, 0.5):
+        with pytest.warns(jps.PresmoothWarning, match="Group 0: Nearly all times are whole"):
+            fits = jps.presmooth(np.r_[odd, np.ceil(life[1:])], by=arm, estimand="h")
+        np.testing.assert_allclose(fits[1]([1, 1.5, 2]), 0.2, atol=0.05)
 
 
 def test_rounding_to_the_nearest_is_found_where_it_shows():

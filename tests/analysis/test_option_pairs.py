@@ -19,6 +19,8 @@ from scipy.stats import qmc
 import jaxpresmooth as jps
 from jaxpresmooth import core
 
+pytestmark = pytest.mark.slow
+
 # Only these decide whether a call is refused.
 METHODS = {
     "function": ["presmooth", "conditional", "cumulative_incidence"],

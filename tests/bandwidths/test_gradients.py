@@ -9,6 +9,8 @@ import pytest
 from jaxpresmooth import bandwidths, core
 from tests import cases
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(0)
 TIME, EVENT = cases.lifetimes(0, 40)
 # Soft events and fractional weights can move both ways. The last entry is the point.

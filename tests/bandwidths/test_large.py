@@ -8,6 +8,8 @@ from jaxpresmooth import bandwidths, core
 from jaxpresmooth.core._binning import bin_sample
 from tests import cases
 
+pytestmark = pytest.mark.slow
+
 KEY = jax.random.key(0)
 
 

@@ -144,9 +144,7 @@ def test_a_varying_bandwidth_applies_to_the_whole_sum_up_to_its_time():
         for t in at
     ]
     np.testing.assert_allclose(
-        core.cumulative_hazard(core.smooth_events(sample, bandwidth), at),
-        expected,
-        rtol=1e-3,
+        core.cumulative_hazard(core.smooth_events(sample, bandwidth), at), expected, rtol=1e-3
     )
     constant = core.smooth_events(sample, core.Varying(TIME, 0 * TIME + 0.4))
     np.testing.assert_allclose(

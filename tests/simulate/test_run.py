@@ -97,6 +97,20 @@ def test_a_checkpoint_compares_each_number_on_its_own_scale(tmp_path):
         simulate.run(design(2), 40, checkpoint=tmp_path)
 
 
+def test_an_edit_hides_behind_no_heavy_tail_and_no_continuous_output(tmp_path):
+    def run(folder, function):
+        return simulate.run(
+            lambda key: function(jax.random.uniform(key)), 40, checkpoint=tmp_path / folder
+        )
+
+    run("tail", lambda u: 1 / u**9)
+    with pytest.raises(ValueError, match="belongs to another study"):
+        run("tail", lambda u: 2 / u**9)
+    run("power", lambda u: (u, simulate.rejects(u, 2e-4)))
+    with pytest.warns(jps.PresmoothWarning, match="some outputs take too few values"):
+        run("power", lambda u: (u, simulate.rejects(u, 1e-4)))
+
+
 def test_a_users_file_is_not_written_over(tmp_path):
     np.savez(tmp_path / "values-0.npz", mine=1)
     with pytest.raises(ValueError, match="not a checkpoint"):

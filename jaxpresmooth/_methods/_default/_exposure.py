@@ -12,9 +12,15 @@ from typing import NamedTuple
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, following, previous
-from jaxpresmooth._numerics._arrays import Array, cumsum_from_end, namespace, segment_sum
+from jaxpresmooth._numerics._arrays import (
+    Array,
+    cumsum_from_end,
+    namespace,
+    segment_sum,
+    stop_gradient,
+)
 from jaxpresmooth._numerics._sorting import search_sorted
-from jaxpresmooth._variance._classical import Counts, event_weight, quantile_rows
+from jaxpresmooth._variance._classical import Counts, event_weight
 from jaxpresmooth.core._lattice import Periods, table_ends
 from jaxpresmooth.core._sample import Sample
 
@@ -76,7 +82,7 @@ def _nodes(
         return xp.linspace(0, 1, count, dtype=time.dtype)
 
     levels = xp.asarray([*quantiles, 0.9], time.dtype)
-    of_exits, of_events = (time[quantile_rows(w, levels, subject)] for w in (exits, events))
+    of_exits, of_events = (time[_quantile_rows(w, levels, subject)] for w in (exits, events))
     has_events = xp.sum(events) > 0
     last = xp.max(time, where=exits > 0, initial=0)
     first = xp.min(xp.where(exits > 0, time, last))
@@ -91,7 +97,7 @@ def _nodes(
     nodes = xp.concatenate([
         start + (stop - start) * spaced(_EVEN + 1)[1:],
         least * xp.maximum(last / least, 1) ** spaced(_LOGARITHMIC),
-        time[quantile_rows(events, spaced(_AT_EVENTS), subject)],
+        time[_quantile_rows(events, spaced(_AT_EVENTS), subject)],
     ])  # fmt: skip
     # Rounding must not part a node from the first or last time, nor from a period's midpoint.
     nodes = xp.where(nodes > last * (1 - 16 * epsilon(time)), last, nodes)
@@ -129,3 +135,15 @@ def _time_at_risk(nodes: Array, time: Array, weight: Array, masses: Array) -> Ar
     inside = _to_both_nodes(left, partial + masses - to_right, to_right, size)
     before_first = xp.sum(weight * xp.minimum(time, nodes[0]))
     return inside + crossing / 2 + previous(crossing / 2, before_first)
+
+
+def _quantile_rows(weights: Array, levels: Array, unit: Array) -> Array:
+    """The rows at which the running weight passes these shares of its total.
+
+    The offset keeps the levels off whole numbers of subjects, where rounding would pick the row.
+    """
+    xp = namespace(weights)
+    passed = xp.cumsum(weights)
+    unit = xp.minimum(unit, passed[-1])
+    positions = levels * (passed[-1] - unit) + unit * (2**0.5 - 1)
+    return xp.minimum(search_sorted(passed, stop_gradient(positions)), len(weights) - 1)

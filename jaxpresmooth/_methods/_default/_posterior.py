@@ -60,7 +60,7 @@ class Average(NamedTuple):
     last_step: Array
 
 
-def posterior_average(data: Exposure, *, with_rough: bool) -> Average:
+def _posterior_average(data: Exposure, *, with_rough: bool) -> Average:
     """Fit the smooth priors, and perhaps the rough one, and average."""
     xp, is_early = namespace(data.nodes), data.nodes <= 1
     crude = divide(
@@ -212,7 +212,7 @@ def fit_posterior(
     sample, counts = held_if_undefined((sample, counts))
     xp, periods = namespace(sample.time), as_periods(sample, rounding)
     data = exposure(sample, counts, periods, quantiles)
-    found = posterior_average(data, with_rough=with_rough)
+    found = _posterior_average(data, with_rough=with_rough)
     nodes, has_events = data.origin + data.nodes * data.unit, xp.sum(data.events) > 0
     of_one_event = xp.log(divide(1.0, xp.sum(data.at_risk), 1.0))
     log_hazard = xp.where(has_events, found.log_hazard, of_one_event) - xp.log(data.unit)

@@ -68,7 +68,7 @@ class StepFit(DefaultFit):
         """F or Λ after each row."""
         if self.stored is not None:
             return self.stored
-        return bounded_shrinkage(self.counts, self.reference, self.posterior, self.estimand)
+        return _bounded_shrinkage(self.counts, self.reference, self.posterior, self.estimand)
 
     def __call__(self, at: Array) -> Array:
         """The estimate."""
@@ -217,7 +217,7 @@ _BOUND_IF_ESTIMATED = 0.4
 _FULL_BOUND_CENSORING = 0.15
 
 
-def bounded_shrinkage(
+def _bounded_shrinkage(
     counts: Counts, reference: Classical, posterior: Posterior, estimand: Estimand
 ) -> Array:
     """F or Λ after each row."""

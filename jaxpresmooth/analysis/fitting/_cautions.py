@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from jaxpresmooth._methods._fitted import SummaryKind
@@ -10,6 +12,7 @@ from jaxpresmooth.analysis._text import number
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.core._estimator import presmoother_of
+from jaxpresmooth.core._lattice import ROWS_FOR_OWN_PERIOD
 from jaxpresmooth.core._status import Status
 from jaxpresmooth.inference._fit_checks import biasing_period, rate_departure, step_departure
 
@@ -17,6 +20,7 @@ from jaxpresmooth.inference._fit_checks import biasing_period, rate_departure, s
 _FEW, _MANY = 5, 15
 _LEAST_EFFECTIVE_SIZE = 10
 _FEW_CLUSTERS = 15
+_MOSTLY_TIED = 0.8
 _WEIGHTS_AS_SUBJECTS = (
     " Check weight_kind: frequencies count as their sum, and sampling weights as Kish's effective "
     "size, which one huge weight makes 1."
@@ -34,13 +38,32 @@ def cautions(curve: Curve, prefix: str) -> list[str]:
         is_weighted = status == Status.TOO_FEW_TIMES and rows.weight is not None
         found.append(status.message + _WEIGHTS_AS_SUBJECTS * is_weighted)
     if curve.fitted.can_misfit and status < Status.NO_EVENTS:
-        found += misfit(curve)
+        found += _misfit(curve)
+    if curve.estimator.rounding == "auto":
+        found += _off_the_lattice(curve)
     if rows.kernel_weight is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:
         found.append(
             f"The window holds as much information as {curve.effective_size:.1f} subjects, so the "
             "curve and its limits are unreliable. Raise covariate_bandwidth, or move the value."
         )
     return found
+
+
+def _off_the_lattice(curve: Curve) -> list[str]:
+    """A few odd times hide the period of all the others, whose ties then make spikes."""
+    rows, lattice = curve.observations, curve.lattice
+    is_repeat = np.diff(rows.time) == 0
+    is_tied = np.append(is_repeat, False) | np.append(False, is_repeat) | (rows.frequencies > 1)
+    if lattice is None or np.mean(is_tied) < _MOSTLY_TIED or len(rows.time) < ROWS_FOR_OWN_PERIOD:
+        return []
+    tied = dataclasses.replace(rows.take(is_tied), lattice=None).with_lattice("auto").lattice
+    if tied is None or tied.period <= 1.5 * lattice.period:
+        return []
+    return [
+        f"Nearly all times are whole periods of {float(tied.period):g}, but a few are not. So they "
+        "were not read as such periods, and their ties can make the curve spiky. Round those few "
+        "like the others, or pass rounding='none' to silence this."
+    ]
 
 
 def few_clusters(rows: Observations, prefix: str = "") -> tuple[str, ...]:
@@ -72,8 +95,8 @@ def refuse_repeats(rows: Observations, quantity: str) -> None:
         raise ValueError(
             f"{quantity} is not supported with repeated events: some subjects of id= are followed "
             "after an event, so no share of them is free of events. Use "
-            "estimand='cumulative_hazard', the mean number of events, or keep each subject's rows "
-            "only up to the first event."
+            "the mean number of events, from cumulative_incidence or estimand='cumulative_hazard'; "
+            "or keep each subject's rows only up to the first event."
         )
 
 
@@ -81,10 +104,11 @@ def thin_risk_set(rows: Observations) -> tuple[str, ...]:
     """A message, if few or none are at risk at some time although more enter later."""
     if rows.entry is None:
         return ()
-    is_counted = rows.weight is not None and rows.weight_kind == "frequency"
-    subjects = np.maximum(rows.weight, 1) if is_counted else np.ones(len(rows.time))
+    subjects = np.maximum(rows.frequencies, 1)
     entries = np.sort(rows.entry)
-    entered = np.append(0, np.cumsum(subjects[np.argsort(rows.entry)] if is_counted else subjects))
+    entered = np.append(
+        0, np.cumsum(subjects if rows.weight is None else subjects[np.argsort(rows.entry)])
+    )
     # Counted just after each time. Within a tie it is too high, but for the tie's last row.
     remaining = entered[np.searchsorted(entries, rows.time, side="right")] - np.cumsum(subjects)
     most_later = np.maximum.accumulate((remaining + subjects)[::-1])[::-1]
@@ -131,7 +155,7 @@ def _outlives(curve: Curve) -> bool:
 _STEP_POINTS, _RATE_POINTS = 8192, 512
 
 
-def misfit(curve: Curve) -> list[str]:
+def _misfit(curve: Curve) -> list[str]:
     """Where the curve is further from the data than chance explains, and what to do about it."""
     return _of_steps(curve) if curve.method.is_step else [*_of_rate(curve), *_of_rounding(curve)]
 

@@ -18,11 +18,7 @@ from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing
 from jaxpresmooth.core._sample import merged_rows
 from jaxpresmooth.inference._gray import gray_scores
-from jaxpresmooth.inference._logrank import (
-    Scores,
-    Stratum,
-    stratified_logrank,
-)
+from jaxpresmooth.inference._logrank import Scores, Stratum, stratified_logrank
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -214,8 +214,7 @@ def _read_start(start: Times, rows: Observations) -> float:
 def _groups_of_one(by: Grouping | None, rows: Observations) -> tuple[str, ...]:
     """A message, if there are many groups of a subject or two. Very many are refused."""
     count = 0 if by is None else by.count(rows.row)
-    is_counted = rows.weight is not None and rows.weight_kind == "frequency"
-    subjects = np.sum(np.maximum(rows.weight, 1)) if is_counted else len(rows.row)
+    subjects = np.sum(np.maximum(rows.frequencies, 1))
     if count < _MANY_GROUPS or subjects >= _FEW_EACH * count:
         return ()
     message = (

@@ -34,24 +34,24 @@ def as_events(values: np.ndarray, event_value: object, declared: list[object]) -
         if np.all((events == 0) | (events == 1) | np.isnan(events)):
             return events
     levels, codes = distinct("event", values)
-    code = coding(event_value)
+    code = _coding(event_value)
     known = levels if event_value is None else [*levels, *(x for x in declared if x not in levels)]
     wanted = _wanted(event_value, [level for level in known if code(level) is not None], code)
     is_event = [math.nan if m is None else float(m in wanted) for m in map(code, levels)]
     return np.array(is_event)[codes]
 
 
-def event_code(cell: object) -> object:
+def _event_code(cell: object) -> object:
     """A cell's meaning as an event code, in which "Yes", " true", True and 1 are all 1.0."""
     meaning = meaning_of(cell)
     return _TRUTH.get(meaning, meaning) if isinstance(meaning, str) else meaning
 
 
-def coding(named: object) -> Coding:
-    """`event_code`, except that text which the user names, such as "none", is never missing."""
+def _coding(named: object) -> Coding:
+    """`_event_code`, except that text which the user names, such as "none", is never missing."""
     texts = {tidy_text(value) for value in one_or_several(named) if spells_missing(value)}
     return lambda cell: (
-        tidy_text(cell) if spells_missing(cell) and tidy_text(cell) in texts else event_code(cell)
+        tidy_text(cell) if spells_missing(cell) and tidy_text(cell) in texts else _event_code(cell)
     )
 
 
@@ -74,7 +74,7 @@ def _wanted(event_value: object, present: list[object], code: Coding) -> set[obj
             isinstance(value, str) and near_match(value, present)
         )
         if code(value) not in codes and is_slip:
-            raise absent_error("event_value", value, "event", present)
+            raise _absent_error("event_value", value, "event", present)
     return set(map(code, wanted))
 
 
@@ -85,7 +85,7 @@ def one_or_several(value: object) -> list[object]:
     return [value]
 
 
-def absent_error(argument: str, value: object, column: str, present: list[object]) -> ValueError:
+def _absent_error(argument: str, value: object, column: str, present: list[object]) -> ValueError:
     """For a code that the column does not hold."""
     return ValueError(
         f"{argument}={value!r} does not occur in {column}, which holds {listed(present)}."
@@ -119,11 +119,11 @@ class Causes:
 
     def named(self, argument: str, values: Codes) -> list[int]:
         """The positions of the causes that an argument names."""
-        position = {event_code(label): i for i, label in enumerate(self.labels)}
+        position = {_event_code(label): i for i, label in enumerate(self.labels)}
         for value in one_or_several(values):
-            if event_code(value) not in position:
-                raise absent_error(argument, value, "cause", self.labels)
-        return [position[event_code(value)] for value in one_or_several(values)]
+            if _event_code(value) not in position:
+                raise _absent_error(argument, value, "cause", self.labels)
+        return [position[_event_code(value)] for value in one_or_several(values)]
 
     def indicators(self, rows: np.ndarray) -> np.ndarray:
         """For each cause, 1 in the rows that are its events, and NaN in those that may be."""
@@ -136,7 +136,7 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str
     """Sort a column's values into causes, censoring, unknown causes and missing cells."""
     levels, positions = distinct("cause", as_column("cause", column))
     unknown = _unknown_levels(unknown_cause, levels)
-    code, declared = coding(censored), categories(column)
+    code, declared = _coding(censored), categories(column)
     present = [x for x in levels if x not in unknown and code(x) is not None]
     # A level that is declared may mark censoring although no row has it.
     markers = _CENSORED if censored is None else set(map(code, one_or_several(censored)))
@@ -145,7 +145,7 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str
     spelling: dict[object, object] = {}
     for level in present:
         if code(level) not in censoring:
-            spelling.setdefault(event_code(level), _label(level))
+            spelling.setdefault(_event_code(level), _label(level))
     labels = sorted_labels(list(spelling.values()), [_label(level) for level in declared])
     if not 0 < len(labels) <= _MOST_CAUSES:
         raise ValueError(
@@ -154,7 +154,7 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str
         )
     markers_found = [_label(level) for level in present if code(level) in censoring]
     notes = tuple(_doubts(labels, censoring, censored, name))
-    codes = {None: _MISSING} | {event_code(label): i for i, label in enumerate(labels)}
+    codes = {None: _MISSING} | {_event_code(label): i for i, label in enumerate(labels)}
     by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
     return Causes(labels, np.array(by_level)[positions], markers_found, notes)
 
@@ -164,7 +164,7 @@ def _doubts(
 ) -> Iterator[str]:
     """Warnings that some values may have been misread."""
     for label in labels:
-        if event_code(label) in _CENSORED and isinstance(label, str):
+        if _event_code(label) in _CENSORED and isinstance(label, str):
             yield f"{label!r} counts as a cause. If it marks censoring, add it to censored=."
     if censored is None and not censoring and len(labels) > 1:
         yield (
@@ -180,7 +180,7 @@ def _doubts(
 
 def _label(level: object) -> object:
     """A whole number is one whether it was read as 1, 1.0 or "1"."""
-    code = event_code(level)
+    code = _event_code(level)
     if isinstance(code, float) and code.is_integer() and not str(level).strip().isalpha():
         return int(code)
     return level
@@ -190,7 +190,7 @@ def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]
     """Texts that spell "missing" are told apart here, so "unknown" need not take blanks too."""
 
     def key(cell: object) -> object:
-        code = event_code(cell)
+        code = _event_code(cell)
         return tidy_text(cell) if code is None and not is_missing(cell) else code
 
     if unknown_cause is None:
@@ -198,12 +198,12 @@ def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]
     wanted = set(map(key, one_or_several(unknown_cause)))
     found = [level for level in levels if key(level) in wanted]
     if not found and wanted != {None}:
-        raise absent_error("unknown_cause", unknown_cause, "cause", levels)
+        raise _absent_error("unknown_cause", unknown_cause, "cause", levels)
     return found
 
 
 def _censoring_codes(censored: object, present: list[object]) -> set[object]:
-    codes = set(map(coding(censored), present))
+    codes = set(map(_coding(censored), present))
     # Among numbers without a 0, nothing is censored. Among labels that would be a guess.
     is_plainly_uncensored = all(isinstance(code, float) and code != 0 for code in codes)
     if censored is None:
@@ -213,9 +213,9 @@ def _censoring_codes(censored: object, present: list[object]) -> set[object]:
                 "or pass censored=[] if none does."
             )
         return codes & _CENSORED
-    wanted = {coding(censored)(value): value for value in one_or_several(censored)}
+    wanted = {_coding(censored)(value): value for value in one_or_several(censored)}
     for code, value in wanted.items():
         may_be_absent = code in _CENSORED and (is_plainly_uncensored or codes & set(wanted))
         if code not in codes and not may_be_absent:
-            raise absent_error("censored", value, "cause", present)
+            raise _absent_error("censored", value, "cause", present)
     return set(wanted)

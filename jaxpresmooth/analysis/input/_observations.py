@@ -154,10 +154,16 @@ class Observations(Stored):
             is_censored[earlier[is_cut]] = False
         return is_censored
 
+    @property
+    def frequencies(self) -> np.ndarray:
+        """The weights if they count subjects, and otherwise 1 for each row."""
+        if self.weight is not None and self.weight_kind == "frequency":
+            return self.weight
+        return np.ones(len(self.time))
+
     def counts(self) -> Tallies:
         """How many there are of each. Frequency weights count; others do not."""
-        is_counted = self.weight is not None and self.weight_kind == "frequency"
-        each = self.weight if is_counted else np.ones(len(self.time))
+        each = self.frequencies
         subjects = np.sum(each) if self.subject is None else count_distinct(self.subject)
         events, censored = (np.sum(each, where=x) for x in (self.outcome == 1, self.is_censored))
         return Tallies(float(subjects), float(events), float(censored))

@@ -100,9 +100,9 @@ def _ends_with_another(
     """Whether each row's subject was at risk at that row's time, on a row that ends then."""
     if subject is None:
         return np.zeros(len(time), bool)
-    order, ascending = sort_times(np.nan_to_num(time))
+    order, ascending = _sort_times(np.nan_to_num(time))
     ends = subject.astype(complex)
-    ends[order] += 1j * settle_ties(ascending, tolerance)
+    ends[order] += 1j * _settle_ties(ascending, tolerance)
     return np.isin(ends, ends[is_at_risk])
 
 
@@ -218,10 +218,10 @@ def _sorted(
     unit: str | None,
     tolerance: float,
 ) -> Observations:
-    row, time = sort_times(numbers["time"] if kept.all() else numbers["time"][kept])
-    row, time = row if kept.all() else np.flatnonzero(kept)[row], settle_ties(time, tolerance)
+    row, time = _sort_times(numbers["time"] if kept.all() else numbers["time"][kept])
+    row, time = row if kept.all() else np.flatnonzero(kept)[row], _settle_ties(time, tolerance)
     weight = numbers["weight"][row] if "weight" in numbers else None
-    entry = settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
+    entry = _settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
     is_assumed = weight_kind == "auto" and weight is not None
     if weight_kind == "auto":
         is_count = weight is None or np.all(weight == np.round(weight))
@@ -241,7 +241,7 @@ def _sorted(
     )
 
 
-def sort_times(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sort_times(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The order of non-negative times, and the sorted times.
 
     Such floats sort as their bits do. Putting the row number in the lowest bits lets a plain
@@ -265,7 +265,7 @@ def sort_times(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, time
 
 
-def settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
+def _settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
     """Give each run of nearly equal sorted times its first value."""
     joins = np.flatnonzero(time[1:] * (1 - tolerance) <= time[:-1]) + 1
     starts_run = np.diff(joins, prepend=-1) > 1
@@ -273,9 +273,9 @@ def settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
     return time
 
 
-def settle_entries(entry: np.ndarray, time: np.ndarray, tolerance: float) -> np.ndarray:
+def _settle_entries(entry: np.ndarray, time: np.ndarray, tolerance: float) -> np.ndarray:
     """An entry a rounding error before another row's time is at that time, so not at risk."""
-    order, in_order = sort_times(entry)  # searching in order is several times faster
+    order, in_order = _sort_times(entry)  # searching in order is several times faster
     nearest = np.empty_like(entry)
     nearest[order] = time[np.minimum(np.searchsorted(time, in_order), len(time) - 1)]
     settled = np.where((nearest * (1 - tolerance) <= entry) & (entry < nearest), nearest, entry)

@@ -17,7 +17,16 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (2, 1)))
+DASHES = (
+    "-",
+    "--",
+    "-.",
+    (0, (5, 1, 1, 1, 1, 1)),
+    (0, (8, 3)),
+    (0, (2, 1)),
+    (0, (9, 2, 2, 2)),
+    (0, (3, 4)),
+)
 _CURVE = "jaxpresmooth curve"
 _SEQUENCES = ("dashes", "markevery", "path_effects", "sketch_params")
 

@@ -68,10 +68,7 @@ def plot_curves(
     styles = _styles(fits, names, overrides)
     ax = axes(ax, extra_lines=len(kinds) * (1 + len(set(groups.values()))))
     for label, fit in fits.items():
-        curve, style = (
-            fit.curve,
-            _style(ax, label, styles[label]),
-        )
+        curve, style = (fit.curve, _style(ax, label, styles[label]))
         x = _plotted_times(fit)
         drawstyle = "steps-post" if curve.method.is_step else "default"
         y = _values(curve, x)
@@ -116,8 +113,12 @@ def _count_names(
 ) -> list[CountName]:
     """The kinds of count that the table under a plot has."""
     if counts is None:
-        return ["at_risk"] if np.ndim(at_risk) or at_risk else []
+        return ["at_risk"] if _gives_times(at_risk) or at_risk else []
     return [check_option("counts", name, get_args(CountName)) for name in one_or_several(counts)]
+
+
+def _gives_times(at_risk: bool | Times) -> bool:
+    return not (np.isscalar(at_risk) and at_risk in (True, False)) and at_risk is not None
 
 
 def _tabulate(
@@ -131,7 +132,7 @@ def _tabulate(
 
     if not kinds:
         return
-    if np.ndim(at_risk) or at_risk not in (True, False, None):
+    if _gives_times(at_risk):
         ax.set_xticks(np.unique(groups[0][2].as_times("at_risk", at_risk)))
     if not is_weighted:
         groups = [(a, b, dataclasses.replace(rows, weight=None)) for a, b, rows in groups]

@@ -33,7 +33,7 @@ def facts(curve: Curve, dropped: int) -> dict[str, str]:
         found["median"] = reached(curve.quantile(0.5))
     if curve.lattice is not None and curve.lattice.period > 0:
         found["times"] = lattice_text(curve.lattice, curve.method.rounding)
-    return found | about_bandwidths(curve)
+    return found | _about_bandwidths(curve)
 
 
 def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
@@ -60,7 +60,10 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
 
 def assumptions(rows: Observations, source: Source) -> tuple[str, ...]:
     """How the columns were read, where that was not plain."""
-    return about_weights(rows) + about_codes(source)
+    found = _about_weights(rows) + about_codes(source)
+    if rows.has_repeats and rows.cause is None:
+        found += ("No event was taken to be terminal. If death is, use cumulative_incidence.",)
+    return found
 
 
 def about_codes(source: Source) -> tuple[str, ...]:
@@ -80,7 +83,7 @@ def about_times(curve: Curve) -> tuple[str, ...]:
     return (f"The times are {lattice_text(curve.lattice, curve.method.rounding)}.",)
 
 
-def about_weights(rows: Observations) -> tuple[str, ...]:
+def _about_weights(rows: Observations) -> tuple[str, ...]:
     """What was taken for granted about the weights, and how to say otherwise."""
     if not rows.is_kind_assumed:
         return ()
@@ -95,7 +98,7 @@ def about_weights(rows: Observations) -> tuple[str, ...]:
     )
 
 
-def about_bandwidths(curve: Curve) -> dict[str, str]:
+def _about_bandwidths(curve: Curve) -> dict[str, str]:
     """Each bandwidth by its role, and the selector."""
     bandwidth, method, names, found = curve.bandwidth, curve.method, curve.wording.bandwidths, {}
     if bandwidth.subdensities is not None:
@@ -183,7 +186,7 @@ def _each_bandwidth(curves: Mapping[Label, Curve]) -> list[str]:
     """Each role with its value, or with each group's if they differ."""
     by_role: dict[str, dict[Label, str]] = {}
     for label, curve in curves.items():
-        for role, value in about_bandwidths(curve).items():
+        for role, value in _about_bandwidths(curve).items():
             if role not in ("selector", "equivalent bandwidth"):  # which no estimate depends on
                 by_role.setdefault(role, {})[label] = value
 

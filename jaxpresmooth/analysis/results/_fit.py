@@ -539,7 +539,8 @@ class Fit(Stored, Reported):
         at_risk = curve.observations.at_risk(np.asarray(found[0]) if kind.is_a_time else at)
         value, lower, upper, error, at, at_risk = (np.array(x)[()] for x in (*found, at, at_risk))
         return Summary(
-            value, lower, upper, error, name, at, float(level), kind, self._source.library, self.rows,
+            value, lower, upper, error, name, at, float(level), kind, self._source.library,
+            self.rows,
             at_risk=at_risk,
             warnings=() if kind.is_a_time else past_follow_up(curve, kind, at),
             _open_limits=limits_for_contrasts(curve, kind, at, level, (lower, upper)),
