@@ -32,6 +32,9 @@ JOBS: dict[str, Callable[[jax.Array, core.Sample], Any]] = {
     "Bootstrap, S": lambda key, s: bandwidths.bootstrap(key, s, "survival", **DRAWS).surface,
     "Bootstrap, hazard": lambda key, s: bandwidths.bootstrap(key, s, "hazard", **DRAWS).surface,
     "Band": lambda key, s: inference.band(key, core.Estimator("survival", 0.2), s, AT, **DRAWS),
+    "Bootstrap of S": lambda key, s: inference.bootstrap(
+        key, lambda rows: core.survival(rows, AT), s, **DRAWS
+    ).interval(method="bca"),
     "Log-rank": lambda _, s: inference.chi_square(inference.logrank(s, s.order % 2)).statistic,
 }
 

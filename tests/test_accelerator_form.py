@@ -10,7 +10,7 @@ from jaxpresmooth._numerics import _devices
 from jaxpresmooth._numerics._devices import only_form
 from jaxpresmooth._numerics._loops import map_rows, scan
 from jaxpresmooth._numerics._sorting import argsort
-from jaxpresmooth.core._resampling import split_resamples
+from jaxpresmooth.core._table_resampling import split_resamples
 from tests import cases
 
 pytestmark = pytest.mark.slow

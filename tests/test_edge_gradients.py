@@ -80,6 +80,10 @@ CALLS = {
     core.reweight: lambda s, x: core.survival(core.reweight(s, x), AT),
     core.take: lambda s, _: core.survival(core.take(s, s.order[::2]), AT),
     bandwidths.plugin_estimator: lambda s, _: bandwidths.plugin_estimator()(s, AT),
+    inference.resample: lambda s, _: core.survival(inference.resample(jax.random.key(0), s), AT),
+    inference.bootstrap: lambda s, _: inference.bootstrap(
+        jax.random.key(0), lambda rows: core.survival(rows, AT), s, scheme="multiplier", resamples=9
+    ).interval(),
     core.with_weight: lambda s, x: core.survival(core.with_weight(s, x), AT),
     **{
         f: of_any(f, AT)

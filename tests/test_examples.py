@@ -6,6 +6,8 @@ import runpy
 import jax
 import pytest
 
+import jaxpresmooth as jps
+
 pytestmark = pytest.mark.slow
 
 EXAMPLES = pathlib.Path(__file__).parents[1] / "examples"
@@ -50,3 +52,11 @@ def test_errors_that_include_fitted_weights_cover_as_they_should():
     coverage = example("propensity_weights")["main"](n=200, replicates=1500)
     assert coverage["Including the fit"] == pytest.approx(0.95, abs=0.02)
     assert coverage["Weights taken as known"] > 0.97
+
+
+def test_the_bootstrapped_gain_is_near_kaplan_meiers(tmp_path):
+    found, colon = example("bootstrap")["main"](tmp_path / "gain.png", 500), jps.datasets.colon()
+    fits = jps.presmooth(colon["days"] / 365.25, colon["died"], by=colon["treatment"], bandwidth=0)
+    expected = fits.restricted_mean(7).difference("Lev+5FU", "Obs")
+    assert found.estimate[-1] / 12 == pytest.approx(expected.value, abs=expected.standard_error / 4)
+    assert found.standard_error[-1] / 12 == pytest.approx(expected.standard_error, rel=0.1)

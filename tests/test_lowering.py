@@ -15,6 +15,8 @@ pytestmark = pytest.mark.slow
 KEY, ROWS = jax.random.key(0), 300  # enough for sums by moments
 STEP, CLASSICAL = core.Estimator("survival", 0.3), core.Estimator(presmoother="none")
 
+SCHEMES = "cases", "presmoothed", "smoothed", "multiplier"
+
 
 def chosen(sample, estimand):
     one = jnp.ones_like(sample.time[0])
@@ -67,6 +69,10 @@ CALLS = {
     core.localize: lambda f, s: f(s, s.time, 1.0, 0.3),
     core.conditional: lambda f, s: f(CLASSICAL, s, s.time, s.time[:3], 0.3, 1.0),
     bandwidths.covariate: lambda f, s: f(s, s.time),
+    inference.resample: lambda f, s: [f(KEY, s, scheme=x, strata=s.time > 1) for x in SCHEMES],
+    inference.bootstrap: lambda f, s: f(KEY, lambda rows: core.survival(rows, 1.0), s).interval(
+        method="bca"
+    ),
     inference.jackknife: lambda f, s: f(lambda rows: core.survival(rows, 1.0), s),
     inference.standard_error: lambda f, s: [f(STEP, s, 1.0, bins=64), f(CLASSICAL, s, 1.0)],
     inference.interval: lambda f, s: f(CLASSICAL, s, 1.0, key=KEY),

@@ -87,7 +87,7 @@ def extends(line, earlier):
         earlier = earlier.replace(old, new)
     added = line.removeprefix(earlier[:-1] + ", ")
     return line == earlier or (
-        added != line and all("=" in x or x == "*" for x in added.split(", "))
+        added != line and all("=" in x or x.startswith("*") for x in added.split(", "))
     )
 
 

@@ -40,13 +40,6 @@ from jaxpresmooth.core._kernels import as_kernel, at_bandwidth
 from jaxpresmooth.core._make_sample import sample_from_columns
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._presmoothers import usual_tie_limit
-from jaxpresmooth.core._resampling import (
-    Population,
-    chunk_keys,
-    draw_count,
-    resample,
-    split_resamples,
-)
 from jaxpresmooth.core._sample import (
     Sample,
     counts_subjects,
@@ -60,6 +53,13 @@ from jaxpresmooth.core._sample import (
     with_event,
     with_fixed_subjects,
     with_weight,
+)
+from jaxpresmooth.core._table_resampling import (
+    Population,
+    chunk_keys,
+    draw_count,
+    resample_table,
+    split_resamples,
 )
 
 
@@ -206,7 +206,7 @@ def _subjects(estimator: Estimator, sample: Sample, bins: int | None) -> Callabl
     population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))
 
     def draw(key: Array) -> Sample:
-        drawn = resample(key, population)
+        drawn = resample_table(key, population)
         event = jnp.where(keeps_events | jnp.isnan(sample.event), sample.event, drawn.event)
         weight = drawn.weight * subject_weight(sample)
         return with_weight(with_event(with_fixed_subjects(sample), event), weight)
@@ -221,7 +221,7 @@ def _clusters(sample: Sample) -> Callable[[Array], Sample]:
     population = Population(clusters, None, None, draw_count(jnp.sum(present), None))
 
     def draw(key: Array) -> Sample:
-        counts = resample(key, population).weight[sample._cluster]
+        counts = resample_table(key, population).weight[sample._cluster]
         return with_weight(with_fixed_subjects(sample), sample.weight * counts)
 
     return draw

@@ -97,6 +97,8 @@ class Fitted(abc.ABC):
     merges_rows: ClassVar[bool] = False
     # Whether it can stray from the data further than chance explains, and so should be checked.
     can_misfit: ClassVar[bool] = True
+    # Whether it chooses its own smoothness on each sample, with no bandwidth to hold fixed.
+    adapts: ClassVar[bool] = False
     # Whether its bands need no resamples.
     has_closed_band: ClassVar[bool] = False
 

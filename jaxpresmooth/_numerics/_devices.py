@@ -101,6 +101,7 @@ _Result = TypeVar("_Result")
 _FORM = jax.make_user_context(default_value=None)
 # A batch may fill a quarter of the memory, with this many copies of its largest array.
 _SHARE, _COPIES = 4, 16
+_CACHE_BYTES, _MOST_ON_CPU = 2**19, 256
 
 
 def by_platform(cpu: Callable[[], _Result], accelerator: Callable[[], _Result]) -> _Result:
@@ -125,6 +126,11 @@ def form_for(device: jax.Device | None = None) -> Form:
 def accelerator_batch(largest: int) -> int:
     """How many computations fit side by side, if the largest array of each has so many bytes."""
     return max(_accelerator_memory() // (_SHARE * _COPIES * largest), 1)
+
+
+def cache_batch(largest: int) -> int:
+    """The same for a CPU, on which the largest array of a batch should stay in the cache."""
+    return max(min(_CACHE_BYTES // largest, _MOST_ON_CPU), 1)
 
 
 def equations(program: Jaxpr) -> Iterator[JaxprEqn]:

@@ -14,7 +14,12 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
-from jaxpresmooth._numerics._devices import accelerator_batch, by_platform, largest_array
+from jaxpresmooth._numerics._devices import (
+    accelerator_batch,
+    by_platform,
+    cache_batch,
+    largest_array,
+)
 from jaxpresmooth._numerics._sharding import as_carry, fori_loop, typed_like
 
 _State = TypeVar("_State")
@@ -22,10 +27,13 @@ _CACHED = 8192
 _STEPS_IN_ONE_KERNEL = 16
 
 
-def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, cpu_batch: int = 1) -> PyTree:
+def map_rows(
+    function: Callable[[PyTree], PyTree], rows: PyTree, cpu_batch: int | None = 1
+) -> PyTree:
     """A function of each row, stacked.
 
-    A CPU takes `cpu_batch` rows at a time. An accelerator takes as many as fit its memory.
+    A CPU takes `cpu_batch` rows at a time, or with None as many as fit its cache. An accelerator
+    takes as many as fit its memory.
     """
     leaves = jax.tree.leaves(rows)
     if namespace(*leaves) is np:
@@ -33,8 +41,8 @@ def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, cpu_batch: int 
         return jax.tree.map(lambda *results: np.array(results), *found)
     once = _traced_once(function)
     return by_platform(
-        lambda: _in_batches_of(cpu_batch, once, rows),
-        lambda: _in_batches_of(_fitting(once, rows), once, rows),
+        lambda: _in_batches_of(cpu_batch or cache_batch(_largest(once, rows)), once, rows),
+        lambda: _in_batches_of(accelerator_batch(_largest(once, rows)), once, rows),
     )
 
 
@@ -46,7 +54,10 @@ def sum_rows(function: Callable[[Array], Array], rows: Array) -> Array:
         start = jnp.zeros_like(once(rows[0]))
         return jax.lax.scan(lambda total, row: (total + once(row), None), start, rows)[0]
 
-    return by_platform(one_by_one, lambda: _in_batches_of(_fitting(once, rows), once, rows).sum(0))
+    return by_platform(
+        one_by_one,
+        lambda: _in_batches_of(accelerator_batch(_largest(once, rows)), once, rows).sum(0),
+    )
 
 
 def _row(rows: PyTree, index: int | slice) -> PyTree:
@@ -57,8 +68,8 @@ def _traced_once(function: Callable[[PyTree], PyTree]) -> jax.stages.Wrapped:
     return jax.jit(lambda row: function(row), inline=True)
 
 
-def _fitting(function: jax.stages.Wrapped, rows: PyTree) -> int:
-    return accelerator_batch(largest_array(function.trace(_row(rows, 0)).jaxpr.jaxpr))
+def _largest(function: jax.stages.Wrapped, rows: PyTree) -> int:
+    return largest_array(function.trace(_row(rows, 0)).jaxpr.jaxpr)
 
 
 def _in_batches_of(size: int, function: Callable[[PyTree], PyTree], rows: PyTree) -> PyTree:

@@ -60,7 +60,6 @@ _FORMER_HOMES = {
     "core._sample": "core.make_sample",
     "core._varying": "core.Varying",
     "inference._jackknife": "inference.jackknife",
-    "simulate._run": "simulate.make_mesh",
 }
 # Format 1 kept a curve's model inside its bandwidths, which are restored first.
 _HELD_FOR_CURVE: weakref.WeakKeyDictionary[Bandwidth, Fields] = weakref.WeakKeyDictionary()

@@ -203,14 +203,14 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
         >>> print(inference.jackknife(mean_time_to_age, sample, age))
         0.5
     """
-    sample, *arguments = _in_one_order(sample, covariates)
+    sample, *arguments = in_one_order(sample, covariates)
     slopes = weight_derivatives(lambda rows: statistic(rows, *arguments), sample)
     if slopes.ndim > 2:
         raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
     return jackknife_covariance(sample, slopes)
 
 
-def _in_one_order(sample: Sample, covariates: PyTree) -> tuple[PyTree, ...]:
+def in_one_order(sample: Sample, covariates: PyTree) -> tuple[PyTree, ...]:
     """A statistic's arguments: the sample and any covariates, as if they had been given sorted."""
     if covariates is None:
         return (sample,)

@@ -177,6 +177,7 @@ class Request:
 
     def _result(self, curve: Curve, part: Part, own: tuple[str, ...]) -> Fit:
         check_lattice(self.method.rounding, curve.lattice, part.prefix)
+        curve = dataclasses.replace(curve, control=self.control)
         points = None if self.at is None else part.rows.as_times("at", self.at).flatten()
         warnings = part.source.notes + tuple(part.prefix + concern for concern in own)
         return Fit(*curve.tabulate(points), warnings, curve, part.source)

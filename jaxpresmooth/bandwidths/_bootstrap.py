@@ -45,15 +45,15 @@ from jaxpresmooth.core._binning import (
 from jaxpresmooth.core._estimands import SURVIVAL, Estimand, EstimandName, as_estimand
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._presmoothers import smooth_events
-from jaxpresmooth.core._resampling import (
+from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._status import Status, worst_status
+from jaxpresmooth.core._table_resampling import (
     Pairs,
     Population,
     draw_count,
     entry_pairs,
     sum_over_chunks,
 )
-from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.core._status import Status, worst_status
 
 
 class _Plan(NamedTuple):

@@ -20,8 +20,8 @@ from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._kernel_sums import kernel_sum
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._presmoothers import smooth_events
-from jaxpresmooth.core._resampling import SHARED_TIMES, Population, chunk_keys, resample
 from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._table_resampling import SHARED_TIMES, Population, chunk_keys, resample_table
 
 
 class Experiment(NamedTuple):
@@ -73,7 +73,7 @@ def _draw_chunk(
     key: Array, chunk: Array, population: Population, resamples: int, size: int
 ) -> tuple[Sample, Array]:
     keys, counted = chunk_keys(key, chunk, size, resamples)
-    return jax.vmap(resample, (0, None), SHARED_TIMES)(keys, population), counted
+    return jax.vmap(resample_table, (0, None), SHARED_TIMES)(keys, population), counted
 
 
 @functools.partial(jax.jit, static_argnames=("estimand", "kernel"))

@@ -19,14 +19,14 @@ from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._numerics._calculus import bin_masses
 from jaxpresmooth.core._binning import COARSE_BINS
 from jaxpresmooth.core._kernels import Kernel
-from jaxpresmooth.core._resampling import (
+from jaxpresmooth.core._sample import Sample, untied_sample
+from jaxpresmooth.core._table_resampling import (
     Population,
     chunk_keys,
     draw_count,
-    resample,
+    resample_table,
     sum_over_chunks,
 )
-from jaxpresmooth.core._sample import Sample, untied_sample
 
 
 class GridCounts(NamedTuple):
@@ -144,7 +144,7 @@ def _add_chunk(
     truth = _spectrum(population.sample)
 
     def products(key: Array, is_counted: Array) -> tuple[Array, Array]:
-        spectrum = jnp.where(is_counted, _spectrum(resample(key, population)), 0)
+        spectrum = jnp.where(is_counted, _spectrum(resample_table(key, population)), 0)
         return _power(spectrum), (spectrum * truth.conj()).real
 
     return jax.tree.map(

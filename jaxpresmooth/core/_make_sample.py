@@ -249,13 +249,25 @@ def take(sample: Sample, rows: ArrayLike) -> Sample:
 @jax.jit
 def _take(sample: Sample, rows: Array) -> Sample:
     place = given_order(sample).at[rows].get(mode="fill", fill_value=-1)
-    old = jax.tree.map(lambda column: column[place], dataclasses.replace(sample, _lattice=None))
-    weight = jnp.where(jnp.any(place < 0), jnp.nan, old.weight)
-    kind = sample.weight_kind if sample._subject_weight is None else "frequency"
+    old = some_rows(sample, place)
+    return sorted_again(
+        dataclasses.replace(old, weight=jnp.where(jnp.any(place < 0), jnp.nan, old.weight))
+    )
+
+
+def some_rows(sample: Sample, rows: Array) -> Sample:
+    """The columns of some sorted rows. They are no valid sample until `sorted_again`."""
+    found = jax.tree.map(lambda column: column[rows], dataclasses.replace(sample, _lattice=None))
+    return dataclasses.replace(found, _lattice=sample._lattice)
+
+
+def sorted_again(old: Sample) -> Sample:
+    """The sample that `make_sample` would make of these columns."""
+    kind = old.weight_kind if old._subject_weight is None else "frequency"
     new = sample_from_columns(
-        old.time, old.event, weight, old.entry, old.cause, weight_kind=kind, assume_sorted=False
+        old.time, old.event, old.weight, old.entry, old.cause, weight_kind=kind, assume_sorted=False
     )
     further = {k: getattr(old, k) for k in ("_subject_weight", "_kernel_weight", "_terminal")}
     further = jax.tree.map(lambda column: column[new.order], further)
-    new = dataclasses.replace(new, weight_kind=old.weight_kind, _lattice=sample._lattice, **further)
+    new = dataclasses.replace(new, weight_kind=old.weight_kind, _lattice=old._lattice, **further)
     return _with_clusters(new, old._cluster)

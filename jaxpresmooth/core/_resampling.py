@@ -1,222 +1,384 @@
-"""The presmoothed bootstrap's resamples, as counts on the rows of a life table.
+"""The package's one resampler: subjects or clusters drawn with replacement, by four schemes.
 
-A resample draws subjects with replacement, and gives each an event with probability p̂.
+A resample is new weights on the sample's own rows, so nothing is sorted again. Only the smoothed
+scheme, which moves the times, makes new rows.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeVar, get_args
 
 import jax
 import jax.numpy as jnp
-from jax.sharding import Mesh
+import numpy as np
+from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arithmetic import divide
-from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
-from jaxpresmooth._numerics._devices import (
-    Form,
-    accelerator_batch,
-    by_platform,
-    form_for,
-    on_each_device,
-    to_host,
-)
+from jaxpresmooth._numerics._arithmetic import divide, from_zero, root
+from jaxpresmooth._numerics._arrays import Array, is_traced, scatter, segment_sum, stop_gradient
+from jaxpresmooth._numerics._devices import by_platform
+from jaxpresmooth._numerics._loops import when
 from jaxpresmooth._numerics._sharding import fori_loop
-from jaxpresmooth._numerics._sorting import bisect
-from jaxpresmooth._progress import progress
-from jaxpresmooth.core._sample import Sample, untied_sample
+from jaxpresmooth._numerics._sorting import argsort, bisect
+from jaxpresmooth._options import check_option
+from jaxpresmooth.core._binning import time_quantile
+from jaxpresmooth.core._kernels import as_kernel
+from jaxpresmooth.core._lattice import guess_lattice
+from jaxpresmooth.core._make_sample import sample_from_columns, some_rows, sorted_again
+from jaxpresmooth.core._missing import dikta_events, of_cause
+from jaxpresmooth.core._presmoothers import (
+    is_point_mass,
+    presmooth_apart,
+    rule_of_thumb_presmoothing,
+    usual_tie_limit,
+)
+from jaxpresmooth.core._sample import (
+    Sample,
+    in_dtype,
+    sorted_rows,
+    subject_count,
+    subject_weight,
+    weighted_range,
+    with_event,
+    with_fixed_subjects,
+    with_weight,
+)
 
-# Subjects are drawn in blocks of a fixed size, so that padding cannot change who is drawn.
-_BLOCK = 64
-# A binned resample draws at most this many subjects a bin, so its cost does not grow with n.
-_DRAWS_PER_BIN = 4
-_MAX_DRAWS = 2**30
-# An accelerator draws all of a selector's binned resample in one step.
-_BLOCKS_AT_ONCE = 16
+Scheme = Literal["cases", "presmoothed", "smoothed", "multiplier"]
+_Counts = TypeVar("_Counts")
+# Adds drawn subjects to the counts. It takes each one's unit, a uniform number to decide its
+# outcome, and 1 or 0 for whether it is wanted.
+Tally = Callable[[_Counts, Array, Array, Array], _Counts]
 
-# The vmap axes of resamples. They share their times, so one kernel matrix multiplies them all.
-SHARED_TIMES = Sample(None, 0, 0, None, 0, None, None, None)
-
-
-class Pairs(NamedTuple):
-    """With late entry, the original rows: each keeps its entry together with its exit."""
-
-    weight: Array
-    exit_row: Array
-    entry_row: Array
-
-
-class Population(NamedTuple):
-    """What resamples are drawn from."""
-
-    sample: Sample  # untied, with p̂ as its events
-    entering: Array | None
-    pairs: Pairs | None
-    draws: Array  # subjects per resample
-
-
-def entry_pairs(sample: Sample, row_bin: Array) -> Pairs | None:
-    """The sample's rows as pairs of bins, or None without late entry."""
-    if sample._entry_row is None:
-        return None
-    return Pairs(sample.weight, row_bin, row_bin[sample._entry_row])
-
-
-def draw_count(size: Array, bins: int | None) -> Array:
-    """How many subjects a resample draws from a population of this size."""
-    most = _MAX_DRAWS if bins is None else min(_DRAWS_PER_BIN * bins, _MAX_DRAWS)
-    return jnp.minimum(jnp.floor(size * (1 + 1e-6)), most).astype(jnp.int32)
+# Subjects are drawn in blocks of a fixed size, so that padding cannot change who is drawn. An
+# accelerator takes several blocks in one step.
+_BLOCK, _BLOCKS_AT_ONCE = 64, 16
+_MOST_SUBJECTS = 2**31 - 1
+# The jitter, as a share of Silverman's bandwidth. From a half to all of it does equally well.
+_JITTER = 0.75
 
 
-def chunk_keys(key: Array, chunk: Array, size: int, resamples: int) -> tuple[Array, Array]:
-    """A chunk's keys, and which of them count. Resample i depends only on the key and i."""
-    numbers = jnp.asarray(chunk, jnp.int32) * size + jnp.arange(size, dtype=jnp.int32)
-    if jax.random.key_impl(key) != "threefry2x32":
-        # Under vmap, the rbg generators draw the whole batch from its first key.
-        key = jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
-    return jax.vmap(jax.random.fold_in, (None, 0))(key, numbers), numbers < resamples
+class Urn(NamedTuple):
+    """Units to draw from, each of some subjects, laid end to end stratum by stratum."""
+
+    cumulative: Array  # the subjects up to the end of each unit
+    draws: Array
+    start: Array | None = None  # with strata, where each unit's stratum starts
+    size: Array | None = None  # and its subjects
 
 
 def uniforms(key: Array, block: Array | int) -> Array:
     """Two uniform numbers for each subject in a block: one picks the row, one the event."""
-    bits = jax.random.bits(jax.random.fold_in(key, block), (2, _BLOCK), jnp.uint32)
+    return _as_uniform(jax.random.bits(jax.random.fold_in(key, block), (2, _BLOCK), jnp.uint32))
+
+
+def _as_uniform(bits: Array) -> Array:
     return (bits >> 8).astype(jnp.float32) * 2.0**-24
 
 
-def resample(key: Array, population: Population) -> Sample:
-    """One resample, on the population's own times.
-
-    If fewer subjects are drawn than the population has, the counts' deviations are scaled to
-    the mean and covariance of a full resample (Rao and Wu 1988).
-    """
-    sample, entering, _, draws = population
-    size = jnp.sum(sample.weight)
-    counts = _counts(key, population)
-    kept = jnp.sqrt(draws.astype(size.dtype) / size)
-
-    def rescale(count: Array, expected: Array) -> Array:
-        return count / kept + jnp.maximum(1 - kept, 0) * expected
-
-    weight = rescale(counts[0] + counts[1], sample.weight)
-    events = rescale(counts[1], sample.weight * sample.event)
-    if entering is None:
-        return untied_sample(sample.time, divide(events, weight), weight, None)
-    drawn = untied_sample(sample.time, divide(events, weight), weight, rescale(counts[2], entering))
-    # Of those who pass through a bin, the same share is at risk at once as in the population.
-    passing = untied_sample(sample.time, sample.event, sample.weight, entering).at_risk
-    return dataclasses.replace(drawn, at_risk=drawn.at_risk * divide(sample.at_risk, passing))
+def as_threefry(key: Array) -> Array:
+    """A typed key whose draws `vmap` keeps. The rbg generators draw a batch from its first key."""
+    if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.wrap_key_data(key)
+    if jax.random.key_impl(key) == "threefry2x32":
+        return key
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
 
 
-def _counts(key: Array, population: Population) -> Array:
-    """How many drawn subjects are censored, have an event, and (with late entry) enter, by row."""
+def draw_subjects(key: Array, urn: Urn, tally: Tally[_Counts], counts: _Counts) -> _Counts:
+    """Replace each subject by one from its own stratum. The cost grows with their number."""
+    cumulative, draws, start, size = urn
+
+    def in_steps(blocks: int, *, unroll: bool) -> _Counts:
+        def locate(position: Array) -> Array:
+            return bisect(cumulative[:-1], position, "right", unroll=unroll)
+
+        def add(step: Array, so_far: _Counts) -> _Counts:
+            numbers = step * blocks + jnp.arange(blocks, dtype=step.dtype)
+            drawn = jax.vmap(uniforms, (None, 0), 1)(key, numbers)
+            share, chance = drawn.reshape(2, -1).astype(cumulative.dtype)
+            subject = step * len(share) + jnp.arange(len(share), dtype=step.dtype)
+            position = share * cumulative[-1]
+            if start is not None and size is not None:
+                own = locate(subject.astype(share.dtype) + 0.5)
+                position = start[own] + share * size[own]
+            return tally(so_far, locate(position), chance, (subject < draws).astype(share.dtype))
+
+        return fori_loop(jnp.int32(0), -(-draws // (blocks * _BLOCK)), add, counts)
+
     return by_platform(
-        lambda: _counts_in_steps(key, population, 1, unroll=False),
-        lambda: _counts_in_steps(key, population, _BLOCKS_AT_ONCE, unroll=True),
+        lambda: in_steps(1, unroll=False), lambda: in_steps(_BLOCKS_AT_ONCE, unroll=True)
     )
 
 
-def _counts_in_steps(key: Array, population: Population, blocks: int, *, unroll: bool) -> Array:
-    sample, _, pairs, draws = population
-    cumulative, size = jnp.cumsum(sample.weight if pairs is None else pairs.weight), blocks * _BLOCK
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """What all resamples of a sample share. A unit is a cluster, or else a row.
 
-    def add(step: Array, counts: Array) -> Array:
-        numbers = step * blocks + jnp.arange(blocks, dtype=step.dtype)
-        drawn = jax.vmap(uniforms, (None, 0), 1)(key, numbers)
-        for_row, for_event = drawn.reshape(2, size).astype(cumulative.dtype)
-        is_drawn = (step * size + jnp.arange(size, dtype=step.dtype) < draws).astype(counts.dtype)
-        row = bisect(cumulative[:-1], for_row * cumulative[-1], "right", unroll=unroll)
-        if pairs is not None:
-            counts = counts.at[2, pairs.entry_row[row]].add(is_drawn)
-            row = pairs.exit_row[row]
-        return counts.at[(for_event < sample.event[row]).astype(row.dtype), row].add(is_drawn)
-
-    counts = jnp.zeros((2 if pairs is None else 3, len(sample.time)), cumulative.dtype)
-    return fori_loop(jnp.int32(0), -(-draws // size), add, counts)
-
-
-_Totals = TypeVar("_Totals")
-
-_STATIC = ("estimand", "kernel")
-_MAX_RESAMPLES_IN_CHUNK = 1000
-_MAX_COUNTS_IN_CHUNK = 2**18
-# On an accelerator, a chunk leaves room for a few float64 numbers for each of its counts.
-_BYTES_FOR_A_COUNT = 32
-
-
-def sum_over_chunks(
-    add: functools.partial[_Totals], totals: _Totals, rows: int, mesh: Mesh | None
-) -> _Totals:
-    """Run `totals = add(chunk, totals, size=...)` for each chunk, on one device or a mesh's.
-
-    `add` holds its data, its `key` and the number of `resamples` as keywords. A resample has so
-    many rows.
+    Attributes:
+        sample: With weights of NaN if it cannot be resampled as asked.
+        subjects: How many each unit stands for: 1 or 0, unless frequency weights say more.
+        stratum: Each unit's, numbered from 0; None without strata.
+        order: The units by stratum, with the empty ones last. `urn` has them in this order.
+        urn: What is drawn from.
+        chances: For redrawn outcomes, each row's chance of an event, and of one of the cause.
+        jitter: For the smoothed scheme, each row's noise scale, centre and shrinkage; and the
+            period of rounded times.
+        scheme: As in `resample`.
+        are_single: Whether no unit has several subjects; None if that is not known when tracing.
     """
-    resamples = add.keywords["resamples"]
-    if mesh is not None:
-        form = form_for(mesh.devices.flat[0])
-        return _on_mesh(mesh, add, totals, split_resamples(resamples, rows, form)[1])
 
-    def run(form: Form) -> _Totals:
-        chunks, size = split_resamples(resamples, rows, form)
-        return _loop(functools.partial(add, size=size), totals, chunks)
+    sample: Sample
+    subjects: Array
+    stratum: Array | None
+    order: Array
+    urn: Urn
+    chances: tuple[Array, Array] | None
+    jitter: tuple[Array, ...] | None
+    scheme: Scheme = dataclasses.field(metadata={"static": True})
+    are_single: bool | None = dataclasses.field(metadata={"static": True})
 
-    if is_traced((totals, add.keywords)):
-        return by_platform(lambda: run("cpu"), lambda: run("accelerator"))
-    return run(form_for())
+    def of_rows(self, of_units: Array) -> Array:
+        """Each row's value, from its unit's."""
+        return of_units if self.sample._cluster is None else of_units[self.sample._cluster]
 
-
-def _loop(add: functools.partial[_Totals], totals: _Totals, chunks: int) -> _Totals:
-    if chunks > 1 and is_traced((totals, add.keywords)):
-        return fori_loop(0, chunks, add, totals)
-    # Outside a trace, a Python loop reuses the compiled chunk; fori_loop would compile anew.
-    # Waiting for each chunk lets a bar move, and Ctrl-C stop them.
-    for chunk in progress(range(chunks), "Resampling"):
-        totals = jax.block_until_ready(add(chunk, totals))
-    return totals
+    def stratum_totals(self, values: Array) -> Array:
+        """For each unit, the total over its stratum."""
+        return _totals(self.stratum, values)
 
 
-def _on_mesh(mesh: Mesh, add: functools.partial[_Totals], totals: _Totals, size: int) -> _Totals:
-    """The totals must start at 0, since the devices' own are added up."""
-    static = {name: add.keywords[name] for name in add.keywords if name in _STATIC}
-    shared = {name: add.keywords[name] for name in add.keywords if name not in _STATIC}
-    static["size"] = min(size, -(-shared["resamples"] // mesh.size))
-    rounds = -(-shared["resamples"] // (static["size"] * mesh.size))
-    key = shared.pop("key")
-    kind = jax.random.key_impl(key)
-    arguments = to_host((jax.random.key_data(key), shared, totals))
-    return to_host(_sharded(add.func, tuple(static.items()), rounds, kind, mesh)(*arguments))
+def _totals(stratum: Array | None, values: Array) -> Array:
+    if stratum is None:
+        return jnp.sum(values) + 0 * values
+    return segment_sum(values, stratum, len(values))[stratum]
 
 
-@functools.lru_cache(maxsize=32)
-def _sharded(
-    add: Callable[..., PyTree],
-    static: tuple[tuple[str, Hashable], ...],
-    rounds: int,
-    kind: str,
-    mesh: Mesh,
-) -> Callable[..., PyTree]:
-    def own_chunks(
-        device: Array, key_data: Array, shared: dict[str, PyTree], totals: PyTree
-    ) -> PyTree:
-        key = jax.random.wrap_key_data(key_data, impl=kind)
+def make_plan(
+    sample: Sample,
+    scheme: Scheme,
+    strata: ArrayLike | None,
+    presmoothing: ArrayLike | None,
+    *,
+    has_covariates: bool,
+) -> Plan:
+    """Check the request. What cannot be checked while tracing makes every resample NaN."""
+    redraws = check_option("scheme", scheme, get_args(Scheme)) in ("presmoothed", "smoothed")
+    if redraws and sample._cluster is not None:
+        raise ValueError(
+            f"scheme={scheme!r} is not supported with clusters, whose dependence redrawn events "
+            "would lose. Use 'cases' or 'multiplier'."
+        )
+    if redraws and has_covariates and strata is None:
+        raise ValueError(
+            f"scheme={scheme!r} draws events from their time alone, which cuts their link to any "
+            "covariates. Use 'cases'; or for groups, pass them as strata= too."
+        )
+    if presmoothing is not None and not redraws:
+        raise ValueError(f"scheme={scheme!r} redraws no events, so it takes no presmoothing.")
+    plan, faults = _plan(sample, _numbered(sample, strata), presmoothing, scheme=scheme)
+    if is_traced(faults):
+        return plan
+    are_several, spans_strata, are_too_many = faults
+    if spans_strata:
+        raise ValueError(
+            "A cluster has rows in several strata. Leave strata= out: it is drawn whole."
+        )
+    if are_several and scheme == "smoothed":
+        raise ValueError(
+            "scheme='smoothed' is not supported with frequency weights above 1, as it gives "
+            "each subject a time of its own. Repeat the rows, or use 'presmoothed'."
+        )
+    if are_too_many:
+        raise ValueError("The weights count too many subjects to draw. Use scheme='multiplier'.")
+    return dataclasses.replace(plan, are_single=not are_several)
 
-        def add_round(number: Array, so_far: PyTree) -> PyTree:
-            return add(number * mesh.size + device, so_far, key=key, **shared, **dict(static))
 
-        totals = jax.lax.fori_loop(0 * device, rounds, add_round, totals)
-        return jax.lax.psum(totals, mesh.axis_names)
+def _numbered(sample: Sample, strata: ArrayLike | None) -> Array | None:
+    """Labels of any kind outside a trace, and numbers inside."""
+    if strata is None or is_traced(strata):
+        return None if strata is None else jnp.asarray(strata)
+    return np.unique(np.asarray(strata), return_inverse=True)[1].astype(np.int32)
 
-    return jax.jit(on_each_device(own_chunks, mesh))
+
+@functools.partial(jax.jit, static_argnames="scheme")
+def _plan(
+    sample: Sample, strata: Array | None, presmoothing: ArrayLike | None, scheme: Scheme
+) -> tuple[Plan, tuple[Array, Array, Array]]:
+    n, dtype, cluster = len(sample.time), sample.time.dtype, sample._cluster
+    subjects, stratum, spans_strata = stop_gradient(subject_count(sample)), None, jnp.bool(False)
+    if strata is not None:
+        labels = sorted_rows(sample, "strata", strata)
+        if labels.ndim != 1:
+            raise ValueError(f"strata must have one label for each row; got shape {labels.shape}.")
+        stratum = jnp.unique(labels, return_inverse=True, size=n)[1].astype(np.int32)
+    if cluster is not None:
+        if stratum is not None:
+            of_rows = jnp.where(subjects > 0, stratum, 0)
+            stratum = jnp.zeros_like(of_rows).at[cluster].max(of_rows)
+            spans_strata = jnp.any((stratum[cluster] != of_rows) & (subjects > 0))
+        subjects = (segment_sum(subjects, cluster, n) > 0).astype(dtype)
+    are_several = jnp.any((subjects != 0) & (jnp.abs(subjects - 1) > 1e-4))
+    subjects = jnp.where(are_several, subjects, jnp.round(subjects))
+    are_too_many = (jnp.sum(subjects) > _MOST_SUBJECTS / 2) & (scheme != "multiplier")
+    is_invalid = spans_strata | are_too_many | (are_several & (scheme == "smoothed"))
+    spoilt = jnp.where(is_invalid | jnp.isnan(jnp.sum(sample.weight)), jnp.nan, 1).astype(dtype)
+
+    order = argsort(jnp.where(subjects > 0, 0 if stratum is None else stratum, n).astype(dtype))
+    cumulative = jnp.cumsum(subjects[order])
+    urn = Urn(cumulative, jnp.where(spoilt == 1, jnp.round(cumulative[-1]), 0).astype(np.int32))
+    if stratum is not None:
+        sizes = segment_sum(subjects, stratum, n)
+        urn = urn._replace(start=from_zero(sizes)[stratum[order]], size=sizes[stratum[order]])
+    chances = jitter = None
+    if scheme in ("presmoothed", "smoothed"):
+        chances = _event_chances(*jax.lax.stop_gradient((sample, stratum, presmoothing)))
+    if scheme == "smoothed":
+        jitter = _jitter(jax.lax.stop_gradient(sample), stratum)
+    sample = dataclasses.replace(sample, weight=sample.weight * spoilt)
+    plan = Plan(sample, subjects, stratum, order, urn, chances, jitter, scheme, None)
+    return plan, (are_several, spans_strata, are_too_many)
 
 
-def split_resamples(resamples: int, rows: int, form: Form) -> tuple[int, int]:
-    """The number of chunks and their size: for a CPU's cache, or for an accelerator's memory."""
-    if form == "cpu":
-        most = max(1, min(_MAX_RESAMPLES_IN_CHUNK, _MAX_COUNTS_IN_CHUNK // rows))
+def _event_chances(
+    sample: Sample, stratum: Array | None, bandwidth: ArrayLike | None
+) -> tuple[Array, Array]:
+    """p̂ of an event and of one of the cause, from the stratum's rows of known outcome."""
+    is_unknown = jnp.isnan(of_cause(sample).event)
+    known = with_event(sample, jnp.where(is_unknown, jnp.nan, sample.event))
+    if bandwidth is None:
+        bandwidth = rule_of_thumb_presmoothing(sample, as_kernel("biweight"))
+        if stratum is not None:
+            bandwidth *= (jnp.max(stratum) + 1).astype(sample.time.dtype) ** (1 / 3)
+    apart = is_point_mass(sample, usual_tie_limit(sample))
+    if stratum is not None:  # far apart on one axis, so that no window holds two
+        span = 2 * weighted_range(sample, sample.time)[1] + 1e-30
+        time = jnp.minimum(sample.time / span, 0.5) + 2 * stratum.astype(span.dtype)
+        columns = time, known.event, sample.weight, None, sample.cause
+        known = sample_from_columns(*columns, weight_kind="frequency", assume_sorted=False)
+        bandwidth, apart = jnp.minimum(bandwidth / span, 1.5), apart[known.order]
+    width = jnp.asarray(bandwidth, sample.time.dtype)
+    smooth = presmooth_apart(
+        lambda x: dikta_events(x, width), known, dikta_events(known, 0.0), apart
+    )
+    found = smooth.event, of_cause(smooth).event
+    return found if stratum is None else jax.tree.map(lambda x: scatter(x, known.order), found)
+
+
+def _jitter(sample: Sample, stratum: Array | None) -> tuple[Array, ...]:
+    """Silverman's bandwidth, and the shrinkage to each stratum's mean that keeps its variance."""
+    weight = jnp.where(is_point_mass(sample, usual_tie_limit(sample)), 0, sample.weight)
+    size = _totals(stratum, weight)
+    centre = divide(_totals(stratum, weight * sample.time), size)
+    deviation = root(divide(_totals(stratum, weight * (sample.time - centre) ** 2), size))
+    lower, upper = (time_quantile(sample, in_dtype(sample, q)) for q in (0.25, 0.75))
+    spread = jnp.where(upper > lower, jnp.minimum(deviation, (upper - lower) / 1.34), deviation)
+    # A point mass, such as the end of a study, stays where it is.
+    scale = jnp.where(weight != 0, _JITTER * 0.9 * spread * jnp.maximum(size, 1) ** -0.2, 0)
+    shrinkage = (1 + divide(scale, deviation) ** 2) ** -0.5
+    return scale, centre, shrinkage, guess_lattice(sample, "auto").period
+
+
+def draw(key: Array, plan: Plan) -> tuple[Sample, Array | None]:
+    """One resample; and if it has new rows, the sorted row of the sample that each came from."""
+    sample, zeros = plan.sample, jnp.zeros_like(plan.subjects)
+    if plan.scheme == "smoothed":
+        return _smoothed(key, plan)
+    if plan.scheme == "multiplier":
+        return _multiplied(key, plan), None
+
+    def tally(counts: list[Array], place: Array, chance: Array, is_drawn: Array) -> list[Array]:
+        unit = plan.order[place]
+        outcomes = [(chance < p[unit]).astype(is_drawn.dtype) for p in plan.chances or ()]
+        additions = [is_drawn, *(is_drawn * outcome for outcome in outcomes)]
+        return [_add_at(total, unit, new) for total, new in zip(counts, additions, strict=True)]
+
+    empty = [zeros] * (1 if plan.chances is None else 3)
+    if plan.are_single is None:
+        are_several = jnp.any(plan.subjects != jnp.minimum(jnp.round(plan.subjects), 1))
+        one_each = tally(empty, *_draw_singles(key, plan))
+        urn = plan.urn._replace(draws=jnp.where(are_several, plan.urn.draws, 0))
+        counts = when(are_several, lambda: draw_subjects(key, urn, tally, empty), one_each)
+    elif plan.are_single:
+        counts = tally(empty, *_draw_singles(key, plan))
     else:
-        most = accelerator_batch(_BYTES_FOR_A_COUNT * rows)
-    chunks = -(-resamples // most)
-    return chunks, -(-resamples // chunks)
+        counts = draw_subjects(key, plan.urn, tally, empty)
+    found = with_subjects(plan, counts[0])
+    return found if plan.chances is None else _with_outcomes(found, sample, *counts), None
+
+
+def _add_at(totals: Array, index: Array, values: Array) -> Array:
+    return totals.at[index].add(values, mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _draw_singles(key: Array, plan: Plan) -> tuple[Array, Array, Array]:
+    """`draw_subjects` in one step, where a subject's position is its unit's and needs no search."""
+    _, draws, start, size = plan.urn
+    dtype, count = plan.subjects.dtype, len(plan.subjects)
+    for_unit, for_outcome = (jax.random.bits(k, (count,), np.uint32) for k in jax.random.split(key))
+    first, among = (0, draws) if start is None or size is None else (start.astype(np.int32), size)
+    place = first + _below(for_unit, among.astype(np.uint32)).astype(np.int32)
+    is_drawn = (jnp.arange(count, dtype=np.int32) < draws).astype(dtype)
+    return jnp.minimum(place, count - 1), _as_uniform(for_outcome).astype(dtype), is_drawn
+
+
+def _below(bits: Array, limit: Array) -> Array:
+    """⌊bits·limit/2³²⌋, without 64-bit integers. A float32 could not tell a million rows apart."""
+    (a, b), (c, d) = ((x >> 16, x & 0xFFFF) for x in (bits, limit))
+    middle = a * d + ((b * d) >> 16)
+    return a * c + (middle >> 16) + ((b * c + (middle & 0xFFFF)) >> 16)
+
+
+def with_subjects(plan: Plan, subjects: Array) -> Sample:
+    """The sample in which each unit stands for so many subjects, each of the weight that it had."""
+    sample = (
+        plan.sample if plan.sample.weight_kind == "frequency" else with_fixed_subjects(plan.sample)
+    )
+    return with_weight(sample, sample.weight * plan.of_rows(divide(subjects, plan.subjects)))
+
+
+def _with_outcomes(rows: Sample, source: Sample, drawn: Array, events: Array, own: Array) -> Sample:
+    """A row's event is the share of its drawn subjects that had one. What is unknown stays so."""
+    is_kept = jnp.isnan(of_cause(source).event) | (drawn == 0)
+    event = jnp.where(is_kept, source.event, divide(events, drawn))
+    cause = None if source.cause is None else jnp.where(is_kept, source.cause, divide(own, events))
+    return dataclasses.replace(rows, event=event, cause=cause)
+
+
+def _multiplied(key: Array, plan: Plan) -> Sample:
+    """A subject's weight is exponential. A row of several has their sum's mean and variance."""
+    sample, subjects = plan.sample, plan.subjects
+    noise = jax.random.exponential(key, subjects.shape, subjects.dtype) - 1
+    factor = 1 + noise / jnp.sqrt(jnp.maximum(subjects, 1))
+    factor *= divide(plan.stratum_totals(subjects), plan.stratum_totals(subjects * factor), 1.0)
+    scaled = dataclasses.replace(
+        sample, _subject_weight=subject_weight(sample) * plan.of_rows(factor)
+    )
+    return with_weight(scaled, sample.weight * plan.of_rows(factor))
+
+
+def _smoothed(key: Array, plan: Plan) -> tuple[Sample, Array]:
+    assert plan.chances is not None and plan.jitter is not None  # noqa: PT018
+    for_rows, for_noise = jax.random.split(key)
+    place, chance, is_drawn = _draw_singles(for_rows, plan)
+    row, (*of_rows, period) = plan.order[place], plan.jitter
+    scale, centre, shrinkage, of_event, of_own = (x[row] for x in (*of_rows, *plan.chances))
+    old = some_rows(plan.sample, row)
+    noise = scale * jax.random.normal(for_noise, row.shape, scale.dtype)
+    move = (shrinkage - 1) * (old.time - centre) + shrinkage * noise
+    # Rounded times stay whole periods. An entry moves with its exit.
+    time = jnp.abs(old.time + jnp.where(period > 0, period * jnp.round(divide(move, period)), move))
+    entry = None
+    if old.entry is not None:
+        time = jnp.where(time > 0, time, old.time)
+        entry = jnp.where(old.entry > 0, jnp.maximum(time - (old.time - old.entry), 0), 0)
+    outcomes = ((chance < p).astype(time.dtype) for p in (of_event, of_own))
+    new = _with_outcomes(old, old, jnp.ones_like(time), *outcomes)
+    found = sorted_again(
+        dataclasses.replace(new, time=time, entry=entry, weight=old.weight * is_drawn)
+    )
+    return dataclasses.replace(found, order=jnp.arange(len(row), dtype=found.order.dtype)), row[
+        found.order
+    ]

@@ -2,16 +2,20 @@
 
 from jaxpresmooth._variance._jackknife import jackknife
 from jaxpresmooth.inference._asymptotics import asymptotic_error
+from jaxpresmooth.inference._bootstrap import bootstrap, resample
 from jaxpresmooth.inference._brier import brier_score, integrated_brier_score
+from jaxpresmooth.inference._draws import Bootstrap
 from jaxpresmooth.inference._limits import band, interval, pseudo_values, standard_error
 from jaxpresmooth.inference._logrank import chi_square, logrank
 from jaxpresmooth.inference._sizer import sizer
 from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
 
 __all__ = [
+    "Bootstrap",
     "Bounded",
     "asymptotic_error",
     "band",
+    "bootstrap",
     "brier_score",
     "chi_square",
     "difference",
@@ -21,6 +25,7 @@ __all__ = [
     "logrank",
     "pseudo_values",
     "quantile",
+    "resample",
     "restricted_mean",
     "sizer",
     "standard_error",

@@ -17,8 +17,9 @@ from jaxpresmooth._numerics._arithmetic import epsilon, root
 from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
 from jaxpresmooth._storage import Reduced, stored_as
 from jaxpresmooth._variance._jackknife import cluster_totals
-from jaxpresmooth._variance._limits import Scale, normal_critical
+from jaxpresmooth._variance._limits import Scale, normal_critical, symmetric_limits
 from jaxpresmooth.core._binning import FINE_BINS
+from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._make_sample import SLACK
 from jaxpresmooth.core._sample import Sample, in_dtype, weighted_range
@@ -292,3 +293,14 @@ def cluster_scores(
     # A rate's derivatives are smoothed widely, and so lack most of its noise.
     is_rate = kind.is_of_curve and not fitted.estimand.is_step
     return totals / (relative_error if is_rate else xp.linalg.norm(totals, axis=1))[:, None]
+
+
+def wald_limits(
+    value: Array, error: Array, level: Array, kind: SummaryKind, estimand: Estimand, scale: Scale
+) -> tuple[Array, Array]:
+    """Limits from a standard error: on the curve's scale, or for a time symmetric and from 0."""
+    xp, critical = namespace(value, level), normal_critical(level)
+    if kind.is_of_curve:
+        return symmetric_limits(value, error, critical, estimand, scale)
+    lower = xp.where(xp.isinf(error), 0, xp.maximum(value - critical * error, 0))
+    return lower, value + critical * error

@@ -2,7 +2,6 @@
 
 from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
 from jaxpresmooth.simulate._models import Model, paper_2003, paper_2013, paper_missing
-from jaxpresmooth.simulate._replicates import make_mesh
 from jaxpresmooth.simulate._results import (
     Estimate,
     Results,
@@ -11,7 +10,7 @@ from jaxpresmooth.simulate._results import (
     ratio_of_means,
     rejects,
 )
-from jaxpresmooth.simulate._run import run
+from jaxpresmooth.simulate._run import make_mesh, run
 
 __all__ = [
     "Estimate",

@@ -15,11 +15,11 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth import _progress
 from jaxpresmooth._numerics._arrays import Array, PyTree
-from jaxpresmooth._numerics._devices import check_memory
+from jaxpresmooth._numerics._devices import check_memory, form_for, only_form
+from jaxpresmooth._numerics._replicates import Replicates, from_all_hosts, is_first_host, trace
 from jaxpresmooth._options import check_count
 from jaxpresmooth.inference._summaries import Bounded
 from jaxpresmooth.simulate._checkpoint import Checkpoint, Progress, holds_statuses, sole_writer
-from jaxpresmooth.simulate._replicates import Replicates, from_all_hosts, is_first_host
 from jaxpresmooth.simulate._results import Results, empty_tally, summarise, warn_of_failures
 
 _MAX_REPLICATES = 2**31
@@ -74,11 +74,15 @@ def run(
         True
     """
     _check_counts(replicates, seed, chunk_size)
-    if mesh is not None and not mesh.local_devices:
-        raise ValueError("The mesh has no device of this host. Call run only on the mesh's hosts.")
     if checkpoint is not None and not holds_statuses(pathlib.Path(checkpoint).expanduser()):
         function = _without_statuses(function)
-    study = Replicates(function, seed, chunk_size and min(chunk_size, replicates), vectorize, mesh)
+
+    def replicate(number: Array, seed: Array) -> PyTree:
+        return function(jax.random.fold_in(jax.random.key(seed), number))
+
+    study = Replicates(
+        replicate, np.uint32(seed), chunk_size and min(chunk_size, replicates), vectorize, mesh
+    )
     if keep:  # the values are held twice while they are joined
         check_memory(
             2 * replicates * study.output_bytes, "keep=False, or fewer outputs", on_host=True
@@ -87,7 +91,7 @@ def run(
         store, stored = None, None
         if checkpoint is not None:
             settings = {"seed": int(seed), "keep": bool(keep), "output": _describe(study)}
-            store, stored = _resume(study, checkpoint, settings, replicates, mesh, held)
+            store, stored = _resume(function, study, checkpoint, settings, replicates, mesh, held)
         tally, blocks = stored or (None, [])
         starts = study.starts(0 if tally is None else tally.done, replicates)
         shown = _progress.progress(starts, "Replicates", show=progress and is_first_host(mesh))
@@ -135,6 +139,7 @@ def _describe(study: Replicates) -> list[str]:
 
 
 def _resume(
+    function: Callable[[Array], PyTree],
     study: Replicates,
     folder: str | os.PathLike[str],
     settings: dict[str, object],
@@ -148,7 +153,9 @@ def _resume(
         if is_first_host(mesh):
             held.enter_context(sole_writer(path))
     first_values = _joined(list(study.chunks(study.starts(0, _FIRST))))
-    store = Checkpoint(path, settings, first_values, study.trace.digest)
+    with only_form(form_for(None if mesh is None else mesh.devices.flat[0])):
+        digest = trace(function, jax.eval_shape(lambda: jax.random.key(0))).digest
+    store = Checkpoint(path, settings, first_values, digest)
     with _failing_together(mesh):
         stored = store.load()
     done = 0 if stored is None else stored[0].done
@@ -177,3 +184,22 @@ def _joined(chunks: Sequence[Sequence[ArrayLike]]) -> list[np.ndarray]:
     return [
         np.concatenate([np.asarray(part) for part in parts]) for parts in zip(*chunks, strict=True)
     ]
+
+
+def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
+    """A mesh of devices, for `run`, `bandwidths.bootstrap` and `bandwidths.subdensity`.
+
+    Args:
+        devices: By default all, on every host of `jax.distributed`.
+
+    Returns:
+        A `jax.sharding.Mesh` with one axis.
+
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import simulate
+        >>> simulate.make_mesh(jax.devices()[:1]).size
+        1
+    """
+    # Replicates need no topology, and `jax.make_mesh` refuses GPUs that span nodes.
+    return Mesh(np.array(jax.devices() if devices is None else list(devices)), ("replicates",))

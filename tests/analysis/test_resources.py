@@ -20,7 +20,7 @@ from jaxpresmooth._numerics import _devices
 from jaxpresmooth.analysis import _host
 from jaxpresmooth.analysis._host import padded_size
 from jaxpresmooth.analysis.fitting import _selection
-from jaxpresmooth.core._resampling import sum_over_chunks
+from jaxpresmooth.core._table_resampling import sum_over_chunks
 from tests import cases
 
 
@@ -70,7 +70,7 @@ def test_many_groups_are_batched_and_each_gets_what_it_would_alone(options):
     time, event = cases.lifetimes(1, len(groups))
     with compilations() as compiled:
         table = jps.presmooth(time, event, by=groups, **options).to_frame("pandas")
-    assert 1 <= sum("_fit" in name or "_limits" in name for name in compiled) <= 2
+    assert 1 <= sum("fit_and" in name or "_limits" in name for name in compiled) <= 2
     for group in (0, 1, 30, 63, 64, 129, 131, 132):
         alone = jps.presmooth(time[groups == group], event[groups == group], **options)
         together = table[table.group == group].drop(columns="group")
@@ -193,7 +193,7 @@ def test_ctrl_c_stops_a_long_bootstrap_and_the_cache_is_filled(tmp_path):
     script = f"""
 import os, signal, threading
 import jaxpresmooth as jps
-from jaxpresmooth.core import _resampling
+from jaxpresmooth.core import _table_resampling
 signal.signal(signal.SIGINT, signal.default_int_handler)
 jps.presmooth([1, 2], bandwidth=0)
 jps.use_compilation_cache({str(tmp_path)!r})
@@ -203,7 +203,7 @@ def chunks(numbers, *_, **__):
             threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
         print(number, flush=True)
         yield number
-_resampling.progress = chunks
+_table_resampling.progress = chunks
 control = jps.Control(resamples=10**7, pilots=jps.Pilots(10.0))
 jps.presmooth(range(50), bandwidth="bootstrap", control=control)
 """

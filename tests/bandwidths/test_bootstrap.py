@@ -6,9 +6,10 @@ import pytest
 from jaxpresmooth import bandwidths
 from jaxpresmooth.bandwidths import Pilots, Status
 from jaxpresmooth.bandwidths._selection import first_minimum
-from jaxpresmooth.core import _resampling
-from jaxpresmooth.core._resampling import Population, chunk_keys, resample, uniforms
+from jaxpresmooth.core import _table_resampling
+from jaxpresmooth.core._resampling import uniforms
 from jaxpresmooth.core._sample import untied_sample
+from jaxpresmooth.core._table_resampling import Population, chunk_keys, resample_table
 from tests import cases, slow
 
 KEY = jax.random.key(0)
@@ -52,7 +53,7 @@ def slow_mise(estimand, time, event, entry, resamples):
 )
 def test_counts_equal_resamples_written_out_as_rows(estimand, late, monkeypatch):
     # Three chunks of three, so the last has a surplus resample.
-    monkeypatch.setattr(_resampling, "_MAX_RESAMPLES_IN_CHUNK", 3)
+    monkeypatch.setattr(_table_resampling, "_MAX_RESAMPLES_IN_CHUNK", 3)
     time, event, entry = cases.late_entrants(0)
     time, entry = np.ceil(time * 20) / 20, np.floor(entry * 20) / 20
     chosen = bandwidths.bootstrap(
@@ -77,7 +78,9 @@ def test_resamples_have_the_multinomial_mean_and_covariance(draws):
     population = Population(
         untied_sample(jnp.arange(4.0), p, weight, None), None, None, jnp.int32(draws)
     )
-    samples = jax.jit(jax.vmap(resample, (0, None)))(jax.random.split(KEY, 40_000), population)
+    samples = jax.jit(jax.vmap(resample_table, (0, None)))(
+        jax.random.split(KEY, 40_000), population
+    )
     counts = np.hstack([samples.weight * samples.event, samples.weight * (1 - samples.event)])
     shares = np.append(weight * p, weight * (1 - p)) / 40
     # Five standard errors, for variances of at most 7.5.

@@ -18,7 +18,8 @@ from scipy import stats
 
 import jaxpresmooth as jps
 from jaxpresmooth import inference, simulate
-from jaxpresmooth.simulate import _checkpoint, _replicates
+from jaxpresmooth._numerics import _replicates
+from jaxpresmooth.simulate import _checkpoint
 from tests import cases
 from tests.data import checkpoints_1 as recipe
 from tests.simulate.study import everything, replicate
@@ -286,16 +287,16 @@ def test_replicates_are_those_of_a_plain_loop_with_any_generator(generator):
 
 def test_a_users_own_lapack_calls_are_neither_batched_nor_overlapped():
     def plan(function):
-        study = _replicates.Replicates(function, 0, None, None, None)
+        study = _replicates.Replicates(
+            lambda i, _: function(jax.random.key(i)), (), None, None, None
+        )
         return study._layout.batch > 1, study._workers == _replicates._cores()
 
     def solve(key, shape=(9, 9)):
         return jnp.linalg.eigvalsh(jax.random.normal(key, shape))
 
     assert plan(solve) == (False, True)
-    assert (
-        _replicates.Replicates(lambda key: solve(key, (5, 9, 9)), 0, None, None, None)._workers == 1
-    )
+    assert plan(lambda key: solve(key, (5, 9, 9))) == (False, _replicates._cores() == 1)
     model, arm = simulate.paper_2013("I"), jnp.arange(10) % 2
     assert plan(lambda key: inference.logrank(model.sample(key, 10), arm)) == (True, True)
 

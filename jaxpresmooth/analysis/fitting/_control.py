@@ -15,7 +15,7 @@ from jaxpresmooth.analysis.input._values import numbers_in, positive_numbers
 from jaxpresmooth.bandwidths._pilots import Reference
 from jaxpresmooth.bandwidths._selection import GridName, Pilots, grid_size
 from jaxpresmooth.core._binning import as_quantiles
-from jaxpresmooth.core._resampling import split_resamples
+from jaxpresmooth.core._table_resampling import split_resamples
 
 Grid = Sequence[float] | np.ndarray
 

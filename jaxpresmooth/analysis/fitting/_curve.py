@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import jax
 import numpy as np
@@ -16,6 +16,7 @@ from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth.analysis._host import at_points, for_each_group, host_jit, on_numpy, pad
+from jaxpresmooth.analysis.fitting._control import Control
 from jaxpresmooth.analysis.fitting._settings import (
     NOT_USED_BY_DEFAULT,
     Bandwidth,
@@ -29,6 +30,7 @@ from jaxpresmooth.core._estimator import CLASSICAL, GIVEN, keeps_events
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import Lattice, merged_rows
 from jaxpresmooth.core._status import Status
+from jaxpresmooth.inference._draws import Bootstrap
 
 _DEFAULT_POINTS = 200
 # Limits take a pass over the sample for each point, so only the smallest samples are light work.
@@ -57,6 +59,12 @@ class Curve(Stored):
     stored: PyTree = None  # the `state` of its `Fitted`
     bins: int | None = FINE_BINS  # for its errors
     seed: int = 0
+    control: Control | None = None  # for choosing the bandwidths again
+
+    @functools.cached_property
+    def recent_draws(self) -> dict[Hashable, Bootstrap]:
+        """The bootstrap that was last asked for."""
+        return {}
 
     @functools.cached_property
     def fitted(self) -> Fitted:

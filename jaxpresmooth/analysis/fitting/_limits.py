@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypedDict, get_args
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from jaxpresmooth._methods._fitted import RESAMPLES, VALUE, Fitted, Options, SummaryKind
+from jaxpresmooth._methods._fitted import VALUE, Fitted, Options, SummaryKind
 from jaxpresmooth._numerics._arrays import Array
-from jaxpresmooth._options import check_option
 from jaxpresmooth._variance._limits import Scale, as_scale
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import (
@@ -24,10 +23,18 @@ from jaxpresmooth.analysis._host import (
 )
 from jaxpresmooth.analysis._text import Floats, Numbers
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up, refuse_repeats
-from jaxpresmooth.analysis.fitting._control import check_numbers, check_resamples
+from jaxpresmooth.analysis.fitting._control import check_numbers
 from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._resampled import (
+    BY_FORMULA,
+    Resampling,
+    ResamplingOptions,
+    curve_draws,
+    limits_from_draws,
+    share_clusters,
+)
 from jaxpresmooth.analysis.input._columns import as_array
-from jaxpresmooth.analysis.input._values import as_numbers, numbers_in, read_seed
+from jaxpresmooth.analysis.input._values import as_numbers, numbers_in
 from jaxpresmooth.core._estimands import DISTRIBUTION
 from jaxpresmooth.inference._limits import (
     PseudoTarget,
@@ -35,49 +42,26 @@ from jaxpresmooth.inference._limits import (
     pseudo_kind,
     subject_pseudo_values,
 )
-from jaxpresmooth.inference._summaries import cluster_scores, open_limits
-
-ErrorMethod = Literal["analytic", "bootstrap"]
+from jaxpresmooth.inference._summaries import cluster_scores, open_limits, wald_limits
 
 
-class MeanOptions(TypedDict, total=False):
+class MeanOptions(ResamplingOptions, total=False):
     """The keywords of `Fit.restricted_mean`."""
 
     undersmooth: bool
 
 
-class QuantileOptions(MeanOptions, total=False):
-    """The keywords of `Fit.quantile`."""
+class IntervalOptions(MeanOptions, total=False):
+    """The keywords of `Fit.interval` and `Fit.quantile`."""
 
     scale: Scale
 
 
-class IntervalOptions(QuantileOptions, total=False):
-    """The keywords of `Fit.interval`."""
-
-    method: ErrorMethod
-    resamples: int
-    seed: int | None
-
-
-def _read_level(level: float) -> np.ndarray:
+def read_level(level: float) -> np.ndarray:
     (value,) = numbers_in("level", level, 1)
     if not 0 < value < 1:
         raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
     return np.asarray(value)
-
-
-def _key(
-    curve: Curve, method: ErrorMethod, seed: int | None, resamples: int, points: int
-) -> Array | None:
-    """The bootstrap's, once the job is seen to fit; None for the analytic method."""
-    seed = curve.seed if seed is None else read_seed(seed)
-    if check_option("method", method, get_args(ErrorMethod)) == "analytic":
-        return None
-    check_resamples(resamples)
-    check_numbers(3 * resamples * points, "fewer resamples or times")
-    with jax.core.eval_context(), jax.enable_x64(True):
-        return jax.random.key(seed)
 
 
 def _resampled_points(curve: Curve, at: np.ndarray, *, is_band: bool) -> int:
@@ -89,13 +73,28 @@ def _resampled_points(curve: Curve, at: np.ndarray, *, is_band: bool) -> int:
     return min(points, rows) if curve.method.is_step else points
 
 
-def curve_standard_error(
-    curve: Curve, at: np.ndarray, method: ErrorMethod, resamples: int, seed: int | None
-) -> Floats:
+def _keeps_formulas(curve: Curve, kind: SummaryKind, how: Resampling) -> bool:
+    """Whether the method's own limits apply, at most with an error from its own resamples."""
+    if how.method != "bootstrap":
+        return how.method == "analytic"
+    return kind.is_of_curve and not (how.reselect or how.chooses_smoothness(curve, kind))
+
+
+def _key(curve: Curve, at: np.ndarray, how: Resampling, *, is_band: bool = False) -> Array | None:
+    """The key for those resamples, once they are seen to fit; None if there are none."""
+    if curve.fitted.has_closed_band if is_band else how.method == "analytic":
+        return None
+    points = _resampled_points(curve, at, is_band=is_band)
+    check_numbers(3 * how.resamples * points, "fewer resamples or times")
+    return how.key(curve)
+
+
+def curve_standard_error(curve: Curve, at: np.ndarray, how: Resampling) -> Floats:
     """See `Fit.standard_error`."""
-    options = Options(resamples=resamples, bins=curve.bins)
-    key = _key(curve, method, seed, resamples, _resampled_points(curve, at, is_band=False))
-    return curve.ask(_standard_error, VALUE, at, key, options)[()]
+    if not _keeps_formulas(curve, VALUE, how):
+        return limits_from_draws(curve_draws(curve, VALUE, at, how), 0.95, how)[3]
+    options = Options(resamples=how.resamples, bins=curve.bins)
+    return curve.ask(_standard_error, VALUE, at, _key(curve, at, how), options)[()]
 
 
 def _standard_error(fitted: Fitted, at: Array, key: Array | None, options: Options) -> Array:
@@ -109,16 +108,25 @@ def with_limits(
     level: float,
     scale: Scale = "auto",
     undersmooth: bool = True,
-    method: ErrorMethod = "analytic",
-    resamples: int = RESAMPLES,
-    seed: int | None = None,
+    how: Resampling = BY_FORMULA,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Values, quantiles or restricted means, with their limits and standard errors."""
-    as_scale(scale, curve.method.estimand if kind.is_of_curve else DISTRIBUTION)
-    options = Options(scale, bool(undersmooth), resamples, curve.bins)
-    key = _key(curve, method, seed, resamples, _resampled_points(curve, at, is_band=False))
-    found = curve.ask(kind.with_limits, kind, at, _read_level(level), key, options)
-    return jax.tree.map(lambda values: values[()], found)
+    estimand, checked = (
+        curve.method.estimand if kind.is_of_curve else DISTRIBUTION,
+        read_level(level),
+    )
+    as_scale(scale, estimand)
+    if _keeps_formulas(curve, kind, how):
+        options = Options(scale, bool(undersmooth), how.resamples, curve.bins)
+        found = curve.ask(kind.with_limits, kind, at, checked, _key(curve, at, how), options)
+        return jax.tree.map(lambda values: values[()], found)
+    value, lower, upper, error = limits_from_draws(curve_draws(curve, kind, at, how), level, how)
+    if how.from_quantiles is None:
+        with on_numpy():
+            lower, upper = map(
+                np.asarray, wald_limits(value, error, checked, kind, estimand, scale)
+            )
+    return value, np.asarray(lower)[()], np.asarray(upper)[()], error
 
 
 def table_limits(
@@ -128,7 +136,7 @@ def table_limits(
     pairs = list(zip(curves, times, strict=True))
     if scale != "auto" or not all(curve.fitted.runs_on_numpy and len(at) for curve, at in pairs):
         return [with_limits(curve, VALUE, at, level, scale)[1:] for curve, at in pairs]
-    checked, jobs = _read_level(level), []
+    checked, jobs = read_level(level), []
     for curve, at in pairs:
         size = max(padded_size(len(at)), min(len(curve.sample.time), BATCHED_ROWS))
         jobs.append((curve.fitted, pad(curve.past_rounding(at), at[-1], size), checked))
@@ -149,15 +157,15 @@ def curve_band(
     level: float,
     scale: Scale = "auto",
     undersmooth: bool = True,
-    resamples: int = RESAMPLES,
-    seed: int | None = None,
+    how: Resampling = BY_FORMULA,
 ) -> tuple[Floats, Floats]:
     """See `Fit.band`."""
+    checked = read_level(level)
     as_scale(scale, curve.method.estimand)
-    options = Options(scale, bool(undersmooth), resamples, curve.bins)
-    method: ErrorMethod = "analytic" if curve.fitted.has_closed_band else "bootstrap"
-    key = _key(curve, method, seed, resamples, _resampled_points(curve, at, is_band=True))
-    lower, upper = curve.ask(_band, VALUE, at, _read_level(level), key, options)
+    if how.method != "analytic":
+        return limits_from_draws(curve_draws(curve, VALUE, at, how), level, how, is_band=True)[1:3]
+    options = Options(scale, bool(undersmooth), how.resamples, curve.bins)
+    lower, upper = curve.ask(_band, VALUE, at, checked, _key(curve, at, how, is_band=True), options)
     return lower[()], upper[()]
 
 
@@ -233,26 +241,14 @@ class Estimates(NamedTuple):
     relative_error: np.ndarray
 
 
-def _share_clusters(first: Curve, second: Curve) -> bool:
-    """Whether a contrast must allow for that. Sharing the rows themselves is refused."""
-    ours, theirs = first.observations, second.observations
-    refuse_shared_rows(ours.row, theirs.row)
-    if first.sample._cluster is None:
-        return False
-    size, other_size = len(ours.time), len(theirs.time)
-    return bool(np.isin(ours.padded_units[:size], theirs.padded_units[:other_size]).any())
-
-
-def refuse_shared_rows(first: np.ndarray, second: np.ndarray) -> None:
-    """Two causes, or two windows of a covariate, can have rows in common."""
-    if np.isin(first, second).any():
-        raise ValueError("A contrast is not supported between estimates that share their subjects.")
-
-
 def correlation(first: Estimates, second: Estimates) -> np.ndarray:
     """That of two groups' estimates, where both have rows in the same clusters."""
     times = first.times.ravel()
-    if not (len(times) and _share_clusters(first.curve, second.curve)):
+    if not (
+        len(times)
+        and first.curve.sample._cluster is not None
+        and share_clusters(first.curve, second.curve)
+    ):
         return np.zeros(first.times.shape)
     order = np.argsort(times)
     rows = max(len(one.curve.observations.time) for one in (first, second))

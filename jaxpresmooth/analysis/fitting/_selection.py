@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxpresmooth import bandwidths, core
-from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
 from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth.analysis._host import can_compile_quicker, compiled_work, host_jit, sample_first
 from jaxpresmooth.analysis._text import Keywords
@@ -62,6 +62,10 @@ class Selector:
         """Choose only the three bandwidths that deal with those."""
         with compiled_work("Choosing the bandwidths"):
             return self._for_events(jax.device_put(without_clusters(sample)))
+
+    def traceable(self, sample: core.Sample) -> Selection:
+        """The plug-in's or the bootstrap's choice, as a pure function."""
+        return self._usual(sample, classical=not self.method.presmoother.has_bandwidth)
 
     def _published(self, sample: core.Sample) -> Bandwidth:
         presmoother = self.method.presmoother
@@ -200,7 +204,12 @@ def _select(
     **options: Any,
 ) -> Selection:
     """A selector as one quickly compiled program; or in stages, which large samples share."""
-    if in_stages or len(sample.time) > _ONE_PROGRAM_ROWS or not can_compile_quicker():
+    if (
+        is_traced(sample)
+        or in_stages
+        or len(sample.time) > _ONE_PROGRAM_ROWS
+        or not can_compile_quicker()
+    ):
         return selector(sample=sample, **options)
     static = tuple(k for k, v in options.items() if k in _STATIC or isinstance(v, str))
     return _as_one_program(selector, static)(sample, **options)

@@ -122,10 +122,14 @@ class Observations(Stored):
         return self.cluster is not None or self.has_repeats
 
     @property
+    def units(self) -> np.ndarray:
+        """`independent_units`, or else each row's position in the input."""
+        return self.row if self.independent_units is None else self.independent_units
+
+    @property
     def padded_units(self) -> np.ndarray:
-        """`independent_units` for the rows of `sample`, numbered as in the whole data set."""
-        assert self.independent_units is not None
-        return np.pad(self.independent_units, (0, len(self.sample.time) - len(self.time)))
+        """`units` for the rows of `sample`, numbered as in the whole data set."""
+        return np.pad(self.units, (0, len(self.sample.time) - len(self.time)))
 
     def _renumbered_units(self, size: int) -> PyTree:
         units = self.independent_units

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from jaxpresmooth._methods._fitted import VALUE
+from jaxpresmooth._methods._fitted import RESAMPLES, VALUE
 from jaxpresmooth._options import check_option
 from jaxpresmooth._variance._limits import Scale
 from jaxpresmooth.analysis._text import Floats, Keywords, Label, Times, label_text
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import curve_band, with_limits
+from jaxpresmooth.analysis.fitting._resampled import ErrorMethod, Resampling
 from jaxpresmooth.analysis.input._events import one_or_several
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.plots._axes import (
@@ -59,10 +60,14 @@ def plot_curves(
     counts: CountName | Sequence[CountName] | None = None,
     weighted_counts: bool = True,
     censoring: bool | None = None,
+    method: ErrorMethod = "analytic",
+    resamples: int = RESAMPLES,
+    seed: int | None = None,
+    reselect: bool = False,
     **overrides: Any,
 ) -> Axes:
     """Draw each fit's curve."""
-    is_band = is_band_asked(interval)
+    is_band, how = is_band_asked(interval), Resampling(method, resamples, seed, reselect)
     groups = {label: _group_of(label, fit, names) for label, fit in fits.items()}
     kinds, table = _count_names(at_risk, counts), {}
     styles = _styles(fits, names, overrides)
@@ -75,7 +80,7 @@ def plot_curves(
         style.setdefault("drawstyle", drawstyle)
         ax.plot(x, y, **style)
         if interval:
-            points = _from_the_start(curve, x), level, scale
+            points = _from_the_start(curve, x), level, scale, True, how
             limits = (
                 curve_band(curve, *points) if is_band else with_limits(curve, VALUE, *points)[1:3]
             )

@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth import inference
-from jaxpresmooth._methods._fitted import VALUE
+from jaxpresmooth._methods._fitted import VALUE, WithLimits
+from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import on_numpy
@@ -25,13 +26,21 @@ from jaxpresmooth.analysis._text import (
     contrast_label,
 )
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up
+from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import (
     Estimates,
     correlation,
     curve_band,
     limits_for_contrasts,
-    refuse_shared_rows,
+    read_level,
     with_limits,
+)
+from jaxpresmooth.analysis.fitting._resampled import (
+    Resampling,
+    ResamplingOptions,
+    limits_from_draws,
+    paired_draws,
+    refuse_shared_rows,
 )
 from jaxpresmooth.analysis.plots._axes import thin
 from jaxpresmooth.analysis.plots._curves import Drawn, IntervalKind, is_band_asked, plot_contrast
@@ -126,12 +135,16 @@ class Contrast(Stored, Reported):
         """
         return self._with_limits(self._times(t), 0.95)[3]
 
-    def interval(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
+    def interval(
+        self, t: Times | None = None, level: float = 0.95, **options: Unpack[ResamplingOptions]
+    ) -> tuple[Floats, Floats]:
         """Confidence limits for each time on its own.
 
         Args:
             t: Times, in any shape; by default `times`.
             level: The confidence level.
+            **options: `method`, `resamples`, `seed` and `reselect`, for the bootstrap; see
+                `Fit.interval`.
 
         Returns:
             The lower and the upper limits, each in the shape of `t`.
@@ -144,14 +157,18 @@ class Contrast(Stored, Reported):
             >>> print(np.round(fits.ratio(1, 2).interval(24), 2))
             [0.84 2.31]
         """
-        return self._with_limits(self._times(t), level)[1:3]
+        return self._with_limits(self._times(t), level, options)[1:3]
 
-    def band(self, t: Times | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
+    def band(
+        self, t: Times | None = None, level: float = 0.95, **options: Unpack[ResamplingOptions]
+    ) -> tuple[Floats, Floats]:
         """Confidence limits that hold at all of the given times at once.
 
         Args:
             t: Times, in any shape; by default `times`.
             level: The confidence level.
+            **options: `method`, `resamples`, `seed` and `reselect`, for the bootstrap; see
+                `Fit.interval`.
 
         Returns:
             The lower and the upper limits, each in the shape of `t`.
@@ -163,7 +180,7 @@ class Contrast(Stored, Reported):
             >>> bool(ratio.band([6, 12, 24])[0][1] < ratio.interval(12)[0])
             True
         """
-        return self._with_limits(self._times(t), level, is_band=True)[1:3]
+        return self._with_limits(self._times(t), level, options, is_band=True)[1:3]
 
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """The contrast at `times`, as a data frame.
@@ -245,14 +262,30 @@ class Contrast(Stored, Reported):
         return np.minimum(self._first.at_risk(at), self._second.at_risk(at))
 
     def _with_limits(
-        self, at: np.ndarray, level: float, *, is_band: bool = False
+        self,
+        at: np.ndarray,
+        level: float,
+        options: ResamplingOptions | None = None,
+        *,
+        is_band: bool = False,
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        (ours, of_ours), (theirs, of_theirs) = (
-            _bounded(fit, at, level, is_band=is_band) for fit in (self._first, self._second)
+        options = options or {}
+        check_keywords(
+            "band" if is_band else "interval", options, ResamplingOptions.__annotations__
         )
-        shared = correlation(of_ours, of_theirs)
-        with on_numpy():
-            found = contrast(ours, theirs, shared, np.asarray(level), is_ratio=self._is_ratio)[0]
+        how, curves = Resampling(**options), (self._first._curve, self._second._curve)
+        checked = read_level(level)
+        found: WithLimits
+        if how.from_quantiles or (is_band and how.method != "analytic"):
+            draws = paired_draws(curves, VALUE, at, how, is_ratio=self._is_ratio)
+            found = limits_from_draws(draws, level, how, is_band=is_band)
+        else:
+            (ours, of_ours), (theirs, of_theirs) = (
+                _bounded(x, at, level, how, is_band=is_band) for x in curves
+            )
+            shared = correlation(of_ours, of_theirs)
+            with on_numpy():
+                found = contrast(ours, theirs, shared, checked, is_ratio=self._is_ratio)[0]
         value, lower, upper, error = (self._within_follow_up(at, x) for x in found)
         return value, lower, upper, error
 
@@ -276,15 +309,13 @@ def _round_times(start: float, stop: float) -> np.ndarray:
 
 
 def _bounded(
-    fit: Fit, at: np.ndarray, level: float, *, is_band: bool
+    curve: Curve, at: np.ndarray, level: float, how: Resampling, *, is_band: bool
 ) -> tuple[inference.Bounded, Estimates]:
-    value, (lower, upper, error) = fit(at), with_limits(fit._curve, VALUE, at, level)[1:]
-    limits = curve_band(fit._curve, at, level) if is_band else (lower, upper)
-    found = value, *limits_for_contrasts(fit._curve, VALUE, at, level, limits), error
+    value, (_, lower, upper, error) = curve(at)[()], with_limits(curve, VALUE, at, level, how=how)
+    limits = curve_band(curve, at, level, how=how) if is_band else (lower, upper)
+    found = inference.Bounded(value, *limits_for_contrasts(curve, VALUE, at, level, limits), error)
     with np.errstate(all="ignore"):
-        return inference.Bounded(*found), Estimates(
-            fit._curve, VALUE, at, np.asarray(error / value)
-        )
+        return found, Estimates(curve, VALUE, at, np.asarray(error / value))
 
 
 def compare_curves(

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxpresmooth.analysis._text import Label, label_text, listed, number
 from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._resampled import Resampling
 from jaxpresmooth.analysis.input._dataset import Source
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.analysis.results._summaries import reached
@@ -209,3 +210,12 @@ def _variance(curve: Curve) -> str:
     if not curve.fitted.has_textbook_variance:
         return "the infinitesimal jackknife"
     return "Aalen's variance" if curve.method.estimand.is_hazard else "Greenwood's variance"
+
+
+def about_resampling(how: Resampling) -> tuple[str, ...]:
+    """Where the limits came from, if from the bootstrap."""
+    if how.method == "analytic":
+        return ()
+    names = {"percentile": "Percentile limits", "bca": "BCa limits", "bootstrap": "Standard errors"}
+    anew = ", each with its own bandwidths" * how.reselect
+    return (f"{names[how.method]} from {how.resamples:,} resamples{anew}.",)

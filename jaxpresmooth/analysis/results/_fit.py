@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-from jax.typing import ArrayLike
 
 from jaxpresmooth._methods._fitted import QUANTILE, RESAMPLES, RESTRICTED_MEAN, VALUE, SummaryKind
 from jaxpresmooth._options import check_keywords
@@ -27,8 +26,8 @@ from jaxpresmooth.analysis._text import (
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up, refuse_repeats
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import (
-    ErrorMethod,
     IntervalOptions,
+    MeanOptions,
     check_horizon,
     curve_band,
     curve_pseudo_values,
@@ -38,9 +37,9 @@ from jaxpresmooth.analysis.fitting._limits import (
     table_limits,
     with_limits,
 )
+from jaxpresmooth.analysis.fitting._resampled import ErrorMethod, Resampling, ResamplingOptions
 from jaxpresmooth.analysis.fitting._settings import Bandwidth
 from jaxpresmooth.analysis.input._dataset import Source
-from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.plots._curves import Plotted, plot_curves, plot_event_probability
 from jaxpresmooth.analysis.plots._smoothing import plot_mise
 from jaxpresmooth.analysis.results import _describe
@@ -48,6 +47,7 @@ from jaxpresmooth.analysis.results._describe import method_sentence
 from jaxpresmooth.analysis.results._report import Report, Reported, ResultTable, make_frame
 from jaxpresmooth.analysis.results._summaries import (
     Summary,
+    common_follow_up,
     count_cells,
     overview,
     summary_cells,
@@ -58,9 +58,6 @@ from jaxpresmooth.inference._limits import PseudoTarget
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-_FEWEST_FOR_HORIZON = 5
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -164,6 +161,7 @@ class Fit(Stored, Reported):
         method: ErrorMethod = "analytic",
         resamples: int = RESAMPLES,
         seed: int | None = None,
+        reselect: bool = False,
     ) -> Floats:
         """The standard error of the curve, at the fit's bandwidths.
 
@@ -171,9 +169,11 @@ class Fit(Stored, Reported):
             t: Times, in any shape; by default `times`.
             method: "analytic" is the infinitesimal jackknife. Without presmoothing, and for the
                 default step curves, it is Greenwood's and Aalen's formulas; for the default density
-                and hazard, the posterior's deviation. "bootstrap" resamples.
+                and hazard, the posterior's deviation. "bootstrap" resamples, as do the other
+                methods.
             resamples: For the bootstrap.
             seed: For the bootstrap; by default the fit's.
+            reselect: Whether each resample chooses its own bandwidths.
 
         Returns:
             The errors, in the shape of `t`.
@@ -184,7 +184,9 @@ class Fit(Stored, Reported):
             >>> print(fit.standard_error(5))
             0.25
         """
-        return curve_standard_error(self._curve, self._followed(t), method, resamples, seed)
+        return curve_standard_error(
+            self._curve, self._followed(t), Resampling(method, resamples, seed, reselect)
+        )
 
     def interval(
         self,
@@ -196,6 +198,7 @@ class Fit(Stored, Reported):
         method: ErrorMethod = "analytic",
         resamples: int = RESAMPLES,
         seed: int | None = None,
+        reselect: bool = False,
     ) -> tuple[Floats, Floats]:
         """Confidence limits for each time on its own.
 
@@ -207,9 +210,13 @@ class Fit(Stored, Reported):
                 and "cube-root" for the density and hazard. The default method has its own.
             undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths; for
                 the default step curves, about the classical estimate.
-            method: As in `standard_error`.
-            resamples: As in `standard_error`.
-            seed: As in `standard_error`.
+            method: "analytic" uses a formula's standard error, and "bootstrap" that of resamples.
+                "percentile" and "bca" are quantiles of the resampled estimates, the latter
+                corrected for bias and skewness. They take no `scale`, and do not undersmooth.
+            resamples: How many the bootstrap draws.
+            seed: For the bootstrap; by default the fit's.
+            reselect: Choose the bandwidths again in each resample, so that the limits allow for
+                that choice. The default method is always fitted again.
 
         Returns:
             The lower and the upper limits, each in the shape of `t`.
@@ -221,7 +228,7 @@ class Fit(Stored, Reported):
             >>> print(np.round(fit.interval(5), 3))
             [0.058 0.845]
         """
-        options = scale, undersmooth, method, resamples, seed
+        options = scale, undersmooth, Resampling(method, resamples, seed, reselect)
         return with_limits(self._curve, VALUE, self._followed(t), level, *options)[1:3]
 
     def band(
@@ -233,6 +240,8 @@ class Fit(Stored, Reported):
         undersmooth: bool = True,
         resamples: int = RESAMPLES,
         seed: int | None = None,
+        method: ErrorMethod = "analytic",
+        reselect: bool = False,
     ) -> tuple[Floats, Floats]:
         """Confidence limits that hold at all of the given times at once.
 
@@ -243,8 +252,12 @@ class Fit(Stored, Reported):
             level: The confidence level.
             scale: As in `interval`.
             undersmooth: As in `interval`.
-            resamples: As in `interval`.
-            seed: As in `interval`.
+            resamples: How many the bootstrap draws.
+            seed: For the bootstrap; by default the fit's.
+            method: "analytic" widens the limits of `interval`. "percentile" and "bca" take
+                quantiles of the resampled curves, far enough out to hold them whole; "bootstrap" is
+                the former.
+            reselect: Whether each resample chooses its own bandwidths.
 
         Returns:
             The lower and the upper limits, each in the shape of `t`.
@@ -256,7 +269,12 @@ class Fit(Stored, Reported):
             True
         """
         return curve_band(
-            self._curve, self._followed(t), level, scale, undersmooth, resamples, seed
+            self._curve,
+            self._followed(t),
+            level,
+            scale,
+            undersmooth,
+            Resampling(method, resamples, seed, reselect),
         )
 
     def value_at(
@@ -284,9 +302,7 @@ class Fit(Stored, Reported):
         return warned(self._value_at(t, level, **options))
 
     def _value_at(self, t: Times, level: float, **options: Unpack[IntervalOptions]) -> Summary:
-        at = self._times(t)
-        found = self(at), *with_limits(self._curve, VALUE, at, level, **options)[1:]
-        return self._summary(found, self._curve.quantity, VALUE, at, level)
+        return self._summary(self._curve.quantity, VALUE, self._times(t), level, **options)
 
     def quantile(
         self,
@@ -295,6 +311,10 @@ class Fit(Stored, Reported):
         *,
         scale: Scale = "auto",
         undersmooth: bool = True,
+        method: ErrorMethod = "analytic",
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+        reselect: bool = False,
     ) -> Summary:
         """The time by which a given share has had the event, with its limits.
 
@@ -306,6 +326,10 @@ class Fit(Stored, Reported):
             level: The confidence level.
             scale: As in `interval`.
             undersmooth: As in `interval`.
+            method: "analytic", "bootstrap", "percentile" or "bca"; see `interval`.
+            resamples: How many the bootstrap draws.
+            seed: For the bootstrap; by default the fit's.
+            reselect: Whether each resample chooses its own bandwidths.
 
         Returns:
             A `Summary`.
@@ -318,11 +342,19 @@ class Fit(Stored, Reported):
         """
         probability = read_probability(probability)
         refuse_repeats(self._curve.observations, "A quantile")
-        found = with_limits(self._curve, QUANTILE, probability, level, scale, undersmooth)
-        return self._summary(found, "Quantile", QUANTILE, probability, level)
+        options = scale, undersmooth, method, resamples, seed, reselect
+        return self._summary("Quantile", QUANTILE, probability, level, *options)
 
     def restricted_mean(
-        self, horizon: Times, level: float = 0.95, *, undersmooth: bool = True
+        self,
+        horizon: Times,
+        level: float = 0.95,
+        *,
+        undersmooth: bool = True,
+        method: ErrorMethod = "analytic",
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+        reselect: bool = False,
     ) -> Summary:
         """The area under S from 0 to the horizon: the mean time without the event until then.
 
@@ -332,6 +364,10 @@ class Fit(Stored, Reported):
             horizon: A time, or a vector of times.
             level: The confidence level.
             undersmooth: As in `interval`.
+            method: "analytic", "bootstrap", "percentile" or "bca"; see `interval`.
+            resamples: How many the bootstrap draws.
+            seed: For the bootstrap; by default the fit's.
+            reselect: Whether each resample chooses its own bandwidths.
 
         Returns:
             A `Summary`.
@@ -342,16 +378,17 @@ class Fit(Stored, Reported):
             >>> print(fit.restricted_mean(9).value)
             6.25
         """
-        return warned(self._restricted_mean(horizon, level, undersmooth=undersmooth))
+        options: MeanOptions = {"method": method, "resamples": resamples, "seed": seed}
+        options |= {"undersmooth": undersmooth, "reselect": reselect}
+        return warned(self._restricted_mean(horizon, level, **options))
 
     def _restricted_mean(
-        self, horizon: Times, level: float, *, undersmooth: bool = True
+        self, horizon: Times, level: float, **options: Unpack[MeanOptions]
     ) -> Summary:
         horizon = self._curve.observations.as_times("horizon", horizon)
         check_horizon(self._curve, horizon)
-        found = with_limits(self._curve, RESTRICTED_MEAN, horizon, level, undersmooth=undersmooth)
         name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
-        return self._summary(found, name, RESTRICTED_MEAN, horizon, level)
+        return self._summary(name, RESTRICTED_MEAN, horizon, level, **options)
 
     def pseudo_values(self, t: Times, *, of: PseudoTarget = "curve") -> Floats:
         """Each row's pseudo-value: an outcome without censoring, for use in a regression.
@@ -385,6 +422,7 @@ class Fit(Stored, Reported):
         horizon: Times | None = None,
         level: float = 0.95,
         scale: Scale = "auto",
+        **options: Unpack[ResamplingOptions],
     ) -> ResultTable:
         """The usual table of a study.
 
@@ -397,6 +435,8 @@ class Fit(Stored, Reported):
                 of five subjects or more were followed.
             level: The confidence level.
             scale: Where the limits of the curve and its median are symmetric; see `interval`.
+            **options: `method`, `resamples`, `seed` and `reselect`, for the bootstrap; see
+                `Fit.interval`.
 
         Returns:
             A `ResultTable`.
@@ -407,7 +447,7 @@ class Fit(Stored, Reported):
             >>> print(fit.table(5).to_frame("pandas")["survival_5"].item())
             0.5
         """
-        return study_table({(): self}, (), self.warnings, t, horizon, level, scale)
+        return study_table({(): self}, (), self.warnings, t, horizon, level, scale, options)
 
     def describe(self) -> str:
         """The method, as a sentence for a paper.
@@ -455,13 +495,14 @@ class Fit(Stored, Reported):
 
         Args:
             ax: Where to draw; by default a new figure.
-            **options: `interval` is True for pointwise limits, "band" or False, at `level` and on
-                `scale`. `classical=True` overlays the estimate without presmoothing. `censoring`
-                says whether to mark censored times. `at_risk=True` adds a table under the axis's
-                ticks, and a list of times sets those ticks. Its rows are `counts`, from "at_risk",
-                "events" and "censored", and `weighted_counts=False` makes them count rows. Others,
-                such as `color`, `linestyle` and `label`, go to matplotlib. With groups, each may be
-                a list or a dict, and curves of one colour get different line styles.
+            **options: `interval` is True for pointwise limits, "band" or False, with the `level`,
+                `scale` and `method` of `interval`. `classical=True` overlays the estimate without
+                presmoothing. `censoring` says whether to mark censored times. `at_risk=True` adds a
+                table under the axis's ticks, and a list of times sets those ticks. Its rows are
+                `counts`, from "at_risk", "events" and "censored", and `weighted_counts=False` makes
+                them count rows. Others, such as `color`, `linestyle` and `label`, go to matplotlib.
+                With groups, each may be a list or a dict, and curves of one colour get different
+                line styles.
 
         Returns:
             The axes.
@@ -533,19 +574,35 @@ class Fit(Stored, Reported):
         return self.times if t is None else self._curve.observations.as_times("t", t)
 
     def _summary(
-        self, found: Sequence[ArrayLike], name: str, kind: SummaryKind, at: np.ndarray, level: float
+        self,
+        name: str,
+        kind: SummaryKind,
+        at: np.ndarray,
+        level: float,
+        scale: Scale = "auto",
+        undersmooth: bool = True,
+        method: ErrorMethod = "analytic",
+        resamples: int = RESAMPLES,
+        seed: int | None = None,
+        reselect: bool = False,
     ) -> Summary:
-        curve = self._curve
-        at_risk = curve.observations.at_risk(np.asarray(found[0]) if kind.is_a_time else at)
-        value, lower, upper, error, at, at_risk = (np.array(x)[()] for x in (*found, at, at_risk))
+        curve, how = self._curve, Resampling(method, resamples, seed, reselect)
+        estimate, *found = with_limits(curve, kind, at, level, scale, undersmooth, how)
+        estimate = self(at) if kind.is_of_curve else estimate
+        at_risk = curve.observations.at_risk(np.asarray(estimate) if kind.is_a_time else at)
+        value, lower, upper, error, at, at_risk = (
+            np.array(x)[()] for x in (estimate, *found, at, at_risk)
+        )
+        is_needed = curve.sample._cluster is not None or how.from_quantiles
         return Summary(
             value, lower, upper, error, name, at, float(level), kind, self._source.library,
             self.rows,
             at_risk=at_risk,
             warnings=() if kind.is_a_time else past_follow_up(curve, kind, at),
             _open_limits=limits_for_contrasts(curve, kind, at, level, (lower, upper)),
-            _notes=self._notes,
-            _curve=None if curve.sample._cluster is None else curve,
+            _notes=self._notes + _describe.about_resampling(how),
+            _curve=curve if is_needed else None,
+            _resampling=how,
         )  # fmt: skip
 
     def _facts(self) -> dict[str, str]:
@@ -582,11 +639,13 @@ def study_table(
     horizon: Times | None,
     level: float,
     scale: Scale,
+    options: ResamplingOptions,
 ) -> ResultTable:
     """See `Fit.table`."""
+    check_keywords("table", options, ResamplingOptions.__annotations__)
     first = max(fits.values(), key=lambda fit: len(fit.rows))
     rows, times = first._curve.observations, np.unique(first._times(t))
-    common = _common_follow_up([fit._curve.observations for fit in fits.values()])
+    common = common_follow_up([fit._curve.observations for fit in fits.values()])
     as_scale(scale, first._curve.method.estimand)
     of_median: Scale = scale if scale in DISTRIBUTION.scales else "auto"
     until = np.asarray(common) if horizon is None else rows.as_times("horizon", horizon)
@@ -596,12 +655,14 @@ def study_table(
     for label, fit in fits.items():
         summaries = []
         if not (rows.has_repeats or first._curve.method.has_causes):
-            summaries.append(("Median", fit.quantile(0.5, level, scale=of_median)))
+            summaries.append(("Median", fit.quantile(0.5, level, scale=of_median, **options)))
         summaries += (
-            [(fit._curve.quantity, fit._value_at(times, level, scale=scale))] if len(times) else []
+            [(fit._curve.quantity, fit._value_at(times, level, scale=scale, **options))]
+            if len(times)
+            else []
         )
         if horizon is not None or (common > 0 and not rows.has_repeats):
-            mean = fit._restricted_mean(until, level)
+            mean = fit._restricted_mean(until, level, **options)
             summaries.append((mean.name, mean))
         cells[label] = count_cells(fit._curve.observations)
         for name, summary in summaries:
@@ -614,16 +675,11 @@ def study_table(
         (),
         (),
         warnings + merged(concerns),
-        _describe.assumptions(rows, first._source)
+        _describe.about_resampling(Resampling(**options))
+        + _describe.assumptions(rows, first._source)
         + _describe.about_times(first._curve) * bool(len(times)),
     )
     return overview(cells, by, about, level, first._source.library)
-
-
-def _common_follow_up(groups: Sequence[Observations]) -> float:
-    """The last time that all groups reach. One of a few subjects does not cut the others short."""
-    large = [rows for rows in groups if rows.counts().subjects >= _FEWEST_FOR_HORIZON]
-    return min(rows.time[-1] for rows in large or groups)
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

@@ -21,7 +21,8 @@ from jaxpresmooth.analysis._text import (
     label_text,
 )
 from jaxpresmooth.analysis.fitting._cautions import refuse_repeats
-from jaxpresmooth.analysis.fitting._limits import IntervalOptions, MeanOptions, QuantileOptions
+from jaxpresmooth.analysis.fitting._limits import IntervalOptions, MeanOptions
+from jaxpresmooth.analysis.fitting._resampled import ResamplingOptions
 from jaxpresmooth.analysis.input._dataset import Source
 from jaxpresmooth.analysis.plots._curves import (
     Plotted,
@@ -99,14 +100,14 @@ class Fits(Stored, Reported, Labelled[Fit]):
         return self._each(lambda fit: fit._value_at(t, level, **options))
 
     def quantile(
-        self, probability: Numbers = 0.5, level: float = 0.95, **options: Unpack[QuantileOptions]
+        self, probability: Numbers = 0.5, level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Summaries:
         """Each group's quantiles, with their limits.
 
         Args:
             probability: As in `Fit.quantile`.
             level: The confidence level.
-            **options: `scale` and `undersmooth`, as in `Fit.interval`.
+            **options: Those of `Fit.quantile`, such as `scale` and `method`.
 
         Returns:
             A `Summaries`, whose `difference` and `ratio` compare two groups.
@@ -128,7 +129,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Args:
             horizon: As in `Fit.restricted_mean`.
             level: The confidence level.
-            **options: `undersmooth`, as in `Fit.interval`.
+            **options: Those of `Fit.restricted_mean`, such as `method`.
 
         Returns:
             A `Summaries`, whose `difference` and `ratio` compare two groups.
@@ -190,6 +191,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         horizon: Times | None = None,
         level: float = 0.95,
         scale: Scale = "auto",
+        **options: Unpack[ResamplingOptions],
     ) -> ResultTable:
         """The usual table of a study, for all groups at once.
 
@@ -198,6 +200,8 @@ class Fits(Stored, Reported, Labelled[Fit]):
             horizon: As in `Fit.table`.
             level: The confidence level.
             scale: Where the limits of the curves and medians are symmetric; see `Fit.interval`.
+            **options: `method`, `resamples`, `seed` and `reselect`, for the bootstrap; see
+                `Fit.interval`.
 
         Returns:
             A `ResultTable`, whose frame has a row for each group.
@@ -209,7 +213,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             >>> fits.table([12, 24]).to_frame("pandas")["events"].tolist()
             [22.0, 28.0]
         """
-        return study_table(self, self.by, self.warnings, t, horizon, level, scale)
+        return study_table(self, self.by, self.warnings, t, horizon, level, scale, options)
 
     def describe(self) -> str:
         """The method, as a sentence for a paper.

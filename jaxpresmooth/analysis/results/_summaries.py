@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxpresmooth import inference
 from jaxpresmooth._methods._fitted import SummaryKind
+from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import on_numpy
@@ -25,7 +26,14 @@ from jaxpresmooth.analysis._text import (
     p_text,
 )
 from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.analysis.fitting._limits import Estimates, correlation, refuse_shared_rows
+from jaxpresmooth.analysis.fitting._limits import Estimates, correlation
+from jaxpresmooth.analysis.fitting._resampled import (
+    BY_FORMULA,
+    Resampling,
+    limits_from_draws,
+    paired_draws,
+    refuse_shared_rows,
+)
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.results._report import (
     Labelled,
@@ -35,6 +43,7 @@ from jaxpresmooth.analysis.results._report import (
     make_frame,
     stack,
 )
+from jaxpresmooth.inference._draws import p_value
 from jaxpresmooth.inference._summaries import contrast
 
 
@@ -80,9 +89,10 @@ class Summary(Stored, Reported):
     warnings: tuple[str, ...] = ()
     p_value: Floats | None = None
     _contrast: str | None = None  # its label
-    _curve: Curve | None = None  # only if it has clusters, which another group may share
+    _curve: Curve | None = None  # only if a contrast needs its clusters or its resamples
     _open_limits: tuple[Floats, Floats] | None = None  # what contrasts use, if not the limits
     _notes: tuple[str, ...] = ()  # what was assumed
+    _resampling: Resampling = BY_FORMULA
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """The summary as a data frame.
@@ -106,11 +116,11 @@ class Summary(Stored, Reported):
             columns["p_value"] = np.ravel(cast(Floats, self.p_value))
         return make_frame(columns, library, self._library)
 
-    def _estimates(self) -> Estimates:
+    def _estimates(self, curve: Curve) -> Estimates:
         times = self.value if self._kind.is_a_time else self.at
         with np.errstate(all="ignore"):
             relative = np.asarray(self.standard_error / self.value)
-        return Estimates(cast(Curve, self._curve), self._kind, np.asarray(times), relative)
+        return Estimates(curve, self._kind, np.asarray(times), relative)
 
     def _bounded(self) -> inference.Bounded:
         limits = self._open_limits or (self.lower, self.upper)
@@ -155,6 +165,23 @@ class Summary(Stored, Reported):
             for row, p in zip(rows, np.ravel(self.p_value), strict=True):
                 row.append(p_text(p))
         return Report(self.name, header, rows, self.warnings, self._notes)
+
+
+def _contrast(ours: Summary, theirs: Summary, *, is_ratio: bool) -> tuple[Array, ...]:
+    """The value, its limits, its standard error and its p-value."""
+    how, shared = ours._resampling, np.zeros(())
+    if ours._curve is not None and theirs._curve is not None:
+        if how.from_quantiles:
+            curves, at = (ours._curve, theirs._curve), np.asarray(ours.at)
+            draws = paired_draws(curves, ours._kind, at, how, is_ratio=is_ratio)
+            with on_numpy():
+                chance = p_value(draws, float(is_ratio), how.from_quantiles)
+            return *limits_from_draws(draws, ours.level, how), chance
+        shared = correlation(ours._estimates(ours._curve), theirs._estimates(theirs._curve))
+    with on_numpy():
+        pair = ours._bounded(), theirs._bounded()
+        found, chance = contrast(*pair, shared, np.asarray(ours.level), is_ratio=is_ratio)
+    return *found, chance
 
 
 def warned(found: Summary) -> Summary:
@@ -235,15 +262,9 @@ class Summaries(Stored, Reported, Labelled[Summary]):
     def _compare(self, first: Label, second: Label, *, is_ratio: bool) -> Summary:
         ours, theirs = self[first], self[second]
         refuse_shared_rows(ours._rows, theirs._rows)
-        shared = 0.0 if ours._curve is None else correlation(ours._estimates(), theirs._estimates())
-        level = np.asarray(ours.level)
-        with on_numpy():
-            found, p_value = contrast(
-                ours._bounded(), theirs._bounded(), shared, level, is_ratio=is_ratio
-            )
-        fields: Keywords = {
-            k: np.array(x)[()] for k, x in (found._asdict() | {"p_value": p_value}).items()
-        }
+        names = *inference.Bounded._fields, "p_value"
+        found = _contrast(ours, theirs, is_ratio=is_ratio)
+        fields: Keywords = {name: np.array(x)[()] for name, x in zip(names, found, strict=True)}
         if ours.at_risk is not None and theirs.at_risk is not None:
             fields["at_risk"] = np.minimum(ours.at_risk, theirs.at_risk)
         label = contrast_label(first, second, is_ratio=is_ratio)
@@ -287,7 +308,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         return Report(first.title, [", ".join(self.by), *first.header], rows, warnings, first.notes)
 
 
-_MOST_COLUMNS = 4
+_MOST_COLUMNS, _FEWEST_FOR_HORIZON = 4, 5
 
 
 class Cell(NamedTuple):
@@ -342,3 +363,9 @@ def overview(
     title = f"{about.title}, with {100 * level:g}% limits"
     report = dataclasses.replace(about, title=title, header=header if by else (), rows=rows)
     return ResultTable(stack(by, parts), library, report)
+
+
+def common_follow_up(groups: Sequence[Observations]) -> float:
+    """The last time that all groups reach. One of a few subjects does not cut the others short."""
+    large = [rows for rows in groups if rows.counts().subjects >= _FEWEST_FOR_HORIZON]
+    return min(rows.time[-1] for rows in large or groups)

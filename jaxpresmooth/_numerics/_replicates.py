@@ -1,4 +1,4 @@
-"""Computing a study's replicates: how many at once, in which program, and on which devices."""
+"""Numbered replicates of a study or a bootstrap: how many at once, and on which devices."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ import dataclasses
 import functools
 import hashlib
 import os
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
+import jax.extend
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
@@ -22,33 +23,18 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._numerics._devices import (
     accelerator_batch,
+    cache_batch,
     check_memory,
     equations,
     form_for,
     largest_array,
     on_each_device,
     only_form,
+    to_host,
 )
+from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import UNBATCHED
-
-
-def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
-    """A mesh of devices, for `run`, `bandwidths.bootstrap` and `bandwidths.subdensity`.
-
-    Args:
-        devices: By default all, on every host of `jax.distributed`.
-
-    Returns:
-        A `jax.sharding.Mesh` with one axis.
-
-    Examples:
-        >>> import jax
-        >>> from jaxpresmooth import simulate
-        >>> simulate.make_mesh(jax.devices()[:1]).size
-        1
-    """
-    # Replicates need no topology, and `jax.make_mesh` refuses GPUs that span nodes.
-    return Mesh(np.array(jax.devices() if devices is None else list(devices)), ("replicates",))
+from jaxpresmooth._progress import progress
 
 
 def is_first_host(mesh: Mesh | None) -> bool:
@@ -83,7 +69,7 @@ _LINEAR_ALGEBRA = (
 
 @dataclasses.dataclass(frozen=True)
 class Trace:
-    """What is known of a function of a key without compiling it.
+    """What is known of a function without compiling it.
 
     Attributes:
         outputs: The shapes and dtypes of its result.
@@ -104,10 +90,9 @@ class Trace:
     has_batched_lapack: bool
 
 
-def trace(function: Callable[[Array], PyTree]) -> Trace:
+def trace(function: Callable[..., PyTree], *arguments: PyTree) -> Trace:
     """Trace the function anew. JAX would reuse a trace of it, from before its globals changed."""
-    key = jax.eval_shape(lambda: jax.random.key(0))
-    program, outputs = jax.make_jaxpr(lambda key: function(key), return_shape=True)(key)
+    program, outputs = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
     leaves = jax.tree.leaves(outputs)
     if not leaves or any(getattr(leaf.dtype, "kind", "?") not in "biuf" for leaf in leaves):
         raise ValueError("The function must return real numbers or booleans, or a pytree of them.")
@@ -140,6 +125,8 @@ def _digest(program: ClosedJaxpr) -> str | None:
             if id(value) not in digests:
                 digests[id(value)] = _hash("\n".join(_lines(value, describe)).encode())
             return digests[id(value)]
+        if type(value).__name__ == "PRNGImpl":  # a tuple of functions, which its name identifies
+            return str(value)
         if isinstance(value, tuple | list):
             return f"({','.join(map(describe, value))})"
         if hasattr(value, "shape") and hasattr(value, "__array__"):
@@ -176,8 +163,7 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-# On a CPU, the largest array of a batch should stay in the cache.
-_CACHE_BYTES, _MOST_ON_CPU, _MOST_ON_ACCELERATOR = 2**19, 256, 2**16
+_MOST_ON_ACCELERATOR = 2**16
 # One call runs up to so many batches, if their outputs are not too large, to spare calls.
 _MOST_BATCHES, _OUTPUT_BYTES = 64, 2**18
 # A study has about this many chunks for each worker, so that all stay busy to its end.
@@ -197,20 +183,27 @@ class _Layout(NamedTuple):
 
 
 class Replicates:
-    """The outputs of a function's replicates, on demand."""
+    """The outputs of `function(number, arguments)` for many numbers, on demand.
+
+    The arguments are arrays that the program takes when it runs, so others like them share it.
+    """
 
     def __init__(
         self,
-        function: Callable[[Array], PyTree],
-        seed: int,
+        function: Callable[[Array, PyTree], PyTree],
+        arguments: PyTree,
         chunk_size: int | None,
         vectorize: bool | None,
         mesh: Mesh | None,
     ) -> None:
-        self._function, self._seed, self._mesh = function, np.uint32(seed), mesh
+        if mesh is not None and not mesh.local_devices:
+            raise ValueError(
+                "The mesh has no device of this host. Use it only on the mesh's hosts."
+            )
+        self._function, self._arguments, self._mesh = function, arguments, mesh
         self._form = form_for(None if mesh is None else mesh.devices.flat[0])
         with only_form(self._form):
-            self.trace = trace(function)
+            self.trace = trace(function, np.uint32(0), arguments)
         self.output_bytes = sum(
             x.size * x.dtype.itemsize for x in jax.tree.leaves(self.trace.outputs)
         )
@@ -240,7 +233,7 @@ class Replicates:
         if self._chunk_size is not None:
             return self._chunk_size
         if is_cpu:
-            return max(min(_CACHE_BYTES // self.trace.largest, _MOST_ON_CPU), 1)
+            return cache_batch(self.trace.largest)
         return min(accelerator_batch(self.trace.largest), _MOST_ON_ACCELERATOR)
 
     @property
@@ -255,12 +248,18 @@ class Replicates:
             batches = max(min(replicates // (chunks * batch), batches), 1)
         return range(first, replicates, batch * batches * self._devices)
 
-    def chunks(self, starts: range) -> Iterator[list[np.ndarray]]:
-        """Each leaf of each chunk's outputs, in order."""
+    def chunks(self, starts: range, arguments: PyTree = None) -> Iterator[list[np.ndarray]]:
+        """Each leaf of each chunk's outputs, in order; by default for the first arguments."""
+        leaves = jax.tree.leaves(self._arguments if arguments is None else arguments)
+        if self._devices == 1:  # here, since the workers' threads do not know this one's precision
+            whole = self._mesh and NamedSharding(self._mesh, PartitionSpec())
+            leaves = jax.device_put(leaves, whole)
+        else:
+            leaves = to_host(leaves)
         program, batches = self._program, starts.step // (self._layout.batch * self._devices)
 
         def compute(start: int) -> list[np.ndarray]:
-            found = program(self._seed, np.uint32(start), np.uint32(batches))
+            found = program(leaves, np.uint32(start), np.uint32(batches))
             count, used = min(starts.step, starts.stop - start), starts.step // self._devices
             return [np.concatenate(np.asarray(leaf)[:, :used])[:count] for leaf in found]
 
@@ -275,7 +274,7 @@ class Replicates:
         program = _programs.pop(key, None)
         if program is None:
             with only_form(self._form):
-                program = _compile(self._function, self._layout, self._mesh)
+                program = _compile(self._function, self._arguments, self._layout, self._mesh)
         if self.trace.digest is not None:
             _programs[key] = program
             for oldest in list(_programs)[:-_MOST_PROGRAMS]:
@@ -284,27 +283,31 @@ class Replicates:
 
 
 def _compile(
-    function: Callable[[Array], PyTree], layout: _Layout, mesh: Mesh | None
+    function: Callable[[Array, PyTree], PyTree],
+    arguments: PyTree,
+    layout: _Layout,
+    mesh: Mesh | None,
 ) -> jax.stages.Compiled:
-    """From a seed, a first replicate and a number of batches, to each device's outputs."""
+    """From the arguments, a first replicate and a number of batches, to each device's outputs."""
+    leaves, structure = jax.tree.flatten(arguments)
 
     @jax.jit
-    def batch(seed: Array, first: Array) -> list[Array]:
+    def batch(leaves: list[Array], first: Array) -> list[Array]:
         def replicate(number: Array) -> list[Array]:
-            found = function(jax.random.fold_in(jax.random.key(seed), number))
+            found = function(number, jax.tree.unflatten(structure, leaves))
             return [jnp.asarray(leaf) for leaf in jax.tree.leaves(found)]
 
         if layout.batch == 1:
             return [leaf[None] for leaf in replicate(first)]
         return jax.vmap(replicate)(first + jnp.arange(layout.batch, dtype=first.dtype))
 
-    def chunk(device: ArrayLike, seed: Array, start: Array, batches: Array) -> list[Array]:
+    def chunk(device: ArrayLike, leaves: list[Array], start: Array, batches: Array) -> list[Array]:
         def add(i: Array, stacks: list[Array]) -> list[Array]:
-            found = batch(seed, start + (jnp.uint32(device) * batches + i) * layout.batch)
+            found = batch(leaves, start + (jnp.uint32(device) * batches + i) * layout.batch)
             return [stack.at[i].set(leaf) for stack, leaf in zip(stacks, found, strict=True)]
 
         empty = [
-            jnp.zeros((layout.batches, *x.shape), x.dtype) for x in batch.eval_shape(seed, start)
+            jnp.zeros((layout.batches, *x.shape), x.dtype) for x in batch.eval_shape(leaves, start)
         ]
         stacks = jax.lax.fori_loop(0 * batches, batches, add, empty)
         return [x.reshape(1, layout.batches * layout.batch, *x.shape[2:]) for x in stacks]
@@ -313,7 +316,8 @@ def _compile(
     if mesh is not None:
         gather = functools.partial(jax.lax.all_gather, axis_name=mesh.axis_names, tiled=True)
         program = on_each_device(lambda *arguments: gather(chunk(*arguments)), mesh)
-    return jax.jit(program).lower(*np.zeros(3, np.uint32)).compile()
+    shapes = jax.eval_shape(lambda x: x, leaves if mesh is None else to_host(leaves))
+    return jax.jit(program).lower(shapes, *np.zeros(2, np.uint32)).compile()
 
 
 def _cores() -> int:
@@ -336,3 +340,45 @@ def _in_order(compute: Callable[[int], PyTree], starts: range, workers: int) -> 
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def map_numbers(
+    function: Callable[[Array, PyTree], PyTree], count: int, arguments: PyTree, mesh: Mesh | None
+) -> PyTree:
+    """`function(number, arguments)` for each number below the count, stacked.
+
+    At the top level it runs in chunks, on all cores, where a bar can move and Ctrl-C can stop it.
+    Inside `jit`, `vmap` or `grad` it is part of the caller's program.
+    """
+    if _is_inside_a_trace():
+        return _in_the_callers_program(function, count, arguments, mesh)
+    job = Replicates(function, arguments, None, None, mesh)
+    check_memory(3 * count * job.output_bytes, "fewer resamples, or fewer outputs", on_host=True)
+    starts = job.starts(0, count)
+    shown = progress(starts, "Resampling", show=None if is_first_host(mesh) else False)
+    chunks = [leaves for _, leaves in zip(shown, job.chunks(starts), strict=True)]
+    stacked = [jnp.asarray(np.concatenate(parts)) for parts in zip(*chunks, strict=True)]
+    return jax.tree.unflatten(jax.tree.structure(job.trace.outputs), stacked)
+
+
+def _is_inside_a_trace() -> bool:
+    here = jax.extend.core.get_opaque_trace_state()
+    with jax.core.eval_context():
+        return here != jax.extend.core.get_opaque_trace_state()
+
+
+def _in_the_callers_program(
+    function: Callable[[Array, PyTree], PyTree], count: int, arguments: PyTree, mesh: Mesh | None
+) -> PyTree:
+    def some(numbers: Array, arguments: PyTree) -> PyTree:
+        return map_rows(lambda number: function(number, arguments), numbers, cpu_batch=None)
+
+    if mesh is None:
+        return some(jnp.arange(count, dtype=np.uint32), arguments)
+    each = -(-count // mesh.size)
+
+    def own_share(device: Array, arguments: PyTree) -> PyTree:
+        found = some(jnp.uint32(device) * each + jnp.arange(each, dtype=np.uint32), arguments)
+        return jax.lax.all_gather(found, mesh.axis_names, tiled=True)
+
+    return jax.tree.map(lambda x: x[:count], on_each_device(own_share, mesh)(arguments))

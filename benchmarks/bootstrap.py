@@ -1,0 +1,188 @@
+"""The public bootstrap: its speed, its agreement with R's boot, and its coverage.
+
+Usage: python benchmarks/bootstrap.py [speed] [large] [boot] [coverage] [hazard]
+"""
+
+import sys
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from _harness import duration, measure, peak_bytes, print_table, r_can_load, run_r
+
+import jaxpresmooth as jps
+from jaxpresmooth import bandwidths, core, inference, simulate
+
+KEY, MODEL = jax.random.key(0), simulate.paper_2013("I")
+AT, RESAMPLES = np.linspace(0.5, 1, 50), 10_000
+Draw = Callable[[jax.Array, int], core.Sample]
+
+
+def kaplan_meier(rows: core.Sample) -> jax.Array:
+    """The curve at 50 times."""
+    return core.survival(rows, AT)
+
+
+def with_numpy(time: np.ndarray, event: np.ndarray) -> list[np.ndarray]:
+    """The same from count weights, 100 resamples at a time, which suits the cache."""
+    rng, n, order = np.random.default_rng(0), len(time), np.argsort(time)
+    event, last, curves = event[order], np.searchsorted(time[order], AT, "right") - 1, []
+    for _ in range(RESAMPLES // 100):
+        drawn = rng.integers(n, size=(100, n)) + n * np.arange(100)[:, None]
+        counts = np.bincount(drawn.ravel(), minlength=100 * n).reshape(100, n)
+        at_risk = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
+        curves.append(np.cumprod(1 - counts * event / np.maximum(at_risk, 1), axis=1)[:, last])
+    return curves
+
+
+def speed() -> None:
+    """10,000 resamples of 1,000 rows."""
+    time, event = map(np.asarray, MODEL.draw(KEY, 1000))
+    sample, fixed = core.make_sample(time, event), core.Estimator("survival", 0.2)
+    anew = bandwidths.plugin_estimator()
+    script = """
+        library(boot); library(survival)
+        curve <- function(d) {
+          fit <- survfit(Surv(time, event) ~ 1, d, conf.type = "none", se.fit = FALSE)
+          c(1, fit$surv)[1 + findInterval(seq(0.5, 1, length.out = 50), fit$time)]
+        }
+        cat(system.time(censboot(rows, curve, R = 10000))[3])"""
+    in_r = run_r(script, rows={"time": time, "event": event})[0] if r_can_load("boot") else np.nan
+    in_numpy = measure(lambda: with_numpy(time, event)).warm
+    table = [["R's censboot", "", duration(in_r), ""], ["NumPy", "", duration(in_numpy), ""]]
+    for name, statistic in {
+        "Kaplan-Meier": kaplan_meier,
+        "Presmoothed, at a given bandwidth": lambda rows: fixed(rows, AT),
+        "Presmoothed, with the plug-in again": lambda rows: anew(rows, AT),
+    }.items():
+        first, warm = measure(
+            lambda f=statistic: inference.bootstrap(KEY, f, sample, resamples=RESAMPLES)
+        )
+        ratios = f"{in_r / warm:.3g}; {in_numpy / warm:.2g}"
+        table.append([name, duration(first), duration(warm), ratios])
+    print_table("10,000 curves", ["", "First call", "Warm", "R's time over ours; NumPy's"], table)
+
+
+def large() -> None:
+    """A million rows, and the process's peak after each number of resamples."""
+    sample, table = MODEL.sample(KEY, 10**6), []
+    for count in (40, 400):
+        time = measure(
+            lambda b=count: inference.bootstrap(KEY, kaplan_meier, sample, resamples=b), 0
+        )
+        table.append([count, duration(time.warm), f"{peak_bytes() / 2**30:.2f} GiB"])
+    print_table("A million rows", ["Resamples", "Warm", "Peak"], table)
+
+
+def boot() -> None:
+    """Limits for alloauto's restricted mean to 24 months, from 20,000 resamples."""
+    data = {name: jps.datasets.alloauto()[name] for name in ("time", "delta")}
+    script = """
+        library(boot); library(survival); set.seed(1)
+        area <- function(d, i) {
+          fit <- survfit(Surv(time, delta) ~ 1, d[i, ], conf.type = "none", se.fit = FALSE)
+          sum(diff(c(0, pmin(fit$time, 24), 24)) * c(1, fit$surv))
+        }
+        found <- boot.ci(boot(rows, area, 20000), type = c("perc", "basic", "bca"))
+        cat(found$percent[4:5], found$basic[4:5], found$bca[4:5])"""
+    sample = core.make_sample(*data.values())
+    ours = inference.bootstrap(KEY, lambda s: core.restricted_mean(s, 24), sample, resamples=20_000)
+    methods = zip(
+        ("percentile", "basic", "bca"), run_r(script, rows=data).reshape(3, 2), strict=True
+    )
+    text = "{:.2f} to {:.2f}".format
+    table = [[name, text(*ours.interval(0.95, name)), text(*theirs)] for name, theirs in methods]
+    print_table("Against R's boot", ["Limits", "Ours", "R's"], table)
+
+
+def populations() -> dict[str, tuple[Draw, core.Sample]]:
+    """How to draw a sample, and the whole population, whose Kaplan-Meier curve is the truth."""
+    found: dict[str, tuple[Draw, core.Sample]] = {}
+    for name in ("I", "II", "III", "IV"):
+        model = simulate.paper_2013(name)
+        found[f"Model {name}"] = model.sample, model.sample(KEY, 2 * 10**6)
+    colon, pbc = jps.datasets.colon(), jps.datasets.pbc()
+    for name, whole in {
+        "colon, recurrence": core.make_sample(colon["recurrence_days"], colon["recurred"]),
+        "pbc": core.make_sample(pbc["time"], pbc["status"] == 2),
+    }.items():
+
+        def draw(key: jax.Array, n: int, whole: core.Sample = whole) -> core.Sample:
+            return core.take(whole, jax.random.randint(key, (n,), 0, len(whole.time)))
+
+        found[name] = draw, whole
+    return found
+
+
+def covered(draw: Draw, whole: core.Sample) -> list[str]:
+    """For 600 samples of 150, with 1,000 resamples each."""
+    at = jnp.quantile(whole.time, jnp.linspace(0.2, 0.8, 20))
+    share, arm = jnp.minimum(core.distribution(whole, at[-1]), 0.5), jnp.arange(150) % 2
+
+    def statistic(rows: core.Sample, arm: jax.Array) -> list[jax.Array]:
+        means = (core.restricted_mean(core.reweight(rows, arm == k), at[-1]) for k in (0, 1))
+        return [core.survival(rows, at), core.quantile(rows, share), jnp.divide(*means)]
+
+    truth = [core.survival(whole, at), core.quantile(whole, share), 1.0]
+
+    def replicate(key: jax.Array) -> list[jax.Array]:
+        for_sample, for_draws = jax.random.split(key)
+        found = inference.bootstrap(for_draws, statistic, draw(for_sample, 150), arm, strata=arm)
+        curves = jax.tree.map(lambda x: x[0], found, is_leaf=lambda x: isinstance(x, list))
+        return [
+            [
+                *(
+                    simulate.covers(*x).mean()
+                    for x in zip(*found.interval(0.95, method), truth, strict=True)
+                ),
+                simulate.covers(*curves.band(0.95, method), truth[0]).min(),
+            ]
+            for method in ("percentile", "bca")
+        ]
+
+    means = simulate.run(replicate, 600).mean
+    return [f"{100 * ours:.1f}; {100 * bca:.1f}" for ours, bca in zip(*means, strict=True)]
+
+
+def coverage() -> None:
+    """Of 95% percentile and BCa limits. The quantile is the median, where follow-up shows it."""
+    table = ([name, *covered(*population)] for name, population in populations().items())
+    header = ["Population", "S", "Quantile", "Ratio of restricted means", "Band for S"]
+    print_table("Coverage in percent: percentile; BCa", header, table)
+
+
+def hazard() -> None:
+    """The bootstrap's error of the plug-in hazard over its true deviation, at n = 150."""
+    method = bandwidths.plugin_estimator("hazard", boundary="left")
+
+    def ratios(name: str) -> list[str]:
+        model = simulate.paper_2013(name)
+        at = model.observed.quantile(jnp.linspace(0.2, 0.8, 7))
+        truth = simulate.run(lambda key: method(model.sample(key, 150), at), 400).standard_deviation
+
+        def ratio(scheme: str) -> float:
+            errors = [
+                inference.bootstrap(
+                    key,
+                    lambda rows: method(rows, at),
+                    model.sample(key, 150),
+                    scheme=scheme,
+                    resamples=40,
+                ).standard_error
+                for key in jax.random.split(KEY, 20)
+            ]
+            return np.mean(np.mean(errors, axis=0) / truth)
+
+        return [name, f"{ratio('smoothed'):.2f}", f"{ratio('cases'):.2f}"]
+
+    print_table(
+        "A hazard's error over the truth",
+        ["Model", "Smoothed", "Cases"],
+        map(ratios, ("I", "II", "IV")),
+    )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("speed", "large", "boot", "coverage", "hazard"):
+        globals()[part]()

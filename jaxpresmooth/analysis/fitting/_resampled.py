@@ -1,0 +1,245 @@
+"""The bootstrap of a fitted curve, by the scheme that suits it."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Literal, TypedDict, get_args
+
+import jax
+import numpy as np
+
+from jaxpresmooth import core
+from jaxpresmooth._methods._fitted import RESAMPLES, SummaryKind, fit
+from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._progress import showing_progress
+from jaxpresmooth._storage import Stored
+from jaxpresmooth._variance._jackknife import without_clusters
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._host import compiled_work, on_numpy, pad
+from jaxpresmooth.analysis._text import Floats
+from jaxpresmooth.analysis.fitting._control import check_numbers, check_resamples
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._selection import Selector
+from jaxpresmooth.analysis.input._values import read_seed
+from jaxpresmooth.core._resampling import Scheme, make_plan
+from jaxpresmooth.core._sample import untied_sample, with_fixed_subjects, with_weight
+from jaxpresmooth.inference._bootstrap import run_bootstrap
+from jaxpresmooth.inference._draws import Bootstrap, LimitMethod, contrast_draws, recentred
+
+ErrorMethod = Literal["analytic", "bootstrap", "percentile", "bca"]
+
+
+class ResamplingOptions(TypedDict, total=False):
+    """The keywords that choose between a formula and the bootstrap."""
+
+    method: ErrorMethod
+    resamples: int
+    seed: int | None
+    reselect: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Resampling(Stored):
+    """Those keywords, checked. `Fit.interval` describes each."""
+
+    method: ErrorMethod = "analytic"
+    resamples: int = RESAMPLES
+    seed: int | None = None
+    reselect: bool = False
+
+    def __post_init__(self) -> None:
+        check_option("method", self.method, get_args(ErrorMethod))
+        check_count("resamples", self.resamples, least=2)
+        check_resamples(self.resamples)
+        if self.seed is not None:
+            read_seed(self.seed)
+        if self.reselect and self.method == "analytic":
+            raise ValueError("reselect=True needs method='bootstrap', 'percentile' or 'bca'.")
+
+    @property
+    def from_quantiles(self) -> LimitMethod | None:
+        """The method, if limits are quantiles of the draws."""
+        return self.method if self.method in ("percentile", "bca") else None
+
+    def key(self, curve: Curve) -> Array:
+        """The random key."""
+        with jax.core.eval_context(), jax.enable_x64(True):
+            return jax.random.key(curve.seed if self.seed is None else self.seed)
+
+    def chooses_smoothness(self, curve: Curve, kind: SummaryKind) -> bool:
+        """Whether each resample's density or hazard does, which repeated times would mislead."""
+        is_rate = kind.is_of_curve and not curve.method.is_step
+        return is_rate and (self.reselect or curve.fitted.adapts)
+
+
+BY_FORMULA = Resampling()
+
+
+def curve_draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> Bootstrap:
+    """The last draws are kept, since a contrast asks for those of its two groups again."""
+    job = kind, at.shape, at.tobytes(), how.resamples, how.seed, how.reselect
+    if job not in curve.recent_draws:
+        curve.recent_draws.clear()
+        curve.recent_draws[job] = _draws(curve, kind, at, how)
+    return curve.recent_draws[job]
+
+
+def _draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> Bootstrap:
+    rows, sample = curve.observations, _with_units(curve)
+    scheme: Scheme = "cases"
+    if (
+        how.chooses_smoothness(curve, kind)
+        and not rows.is_dependent
+        and np.all(rows.frequencies <= 1)
+    ):
+        sample, scheme = without_clusters(sample), "smoothed"
+    statistic = functools.partial(_statistic, kind, _selector(curve, how))
+    further = curve.estimator, _points(curve, kind, at)
+    found = _run(statistic, sample, scheme, further, how, curve, at)
+    # Jitter smooths the curve once more. That is no bias of the estimate's own.
+    with on_numpy():
+        return recentred(found) if scheme == "smoothed" else found
+
+
+def paired_draws(
+    curves: tuple[Curve, Curve],
+    kind: SummaryKind,
+    at: np.ndarray,
+    how: Resampling,
+    *,
+    is_ratio: bool,
+) -> Bootstrap:
+    """Those of a difference or ratio. Clusters with rows in both groups are drawn once for both."""
+    if not share_clusters(*curves):
+        with on_numpy():
+            return contrast_draws(
+                *(curve_draws(x, kind, at, how) for x in curves), is_ratio=is_ratio
+            )
+    units = [curve.observations.padded_units for curve in curves]
+    is_present = np.bincount(np.concatenate([x.observations.units for x in curves])) > 0
+    statistics = [functools.partial(_statistic, kind, _selector(curve, how)) for curve in curves]
+
+    def statistic(clusters: core.Sample, groups: PyTree) -> Array:
+        first, second = (
+            one(with_weight(rows, rows.weight * clusters.weight[unit]), *rest)
+            for one, (rows, unit, *rest) in zip(statistics, groups, strict=True)
+        )
+        return first / second if is_ratio else first - second
+
+    with on_numpy():
+        weight = pad(is_present, 0)
+        clusters = untied_sample(np.arange(len(weight), dtype=float), 0 * weight, weight, None)
+        groups = [
+            (with_fixed_subjects(curve.sample), unit, curve.estimator, _points(curve, kind, at))
+            for curve, unit in zip(curves, units, strict=True)
+        ]
+    return _run(statistic, clusters, "cases", (groups,), how, curves[0], at)
+
+
+def _run(
+    statistic: Callable[..., Array],
+    sample: core.Sample,
+    scheme: Scheme,
+    further: tuple[PyTree, ...],
+    how: Resampling,
+    curve: Curve,
+    at: np.ndarray,
+) -> Bootstrap:
+    check_numbers(6 * how.resamples * at.size, "fewer resamples or times")
+    shows = curve.control is None or curve.control.progress
+    with showing_progress(shows), compiled_work("Resampling"), jax.disable_jit(False):
+        # Groups are resampled independently. Causes, which share their rows, are resampled alike.
+        key = jax.random.fold_in(how.key(curve), int(curve.observations.row.min()))
+        plan = make_plan(sample, scheme, None, None, has_covariates=False)
+        found = run_bootstrap(key, statistic, plan, (), further, how.resamples)
+        found = jax.tree.map(
+            lambda x: np.asarray(x)[..., : at.size].reshape(x.shape[:-1] + at.shape), found
+        )
+    failed = np.sum(np.isnan(found.values) & ~np.isnan(found.estimate), axis=0).max(initial=0)
+    if failed:
+        warn(
+            f"Up to {failed:,} of {how.resamples:,} resamples gave no value, as when none of their "
+            "subjects was followed that long. The limits are from the others."
+        )
+    return found
+
+
+def _with_units(curve: Curve) -> core.Sample:
+    """A subject's rows are drawn together, even if the method's own errors need not know them."""
+    return dataclasses.replace(curve.sample, _cluster=curve.observations.sample._cluster)
+
+
+def _points(curve: Curve, kind: SummaryKind, at: np.ndarray) -> np.ndarray:
+    points = (curve.past_rounding(at) if kind.is_of_curve else at).ravel()
+    return pad(points, points[0] if at.size else 0, 1 << max(at.size - 1, 0).bit_length())
+
+
+def _selector(curve: Curve, how: Resampling) -> Selector | None:
+    """What chooses the bandwidths again; None if they stay, or if the method adapts by itself."""
+    if not how.reselect or curve.fitted.adapts:
+        return None
+    name, method = curve.bandwidth.selector, curve.method
+    if name not in ("plugin", "bootstrap") or curve.control is None:
+        raise ValueError(
+            "reselect=True needs a fit that this release made with bandwidth='plugin' or "
+            f"'bootstrap'; this one's selector is {name!r}."
+        )
+    is_composite = method.presmoother.has_subdensities or method.presmoother.hazard is not None
+    if is_composite or method.has_causes or np.isnan(curve.observations.event).any():
+        raise ValueError(
+            "reselect=True is not supported with competing risks, unknown events or "
+            "presmoothing='product'. Leave it out to keep the fit's bandwidths."
+        )
+    return Selector(
+        "plugin" if name == "plugin" else "bootstrap", method, curve.control, curve.seed
+    )
+
+
+def _statistic(
+    kind: SummaryKind,
+    selector: Selector | None,
+    rows: core.Sample,
+    estimator: core.Estimator,
+    at: Array,
+) -> Array:
+    if selector is not None:
+        chosen = selector.traceable(without_clusters(rows))
+        estimator = dataclasses.replace(
+            estimator,
+            presmoothing=chosen.presmoothing,
+            smoothing=chosen.smoothing,
+            presmoother=selector.method.presmoother.name,
+        )
+    return kind.value(fit(estimator, rows), at)
+
+
+def limits_from_draws(
+    found: Bootstrap, level: float, how: Resampling, *, is_band: bool = False
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The estimate, its percentile or BCa limits, and the draws' standard deviation."""
+    with on_numpy():
+        limits = (found.band if is_band else found.interval)(
+            level, how.from_quantiles or "percentile"
+        )
+        value, lower, upper, error = (
+            np.array(x)[()] for x in (found.estimate, *limits, found.standard_error)
+        )
+    return value, lower, upper, error
+
+
+def share_clusters(first: Curve, second: Curve) -> bool:
+    """Whether a contrast must allow for that. Sharing the rows themselves is refused."""
+    ours, theirs = first.observations, second.observations
+    refuse_shared_rows(ours.row, theirs.row)
+    if ours.independent_units is None:
+        return False
+    return bool(np.isin(ours.units, theirs.units).any())
+
+
+def refuse_shared_rows(first: np.ndarray, second: np.ndarray) -> None:
+    """Two causes, or two windows of a covariate, can have rows in common."""
+    if np.isin(first, second).any():
+        raise ValueError("A contrast is not supported between estimates that share their subjects.")

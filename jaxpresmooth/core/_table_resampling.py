@@ -1,0 +1,203 @@
+"""Many resamples of a life table at once, for the selectors and the errors of binned samples.
+
+They are drawn as any resample is, but capped and rescaled so that their cost does not grow with n.
+That keeps the mean and covariance of the counts, which is all that those uses need.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import Mesh
+
+from jaxpresmooth._numerics._arithmetic import divide
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
+from jaxpresmooth._numerics._devices import (
+    Form,
+    accelerator_batch,
+    by_platform,
+    form_for,
+    on_each_device,
+    to_host,
+)
+from jaxpresmooth._numerics._sharding import fori_loop
+from jaxpresmooth._progress import progress
+from jaxpresmooth.core._resampling import Urn, as_threefry, draw_subjects
+from jaxpresmooth.core._sample import Sample, untied_sample
+
+_Totals = TypeVar("_Totals")
+
+
+_STATIC = ("estimand", "kernel")
+
+
+_MAX_RESAMPLES_IN_CHUNK = 1000
+
+
+_MAX_COUNTS_IN_CHUNK = 2**18
+
+
+# On an accelerator, a chunk leaves room for a few float64 numbers for each of its counts.
+_BYTES_FOR_A_COUNT = 32
+
+
+def sum_over_chunks(
+    add: functools.partial[_Totals], totals: _Totals, rows: int, mesh: Mesh | None
+) -> _Totals:
+    """Run `totals = add(chunk, totals, size=...)` for each chunk, on one device or a mesh's.
+
+    `add` holds its data, its `key` and the number of `resamples` as keywords. A resample has so
+    many rows.
+    """
+    resamples = add.keywords["resamples"]
+    if mesh is not None:
+        form = form_for(mesh.devices.flat[0])
+        return _on_mesh(mesh, add, totals, split_resamples(resamples, rows, form)[1])
+
+    def run(form: Form) -> _Totals:
+        chunks, size = split_resamples(resamples, rows, form)
+        return _loop(functools.partial(add, size=size), totals, chunks)
+
+    if is_traced((totals, add.keywords)):
+        return by_platform(lambda: run("cpu"), lambda: run("accelerator"))
+    return run(form_for())
+
+
+def _loop(add: functools.partial[_Totals], totals: _Totals, chunks: int) -> _Totals:
+    if chunks > 1 and is_traced((totals, add.keywords)):
+        return fori_loop(0, chunks, add, totals)
+    # Outside a trace, a Python loop reuses the compiled chunk; fori_loop would compile anew.
+    # Waiting for each chunk lets a bar move, and Ctrl-C stop them.
+    for chunk in progress(range(chunks), "Resampling"):
+        totals = jax.block_until_ready(add(chunk, totals))
+    return totals
+
+
+def _on_mesh(mesh: Mesh, add: functools.partial[_Totals], totals: _Totals, size: int) -> _Totals:
+    """The totals must start at 0, since the devices' own are added up."""
+    static = {name: add.keywords[name] for name in add.keywords if name in _STATIC}
+    shared = {name: add.keywords[name] for name in add.keywords if name not in _STATIC}
+    static["size"] = min(size, -(-shared["resamples"] // mesh.size))
+    rounds = -(-shared["resamples"] // (static["size"] * mesh.size))
+    key = shared.pop("key")
+    kind = jax.random.key_impl(key)
+    arguments = to_host((jax.random.key_data(key), shared, totals))
+    return to_host(_sharded(add.func, tuple(static.items()), rounds, kind, mesh)(*arguments))
+
+
+@functools.lru_cache(maxsize=32)
+def _sharded(
+    add: Callable[..., PyTree],
+    static: tuple[tuple[str, Hashable], ...],
+    rounds: int,
+    kind: str,
+    mesh: Mesh,
+) -> Callable[..., PyTree]:
+    def own_chunks(
+        device: Array, key_data: Array, shared: dict[str, PyTree], totals: PyTree
+    ) -> PyTree:
+        key = jax.random.wrap_key_data(key_data, impl=kind)
+
+        def add_round(number: Array, so_far: PyTree) -> PyTree:
+            return add(number * mesh.size + device, so_far, key=key, **shared, **dict(static))
+
+        totals = jax.lax.fori_loop(0 * device, rounds, add_round, totals)
+        return jax.lax.psum(totals, mesh.axis_names)
+
+    return jax.jit(on_each_device(own_chunks, mesh))
+
+
+def split_resamples(resamples: int, rows: int, form: Form) -> tuple[int, int]:
+    """The number of chunks and their size: for a CPU's cache, or for an accelerator's memory."""
+    if form == "cpu":
+        most = max(1, min(_MAX_RESAMPLES_IN_CHUNK, _MAX_COUNTS_IN_CHUNK // rows))
+    else:
+        most = accelerator_batch(_BYTES_FOR_A_COUNT * rows)
+    chunks = -(-resamples // most)
+    return chunks, -(-resamples // chunks)
+
+
+def chunk_keys(key: Array, chunk: Array, size: int, resamples: int) -> tuple[Array, Array]:
+    """A chunk's keys, and which of them count. Resample i depends only on the key and i."""
+    numbers = jnp.asarray(chunk, jnp.int32) * size + jnp.arange(size, dtype=jnp.int32)
+    return jax.vmap(jax.random.fold_in, (None, 0))(as_threefry(key), numbers), numbers < resamples
+
+
+# The vmap axes of resamples. They share their times, so one kernel matrix multiplies them all.
+SHARED_TIMES = Sample(None, 0, 0, None, 0, None, None, None)
+
+
+class Pairs(NamedTuple):
+    """With late entry, the original rows: each keeps its entry together with its exit."""
+
+    weight: Array
+    exit_row: Array
+    entry_row: Array
+
+
+class Population(NamedTuple):
+    """What resamples are drawn from."""
+
+    sample: Sample  # untied, with p̂ as its events
+    entering: Array | None
+    pairs: Pairs | None
+    draws: Array  # subjects per resample
+
+
+def entry_pairs(sample: Sample, row_bin: Array) -> Pairs | None:
+    """The sample's rows as pairs of bins, or None without late entry."""
+    if sample._entry_row is None:
+        return None
+    return Pairs(sample.weight, row_bin, row_bin[sample._entry_row])
+
+
+def draw_count(size: Array, bins: int | None) -> Array:
+    """How many subjects a resample draws from a population of this size."""
+    most = _MAX_DRAWS if bins is None else min(_DRAWS_PER_BIN * bins, _MAX_DRAWS)
+    return jnp.minimum(jnp.floor(size * (1 + 1e-6)), most).astype(jnp.int32)
+
+
+# A binned resample draws at most this many subjects a bin, so its cost does not grow with n.
+_DRAWS_PER_BIN = 4
+
+
+_MAX_DRAWS = 2**30
+
+
+def resample_table(key: Array, population: Population) -> Sample:
+    """One resample, on the population's own times.
+
+    If fewer subjects are drawn than the population has, the counts' deviations are scaled to
+    the mean and covariance of a full resample (Rao and Wu 1988).
+    """
+    sample, entering, pairs, draws = population
+    size = jnp.sum(sample.weight)
+    weight = sample.weight if pairs is None else pairs.weight
+
+    def tally(counts: Array, row: Array, chance: Array, is_drawn: Array) -> Array:
+        """How many are censored, have an event, and (with late entry) enter, by row."""
+        if pairs is not None:
+            counts = counts.at[2, pairs.entry_row[row]].add(is_drawn)
+            row = pairs.exit_row[row]
+        return counts.at[(chance < sample.event[row]).astype(row.dtype), row].add(is_drawn)
+
+    counts = jnp.zeros((2 if pairs is None else 3, len(sample.time)), size.dtype)
+    counts = draw_subjects(key, Urn(jnp.cumsum(weight), draws), tally, counts)
+    kept = jnp.sqrt(draws.astype(size.dtype) / size)
+
+    def rescale(count: Array, expected: Array) -> Array:
+        return count / kept + jnp.maximum(1 - kept, 0) * expected
+
+    weight = rescale(counts[0] + counts[1], sample.weight)
+    events = rescale(counts[1], sample.weight * sample.event)
+    if entering is None:
+        return untied_sample(sample.time, divide(events, weight), weight, None)
+    drawn = untied_sample(sample.time, divide(events, weight), weight, rescale(counts[2], entering))
+    # Of those who pass through a bin, the same share is at risk at once as in the population.
+    passing = untied_sample(sample.time, sample.event, sample.weight, entering).at_risk
+    return dataclasses.replace(drawn, at_risk=drawn.at_risk * divide(sample.at_risk, passing))

@@ -1,0 +1,257 @@
+"""What a bootstrap returns: its draws, and the limits that follow from them."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import operator
+from typing import Literal, get_args
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
+from jaxpresmooth._numerics._arrays import (
+    Array,
+    PyTree,
+    is_traced,
+    namespace,
+    normal_quantile,
+    normal_tail,
+    stop_gradient,
+)
+from jaxpresmooth._numerics._loops import each
+from jaxpresmooth._numerics._sorting import argsort, search_sorted
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import stored
+from jaxpresmooth._variance._limits import normal_critical
+
+LimitMethod = Literal["percentile", "basic", "bca"]
+
+
+@stored
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """A statistic and its draws, each a pytree like the statistic's result. It is a pytree too.
+
+    A draw that is NaN has failed, and is left out for that number alone. An infinite one, such as
+    a median that is not reached, counts.
+
+    Attributes:
+        estimate: The statistic of the sample itself.
+        values: That of each resample, on a first axis.
+
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import core, inference
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> found = inference.bootstrap(jax.random.key(0), lambda s: core.survival(s, 6), sample)
+        >>> found.values.shape
+        (1000,)
+    """
+
+    estimate: PyTree
+    values: PyTree = dataclasses.field(repr=False)
+    # The sums of the squares and of the cubes of the subjects' influences, on a first axis.
+    _moments: PyTree = dataclasses.field(repr=False)
+
+    @property
+    def standard_error(self) -> PyTree:
+        """The draws' standard deviation; infinite if one of them is."""
+        return jax.tree.map(_deviation, self.values)
+
+    @property
+    def bias(self) -> PyTree:
+        """The draws' mean, less the estimate."""
+        return jax.tree.map(lambda x, draws: _mean(draws) - x, self.estimate, self.values)
+
+    @property
+    def failed(self) -> Array:
+        """How many resamples gave a NaN anywhere."""
+        leaves = jax.tree.leaves(self.values)
+        xp = namespace(*leaves)
+        return xp.sum(xp.any(xp.hstack([xp.isnan(x).reshape(len(x), -1) for x in leaves]), axis=1))
+
+    def interval(
+        self, level: ArrayLike = 0.95, method: LimitMethod = "percentile"
+    ) -> tuple[PyTree, PyTree]:
+        """Confidence limits for each number on its own.
+
+        Args:
+            level: The confidence level.
+            method: "percentile" takes quantiles of the draws, and "basic" reflects those about the
+                estimate. "bca" moves them to correct for bias and skewness (Efron 1987).
+
+        Returns:
+            The lower and the upper limits, each like the estimate.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import core, inference
+            >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 1, 1])
+            >>> key = jax.random.key(0)
+            >>> found = inference.bootstrap(key, lambda rows: core.survival(rows, 6), sample)
+            >>> print(*found.interval(0.8))
+            0.25 0.75
+        """
+        check_option("method", method, get_args(LimitMethod))
+        if not is_traced(level) and not 0 < float(np.asarray(level)) < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+        parts = self.estimate, self.values, self._moments
+        pairs = jax.tree.map(functools.partial(_limits, level=level, method=method), *parts)
+        return tuple(jax.tree.map(operator.itemgetter(side), pairs) for side in (0, 1))
+
+    def band(
+        self, level: ArrayLike = 0.95, method: LimitMethod = "percentile"
+    ) -> tuple[PyTree, PyTree]:
+        """Limits that hold all of the statistic's numbers at once, such as a curve at many times.
+
+        They are those of `interval`, at the higher level whose percentile limits wholly hold that
+        share of the draws (Mandel and Betensky 2008). Use 2,000 resamples or more.
+
+        Args:
+            level: The chance that all of the limits hold.
+            method: "percentile", "basic" or "bca", as for `interval`.
+
+        Returns:
+            The lower and the upper limits, each like the estimate.
+
+        Examples:
+            >>> import jax
+            >>> import jaxpresmooth as jps
+            >>> from jaxpresmooth import core, inference
+            >>> data = jps.datasets.alloauto()
+            >>> sample, at = core.make_sample(data["time"], data["delta"]), jax.numpy.arange(3, 25)
+            >>> key = jax.random.key(0)
+            >>> found = inference.bootstrap(key, lambda rows: core.survival(rows, at), sample)
+            >>> bool(found.band()[0][9] < found.interval()[0][9])
+            True
+        """
+        if not is_traced(level) and not 0 < float(np.asarray(level)) < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+        leaves = jax.tree.leaves(self.values)
+        columns = namespace(*leaves).hstack([x.reshape(len(x), -1) for x in leaves])
+        return self.interval(_pointwise_level(columns, level), method)
+
+
+def _mean(draws: Array) -> Array:
+    xp = namespace(draws)
+    return xp.sum(xp.where(xp.isnan(draws), 0, draws), axis=0) / _count(draws)
+
+
+def _count(draws: Array) -> Array:
+    return namespace(draws).sum(draws == draws, axis=0, dtype=draws.dtype)
+
+
+def _deviation(draws: Array) -> Array:
+    xp, count = namespace(draws), _count(draws)
+    finite = xp.where(xp.isinf(draws), 0, draws)
+    gaps = xp.where(xp.isnan(draws), 0, finite - _mean(finite)[None])
+    found = xp.where(
+        xp.any(xp.isinf(draws), axis=0), xp.inf, root(divide(xp.sum(gaps**2, axis=0), count - 1))
+    )
+    return xp.where(count > 1, found, xp.nan)
+
+
+def _ascending(draws: Array) -> Array:
+    """Each number's draws in order, with NaN last."""
+    xp, columns = namespace(draws), draws.reshape(len(draws), -1).T
+    if xp is np:
+        return np.sort(draws, axis=0)
+    return jnp.take_along_axis(columns, jax.vmap(argsort)(columns), axis=1).T.reshape(draws.shape)
+
+
+@functools.partial(jax.jit, static_argnames="method")
+def _limits(
+    estimate: Array, draws: Array, moments: Array, level: ArrayLike, method: LimitMethod
+) -> Array:
+    xp = namespace(draws)
+    critical = normal_critical(xp.asarray(level, draws.dtype))
+    z = xp.stack([-critical, critical]).reshape(2, *[1] * estimate.ndim) + xp.zeros_like(draws[:1])
+    if method == "bca":
+        shift, acceleration = (x[None] for x in _bca_constants(estimate, draws, moments))
+        z = shift + (shift + z) / xp.maximum(1 - acceleration * (shift + z), 1e-6)
+    last = xp.maximum(_count(draws) - 1, 0)[None]
+    # The kth smallest of B draws has k/(B + 1) of their distribution below it.
+    position = xp.clip(normal_tail(-z) * (last + 2) - 1, 0, last)
+    position, ascending = xp.where(xp.isnan(position), 0, position), _ascending(draws)
+    below, above = (
+        xp.take_along_axis(ascending, x.astype(np.int32), axis=0)
+        for x in (xp.floor(position), xp.ceil(position))
+    )
+    is_finite = xp.isfinite(below) & xp.isfinite(above)
+    gap = xp.where(is_finite, above, 0) - xp.where(is_finite, below, 0)
+    found = xp.where(xp.isinf(above), above, below + (position - xp.floor(position)) * gap)
+    return 2 * estimate[None] - found[::-1] if method == "basic" else found
+
+
+def _normal_score(draws: Array, value: Array) -> Array:
+    """Φ⁻¹ of the share of the draws that are below a value. Equal ones count half."""
+    xp, count = namespace(draws), _count(draws)
+    slack = 16 * epsilon(draws) * xp.where(xp.isfinite(value), xp.abs(value), 0)
+    below, not_above = (
+        xp.sum(x, axis=0, dtype=draws.dtype)
+        for x in (draws < (value - slack)[None], draws <= (value + slack)[None])
+    )
+    return normal_quantile((below + not_above + 1) / (2 * count + 2))
+
+
+def _bca_constants(estimate: Array, draws: Array, moments: Array) -> tuple[Array, Array]:
+    """The bias correction, and the acceleration: a sixth of the influences' skewness."""
+    xp, (squares, cubes) = namespace(draws), moments
+    acceleration = divide(cubes, 6 * squares * root(squares))
+    return _normal_score(draws, estimate), xp.where(xp.isfinite(acceleration), acceleration, 0)
+
+
+@jax.jit
+def _pointwise_level(columns: Array, level: ArrayLike) -> Array:
+    """The level at which percentile limits wholly hold that share of the draws."""
+    xp, columns = namespace(columns), stop_gradient(columns)
+
+    def tail(ascending: Array, draws: Array) -> Array:
+        """The share of the other draws that are as far out, on the nearer side."""
+        count = _count(draws)
+        below, not_above = (
+            search_sorted(ascending, draws, x).astype(draws.dtype) for x in ("left", "right")
+        )
+        return xp.where(xp.isnan(draws), 1, xp.minimum(not_above, count - below) / (count + 1))
+
+    furthest = xp.min(each(tail, _ascending(columns).T, columns.T), axis=0)
+    level = xp.asarray(level, columns.dtype)
+    return xp.maximum(1 - 2 * xp.quantile(furthest, 1 - level), level)
+
+
+def contrast_draws(first: Bootstrap, second: Bootstrap, *, is_ratio: bool) -> Bootstrap:
+    """The difference or ratio of two arrays that were resampled independently."""
+    combine, xp = operator.truediv if is_ratio else operator.sub, namespace(first.values)
+    ours, theirs = (1 / x.estimate if is_ratio else 1 for x in (first, second))
+    moments = [
+        ours**k * first._moments[k - 2] + (-theirs) ** k * second._moments[k - 2] for k in (2, 3)
+    ]
+    return Bootstrap(
+        combine(first.estimate, second.estimate),
+        combine(first.values, second.values),
+        xp.stack(moments),
+    )
+
+
+def p_value(found: Bootstrap, null: float, method: LimitMethod) -> Array:
+    """The least 1 − level at which the limits of an array's draws exclude a value."""
+    xp = namespace(found.values)
+    z = _normal_score(found.values, xp.full_like(found.estimate, null))
+    if method == "bca":
+        shift, acceleration = _bca_constants(found.estimate, found.values, found._moments)
+        z = (z - shift) / xp.maximum(1 + acceleration * (z - shift), 1e-6) - shift
+    return xp.where(xp.isnan(found.estimate), xp.nan, 2 * normal_tail(xp.abs(z)))
+
+
+def recentred(found: Bootstrap) -> Bootstrap:
+    """An array's draws, scaled so that their median is the estimate."""
+    xp = namespace(found.values)
+    middle = xp.nanmedian(found.values, axis=0)
+    return dataclasses.replace(
+        found, values=found.values * divide(found.estimate, middle, 1.0)[None]
+    )

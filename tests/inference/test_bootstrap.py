@@ -1,0 +1,193 @@
+"""The public bootstrap, against plain resampling and scipy."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from jaxpresmooth import core, inference, simulate
+from tests import cases, slow
+
+KEY, AT = jax.random.key(0), np.array([0.3, 0.6, 0.9])
+KEYS = jax.random.split(KEY, 4000)
+
+
+def mean_time(rows):
+    return jnp.sum(rows.weight * rows.time) / jnp.sum(rows.weight)
+
+
+def many(sample, *covariates, **options):
+    return jax.jit(jax.vmap(lambda key: inference.resample(key, sample, *covariates, **options)))(
+        KEYS
+    )
+
+
+@pytest.mark.parametrize("method", ["percentile", "basic", "bca"])
+def test_limits_agree_with_scipys(method):
+    time = np.random.default_rng(0).lognormal(0, 1, 40)
+    found = inference.bootstrap(KEY, mean_time, cases.padded(time, np.ones(40)), resamples=20_000)
+    theirs = stats.bootstrap([time], np.mean, n_resamples=20_000, method=method, random_state=0)
+    error = theirs.standard_error
+    np.testing.assert_allclose(
+        found.interval(0.9, method), _at(theirs, time, method), atol=0.08 * error
+    )
+    assert found.standard_error == pytest.approx(error, rel=0.03)
+    assert found.estimate == pytest.approx(time.mean())
+    assert abs(found.bias) < 0.03 * error
+    squares, cubes = found._moments
+    assert cubes / squares**1.5 == pytest.approx(stats.skew(time) / 40**0.5)
+
+
+def _at(theirs, time, method):
+    again = {"n_resamples": 0, "bootstrap_result": theirs, "confidence_level": 0.9}
+    return stats.bootstrap([time], np.mean, method=method, **again).confidence_interval
+
+
+@pytest.mark.parametrize("weight", [[1, 1, 0, 1, 1, 1], [20, 3, 0, 1, 9, 70]])
+def test_counts_are_multinomial_within_strata(weight):
+    weight, strata = np.array(weight), np.array([*"babbab"])
+    counts = np.array(
+        many(core.make_sample(np.arange(6.0), np.ones(6), weight), strata=strata).weight
+    )
+    for label in "ab":
+        own, size = counts[:, strata == label], weight[strata == label].sum()
+        shares = weight[strata == label] / size
+        np.testing.assert_allclose(own.sum(axis=1), size)
+        np.testing.assert_allclose(own.mean(axis=0), size * shares, atol=0.04 * size**0.5)
+        expected = size * (np.diag(shares) - np.outer(shares, shares))
+        np.testing.assert_allclose(np.cov(own.T), expected, atol=0.025 * size)
+
+
+def test_draws_are_those_of_resample_and_depend_on_nothing_but_the_key():
+    time, event = cases.lifetimes(0)
+    sample = cases.padded(time, event)
+
+    def statistic(rows):
+        return {"S": core.survival(rows, AT), "n": jnp.sum(rows.weight > 0)}
+
+    found = inference.bootstrap(KEY, statistic, sample, resamples=50)
+    third = inference.resample(jax.random.fold_in(KEY, 3), sample)
+    rows = np.repeat(np.arange(64), np.int32(third.weight))
+    plain = slow.curve(
+        "survival", np.array(third.time)[rows], np.array(third.event)[rows], AT, None
+    )
+    np.testing.assert_allclose(found.values["S"][3], plain)
+    others = (
+        jax.jit(lambda s: inference.bootstrap(KEY, statistic, s, resamples=20))(sample),
+        inference.bootstrap(KEY, statistic, core.make_sample(time, event), resamples=20),
+        inference.bootstrap(KEY, statistic, sample, resamples=20, mesh=simulate.make_mesh()),
+    )
+    for other in others:
+        jax.tree.map(lambda x, y: np.testing.assert_allclose(x, y[:20]), other.values, found.values)
+
+
+@pytest.mark.parametrize("scheme", ["cases", "presmoothed", "smoothed", "multiplier"])
+def test_every_scheme_gives_the_jackknifes_error_with_entry_causes_weights_and_groups(scheme):
+    rng, (time, event, entry) = np.random.default_rng(0), cases.late_entrants(0, 400)
+    options = {"cause": rng.integers(0, 2, 400), "weight_kind": "sampling"}
+    sample = core.make_sample(time, event, rng.uniform(1, 3, 400), entry, **options)
+    arm = rng.integers(0, 2, 400)
+
+    def difference(rows, arm):
+        return jnp.subtract(
+            *(core.distribution(core.reweight(rows, arm == k), 1.0) for k in (0, 1))
+        )
+
+    found = inference.bootstrap(KEY, difference, sample, arm, scheme=scheme, strata=arm)
+    expected = float(inference.jackknife(difference, sample, arm)) ** 0.5
+    assert found.standard_error == pytest.approx(expected, rel=0.15)
+    assert abs(found.bias) < expected / 2
+    assert found.estimate == pytest.approx(float(difference(sample, arm)))
+
+
+def test_clusters_are_drawn_whole():
+    cluster = np.array([7, 3, 7, 3, 5, 5])
+    weight = many(core.make_sample(np.arange(6.0), np.ones(6), cluster=cluster)).weight
+    np.testing.assert_array_equal(weight[:, [0, 1, 4]], weight[:, [2, 3, 5]])
+    np.testing.assert_allclose(weight.var(axis=0), 2 / 3, rtol=0.1)
+
+
+def test_presmoothed_events_come_from_p_hat_and_unknown_ones_stay_unknown():
+    time, event = (x[np.argsort(cases.lifetimes(0)[0])] for x in cases.lifetimes(0))
+    event[7] = np.nan
+    drawn = many(core.make_sample(time, event), scheme="presmoothed", presmoothing=0.4)
+    assert np.isnan(drawn.event[:, 7]).all()
+    is_known = ~np.isnan(event)
+    expected = slow.event_probability(time[is_known], event[is_known], 0.4)
+    np.testing.assert_allclose(
+        (drawn.weight * drawn.event).mean(axis=0)[is_known], expected, atol=0.07
+    )
+
+
+def test_smoothed_times_are_distinct_and_keep_their_variance_and_a_point_mass():
+    time = np.minimum(np.random.default_rng(0).gamma(9, size=200), 13)
+    drawn = many(core.make_sample(time, time < 13), scheme="smoothed")
+    assert len(np.unique(drawn.time[0])) == 1 + np.sum(drawn.time[0] != 13)
+    assert np.mean(drawn.time == 13) == pytest.approx(np.mean(time == 13), abs=0.003)
+    assert drawn.time.var() == pytest.approx(time.var(), rel=0.01)
+
+
+def test_multiplier_limits_have_a_gradient():
+    time, event = cases.lifetimes(0, 30)
+
+    def upper(weight):
+        sample = core.make_sample(time, event, weight, weight_kind="sampling")
+        found = inference.bootstrap(KEY, mean_time, sample, scheme="multiplier", resamples=99)
+        return found.interval(0.9)[1]
+
+    weight, direction = np.ones(30), np.random.default_rng(0).normal(size=30)
+    expected = cases.finite_difference(jax.jit(upper), weight, direction)
+    assert jax.jit(jax.grad(upper))(weight) @ direction == pytest.approx(float(expected), rel=1e-5)
+
+
+def test_a_band_holds_its_share_of_whole_curves_and_failures_are_counted_apart():
+    def statistic(rows):
+        return core.survival(rows, AT), jnp.where(rows.weight[0] > 0, 1.0, jnp.nan)
+
+    found = inference.bootstrap(
+        KEY, statistic, core.make_sample(*cases.lifetimes(0, 200)), resamples=2000
+    )
+    (lower, _), (upper, _) = found.band(0.9)
+    inside = (lower[None] <= found.values[0]) & (found.values[0] <= upper[None])
+    assert inside.all(axis=1).mean() == pytest.approx(0.9, abs=0.012)
+    assert found.failed == np.isnan(found.values[1]).sum() == pytest.approx(2000 / np.e, abs=70)
+    assert [side[1] for side in found.interval()] == [1, 1]
+
+
+def test_a_median_that_some_resamples_never_reach_has_an_infinite_limit():
+    sample = cases.padded(np.arange(1.0, 21), np.arange(20) < 11)
+    found = inference.bootstrap(KEY, lambda rows: core.quantile(rows, 0.5), sample)
+    lower, upper = found.interval()
+    assert (0 < lower < 11, upper, found.standard_error, found.failed) == (True, np.inf, np.inf, 0)
+
+
+@pytest.mark.slow
+def test_a_study_of_the_bootstraps_coverage_is_one_run():
+    model = simulate.paper_2013("I")
+
+    def covers(key):
+        for_sample, for_draws = jax.random.split(key)
+        sample = model.sample(for_sample, 100)
+        found = inference.bootstrap(
+            for_draws, lambda s: core.survival(s, 0.8), sample, resamples=399
+        )
+        return simulate.covers(*found.interval(0.9), model.lifetime.survival(0.8))
+
+    assert simulate.run(covers, 1500).mean == pytest.approx(0.9, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({"cluster": [1, 1, 2, 2]}, {"scheme": "smoothed"}, "not supported with clusters"),
+        ({"cluster": [1, 1, 2, 2]}, {"strata": [1, 2, 2, 2]}, "rows in several strata"),
+        ({"weight": [1, 2, 1, 1]}, {"scheme": "smoothed"}, "frequency weights above 1"),
+        ({}, {"scheme": "presmoothed", "covariates": np.ones(4)}, "cuts their link"),
+        ({}, {"presmoothing": 1.0}, "takes no presmoothing"),
+        ({}, {"scheme": "case"}, "Did you mean 'cases'"),
+    ],
+)
+def test_what_a_scheme_cannot_do_is_refused_by_name(columns, options, message):
+    with pytest.raises(ValueError, match=message):
+        inference.resample(KEY, core.make_sample([1, 2, 3, 4], [1, 0, 1, 1], **columns), **options)
