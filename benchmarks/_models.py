@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.scipy.stats import norm
 
 from jaxpresmooth import simulate
-from jaxpresmooth.simulate import Lifetime, Model, weibull
+from jaxpresmooth.simulate import Lifetime, Model, mixture, piecewise_exponential, uniform, weibull
 
 
 def lognormal(mean: float, spread: float) -> Lifetime:
@@ -26,26 +26,6 @@ def bumpy(base: float, *bumps: tuple[float, float, float]) -> Lifetime:
     )
 
 
-def uniform(start: float, stop: float) -> Lifetime:
-    """Censoring by staggered entry to a study that ends on one day."""
-    return Lifetime(
-        lambda t: -jnp.log1p(-jnp.clip((t - start) / (stop - start), 0, 1)),
-        lambda total: start - (stop - start) * jnp.expm1(-total),
-    )
-
-
-def piecewise(first: float, *changes: tuple[float, float]) -> Lifetime:
-    """A hazard that starts at one level, and at each given time changes by the given amount."""
-    return Lifetime(lambda t: first * t + sum(by * jnp.maximum(t - at, 0) for at, by in changes))
-
-
-def mixture(share: float, first: Lifetime, second: Lifetime) -> Lifetime:
-    """Two kinds of subject, with this share of the first."""
-    return Lifetime(
-        lambda t: -jnp.log(share * first.survival(t) + (1 - share) * second.survival(t))
-    )
-
-
 PAPER = {name: simulate.paper_2013(name) for name in ("I", "II", "III", "IV")}
 HUMP = Model(lognormal(0.0, 0.8), weibull(1.0, 2.0))
 BUMP = Model(bumpy(0.4, (0.6, 0.8, 0.15)), weibull(1.0, 1.6))
@@ -57,23 +37,25 @@ SET_A = PAPER | {
     "Flat": Model(weibull(1.0), uniform(0.0, 1.1)),
     "Bathtub": Model(Lifetime(lambda t: 0.5 * t**0.5 + (t / 1.3) ** 5), weibull(1.5, 1.2)),
     "Rising late": Model(Lifetime(lambda t: 0.2 * t + 0.002 * jnp.expm1(4 * t)), weibull(1.0, 5.0)),
-    "Piecewise": Model(piecewise(0.5, (0.4, 1.0), (0.9, -0.7)), weibull(1.0, 2.0)),
+    "Piecewise": Model(piecewise_exponential([0.5, 1.5, 0.8], [0.4, 0.9]), weibull(1.0, 2.0)),
 }
 SET_B = {
     "Log-logistic": Model(Lifetime(lambda t: jnp.log1p(t**2.5)), lognormal(-0.85, 0.7)),
     "Two bumps": Model(bumpy(0.3, (0.4, 0.4, 0.12), (0.7, 1.2, 0.18)), weibull(2.0, 2.2)),
     "Cured share": Model(Lifetime(lambda t: -0.6 * jnp.expm1(-1.5 * t)), uniform(0.3, 2.5)),
     "Wave": Model(Lifetime(lambda t: t + 0.12 * jnp.sin(5 * t)), weibull(1.0, 4.0)),
-    "Step down": Model(piecewise(1.2, (0.35, -0.8)), weibull(1.5, 1.0)),
+    "Step down": Model(piecewise_exponential([1.2, 0.4], [0.35]), weibull(1.5, 1.0)),
 }
 # They were not tuned on these, and doing so would spoil the README's figure.
 SET_C = {
     "Gamma": Model(Lifetime(lambda t: 3 * t - jnp.log1p(3 * t + 4.5 * t**2)), weibull(1.0, 1.5)),
     "Gompertz": Model(Lifetime(lambda t: 0.15 * jnp.expm1(2 * t)), uniform(0.0, 2.0)),
     "Pareto": Model(Lifetime(lambda t: 1.5 * jnp.log1p(t)), weibull(2.0)),
-    "Two Weibulls": Model(mixture(0.35, weibull(3.0, 0.5), weibull(4.0, 1.5)), weibull(1.0, 2.5)),
+    "Two Weibulls": Model(
+        mixture([weibull(3.0, 0.5), weibull(4.0, 1.5)], [35, 65]), weibull(1.0, 2.5)
+    ),
     "Lognormal": Model(lognormal(0.0, 1.2), lognormal(-0.4, 0.6)),
-    "Step up": Model(piecewise(0.3, (0.6, 1.2)), uniform(0.0, 2.0)),
+    "Step up": Model(piecewise_exponential([0.3, 1.5], [0.6]), uniform(0.0, 2.0)),
     "U shape": Model(
         Lifetime(lambda t: 0.3 * t + 0.8 * ((t - 0.7) ** 3 + 0.343)), weibull(1.0, 1.2)
     ),

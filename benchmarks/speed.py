@@ -41,8 +41,9 @@ data = jps.datasets.alloauto()
 control = jps.Control(presmoothing_grid="survPresmooth", smoothing_grid="survPresmooth")
 for selector, estimand, group in {jobs}:
     rows = data["type"] == group
-    jps.presmooth(data["time"][rows], data["delta"][rows], estimand=estimand, bandwidth=selector, control=control)
-"""  # noqa: E501
+    jps.presmooth(data["time"][rows], data["delta"][rows], estimand=estimand,
+                  bandwidth=selector, control=control)
+"""
 
 
 @functools.cache

@@ -38,16 +38,11 @@ def errors(key: jax.Array, model: simulate.Model, n: int) -> tuple[jax.Array, ja
 
 def main(replicates: int = 2000) -> None:
     """Print ours beside the report's."""
-
-    def ratio(number: int, n: int) -> simulate.Estimate:
-        model = simulate.paper_2003(number)
-        study = simulate.run(
-            lambda key: errors(key, model, n), replicates, chunk_size=20, keep=True
-        )
-        return simulate.ratio_of_means(*study.values)
-
+    design = {"model": {k: simulate.paper_2003(k) for k in PRINTED}, "n": SIZES}
+    study = simulate.run(errors, replicates, design=design, keep=True)
+    ratios = {label: simulate.ratio_of_means(*found.values) for label, found in study.items()}
     rows = (
-        [k, *(cell(ratio(k, n), p, 3) for n, p in zip(SIZES, row, strict=True))]
+        [k, *(cell(ratios[k, n], p, 3) for n, p in zip(SIZES, row, strict=True))]
         for k, row in PRINTED.items()
     )
     title = f"{replicates} replicates: ours ± error (the report); {platform_text()}"

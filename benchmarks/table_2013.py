@@ -6,6 +6,7 @@ The defaults are the paper's: 500, 5000 and 1000. The bootstrap uses survPresmoo
 paper prints a figure, and the default grid at n = 3000, where that one misses the minimum.
 """
 
+import functools
 import sys
 
 import jax
@@ -68,21 +69,17 @@ def ratios(key: jax.Array, model: simulate.Model, n: int, resamples: tuple[int, 
 
 def main(replicates: int = 500, *resamples: int) -> None:
     """Run every cell, and print ours beside the paper's."""
-    counts, values = (*resamples, *(5000, 1000)[len(resamples) :]), {}
-    for name in MODELS:
-        for n in SIZES:
-            model = simulate.paper_2013(name)
-            study = simulate.run(
-                lambda k, m=model, n=n: ratios(k, m, n, counts), replicates, chunk_size=1, keep=True
-            )
-            values[name, n] = study.values
+    counts = (*resamples, *(5000, 1000)[len(resamples) :])
+    design = {"model": {name: simulate.paper_2013(name) for name in MODELS}, "n": SIZES}
+    replicate = functools.partial(ratios, resamples=counts)
+    study = simulate.run(replicate, replicates, design=design, keep=True)
     columns = [(selector, n) for selector in ("plug-in", "bootstrap") for n in SIZES]
     rows = [
         [
             estimand,
             name,
             *(
-                cell(simulate.median(values[name, n][estimand, s]), p)
+                cell(simulate.median(study[name, n].values[estimand, s]), p)
                 for (s, n), p in zip(columns, (*printed, None), strict=True)
             ),
         ]

@@ -11,7 +11,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from _harness import platform_text, print_table
 from _studies import cell
 
@@ -107,20 +106,13 @@ def replicate(key: jax.Array, model: simulate.Model) -> dict[str, jax.Array]:
 def main(replicates: int = 1000) -> None:
     """Print the three kinds of table."""
     widths, efficiencies, curves = [], [], []
-    for setting, printed in PRINTED.items():
-        model = simulate.paper_missing(*setting)
-        study = simulate.run(
-            lambda key, model=model: replicate(key, model), replicates, chunk_size=1
-        )
+    models = {setting: simulate.paper_missing(*setting) for setting in PRINTED}
+    for setting, found in simulate.run(replicate, replicates, design={"model": models}).items():
         label = [setting[0], ", ".join(f"{share:.0%}" for share in setting[1:])]
-        for of, figures in printed.items():
+        for of, figures in PRINTED[setting].items():
             digits = [4, 4] if of == "S" else [3] * 4 + [2] * 3
-            ours = map(
-                simulate.Estimate,
-                study.mean[of],
-                study.standard_error[of],
-                np.full(7, study.failed),
-            )
+            failed = replicates - found.count[of]
+            ours = map(simulate.Estimate, found.mean[of], found.standard_error[of], failed)
             cells = list(map(cell, ours, figures, digits))
             if of == "S":
                 curves.append(label + cells)

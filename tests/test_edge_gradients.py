@@ -84,6 +84,8 @@ CALLS = {
     inference.bootstrap: lambda s, _: inference.bootstrap(
         jax.random.key(0), lambda rows: core.survival(rows, AT), s, scheme="multiplier", resamples=9
     ).interval(),
+    inference.max_combo: lambda s, x: inference.max_combo(s, x),
+    inference.z_score: lambda s, x: inference.z_score(inference.logrank(s, x)),
     core.with_weight: lambda s, x: core.survival(core.with_weight(s, x), AT),
     **{
         f: of_any(f, AT)
@@ -153,6 +155,8 @@ SECOND_ORDER = (
     inference.restricted_mean,
     inference.pseudo_values,
     inference.logrank,
+    inference.z_score,
+    inference.max_combo,
 )
 
 

@@ -27,11 +27,9 @@ def example(name):
     return runpy.run_path(str(EXAMPLES / f"{name}.py"))
 
 
-def test_a_trial_with_proportional_hazards_has_schoenfelds_power():
-    names = example("trial_power")
-    found = names["power"](200, 0.0, 4000)
+def test_a_trial_with_proportional_hazards_has_schoenfelds_power(tmp_path):
+    found = example("trial_power")["main"](tmp_path / "power.png", 4000)[0.0, 200.0]
     # Φ(√140·|log 0.65|/2 − 1.96), by hand.
-    assert names["schoenfeld"](200) == pytest.approx(0.722, abs=5e-4)
     assert abs(found.mean["Log-rank"] - 0.722) < 3 * found.standard_error["Log-rank"]
     assert found.failed == 0
 

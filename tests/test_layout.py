@@ -11,7 +11,7 @@ ROOT = pathlib.Path(jps.__file__).parents[1]
 ORDERS = {
     ("jaxpresmooth",): [
         "_version", "_options", "_storage", "_progress", "_warnings", "_numerics", "core",
-        "_variance", "_methods", "bandwidths", "inference", "simulate", "datasets", "analysis",
+        "_variance", "_methods", "bandwidths", "inference", "datasets", "analysis", "simulate",
         "_upgrades",
     ],
     ("jaxpresmooth", "analysis"): ["input", "fitting", "plots", "results"],

@@ -73,6 +73,8 @@ CALLS = {
     inference.bootstrap: lambda f, s: f(KEY, lambda rows: core.survival(rows, 1.0), s).interval(
         method="bca"
     ),
+    inference.max_combo: lambda f, s: f(s, s.time > 1),
+    inference.z_score: lambda f, s: f(inference.logrank(s, s.time > 1)),
     inference.jackknife: lambda f, s: f(lambda rows: core.survival(rows, 1.0), s),
     inference.standard_error: lambda f, s: [f(STEP, s, 1.0, bins=64), f(CLASSICAL, s, 1.0)],
     inference.interval: lambda f, s: f(CLASSICAL, s, 1.0, key=KEY),

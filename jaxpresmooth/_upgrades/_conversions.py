@@ -59,6 +59,8 @@ _FORMER_HOMES = {
     "core._presmoothers._missing": "core.Subdensities",
     "core._sample": "core.make_sample",
     "core._varying": "core.Varying",
+    "simulate._lifetimes": "simulate.chen simulate.weibull",
+    "simulate._results": "simulate.Estimate simulate.median simulate.ratio_of_means",
     "inference._jackknife": "inference.jackknife",
 }
 # Format 1 kept a curve's model inside its bandwidths, which are restored first.

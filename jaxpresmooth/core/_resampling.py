@@ -360,7 +360,8 @@ def _multiplied(key: Array, plan: Plan) -> Sample:
 
 
 def _smoothed(key: Array, plan: Plan) -> tuple[Sample, Array]:
-    assert plan.chances is not None and plan.jitter is not None  # noqa: PT018
+    assert plan.chances is not None
+    assert plan.jitter is not None
     for_rows, for_noise = jax.random.split(key)
     place, chance, is_drawn = _draw_singles(for_rows, plan)
     row, (*of_rows, period) = plan.order[place], plan.jitter

@@ -7,6 +7,7 @@ from jaxpresmooth.inference._brier import brier_score, integrated_brier_score
 from jaxpresmooth.inference._draws import Bootstrap
 from jaxpresmooth.inference._limits import band, interval, pseudo_values, standard_error
 from jaxpresmooth.inference._logrank import chi_square, logrank
+from jaxpresmooth.inference._max_combo import max_combo, z_score
 from jaxpresmooth.inference._sizer import sizer
 from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
 
@@ -23,10 +24,12 @@ __all__ = [
     "interval",
     "jackknife",
     "logrank",
+    "max_combo",
     "pseudo_values",
     "quantile",
     "resample",
     "restricted_mean",
     "sizer",
     "standard_error",
+    "z_score",
 ]

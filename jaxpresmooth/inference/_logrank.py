@@ -67,7 +67,7 @@ class GroupTable(NamedTuple):
     time_weight: Array  # Fleming and Harrington's, at each row
 
 
-def _shares(table: GroupTable) -> Array:
+def risk_shares(table: GroupTable) -> Array:
     """Each group's share of the risk set at each row."""
     sample = table.sample
     return each(
@@ -81,23 +81,29 @@ def _tally(table: GroupTable, events: Array | None = None) -> tuple[Array, Array
     xp, sample = namespace(table.members), table.sample
     events = table.members * (sample.weight * sample.event)[None] if events is None else events
     events = events * table.time_weight[None]
-    return xp.sum(events, axis=1), dot(_shares(table), xp.sum(events, axis=0))
+    return xp.sum(events, axis=1), dot(risk_shares(table), xp.sum(events, axis=0))
 
 
 def _hypergeometric_covariance(table: GroupTable) -> Array:
     """The covariance if each time's events fell at random among those at risk."""
-    xp, sample, shares = namespace(table.members), table.sample, _shares(table)
-    events, at_risk = sample.weight * sample.event, sample.at_risk
+    xp, shares = namespace(table.members), risk_shares(table)
+    weighted = shares * (table.time_weight**2 * tie_corrected_events(table.sample))[None]
+    return xp.diag(xp.sum(weighted, axis=1)) - dot(weighted, shares.T)
+
+
+def tie_corrected_events(sample: Sample) -> Array:
+    """Each row's share of d·(r − d)/(r − 1), as for drawing without replacement."""
+    xp, events, at_risk = namespace(sample.time), sample.weight * sample.event, sample.at_risk
     survivors = excess_over(at_risk, tie_totals(sample, events))
     # (r − d)/(r − 1) is at most 2 for two subjects or more. Fractions of one must not pass that.
-    for_ties = divide(survivors, xp.where(at_risk - 1 < survivors / 2, survivors / 2, at_risk - 1))
-    weighted = shares * (table.time_weight**2 * events * for_ties)[None]
-    return xp.diag(xp.sum(weighted, axis=1)) - dot(weighted, shares.T)
+    return events * divide(
+        survivors, xp.where(at_risk - 1 < survivors / 2, survivors / 2, at_risk - 1)
+    )
 
 
 def _over_groups(table: GroupTable, function: Callable[..., PyTree], *arrays: Array) -> PyTree:
     """Call it with each group's sample, and what that group's events add to all the scores."""
-    xp, sample, shares = namespace(table.members), table.sample, _shares(table)
+    xp, sample, shares = namespace(table.members), table.sample, risk_shares(table)
 
     def of_group(member: Array, unit: Array, *rest: Array) -> PyTree:
         def effects(rows: Array | slice) -> Array:
@@ -178,10 +184,10 @@ def _presmoothed_scores(
     return events, xp.sum(smoothed, axis=0), xp.sum(plain, axis=0)
 
 
-def _score_derivatives(table: GroupTable) -> Array:
+def score_derivatives(table: GroupTable) -> Array:
     """Those of observed − expected in each row's weight, with the time weights fixed."""
     sample, effect = table.sample, table.sample.event * table.time_weight
-    expected = each(lambda share: accrual(sample, effect * share).final, _shares(table))
+    expected = each(lambda share: accrual(sample, effect * share).final, risk_shares(table))
     return table.members * accrual(sample, effect).final[None] - expected
 
 
@@ -257,7 +263,7 @@ def logrank(
     if counts_subjects(sample) and not is_clustered:
         covariance = _hypergeometric_covariance(table)
     elif presmoothing is None or is_clustered:
-        covariance = jackknife_covariance(sample, _score_derivatives(table))
+        covariance = jackknife_covariance(sample, score_derivatives(table))
     else:
         covariance = _counted_covariance(table)
     covariance = without_rounding(covariance, scale)
@@ -279,7 +285,7 @@ def group_table(
     """The rows of `logrank`, with their groups and time weights."""
     sample = of_cause(sample)
     members = _members(sample, namespace(sample.time).asarray(group, sample.time.dtype), groups)
-    return GroupTable(sample, members, _fleming_harrington(sample, rho, gamma))
+    return GroupTable(sample, members, fleming_harrington(sample, rho, gamma))
 
 
 def without_rounding(covariance: Array, scale: Array) -> Array:
@@ -305,7 +311,8 @@ def _members(sample: Sample, group: Array, groups: int) -> Array:
     return xp.where(is_valid[None], members, 0) + spoilt
 
 
-def _fleming_harrington(sample: Sample, rho: ArrayLike, gamma: ArrayLike) -> Array:
+def fleming_harrington(sample: Sample, rho: ArrayLike, gamma: ArrayLike) -> Array:
+    """The weight S(t−)^rho·(1 − S(t−))^gamma of each row."""
     xp = namespace(sample.time)
     if all(isinstance(exponent, float) and exponent == 0 for exponent in (rho, gamma)):
         return xp.ones_like(sample.time)
@@ -384,7 +391,7 @@ def stratified_logrank(
         if sample._cluster is not None:
             table, weight = group_table(sample, group, groups, rho, gamma), scale * sample.weight
             clusters.append(sample._cluster)
-            shares.append(weight[None] * _score_derivatives(table))
+            shares.append(weight[None] * score_derivatives(table))
             sizes.append(((weight * sample.event * table.time_weight) ** 2).sum())
     scores = jax.tree.map(lambda *fields: sum(fields), *parts)
     if not clusters:

@@ -2,7 +2,8 @@
 
 `state.npz` holds the format, what identifies the study, and the tally. If values are kept,
 `values-N.npz` holds those from replicate N on. It is written before the state that counts it.
-The one writer holds a lock on `.lock`.
+The one writer holds a lock on `.lock`. A design has such files in a folder for each cell, which is
+named by a hash of the cell's labels.
 
 The state's arrays are, for each leaf of the output: its first replicates, its means, its sums of
 squares and its counts. Format 1 has no counts, since it left a failed replicate out of every
@@ -15,9 +16,11 @@ import contextlib
 import dataclasses
 import errno
 import functools
+import hashlib
 import json
 import os
 import pathlib
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -137,6 +140,19 @@ class Checkpoint:
                 "the design has changed, this result is wrong: give each design its own folder."
             )
         return is_accepted
+
+
+def cell_folder(root: pathlib.Path, labels: dict[str, object]) -> pathlib.Path:
+    """Where one cell of a design is kept, whatever the other cells and the factors' order."""
+    return root / f"cell-{hashlib.sha256(repr(sorted(labels.items())).encode()).hexdigest()[:16]}"
+
+
+def check_only_cells(root: pathlib.Path) -> None:
+    """Refuse a folder that holds anything but a design's cells."""
+    if any(not re.fullmatch("cell-[0-9a-f]{16}", path.name) for path in root.glob("[!.]*")):
+        raise ValueError(
+            f"{root} holds other files. Use an empty folder for a design's checkpoint."
+        )
 
 
 def holds_statuses(folder: pathlib.Path) -> bool:

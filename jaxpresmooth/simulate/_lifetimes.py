@@ -2,22 +2,62 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics._arrays import Array, as_float
+from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, is_traced
 from jaxpresmooth._numerics._calculus import Function, derivatives
 from jaxpresmooth._numerics._loops import repeat
 from jaxpresmooth._storage import stored
+
+# Functions of a time, or of a cumulative hazard, and then of parameters; by their names.
+_FORMULAS: dict[str, Callable[..., Array]] = {}
+
+
+@stored
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Formula:
+    """One of this module's functions with its parameters, which are its leaves."""
+
+    name: str = dataclasses.field(metadata={"static": True})
+    parameters: tuple[PyTree, ...]
+
+    def __call__(self, x: Array) -> Array:
+        return _FORMULAS[self.name](x, *self.parameters)
+
+
+def register_with_formulas(cls: type[Any]) -> None:
+    """Make a dataclass a pytree. Its fields that are plain functions are static."""
+    names = [field.name for field in dataclasses.fields(cls)]
+
+    def flatten(value: object) -> tuple[list[PyTree], tuple[PyTree, ...]]:
+        parts = [getattr(value, name) for name in names]
+        static = tuple(x if callable(x) and jax.tree.leaves(x) == [x] else None for x in parts)
+        return [
+            x if fixed is None else None for x, fixed in zip(parts, static, strict=True)
+        ], static
+
+    def unflatten(static: tuple[PyTree, ...], parts: Iterable[PyTree]) -> object:
+        value = object.__new__(cls)  # without the checks, which leaves such as axes would fail
+        for name, fixed, part in zip(names, static, parts, strict=True):
+            object.__setattr__(value, name, part if fixed is None else fixed)
+        return value
+
+    jax.tree_util.register_pytree_node(cls, flatten, unflatten)
 
 
 @stored
 @dataclasses.dataclass(frozen=True)
 class Lifetime:
-    """A distribution of positive times.
+    """A distribution of positive times. Those of this module are pytrees in their parameters.
 
     Attributes:
         cumulative_hazard: Λ(t), elementwise and differentiable by JAX. The rest follows from it.
@@ -32,6 +72,36 @@ class Lifetime:
 
     cumulative_hazard: Function
     inverse: Function | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.cumulative_hazard):
+            raise ValueError(
+                f"cumulative_hazard must be a function; got {self.cumulative_hazard!r}."
+            )
+        if not isinstance(self.cumulative_hazard, Formula) and _falls(self.cumulative_hazard):
+            raise ValueError(
+                "A Lifetime takes a cumulative hazard, which rises from 0, and this function "
+                "falls. For a survival function S, pass lambda t: -jnp.log(S(t))."
+            )
+
+    def with_hazard_ratio(self, ratio: ArrayLike, delay: ArrayLike = 0.0) -> Lifetime:
+        """The lifetime whose hazard is a multiple of this one's, as under a treatment.
+
+        Args:
+            ratio: The hazard ratio.
+            delay: The time until which the hazard stays as it is.
+
+        Returns:
+            A `Lifetime`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> print(simulate.weibull(1.0).with_hazard_ratio(0.5, delay=2.0).hazard(3.0))
+            0.5
+        """
+        return family(
+            "treated", self, positive("ratio", ratio), positive("delay", delay, or_zero=True)
+        )
 
     def hazard(self, t: ArrayLike) -> Array:
         """The hazard, λ(t) = Λ′(t).
@@ -133,64 +203,75 @@ class Lifetime:
         return self._time_at(jax.random.exponential(key, (n,), dtype))
 
     def _time_at(self, target: Array) -> Array:
-        if self.inverse is not None:
-            return self.inverse(target)
-
-        def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (ends[0] + ends[1]) / 2
-            # Past the end of its support a formula may give NaN, which counts as too late.
-            early = self.cumulative_hazard(jnp.exp(middle)) < target
-            return jnp.where(early, middle, ends[0]), jnp.where(early, ends[1], middle)
-
-        logs = jnp.full_like(target, -80), jnp.full_like(target, 80)
-        found = jnp.exp(repeat(halve, logs, jnp.finfo(target.dtype).nmant + 8)[0])
-        at_start, at_end = (self.cumulative_hazard(jnp.exp(end)) for end in logs)
-        found = jnp.where(at_end < target, jnp.inf, found)  # such a subject is cured
-        return jnp.where(jnp.isnan(at_start) | jnp.isnan(target), jnp.nan, found)
+        return (
+            invert(self.cumulative_hazard, target) if self.inverse is None else self.inverse(target)
+        )
 
 
-def weibull(shape: ArrayLike, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> Lifetime:
-    """A Weibull distribution, Λ(t) = ((t − shift)/scale)^shape.
-
-    Args:
-        shape: 1 for a constant hazard, and more for a rising one.
-        scale: The time after the shift at which Λ is 1.
-        shift: The time before which nothing happens.
-
-    Returns:
-        A `Lifetime`.
-
-    Examples:
-        >>> from jaxpresmooth import simulate
-        >>> print(simulate.weibull(1.0, scale=4.0).hazard(3.0))
-        0.25
-    """
-
-    def cumulative_hazard(t: Array) -> Array:
-        started = t >= shift
-        return jnp.where(started, (jnp.where(started, t - shift, 1) / scale) ** shape, 0)
-
-    return Lifetime(cumulative_hazard, lambda total: total ** (1 / shape) * scale + shift)
+register_with_formulas(Lifetime)
 
 
-def chen(alpha: ArrayLike, beta: ArrayLike) -> Lifetime:
-    """Chen's distribution, Λ(t) = α(exp(t^β) − 1).
+def _falls(function: Function) -> bool:
+    """Whether it is seen to. One that closes over traced values cannot be looked at."""
+    with contextlib.suppress(Exception), jax.core.eval_context():
+        values = np.asarray(function(jnp.asarray(np.geomspace(1e-3, 1e3, 7))))
+        return bool(
+            np.any(values[1:] < values[:-1] - 1e-3 * np.abs(values[:-1])) and values[0] > values[-1]
+        )
+    return False
 
-    Args:
-        alpha: α, which multiplies the hazard.
-        beta: β. Below 1 the hazard is a bathtub.
 
-    Returns:
-        A `Lifetime`.
+def invert(rising: Function, target: Array) -> Array:
+    """Where a function of a positive number reaches each target; infinity if it never does."""
 
-    References:
-        Chen (2000), as cited by López-de-Ullibarri and Jácome (2013).
+    def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        # Past the end of its support a formula may give NaN, which counts as too late.
+        early = rising(jnp.exp(middle)) < target
+        return jnp.where(early, middle, ends[0]), jnp.where(early, ends[1], middle)
 
-    Examples:
-        >>> from jaxpresmooth import simulate
-        >>> print(f"{simulate.chen(1.0, 1.0).hazard(1.0):.3f}")
-        2.718
-    """
-    return Lifetime(
-        lambda t: jnp.expm1(t**beta) * alpha, lambda total: jnp.log1p(total / alpha) ** (1 / beta)
-    )
+    logs = jnp.full_like(target, -80), jnp.full_like(target, 80)
+    found = jnp.exp(repeat(halve, logs, jnp.finfo(target.dtype).nmant + 8)[0])
+    at_start, at_end = (rising(jnp.exp(end)) for end in logs)
+    found = jnp.where(at_end < target, jnp.inf, found)
+    return jnp.where(jnp.isnan(at_start) | jnp.isnan(target), jnp.nan, found)
+
+
+def positive(name: str, value: PyTree, *, or_zero: bool = False, most: float = np.inf) -> PyTree:
+    """A parameter, checked. A traced one that is out of range becomes NaN, as do its draws."""
+    if is_traced(value):
+        value = as_float(value)
+        return jnp.where(
+            ((value >= 0) if or_zero else (value > 0)) & (value <= most), value, jnp.nan
+        )
+    array = np.asarray(value, float)
+    if not np.all(((array >= 0) if or_zero else (array > 0)) & (array <= most)):
+        wanted = ("0 or more" if or_zero else "positive") + f", and at most {most:g}" * (
+            most < np.inf
+        )
+        raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+    return array.item() if array.ndim == 0 else tuple(array.tolist())
+
+
+def family(name: str, *parameters: PyTree) -> Lifetime:
+    """The lifetime of the formula of that name, with its inverse if there is one."""
+    inverse = Formula(f"{name}_inverse", parameters) if f"{name}_inverse" in _FORMULAS else None
+    return Lifetime(Formula(name, parameters), inverse)
+
+
+def formula(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Register a function by its name, which stored lifetimes hold, and so must never change."""
+    _FORMULAS[function.__name__.lstrip("_")] = function
+    return function
+
+
+@formula
+def _treated(t: Array, base: Lifetime, ratio: Array, delay: Array) -> Array:
+    before = base.cumulative_hazard(jnp.minimum(t, delay))
+    return before + ratio * (base.cumulative_hazard(t) - before)
+
+
+@formula
+def _treated_inverse(total: Array, base: Lifetime, ratio: Array, delay: Array) -> Array:
+    before = base.cumulative_hazard(jnp.asarray(delay, total.dtype))
+    return base._time_at(jnp.where(total < before, total, before + (total - before) / ratio))

@@ -9,16 +9,25 @@ from typing import Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics._arithmetic import epsilon
-from jaxpresmooth._numerics._arrays import Array, as_float
+from jaxpresmooth._numerics._arrays import Array, as_float, is_traced
 from jaxpresmooth._numerics._calculus import Function, integrate
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._make_sample import make_sample
 from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
+from jaxpresmooth.simulate._families import chen, piecewise_exponential, weibull
+from jaxpresmooth.simulate._lifetimes import (
+    Lifetime,
+    family,
+    formula,
+    invert,
+    positive,
+    register_with_formulas,
+)
 
 
 @stored
@@ -26,9 +35,12 @@ from jaxpresmooth.simulate._lifetimes import Lifetime, chen, weibull
 class Model:
     """Independent lifetimes and censoring times. The true curves are those of `lifetime`.
 
+    It is a pytree in its lifetimes' parameters, so models that differ only in those share a
+    program.
+
     Attributes:
         lifetime: The time of the event.
-        censoring: The time of censoring.
+        censoring: The time of censoring. Give None for no censoring.
         known: P(the event indicator is known | time); None if it always is.
 
     Examples:
@@ -42,12 +54,40 @@ class Model:
     censoring: Lifetime
     known: Function | None = None
 
+    def __post_init__(self) -> None:
+        if self.censoring is None:
+            object.__setattr__(self, "censoring", piecewise_exponential(0.0))
+        if not (isinstance(self.lifetime, Lifetime) and isinstance(self.censoring, Lifetime)):
+            raise ValueError("A Model takes two Lifetimes. Wrap a cumulative hazard in Lifetime().")
+
+    def with_censored_share(self, share: ArrayLike) -> Model:
+        """The model with its censoring times rescaled, so that this share of subjects is censored.
+
+        Args:
+            share: Above 0, and above any cured share; and below 1.
+
+        Returns:
+            A `Model`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0))
+            >>> print(f"{model.with_censored_share(0.2).event_probability(1.0):.3f}")
+            0.800
+        """
+        factor = _censoring_factor(self, as_float(positive("share", share, most=1)))
+        if not is_traced(factor) and np.isnan(factor):
+            raise ValueError(
+                f"No scale of this censoring censors a share of {share}. It must be above the "
+                "cured share, and the censoring times must be finite."
+            )
+        factor = factor if is_traced(factor) else float(factor)
+        return dataclasses.replace(self, censoring=family("rescaled", self.censoring, factor))
+
     @property
     def observed(self) -> Lifetime:
         """The distribution of the observed time: whichever of the two comes first."""
-        return Lifetime(
-            lambda t: self.lifetime.cumulative_hazard(t) + self.censoring.cumulative_hazard(t)
-        )
+        return family("first", self.lifetime, self.censoring)
 
     def event_probability(self, t: ArrayLike) -> Array:
         """p(t) = P(event | time = t). At 0, where hazards may vanish, it is taken just after.
@@ -117,6 +157,34 @@ class Model:
             9.0
         """
         return make_sample(*self.draw(key, n, dtype))
+
+
+register_with_formulas(Model)
+
+
+@formula
+def _first(t: Array, one: Lifetime, other: Lifetime) -> Array:
+    return one.cumulative_hazard(t) + other.cumulative_hazard(t)
+
+
+@formula
+def _rescaled(t: Array, lifetime: Lifetime, factor: Array) -> Array:
+    return lifetime.cumulative_hazard(t / factor)
+
+
+@formula
+def _rescaled_inverse(total: Array, lifetime: Lifetime, factor: Array) -> Array:
+    return factor * lifetime._time_at(total)
+
+
+def _censoring_factor(model: Model, share: Array) -> Array:
+    """The chance of censoring is the mean of S at the censoring times. NaN if none gives it."""
+    levels, weights = (jnp.asarray(x, share.dtype) for x in np.polynomial.legendre.leggauss(128))
+    times = model.censoring.quantile((levels + 1) / 2)
+    factor = invert(
+        lambda x: jnp.sum(weights * model.lifetime.distribution(x * times)) / 2, 1 - share
+    )
+    return jnp.where((factor > 1e-30) & (factor < 1e30), factor, jnp.nan)
 
 
 def paper_2013(name: Literal["I", "II", "III", "IV"]) -> Model:
@@ -199,12 +267,12 @@ def paper_missing(simulation: int, censored: float, missing: float | None = None
         raise ValueError(
             "Simulations 2 and 3 take a share censored in (0, 0.6), and missing in (0, 0.5)."
         )
-    family, link = (
+    kind, link = (
         (_rayleigh, jax.nn.sigmoid) if simulation == 2 else (_beta, jax.scipy.stats.norm.cdf)
     )
     with jax.ensure_compile_time_eval():
-        parameter, slope = map(float, _solve(family, link, censored, missing))
-    return Model(family(parameter), weibull(1.0), lambda t: link(slope * t))
+        parameter, slope = map(float, _solve(kind, link, censored, missing))
+    return Model(kind(parameter), weibull(1.0), lambda t: link(slope * t))
 
 
 def _uniform_times(height: float) -> Model:
@@ -231,7 +299,7 @@ def _beta(shape: ArrayLike) -> Lifetime:
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _solve(
-    family: Callable[[ArrayLike], Lifetime], link: Function, censored: float, missing: float
+    kind: Callable[[ArrayLike], Lifetime], link: Function, censored: float, missing: float
 ) -> tuple[Array, Array]:
     """The family's parameter and the link's slope, under censoring of rate 1."""
     dtype = as_float(censored).dtype
@@ -239,9 +307,12 @@ def _solve(
     def over_levels(function: Function) -> Array:
         return integrate(function, 0.0, 1.0, dtype, 128)
 
-    # Each share rises with its parameter, so it can be inverted as a cumulative hazard can.
-    share_censored = Lifetime(lambda x: over_levels(lambda u: -jnp.expm1(-family(x).quantile(u))))
-    parameter = share_censored._time_at(as_float(censored))
-    observed = Model(family(parameter), weibull(1.0)).observed
-    share_known = Lifetime(lambda slope: over_levels(lambda u: link(slope * observed.quantile(u))))
-    return parameter, share_known._time_at(1 - as_float(missing))
+    # Each share rises with its parameter.
+    parameter = invert(
+        lambda x: over_levels(lambda u: -jnp.expm1(-kind(x).quantile(u))), as_float(censored)
+    )
+    observed = Model(kind(parameter), weibull(1.0)).observed
+    slope = invert(
+        lambda x: over_levels(lambda u: link(x * observed.quantile(u))), 1 - as_float(missing)
+    )
+    return parameter, slope

@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import numpy.typing as npt
-from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arrays import Array, PyTree, as_float
-from jaxpresmooth._storage import Stored, stored
+from jaxpresmooth._numerics._arrays import PyTree
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._text import Frame, Keywords, Label, LibraryName
+from jaxpresmooth.analysis.input._events import one_or_several
+from jaxpresmooth.analysis.results._report import Labelled, Report, Reported, make_frame, stack
+from jaxpresmooth.simulate._performance import (
+    Performance,
+    performance_table,
+    plot_against,
+    tidy_report,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Tally(NamedTuple):
@@ -54,8 +66,8 @@ def empty_tally(leaves: list[np.ndarray]) -> Tally:
     return Tally(0, 0, [x.astype(int) for x in zeros], zeros, zeros)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Results(Stored):
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Results(Stored, Reported):
     """Summaries of a study, each a pytree like the function's output.
 
     Each number in it is summarised over the replicates in which that number is finite.
@@ -92,6 +104,205 @@ class Results(Stored):
             object.__setattr__(self, "count", count)
         super().__post_init__()
 
+    def to_frame(self, library: LibraryName | None = None) -> Frame:
+        """The summaries, as a data frame with a row for each number of the output.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default the first that is installed.
+
+        Returns:
+            A frame of `output`, `mean`, `standard_error` and `failed`.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import simulate
+            >>> list(simulate.run(jax.random.uniform, 10).to_frame("pandas"))
+            ['output', 'mean', 'standard_error', 'failed']
+        """
+        return make_frame(self._columns(), library, None)
+
+    def performance(
+        self, truth: float, *, reference: str | None = None, level: float = 0.95, null: float = 0.0
+    ) -> Performance:
+        """Bias, standard errors, MSE, coverage and power, each with its Monte Carlo error.
+
+        Run the study with `keep=True`, and have it return a dict with an entry for each method. An
+        entry is an estimate; an `inference.Bounded`; or a dict of the "value" and any of its
+        "standard_error", "lower" and "upper" limits, and "p_value".
+
+        Args:
+            truth: The true value of what is estimated.
+            reference: The method that relative precision is measured against; by default the first.
+            level: Of the Wald limits that stand in where a method has none, and of the tests.
+            null: The value whose rejection counts as power, where a method has no p-value.
+
+        Returns:
+            A `Performance`.
+
+        References:
+            Morris, White and Crowther (2019), Table 6.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import simulate
+            >>> results = simulate.run(lambda key: {"one": jax.random.normal(key)}, 999, keep=True)
+            >>> results.performance(0.0).to_frame("pandas")["measure"].tolist()
+            ['bias', 'empirical_se', 'mse']
+        """
+        return performance_table((), {(): (self.values, truth)}, reference, level, null)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        parts = self.mean, self.standard_error, self.count
+        mean, error, count = (
+            np.concatenate([np.ravel(x) for x in jax.tree.leaves(part)]) for part in parts
+        )
+        names = np.array(output_names(self.mean), object)
+        return {
+            "output": names,
+            "mean": mean,
+            "standard_error": error,
+            "failed": self.replicates - count,
+        }
+
+    def _report(self) -> Report:
+        return tidy_report(f"Monte Carlo study of {self.replicates:,} replicates", self._columns())
+
+
+def output_names(outputs: PyTree) -> list[str]:
+    """One for each number, such as "ise", "ise.plugin" or "curve[3]"."""
+    return [
+        (jax.tree_util.keystr(path, simple=True, separator=".") or "value")
+        + (str(list(index)) if index else "")
+        for path, leaf in jax.tree.leaves_with_path(outputs)
+        for index in np.ndindex(np.shape(leaf))
+    ]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Study(Stored, Reported, Labelled[Results]):
+    """A read-only mapping from each cell of a design to its `Results`.
+
+    A cell's label is its level, or with several factors a tuple of them.
+
+    Attributes:
+        factors: Their names.
+
+    Examples:
+        >>> import jax
+        >>> from jaxpresmooth import simulate
+        >>> print(simulate.run(lambda key, x: 2 * x, 10, design={"x": [1.0, 2.5]}))
+        Monte Carlo study of 10 replicates in each of 2 cells
+          x    output  mean  standard error  failed
+          1    value   2     0               0
+          2.5  value   5     0               0
+    """
+
+    factors: tuple[str, ...]
+    _members: dict[Label, Results]
+
+    def to_frame(self, library: LibraryName | None = None) -> Frame:
+        """The summaries, as a data frame with a row for each cell and each number of the output.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default the first that is installed.
+
+        Returns:
+            A frame of the factors, and of `output`, `mean`, `standard_error` and `failed`.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> study = simulate.run(lambda key, x: 2 * x, 10, design={"x": [1.0, 2.5]})
+            >>> study.to_frame("pandas")["mean"].tolist()
+            [2.0, 5.0]
+        """
+        return make_frame(self._columns(), library, None)
+
+    def performance(
+        self,
+        truth: float | Callable[..., float],
+        *,
+        reference: str | None = None,
+        level: float = 0.95,
+        null: float = 0.0,
+    ) -> Performance:
+        """Bias, standard errors, MSE, coverage and power in each cell; see `Results.performance`.
+
+        Args:
+            truth: The true value; or a function that gives it from some of the factors' labels,
+                which it takes by name.
+            reference: The method that relative precision is measured against; by default the first.
+            level: Of the Wald limits that stand in where a method has none, and of the tests.
+            null: The value whose rejection counts as power, where a method has no p-value.
+
+        Returns:
+            A `Performance`.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import simulate
+            >>> def estimate(key, mean):
+            ...     return {"one draw": mean + jax.random.normal(key)}
+            >>> study = simulate.run(estimate, 999, design={"mean": [1.0, 2.0]}, keep=True)
+            >>> len(study.performance(lambda mean: mean).to_frame("pandas"))
+            6
+        """
+
+        def truth_of(label: Label) -> float:
+            if not callable(truth):
+                return truth
+            levels = dict(
+                zip(self.factors, label if len(self.factors) > 1 else [label], strict=True)
+            )
+            names = inspect.signature(truth).parameters
+            takes_all = any(one.kind is one.VAR_KEYWORD for one in names.values())
+            return truth(**{k: x for k, x in levels.items() if takes_all or k in names})
+
+        cells = {label: (one.values, truth_of(label)) for label, one in self.items()}
+        return performance_table(self.factors, cells, reference, level, null)
+
+    def plot(
+        self, factor: str, outputs: str | Sequence[str] | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the outputs' means against a factor, with two Monte Carlo errors each way.
+
+        Args:
+            factor: The one on the horizontal axis. Each level of the others gets its own lines.
+            outputs: Those to draw, as `to_frame` names them; by default all.
+            ax: The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> from jaxpresmooth import simulate
+            >>> study = simulate.run(lambda key, x: 2 * x, 10, design={"x": [1.0, 2.5]})
+            >>> study.plot("x").get_xlabel()
+            'x'
+        """
+        columns = self._columns()
+        known = list(dict.fromkeys(columns["output"]))
+        wanted = (
+            known
+            if outputs is None
+            else [check_option("outputs", x, known) for x in one_or_several(outputs)]
+        )
+        is_shown = np.isin(columns["output"], wanted)
+        return plot_against(columns, is_shown, self.factors, factor, ("output", "mean"), ax)
+
+    def _columns(self) -> Keywords:
+        return stack(self.factors, {label: one._columns() for label, one in self.items()})
+
+    def _report(self) -> Report:
+        replicates = next(iter(self.values())).replicates
+        title = f"Monte Carlo study of {replicates:,} replicates in each of {len(self):,} cells"
+        return tidy_report(title, self._columns())
+
+
+def as_study(labels: list[dict[str, Label]], results: list[Results]) -> Study:
+    """From each cell's labels and results."""
+    keys = [tuple(one.values()) if len(one) > 1 else next(iter(one.values())) for one in labels]
+    return Study(tuple(labels[0]), dict(zip(keys, results, strict=True)))
+
 
 def summarise(
     tally: Tally, structure: jax.tree_util.PyTreeDef, values: list[np.ndarray] | None
@@ -110,134 +321,19 @@ def summarise(
     return Results(tally.done, tally.failed, mean, error, deviation, kept, count)
 
 
-def warn_of_failures(results: Results) -> None:
-    """Say which outputs lack some replicates."""
+def warn_of_failures(cells: Mapping[str, Results]) -> None:
+    """Say which outputs lack some replicates, in the worst cell. Its key says where that is."""
+    where, worst = max(cells.items(), key=lambda item: item[1].failed)
     lost = [
-        f"{jax.tree_util.keystr(path) or 'the output'} in {results.replicates - np.min(count):,}"
-        for path, count in jax.tree.leaves_with_path(results.count)
-        if np.any(count < results.replicates)
+        f"{jax.tree_util.keystr(path) or 'the output'} in {worst.replicates - np.min(count):,}"
+        for path, count in jax.tree.leaves_with_path(worst.count)
+        if np.any(count < worst.replicates)
     ]
-    if results.failed:
+    others = sum(one.failed > 0 for one in cells.values()) - 1
+    elsewhere = f"So did some in {others} more cells. " if others > 0 else ""
+    if worst.failed:
         warn(
-            f"{results.failed:,} of {results.replicates:,} replicates failed, with a NaN or an "
-            f"infinity: {', '.join(lost[:8])}. Each number is summarised over the replicates where "
-            "it is finite, which can bias it. See the results' count."
+            f"{worst.failed:,} of {worst.replicates:,} replicates failed{where}, with a NaN or an "
+            f"infinity: {', '.join(lost[:8])}. {elsewhere}"
+            "Each number is summarised over the replicates where it is finite, which can bias it."
         )
-
-
-@stored
-class Estimate(NamedTuple):
-    """A summary of a study's kept values.
-
-    Attributes:
-        value: The summary.
-        standard_error: Its Monte Carlo error.
-        failed: How many values were NaN or infinite, and so were left out.
-
-    Examples:
-        >>> from jaxpresmooth import simulate
-        >>> simulate.median([3, 1, 2]).value
-        2.0
-    """
-
-    value: float
-    standard_error: float
-    failed: int
-
-
-def median(values: npt.ArrayLike) -> Estimate:
-    """The median of one value from each replicate. Its error comes from order statistics.
-
-    Args:
-        values: In shape (replicates,).
-
-    Returns:
-        An `Estimate`.
-
-    Examples:
-        >>> from jaxpresmooth import simulate
-        >>> found = simulate.median([3, 1, float("nan"), 2])
-        >>> found.value, found.failed
-        (2.0, 1)
-    """
-    (usable,), failed = _finite_rows(values)
-    # The sample median's level has a standard error of 1/(2√n); two of those each way.
-    reach = min(len(usable) ** -0.5, 0.5)
-    lower, middle, upper = np.quantile(usable, [0.5 - reach, 0.5, 0.5 + reach])
-    return Estimate(float(middle), float(upper - lower) / 4, failed)
-
-
-def ratio_of_means(numerator: npt.ArrayLike, denominator: npt.ArrayLike) -> Estimate:
-    """The ratio of two paired outputs' means, such as two MISEs. Its error is the delta method's.
-
-    Args:
-        numerator: In shape (replicates,).
-        denominator: In the same shape, from the same replicates.
-
-    Returns:
-        An `Estimate`.
-
-    Examples:
-        >>> from jaxpresmooth import simulate
-        >>> simulate.ratio_of_means([2, 4, 6], [1, 2, 3])
-        Estimate(value=2.0, standard_error=0.0, failed=0)
-    """
-    (top, bottom), failed = _finite_rows(numerator, denominator)
-    ratio = top.mean() / bottom.mean()
-    error = np.std(top - ratio * bottom, ddof=1) / (abs(bottom.mean()) * np.sqrt(len(top)))
-    return Estimate(float(ratio), float(error), failed)
-
-
-def _finite_rows(*columns: npt.ArrayLike) -> tuple[np.ndarray, int]:
-    if any(np.ndim(column) != 1 or np.shape(column) != np.shape(columns[0]) for column in columns):
-        raise ValueError("A summary needs one number from each replicate; run with keep=True.")
-    table = np.array(columns, float)
-    finite = np.isfinite(table).all(axis=0)
-    if finite.sum() < 2:
-        raise ValueError("A summary needs at least two replicates that did not fail.")
-    return table[:, finite], int((~finite).sum())
-
-
-def rejects(p_value: ArrayLike, alpha: ArrayLike = 0.05) -> Array:
-    """1 if a test rejects and 0 if not, for a study of power. A NaN stays NaN, and so has failed.
-
-    The plain comparison `p_value < alpha` is False for a NaN, which would pass for no rejection.
-
-    Args:
-        p_value: In any shape.
-        alpha: The test's level.
-
-    Returns:
-        1, 0 or NaN, in the shape of `p_value`.
-
-    Examples:
-        >>> import jax.numpy as jnp
-        >>> from jaxpresmooth import simulate
-        >>> print(simulate.rejects(jnp.array([0.01, 0.2, jnp.nan])))
-        [ 1.  0. nan]
-    """
-    p_value = as_float(p_value)
-    return jnp.where(jnp.isnan(p_value), jnp.nan, (p_value < alpha).astype(p_value.dtype))
-
-
-def covers(lower: ArrayLike, upper: ArrayLike, truth: ArrayLike) -> Array:
-    """1 if limits hold the truth and 0 if not, for a study of coverage. A NaN stays NaN.
-
-    Args:
-        lower: The lower limits, in any shape. They may be infinite.
-        upper: The upper limits.
-        truth: The true values.
-
-    Returns:
-        1, 0 or NaN, in the shape of the limits.
-
-    Examples:
-        >>> import jax.numpy as jnp
-        >>> from jaxpresmooth import simulate
-        >>> print(simulate.covers(0.0, jnp.array([jnp.inf, 1, jnp.nan]), 2.0))
-        [ 1.  0. nan]
-    """
-    lower, upper, truth = jnp.broadcast_arrays(*map(as_float, (lower, upper, truth)))
-    is_unknown = jnp.isnan(lower) | jnp.isnan(upper) | jnp.isnan(truth)
-    holds = (lower <= truth) & (truth <= upper)
-    return jnp.where(is_unknown, jnp.nan, holds.astype(upper.dtype))

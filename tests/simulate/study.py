@@ -29,7 +29,15 @@ def everything(mesh, checkpoint=None):
     subdensity = bandwidths.subdensity(
         jax.random.key(2), sample, steps=1, resamples=11, bins=64, mesh=mesh
     )
+    design = simulate.run(
+        lambda key, scale: scale * jax.random.normal(key),
+        13,
+        design={"scale": [1.0, 3.0]},
+        keep=True,
+        mesh=mesh,
+    )
     parts = (
+        design[3.0].values,
         results.values["draws"],
         results.mean["root"],
         results.failed,

@@ -1,3 +1,5 @@
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -82,3 +84,66 @@ def test_the_cured_have_infinite_times_and_are_censored():
     np.testing.assert_array_equal(event, np.isfinite(time))
     assert event.mean() == pytest.approx(1 - np.exp(-1), abs=0.025)
     assert np.isnan(simulate.Lifetime(lambda t: jnp.nan * t).quantile(0.5))
+
+
+def piecewise_survival(t):
+    return np.exp(-0.5 * np.minimum(t, 1) - 2 * np.clip(t - 1, 0, 0.5) - np.maximum(t - 1.5, 0))
+
+
+FAMILIES = {
+    "piecewise": (
+        lambda: simulate.piecewise_exponential([0.5, 2, 1], [1, 1.5]),
+        piecewise_survival,
+    ),
+    "uniform": (lambda: simulate.uniform(0.1, 4.0), stats.uniform(0.1, 3.9).sf),
+    "mixture": (
+        lambda: simulate.mixture([simulate.uniform(0, 1), simulate.weibull(1.0)], [1, 3]),
+        lambda t: (stats.uniform.sf(t) + 3 * np.exp(-t)) / 4,
+    ),
+    "cured": (lambda: simulate.cured(simulate.weibull(1.0), 0.3), lambda t: 0.3 + 0.7 * np.exp(-t)),
+    "delayed effect": (
+        lambda: simulate.weibull(2.0).with_hazard_ratio(0.5, delay=1.0),
+        lambda t: np.exp(-np.minimum(t**2, (1 + t**2) / 2)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_family_has_its_curves_and_quantiles_as_a_pytree(name):
+    build, survival = FAMILIES[name]
+    at, lifetime = np.array([0.2, 0.9, 1.2, 2.5]), pickle.loads(pickle.dumps(build()))
+    curves = jax.jit(lambda x: (x.survival(at), x.density(at), x.quantile(1 - survival(at))))
+    slope = (survival(at - 1e-6) - survival(at + 1e-6)) / 2e-6
+    np.testing.assert_allclose(curves(lifetime), (survival(at), slope, at), rtol=1e-7)
+
+
+def test_censoring_is_solved_for_a_share_or_left_out():
+    model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0))
+    # A censoring rate of c censors c/(1 + c).
+    rate = jax.jit(lambda share: model.with_censored_share(share).censoring.hazard(1.0))(0.75)
+    assert rate == pytest.approx(3, rel=1e-4)
+    assert simulate.Model(simulate.weibull(1.0), None).draw(KEY, 100)[1].all()
+    with pytest.raises(ValueError, match="above the cured share"):
+        simulate.Model(simulate.cured(model.lifetime, 0.5), model.censoring).with_censored_share(
+            0.3
+        )
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: simulate.weibull(1.0, -2.0), "scale must be positive"),
+        (lambda: simulate.Lifetime(lambda t: jnp.exp(-t)), "survival function"),
+        (lambda: simulate.Lifetime(simulate.weibull(2.0, 500.0).survival), "survival function"),
+        (lambda: simulate.uniform(2.0, 1.0), "stop - start"),
+        (lambda: simulate.piecewise_exponential([1, 2], [1, 2]), "one fewer"),
+        (lambda: simulate.cured(simulate.weibull(1.0), 30), "at most 1"),
+    ],
+)
+def test_impossible_lifetimes_are_refused(build, cause):
+    with pytest.raises(ValueError, match=cause):
+        build()
+
+
+def test_a_traced_scale_below_zero_gives_draws_that_fail():
+    assert np.isnan(jax.jit(lambda x: simulate.weibull(1.0, x).draw(KEY, 3))(-1.0)).all()

@@ -19,6 +19,13 @@ from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing
 from jaxpresmooth.core._sample import merged_rows
 from jaxpresmooth.inference._gray import gray_scores
 from jaxpresmooth.inference._logrank import Scores, Stratum, stratified_logrank
+from jaxpresmooth.inference._max_combo import (
+    Alternative,
+    Exponents,
+    MaxCombo,
+    most_extreme,
+    weighted_scores,
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -85,6 +92,17 @@ class Comparison(Stored):
                 options = self.bandwidth or None, self.rho, self.gamma, self._kernel
                 scores = stratified_logrank(strata, self.groups, *options)
             return scores, *(x.item() for x in inference.chi_square(scores))
+
+    def max_combo(self, exponents: Exponents, alternative: Alternative) -> MaxCombo:
+        """The test of two groups under several weights, over all strata."""
+        with on_numpy():
+            parts = [
+                (scale * scores, scale**2 * covariance)
+                for rows, group, scale in map(self._stratum, self._strata())
+                for scores, covariance in [weighted_scores(rows, group, exponents)]
+            ]
+            scores, covariance = map(sum, zip(*parts, strict=True))
+            return most_extreme(scores, covariance, alternative)
 
     def _stratum(self, members: np.ndarray) -> Stratum:
         rows = self.observations.take(members)

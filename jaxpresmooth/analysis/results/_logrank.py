@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from typing import cast
+from collections.abc import Sequence
+from typing import cast, get_args
 
 import numpy as np
 
+from jaxpresmooth import inference
+from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._text import Frame, Label, LibraryName, label_text, number, p_text
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._text import (
+    Frame,
+    Keywords,
+    Label,
+    LibraryName,
+    label_text,
+    number,
+    p_text,
+)
 from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.input._dataset import Source
 from jaxpresmooth.analysis.input._observations import count_distinct
@@ -23,7 +35,8 @@ from jaxpresmooth.analysis.results._report import (
     make_frame,
     stack,
 )
-from jaxpresmooth.inference._logrank import holm
+from jaxpresmooth.inference._logrank import Scores, holm
+from jaxpresmooth.inference._max_combo import USUAL_EXPONENTS, Alternative, read_exponents
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +86,55 @@ class LogRank(Stored, Reported):
     def dropped(self) -> int:
         """How many rows of the input were left out, each with a warning."""
         return self._source.dropped
+
+    @property
+    def z(self) -> float:
+        """For two groups, the signed statistic: negative if the second has too few events."""
+        with on_numpy():
+            return float(inference.z_score(Scores(self.observed, self.expected, self.covariance)))
+
+    def max_combo(
+        self,
+        exponents: Sequence[tuple[float, float]] = USUAL_EXPONENTS,
+        alternative: Alternative = "two-sided",
+    ) -> ResultTable:
+        """The max-combo test on the same rows: the most extreme of several weighted tests.
+
+        It is for two groups, and is not presmoothed. See `inference.max_combo`.
+
+        Args:
+            exponents: Up to eight pairs (rho, gamma), for the weights S^rho·(1 − S)^gamma.
+            alternative: "two-sided"; or that the second group's hazard is "less" or "greater".
+
+        Returns:
+            A `ResultTable` of `rho`, `gamma` and `z` for each weight, and the one test's `p_value`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> test = jps.logrank("time", "delta", jps.datasets.alloauto(), by="type")
+            >>> print(test.max_combo().to_frame("pandas")["p_value"][0].round(2))
+            0.07
+        """
+        check_option("alternative", alternative, get_args(Alternative))
+        pairs, rows = read_exponents(exponents), self._comparison
+        if rows is None or rows.observations.cause is not None or len(self.groups) != 2:
+            raise ValueError(
+                "The max-combo test needs a log-rank test of two groups, with its rows."
+            )
+        rows = dataclasses.replace(rows, presmoothing=0.0)
+        if rows.is_robust and rows.stratum is not None:
+            raise ValueError(
+                "The max-combo test is not supported with both strata and id or cluster."
+            )
+        found = rows.max_combo(pairs, alternative)
+        rho, gamma = np.transpose(pairs)
+        columns: Keywords = {"rho": rho, "gamma": gamma, "z": np.asarray(found.z)}
+        table = [list(map(number, row)) for row in zip(*columns.values(), strict=True)]
+        groups = " against ".join(map(label_text, self.groups[::-1]))
+        title = f"Max-combo test of {groups} ({alternative}): p = {p_text(float(found.p_value))}"
+        report = Report(title.replace("= <", "<"), list(columns), table, self.warnings, self._notes)
+        columns["p_value"] = np.full(len(pairs), found.p_value)
+        return ResultTable(columns, self._source.library, report)
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """The test's counts, as a data frame.

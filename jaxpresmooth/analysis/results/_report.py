@@ -109,6 +109,8 @@ def _for_library(
     """A copy, which pandas makes itself. Labels of a type that only it has become text."""
     if library == "pandas":
         return column
+    if isinstance(column, np.ndarray) and column.dtype == object:
+        return column.tolist()
     if len(column) and type(column[0]).__name__ in ("Interval", "Period"):
         return [str(label) for label in column]
     return column.copy()

@@ -1,0 +1,168 @@
+import pickle
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import stats
+
+import jaxpresmooth as jps
+from jaxpresmooth import core, inference, simulate
+
+DESIGN = {"n": [5, 20], "scale": [1.0, 2.0, 4.0]}
+
+
+def mean(key, n, scale):
+    return {"mean": scale * jax.random.exponential(key, (n,)).mean()}
+
+
+def test_each_cell_equals_a_study_of_its_own_and_floats_share_a_trace():
+    traced = []
+
+    def counted(key, n, scale):
+        traced.append(n)
+        return mean(key, n, scale)
+
+    study = simulate.run(counted, 40, design=DESIGN, seed=3, keep=True)
+    assert sorted(traced) == [5, 5, 20, 20]  # to look at each program, and to compile it
+    assert list(study) == [(n, scale) for n in DESIGN["n"] for scale in DESIGN["scale"]]
+    alone = simulate.run(lambda key: mean(key, 20, 2.0), 40, seed=3, keep=True)
+    np.testing.assert_allclose(study[20, 2.0].values["mean"], alone.values["mean"])
+    np.testing.assert_allclose(study[20, 4.0].values["mean"], 2 * alone.values["mean"])
+    frame = pickle.loads(pickle.dumps(study)).to_frame("pandas")
+    assert list(frame) == ["n", "scale", "output", "mean", "standard_error", "failed"]
+    assert frame.iloc[4].tolist() == pytest.approx(
+        [20, 2.0, "mean", alone.mean["mean"], alone.standard_error["mean"], 0]
+    )
+    assert study.to_frame("polars").shape == study.to_frame("pyarrow").shape == (6, 6)
+
+
+@pytest.mark.parametrize("table", [list, pd.DataFrame, pl.DataFrame])
+def test_a_table_gives_its_rows_as_cells(table):
+    cells = table([{"n": 5, "scale": 1.0}, {"n": 20, "scale": 4.0}])
+    study, crossed = (simulate.run(mean, 9, design=design) for design in (cells, DESIGN))
+    assert list(study) == [(5, 1.0), (20, 4.0)]
+    assert study[20, 4.0].mean == crossed[20, 4.0].mean
+
+
+def test_models_that_differ_in_parameters_share_a_trace():
+    traced = []
+
+    def censored(key, model):
+        traced.append(1)
+        return 1 - model.draw(key, 100)[1].mean()
+
+    base = simulate.Model(simulate.weibull(2.0), simulate.uniform(0.0, 1.0))
+    models = {share: base.with_censored_share(share) for share in (0.2, 0.5, 0.8)}
+    study = simulate.run(censored, 400, design={"model": models})
+    assert len(traced) == 2
+    for share, found in study.items():
+        assert found.mean == pytest.approx(share, abs=4 * found.standard_error)
+
+
+def test_text_and_functions_get_a_program_each():
+    def value(key, kernel, curve):
+        return core.kernel_sum(core.make_sample([1.0], [1]), jnp.ones(1), 1.0, 1.0, kernel=kernel)
+
+    design = {"kernel": ["biweight", "epanechnikov"], "curve": [core.survival]}
+    study = simulate.run(value, 2, design=design)
+    assert study["biweight", "survival"].mean == pytest.approx(15 / 16)
+    assert study["epanechnikov", "survival"].mean == pytest.approx(3 / 4)
+
+
+def test_a_design_resumes_with_more_replicates_and_more_cells(tmp_path, monkeypatch):
+    options = {"keep": True, "checkpoint": tmp_path, "chunk_size": 8}
+    simulate.run(mean, 40, design={"scale": [2.0], "n": [5]}, **options)
+    added, add = [], simulate._run._Job.add
+    monkeypatch.setattr(
+        simulate._run._Job,
+        "add",
+        lambda job, leaves, *a, **k: (added.append(len(leaves[0])), add(job, leaves, *a, **k)),
+    )
+    resumed = simulate.run(mean, 64, design=DESIGN, **options)
+    assert sum(added) == 6 * 64 - 40
+    for label, whole in simulate.run(mean, 64, design=DESIGN, keep=True).items():
+        np.testing.assert_allclose(resumed[label].values["mean"], whole.values["mean"])
+    with pytest.raises(ValueError, match="another study"):
+        simulate.run(lambda k, n, scale: mean(k, n, 2 * scale), 64, design=DESIGN, **options)
+    with pytest.raises(ValueError, match="other files"):
+        simulate.run(jax.random.uniform, 64, **options)
+
+
+@pytest.mark.parametrize(
+    ("design", "cause"),
+    [
+        ({}, "a named factor"),
+        ({"n": [], "scale": [1.0]}, "a level or more"),
+        ({"n": [5, 5], "scale": [1.0]}, "twice"),
+        ([{"n": 5, "scale": 1.0}, {"n": 5}], "the same factors"),
+        ([5, 20], "dict of factors"),
+        ({"n": [5.0], "scale": [1.0]}, "traced factor"),
+    ],
+)
+def test_bad_designs_are_refused(design, cause):
+    with pytest.raises(ValueError, match=cause):
+        simulate.run(mean, 4, design=design)
+
+
+def test_failures_name_their_cell():
+    with pytest.warns(jps.PresmoothWarning, match=r"4 of 4 replicates failed in the cell -1\.0"):
+        study = simulate.run(lambda key, x: jnp.log(x), 4, design={"x": [1.0, -1.0]})
+    assert study.to_frame("pandas")["failed"].tolist() == [0, 4]
+
+
+def test_the_measures_are_those_of_the_normal_model():
+    """Means of 4 and 16 normal draws with known errors, the second with a bias of 0.1."""
+
+    def estimates(key, truth):
+        draws = truth + jax.random.normal(key, (16,))
+        return {
+            "few": {"value": draws[:4].mean(), "standard_error": 0.5},
+            "many": {"value": draws.mean() + 0.1, "standard_error": 0.25},
+        }
+
+    count, critical = 20_000, stats.norm.isf(0.025)
+    study = simulate.run(estimates, count, design={"truth": [0.0, 0.5]}, keep=True)
+    table = study.performance(lambda truth: truth).to_frame("pandas")
+    found = table.query("truth == 0.5 and method == 'many'").set_index("measure")
+    coverage = stats.norm.cdf(critical - 0.4) - stats.norm.cdf(-critical - 0.4)
+    power = stats.norm.sf(critical - 2.4)
+    # Each with its Monte Carlo error times √count. The two means have a correlation of 1/2.
+    expected = {
+        "bias": (0.1, 0.25),
+        "empirical_se": (0.25, 0.25 / 2**0.5),
+        "model_se": (0.25, 0),
+        "mse": (0.0725, (2 * 0.25**4 + 4 * 0.1**2 * 0.25**2) ** 0.5),
+        "relative_precision": (300, 800 * 0.75**0.5),
+        "coverage": (coverage, (coverage * (1 - coverage)) ** 0.5),
+        "power": (power, (power * (1 - power)) ** 0.5),
+    }
+    assert set(found.index) == set(expected)
+    for measure, (value, spread) in expected.items():
+        error = spread / count**0.5
+        assert found["value"][measure] == pytest.approx(value, abs=4 * error + 1e-12), measure
+        assert found["standard_error"][measure] == pytest.approx(error, rel=0.05), measure
+    ax = study.performance(lambda truth: truth).plot("power", "truth")
+    assert [line.get_label() for line in ax.lines] == ["few", "many"]
+    assert ax.lines[1].get_ydata()[1] == found["value"]["power"]
+
+
+def test_limits_and_p_values_are_taken_as_given_and_failures_are_counted():
+    def estimates(key):
+        x = jax.random.uniform(key)
+        return {
+            "limits": inference.Bounded(x, x - 0.2, x + 0.2, jnp.where(x < 0.1, jnp.nan, 1.0)),
+            "test": {"p_value": x},
+        }
+
+    with pytest.warns(jps.PresmoothWarning, match="failed"):
+        results = simulate.run(estimates, 500, keep=True)
+    x = results.values["test"]["p_value"]
+    table = results.performance(0.5).to_frame("pandas").set_index(["method", "measure"])
+    assert table["value"]["limits", "coverage"] == np.mean(abs(x - 0.5) <= 0.2)
+    assert table["value"]["test", "power"] == np.mean(x < 0.05)
+    assert table["failed"]["limits", "model_se"] == np.sum(x < 0.1)
+    with pytest.raises(ValueError, match="keep=True"):
+        simulate.run(jax.random.uniform, 5).performance(0.5)

@@ -1,0 +1,115 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxpresmooth as jps
+from jaxpresmooth import core, inference, simulate
+from jaxpresmooth.inference._max_combo import most_extreme
+
+KEY = jax.random.key(0)
+CONTROL = simulate.weibull(1.0, 12.0)
+ARMS = CONTROL, CONTROL.with_hazard_ratio(0.65)
+
+
+def rows(found):
+    """The times, events and weights, in the order of the arms."""
+    back = np.argsort(found.sample.order)
+    return (np.asarray(getattr(found.sample, k))[back] for k in ("time", "event", "weight"))
+
+
+def test_a_power_curve_is_schoenfelds_and_compiles_once():
+    traced = []
+
+    def rejects(key, patients):
+        traced.append(1)
+        sample, arm, _ = simulate.trial(
+            key, ARMS, patients, accrual=24.0, events=0.7 * patients, max_patients=300
+        )
+        return inference.z_score(inference.logrank(sample, arm)) < stats.norm.ppf(0.025)
+
+    study = simulate.run(rejects, 3000, design={"patients": [100.0, 300.0]})
+    assert len(traced) == 2  # to look at the program, and to compile it
+    for patients, found in study.items():
+        power = stats.norm.cdf(-np.log(0.65) * np.sqrt(0.7 * patients) / 2 - 1.96)
+        assert found.mean == pytest.approx(power, abs=3 * found.standard_error)
+
+
+def test_a_cut_at_a_date_has_the_expected_patients_events_and_drop_outs():
+    n, lost = 60_000, simulate.weibull(1.0, 24.0)
+    found = simulate.trial(KEY, ARMS, n, accrual=20.0, drop_out=lost, date=15.0, allocation=(1, 2))
+    time, event, weight = rows(found)
+    assert np.bincount(found.arm).tolist() == [n // 3, 2 * n // 3]
+    assert weight.mean() == pytest.approx(0.75, abs=0.006)
+    for arm, rate in enumerate([1 / 12, 0.65 / 12]):
+        own, total = (found.arm == arm) & (weight > 0), rate + 1 / 24
+        share = rate / total * (1 + np.expm1(-15 * total) / (15 * total))
+        assert event[own].mean() == pytest.approx(share, abs=0.012)
+        assert event[own].sum() / time[own].sum() == pytest.approx(rate, rel=0.04)
+
+
+@pytest.mark.parametrize("dtype", [True, False])
+def test_a_cut_at_some_events_takes_the_earlier_of_that_and_the_date(dtype):
+    with jax.enable_x64(dtype):
+        found = simulate.trial(KEY, ARMS, 200, accrual=24.0, events=90)
+        assert (found.sample.weight * found.sample.event).sum() == 90
+        for date in (found.date - 3, found.date + 3):
+            both = simulate.trial(KEY, ARMS, 200, accrual=24.0, events=90, date=date)
+            assert both.date == min(date, found.date)
+
+
+def test_events_that_never_come_end_the_trial_at_the_last():
+    found = simulate.trial(KEY, [simulate.cured(CONTROL, 0.5)] * 2, 100, events=99)
+    time, event, _ = rows(found)
+    assert found.date == time[event == 1].max() == time.max()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "events=, date="),
+        ({"events": 101}, "cannot have 101"),
+        ({"date": -1.0}, "date must be positive"),
+        ({"date": 1.0, "max_patients": 50}, "above max_patients"),
+        ({"date": 1.0, "allocation": [1]}, "each of the 2 arms"),
+    ],
+)
+def test_impossible_trials_are_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        simulate.trial(KEY, ARMS, 100, **options)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
+@pytest.mark.parametrize("shift", [0.0, 1.5, -2.5])
+def test_the_max_combo_p_value_is_scipys(alternative, shift):
+    sample, arm, _ = simulate.trial(KEY, ARMS, 100, accrual=24.0, events=70)
+    correlation = np.asarray(inference.max_combo(sample, arm).correlation)
+    z = shift + np.array([0.3, -0.4, 0.6, 0.1])
+    bound = {"two-sided": abs(z), "less": -z, "greater": z}[alternative].max()
+    lower = np.full(4, -bound if alternative == "two-sided" else -np.inf)
+    normal = stats.multivariate_normal(cov=correlation, allow_singular=True, seed=0)
+    expected = 1 - normal.cdf(np.full(4, bound), lower_limit=lower)
+    found = most_extreme(z, correlation, alternative).p_value
+    assert found == pytest.approx(expected, rel=0.01)
+
+
+def test_the_max_combo_holds_each_weighted_test_and_keeps_its_level():
+    data = jps.datasets.alloauto()
+    sample, group = core.make_sample(data["time"], data["delta"]), data["type"] - 1
+    found = inference.max_combo(sample, group)
+    for z, (rho, gamma) in zip(found.z, [(0, 0), (0, 1), (1, 0), (1, 1)], strict=True):
+        test = jps.logrank(
+            "time", "delta", data, by="type", rho=rho, gamma=gamma, presmoothing="none"
+        )
+        assert z == pytest.approx(test.z)
+        assert test.z**2 == pytest.approx(test.statistic)
+        assert np.sign(test.z) == np.sign(test.observed[1] - test.expected[1])
+    np.testing.assert_allclose(test.max_combo().to_frame("pandas")["p_value"], found.p_value)
+
+    def p_value(key):
+        sample, arm, _ = simulate.trial(key, [CONTROL] * 2, 300, accrual=24.0, events=200)
+        return inference.max_combo(sample, arm).p_value < jnp.array([0.05, 0.5])
+
+    level = simulate.run(p_value, 3000)
+    assert np.all(abs(level.mean - [0.05, 0.5]) < 3 * level.standard_error)
