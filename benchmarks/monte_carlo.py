@@ -9,6 +9,7 @@ import argparse
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +23,12 @@ R_LOOP = """library(survPresmooth); set.seed(1); at <- seq(0.6, 1, length.out = 
 cat(60 / system.time(for (i in 1:60) {
   life <- rweibull(150, 4); censoring <- rweibull(150, 5)
   presmooth(pmin(life, censoring), as.numeric(life <= censoring), NULL, "h", "plug-in", x.est = at)
+})[[3]])"""
+R_TRIALS = """library(survival); set.seed(1); arm <- rep(0:1, 250)
+cat(1000 / system.time(for (i in 1:1000) {
+  entry <- runif(500, 0, 24); life <- rexp(500, ifelse(arm == 1, 0.7, 1) / 12)
+  cut <- sort(entry + life, partial = 300)[300]; kept <- entry < cut
+  survdiff(Surv(pmin(life, cut - entry)[kept], (entry + life <= cut)[kept]) ~ arm[kept])$chisq
 })[[3]])"""
 
 
@@ -49,12 +56,31 @@ def logrank(key: jax.Array) -> jax.Array:
     return inference.chi_square(scores).p_value
 
 
-# Each with its replicates: for this version, and for one that may be far slower.
+def trial(key: jax.Array) -> jax.Array:
+    """500 patients who enter over 24 months, and a log-rank test at the 300th event."""
+    arms = simulate.weibull(1.0, 12.0), simulate.weibull(1.0, 12.0 / 0.7)
+    sample, arm, _ = simulate.trial(key, arms, 500, accrual=24.0, events=300)
+    return inference.z_score(inference.logrank(sample, arm))
+
+
+def design_seconds(cells: int) -> float:
+    """A first call with 32 plug-in fits in each cell. The cells differ in the censoring's scale."""
+
+    def survival(key: jax.Array, scale: float) -> jax.Array:
+        sample = simulate.Model(MODEL.lifetime, simulate.weibull(5.0, scale)).sample(key, N)
+        return core.survival(core.smooth_events(sample, bandwidths.plugin(sample).presmoothing), AT)
+
+    design = {"scale": np.linspace(1, 1.5, cells)}
+    return seconds(lambda: simulate.run(survival, 32, design=design))
+
+
+# Each with its replicates.
 JOBS = {
-    "Default hazard": (default_hazard, 8192, 256),
-    "Plug-in hazard": (plugin_hazard, 2048, 256),
-    "Kaplan-Meier": (kaplan_meier, 204_800, 51_200),
-    "Log-rank, n = 600": (logrank, 51_200, 25_600),
+    "Default hazard": (default_hazard, 8192),
+    "Plug-in hazard": (plugin_hazard, 2048),
+    "Kaplan-Meier": (kaplan_meier, 204_800),
+    "Log-rank, n = 600": (logrank, 51_200),
+    "Trial of 500": (trial, 51_200),
 }
 
 
@@ -71,9 +97,22 @@ def numpy_kaplan_meier(replicates: int, batch: int = 256) -> None:
         np.take_along_axis(steps, passed.cumsum(axis=1)[:, :-1] - 1, axis=1).mean(axis=0)
 
 
-def rate(name: str, *, is_other: bool = False) -> tuple[float, float]:
+def numpy_trials(replicates: int, batch: int = 64) -> None:
+    """The same trials in batches, without ties."""
+    rng, arm = np.random.default_rng(0), np.arange(500) % 2
+    for _ in range(replicates // batch):
+        entry = rng.uniform(0, 24, (batch, 500))
+        life = rng.exponential(12, (batch, 500)) / np.where(arm, 0.7, 1)
+        cut = np.partition(entry + life, 299)[:, 299:300]
+        order = np.argsort(-np.minimum(life, cut - entry))
+        event, group = np.take_along_axis(entry + life <= cut, order, axis=1), arm[order]
+        share = group.cumsum(axis=1) / np.arange(1, 501)
+        (event * (group - share)).sum(1) / np.sqrt((event * share * (1 - share)).sum(1))
+
+
+def rate(name: str) -> tuple[float, float]:
     """Replicates per second in a second run, and the seconds of a small first one."""
-    function, replicates = JOBS[name][0], JOBS[name][1 + is_other]
+    function, replicates = JOBS[name]
     first = seconds(lambda: simulate.run(function, 256).mean)
     return replicates / seconds(lambda: simulate.run(function, replicates).mean), first
 
@@ -84,33 +123,40 @@ def child(*arguments: str, **environment: str) -> str:
     return subprocess.check_output(command, text=True, env=os.environ | environment).strip()
 
 
-def speed_rows(against: str | None) -> list[list[str]]:
+def speed_rows(against: str | None) -> Iterator[list[str]]:
     """Ours, and its ratio to each peer."""
     of_r = run_r(R_LOOP)[0] if r_can_load("survPresmooth") else np.nan
-    of_numpy = 51_200 / seconds(lambda: numpy_kaplan_meier(51_200))
-    peers = {"Kaplan-Meier": ("NumPy", of_numpy)}
-    peers |= dict.fromkeys(("Default hazard", "Plug-in hazard"), ("R's plug-in", of_r))
-    rows = []
+    peers = {
+        "Default hazard": {"R's plug-in": of_r},
+        "Plug-in hazard": {"R's plug-in": of_r},
+        "Kaplan-Meier": {"NumPy": 51_200 / seconds(lambda: numpy_kaplan_meier(51_200))},
+        "Trial of 500": {
+            "R": run_r(R_TRIALS)[0] if r_can_load("survival") else np.nan,
+            "NumPy": 51_200 / seconds(lambda: numpy_trials(51_200)),
+        },
+    }
     for name in JOBS:
-        ours, first = rate(name)
-        cells = [name, f"{ours:,.0f}", duration(first), "", ""]
-        if name in peers:
-            cells[3] = f"**{ours / peers[name][1]:.3g}×** {peers[name][0]}, {peers[name][1]:,.1f}"
-        if against:
-            theirs = float(child("--job", name, PYTHONPATH=against))
-            cells[4] = f"**{ours / theirs:.3g}×** {theirs:,.0f}"
-        rows.append(cells)
-    return rows
+        ours, first = map(float, child("--job", name).split())
+        ratios = [
+            f"**{ours / x:.3g}×** {peer}, {x:,.1f}" for peer, x in peers.get(name, {}).items()
+        ]
+        cells = [name, f"{ours:,.0f}", duration(first), "; ".join(ratios), ""]
+        if against and name != "Trial of 500":
+            theirs, start = map(float, child("--job", name, PYTHONPATH=against).split())
+            cells[4] = f"**{ours / theirs:.3g}×** {theirs:,.0f}; first call {duration(start)}"
+        yield cells
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("only", nargs="?", choices=["speed"])
-    for option in ("--against", "--job", "--memory"):
+    for option in ("--against", "--job", "--memory", "--cells"):
         parser.add_argument(option)
     asked = parser.parse_args()
     if asked.job:
-        print(rate(asked.job, is_other=True)[0])
+        print(*rate(asked.job))
+    elif asked.cells:
+        print(design_seconds(int(asked.cells)))
     elif asked.memory:
         simulate.run(kaplan_meier, int(asked.memory))
         print(f"{peak_bytes() / 2**20:.0f} MiB")
@@ -121,3 +167,6 @@ if __name__ == "__main__":
             print_table("Peak memory", ["10⁴ replicates", "10⁶ replicates"], [peaks])
         header = ["Replicate", "Per second", "First call", "Over a peer", "Over the other version"]
         print_table(platform_text(), header, speed_rows(asked.against))
+        one, many = (float(child("--cells", count)) for count in ("1", "24"))
+        row = [duration(one), duration(many), f"**{many / one:.2f}**"]
+        print_table("A design's first call", ["One cell", "24 cells", "Ratio"], [row])

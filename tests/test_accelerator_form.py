@@ -5,10 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import jaxpresmooth as jps
 from jaxpresmooth import bandwidths, core, inference, simulate
 from jaxpresmooth._numerics import _devices
 from jaxpresmooth._numerics._devices import only_form
-from jaxpresmooth._numerics._loops import map_rows, scan
+from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._sorting import argsort
 from jaxpresmooth.core._table_resampling import split_resamples
 from tests import cases
@@ -31,9 +32,7 @@ CALLS = {
         inference.standard_error(core.Estimator("S", 0.3), s, AT, key=key, resamples=9)
         for key in (None, KEY)
     ],
-    "the default's scans": lambda s: scan(
-        lambda x, row: ((x[0] / 2 + row[0],), x), (0,), (s.time,)
-    ),
+    "the default": lambda s: inference.interval(bandwidths.default_estimator("hazard"), s, AT),
 }
 
 
@@ -49,6 +48,16 @@ def test_both_forms_agree(name):
 
     for found, expected in zip(run("accelerator"), run("cpu"), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-7, equal_nan=False)
+
+
+@pytest.mark.parametrize("shape", [0.5, 4.0])
+def test_the_parallel_filter_is_stable_in_float32(shape):
+    time, event = cases.lifetimes(0, 20_000, (shape, 1.0))
+    estimator = bandwidths.default_estimator("hazard")
+    expected = jps.presmooth(time, event, estimand="hazard")(AT)
+    with jax.enable_x64(False), only_form("accelerator"):
+        found = estimator(core.make_sample(time, event), AT)
+    np.testing.assert_allclose(found, expected, rtol=2e-3)
 
 
 def test_batches_follow_the_devices_memory(monkeypatch):

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import functools
+import gc
 import os
 import pathlib
 from collections.abc import Callable, Iterator
@@ -172,3 +174,35 @@ def to_host(tree: PyTree) -> PyTree:
         return leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf)
 
     return jax.tree.map(move, tree)
+
+
+@functools.cache
+def quick_compilation(level: int) -> dict[str, int | str] | None:
+    """The options that shorten a CPU compilation. Versions of XLA differ in which they know."""
+    options: dict[str, int | str] = {
+        "xla_backend_optimization_level": level,
+        "xla_llvm_disable_expensive_passes": True,
+        "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    }
+    for candidate in (options | {"xla_cpu_use_fusion_emitters": False}, options):
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: None, compiler_options=candidate).lower().compile()
+            return candidate
+    return None
+
+
+def can_compile_quicker() -> bool:
+    """Whether `quick_compilation` saves time. It is for a CPU that would optimise."""
+    return jax.default_backend() == "cpu" and not jax.config.read("jax_disable_most_optimizations")
+
+
+@contextlib.contextmanager
+def tracing(form: Form) -> Iterator[None]:
+    """Trace one form alone. The garbage collector waits, since a trace's many objects live on."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0] and max(thresholds[0], 200_000))
+    try:
+        with only_form(form):
+            yield
+    finally:
+        gc.set_threshold(*thresholds)

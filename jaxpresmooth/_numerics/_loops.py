@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import operator
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -24,7 +23,6 @@ from jaxpresmooth._numerics._sharding import as_carry, fori_loop, typed_like
 
 _State = TypeVar("_State")
 _CACHED = 8192
-_STEPS_IN_ONE_KERNEL = 16
 
 
 def map_rows(
@@ -89,19 +87,23 @@ def scan(
     step: Callable[[tuple[Array, ...], tuple[Array, ...]], tuple[PyTree, PyTree]],
     start: tuple[ArrayLike, ...],
     columns: tuple[Array, ...],
+    all_states: Callable[[], tuple[Array, ...]],
     *,
     reverse: bool = False,
 ) -> tuple[Array, ...]:
     """The stacked outputs of `lax.scan`, for a state of arrays that are shaped like a row.
 
-    A step should use only arithmetic operators.
+    A step should use only arithmetic operators. An accelerator takes all steps at once, from
+    `all_states`, which gives the state that each row meets by a parallel method.
     """
     xp = namespace(*columns)
     state = tuple(xp.zeros_like(columns[-1][0]) + value for value in start)
     if xp is not np:
         state = tuple(typed_like(value, columns) for value in state)
-        run = functools.partial(jax.lax.scan, step, state, columns, reverse=reverse)
-        return by_platform(run, functools.partial(run, unroll=_STEPS_IN_ONE_KERNEL))[1]
+        return by_platform(
+            lambda: jax.lax.scan(step, state, columns, reverse=reverse)[1],
+            lambda: step(all_states(), columns)[1],
+        )
     rows: Iterable[PyTree] = columns
     if columns[-1].ndim == 1:  # Python's own floats are several times faster than NumPy's
         state, rows = jax.tree.map(lambda array: array.tolist(), (state, columns))
@@ -110,6 +112,29 @@ def scan(
         state, output = step(state, row)
         outputs.append(output)
     return tuple(np.array(outputs[::direction]).swapaxes(0, 1))
+
+
+def parallel_scan(
+    join: Callable[[_State, _State], _State], rows: _State, *, reverse: bool = False
+) -> _State:
+    """Join each row with all earlier ones, or all later ones, in log₂(rows) steps.
+
+    `join(earlier, later)` is associative. Unlike `lax.associative_scan`, this traces it once.
+    """
+    size = len(jax.tree.leaves(rows)[0])
+
+    def double(level: Array, so_far: _State) -> _State:
+        partner = jnp.arange(size, dtype=level.dtype) + (1 if reverse else -1) * (1 << level)
+        exists = (partner >= 0) & (partner < size)
+        other = jax.tree.map(lambda x: x[jnp.clip(partner, 0, size - 1)], so_far)
+        joined = join(so_far, other) if reverse else join(other, so_far)
+        return jax.tree.map(
+            lambda new, old: jnp.where(exists.reshape(-1, *[1] * (new.ndim - 1)), new, old),
+            joined,
+            so_far,
+        )
+
+    return fori_loop(0, (size - 1).bit_length(), double, rows)
 
 
 def repeat(step: Callable[[_State], _State], state: _State, times: int) -> _State:

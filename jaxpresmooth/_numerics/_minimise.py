@@ -38,12 +38,27 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
     it.
     """
 
+    if len(matrix) == 1:
+        return matrix[0], jnp.ones_like(matrix)
+    if len(matrix) == 2:
+        return _rotation(matrix)
+
     def decompose(one: Array) -> tuple[Array, Array]:
         with jax.named_scope(UNBATCHED):
             vectors, values = jax.lax.linalg.eigh(one, symmetrize_input=False)
         return values, vectors
 
     return by_platform(lambda: in_turn(decompose)(matrix), lambda: decompose(matrix))
+
+
+def _rotation(matrix: Array) -> tuple[Array, Array]:
+    """One rotation makes a 2 × 2 matrix diagonal, which is much quicker than a call of LAPACK."""
+    (first, _), (cross, second) = matrix
+    middle, half = (first + second) / 2, (first - second) / 2
+    radius, angle = jnp.hypot(half, cross), jnp.arctan2(cross, half) / 2
+    cosine, sine = jnp.cos(angle), jnp.sin(angle)
+    values = jnp.stack([middle - radius, middle + radius])
+    return values, jnp.array([[-sine, cosine], [cosine, sine]])
 
 
 @_eigh.defjvp

@@ -24,13 +24,15 @@ from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._numerics._devices import (
     accelerator_batch,
     cache_batch,
+    can_compile_quicker,
     check_memory,
     equations,
     form_for,
     largest_array,
     on_each_device,
-    only_form,
+    quick_compilation,
     to_host,
+    tracing,
 )
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import UNBATCHED
@@ -75,6 +77,7 @@ class Trace:
         outputs: The shapes and dtypes of its result.
         digest: Of its operations and constants; None if it calls back into Python.
         largest: The bytes in its largest array.
+        operations: How many it has.
         searches: Whether the length of a loop depends on the data.
         has_rbg_keys: Whether it draws from a generator whose numbers `vmap` would change.
         has_lapack: Whether `vmap` would give LAPACK a batch of matrices.
@@ -84,6 +87,7 @@ class Trace:
     outputs: PyTree
     digest: str | None
     largest: int
+    operations: int
     searches: bool
     has_rbg_keys: bool
     has_lapack: bool
@@ -103,6 +107,7 @@ def trace(function: Callable[..., PyTree], *arguments: PyTree) -> Trace:
         outputs=outputs,
         digest=_digest(program),
         largest=largest_array(program.jaxpr),
+        operations=len(found),
         searches=any(one.primitive.name == "while" for one in found),
         has_rbg_keys=any("rbg" in dtype for dtype in dtypes),
         has_lapack=any(not _is_ours(one) for one in solvers),
@@ -171,6 +176,9 @@ _CHUNKS_FOR_EACH_WORKER = 16
 _MOST_PROGRAMS = 8
 # A chunk holds about this many arrays as large as its largest.
 _COPIES = 12
+# A program of so many operations, on arrays of up to so many bytes, runs no faster for being fully
+# optimised, and takes twice as long to compile.
+_MANY_OPERATIONS, _SMALL = 2500, 2**20
 
 _programs: dict[Hashable, jax.stages.Compiled] = {}
 
@@ -202,7 +210,7 @@ class Replicates:
             )
         self._function, self._arguments, self._mesh = function, arguments, mesh
         self._form = form_for(None if mesh is None else mesh.devices.flat[0])
-        with only_form(self._form):
+        with tracing(self._form):
             self.trace = trace(function, np.uint32(0), arguments)
         self.output_bytes = sum(
             x.size * x.dtype.itemsize for x in jax.tree.leaves(self.trace.outputs)
@@ -273,8 +281,11 @@ class Replicates:
         key = self.trace.digest, self._layout, self._mesh, repr(jax.config.values)
         program = _programs.pop(key, None)
         if program is None:
-            with only_form(self._form):
-                program = _compile(self._function, self._arguments, self._layout, self._mesh)
+            with tracing(self._form):
+                lowered = _lower(self._function, self._arguments, self._layout, self._mesh)
+            is_intricate = self.trace.operations > _MANY_OPERATIONS and self.trace.largest <= _SMALL
+            is_quick = is_intricate and self._form == "cpu" and can_compile_quicker()
+            program = lowered.compile(quick_compilation(1) if is_quick else None)
         if self.trace.digest is not None:
             _programs[key] = program
             for oldest in list(_programs)[:-_MOST_PROGRAMS]:
@@ -282,12 +293,12 @@ class Replicates:
         return program
 
 
-def _compile(
+def _lower(
     function: Callable[[Array, PyTree], PyTree],
     arguments: PyTree,
     layout: _Layout,
     mesh: Mesh | None,
-) -> jax.stages.Compiled:
+) -> jax.stages.Lowered:
     """From the arguments, a first replicate and a number of batches, to each device's outputs."""
     leaves, structure = jax.tree.flatten(arguments)
 
@@ -317,7 +328,7 @@ def _compile(
         gather = functools.partial(jax.lax.all_gather, axis_name=mesh.axis_names, tiled=True)
         program = on_each_device(lambda *arguments: gather(chunk(*arguments)), mesh)
     shapes = jax.eval_shape(lambda x: x, leaves if mesh is None else to_host(leaves))
-    return jax.jit(program).lower(shapes, *np.zeros(2, np.uint32)).compile()
+    return jax.jit(program).lower(shapes, *np.zeros(2, np.uint32))
 
 
 def _cores() -> int:

@@ -21,7 +21,12 @@ import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
 
 from jaxpresmooth._numerics._arrays import PyTree
-from jaxpresmooth._numerics._devices import form_for, only_form
+from jaxpresmooth._numerics._devices import (
+    can_compile_quicker,
+    form_for,
+    quick_compilation,
+    tracing,
+)
 from jaxpresmooth._progress import notice, progress
 
 _MAPS = pathlib.Path("/proc/self/maps")
@@ -49,7 +54,7 @@ def compiled_work(doing: str) -> Iterator[None]:
     with (
         jax.core.eval_context(),  # the rows are plain numbers, even inside a user's `jit`
         jax.enable_x64(True),
-        only_form(form_for()),
+        tracing(form_for()),
         notice(f"{doing}. A first call at this size also compiles."),
     ):
         yield
@@ -116,7 +121,7 @@ def host_jit(
     def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
         @functools.cache
         def compiled(*, is_small: bool) -> Callable[..., _Result]:
-            options = _quick_compilation(level) if is_small and can_compile_quicker() else None
+            options = quick_compilation(level) if is_small and can_compile_quicker() else None
             program = jax.jit(function, static_argnames=static, compiler_options=options)
             unnamed_programs.add(program)
             return program
@@ -145,25 +150,6 @@ def on_numpy() -> Iterator[None]:
         np.errstate(all="ignore"),
     ):
         yield
-
-
-def can_compile_quicker() -> bool:
-    """Whether `host_jit` has options that save time. They are for a CPU that would optimise."""
-    return jax.default_backend() == "cpu" and not jax.config.read("jax_disable_most_optimizations")
-
-
-@functools.cache
-def _quick_compilation(level: int) -> dict[str, int | str] | None:
-    """The options that shorten a CPU compilation. Versions of XLA differ in which they know."""
-    options: dict[str, int | str] = {
-        "xla_backend_optimization_level": level,
-        "xla_disable_hlo_passes": "tree_reduction_rewriter",
-    }
-    for candidate in (options | {"xla_cpu_use_fusion_emitters": False}, options):
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: None, compiler_options=candidate).lower().compile()
-            return candidate
-    return None
 
 
 def at_points(

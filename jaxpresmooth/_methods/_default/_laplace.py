@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._methods._default._parallel_filter import later_scores, predictions
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._loops import scan
@@ -121,8 +122,12 @@ def _filter(prior: Prior, precision: Array, pull: Array) -> tuple[Array, ...]:
         )
         return predicted, (level, level_var, cross, slope_var, innovation, kept)
 
+    def all_states() -> tuple[Array, ...]:
+        move = prior.memory, prior.gap, 0, prior.decay
+        return predictions(move, prior.noise, pull, precision, prior.first_level, prior.first_slope)
+
     start = 0, 0, prior.first_level, 0, prior.first_slope
-    return scan(step, start, (*prior[:4], precision, pull))
+    return scan(step, start, (*prior[:4], precision, pull), all_states)
 
 
 def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ...]:
@@ -146,8 +151,14 @@ def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ..
         )
         return earlier, (r_level, r_slope, n_level, n_cross, n_slope, r_noise, n_noise)
 
+    def all_states() -> tuple[Array, ...]:
+        memory, gap, decay, innovation, kept, information, gain = rows
+        move = memory * kept - gap * gain, gap, -decay * gain, decay
+        return later_scores(move, innovation, information)
+
     rows = *prior[:3], innovation, kept, precision * kept, precision * cross
-    r_level, r_slope, *information, r_noise, n_noise = scan(step, (0,) * 5, rows, reverse=True)
+    carried = scan(step, (0,) * 5, rows, all_states, reverse=True)
+    r_level, r_slope, *information, r_noise, n_noise = carried
 
     def explained(with_level: Array, with_slope: Array) -> Array:
         n_level, n_cross, n_slope = information

@@ -12,8 +12,9 @@ import numpy as np
 
 from jaxpresmooth import bandwidths, core
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
+from jaxpresmooth._numerics._devices import can_compile_quicker
 from jaxpresmooth._variance._jackknife import without_clusters
-from jaxpresmooth.analysis._host import can_compile_quicker, compiled_work, host_jit, sample_first
+from jaxpresmooth.analysis._host import compiled_work, host_jit, sample_first
 from jaxpresmooth.analysis._text import Keywords
 from jaxpresmooth.analysis.fitting._control import (
     Control,
