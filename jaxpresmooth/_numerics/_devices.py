@@ -13,7 +13,7 @@ import gc
 import os
 import pathlib
 from collections.abc import Callable, Iterator
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import jax
 import numpy as np
@@ -177,9 +177,9 @@ def to_host(tree: PyTree) -> PyTree:
 
 
 @functools.cache
-def quick_compilation(level: int) -> dict[str, int | str] | None:
+def quick_compilation(level: int) -> dict[str, Any] | None:
     """The options that shorten a CPU compilation. Versions of XLA differ in which they know."""
-    options: dict[str, int | str] = {
+    options: dict[str, Any] = {
         "xla_backend_optimization_level": level,
         "xla_llvm_disable_expensive_passes": True,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",

@@ -132,7 +132,8 @@ class Results(Stored, Reported):
 
         Args:
             truth: The true value of what is estimated.
-            reference: The method that relative precision is measured against; by default the first.
+            reference: The method that relative precision is measured against; by default the
+                first in alphabetical order.
             level: Of the Wald limits that stand in where a method has none, and of the tests.
             null: The value whose rejection counts as power, where a method has no p-value.
 
@@ -230,7 +231,8 @@ class Study(Stored, Reported, Labelled[Results]):
         Args:
             truth: The true value; or a function that gives it from some of the factors' labels,
                 which it takes by name.
-            reference: The method that relative precision is measured against; by default the first.
+            reference: The method that relative precision is measured against; by default the
+                first in alphabetical order.
             level: Of the Wald limits that stand in where a method has none, and of the tests.
             null: The value whose rejection counts as power, where a method has no p-value.
 

@@ -249,8 +249,8 @@ def test_rejections_that_mostly_agree_are_still_another_study(tmp_path):
 
 
 def test_a_study_is_of_the_function_as_it_is_now_and_compiles_only_what_is_new(monkeypatch):
-    compiled, compile_once = [], _replicates._compile
-    monkeypatch.setattr(_replicates, "_compile", lambda *x: compiled.append(x) or compile_once(*x))
+    compiled, compile_once = [], _replicates._lower
+    monkeypatch.setattr(_replicates, "_lower", lambda *x: compiled.append(x) or compile_once(*x))
     now = types.SimpleNamespace(n=10, shift=0.0, data=np.zeros(3))
 
     @dataclasses.dataclass  # and so not hashable
