@@ -139,7 +139,7 @@ def test_that_holds_for_gradients_and_a_batch_would_be_seen():
 
     def ours(weight):
         sample = core.make_sample(jnp.arange(8.0), jnp.arange(8) % 3 > 0, weight)
-        test = inference.chi_square(inference.logrank(sample, sample.order % 2))
+        test = inference.chi_square(inference.logrank(sample, sample.order % 4, 4))
         return test.statistic + core.logistic_events(sample).event[0]
 
     assert batches(ours) == {1}

@@ -11,38 +11,42 @@ import jax.numpy as jnp
 
 from jaxpresmooth._methods._imputation import known_outcomes
 from jaxpresmooth._numerics._arithmetic import divide, root
-from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum
+from jaxpresmooth._numerics._arrays import Array, cummax, namespace, segment_max, segment_sum
 from jaxpresmooth._numerics._calculus import interpolate
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._variance._classical import textbook_variance
-from jaxpresmooth._variance._influence import leverage
+from jaxpresmooth._variance._influence import Presmoothing, jump_influence, leverage
 from jaxpresmooth._variance._jackknife import (
     cluster_totals,
     jackknife_each,
     jackknife_steps,
     rate_excess,
+    variance_at,
     without_clusters,
 )
 from jaxpresmooth.core._binning import bin_index, merge, time_quantile, unmerged_table
 from jaxpresmooth.core._curves import look_up, product_limit
 from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._estimator import (
+    NADARAYA_WATSON,
     Estimator,
     as_plain,
     estimand_of,
     is_unsmoothed,
+    keeps_events,
     presmoother_of,
     smoothing_of,
 )
-from jaxpresmooth.core._kernel_sums import kernel_sum
-from jaxpresmooth.core._kernels import as_kernel, at_bandwidth
+from jaxpresmooth.core._kernel_sums import kernel_sum, mass_loadings
+from jaxpresmooth.core._kernels import Varying, as_kernel, at_bandwidth
 from jaxpresmooth.core._make_sample import sample_from_columns
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._presmoothers import usual_tie_limit
 from jaxpresmooth.core._sample import (
     Sample,
     counts_subjects,
+    in_dtype,
     just_before,
     known_events,
     squared_weight,
@@ -71,19 +75,62 @@ def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
     return is_plain and estimand_of(estimator).is_step and are_counts and not is_incidence
 
 
+def is_linear_smoother(estimator: Estimator) -> bool:
+    """Whether it is the papers' estimator or a classical one, whose influences are known."""
+    is_constant = not any(
+        isinstance(b, Varying) for b in (estimator.presmoothing, estimator.smoothing)
+    )
+    is_usual = keeps_events(estimator) or presmoother_of(estimator) is NADARAYA_WATSON
+    return (
+        is_usual
+        and is_constant
+        and estimator.cause_bandwidth is None
+        and estimator.rounding == "none"
+    )
+
+
+def presmoothing_of(estimator: Estimator, sample: Sample) -> Presmoothing | None:
+    """For such an estimator; None if it keeps the events as they are."""
+    if keeps_events(estimator):
+        return None
+    apart = estimator._rows_apart(sample)
+    weight = sample.weight if apart is None else sample.weight * ~apart
+    bandwidth = in_dtype(sample, estimator.presmoothing)
+    return Presmoothing(estimator.presmooth(sample), weight, bandwidth, as_kernel(estimator.kernel))
+
+
+def _jackknife_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """At a vector of times, from closed forms if there are any, and otherwise by autodiff."""
+    if not is_linear_smoother(estimator):
+        return jackknife_each(estimator, sample, at)
+    estimand, presmoothing = estimand_of(estimator), presmoothing_of(estimator, sample)
+    masses = estimand.jumps(sample if presmoothing is None else presmoothing.sample)
+
+    def influence(time: Array) -> Array:
+        if estimand.is_step:
+            loadings = (sample.time <= time).astype(time.dtype)
+        else:
+            smoother = in_dtype(sample, smoothing_of(estimator)), as_kernel(estimator.kernel)
+            loadings = mass_loadings(sample, masses, time, *smoother, estimator.boundary)
+        return jump_influence(sample, estimand, loadings, presmoothing)
+
+    return variance_at(influence, sample, at)
+
+
 def _approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """A stand-in for the variance, whose ratio to the real one changes slowly with time."""
+    xp = namespace(at)
     smooth, estimand = estimator.presmooth(sample), estimand_of(estimator)
     if not estimand_of(estimator).is_step:
         return _spread_squares(estimator, smooth, _squared_jumps(smooth, estimand), at)
     # Holding p̂ fixed hides the noise of the events, so that is added.
     own = smooth if estimand.falls else of_cause(smooth)
-    noise = squared_weight(own) * own.event * jnp.maximum(1 - own.event, 0)
+    noise = squared_weight(own) * own.event * xp.maximum(1 - own.event, 0)
     if estimand.is_distribution and smooth.cause is not None:
         before = just_before(smooth, product_limit(smooth), 1.0)
-        hidden = jnp.cumsum(noise * divide(before, smooth.at_risk) ** 2)
+        hidden = xp.cumsum(noise * divide(before, smooth.at_risk) ** 2)
     else:
-        hidden = jnp.cumsum(noise * leverage(smooth, estimand) ** 2)
+        hidden = xp.cumsum(noise * leverage(smooth, estimand) ** 2)
         hidden *= 1 if estimand.is_hazard else product_limit(smooth) ** 2
     return look_up(smooth, jackknife_steps(smooth, estimand) + hidden, at)
 
@@ -110,7 +157,7 @@ def _spread_squares(estimator: Estimator, sample: Sample, squares: Array, at: Ar
 
     def spread(points: Array, bandwidth: Array) -> Array:
         sums = kernel_sum(sample, squares, points, bandwidth, kernel=kernel)
-        return sums.clip(0) * kernel(jnp.zeros_like(bandwidth)) / bandwidth
+        return sums.clip(0) * kernel(namespace(at).zeros_like(bandwidth)) / bandwidth
 
     return at_bandwidth(spread, at, smoothing_of(estimator))
 
@@ -126,9 +173,10 @@ def binned_rows(sample: Sample, bins: int) -> tuple[Sample, Array]:
     It has one row for each outcome in each bin of times.
     With late entry, a row enters when the first of its subjects in time order did.
     """
+    xp = namespace(sample.time)
     table = unmerged_table(sample)
-    index = bin_index(table, bins, time_quantile(sample, jnp.asarray(0.8, sample.time.dtype)))
-    times = jax.lax.cummax(merge(table, index, bins).time)
+    index = bin_index(table, bins, time_quantile(sample, xp.asarray(0.8, sample.time.dtype)))
+    times = cummax(merge(table, index, bins).time)
     outcome, outcomes = _outcomes(sample)
     cell, cells = index * outcomes + outcome, bins * outcomes
 
@@ -136,11 +184,12 @@ def binned_rows(sample: Sample, bins: int) -> tuple[Sample, Array]:
         segment_sum(values, cell, cells)
         for values in (sample.weight, sample.weight * sample.event, squared_weight(sample))
     )
-    time, entry = jnp.repeat(times, outcomes), None
+    time, entry = xp.repeat(times, outcomes), None
     if sample.entry is not None:
-        rows = jnp.arange(len(cell), dtype=cell.dtype)
-        first = jax.ops.segment_min(jnp.where(sample.weight != 0, rows, rows[-1]), cell, cells)
-        entry = jnp.minimum(sample.entry[first], time * (1 - 4 * jnp.finfo(time.dtype).eps))
+        rows = xp.arange(len(cell), dtype=cell.dtype)
+        negated = xp.where(sample.weight != 0, -rows, -rows[-1])
+        first = -segment_max(negated, cell, cells).clip(-rows[-1]).astype(rows.dtype)
+        entry = xp.minimum(sample.entry[first], time * (1 - 4 * xp.finfo(time.dtype).eps))
     cause = None
     if sample.cause is not None:
         of_cause = segment_sum(sample.weight * sample.event * sample.cause, cell, cells)
@@ -158,21 +207,22 @@ def _for_binned_rows(estimator: Estimator, small: Sample) -> Estimator:
     """The estimator that does not take an ordinary bin for a large tie."""
     if estimator.tie_limit is None:
         return estimator
-    limit = jnp.maximum(estimator.tie_limit, usual_tie_limit(small))
+    limit = namespace(small.time).maximum(estimator.tie_limit, usual_tie_limit(small))
     return dataclasses.replace(estimator, tie_limit=limit)
 
 
 def _outcomes(sample: Sample) -> tuple[Array, int]:
     """A number for how each row ends, and how many numbers there are."""
+    xp = namespace(sample.time)
 
     def no_yes_or_unknown(column: Array) -> Array:
-        return jnp.where(jnp.isnan(column), 2, (column > 0.5).astype(jnp.int32))
+        return xp.where(xp.isnan(column), 2, (column > 0.5).astype(xp.int32))
 
     outcome = no_yes_or_unknown(sample.event)
     if sample.cause is None:
         return outcome, 3
     by_cause = no_yes_or_unknown(sample.cause)
-    return jnp.where((outcome == 1) & (by_cause > 0), 2 + by_cause, outcome), 5
+    return xp.where((outcome == 1) & (by_cause > 0), 2 + by_cause, outcome), 5
 
 
 def resampled_curves(
@@ -240,7 +290,7 @@ def kernel_error(
 
     def exact(estimator: Estimator, sample: Sample, at: Array) -> Array:
         if key is None:
-            return jackknife_each(estimator, sample, at)
+            return _jackknife_variance(estimator, sample, at)
         curves = resampled_curves(key, estimator, sample, at, resamples, bins)
         return jnp.var(curves - curves[:1], axis=0, ddof=1)
 
@@ -299,19 +349,20 @@ def _by_bins(
 
     The errors of binning, which are large in the tails, cancel in that ratio.
     """
+    xp = namespace(at)
     assert bins is not None
     small, times = binned_rows(sample, bins)
     knots = (
         times
         if len(at) > bins
-        else jnp.maximum(at, times[0])
+        else xp.maximum(at, times[0])
         if estimand_of(estimator).is_step
         else at
     )
     condensed = _for_binned_rows(estimator, small), small, knots
     ratio = divide(exact(*condensed), _approximate_variance(*condensed), 1.0)
     if len(at) > bins:
-        last_passed = jnp.maximum(search_sorted(times, at, side="right") - 1, 0)
+        last_passed = xp.maximum(search_sorted(times, at, side="right") - 1, 0)
         ratio = (
             ratio[last_passed] if estimand_of(estimator).is_step else interpolate(at, times, ratio)
         )

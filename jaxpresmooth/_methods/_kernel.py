@@ -13,16 +13,18 @@ from jaxpresmooth._methods._errors import (
     aalen_excess,
     few_rows,
     has_textbook_variance,
+    is_linear_smoother,
     kernel_error,
+    presmoothing_of,
     resampled_curves,
 )
 from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
 from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, cummax, namespace, stop_gradient
-from jaxpresmooth._numerics._loops import map_over
+from jaxpresmooth._numerics._loops import map_over, map_rows
 from jaxpresmooth._variance._classical import textbook_terms
 from jaxpresmooth._variance._influence import area_influence
-from jaxpresmooth._variance._jackknife import jackknife_covariance, jackknife_each
+from jaxpresmooth._variance._jackknife import jackknife_each, variance_at
 from jaxpresmooth._variance._limits import normal_critical, poisson_limits, symmetric_limits
 from jaxpresmooth.core._binning import BinnedSample, bin_sample
 from jaxpresmooth.core._covariate import in_narrower_window
@@ -40,10 +42,12 @@ from jaxpresmooth.core._estimator import (
 from jaxpresmooth.core._kernels import Varying, as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, usual_tie_limit
-from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
+from jaxpresmooth.core._sample import Lattice, Sample, in_dtype, weighted_range
 from jaxpresmooth.core._summaries import quantile_between, restricted_mean
 
 _SMOOTH_CURVE_FACTOR = 1 / 3
+# With more rows, compiled kernel sums soon repay their compiling.
+_MOST_ON_NUMPY = 2**17
 
 
 class KernelFit(Fitted):
@@ -59,7 +63,11 @@ class KernelFit(Fitted):
 
     @property
     def runs_on_numpy(self) -> bool:
-        return is_unsmoothed(self.estimator)
+        estimator = self.estimator
+        is_ordinary = (
+            as_kernel(estimator.kernel)._takes_numpy and len(self.sample.time) <= _MOST_ON_NUMPY
+        )
+        return is_unsmoothed(estimator) or (is_linear_smoother(estimator) and is_ordinary)
 
     @property
     def has_closed_influence(self) -> bool:
@@ -117,18 +125,18 @@ class KernelFit(Fitted):
             lower, upper, spread = about(_undersmoothed(estimator, sample))
         else:
             # A narrow window may hold no event at all, so the estimate's own limits count too.
-            limit = jnp.inf if estimator.tie_limit is None else estimator.tie_limit
+            limit = xp.inf if estimator.tie_limit is None else estimator.tie_limit
             own = dataclasses.replace(estimator, tie_limit=limit), sample
             both = jax.tree.map(
-                lambda x, y: jnp.append(jnp.asarray(x, y.dtype)[None], y[None], axis=0),
+                lambda x, y: xp.append(in_dtype(sample, x).astype(y.dtype)[None], y[None], axis=0),
                 own,
                 _undersmoothed(estimator, sample),
             )
-            lower, upper, _ = jax.lax.map(about, both)
+            lower, upper, _ = map_rows(about, both)
             least, most = poisson_limits(estimator, sample, at, estimate, critical)
             lower, upper = (
-                jnp.minimum(lower.min(axis=0), least),
-                jnp.maximum(upper.max(axis=0), most),
+                xp.minimum(lower.min(axis=0), least),
+                xp.maximum(upper.max(axis=0), most),
             )
             spread = (upper - lower) / (2 * critical)  # no one error goes with a union
         return estimate, xp.minimum(lower, estimate), xp.maximum(upper, estimate), spread
@@ -200,20 +208,21 @@ def _undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sam
         return estimator, sample
     narrower = _narrower(estimator, sample)
     narrower = dataclasses.replace(narrower, tie_limit=usual_tie_limit(sample))
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.time.dtype), narrower), sample
+    return jax.tree.map(functools.partial(in_dtype, sample), narrower), sample
 
 
 def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
+    xp = namespace(sample.time)
     kernel = as_kernel(estimator.kernel)
     if estimand_of(estimator).is_step:
         cap = rule_of_thumb_presmoothing(sample, kernel)
-        capped = _map_bandwidths(lambda b: jnp.minimum(b, cap), estimator.presmoothing)
+        capped = _map_bandwidths(lambda b: xp.minimum(b, cap), estimator.presmoothing)
         return dataclasses.replace(estimator, presmoothing=capped)
     binned = _bin_times(sample)
     floor = binned.unit * binned.narrowest(kernel)
 
     def narrow(bandwidth: Array) -> Array:
-        return jnp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)
+        return xp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)
 
     both = _map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
     return dataclasses.replace(estimator, presmoothing=both[0], smoothing=both[1])
@@ -259,9 +268,10 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
 
     if has_textbook_variance(estimator, sample):
         variance = map_over(textbook, horizon)
-    elif keeps_events(estimator):
-        variance = map_over(
-            lambda t: jackknife_covariance(sample, area_influence(sample, t)), horizon
+    elif is_linear_smoother(estimator):
+        presmoothing = presmoothing_of(estimator, sample)
+        variance = variance_at(
+            lambda t: area_influence(sample, t, presmoothing), sample, horizon.ravel()
         )
     else:
         variance = jackknife_each(mean, sample, horizon.ravel())
@@ -270,7 +280,9 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
 
 def _bin_times(sample: Sample) -> BinnedSample:
     """The binned sample of the times alone, which unknown events do not spoil."""
-    leaving = dataclasses.replace(sample, event=jnp.ones_like(sample.event), cause=None)
+    leaving = dataclasses.replace(
+        sample, event=namespace(sample.time).ones_like(sample.event), cause=None
+    )
     return bin_sample(leaving, (0.2, 0.8))[0]
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arrays import Array, namespace, with_gradient_of
+from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient, with_gradient_of
 
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, fallback: ArrayLike = 0.0) -> Array:
@@ -75,17 +75,18 @@ def from_zero(values: Array) -> Array:
 
 def log_spaced(first: Array, last: Array, count: int) -> Array:
     """A geometric sequence that ends exactly at `last`."""
-    return last * (first / last) ** jnp.asarray(np.linspace(1, 0, count), last.dtype)
+    return last * (first / last) ** namespace(last).asarray(np.linspace(1, 0, count), last.dtype)
 
 
 def mean_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
     """The weighted mean and standard deviation; 1 in place of a deviation of 0."""
-    share = divide(weight, jnp.sum(weight))
+    xp = namespace(values)
+    share = divide(weight, xp.sum(weight))
     # About one of the values, so that equal ones have no spread at all.
-    anchor = jax.lax.stop_gradient(values[jnp.argmax(weight)])
-    offset = jnp.sum(share * (values - anchor))
-    variance = jnp.sum(share * (values - anchor - offset) ** 2)
-    return anchor + offset, jnp.sqrt(jnp.where(variance > 0, variance, 1))
+    anchor = stop_gradient(values[xp.argmax(weight)])
+    offset = xp.sum(share * (values - anchor))
+    variance = xp.sum(share * (values - anchor - offset) ** 2)
+    return anchor + offset, xp.sqrt(xp.where(variance > 0, variance, 1))
 
 
 def as_probability(value: Array) -> Array:
@@ -102,12 +103,13 @@ def root(variance: Array) -> Array:
 
 def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -> Array:
     """(numerator/denominator)^(1/degree), the form of every optimal bandwidth, within [0, cap]."""
+    xp = namespace(numerator, denominator)
     positive = numerator > 0
     interior = positive & (numerator ** (1 / degree) < cap * denominator ** (1 / degree))
-    root = divide(jnp.where(interior, numerator, 1), jnp.where(interior, denominator, 1)) ** (
+    root = divide(xp.where(interior, numerator, 1), xp.where(interior, denominator, 1)) ** (
         1 / degree
     )
-    return jnp.where(interior, root, jnp.where(positive, cap, 0))
+    return xp.where(interior, root, xp.where(positive, cap, 0))
 
 
 def monotone(values: Array, *, falls: bool = False) -> Array:

@@ -43,10 +43,19 @@ def loses_digits(values: Array) -> bool:
 
 
 def cumsum_from_end(values: Array) -> Array:
-    """The total of each value and those after it."""
+    """The total of each value and those after it, along the last axis."""
     if namespace(values) is np:
-        return values[::-1].cumsum()[::-1]
-    return jax.lax.cumsum(values, reverse=True)
+        return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    return jax.lax.cumsum(values, values.ndim - 1, reverse=True)
+
+
+def segment_max(values: Array, index: Array, size: int) -> Array:
+    """The greatest of the values at each index below `size`, or −∞."""
+    if namespace(values, index) is not np:
+        return jax.ops.segment_max(values, index, size)
+    greatest = np.full(size, -np.inf)
+    np.maximum.at(greatest, index, values)
+    return greatest
 
 
 def cummax(values: Array) -> Array:
@@ -63,9 +72,9 @@ def cummin_from_end(values: Array) -> Array:
     return jax.lax.cummin(values, reverse=True)
 
 
-def stop_gradient(values: Array) -> Array:
-    """The values, as constants."""
-    return values if namespace(values) is np else jax.lax.stop_gradient(values)
+def stop_gradient(values: PyTree) -> PyTree:
+    """The arrays, as constants."""
+    return values if namespace(*jax.tree.leaves(values)) is np else jax.lax.stop_gradient(values)
 
 
 def special(*values: object) -> ModuleType:
@@ -109,7 +118,7 @@ def as_vector(
     """An optional argument as a vector of the sample's dtype."""
     if values is None:
         return None
-    vector = jnp.atleast_1d(jnp.asarray(values, like.dtype))
+    vector = namespace(like).atleast_1d(namespace(like).asarray(values, like.dtype))
     if vector.ndim != 1 or not len(vector) or length not in (None, len(vector)):
         wanted = "a non-empty vector" if length is None else f"a vector of {length} numbers"
         raise ValueError(f"{name} must be {wanted}; got shape {vector.shape}.")

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, previous
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace, segment_sum
-from jaxpresmooth._numerics._loops import when
+from jaxpresmooth._numerics._loops import broadcast_map, when
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._numerics._sorting import search_sorted
 
@@ -42,17 +42,32 @@ def derivatives(function: Function, at: Array, order: int) -> list[Array]:
 def integrate(
     function: Function, start: ArrayLike, stop: ArrayLike, dtype: DTypeLike, nodes: int
 ) -> Array:
-    """∫ function by Gauss-Legendre quadrature: exact for polynomials of degree < 2·nodes."""
+    """∫ function by Gauss-Legendre quadrature: exact for polynomials of degree < 2·nodes.
+
+    The limits may be arrays. The function is then elementwise on arrays of their shape.
+    """
+    xp = namespace(start, stop)
+    start, stop = xp.broadcast_arrays(xp.asarray(start, dtype), xp.asarray(stop, dtype))
+    points, weights = (
+        xp.asarray(x, dtype).reshape(-1, *[1] * start.ndim) for x in _gauss_legendre(nodes)
+    )
+    values = broadcast_map(function, start[None] + (stop - start)[None] * points)
+    return (stop - start) * xp.sum(values * weights, axis=0)
+
+
+@functools.cache
+def _gauss_legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points and weights on (0, 1)."""
     points, weights = np.polynomial.legendre.leggauss(nodes)
-    width = jnp.asarray(stop, dtype) - start
-    values = jax.vmap(function)(width * jnp.asarray((points + 1) / 2, dtype) + start)
-    return width * jnp.sum(values * jnp.asarray(weights / 2, dtype))
+    return (points + 1) / 2, weights / 2
 
 
 def midpoints(start: Array, stop: Array, count: int) -> tuple[Array, Array]:
     """The midpoint rule's points and spacing. The integrands have jumps, so no rule is better."""
     spacing = (stop - start) / count
-    return start + spacing * (jnp.arange(count, dtype=spacing.dtype) + 0.5), spacing
+    return start + spacing * (
+        namespace(start, stop).arange(count, dtype=spacing.dtype) + 0.5
+    ), spacing
 
 
 def interpolate(at: Array, nodes: Array, values: Array) -> Array:
@@ -83,7 +98,6 @@ def cubic(at: Array, nodes: Array, values: Array) -> Array:
     return values[left] + u * rise + u * (1 - u) * bend
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def bounded_loop(
     step: Callable[[Array, PyTree, PyTree], PyTree],
     most: int,
@@ -95,10 +109,23 @@ def bounded_loop(
 
     Unlike `fori_loop` with a traced count, this can be differentiated in reverse.
     """
+    if namespace(count) is np:
+        return functools.reduce(lambda state, i: step(i, data, state), np.arange(count), start)
+    return _bounded_loop(step, most, count, data, start)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _bounded_loop(
+    step: Callable[[Array, PyTree, PyTree], PyTree],
+    _: int,
+    count: Array,
+    data: PyTree,
+    start: PyTree,
+) -> PyTree:
     return fori_loop(0, count, lambda i, state: step(i, data, state), start)
 
 
-@bounded_loop.defjvp
+@_bounded_loop.defjvp
 def _bounded_loop_jvp(
     step: Callable[[Array, PyTree, PyTree], PyTree], most: int, primals: PyTree, tangents: PyTree
 ) -> PyTree:

@@ -12,15 +12,16 @@ import functools
 import gc
 import os
 import pathlib
+import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
 
 # Where the system, or a device that is not here, does not say how much it has.
 _ASSUMED_MEMORY = 8 * 2**30
@@ -206,3 +207,45 @@ def tracing(form: Form) -> Iterator[None]:
             yield
     finally:
         gc.set_threshold(*thresholds)
+
+
+_Arguments = ParamSpec("_Arguments")
+# Jitted functions that no module has a name for.
+unnamed_programs: weakref.WeakSet[jax.stages.Wrapped] = weakref.WeakSet()
+
+
+def always_compiled(
+    *static: str,
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """`jax.jit`, for the steps that NumPy cannot take, such as autodiff and optax's searches.
+
+    Where all else runs on NumPy, this still compiles, lightly, and returns NumPy arrays. So the
+    shapes of its arguments should not depend on the data.
+    """
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        usual = jax.jit(function, static_argnames=static)
+        unnamed_programs.add(usual)
+
+        @functools.cache
+        def for_host() -> jax.stages.Wrapped:
+            options = quick_compilation(1) if can_compile_quicker() else None
+            return jax.jit(function, static_argnames=static, compiler_options=options)
+
+        @functools.wraps(function)
+        def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+            if not _is_on_host(args):
+                return usual(*args, **kwargs)
+            with jax.disable_jit(False), tracing(form_for()):
+                return to_host(for_host()(*args, **kwargs))
+
+        return run
+
+    return decorate
+
+
+def _is_on_host(arguments: PyTree) -> bool:
+    has_numpy = any(
+        isinstance(leaf, np.ndarray | np.generic) for leaf in jax.tree.leaves(arguments)
+    )
+    return jax.config.jax_disable_jit and has_numpy and not is_traced(arguments)  # type: ignore[attr-defined]

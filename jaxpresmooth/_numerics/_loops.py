@@ -173,6 +173,11 @@ def each(function: Callable[..., PyTree], *arrays: PyTree) -> PyTree:
     return map_rows(lambda row: function(*row), arrays)
 
 
+def broadcast_map(function: Callable[[Array], Array], values: Array) -> Array:
+    """`jax.vmap` over the first axis, for a function that NumPy can broadcast over it."""
+    return function(values) if namespace(values) is np else jax.vmap(function)(values)
+
+
 def map_over(function: Callable[[Array], Array], values: Array) -> Array:
     """A function of one value, at an array of values."""
     return map_rows(function, values.ravel()).reshape(values.shape)

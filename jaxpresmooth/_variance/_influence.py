@@ -7,16 +7,20 @@ later time and one at the event's own.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import operator
 from typing import NamedTuple
 
 import jax
 
-from jaxpresmooth._numerics._arithmetic import divide, excess_over, following
+from jaxpresmooth._numerics._arithmetic import divide, excess_over
 from jaxpresmooth._numerics._arrays import Array, PyTree, cumsum_from_end, namespace
 from jaxpresmooth._numerics._loops import fused
 from jaxpresmooth.core._curves import look_up, product_limit, terminal_events
 from jaxpresmooth.core._estimands import DISTRIBUTION, MEAN_COUNT, SURVIVAL, Estimand
+from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
+from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
@@ -43,6 +47,28 @@ class Accrual(NamedTuple):
     final: Array  # each row's own effect, less all that was expected of it
 
 
+class Presmoothing(NamedTuple):
+    """Kernel presmoothing, as far as it moves with the weights."""
+
+    sample: Sample  # with the presmoothed events
+    weight: Array  # of each row in p̂; 0 if it is left as it is
+    bandwidth: Array
+    kernel: Kernel
+
+    def transposed(self, values: Array) -> Array:
+        """For each row, the total of weight × value over the rows, by its share in their p̂."""
+        xp, sample = namespace(values), self.sample
+        sums = functools.partial(
+            window_sums,
+            sample,
+            at=sample.time,
+            bandwidth=self.bandwidth,
+            profile=kernel_profile(self.kernel),
+        )
+        found = sums((values * divide(self.weight, sums(self.weight))).T).T
+        return found * (xp.not_equal(self.weight, 0) | (sample.weight == 0)) * (self.bandwidth != 0)
+
+
 def leverage(sample: Sample, estimand: Estimand) -> Array:
     """How far an event of weight 1 at each row moves Λ, or −log S."""
     if estimand.is_hazard:
@@ -52,13 +78,14 @@ def leverage(sample: Sample, estimand: Estimand) -> Array:
     )
 
 
-def event_terms(sample: Sample, estimand: Estimand) -> list[Term]:
-    """How each row's events move the curve at later times."""
-    ones, own = namespace(sample.time).ones_like(sample.time), of_cause(sample)
+def event_terms(sample: Sample, estimand: Estimand, outcomes: Sample | None = None) -> list[Term]:
+    """How each row's events move the curve at later times; or how those of `outcomes` would."""
+    outcomes = sample if outcomes is None else outcomes
+    ones, own = namespace(sample.time).ones_like(sample.time), of_cause(outcomes)
     if estimand.is_hazard and estimand is not MEAN_COUNT:
-        return [Term(ones, own.event * leverage(own, estimand))]
-    ending = terminal_events(sample) if estimand is MEAN_COUNT else sample
-    on_log_survival, survival = ending.event * leverage(ending, SURVIVAL), product_limit(ending)
+        return [Term(ones, own.event * leverage(sample, estimand))]
+    ending, ends = (terminal_events(x) if estimand is MEAN_COUNT else x for x in (sample, outcomes))
+    on_log_survival, survival = ends.event * leverage(ending, SURVIVAL), product_limit(ending)
     if estimand.falls or (sample.cause is None and estimand is not MEAN_COUNT):
         return [Term(-survival if estimand.falls else survival, on_log_survival)]
     # An event raises its own cause's curve at once. One that ends follow-up also lowers S, and so
@@ -72,10 +99,10 @@ def event_terms(sample: Sample, estimand: Estimand) -> list[Term]:
 def accrual(sample: Sample, effect: Array) -> Accrual:
     """Each row's martingale residual for an effect, with the compensator that it is made from."""
     xp = namespace(sample.time)
-    expected = xp.cumsum(divide(sample.weight * effect, sample.at_risk))
+    expected = xp.cumsum(effect * divide(sample.weight, sample.at_risk), axis=-1)
     entered = xp.zeros_like(expected)
     if sample._entry_row is not None:
-        entered = xp.append(entered[0], expected)[sample._entry_row]
+        entered = xp.append(entered[..., :1], expected, axis=-1)[..., sample._entry_row]
     return Accrual(expected, entered, effect + entered - after_ties(sample, expected))
 
 
@@ -97,13 +124,43 @@ def _at_times(at: Array, factor: Array, expected: Array, rows: PyTree) -> Array:
     return factor * xp.where(time <= at, final, waiting)
 
 
-def area_influence(sample: Sample, horizon: Array) -> Array:
+def area_influence(
+    sample: Sample, horizon: Array, presmoothing: Presmoothing | None = None
+) -> Array:
     """Each row's derivative of the restricted mean up to one horizon."""
-    xp, estimand = namespace(sample.time), SURVIVAL if sample.cause is None else DISTRIBUTION
-    length = xp.maximum(horizon - sample.time, 0)
-    widths = length - following(length, 0)
-    terms = event_terms(sample, estimand)
-    return accrual(sample, sum(e * cumsum_from_end(f * widths) for f, e in terms)).final
+    estimand = SURVIVAL if sample.cause is None else DISTRIBUTION
+    lengths = namespace(sample.time).maximum(horizon - sample.time, 0)
+    return jump_influence(sample, estimand, lengths, presmoothing)
+
+
+def jump_influence(
+    sample: Sample, estimand: Estimand, loadings: Array, presmoothing: Presmoothing | None = None
+) -> Array:
+    """Each row's derivative of Σ loading·jump, over the jumps of S, F or Λ.
+
+    A step curve's value is such a sum, and so are its area and its kernel estimate of a rate. The
+    rows are on the last axis. NumPy may have a first one too, for many sums.
+    """
+    xp, smooth = namespace(loadings), sample if presmoothing is None else presmoothing.sample
+    widths = -xp.diff(loadings, append=0 * loadings[..., :1])
+    terms = event_terms(smooth, estimand)
+    later = [cumsum_from_end(term.factor * widths) for term in terms]
+
+    def effect_of(outcomes: Sample) -> Array:
+        pairs = zip(event_terms(smooth, estimand, outcomes), later, strict=True)
+        return functools.reduce(operator.add, (term.effect * total for term, total in pairs))
+
+    effect = effect_of(smooth)
+    found = accrual(smooth, effect).final
+    if presmoothing is None:
+        return found
+    # A row also pulls its neighbours' p̂ towards its own outcome.
+    own, ones = of_cause(sample).event, xp.ones_like(sample.event)
+    outcomes = [(own, 1)] if sample.cause is None else [(own, 1), (sample.event - own, 0)]
+    for share, is_own in outcomes:
+        certain = dataclasses.replace(sample, event=ones, cause=is_own * ones)
+        found = found + share * presmoothing.transposed(effect_of(certain))
+    return found - presmoothing.transposed(effect)
 
 
 def independent_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot
 from jaxpresmooth._numerics._arrays import Array, PyTree, cumsum_from_end, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import Function
-from jaxpresmooth._numerics._loops import each, map_rows, running_sum
+from jaxpresmooth._numerics._loops import each, in_batches, map_rows, running_sum
 from jaxpresmooth._numerics._sorting import order_by, search_sorted
 from jaxpresmooth._variance._influence import (
     Accrual,
@@ -28,6 +28,7 @@ from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
     sorted_rows,
+    squared_weight,
     subject_weight,
     with_fixed_subjects,
     with_weight,
@@ -232,3 +233,18 @@ def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: 
         return jackknife(lambda reweighted: curve(reweighted, point), sample)
 
     return map_rows(variance, at, cpu_batch=max(_DERIVATIVES_IN_MEMORY // len(sample.time), 1))
+
+
+def variance_at(influence: Function, sample: Sample, at: Array) -> Array:
+    """The same from each point's influences. A point comes with a last axis of length 1."""
+    xp, batch = namespace(at), max(_DERIVATIVES_IN_MEMORY // len(sample.time), 1)
+
+    def variance(points: Array) -> Array:
+        derivatives = influence(points[..., None])
+        if sample._cluster is not None:
+            return xp.sum(cluster_totals(sample, derivatives) ** 2, axis=-1)
+        return dot(xp.where(sample.weight == 0, 0, derivatives) ** 2, squared_weight(sample))
+
+    if xp is np:  # whose matrix products need many columns to be quick
+        return in_batches(variance, at, 8 * batch)
+    return map_rows(variance, at, cpu_batch=batch)

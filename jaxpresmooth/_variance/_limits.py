@@ -6,8 +6,6 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-import jax.numpy as jnp
-
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, root
 from jaxpresmooth._numerics._arrays import (
     Array,
@@ -195,24 +193,26 @@ def poisson_limits(
     Before the first event and after the last, the curve could be 0. After the last time it could
     be anything.
     """
+    xp = namespace(at)
     unseen = critical**2 * _one_event(estimator, sample, at)
     centre, reach = estimate + unseen / 2, root(unseen * (estimate + unseen / 4))
     may_be_event = (sample.weight != 0) & (of_cause(sample).event != 0)
-    first = jnp.min(sample.time, where=may_be_event, initial=jnp.inf)
-    last = jnp.max(sample.time, where=may_be_event, initial=0)
+    first = xp.min(sample.time, where=may_be_event, initial=xp.inf)
+    last = xp.max(sample.time, where=may_be_event, initial=0)
     return (
-        jnp.where((at < first) | (at > last), 0, jnp.maximum(centre - reach, 0)),
-        jnp.where(at > weighted_range(sample, sample.time)[1], jnp.inf, centre + reach),
+        xp.where((at < first) | (at > last), 0, xp.maximum(centre - reach, 0)),
+        xp.where(at > weighted_range(sample, sample.time)[1], xp.inf, centre + reach),
     )
 
 
 def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
     """What an event adds to the curve, on average."""
-    subject = jnp.sum(squared_weight(sample)) / jnp.sum(sample.weight)
-    row = search_sorted(sample.time, jnp.minimum(at, weighted_range(sample, sample.time)[1]))
-    share = divide(subject, jnp.maximum(sample.at_risk[row], subject))
+    xp = namespace(at)
+    subject = xp.sum(squared_weight(sample)) / xp.sum(sample.weight)
+    row = search_sorted(sample.time, xp.minimum(at, weighted_range(sample, sample.time)[1]))
+    share = divide(subject, xp.maximum(sample.at_risk[row], subject))
     if not estimand_of(estimator).is_hazard:
         share *= survival(estimator.presmooth(sample), at)
     width = at_bandwidth(lambda _, b: b, at, smoothing_of(estimator))
-    height = roughness(as_kernel(estimator.kernel), at.dtype) / width
-    return jnp.where(at < time_origin(sample), 0, share * height)
+    height = roughness(as_kernel(estimator.kernel)) / width
+    return xp.where(at < time_origin(sample), 0, share * height)

@@ -12,7 +12,6 @@ import pathlib
 import re
 import sys
 import time
-import weakref
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
@@ -26,6 +25,7 @@ from jaxpresmooth._numerics._devices import (
     form_for,
     quick_compilation,
     tracing,
+    unnamed_programs,
 )
 from jaxpresmooth._progress import notice, progress
 
@@ -34,9 +34,6 @@ _MAPS = pathlib.Path("/proc/self/maps")
 _MANY_MAPS, _WORTH_DROPPING = 20_000, 5_000
 # Work that is quicker than this compiled nothing.
 _LEAST_COMPILE_SECONDS = 0.03
-
-# Jitted functions that no module has a name for.
-unnamed_programs: weakref.WeakSet[jax.stages.Wrapped] = weakref.WeakSet()
 
 
 @dataclasses.dataclass
@@ -164,20 +161,11 @@ def at_points(
     )
 
 
-def sample_first(function: Callable[..., _Result]) -> Callable[..., _Result]:
-    """A pure function with its sample as the first argument, where `host_jit` looks for it."""
-
-    def with_sample_first(sample: PyTree, **arguments: object) -> _Result:
-        return function(sample=sample, **arguments)
-
-    return with_sample_first
-
-
 # Every batch has this many groups, so a program does not depend on how many there are.
 _BATCH = 64
 # Fewer groups of one padded size than this are done before their program would be compiled. With
 # more rows than that, NumPy's time goes to arithmetic, and no longer to Python.
-_MANY_GROUPS, BATCHED_ROWS = 128, 1024
+MANY_GROUPS, BATCHED_ROWS = 128, 1024
 
 # A function's arguments, whose first leaf has a number for each padded row.
 Job = tuple[PyTree, ...]
@@ -193,7 +181,7 @@ def for_each_group(
         alike.setdefault((structure, *map(np.shape, leaves)), []).append(i)
     batches: list[list[int]] = []
     for members in alike.values():
-        is_worthwhile = len(members) >= _MANY_GROUPS and len(flat[members[0]][0][0]) <= BATCHED_ROWS
+        is_worthwhile = len(members) >= MANY_GROUPS and len(flat[members[0]][0][0]) <= BATCHED_ROWS
         size = _BATCH if is_worthwhile else 1
         # The last batch is filled up by repeating its last group.
         members += members[-1:] * (-len(members) % size)

@@ -14,8 +14,9 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, epsilon
-from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._calculus import Function, bounded_loop, derivatives, midpoints
+from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth.bandwidths._selection import Pilots, in_use
 from jaxpresmooth.core._binning import BinnedSample, fraction_at_risk, fraction_left, rows_before
 from jaxpresmooth.core._curves import distribution_jumps, product_limit
@@ -70,18 +71,23 @@ def _taylor(terms: Sequence[Array]) -> Function:
     )
 
 
-def _event_probability(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> list[Array]:
-    """p̂, p̂′ and p̂″; all 0 in an empty window."""
-    values = event_and_total_weight(sample)
-    sums = _smooth(sample, values, at, bandwidth, kernel)
-    events, total = (_taylor([terms[:, column] for terms in sums]) for column in range(2))
-    # A window that only grazes one subject would give rounding noise over nearly 0.
-    filled = sums[0][:, 1] * bandwidth > epsilon(at) ** 0.5
+@always_compiled()
+def _of_ratio(first: list[Array], second: list[Array], below: list[Array]) -> list[Array]:
+    """first·second/below and two derivatives, from those of the three; all 0 where `below` is."""
 
     def ratio(step: Array) -> Array:
-        return divide(events(step), jnp.where(filled, total(step), 0))
+        return divide(_taylor(first)(step) * _taylor(second)(step), _taylor(below)(step))
 
-    return derivatives(ratio, jnp.zeros_like(at), 2)
+    return derivatives(ratio, jnp.zeros_like(below[0]), 2)
+
+
+def _event_probability(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> list[Array]:
+    """p̂, p̂′ and p̂″; all 0 in an empty window."""
+    xp, sums = namespace(at), _smooth(sample, event_and_total_weight(sample), at, bandwidth, kernel)
+    # A window that only grazes one subject would give rounding noise over nearly 0.
+    filled = sums[0][:, 1] * bandwidth > epsilon(at) ** 0.5
+    events, total = ([xp.where(filled, terms[:, k], 0) for terms in sums] for k in range(2))
+    return _of_ratio(events, [xp.ones_like(at), *[xp.zeros_like(at)] * 2], total)
 
 
 class _Local(NamedTuple):
@@ -107,7 +113,7 @@ def local_estimates(
 
 
 def _start(binned: BinnedSample, for_h: Array, kernel: Kernel) -> Array:
-    return jnp.maximum(binned.origin, binned.first - kernel.support * for_h)
+    return namespace(for_h).maximum(binned.origin, binned.first - kernel.support * for_h)
 
 
 def _estimates(
@@ -120,7 +126,7 @@ def _estimates(
     tail = fraction_at_risk(binned, at)
     alpha_slope = (p[2] * h[0] / 2 + p[1] * h[1]) / tail
     steps = alpha_slope * widths
-    return _Local(at, p, h, tail, alpha_slope, jnp.cumsum(steps) - steps / 2)
+    return _Local(at, p, h, tail, alpha_slope, namespace(at).cumsum(steps) - steps / 2)
 
 
 def _over_window(
@@ -135,35 +141,37 @@ def _over_window(
 
     `data` has the sample, the pilots for p and h, and whatever else the integrands take.
     """
+    xp = namespace(zeros)
     binned, for_p, for_h, _ = data
-    ends = jnp.stack([_start(binned, for_h, kernel), binned.lower, binned.upper])
-    blocks = _block_counts(jnp.diff(ends) / jnp.minimum(for_p, for_h), points, resolution)
+    ends = xp.stack([_start(binned, for_h, kernel), binned.lower, binned.upper])
+    blocks = _block_counts(xp.diff(ends) / xp.minimum(for_p, for_h), points, resolution)
 
     def add_block(i: Array, shared: PyTree, state: tuple[Array, Array]) -> tuple[Array, Array]:
         (binned, for_p, for_h, other), ends, blocks = shared
         (alpha, totals), part = state, (i >= blocks[0]).astype(i.dtype)
-        length = jnp.diff(ends)[part] / blocks[part].astype(ends.dtype)
+        length = xp.diff(ends)[part] / blocks[part].astype(ends.dtype)
         first = ends[part] + length * (i - part * blocks[0]).astype(ends.dtype)
         at, width = midpoints(first, first + length, points)
         local = _estimates(binned, at, width, for_p, for_h, kernel)
         values = integrands(binned, other, local._replace(alpha=alpha + local.alpha))
-        added = jnp.where(part > 0, length * jnp.mean(values, axis=-1), 0)
-        return alpha + width * jnp.sum(local.alpha_slope), totals + added
+        added = xp.where(part > 0, length * xp.mean(values, axis=-1), 0)
+        return alpha + width * xp.sum(local.alpha_slope), totals + added
 
-    start = jnp.zeros_like(binned.lower), zeros
+    start = xp.zeros_like(binned.lower), zeros
     return bounded_loop(add_block, 2 * _MOST_BLOCKS, blocks.sum(), (data, ends, blocks), start)[1]
 
 
 def _block_counts(pilots: Array, points: int, resolution: _Resolution) -> Array:
     """For stretches that are so many pilot bandwidths long."""
-    needed = jnp.ceil(jnp.minimum(pilots * resolution.wanted / points, _MOST_BLOCKS))
+    xp = namespace(pilots)
+    needed = xp.ceil(xp.minimum(pilots * resolution.wanted / points, _MOST_BLOCKS))
     is_too_coarse = (points < resolution.least * pilots) & (points >= POINTS)
-    return jnp.where(is_too_coarse, needed, 1).astype(int)
+    return xp.where(is_too_coarse, needed, 1).astype(int)
 
 
 def step_bias(binned: BinnedSample, pilot: Array, kernel: Kernel, points: int) -> Array:
     """A = ∫α²ω, where presmoothing biases Λ by d_K·α·b²."""
-    data, zero = (binned, pilot, pilot, None), jnp.zeros_like(pilot)
+    data, zero = (binned, pilot, pilot, None), namespace(pilot).zeros_like(pilot)
     return _over_window(lambda _, __, local: local.alpha**2, zero, data, kernel, points, _FOR_STEPS)
 
 
@@ -171,13 +179,14 @@ def step_variance(binned: BinnedSample, pilot: Array, kernel: Kernel) -> Array:
     """Q = ∫p(1 − p)h/(1 − H)² ω, where presmoothing lowers the variance by 2·e_K·Q·b/n."""
     sample = smooth_events(binned.fine.as_sample(), pilot, kernel)
     noise = sample.weight * sample.event * (1 - sample.event) * binned.in_window(sample.time)
-    return jnp.sum(noise / fraction_left(binned) ** 2) / binned.size
+    return namespace(pilot).sum(noise / fraction_left(binned) ** 2) / binned.size
 
 
 def amise_integrals(
     binned: BinnedSample, pilots: Pilots, estimand: Estimand, kernel: Kernel, points: int
 ) -> AmiseIntegrals:
     """The integrals in equation 8, for the density or the hazard."""
+    xp = namespace(binned.span)
     for_p, for_h = in_use(pilots.event_probability), in_use(pilots.time_density)
     other: PyTree = for_h
     terms: Callable[..., tuple[Array, Array, ArrayLike]] = _hazard_terms
@@ -189,11 +198,11 @@ def amise_integrals(
         curvature, shift, factor = terms(binned, other, local, kernel)
         p = local.p[0]
         variance = factor * p * local.h[0] / local.tail**2
-        return jnp.stack(
+        return xp.stack(
             [curvature**2, curvature * shift, shift**2, variance * p, variance * (1 - p)]
         )
 
-    data, zeros = (binned, for_p, for_h, other), jnp.zeros(5, for_p.dtype)
+    data, zeros = (binned, for_p, for_h, other), xp.zeros(5, for_p.dtype)
     return AmiseIntegrals(*_over_window(integrands, zeros, data, kernel, points, _FOR_RATES))
 
 
@@ -208,8 +217,9 @@ def _density_terms(
     binned: BinnedSample, presmoothed: tuple[Sample, Array], local: _Local, kernel: Kernel
 ) -> tuple[Array, Array, Array]:
     """The same for the density, from the presmoothed sample and the pilot for f."""
+    xp = namespace(local.at)
     sample, for_f = presmoothed
-    steps = jnp.append(jnp.ones_like(binned.size), product_limit(sample))
+    steps = xp.append(xp.ones_like(binned.size), product_limit(sample))
     survival = steps[rows_before(sample.time, local.at)]
     density, _, curvature = _smooth(sample, distribution_jumps(sample), local.at, for_f, kernel)
     return curvature, 2 * (survival * local.alpha_slope - density * local.alpha), survival**2
@@ -222,8 +232,9 @@ def _hazard_curvature(
     flow = [-term for term in local.h[:2]]
     if binned.fine.entering is not None:
         # Those at risk at the first time are the initial stock, not a flow.
-        entering = binned.fine.entering.at[0].set(0) / binned.size
+        entering = (
+            namespace(bandwidth).append(0 * binned.size, binned.fine.entering[1:]) / binned.size
+        )
         entries = _smooth(binned.fine.as_sample(), entering, local.at, bandwidth, kernel)
         flow = [out + into for out, into in zip(flow, entries[:2], strict=True)]
-    p, h, tail = _taylor(local.p), _taylor(local.h), _taylor([local.tail, *flow])
-    return derivatives(lambda step: p(step) * h(step) / tail(step), jnp.zeros_like(local.at), 2)[2]
+    return _of_ratio(local.p, local.h, [local.tail, *flow])[2]

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
 import jax
-import jax.numpy as jnp
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arrays import Array, as_vector
+from jaxpresmooth._numerics._arrays import Array, as_vector, namespace, stop_gradient
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth.bandwidths._bootstrap_error import (
     Experiment,
@@ -54,6 +53,8 @@ from jaxpresmooth.core._table_resampling import (
     entry_pairs,
     sum_over_chunks,
 )
+
+_FEW_ROWS = 64
 
 
 class _Plan(NamedTuple):
@@ -128,6 +129,9 @@ def bootstrap(
     check_count("integration_points", integration_points, least=2)
     binned, row_bin = bin_sample(sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows)
     pilots = _pilots(binned, standardise(pilots, binned), pilot_grid, mixture_start, curve, kernel)
+    # On the host, one program serves the smallest samples, and one all others.
+    size = _FEW_ROWS if len(binned.coarse.time) <= _FEW_ROWS else COARSE_BINS
+    binned = binned._replace(coarse=binned.coarse.padded(size))
     names, grids = zip(
         _name_or_values("presmoothing_grid", 0.0 if classical else presmoothing_grid, sample),
         _name_or_values("smoothing_grid", smoothing_grid, sample),
@@ -203,7 +207,7 @@ def _plan(
     sample = smooth_events(binned.coarse.as_sample(), pilots.event_probability, kernel)
     population = Population(sample, binned.coarse.entering, pairs, draw_count(binned.size, bins))
     # The choice is a point of the grid, so no gradient flows through the resamples.
-    experiment = jax.lax.stop_gradient(Experiment(population, b1_grid, binned.lower, binned.upper))
+    experiment = stop_gradient(Experiment(population, b1_grid, binned.lower, binned.upper))
     plan = _Plan(experiment, b1_grid, None if is_step else b2_grid, limit)
     return plan, no_resamples(experiment, is_step=is_step)
 
@@ -219,14 +223,15 @@ def _select(
     kernel: Kernel,
     points: int,
 ) -> Selection:
+    xp = namespace(binned.span)
     experiment, b1_grid, b2_grid, limit = plan
-    mise = jax.tree.map(lambda total: total / jnp.asarray(resamples, total.dtype), totals)
+    mise = jax.tree.map(lambda total: total / xp.asarray(resamples, total.dtype), totals)
     if b2_grid is not None and estimand is not None:
         population, window = experiment.population.sample, binned.window_points(points)
         mise = smooth_curve_mise(
             mise, population, in_use(pilots.lifetime_density), b2_grid, window, estimand, kernel
         )
-    surface = Surface(b1_grid, b2_grid, jax.lax.stop_gradient(mise))
+    surface = Surface(b1_grid, b2_grid, stop_gradient(mise))
     b1, b2, status = best_on_grid(surface, limit, binned.narrowest(kernel))
-    status = jnp.maximum(status, worst_status((jnp.max(mise) <= 0, Status.NO_EVENTS_IN_WINDOW)))
+    status = xp.maximum(status, worst_status((xp.max(mise) <= 0, Status.NO_EVENTS_IN_WINDOW)))
     return in_sample_units(binned, Selection(b1, b2, pilots, status, surface), limit)

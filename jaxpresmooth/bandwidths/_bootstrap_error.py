@@ -5,15 +5,14 @@ Reference: López-de-Ullibarri and Jácome (2013), equation 9.
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from jaxpresmooth._numerics._arithmetic import divide, dot
-from jaxpresmooth._numerics._arrays import Array
-from jaxpresmooth._numerics._devices import by_platform
+from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._devices import always_compiled, by_platform
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth.core._estimands import Estimand
@@ -45,10 +44,11 @@ class Moments(NamedTuple):
 
 def no_resamples(experiment: Experiment, *, is_step: bool) -> Array | Moments:
     """The totals before any resample."""
-    zeros, rows = jnp.zeros_like(experiment.grid), len(experiment.population.sample.time)
+    xp = namespace(experiment.grid)
+    zeros, rows = xp.zeros_like(experiment.grid), len(experiment.population.sample.time)
     if is_step:
         return zeros
-    return Moments(jnp.tile(zeros[:, None], rows), jnp.tile(zeros[:, None, None], (rows, rows)))
+    return Moments(xp.tile(zeros[:, None], rows), xp.tile(zeros[:, None, None], (rows, rows)))
 
 
 def add_chunk(
@@ -68,7 +68,7 @@ def add_chunk(
     return _add_errors(totals, samples, counted, experiment, estimand, kernel)
 
 
-@functools.partial(jax.jit, static_argnames="size")
+@always_compiled("size")
 def _draw_chunk(
     key: Array, chunk: Array, population: Population, resamples: int, size: int
 ) -> tuple[Sample, Array]:
@@ -76,7 +76,7 @@ def _draw_chunk(
     return jax.vmap(resample_table, (0, None), SHARED_TIMES)(keys, population), counted
 
 
-@functools.partial(jax.jit, static_argnames=("estimand", "kernel"))
+@always_compiled("estimand", "kernel")
 def _add_errors(
     totals: Array | Moments,
     samples: Sample,
@@ -183,6 +183,6 @@ def smooth_curve_mise(
         bias = dot(smoother, masses) - truth
         cross = dot(means.first, dot(bias, smoother))
         noise = dot(second, dot(smoother.T, smoother).ravel())
-        return spacing * (jnp.sum(bias**2) + 2 * cross + noise)
+        return spacing * (namespace(grid).sum(bias**2) + 2 * cross + noise)
 
     return map_rows(mise_at, grid).T

@@ -6,7 +6,6 @@ fitted on standardised log time, where a Weibull has a location and a slope of o
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -16,6 +15,7 @@ import numpy as np
 from jaxpresmooth._numerics._arithmetic import divide, mean_and_spread
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._numerics._calculus import derivatives
+from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import minimise
 from jaxpresmooth._numerics._sharding import pick
@@ -174,7 +174,7 @@ def _user_starts(start: Array, scale: LogScale, unit: Array) -> Array:
     return jnp.tile(jnp.concatenate(parameters), (len(_STARTS), 1))
 
 
-@functools.partial(jax.jit, static_argnames=("of_lifetimes", "points"))
+@always_compiled("of_lifetimes", "points")
 def mixture_roughness(
     binned: BinnedSample, start: Array | None, *, of_lifetimes: bool, points: int
 ) -> tuple[Array, Array]:

@@ -21,8 +21,9 @@ from jaxpresmooth._numerics._arithmetic import (
     log_spaced,
     mean_and_spread,
 )
-from jaxpresmooth._numerics._arrays import Array
-from jaxpresmooth._numerics._calculus import Function, derivatives, midpoints
+from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient
+from jaxpresmooth._numerics._calculus import derivatives, midpoints
+from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import minimise
 from jaxpresmooth.bandwidths._mixture import (
@@ -64,21 +65,22 @@ def cross_validated(
 def cross_validation_pilot(binned: BinnedSample, grid: Array | None, kernel: Kernel) -> Array:
     """The bandwidth on the grid whose p̂ best predicts each subject's event from the others."""
     grid = _default_grid(binned, kernel) if grid is None else grid / binned.unit
-    table = jax.lax.stop_gradient(binned.fine)
-    errors = map_rows(lambda b: prediction_error(table, b, kernel), jax.lax.stop_gradient(grid))
+    table = stop_gradient(binned.fine)
+    errors = map_rows(lambda b: prediction_error(table, b, kernel), stop_gradient(grid))
     return grid[first_minimum(errors)]
 
 
 def _default_grid(binned: BinnedSample, kernel: Kernel) -> Array:
+    xp = namespace(binned.span)
     lower, upper = binned.lower - binned.origin, binned.upper - binned.origin
-    smallest = jnp.minimum(jnp.where(lower > 0, lower, upper / 100), upper / 10)
+    smallest = xp.minimum(xp.where(lower > 0, lower, upper / 100), upper / 10)
     # For times far from 0, such as calendar years, the published grid misses the data's scale.
     far = smallest > upper - lower
-    smallest = jnp.where(far, (upper - lower) / 10, smallest)
+    smallest = xp.where(far, (upper - lower) / 10, smallest)
     # The published grid is for kernels on (−1, 1).
     scale = 1.0 if kernel.support == 1 else width_over_biweight(kernel)
-    ends = smallest / scale, jnp.where(far, binned.span, upper) / scale
-    first, last = (jnp.maximum(end, binned.narrowest(kernel)) for end in ends)
+    ends = smallest / scale, xp.where(far, binned.span, upper) / scale
+    first, last = (xp.maximum(end, binned.narrowest(kernel)) for end in ends)
     return log_spaced(first, last, _GRID_SIZE)
 
 
@@ -88,13 +90,14 @@ def prediction_error(table: LifeTable, bandwidth: Array, kernel: Kernel) -> Arra
     The error within rows, Σ w·δ(1 − δ), is left out. It is the same at every bandwidth, and in
     float32 it would swamp the differences between them.
     """
+    xp = namespace(bandwidth)
     events, total = event_sums(table.as_sample(), table.time, bandwidth, kernel)
-    own = table.subject_weight * kernel(jnp.zeros_like(bandwidth))
-    others = jnp.where(total - own > 1024 * epsilon(total) * total, total - own, 0)
+    own = table.subject_weight * kernel(xp.zeros_like(bandwidth))
+    others = xp.where(total - own > 1024 * epsilon(total) * total, total - own, 0)
     # What the others predict for a censored subject, and how much less for one with an event.
     miss, gap, p = divide(events, others) - table.event, divide(own, others), table.event
     squared = p * (miss - gap) ** 2 + (1 - p) * miss**2 + 2 * p * (1 - p) * gap
-    return jnp.sum(table.weight * squared)
+    return xp.sum(table.weight * squared)
 
 
 # A faint penalty on the standardised parameters keeps them finite under complete separation.
@@ -114,8 +117,11 @@ def _loss(parameters: Array, data: tuple[Array, ...]) -> Array:
     return (jnp.sum(weight * (logistic - weibull)) + _RIDGE * jnp.sum(parameters**2)) / size
 
 
-def _fit_reference(binned: BinnedSample, reference: Reference) -> tuple[Function, Function]:
-    """The fitted event probability and density of the observed times."""
+@always_compiled("reference")
+def _fit_reference(
+    binned: BinnedSample, at: Array, reference: Reference
+) -> tuple[list[Array], list[Array]]:
+    """The fitted event probability and density of the observed times, with their derivatives."""
     table = binned.fine
     scale = log_scale(table, binned.shift)
     centre, spread = mean_and_spread(table.time, table.weight)
@@ -133,23 +139,24 @@ def _fit_reference(binned: BinnedSample, reference: Reference) -> tuple[Function
         log_density = weibull_log_hazard(y, *weibull) + weibull_log_survival(y, *weibull)
         return jnp.exp(log_density) * scale.slope(t)
 
-    return probability, density
+    return derivatives(probability, at, 4), derivatives(density, at, 3)
 
 
 def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array]:
     """Points and widths: `count` from ε up to the window, then `count` across it."""
-    lower = jnp.maximum(binned.lower, 1e-3 * (binned.upper - binned.lower))
+    xp = namespace(binned.span)
+    lower = xp.maximum(binned.lower, 1e-3 * (binned.upper - binned.lower))
     # A Weibull's derivatives blow up at time 0, so the integrals start at ε > 0, on a log scale.
     early = 0.99 * binned.first_censored - 0.01 * binned.shift
-    start = jnp.minimum(early, (binned.origin + lower) / 2)
-    start = jnp.where(start + binned.shift > 0, start, lower / 2)
+    start = xp.minimum(early, (binned.origin + lower) / 2)
+    start = xp.where(start + binned.shift > 0, start, lower / 2)
     # Times far from 0 leave nothing to integrate until shortly before the first of them.
-    start = jnp.maximum(start, binned.first - binned.span)
-    offset = jnp.minimum(binned.shift, 2 * binned.span)
-    logs, log_spacing = midpoints(jnp.log(start + offset), jnp.log(lower + offset), count)
+    start = xp.maximum(start, binned.first - binned.span)
+    offset = xp.minimum(binned.shift, 2 * binned.span)
+    logs, log_spacing = midpoints(xp.log(start + offset), xp.log(lower + offset), count)
     inside, spacing = midpoints(lower, binned.upper, count)
-    widths = jnp.exp(logs) * log_spacing, jnp.full(count, spacing)
-    return jnp.concatenate([jnp.exp(logs) - offset, inside]), jnp.concatenate(widths)
+    widths = xp.exp(logs) * log_spacing, xp.full(count, spacing)
+    return xp.concatenate([xp.exp(logs) - offset, inside]), xp.concatenate(widths)
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "points", "reference"))
@@ -157,31 +164,31 @@ def step_pilots(
     binned: BinnedSample, kernel: Kernel, points: int, reference: Reference
 ) -> tuple[Array, Array]:
     """The pilots for the curvature A and the variance Q."""
-    probability, density = _fit_reference(binned, reference)
+    xp = namespace(binned.span)
     at, width = _integration_points(binned, points)
-    p, h = derivatives(probability, at, 4), derivatives(density, at, 3)
+    p, h = _fit_reference(binned.at_full_size(), at, reference)
     tail = fraction_at_risk(binned, at)
 
     def over_window(values: Array) -> Array:
-        return jnp.sum((values * width)[points:])
+        return xp.sum((values * width)[points:])
 
     def from_start(values: Array) -> Array:
-        return jnp.cumsum(values * width) - values * width / 2
+        return xp.cumsum(values * width) - values * width / 2
 
     shift = p[2] * h[0] / 2 + p[1] * h[1]
-    log_slope = h[1] / jnp.where(h[0] > 0, h[0], 1)
+    log_slope = h[1] / xp.where(h[0] > 0, h[0], 1)
     shift_bias = p[4] * h[0] + 4 * p[3] * h[1] + 5 * p[2] * h[2] + 4 * p[1] * h[3]
     shift_bias -= 2 * p[1] * log_slope * h[2]
     noise = p[0] * (1 - p[0]) / tail**2
-    d_k = second_moment(kernel, at.dtype)
+    d_k = second_moment(kernel)
     c1 = d_k / 2 * over_window(from_start(shift_bias / tail) * from_start(shift / tail))
-    c2 = roughness(kernel, at.dtype, 1) / 4 * over_window(noise * h[0])
+    c2 = roughness(kernel, 1) / 4 * over_window(noise * h[0])
     d1 = d_k * over_window((1 - 2 * p[0]) * shift / tail**2)
-    d2 = roughness(kernel, at.dtype) * over_window(noise)
+    d2 = roughness(kernel) * over_window(noise)
     # Each pilot cancels the two terms of its bias if it can, and otherwise balances them.
-    curvature = capped_root(c2, binned.size * jnp.where(c1 < 0, -c1, c1 / 1.5), 5, binned.span)
-    variance = capped_root(d2, binned.size * jnp.where(d1 < 0, -2 * d1, d1), 3, binned.span)
-    return jnp.maximum(curvature, 2 * binned.narrowest(kernel)), variance
+    curvature = capped_root(c2, binned.size * xp.where(c1 < 0, -c1, c1 / 1.5), 5, binned.span)
+    variance = capped_root(d2, binned.size * xp.where(d1 < 0, -2 * d1, d1), 3, binned.span)
+    return xp.maximum(curvature, 2 * binned.narrowest(kernel)), variance
 
 
 _POINTS = 100
@@ -189,7 +196,7 @@ _POINTS = 100
 
 def time_density_pilot(binned: BinnedSample, start: Array | None, kernel: Kernel) -> Array:
     """The bandwidth for the curvature of the observed times' density (equation 11)."""
-    _, third = mixture_roughness(binned, start, of_lifetimes=False, points=_POINTS)
+    _, third = mixture_roughness(binned.at_full_size(), start, of_lifetimes=False, points=_POINTS)
     return _optimal(binned, third, kernel, of_lifetimes=False, for_curvature=True)
 
 
@@ -197,7 +204,9 @@ def lifetime_density_pilot(
     binned: BinnedSample, start: Array | None, kernel: Kernel, *, for_curvature: bool
 ) -> Array:
     """The bandwidth for the lifetime density's curvature (equation 10) or itself (12)."""
-    second, third = mixture_roughness(binned, start, of_lifetimes=True, points=_POINTS)
+    second, third = mixture_roughness(
+        binned.at_full_size(), start, of_lifetimes=True, points=_POINTS
+    )
     reference = third if for_curvature else second
     return _optimal(binned, reference, kernel, of_lifetimes=True, for_curvature=for_curvature)
 
@@ -211,13 +220,14 @@ def _optimal(
     of_lifetimes: bool,
     for_curvature: bool,
 ) -> Array:
-    variance = _censored_variance(binned) if of_lifetimes else jnp.ones_like(reference)
-    variance *= roughness(kernel, reference.dtype, 2 if for_curvature else 0) / binned.size
-    bias = reference * second_moment(kernel, reference.dtype) ** (1 if for_curvature else 2)
+    xp = namespace(reference)
+    variance = _censored_variance(binned) if of_lifetimes else xp.ones_like(reference)
+    variance *= roughness(kernel, 2 if for_curvature else 0) / binned.size
+    bias = reference * second_moment(kernel) ** (1 if for_curvature else 2)
     bandwidth = capped_root(variance, bias, 7 if for_curvature else 5, binned.span)
-    bandwidth = jnp.where(bandwidth > 0, bandwidth, binned.rule_of_thumb())
+    bandwidth = xp.where(bandwidth > 0, bandwidth, binned.rule_of_thumb())
     # A second derivative needs twice as many distinct times in its window.
-    return jnp.maximum(bandwidth, (2 if for_curvature else 1) * binned.narrowest(kernel))
+    return xp.maximum(bandwidth, (2 if for_curvature else 1) * binned.narrowest(kernel))
 
 
 def _censored_variance(binned: BinnedSample) -> Array:
@@ -225,4 +235,4 @@ def _censored_variance(binned: BinnedSample) -> Array:
     sample = binned.fine.as_sample()
     inflation = (product_limit(sample) / fraction_left(binned)) ** 2
     counted = sample.weight * sample.event * binned.in_window(sample.time)
-    return jnp.sum(counted * inflation) / binned.size
+    return namespace(sample.time).sum(counted * inflation) / binned.size

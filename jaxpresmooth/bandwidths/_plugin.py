@@ -15,8 +15,9 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._methods._fitted import fit
 from jaxpresmooth._numerics._arithmetic import capped_root, log_spaced
-from jaxpresmooth._numerics._arrays import Array, as_vector
-from jaxpresmooth._numerics._minimise import minimise
+from jaxpresmooth._numerics._arrays import Array, as_vector, namespace
+from jaxpresmooth._numerics._devices import always_compiled
+from jaxpresmooth._numerics._minimise import Minimum, minimise
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._storage import stored
 from jaxpresmooth.bandwidths._amise_integrals import (
@@ -244,7 +245,7 @@ def _select_step(
     limit = binned.limit(upper_limit)
     bias = step_bias(binned, in_use(pilots.curvature), pilot_kernel, points)
     variance = step_variance(binned, in_use(pilots.variance), pilot_kernel)
-    variance = jnp.zeros_like(variance) if classical else variance
+    variance = namespace(binned.span).zeros_like(variance) if classical else variance
     bandwidth, surface = step_bandwidth(bias, variance, binned.size, limit, kernel)
     status = worst_status((bandwidth >= limit, Status.UPPER_LIMIT))
     return in_sample_units(binned, Selection(bandwidth, None, pilots, status, surface), limit)
@@ -260,17 +261,18 @@ def _select_smooth(
     classical: bool,
     points: int,
 ) -> Selection:
+    xp = namespace(binned.span)
     limit = binned.limit(upper_limit)
     integrals = amise_integrals(binned, pilots, estimand, twice_differentiable(kernel), points)
     has_events = integrals.time_variance + integrals.event_variance > 0
     # Harmless stand-ins keep the search, and its gradient, finite where its answer is unused.
-    integrals = jax.tree.map(lambda part: jnp.where(has_events, part, 1), integrals)
+    integrals = jax.tree.map(lambda part: xp.where(has_events, part, 1), integrals)
     b1, b2, converged, surface = smooth_curve_bandwidths(
         integrals, binned.size, limit, kernel, classical=classical
     )
-    b2 = jnp.maximum(b2, jnp.minimum(binned.narrowest(kernel), limit))
+    b2 = xp.maximum(b2, xp.minimum(binned.narrowest(kernel), limit))
     status = worst_status(
-        (jnp.maximum(b1, b2) >= limit, Status.UPPER_LIMIT),
+        (xp.maximum(b1, b2) >= limit, Status.UPPER_LIMIT),
         (~converged, Status.NOT_CONVERGED),
         (~has_events, Status.NO_EVENTS_IN_WINDOW),
     )
@@ -287,11 +289,12 @@ def step_bandwidth(
     bias: Array, variance: Array, size: Array, limit: Array, kernel: Kernel
 ) -> tuple[Array, Surface]:
     """The presmoothing bandwidth for S, F and Λ, from the constants A and Q."""
-    gain = 2 * variance_gain(kernel, size.dtype) * variance / size
-    loss = second_moment(kernel, size.dtype) ** 2 * bias
+    xp = namespace(size)
+    gain = 2 * variance_gain(kernel) * variance / size
+    loss = second_moment(kernel) ** 2 * bias
     bandwidth = capped_root(gain, 4 * loss, 3, limit)
-    reach = jnp.minimum(jnp.where(bandwidth > 0, 2 * bandwidth, limit), limit)
-    grid = reach * jnp.linspace(0, 1, _GRID_SIZE, dtype=size.dtype)
+    reach = xp.minimum(xp.where(bandwidth > 0, 2 * bandwidth, limit), limit)
+    grid = reach * xp.linspace(0, 1, _GRID_SIZE, dtype=size.dtype)
     return bandwidth, Surface(grid, None, loss * grid**4 - gain * grid)
 
 
@@ -303,10 +306,10 @@ def amise(b1: Array, b2: Array, integrals: AmiseIntegrals, size: Array, kernel: 
         + b1**4 * integrals.presmoothing_bias
     )
     variance = (
-        roughness(kernel, b2.dtype) * integrals.time_variance
+        roughness(kernel) * integrals.time_variance
         + combined_roughness(kernel, b1 / b2) * integrals.event_variance
     )
-    return second_moment(kernel, b2.dtype) ** 2 / 4 * squared_bias + variance / (size * b2)
+    return second_moment(kernel) ** 2 / 4 * squared_bias + variance / (size * b2)
 
 
 def _log_amise(kernel: Kernel, free: Array, data: tuple[AmiseIntegrals, Array, Array]) -> Array:
@@ -315,32 +318,36 @@ def _log_amise(kernel: Kernel, free: Array, data: tuple[AmiseIntegrals, Array, A
     return jnp.log(amise(b1, b2, integrals, size, kernel))
 
 
+@always_compiled("kernel")
+def _search(
+    start: Array, integrals: AmiseIntegrals, size: Array, limit: Array, kernel: Kernel
+) -> Minimum:
+    """The two bandwidths at the AMISE's minimum."""
+    free = jax.scipy.special.logit(jnp.minimum(start / limit, 0.98))
+    found = minimise(functools.partial(_log_amise, kernel), free, (integrals, size, limit))
+    return found._replace(parameters=limit * jax.lax.logistic(found.parameters))
+
+
 def smooth_curve_bandwidths(
     integrals: AmiseIntegrals, size: Array, limit: Array, kernel: Kernel, *, classical: bool
 ) -> tuple[Array, Array, Array, Surface]:
     """b₁, b₂, whether the search converged, and the coarse grid that it started from."""
-    variance = (
-        roughness(kernel, size.dtype) * (integrals.time_variance + integrals.event_variance) / size
-    )
-    bias = second_moment(kernel, size.dtype) ** 2 * integrals.smoothing_bias
+    xp = namespace(size)
+    variance = roughness(kernel) * (integrals.time_variance + integrals.event_variance) / size
+    bias = second_moment(kernel) ** 2 * integrals.smoothing_bias
     plain = capped_root(variance, bias, 5, limit)
-    grid = log_spaced(plain / 8, jnp.minimum(32 * plain, limit), _GRID_SIZE)
-    b1_grid = jnp.append(jnp.zeros_like(limit), grid[:0] if classical else grid)
-    on_row = jax.vmap(amise, (None, 0, None, None, None))
-    values = jax.vmap(lambda b1: on_row(b1, grid, integrals, size, kernel))(b1_grid)
+    grid = log_spaced(plain / 8, xp.minimum(32 * plain, limit), _GRID_SIZE)
+    b1_grid = xp.append(xp.zeros_like(limit), grid[:0] if classical else grid)
+    values = amise(b1_grid[:, None], grid[None], integrals, size, kernel)
     surface = Surface(b1_grid, grid, values)
     if classical:
-        return b1_grid[0], plain, jnp.asarray(True), surface
+        return b1_grid[0], plain, xp.asarray(True), surface
 
-    best = jnp.stack(jnp.unravel_index(jnp.argmin(values[1:]), values[1:].shape))
-    start = jax.scipy.special.logit(jnp.minimum(grid[best] / limit, 0.98))
-    free, last_step = minimise(
-        functools.partial(_log_amise, kernel), start, (integrals, size, limit)
-    )
-    found = limit * jax.lax.logistic(free)
+    best = xp.stack(xp.unravel_index(xp.argmin(values[1:]), values[1:].shape))
+    found, last_step = _search(grid[best], integrals, size, limit, kernel)
     at_limit = found > (1 - _CLOSE) * limit
-    b1, b2 = jnp.where(at_limit, limit, found)
+    b1, b2 = xp.where(at_limit, limit, found)
     # Without event variance in the window there is nothing for presmoothing to gain.
     is_zero = (b1 < 10 * _CLOSE * b2) | (integrals.event_variance <= 0)
-    converged = (last_step < _CLOSE) | is_zero | jnp.any(at_limit)
-    return jnp.where(is_zero, 0, b1), jnp.where(is_zero, plain, b2), converged, surface
+    converged = (last_step < _CLOSE) | is_zero | xp.any(at_limit)
+    return xp.where(is_zero, 0, b1), xp.where(is_zero, plain, b2), converged, surface

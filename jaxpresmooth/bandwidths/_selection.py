@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sized
 from typing import Literal, NamedTuple
 
 import jax
-import jax.numpy as jnp
 
 from jaxpresmooth._methods._fitted import fit
 from jaxpresmooth._numerics._arithmetic import epsilon, log_spaced
-from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import Reduced, stored, stored_as
 from jaxpresmooth.core._binning import BinnedSample
@@ -133,7 +132,7 @@ fit.register(Selection, lambda selection, sample: fit(selection._estimator, samp
 def in_use(pilot: Array | float | None) -> Array:
     """A pilot that its selector has filled in."""
     assert pilot is not None
-    return jnp.asarray(pilot)
+    return namespace(pilot).asarray(pilot)
 
 
 def bin_count(sample: Sample, bins: int | None) -> int:
@@ -146,7 +145,9 @@ def bin_count(sample: Sample, bins: int | None) -> int:
 def standardise(pilots: Pilots | None, binned: BinnedSample) -> Pilots:
     """The pilots that were given, in the binned sample's unit."""
     unit = binned.unit
-    return jax.tree.map(lambda pilot: jnp.asarray(pilot, unit.dtype) / unit, pilots or Pilots())
+    return jax.tree.map(
+        lambda pilot: namespace(unit).asarray(pilot, unit.dtype) / unit, pilots or Pilots()
+    )
 
 
 GridName = Literal["auto", "survPresmooth"]
@@ -158,15 +159,16 @@ def named_grid(
     name: GridName, role: GridRole, binned: BinnedSample, limit: Array, kernel: Kernel
 ) -> Array:
     """A grid of "presmoothing" or "smoothing" bandwidths, in the binned sample's unit."""
+    xp = namespace(limit)
     if name == "survPresmooth":
-        return log_spaced(jnp.minimum(binned.span, limit) / 10, limit, _SIZES[name])
+        return log_spaced(xp.minimum(binned.span, limit) / 10, limit, _SIZES[name])
     # The lower ends shrink with n as the optima do, and lie well below them.
-    width = jnp.minimum(binned.upper - binned.lower, limit)
+    width = xp.minimum(binned.upper - binned.lower, limit)
     if role == "smoothing":
-        least = jnp.clip(binned.narrowest(kernel), width * binned.size**-0.2 / 32, limit)
+        least = xp.clip(binned.narrowest(kernel), width * binned.size**-0.2 / 32, limit)
         return log_spaced(least, limit, _SIZES[role])
     positive = log_spaced(width * binned.size ** (-1 / 3) / 4, limit, _SIZES[role] - 1)
-    return jnp.append(jnp.zeros_like(limit), positive)
+    return xp.append(xp.zeros_like(limit), positive)
 
 
 def grid_size(grid: Sized, role: GridRole) -> int:
@@ -178,12 +180,13 @@ def best_on_grid(
     surface: Surface, limit: Array, narrowest: Array
 ) -> tuple[Array, Array | None, Array]:
     """The bandwidths at the surface's minimum, and a status that says if it lies on an edge."""
-    best = jnp.unravel_index(first_minimum(surface.mise), surface.mise.shape)
+    xp = namespace(limit)
+    best = xp.unravel_index(first_minimum(surface.mise), surface.mise.shape)
     grids = [grid for grid in surface[:2] if grid is not None]
     chosen = [grid[index] for grid, index in zip(grids, best, strict=True)]
-    checks = [(~jnp.all(jnp.isfinite(surface.mise)), Status.NOT_CONVERGED)]
+    checks = [(~xp.all(xp.isfinite(surface.mise)), Status.NOT_CONVERGED)]
     for bandwidth, grid in zip(chosen, grids, strict=True):
-        least, greatest = jnp.min(grid), jnp.max(grid)
+        least, greatest = xp.min(grid), xp.max(grid)
         at_limit = bandwidth >= 0.9999 * limit
         # Nothing of use lies below `narrowest` or above the limit, so no wider grid would help.
         at_edge = ((bandwidth == least) & (bandwidth > 1.0001 * narrowest)) | (
@@ -195,20 +198,22 @@ def best_on_grid(
 
 def first_minimum(values: Array) -> Array:
     """The flat index of the minimum. Among values that only rounding parts, the first."""
-    least = jnp.min(values)
-    return jnp.argmax(values <= least + min(45 * epsilon(values), 1e-6) * jnp.abs(least))
+    xp = namespace(values)
+    least = xp.min(values)
+    return xp.argmax(values <= least + min(45 * epsilon(values), 1e-6) * xp.abs(least))
 
 
 def in_sample_units(binned: BinnedSample, found: Selection, limit: Array) -> Selection:
     """A selection in the sample's unit of time, with finite bandwidths whatever its status."""
+    xp = namespace(limit)
     b1, b2, pilots, status, (b1_grid, b2_grid, mise) = found
-    broken = jnp.isnan(b1 if b2 is None else b1 + b2)
-    status = jnp.maximum(status, binned.status)
-    status = jnp.maximum(status, worst_status((broken, Status.NOT_CONVERGED)))
+    broken = xp.isnan(b1 if b2 is None else b1 + b2)
+    status = xp.maximum(status, binned.status)
+    status = xp.maximum(status, worst_status((broken, Status.NOT_CONVERGED)))
     failed = broken | (status >= Status.NO_EVENTS_IN_WINDOW.value)
-    fallback = jnp.minimum(binned.rule_of_thumb(), limit)
-    b1, b2 = jnp.where(failed, 0, b1), None if b2 is None else jnp.where(failed, fallback, b2)
-    pilots = jax.tree.map(lambda pilot: jnp.where(jnp.isnan(pilot), fallback, pilot), pilots)
+    fallback = xp.minimum(binned.rule_of_thumb(), limit)
+    b1, b2 = xp.where(failed, 0, b1), None if b2 is None else xp.where(failed, fallback, b2)
+    pilots = jax.tree.map(lambda pilot: xp.where(xp.isnan(pilot), fallback, pilot), pilots)
     b1, b2, pilots, b1_grid, b2_grid = jax.tree.map(
         lambda bandwidth: bandwidth * binned.unit, (b1, b2, pilots, b1_grid, b2_grid)
     )

@@ -225,9 +225,7 @@ def _best(problem: _Problem, criterion: Array) -> Array:
 
 
 def _on_pilots_scale(bandwidth: Array, kernel: Kernel) -> Array:
-    return bandwidth * equivalent_bandwidth(kernel, twice_differentiable(kernel)).astype(
-        bandwidth.dtype
-    )
+    return bandwidth * equivalent_bandwidth(kernel, twice_differentiable(kernel))
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
@@ -244,8 +242,8 @@ def _asymptotic(problem: _Problem, pilot: Array, kernel: Kernel) -> tuple[Array,
         kernel=twice_differentiable(kernel),
         derivative=2,
     )
-    bias = second_moment(kernel, dtype) ** 2 * jnp.sum(curvature**2)
-    variance = roughness(kernel, dtype) * jnp.sum(shares) / problem.gridded.size
+    bias = second_moment(kernel) ** 2 * jnp.sum(curvature**2)
+    variance = roughness(kernel) * jnp.sum(shares) / problem.gridded.size
     bandwidth = jnp.maximum(capped_root(variance, bias, 5, problem.limit), problem.narrowest)
     return bandwidth, variance / problem.grid + bias * problem.grid**4 / 4
 

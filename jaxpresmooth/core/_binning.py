@@ -12,16 +12,17 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, previous
 from jaxpresmooth._numerics._arrays import (
     Array,
+    cummax,
     held_if_undefined,
     is_traced,
     namespace,
+    segment_max,
     segment_sum,
     stop_gradient,
 )
@@ -54,13 +55,22 @@ class LifeTable(NamedTuple):
     # through a bin would be too many where follow-up is short.
     at_risk: Array | None
 
+    def padded(self, rows: int) -> LifeTable:
+        """On the host, with empty rows up to a multiple of so many; otherwise as it is."""
+        if namespace(self.time) is not np:
+            return self
+        added = 0, -len(self.time) % rows
+        table = jax.tree.map(lambda column: np.pad(column, added), self)
+        return table._replace(time=np.pad(self.time, added, "edge"))
+
     def as_sample(self) -> Sample:
         """The table as a sample. Its ties must have been merged."""
         sample = untied_sample(self.time, self.event, self.weight, self.entering)
         if self.at_risk is None:
             return sample
         return dataclasses.replace(
-            sample, at_risk=jnp.where(self.weight == 0, sample.at_risk, self.at_risk)
+            sample,
+            at_risk=namespace(self.time).where(self.weight == 0, sample.at_risk, self.at_risk),
         )
 
 
@@ -82,17 +92,18 @@ def bin_index(table: LifeTable, bins: int, upper: Array) -> Array:
     If there is room, so has a row of weight 0, whose derivative in its weight is then right.
     `upper` is a time near the end of the bulk of the data.
     """
+    xp = namespace(upper)
     time, present = table.time, table.weight != 0
-    own = jnp.cumsum(time != previous(time, jnp.nan), dtype=jnp.int32) - 1
+    own = xp.cumsum(time != previous(time, xp.nan), dtype=xp.int32) - 1
     if len(time) <= bins:
         return own
-    is_later = time > previous(jax.lax.cummax(jnp.where(present, time, -jnp.inf)), -jnp.inf)
-    distinct = jnp.cumsum(is_later & present, dtype=jnp.int32)
+    is_later = time > previous(cummax(xp.where(present, time, -xp.inf)), -xp.inf)
+    distinct = xp.cumsum(is_later & present, dtype=xp.int32)
     # Otherwise padding joins the next time, as does a subject who enters there.
-    joined = jnp.where(is_later & ~present, distinct, distinct - 1)
+    joined = xp.where(is_later & ~present, distinct, distinct - 1)
     spread = (bins * _position(table, is_later, upper)).astype(joined.dtype)
-    index = jnp.where(own[-1] < bins, own, jnp.where(distinct[-1] <= bins, joined, spread))
-    return jnp.minimum(index, bins - 1)
+    index = xp.where(own[-1] < bins, own, xp.where(distinct[-1] <= bins, joined, spread))
+    return xp.minimum(index, bins - 1)
 
 
 def _position(table: LifeTable, is_later: Array, upper: Array) -> Array:
@@ -101,37 +112,38 @@ def _position(table: LifeTable, is_later: Array, upper: Array) -> Array:
     Half of it is the empirical distribution, so no bin holds many subjects. Half is time with
     its tail squeezed, so no bin in the bulk is wide.
     """
-    cumulative = jnp.cumsum(table.weight)
-    before = jax.lax.cummax(jnp.where(is_later, previous(cumulative, 0), 0))
-    first = table.time[jnp.argmax(table.weight != 0)]
-    elapsed = jnp.maximum(table.time - first, 0)
+    xp = namespace(upper)
+    cumulative = xp.cumsum(table.weight)
+    before = cummax(xp.where(is_later, previous(cumulative, 0), 0))
+    first = table.time[xp.argmax(table.weight != 0)]
+    elapsed = xp.maximum(table.time - first, 0)
     squeezed = divide(elapsed, elapsed + (upper - first))
-    last = jnp.max(squeezed, where=table.weight != 0, initial=0)
-    return (divide(before, cumulative[-1]) + jnp.minimum(divide(squeezed, last), 1)) / 2
+    last = xp.max(squeezed, where=table.weight != 0, initial=0)
+    return (divide(before, cumulative[-1]) + xp.minimum(divide(squeezed, last), 1)) / 2
 
 
 def merge(table: LifeTable, index: Array, bins: int) -> LifeTable:
     """One row for each bin."""
+    xp = namespace(index)
 
     def total(values: Array) -> Array:
         return segment_sum(values, index, bins)
 
-    weight, rows = total(table.weight), total(jnp.ones_like(table.weight))
+    weight, rows = total(table.weight), total(xp.ones_like(table.weight))
 
     def mean(values: Array) -> Array:
         return divide(total(table.weight * values), weight, divide(total(values), rows))
 
     # Means are taken about a time in the bin, so that a tie keeps its time exactly.
     counts = (table.weight != 0) | (weight[index] == 0)
-    times = jax.lax.stop_gradient(jnp.where(counts, table.time, -jnp.inf))
-    first = jax.lax.stop_gradient(table.time[0])
-    anchor = jax.lax.cummax(jnp.full_like(weight, first).at[index].max(times))
+    times = stop_gradient(xp.where(counts, table.time, table.time[0]))
+    anchor = cummax(xp.maximum(segment_max(times, index, bins), stop_gradient(table.time[0])))
     time = anchor + mean(table.time - anchor[index])
     entering = entry = at_risk = None
     if table.entering is not None and table.entry is not None and table.at_risk is not None:
         at_risk = divide(weight, total(divide(table.weight, table.at_risk)))
         # Empty bins must not change who is at risk between two times, so entries go before them.
-        after_last = previous(jax.lax.cummax(jnp.where(weight != 0, jnp.arange(1, bins + 1), 0)), 0)
+        after_last = previous(cummax(xp.where(weight != 0, xp.arange(1, bins + 1), 0)), 0)
         entering, moment = (
             segment_sum(x, after_last[index], bins)
             for x in (table.entering, table.entering * table.entry)
@@ -176,19 +188,25 @@ class BinnedSample(NamedTuple):
 
     def limit(self, upper_limit: ArrayLike) -> Array:
         """The largest bandwidth, given as a multiple of the range of the times."""
-        return jnp.asarray(upper_limit, self.span.dtype) * self.span
+        return namespace(self.span).asarray(upper_limit, self.span.dtype) * self.span
 
     def narrowest(self, kernel: Kernel, *, even_untied: bool = False) -> Array:
         """The least bandwidth that spans the gaps between rounded times; by default 0 without ties.
 
         Below it a smooth curve is a row of spikes, which a selector would take for the truth.
         """
+        xp = namespace(self.span)
         table, inside = self.fine, self.in_window(self.fine.time)
-        distinct = jnp.sum(inside, where=table.weight != 0)
-        subjects = jnp.sum(inside * divide(table.weight, table.subject_weight))
-        tied = 1.0 if even_untied else jax.lax.stop_gradient(1 - divide(distinct, subjects))
+        distinct = xp.sum(inside, where=table.weight != 0)
+        subjects = xp.sum(inside * divide(table.weight, table.subject_weight))
+        tied = 1.0 if even_untied else stop_gradient(1 - divide(distinct, subjects))
         gap = (self.upper - self.lower) / (distinct + 1)
-        return jnp.minimum(2 * tied * gap / width_over_biweight(kernel), self.span)
+        return xp.minimum(2 * tied * gap / width_over_biweight(kernel), self.span)
+
+    def at_full_size(self) -> BinnedSample:
+        """On the host, with empty bins added so that one program serves samples of any size."""
+        fine, coarse = self.fine.padded(FINE_BINS), self.coarse.padded(COARSE_BINS)
+        return self._replace(fine=fine, coarse=coarse)
 
     def rule_of_thumb(self) -> Array:
         """About the normal reference bandwidth of the biweight kernel."""
@@ -197,26 +215,26 @@ class BinnedSample(NamedTuple):
 
 def rows_before(time: Array, at: Array) -> Array:
     """How many times precede each point. One that equals it but for rounding does not."""
-    at = at - 8 * epsilon(at) * jnp.abs(at)
-    if len(time) > FINE_BINS:
+    xp = namespace(time)
+    at = at - 8 * epsilon(at) * xp.abs(at)
+    if len(time) > FINE_BINS or namespace(time) is np:
         return search_sorted(time, at)
-    return jnp.sum(time.reshape(-1, *[1] * at.ndim) < at[None], axis=0)  # which compiles faster
+    return xp.sum(time.reshape(-1, *[1] * at.ndim) < at[None], axis=0)  # which compiles faster
 
 
 def fraction_at_risk(binned: BinnedSample, at: Array) -> Array:
     """1 − Hₙ + 1/n: the fraction that is at risk at each point, kept off 0."""
+    xp = namespace(at)
     sample = binned.fine.as_sample()
-    at_risk = jnp.append(sample.at_risk, jnp.zeros_like(binned.size))
+    at_risk = xp.append(sample.at_risk, xp.zeros_like(binned.size))
     return (at_risk[rows_before(sample.time, at)] + 1) / binned.size
 
 
 def fraction_left(binned: BinnedSample) -> Array:
     """1 − Hₙ + 1/n at the fine table's own times."""
-    sample = binned.fine.as_sample()
-    return (
-        jnp.where(sample.at_risk < sample.weight, 1, sample.at_risk - sample.weight + 1)
-        / binned.size
-    )
+    xp, sample = namespace(binned.size), binned.fine.as_sample()
+    left = xp.where(sample.at_risk < sample.weight, 0, sample.at_risk - sample.weight)
+    return (left + 1) / binned.size
 
 
 def time_quantile(sample: Sample, level: Array) -> Array:
@@ -240,21 +258,22 @@ def bin_sample(
     coarse_bins: int = COARSE_BINS,
 ) -> tuple[BinnedSample, Array]:
     """The binned sample, and the bin of each of the sample's rows in its coarse table."""
+    xp = namespace(sample.time)
     sample = held_if_undefined(of_cause(sample))
     first, last = weighted_range(sample, sample.time)
     status = sample_status(sample)
     usable = status < Status.TOO_FEW_TIMES.value
-    shift = jax.lax.stop_gradient(jnp.where(usable & (first > last - first), first, 0))
+    shift = stop_gradient(xp.where(usable & (first > last - first), first, 0))
     origin = time_origin(sample)
     is_censored = (sample.weight != 0) & (sample.event < 1) & (sample.time > 0)
-    first_censored = jnp.min(jnp.where(is_censored, sample.time, last))
+    first_censored = xp.min(xp.where(is_censored, sample.time, last))
     sample = _shifted(_with_padding_near(sample, first, last), shift)
     first, last, origin, first_censored = (t - shift for t in (first, last, origin, first_censored))
-    lower, upper = (time_quantile(sample, jnp.asarray(q, first.dtype)) for q in weight_quantiles)
+    lower, upper = (time_quantile(sample, xp.asarray(q, first.dtype)) for q in weight_quantiles)
     # Heavy ties can close the window; then all times count.
     is_open = upper - lower > 8 * epsilon(upper) * upper
-    lower, upper = jnp.where(is_open, lower, first), jnp.where(is_open, upper, last)
-    unit = jnp.where(usable, upper - lower, jnp.where((last > 0) & (last < jnp.inf), last, 1))
+    lower, upper = xp.where(is_open, lower, first), xp.where(is_open, upper, last)
+    unit = xp.where(usable, upper - lower, xp.where((last > 0) & (last < xp.inf), last, 1))
 
     fine, index = _coarsen(unmerged_table(sample), fine_bins, upper)
     coarse = fine
@@ -267,13 +286,13 @@ def bin_sample(
         shift=shift / unit,
         fine=_rescale(fine, unit),
         coarse=_rescale(coarse, unit),
-        size=jnp.where(usable, jnp.sum(sample.weight), 1),
+        size=xp.where(usable, xp.sum(sample.weight), 1),
         origin=origin / unit,
         first=first / unit,
         first_censored=first_censored / unit,
-        lower=jnp.where(usable, lower / unit, 1),
-        upper=jnp.where(usable, upper / unit, 2),
-        span=jnp.where(usable, (last - first) / unit, 1),
+        lower=xp.where(usable, lower / unit, 1),
+        upper=xp.where(usable, upper / unit, 2),
+        span=xp.where(usable, (last - first) / unit, 1),
         status=status,
     )
     return binned, index
@@ -281,12 +300,11 @@ def bin_sample(
 
 def _with_padding_near(sample: Sample, first: Array, last: Array) -> Sample:
     """Padding may hold any time, and one that is far out would overflow."""
+    xp = namespace(first)
     reach = 10 * (last - first)
-    near = jnp.clip(
-        sample.time, *jax.lax.stop_gradient((jnp.maximum(first - reach, 0), last + reach))
-    )
+    near = xp.clip(sample.time, *stop_gradient((xp.maximum(first - reach, 0), last + reach)))
     is_far = (sample.weight == 0) & (near != sample.time)
-    return dataclasses.replace(sample, time=jnp.where(is_far, near, sample.time))
+    return dataclasses.replace(sample, time=xp.where(is_far, near, sample.time))
 
 
 def _shifted(sample: Sample, shift: Array) -> Sample:

@@ -19,6 +19,7 @@ from jaxpresmooth.core._lattice import Rounding, as_periods, period_hazard_jumps
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
+    in_dtype,
     just_before,
     pool_ties,
     tie_totals,
@@ -125,7 +126,7 @@ def _smooth_curve(
     *,
     is_hazard: bool,
 ) -> Array:
-    at, smoother = jnp.asarray(at, sample.time.dtype), (as_kernel(kernel), boundary)
+    at, smoother = in_dtype(sample, at), (as_kernel(kernel), boundary)
     masses = hazard_jumps(sample) if is_hazard else distribution_jumps(sample)
 
     def of_exact_times() -> Array:

@@ -275,16 +275,23 @@ class Estimator:
         return fill_causes(sample, width, as_kernel(self.kernel))
 
     def _smooth_apart(self, sample: Sample) -> Sample:
-        has_ties_apart = self.tie_limit is not None or self.rounding != "none"
-        if not (has_ties_apart and presmoother_of(self).estimates_p):
+        apart = self._rows_apart(sample)
+        if apart is None:
             return self._smooth(sample)
         has_unknown = presmoother_of(self).imputes
         unsmoothed = dikta_events(sample, 0.0, self.kernel) if has_unknown else sample
+        return presmooth_apart(self._smooth, sample, unsmoothed, apart)
+
+    def _rows_apart(self, sample: Sample) -> Array | None:
+        """Which rows are left out of the presmoothing, if any can be."""
+        has_ties_apart = self.tie_limit is not None or self.rounding != "none"
+        if not (has_ties_apart and presmoother_of(self).estimates_p):
+            return None
         apart = is_point_mass(sample, math.inf if self.tie_limit is None else self.tie_limit)
         if self.rounding != "none":  # a life table ends by censoring all who are left
             is_rounded = lattice_period(merged_rows(sample), self.rounding) > 0
             apart |= is_rounded & (sample.time == weighted_range(sample, sample.time)[1])
-        return presmooth_apart(self._smooth, sample, unsmoothed, apart)
+        return apart
 
     def _smooth(self, sample: Sample) -> Sample:
         presmoother = presmoother_of(self)

@@ -20,16 +20,17 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon
 from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient
-from jaxpresmooth._numerics._calculus import Function, differentiate, integrate
+from jaxpresmooth._numerics._calculus import Function, integrate
 from jaxpresmooth._numerics._loops import in_batches, map_rows, running_sum
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_option
-from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
-from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
+from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel, kernel_derivative
+from jaxpresmooth.core._sample import Sample, in_dtype, time_origin, weighted_range
 
 # Summing by moments costs about as much per row and per point as this many direct terms.
 _DIRECT_TERMS_PER_ROW = 128
 _MAX_TERMS_IN_MEMORY = 2**21
+_POINTS_ON_HOST = 128
 
 
 class Profile(NamedTuple):
@@ -42,9 +43,7 @@ class Profile(NamedTuple):
 
 def kernel_profile(kernel: Kernel, derivative: int = 0) -> Profile:
     """The profile of a kernel, or of one of its derivatives."""
-    shape = (
-        jnp.vectorize(differentiate(kernel._inside, derivative)) if derivative else kernel._inside
-    )
+    shape = kernel_derivative(kernel, derivative)
     degree = None if kernel._degree is None else max(kernel._degree - derivative, 0)
     return Profile(lambda u, _: shape(u), kernel.support, degree)
 
@@ -80,7 +79,7 @@ def kernel_sum(
         >>> print(f"{core.kernel_sum(sample, sample.weight, 2, 0.5):.4f}")  # K(0)/0.5
         1.8750
     """
-    at, bandwidth, values = (jnp.asarray(x, sample.time.dtype) for x in (at, bandwidth, values))
+    at, bandwidth, values = (in_dtype(sample, x) for x in (at, bandwidth, values))
     sums = window_sums(sample, values, at, bandwidth, kernel_profile(as_kernel(kernel), derivative))
     return sums * _inverse_bandwidth(bandwidth) ** (derivative + 1)
 
@@ -106,8 +105,10 @@ def window_sums(
         )
     chex.assert_equal_shape_prefix([sample.time, values], 1)
     rows, points = len(sample.time), at.size
-    few_terms = rows * points <= min(_DIRECT_TERMS_PER_ROW * (rows + points), _MAX_TERMS_IN_MEMORY)
-    method = _directly if few_terms or profile.degree is None else _by_moments
+    most = min(_DIRECT_TERMS_PER_ROW * (rows + points), _MAX_TERMS_IN_MEMORY)
+    if xp is np:  # whose columns share the direct terms, but take their moments in turn
+        most *= min(max(values.size // rows // 2, 1), 16)
+    method = _directly if rows * points <= most or profile.degree is None else _by_moments
     # Infinite points become finite ones with empty windows, and keep NaN out of the gradients.
     far = float(xp.finfo(at.dtype).max) ** 0.5
     finite = at.ravel().clip(-far, far)
@@ -117,16 +118,28 @@ def window_sums(
 
 
 def _directly(sample: Sample, values: Array, at: Array, scale: Array, profile: Profile) -> Array:
-    xp = namespace(sample.time)
+    is_host = namespace(sample.time) is np
 
     def sums_at(points: Array) -> Array:
-        u = (points[:, None] - sample.time[None]) * scale
-        inside = xp.abs(u) < profile.support * (1 - 4 * epsilon(u))
-        return dot(
-            xp.where(inside, profile.weight(xp.where(inside, u, 0), points[:, None]), 0), values
-        )
+        rows = _within(sample.time, points, profile.support / scale) if is_host else slice(None)
+        terms = _terms(profile, points[:, None], sample.time[None, rows], scale)
+        return dot(terms, values[rows])
 
-    return in_batches(sums_at, at, max(1, _MAX_TERMS_IN_MEMORY // len(values)))
+    size = max(1, _MAX_TERMS_IN_MEMORY // len(values))
+    return in_batches(sums_at, at, min(size, _POINTS_ON_HOST) if is_host else size)
+
+
+def _within(time: np.ndarray, points: np.ndarray, reach: Array) -> slice:
+    """The rows that any of the points can reach. Only NumPy's shapes can depend on the data."""
+    ends = np.fmin.reduce(points, initial=np.inf), np.fmax.reduce(points, initial=-np.inf)
+    first = np.searchsorted(time, ends[0] - abs(reach), "left")
+    return slice(first, np.searchsorted(time, ends[1] + abs(reach), "right"))
+
+
+def _terms(profile: Profile, at: Array, time: Array, scale: Array) -> Array:
+    xp, u = namespace(time), (at - time) * scale
+    inside = xp.abs(u) < profile.support * (1 - 4 * epsilon(u))
+    return xp.where(inside, profile.weight(xp.where(inside, u, 0), at), 0)
 
 
 def _by_moments(sample: Sample, values: Array, at: Array, scale: Array, profile: Profile) -> Array:
@@ -145,13 +158,14 @@ def _by_moments(sample: Sample, values: Array, at: Array, scale: Array, profile:
     last = search_sorted(rows, points + 0.5, side="left") - 1
     is_filled, first, edge = first <= last, xp.minimum(first, len(rows) - 1), xp.round(points)
 
+    in_distance = _coefficients(lambda d: profile.weight(-width * d, at[None]), degree, at)
+    in_offset = _shift(in_distance, edge - points)
+
     def sum_column(column: Array) -> Array:
         from_start = running_sum(functools.partial(_powers, degree, 0), (rows, column))
         to_end = running_sum(functools.partial(_powers, degree, 1), (rows, column), reverse=True)
         before = xp.where((is_filled & (rows[first] < edge))[:, None], to_end[first], 0)
         after = xp.where((is_filled & (rows[last] >= edge))[:, None], from_start[last], 0)
-        in_distance = _coefficients(lambda d: profile.weight(-width * d, at[None]), degree, at)
-        in_offset = _shift(in_distance, edge - points)
         return functools.reduce(operator.add, map(operator.mul, in_offset, (before + after).T))
 
     return map_rows(sum_column, values.T).T
@@ -170,10 +184,14 @@ def _powers(degree: int, end: int, rows: tuple[Array, Array]) -> tuple[Array, Ar
 
 def _coefficients(polynomial: Callable[[Array], Array], degree: int, like: Array) -> list[Array]:
     """A polynomial's coefficients, lowest first, from its values at a column inside (−1/2, 1/2)."""
-    xp, nodes = namespace(like), np.polynomial.chebyshev.chebpts1(degree + 1) / 2
-    from_values = np.linalg.inv(np.vander(nodes, increasing=True))
-    values = polynomial(xp.asarray(nodes[:, None], like.dtype))
-    return list(dot(xp.asarray(from_values, like.dtype), values))
+    nodes, from_values = (namespace(like).asarray(x, like.dtype) for x in _interpolation(degree))
+    return list(dot(from_values, polynomial(nodes[:, None])))
+
+
+@functools.cache
+def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes = np.polynomial.chebyshev.chebpts1(degree + 1) / 2
+    return nodes, np.linalg.inv(np.vander(nodes, increasing=True))
 
 
 def _shift(coefficients: list[Array], by: Array) -> list[Array]:
@@ -195,8 +213,23 @@ def smooth_masses(
     ends = time_origin(sample), weighted_range(sample, sample.time)[1]
     profile, scale = _profile(ends, bandwidth, kernel, boundary), _inverse_bandwidth(bandwidth)
     rate = _non_negative(scale * window_sums(sample, masses, at, bandwidth, profile))
+    return namespace(at).where(_is_past_an_end(at, ends, boundary), 0, rate)
+
+
+def mass_loadings(
+    sample: Sample, masses: Array, at: Array, bandwidth: Array, kernel: Kernel, boundary: Boundary
+) -> Array:
+    """The derivative of `smooth_masses` in each row's mass. `at` has a last axis of length 1."""
+    xp, ends = namespace(at), (time_origin(sample), weighted_range(sample, sample.time)[1])
+    profile, scale = _profile(ends, bandwidth, kernel, boundary), _inverse_bandwidth(bandwidth)
+    loadings = scale * _terms(profile, xp.where(xp.isinf(at), -1, at), sample.time, scale)
+    is_cut = (dot(loadings, masses[:, None]) < 0) | _is_past_an_end(at, ends, boundary)
+    return xp.where(is_cut | xp.isinf(at), 0, loadings)
+
+
+def _is_past_an_end(at: Array, ends: tuple[Array, Array], boundary: Boundary) -> Array:
     left, right = _corrected_ends(boundary)
-    return jnp.where((left & (at < ends[0])) | (right & (at > ends[1])), 0, rate)
+    return (left & (at < ends[0])) | (right & (at > ends[1]))
 
 
 def smooth_periods(
@@ -239,26 +272,27 @@ def _corrected_ends(boundary: Boundary) -> tuple[bool, bool]:
 def _profile(
     ends: tuple[Array, Array], bandwidth: Array, kernel: Kernel, boundary: Boundary
 ) -> Profile:
+    xp = namespace(bandwidth)
     left, right = _corrected_ends(boundary)
     if not (left or right):
         return kernel_profile(kernel)
     reach = _inverse_bandwidth(bandwidth) / kernel.support
 
     def weight(u: Array, t: Array) -> Array:
-        to_start = (t - ends[0]) * reach if left else jnp.ones_like(t)
-        to_end = (ends[1] - t) * reach if right else jnp.ones_like(t)
-        side = jnp.where(to_start < 1, 1, -1).astype(t.dtype)
-        room = jnp.where(to_start < 1, to_start, to_end)
-        room = jnp.where(room < 0, 0, jnp.where(room < 1, room, 1))
+        to_start = (t - ends[0]) * reach if left else xp.ones_like(t)
+        to_end = (ends[1] - t) * reach if right else xp.ones_like(t)
+        side = xp.where(to_start < 1, 1, -1).astype(t.dtype)
+        room = xp.where(to_start < 1, to_start, to_end)
+        room = xp.where(room < 0, 0, xp.where(room < 1, room, 1))
         return boundary_kernel(kernel, room)(side * u / kernel.support) / kernel.support
 
     # The straight line raises the degree, unless the base shape has dropped a factor for it.
     degree = None if kernel._degree is None else kernel._degree + (kernel._power is None)
-    return Profile(jnp.vectorize(weight), kernel.support, degree)
+    return Profile(weight, kernel.support, degree)
 
 
 def _non_negative(rate: Array) -> Array:
-    return jnp.where(rate < 0, 0, rate)
+    return namespace(rate).where(rate < 0, 0, rate)
 
 
 def boundary_kernel(kernel: Kernel, room: Array) -> Function:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike, DTypeLike
+from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arrays import Array, as_float, namespace
 from jaxpresmooth._numerics._calculus import Function, differentiate, integrate, interpolate
@@ -20,6 +20,9 @@ from jaxpresmooth._storage import Reduced, stored, stored_as
 
 # Past this degree, sums of powers lose too many digits to be worth their speed.
 _MAX_DEGREE = 8
+# A quadrature on (−1, 1), in two halves, since many kernels have a kink at 0.
+_HALF = np.polynomial.legendre.leggauss(32)
+_NODES, _WEIGHTS = np.r_[_HALF[0] - 1, _HALF[0] + 1] / 2, np.r_[_HALF[1], _HALF[1]] / 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,29 +53,22 @@ class Kernel:
     _degree: int | None = dataclasses.field(init=False, repr=False, compare=False)
     # k, if the kernel is proportional to (1 − u²)^k.
     _power: int | None = dataclasses.field(init=False, repr=False, compare=False)
+    # Whether the function keeps NumPy arrays as they are, as plain arithmetic does.
+    _takes_numpy: bool = dataclasses.field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not 0 < self.support < np.inf:
             raise ValueError(f"A kernel's support must be positive and finite; got {self.support}.")
-        # Two halves, since many kernels have a kink at 0.
-        nodes, weights = np.polynomial.legendre.leggauss(32)
-        nodes, weights = np.r_[nodes - 1, nodes + 1] / 2, np.r_[weights, weights] / 2
-        values = self._checked_values(self.support * nodes)
-        degree = _polynomial_degree(nodes, values / values.max())
-        object.__setattr__(self, "_mass", float(self.support * weights @ values))
-        variance = (weights * nodes**2) @ values / (weights @ values)
+        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+            found = self.function(self.support * _NODES)
+        values = _checked(np.broadcast_to(np.asarray(found, float), _NODES.shape))
+        degree = _polynomial_degree(values / values.max())
+        variance = (_WEIGHTS * _NODES**2) @ values / (_WEIGHTS @ values)
+        object.__setattr__(self, "_mass", float(self.support * _WEIGHTS @ values))
         object.__setattr__(self, "_deviation", float(self.support * variance**0.5))
         object.__setattr__(self, "_degree", degree)
-        object.__setattr__(self, "_power", _beta_power(nodes, values, degree))
-
-    def _checked_values(self, u: np.ndarray) -> np.ndarray:
-        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
-            values = np.broadcast_to(np.asarray(self.function(u), float), u.shape)
-        if not (np.all(np.isfinite(values)) and values.min() >= 0 and values.max() > 0):
-            raise ValueError("A kernel must be finite, non-negative and not 0 on its support.")
-        if not np.allclose(values, values[::-1], rtol=0, atol=1e-6 * values.max()):
-            raise ValueError("A kernel must be symmetric about 0.")
-        return values
+        object.__setattr__(self, "_power", _beta_power(values, degree))
+        object.__setattr__(self, "_takes_numpy", not isinstance(found, jax.Array))
 
     def __reduce__(self) -> Reduced:
         if _BY_NAME.get(self.name) is self:
@@ -104,18 +100,26 @@ class Kernel:
         return (xp.zeros_like(u) + xp.asarray(self.function(u))) / self._mass
 
 
-def _polynomial_degree(nodes: np.ndarray, values: np.ndarray) -> int | None:
+def _checked(values: np.ndarray) -> np.ndarray:
+    if not (np.all(np.isfinite(values)) and values.min() >= 0 and values.max() > 0):
+        raise ValueError("A kernel must be finite, non-negative and not 0 on its support.")
+    if not np.allclose(values, values[::-1], rtol=0, atol=1e-6 * values.max()):
+        raise ValueError("A kernel must be symmetric about 0.")
+    return values
+
+
+def _polynomial_degree(values: np.ndarray) -> int | None:
     for degree in range(0, _MAX_DEGREE + 1, 2):
-        fitted = np.polynomial.Chebyshev.fit(nodes, values, degree)(nodes)
+        fitted = np.polynomial.Chebyshev.fit(_NODES, values, degree)(_NODES)
         if np.abs(fitted - values).max() < 1e-13:
             return degree
     return None
 
 
-def _beta_power(nodes: np.ndarray, values: np.ndarray, degree: int | None) -> int | None:
+def _beta_power(values: np.ndarray, degree: int | None) -> int | None:
     if not degree:
         return None
-    beta = (1 - nodes**2) ** (degree // 2)
+    beta = (1 - _NODES**2) ** (degree // 2)
     matches = np.allclose(values / values.max(), beta / beta.max(), rtol=0, atol=1e-12)
     return degree // 2 if matches else None
 
@@ -158,13 +162,37 @@ def _nodes(kernel: Kernel) -> int:
     return 32 if kernel._degree is None else 2 * kernel._degree + 2
 
 
-def _over_support(even_function: Function, kernel: Kernel, dtype: DTypeLike) -> Array:
-    return 2 * integrate(even_function, 0.0, kernel.support, dtype, _nodes(kernel))
+def kernel_derivative(kernel: Kernel, order: int) -> Function:
+    """A derivative of K within its support. On NumPy arrays it needs a polynomial kernel."""
+
+    def derivative(u: Array) -> Array:
+        if namespace(u) is np:
+            return np.polyval(_coefficients(kernel, order), u)
+        return jnp.vectorize(differentiate(kernel._inside, order))(u)
+
+    return derivative if order else kernel._inside
 
 
-def second_moment(kernel: Kernel, dtype: DTypeLike) -> Array:
+@functools.cache
+def _at_nodes(kernel: Kernel, order: int) -> np.ndarray:
+    """A derivative at the quadrature's nodes. It is taken by `jax.grad`, once in a process."""
+    u = kernel.support * _NODES
+    with jax.core.eval_context(), jax.enable_x64(True), jax.disable_jit(False):
+        return np.asarray(
+            jax.jit(kernel_derivative(kernel, order))(u) if order else kernel._inside(u)
+        )
+
+
+@functools.cache
+def _coefficients(kernel: Kernel, order: int) -> np.ndarray:
+    assert kernel._degree is not None
+    degree = max(kernel._degree - order, 0)
+    return np.polyfit(kernel.support * _NODES, _at_nodes(kernel, order), degree)
+
+
+def second_moment(kernel: Kernel) -> float:
     """d_K = ∫u²K."""
-    return _over_support(lambda u: u**2 * kernel._inside(u), kernel, dtype)
+    return kernel._deviation**2
 
 
 def width_over_biweight(kernel: Kernel) -> float:
@@ -172,25 +200,24 @@ def width_over_biweight(kernel: Kernel) -> float:
     return kernel._deviation / as_kernel("biweight")._deviation
 
 
-def roughness(kernel: Kernel, dtype: DTypeLike, derivative: int = 0) -> Array:
+def roughness(kernel: Kernel, derivative: int = 0) -> float:
     """c_K = ∫K², or the same of a derivative of K."""
-    shape = differentiate(kernel._inside, derivative)
-    return _over_support(lambda u: shape(u) ** 2, kernel, dtype)
+    return float(kernel.support * _WEIGHTS @ _at_nodes(kernel, derivative) ** 2)
 
 
-def variance_gain(kernel: Kernel, dtype: DTypeLike) -> Array:
+@functools.cache
+def variance_gain(kernel: Kernel) -> float:
     """e_K = ∫uK(u)∫K: the rate at which presmoothing lowers a step curve's variance."""
-
-    def integrand(u: Array) -> Array:
-        return u * kernel._inside(u) * integrate(kernel._inside, 0.0, u, dtype, _nodes(kernel))
-
-    return _over_support(integrand, kernel, dtype)
+    u = kernel.support * _NODES
+    with jax.core.eval_context(), jax.enable_x64(True):
+        integrand = u * _at_nodes(kernel, 0) * kernel_integral(kernel, u)
+    return float(kernel.support * _WEIGHTS @ integrand)
 
 
 def kernel_integral(kernel: Kernel, u: Array) -> Array:
     """The kernel's mass up to each u within its support."""
     nodes = 32 if kernel._degree is None else kernel._degree // 2 + 1
-    return 0.5 + jnp.vectorize(lambda end: integrate(kernel._inside, 0.0, end, u.dtype, nodes))(u)
+    return 0.5 + integrate(kernel._inside, 0.0, u, u.dtype, nodes)
 
 
 def _self_convolution(kernel: Kernel, shift: Array) -> Array:
@@ -205,19 +232,19 @@ def _self_convolution(kernel: Kernel, shift: Array) -> Array:
 def combined_roughness(kernel: Kernel, ratio: Array) -> Array:
     """A_K(x) = ∫(K ∗ K_x)²: the roughness of smoothing twice, with bandwidths in ratio x."""
     # A_K(x) = A_K(1/x)/x, so only ratios up to 1 need integrating.
-    wider = jnp.where(ratio > 1, ratio, 1)
+    wider = namespace(ratio).where(ratio > 1, ratio, 1)
     narrow = ratio / wider**2
 
     def product(shift: Array) -> Array:
         return _self_convolution(kernel, shift) * _self_convolution(kernel, narrow * shift)
 
-    return 2 * integrate(product, 0.0, 2 * kernel.support, ratio.dtype, _nodes(kernel)) / wider
+    start = namespace(ratio).zeros_like(ratio)
+    return 2 * integrate(product, start, 2 * kernel.support, ratio.dtype, _nodes(kernel)) / wider
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def equivalent_bandwidth(kernel: Kernel, other: Kernel) -> Array:
+def equivalent_bandwidth(kernel: Kernel, other: Kernel) -> float:
     """The bandwidth at which `other` smooths as much as `kernel` does at bandwidth 1."""
-    ours, theirs = (roughness(k, float) / second_moment(k, float) ** 2 for k in (kernel, other))
+    ours, theirs = (roughness(k) / second_moment(k) ** 2 for k in (kernel, other))
     return (theirs / ours) ** 0.2
 
 
@@ -265,6 +292,6 @@ def at_bandwidth(
 ) -> Array:
     """`function(at, bandwidth)`; point by point if the bandwidth varies."""
     if not isinstance(bandwidth, Varying):
-        return function(at, jnp.asarray(bandwidth, at.dtype))
+        return function(at, namespace(at).asarray(bandwidth, at.dtype))
     pairs = at.ravel(), bandwidth(at.ravel()).astype(at.dtype)
     return map_rows(lambda pair: function(*pair), pairs).reshape(at.shape)

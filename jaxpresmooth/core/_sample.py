@@ -260,7 +260,7 @@ def after_ties(sample: Sample, steps: Array) -> Array:
     """A step function at each row's time, from its value after each row."""
     xp = namespace(sample.time)
     is_last = sample.time != following(sample.time, xp.nan)
-    return steps[cummin_from_end(xp.where(is_last, xp.arange(len(steps)), len(steps)))]
+    return steps[..., cummin_from_end(xp.where(is_last, xp.arange(len(is_last)), len(is_last)))]
 
 
 def weighted_range(sample: Sample, times: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax.sharding import Mesh
 
 from jaxpresmooth._numerics._arithmetic import divide
-from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace
 from jaxpresmooth._numerics._devices import (
     Form,
     accelerator_batch,
@@ -158,8 +158,9 @@ def entry_pairs(sample: Sample, row_bin: Array) -> Pairs | None:
 
 def draw_count(size: Array, bins: int | None) -> Array:
     """How many subjects a resample draws from a population of this size."""
+    xp = namespace(size)
     most = _MAX_DRAWS if bins is None else min(_DRAWS_PER_BIN * bins, _MAX_DRAWS)
-    return jnp.minimum(jnp.floor(size * (1 + 1e-6)), most).astype(jnp.int32)
+    return xp.minimum(xp.floor(size * (1 + 1e-6)), most).astype(xp.int32)
 
 
 # A binned resample draws at most this many subjects a bin, so its cost does not grow with n.

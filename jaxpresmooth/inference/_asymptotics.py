@@ -89,8 +89,8 @@ def asymptotic_error(
                 lambda root: 2 * root * function(root**2), 0.0, jnp.sqrt(t), t.dtype, 128
             )
 
-        bend = second_moment(kernel, t.dtype) * up_to_t(shift)
-        gain = 2 * variance_gain(kernel, t.dtype) * p(t) * (1 - p(t)) * h(t) / tail(t) ** 2 / n
+        bend = second_moment(kernel) * up_to_t(shift)
+        gain = 2 * variance_gain(kernel) * p(t) * (1 - p(t)) * h(t) / tail(t) ** 2 / n
         classical = up_to_t(lambda s: p(s) * h(s) / tail(s) ** 2) / n
         survival = jnp.exp(-up_to_t(lambda s: p(s) * h(s) / tail(s)))
         scale = 1.0 if curve.is_hazard else -survival if curve.falls else survival

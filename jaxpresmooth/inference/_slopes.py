@@ -73,7 +73,7 @@ def _gaussian(u: Array) -> Array:
 
 def as_gaussian_bandwidth(bandwidth: float, kernel: Kernel) -> float:
     """The Gaussian's bandwidth that smooths as much as this one of another kernel."""
-    return bandwidth * float(equivalent_bandwidth(kernel, Kernel(_gaussian, 8)))
+    return bandwidth * equivalent_bandwidth(kernel, Kernel(_gaussian, 8))
 
 
 def kernel_and_rise(u: Array) -> tuple[Array, Array]:

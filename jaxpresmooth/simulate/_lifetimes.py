@@ -215,9 +215,7 @@ def _falls(function: Function) -> bool:
     """Whether it is seen to. One that closes over traced values cannot be looked at."""
     with contextlib.suppress(Exception), jax.core.eval_context():
         values = np.asarray(function(jnp.asarray(np.geomspace(1e-3, 1e3, 7))))
-        return bool(
-            np.any(values[1:] < values[:-1] - 1e-3 * np.abs(values[:-1])) and values[0] > values[-1]
-        )
+        return bool(np.any(values[1:] < 0.999 * values[:-1]) and values[0] > values[-1])
     return False
 
 

@@ -27,9 +27,9 @@ def digest_of(sample):
 
 def test_kernel_constants_equal_the_fractions_worked_by_hand():
     found = [
-        _kernels.second_moment(BIWEIGHT, float),
-        _kernels.variance_gain(BIWEIGHT, float),
-        *(_kernels.roughness(BIWEIGHT, float, derivative) for derivative in range(3)),
+        _kernels.second_moment(BIWEIGHT),
+        _kernels.variance_gain(BIWEIGHT),
+        *(_kernels.roughness(BIWEIGHT, derivative) for derivative in range(3)),
     ]
     np.testing.assert_allclose(found, [1 / 7, 25 / 231, 5 / 7, 15 / 7, 45 / 2], rtol=1e-13)
 

@@ -7,10 +7,13 @@ slope, of which only the first is observed.
 
 from __future__ import annotations
 
+import functools
+import operator
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arrays import Array
@@ -35,18 +38,15 @@ def predictions(
 ) -> tuple[Array, ...]:
     """Each state's mean and covariance given the earlier nodes, from the first's two variances."""
     nodes = _nodes(move, noise, pull, precision)
-    first = jax.tree.map(lambda x: jnp.zeros_like(x[0]), nodes)
-    first = first._replace(variance=_matrix((level, 0, 0, slope), pull[0]))
-    earlier = jax.tree.map(lambda head, x: jnp.concatenate([head[None], x[:-1]]), first, nodes)
-    found = parallel_scan(_join, earlier)
+    first = _Stretch(0, 0, _matrix((level, 0, 0, slope), pull[0])[None], 0, 0)
+    found = parallel_scan(_join, _moved(nodes, 1, first))
     return _unpacked(found.mean, found.variance)
 
 
 def later_scores(move: Entries, score: Array, information: Array) -> tuple[Array, ...]:
     """The score and information of the later nodes' innovations, in each next state."""
     nodes = _nodes(move, 0, score, information)
-    later = jax.tree.map(lambda x: jnp.concatenate([x[1:], jnp.zeros_like(x[:1])]), nodes)
-    found = parallel_scan(_join, later, reverse=True)
+    found = parallel_scan(_join, _moved(nodes, -1, _Stretch(0, 0, 0, 0, 0)), reverse=True)
     return _unpacked(found.score, found.information)
 
 
@@ -75,7 +75,22 @@ def _times(left: Array, right: Array) -> Array:
 
 
 def _matrix(entries: Entries, like: Array) -> Array:
-    return jnp.stack([jnp.zeros_like(like) + x for x in entries], -1).reshape(*like.shape, 2, 2)
+    """As a sum, since constants and data cannot be stacked under `vmap` over explicit axes."""
+    units = np.eye(4, dtype=like.dtype).reshape(4, *[1] * like.ndim, 2, 2)
+    terms = (
+        (jnp.zeros_like(like) + x)[..., None, None] * e for x, e in zip(entries, units, strict=True)
+    )
+    return functools.reduce(operator.add, terms)
+
+
+def _moved(nodes: _Stretch, step: int, vacant: _Stretch) -> _Stretch:
+    """Each node one place later or earlier, with a stand-in at the end that it leaves."""
+    is_vacant = np.arange(len(nodes.move)) == (0 if step > 0 else len(nodes.move) - 1)
+
+    def move(x: Array, stand_in: Array) -> Array:
+        return jnp.where(is_vacant.reshape(-1, *[1] * (x.ndim - 1)), stand_in, jnp.roll(x, step, 0))
+
+    return jax.tree.map(move, nodes, vacant)
 
 
 def _unpacked(vector: Array, matrix: Array) -> tuple[Array, ...]:

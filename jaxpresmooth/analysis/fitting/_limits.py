@@ -15,6 +15,7 @@ from jaxpresmooth._variance._limits import Scale, as_scale
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import (
     BATCHED_ROWS,
+    MANY_GROUPS,
     for_each_group,
     host_jit,
     on_numpy,
@@ -134,12 +135,14 @@ def table_limits(
 ) -> list[tuple[Floats, Floats, Floats]]:
     """The limits and standard errors of many curves, at a vector of times each."""
     pairs = list(zip(curves, times, strict=True))
-    if scale != "auto" or not all(curve.fitted.runs_on_numpy and len(at) for curve, at in pairs):
+    can_batch = all(curve.fitted.runs_on_numpy and len(at) for curve, at in pairs)
+    if scale != "auto" or len(pairs) < MANY_GROUPS or not can_batch:
         return [with_limits(curve, VALUE, at, level, scale)[1:] for curve, at in pairs]
     checked, jobs = read_level(level), []
     for curve, at in pairs:
         size = max(padded_size(len(at)), min(len(curve.sample.time), BATCHED_ROWS))
-        jobs.append((curve.fitted, pad(curve.past_rounding(at), at[-1], size), checked))
+        points = pad(curve.past_rounding(at), at[-1], size)
+        jobs.append((curve.fitted, points, checked, Options(bins=curve.bins)))
     found = for_each_group(_usual_limits, jobs, "Limits")
     return [
         (lower[: len(at)], upper[: len(at)], error[: len(at)])
@@ -147,8 +150,8 @@ def table_limits(
     ]
 
 
-def _usual_limits(fitted: Fitted, at: Array, level: Array) -> tuple[Array, Array, Array]:
-    return fitted.interval(at, level, None, Options(bins=None))[1:]
+def _usual_limits(fitted: Fitted, at: Array, level: Array, options: Options) -> tuple[Array, ...]:
+    return fitted.interval(at, level, None, options)[1:]
 
 
 def curve_band(

@@ -5,16 +5,16 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import jax
 import numpy as np
 
 from jaxpresmooth import bandwidths, core
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
-from jaxpresmooth._numerics._devices import can_compile_quicker
+from jaxpresmooth._numerics._devices import to_host
 from jaxpresmooth._variance._jackknife import without_clusters
-from jaxpresmooth.analysis._host import compiled_work, host_jit, sample_first
+from jaxpresmooth.analysis._host import compiled_work, on_numpy
 from jaxpresmooth.analysis._text import Keywords
 from jaxpresmooth.analysis.fitting._control import (
     Control,
@@ -41,8 +41,7 @@ from jaxpresmooth.bandwidths._subdensity import SUBDENSITY_RESAMPLES
 from jaxpresmooth.core._binning import COARSE_BINS, FINE_BINS
 from jaxpresmooth.core._status import Status
 
-_ONE_PROGRAM_ROWS = 8192
-_STATIC = ("kernel", "classical", "bins", "integration_points", "resamples")
+_Found = TypeVar("_Found")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Selector:
     def __call__(self, sample: core.Sample) -> Bandwidth:
         """Choose the bandwidths. Only methods with subdensities can take unknown events."""
         with compiled_work("Choosing the bandwidths"):
-            return self._published(jax.device_put(without_clusters(sample)))
+            return self._published(without_clusters(sample))
 
     def for_unknown_events(self, sample: core.Sample) -> Bandwidth:
         """Choose only the three bandwidths that deal with those."""
@@ -88,9 +87,7 @@ class Selector:
         if self.name == "bootstrap":
             return self._bootstrap(sample, classical=classical)
         options: Keywords = self._plugin_options() | {"classical": classical}
-        # All step curves have the same bandwidth, and so can share a program.
-        estimand = "survival" if self.method.is_step else self.method.estimand.name
-        return _select(bandwidths.plugin, sample, estimand=estimand, **options)
+        return _select(bandwidths.plugin, sample, estimand=self.method.estimand.name, **options)
 
     def _smoothing_only(self, sample: core.Sample) -> Selection:
         return self._usual(sample, classical=True)
@@ -98,7 +95,7 @@ class Selector:
     def _cross_validated(self, sample: core.Sample) -> Array:
         options = self._plugin_options()
         shared = {k: options[k] for k in ("kernel", "pilot_grid", "weight_quantiles", "bins")}
-        return cross_validated(sample, **shared)
+        return _select(cross_validated, sample, **shared)
 
     def _varying(self, sample: core.Sample) -> Bandwidth:
         estimand, options = self.method.estimand.name, self._plugin_options()
@@ -155,8 +152,6 @@ class Selector:
         return _select(
             bandwidths.bootstrap,
             sample,
-            # Only between stages can a bar move, or Ctrl-C stop a long run.
-            in_stages=resamples > default_resamples(self.method.estimand),
             key=jax.random.key(self.seed),
             estimand=self.method.estimand.name,
             classical=classical,
@@ -197,27 +192,9 @@ def _to_host(found: Selection, selector: SelectorName) -> Bandwidth:
     return Bandwidth(b1, b2, selector, pilots, Status(int(found.status)), surface)
 
 
-def _select(
-    selector: Callable[..., Selection],
-    sample: core.Sample,
-    *,
-    in_stages: bool = False,
-    **options: Any,
-) -> Selection:
-    """A selector as one quickly compiled program; or in stages, which large samples share."""
-    if (
-        is_traced(sample)
-        or in_stages
-        or len(sample.time) > _ONE_PROGRAM_ROWS
-        or not can_compile_quicker()
-    ):
+def _select(selector: Callable[..., _Found], sample: core.Sample, **options: Any) -> _Found:
+    """On NumPy, which leaves JAX only the steps whose shapes do not depend on the data."""
+    if is_traced(sample) or not options["kernel"]._takes_numpy:
         return selector(sample=sample, **options)
-    static = tuple(k for k, v in options.items() if k in _STATIC or isinstance(v, str))
-    return _as_one_program(selector, static)(sample, **options)
-
-
-@functools.cache
-def _as_one_program(
-    selector: Callable[..., Selection], static: tuple[str, ...]
-) -> Callable[..., Selection]:
-    return host_jit(*static, rows=_ONE_PROGRAM_ROWS, level=1)(sample_first(selector))
+    with on_numpy():
+        return selector(sample=to_host(sample), **options)

@@ -1,0 +1,107 @@
+"""What a user of the published estimators waits for, beside R's survPresmooth.
+
+Usage: python benchmarks/first_plugin.py [job] [later] [groups] [alloauto] [logrank]
+
+Each time in `job` and `alloauto` is a whole process, with its imports. Ours also make tables of
+limits, which R does not offer.
+"""
+
+import pathlib
+import sys
+import tempfile
+
+import numpy as np
+from _first_jobs import simulated
+from _harness import duration, measure, platform_text, print_table, process_seconds, run_r, seconds
+
+import jaxpresmooth as jps
+
+ESTIMANDS = {"survival": "S", "hazard": "h"}
+OUR_JOB = """
+import sys
+import pandas as pd
+import jaxpresmooth as jps
+if sys.argv[1:]:
+    jps.use_compilation_cache(sys.argv[1])
+for n in (90, 228, 686):
+    rows = pd.read_csv(f"{n}.csv")
+    for estimand in ("survival", "hazard"):
+        jps.presmooth("time", "event", rows, estimand=estimand, bandwidth="plugin").to_frame()
+"""
+R_JOB = """library(survPresmooth)
+for (n in c(90, 228, 686)) for (estimand in c("S", "h")) {
+  rows <- read.csv(paste0(n, ".csv"), colClasses = "numeric")
+  presmooth(rows$time, rows$event, NULL, estimand, "plug-in")
+}"""
+R_GROUPS = """library(survPresmooth)
+cat(system.time(for (one in split(rows, rows$arm))
+  presmooth(one$time, one$event, NULL, "{}", "plug-in"))[[3]])"""
+R_TABLE = """library(survPresmooth)
+cat(system.time(for (one in split(rows, rows$type)) for (estimand in c("S", "H", "f", "h")) {
+  for (how in c("plug-in", "bootstrap")) presmooth(one$time, one$delta, NULL, estimand, how)
+  if (estimand %in% c("f", "h"))
+    presmooth(one$time, one$delta, NULL, estimand, "plug-in", presmoothing = FALSE)
+})[[3]])"""
+
+
+def compared(name: str, ours: float, theirs: float) -> list[str]:
+    """A row of a table."""
+    return [name, duration(ours), duration(theirs), f"**{ours / theirs:.2f}**"]
+
+
+def job() -> list[list[str]]:
+    """S and the hazard on three data sets. Each time is the median of five processes."""
+    with tempfile.TemporaryDirectory() as folder:
+        for n in (90, 228, 686):
+            simulated(n, 1, whole_days=True).astype(float).to_csv(f"{folder}/{n}.csv", index=False)
+        ours = [sys.executable, "-c", OUR_JOB]
+        commands = ["Rscript", "-e", R_JOB], ours, [*ours, "cache"]
+        process_seconds(commands[2], cwd=folder)
+        runs = [[process_seconds(command, cwd=folder) for command in commands] for _ in range(5)]
+    in_r, fresh, cached = np.median(runs, axis=0)
+    return [compared("Six fits", fresh, in_r), compared("The same, with a cache", cached, in_r)]
+
+
+def timed(name: str, n: int, groups: int, estimand: str) -> list[str]:
+    """One call of ours, with its table, beside R's fits."""
+    rows = simulated(n, groups, whole_days=False)
+    options = {"by": "arm", "estimand": estimand, "bandwidth": "plugin"}
+    ours = seconds(lambda: len(jps.presmooth("time", "event", rows, **options).to_frame()))
+    theirs = run_r(R_GROUPS.format(ESTIMANDS[estimand]), rows=dict(rows))[0]
+    return compared(f"{name}, {estimand}", ours, theirs)
+
+
+def groups() -> list[list[str]]:
+    """Run this first, so that the calls are first calls."""
+    return [timed("200 groups of 100", 20_000, 200, estimand) for estimand in ESTIMANDS]
+
+
+def later() -> list[list[str]]:
+    """Further data sets in a process that has fitted one."""
+    for estimand in ESTIMANDS:
+        timed("", 90, 1, estimand)
+    return [timed(f"Then {n:,} rows", n, 1, one) for n in (50, 300, 5000) for one in ESTIMANDS]
+
+
+def alloauto() -> list[list[str]]:
+    """The 2013 paper's Table 2. Ours computes it twice, and draws the figures too."""
+    script = pathlib.Path(__file__).parents[1] / "examples/alloauto.py"
+    with tempfile.TemporaryDirectory() as folder:
+        ours = process_seconds([sys.executable, str(script)], cwd=folder)
+    return [compared("alloauto's table", ours, run_r(R_TABLE, rows=jps.datasets.alloauto())[0])]
+
+
+def logrank() -> list[list[str]]:
+    """Here the peer is our own classical test."""
+    rows = simulated(50_000, 50, whole_days=False)
+    ours, classical = (
+        measure(lambda x=x: jps.logrank("time", "event", rows, by="arm", presmoothing=x).p_value)
+        for x in ("kernel", "none")
+    )
+    return [compared("Log-rank, 50 groups, over the classical test", ours.warm, classical.warm)]
+
+
+if __name__ == "__main__":
+    parts = sys.argv[1:] or ("groups", "later", "job", "alloauto", "logrank")
+    table = (row for part in parts for row in globals()[part]())
+    print_table(platform_text(), ["Job", "Ours", "R", "Ratio"], table)
