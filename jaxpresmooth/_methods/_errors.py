@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxpresmooth._methods._imputation import known_outcomes
 from jaxpresmooth._numerics._arithmetic import divide, root
@@ -57,6 +58,7 @@ from jaxpresmooth.core._sample import (
     with_event,
     with_fixed_subjects,
     with_weight,
+    without_padding,
 )
 from jaxpresmooth.core._table_resampling import (
     Population,
@@ -103,6 +105,7 @@ def _jackknife_variance(estimator: Estimator, sample: Sample, at: Array) -> Arra
     """At a vector of times, from closed forms if there are any, and otherwise by autodiff."""
     if not is_linear_smoother(estimator):
         return jackknife_each(estimator, sample, at)
+    sample = without_padding(sample) if namespace(at) is np else sample
     estimand, presmoothing = estimand_of(estimator), presmoothing_of(estimator, sample)
     masses = estimand.jumps(sample if presmoothing is None else presmoothing.sample)
 

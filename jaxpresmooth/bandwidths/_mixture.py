@@ -37,7 +37,7 @@ class LogScale(NamedTuple):
     def of_positive(self, time: Array) -> Array:
         """The standardised log of times that are known to be after 0."""
         is_shifted = self.shift > 0
-        near_shift = jnp.log1p(divide(time, self.shift))
+        near_shift = jnp.log1p(time * divide(1.0, self.shift))
         logs = jnp.where(is_shifted, near_shift, jnp.log(jnp.where(is_shifted, 1, time)))
         return (logs - self.mean) / self.spread
 
@@ -54,20 +54,12 @@ def log_scale(table: LifeTable, shift: Array) -> LogScale:
     return LogScale(shift, floor, *mean_and_spread(plain(table.time), table.weight))
 
 
-def weibull_log_survival(y: Array, location: Array, log_slope: Array) -> Array:
-    """log S at standardised log time y."""
-    return -jnp.exp(_exponent(y, location, log_slope))
-
-
-def weibull_log_hazard(y: Array, location: Array, log_slope: Array) -> Array:
-    """The logarithm of the hazard per unit of standardised log time."""
-    return log_slope + _exponent(y, location, log_slope)
-
-
-def _exponent(y: Array, location: Array, log_slope: Array) -> Array:
-    # Past the cap S is 0 in any precision, and exp would overflow in its derivatives.
+def weibull_logs(y: Array, location: Array, log_slope: Array) -> tuple[Array, Array]:
+    """log S at standardised log time y, and the logarithm of the hazard per unit of y."""
     exponent = jnp.exp(log_slope) * (y - location)
-    return jnp.where(exponent < 20, exponent, 20)
+    # Past the cap S is 0 in any precision, and exp would overflow in its derivatives.
+    exponent = jax.lax.select(exponent < 20, exponent, jnp.full_like(exponent, 20))
+    return -jnp.exp(exponent), log_slope + exponent
 
 
 # A mixture's likelihood is unbounded at a spike on one time. These bounds keep spikes out.
@@ -95,15 +87,20 @@ class _Mixture(NamedTuple):
         location, log_slope, logit = self.parameters.reshape(3, 3, 1)
         log_slope = _bounded(log_slope, _MAX_LOG_SLOPE)
         logit = _bounded(logit, _MAX_LOGIT) - 1e10 * (1 - self.in_use[:, None])
-        log_survival = weibull_log_survival(y[None], location, log_slope)
-        log_hazard = weibull_log_hazard(y[None], location, log_slope)
-        return jax.nn.log_softmax(logit, axis=0) + log_survival, log_hazard
+        log_survival, log_hazard = weibull_logs(y[None], location, log_slope)
+        return logit - jnp.log(jnp.sum(jnp.exp(logit))) + log_survival, log_hazard
 
     def log_survival(self, y: Array) -> Array:
-        return jax.nn.logsumexp(self._components(y)[0], axis=0)
+        return _log_total(self._components(y)[0])
 
     def log_density(self, y: Array) -> Array:
-        return jax.nn.logsumexp(jnp.add(*self._components(y)), axis=0)
+        return _log_total(jnp.add(*self._components(y)))
+
+
+def _log_total(logs: Array) -> Array:
+    """`logsumexp` of finite rows, without the guards whose derivatives are slow to trace."""
+    greatest = jnp.max(jax.lax.stop_gradient(logs), axis=0)
+    return greatest + jnp.log(jnp.sum(jnp.exp(logs - greatest[None]), axis=0))
 
 
 def _bounded(free: Array, bound: float) -> Array:

@@ -26,12 +26,7 @@ from jaxpresmooth._numerics._calculus import derivatives, midpoints
 from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import minimise
-from jaxpresmooth.bandwidths._mixture import (
-    log_scale,
-    mixture_roughness,
-    weibull_log_hazard,
-    weibull_log_survival,
-)
+from jaxpresmooth.bandwidths._mixture import log_scale, mixture_roughness, weibull_logs
 from jaxpresmooth.bandwidths._selection import bin_count, first_minimum
 from jaxpresmooth.core._binning import (
     BinnedSample,
@@ -111,9 +106,7 @@ def _loss(parameters: Array, data: tuple[Array, ...]) -> Array:
     x, y, event, weight, size = data
     intercept, slope, location, log_slope = parameters
     logistic = optax.losses.sigmoid_binary_cross_entropy(intercept + slope * x, event)
-    weibull = weibull_log_hazard(y, location, log_slope) + weibull_log_survival(
-        y, location, log_slope
-    )
+    weibull = jnp.add(*weibull_logs(y, location, log_slope))
     return (jnp.sum(weight * (logistic - weibull)) + _RIDGE * jnp.sum(parameters**2)) / size
 
 
@@ -136,8 +129,7 @@ def _fit_reference(
         y = scale.of_positive(t)
         if reference == "lognormal":  # whose fit is the standardisation itself
             return jax.scipy.stats.norm.pdf(y) * scale.slope(t)
-        log_density = weibull_log_hazard(y, *weibull) + weibull_log_survival(y, *weibull)
-        return jnp.exp(log_density) * scale.slope(t)
+        return jnp.exp(jnp.add(*weibull_logs(y, *weibull))) * scale.slope(t)
 
     return derivatives(probability, at, 4), derivatives(density, at, 3)
 

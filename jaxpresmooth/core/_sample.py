@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, following, previous
@@ -346,3 +347,13 @@ def merged_rows(sample: Sample) -> Sample:
 def in_dtype(sample: Sample, values: ArrayLike) -> Array:
     """An argument as an array like the sample's times."""
     return namespace(sample.time).asarray(values, sample.time.dtype)
+
+
+def without_padding(sample: Sample) -> Sample:
+    """On NumPy, whose shapes may vary, the sample less the empty rows at its end, but for one."""
+    rows = np.max(np.flatnonzero(sample.weight), initial=0) + 2
+    found = jax.tree.map(lambda x: x[:rows], dataclasses.replace(sample, _lattice=None))
+    entry_row = (
+        None if found._entry_row is None else np.minimum(found._entry_row, len(found.time) - 1)
+    )
+    return dataclasses.replace(found, _entry_row=entry_row, _lattice=sample._lattice)

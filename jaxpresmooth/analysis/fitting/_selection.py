@@ -39,6 +39,7 @@ from jaxpresmooth.bandwidths._pilots import cross_validated
 from jaxpresmooth.bandwidths._selection import Selection
 from jaxpresmooth.bandwidths._subdensity import SUBDENSITY_RESAMPLES
 from jaxpresmooth.core._binning import COARSE_BINS, FINE_BINS
+from jaxpresmooth.core._sample import without_padding
 from jaxpresmooth.core._status import Status
 
 _Found = TypeVar("_Found")
@@ -197,4 +198,4 @@ def _select(selector: Callable[..., _Found], sample: core.Sample, **options: Any
     if is_traced(sample) or not options["kernel"]._takes_numpy:
         return selector(sample=sample, **options)
     with on_numpy():
-        return selector(sample=to_host(sample), **options)
+        return selector(sample=without_padding(to_host(sample)), **options)
