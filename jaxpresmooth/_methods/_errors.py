@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -96,8 +97,8 @@ def presmoothing_of(estimator: Estimator, sample: Sample) -> Presmoothing | None
     if keeps_events(estimator):
         return None
     apart = estimator._rows_apart(sample)
-    weight = sample.weight if apart is None else sample.weight * ~apart
-    bandwidth = in_dtype(sample, estimator.presmoothing)
+    weight = sample.weight if apart is None else namespace(apart).where(apart, 0, sample.weight)
+    bandwidth = in_dtype(sample, cast(Array, estimator.presmoothing))
     return Presmoothing(estimator.presmooth(sample), weight, bandwidth, as_kernel(estimator.kernel))
 
 
@@ -113,7 +114,10 @@ def _jackknife_variance(estimator: Estimator, sample: Sample, at: Array) -> Arra
         if estimand.is_step:
             loadings = (sample.time <= time).astype(time.dtype)
         else:
-            smoother = in_dtype(sample, smoothing_of(estimator)), as_kernel(estimator.kernel)
+            smoother = (
+                in_dtype(sample, cast(Array, smoothing_of(estimator))),
+                as_kernel(estimator.kernel),
+            )
             loadings = mass_loadings(sample, masses, time, *smoother, estimator.boundary)
         return jump_influence(sample, estimand, loadings, presmoothing)
 

@@ -110,7 +110,7 @@ def bounded_loop(
     Unlike `fori_loop` with a traced count, this can be differentiated in reverse.
     """
     if namespace(count) is np:
-        return functools.reduce(lambda state, i: step(i, data, state), np.arange(count), start)
+        return functools.reduce(lambda state, i: step(i, data, state), np.arange(int(count)), start)
     return _bounded_loop(step, most, count, data, start)
 
 

@@ -66,7 +66,8 @@ class Presmoothing(NamedTuple):
             profile=kernel_profile(self.kernel),
         )
         found = sums((values * divide(self.weight, sums(self.weight))).T).T
-        return found * (xp.not_equal(self.weight, 0) | (sample.weight == 0)) * (self.bandwidth != 0)
+        is_smoothed = ((self.weight != 0) | (sample.weight == 0)) & (self.bandwidth != 0)
+        return xp.where(xp.broadcast_to(is_smoothed, found.shape), found, 0)
 
 
 def leverage(sample: Sample, estimand: Estimand) -> Array:

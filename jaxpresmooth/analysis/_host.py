@@ -52,7 +52,7 @@ def compiled_work(doing: str) -> Iterator[None]:
         jax.core.eval_context(),  # the rows are plain numbers, even inside a user's `jit`
         jax.enable_x64(True),
         tracing(form_for()),
-        notice(f"{doing}. A first call at this size also compiles."),
+        notice(f"{doing}. A first call also compiles."),
     ):
         yield
     if time.perf_counter() - start > _LEAST_COMPILE_SECONDS:

@@ -129,7 +129,7 @@ def _directly(sample: Sample, values: Array, at: Array, scale: Array, profile: P
     return in_batches(sums_at, at, min(size, _POINTS_ON_HOST) if is_host else size)
 
 
-def _within(time: np.ndarray, points: np.ndarray, reach: Array) -> slice:
+def _within(time: Array, points: Array, reach: Array) -> slice:
     """The rows that any of the points can reach. Only NumPy's shapes can depend on the data."""
     ends = np.fmin.reduce(points, initial=np.inf), np.fmax.reduce(points, initial=-np.inf)
     first = np.searchsorted(time, ends[0] - abs(reach), "left")
@@ -309,7 +309,7 @@ def boundary_kernel(kernel: Kernel, room: Array) -> Function:
     def over_support(function: Function) -> Array:
         if kernel._degree is not None:
             return integrate(function, -1.0, room, room.dtype, kernel._degree // 2 + 2)
-        below = integrate(function, -1.0, 0.0, room.dtype, 32)
+        below = integrate(function, -1.0, 0 * room, room.dtype, 32)
         return below + integrate(function, 0.0, room, room.dtype, 32)
 
     mass = over_support(base)

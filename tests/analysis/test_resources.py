@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 import zlib
+from unittest import mock
 
 import jax
 import numpy as np
@@ -19,7 +20,6 @@ from jaxpresmooth import _progress
 from jaxpresmooth._numerics import _devices
 from jaxpresmooth.analysis import _host
 from jaxpresmooth.analysis._host import padded_size
-from jaxpresmooth.analysis.fitting import _selection
 from jaxpresmooth.core._table_resampling import sum_over_chunks
 from tests import cases
 
@@ -33,7 +33,9 @@ def compilations():
 
     jax.monitoring.register_event_duration_secs_listener(count)
     try:
-        yield compiled
+        # Earlier tests may have filled the process, whose programs would then be dropped midway.
+        with mock.patch.object(_host, "_count_maps", int):
+            yield compiled
     finally:
         jax.monitoring.unregister_event_duration_listener(count)
 
@@ -45,7 +47,7 @@ def test_fifty_groups_of_different_sizes_share_their_compilations():
             *cases.lifetimes(0, len(groups)),
             by=groups,
             estimand="f",
-            kernel="triweight",
+            presmoothing="local_linear",
             bandwidth=(0.3, 0.4),
         )
         for points, fit in enumerate(fits.values(), 1):
@@ -77,15 +79,22 @@ def test_many_groups_are_batched_and_each_gets_what_it_would_alone(options):
         np.testing.assert_allclose(together, alone.to_frame("pandas"), rtol=1e-6, atol=1e-10)
 
 
-@pytest.mark.parametrize("selector", ["plugin", "bootstrap"])
-def test_a_selector_chooses_the_same_as_one_quickly_compiled_program(monkeypatch, selector):
-    in_stages = jps.presmooth(*cases.lifetimes(0), bandwidth=selector).bandwidth.presmoothing
-    for module in (_host, _selection):
-        monkeypatch.setattr(module, "can_compile_quicker", lambda: True)
+@pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+@pytest.mark.parametrize("estimand", ["survival", "hazard", "density"])
+def test_a_second_plug_in_fit_compiles_nothing_whatever_its_size(estimand):
+    jps.presmooth(*cases.lifetimes(0, 90), estimand=estimand, bandwidth="plugin")
     with compilations() as compiled:
-        fit = jps.presmooth(*cases.lifetimes(0), bandwidth=selector)
-    assert sum("sample_first" in name for name in compiled) == 1
-    assert fit.bandwidth.presmoothing == pytest.approx(in_stages, rel=1e-8)
+        for n in (31, 700, 5000):
+            fit = jps.presmooth(*cases.lifetimes(0, n), estimand=estimand, bandwidth="plugin")
+            repr(fit), fit.to_frame(), fit.table(0.5)
+    assert compiled == []
+
+
+def test_given_bandwidths_compile_nothing():
+    with compilations() as compiled:
+        for estimand, bandwidth in (("S", 0.2), ("H", 0.2), ("f", (0.2, 0.4)), ("h", (0.2, 0.4))):
+            jps.presmooth(*cases.lifetimes(0, 333), estimand=estimand, bandwidth=bandwidth).plot()
+    assert compiled == []
 
 
 def test_groups_by_id_get_one_warning_and_very_many_are_refused():
@@ -112,7 +121,7 @@ def test_our_programs_are_dropped_when_maps_run_short_and_the_users_stay(monkeyp
     theirs = jax.jit(lambda x: x + 1)
 
     def ours():
-        return jps.presmooth(*cases.lifetimes(0), bandwidth=0.2).estimate
+        return jps.presmooth(*cases.lifetimes(0), presmoothing="logistic").estimate
 
     with warnings.catch_warnings(action="ignore"):
         before, _ = ours(), theirs(1)

@@ -166,3 +166,23 @@ def test_errors_have_finite_gradients_and_degenerate_samples_have_finite_limits(
     event = sample.event
     program = jax.jit(jax.value_and_grad(width))
     assert all(cases.all_finite(program(0.1, e)) for e in (event, 0 * event, 1 + 0 * event))
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        Estimator("distribution", 0.3, tie_limit=2.0),
+        Estimator("cumulative_hazard", 0.3),
+        Estimator("hazard", 0.3, 0.4, boundary="both"),
+    ],
+    ids=lambda estimator: estimator.estimand,
+)
+def test_closed_influences_equal_autodiff_with_causes_entry_and_clusters(estimator):
+    time, event, entry = cases.late_entrants(4, 60)
+    rows = np.arange(60)
+    sample = core.make_sample(
+        time.round(1) + 0.1, event, 1 + rows % 3, entry, cause=rows % 2, cluster=rows // 3
+    )
+    by_autodiff = jax.jit(lambda s: inference.jackknife(lambda x: estimator(x, AT), s))(sample)
+    found = inference.standard_error(estimator, sample, AT)
+    np.testing.assert_allclose(found, np.sqrt(np.diag(by_autodiff)), rtol=1e-9)

@@ -187,7 +187,7 @@ def _of_rate(curve: Curve) -> list[str]:
     if end <= shown[0]:
         return []
     edges = np.linspace(shown[0], end, _RATE_POINTS + 1)
-    # Two halves have the shape of the fit's own points, and so need no program of their own.
+    # Where the curve is compiled, two halves have the shape of the fit's own points.
     rate = np.concatenate([curve(at) for at in np.split((edges[1:] + edges[:-1]) / 2, 2)])
     with on_numpy():
         found = rate_departure(curve.estimator, curve.sample, edges, rate)
