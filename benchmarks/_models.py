@@ -30,6 +30,29 @@ PAPER = {name: simulate.paper_2013(name) for name in ("I", "II", "III", "IV")}
 HUMP = Model(lognormal(0.0, 0.8), weibull(1.0, 2.0))
 BUMP = Model(bumpy(0.4, (0.6, 0.8, 0.15)), weibull(1.0, 1.6))
 
+
+def _cohort(
+    rates: list[float], knots: list[float], closing: tuple[float, float], drop_out: float
+) -> Model:
+    """A hazard that is linear between knots, with a closing date and some loss to follow-up."""
+    at, heights = jnp.array([0.0, *knots]), jnp.array(rates)
+    bends = jnp.diff(jnp.diff(heights) / jnp.diff(at), prepend=0, append=0)
+
+    def total(t: jax.Array) -> jax.Array:
+        return heights[0] * t + jnp.maximum(t[..., None] - at, 0) ** 2 @ bends / 2
+
+    closes = uniform(*closing)
+    return Model(Lifetime(total), Lifetime(lambda t: drop_out * t + closes.cumulative_hazard(t)))
+
+
+# Shaped like the crude rates of these cohorts, in years. Limits were tuned on the first two.
+COHORT_SHAPES = {
+    "Like colon": _cohort([0.04, 0.17, 0.15, 0.07, 0.05], [1.2, 2.5, 5, 8], (5, 8.5), 0.004),
+    "Like veteran": _cohort([3.8, 2.9, 2.3, 1.6], [0.15, 0.5, 1.5], (3, 4), 0.2),
+    "Like pbc": _cohort([0.065, 0.075, 0.07, 0.14], [3, 7, 11], (2.5, 13), 0.01),
+    "Like GBSG": _cohort([0.01, 0.2, 0.14, 0.13], [1.3, 3.5, 6], (2, 7), 0.05),
+}
+
 # The default's priors were tuned on sets A and B.
 SET_A = PAPER | {
     "Hump": HUMP,
