@@ -39,7 +39,9 @@ def _cohort(
     bends = jnp.diff(jnp.diff(heights) / jnp.diff(at), prepend=0, append=0)
 
     def total(t: jax.Array) -> jax.Array:
-        return heights[0] * t + jnp.maximum(t[..., None] - at, 0) ** 2 @ bends / 2
+        within = jnp.minimum(t, at[-1])
+        bent = jnp.maximum(within[..., None] - at, 0) ** 2 @ bends / 2
+        return heights[0] * within + bent + heights[-1] * (t - within)
 
     closes = uniform(*closing)
     return Model(Lifetime(total), Lifetime(lambda t: drop_out * t + closes.cumulative_hazard(t)))

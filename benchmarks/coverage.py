@@ -1,90 +1,107 @@
-"""How often 95% intervals and bands hold the truth, with the bandwidth selected in each replicate.
+"""How well 95% intervals and bands hold the truth, with the method fitted anew to each sample.
 
-Usage: python benchmarks/coverage.py intervals | bands [auto | plugin [replicates]]
+Usage: python benchmarks/coverage.py intervals | bands  default | plugin  [replicates]
+       python benchmarks/coverage.py few [replicates]
 
-Intervals are checked at the 20%, 30%, ..., 80% quantiles of the observed time, and bands at 25
-points across that stretch, with 200 resamples.
+Curves are judged at 25 even points between the 20% and 80% quantiles of the observed time. Bands
+use 200 resamples. `few` is for restricted means that rest on a few events.
 """
 
-import dataclasses
 import functools
 import sys
+from collections.abc import Iterator
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from _harness import platform_text, print_table
-from _models import BUMP, HUMP, PAPER
+from _models import BUMP, COHORT_SHAPES, HUMP, PAPER, SET_C
 from _studies import in_parallel
 
-from jaxpresmooth import bandwidths, core, inference
+from jaxpresmooth import bandwidths, core, inference, simulate
 
-MODELS = PAPER | {"Hump": HUMP, "Bump": BUMP}
-SIZES = (50, 150, 1000)
-ESTIMANDS = {"survival": "S", "cumulative_hazard": "Λ", "density": "Density", "hazard": "Hazard"}
-STEPS = ("survival", "cumulative_hazard")
-
-
-def selected(sample: core.Sample, estimand: str, selector: str) -> core.Estimator:
-    """What `jps.presmooth` would use."""
-    if selector == "auto":
-        return dataclasses.replace(bandwidths.auto(sample, "hazard").estimator, estimand=estimand)
-    return core.Estimator(estimand, *bandwidths.plugin(sample, estimand)[:2], boundary="left")
+# Limits were tuned on the first eight, and not on the last four.
+MODELS = PAPER | {"Hump": HUMP, "Bump": BUMP} | COHORT_SHAPES
+MODELS |= {name: SET_C[name] for name in ("Gamma", "Early bump")}
+SIZES, POINTS = (150, 1000), 25
+ESTIMANDS = {"survival": "S", "density": "Density", "hazard": "Hazard"}
+METHODS = {
+    "default": bandwidths.default_estimator,
+    "plugin": functools.partial(bandwidths.plugin_estimator, boundary="left"),
+}
 
 
-def intervals(selector: str, _: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
-    """Our limits; and Greenwood's or Aalen's, or else ours without allowance for bias."""
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def curves(part: str, method: str, key: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
+    """Each estimate, with its lower and upper limits."""
+    limits = inference.interval
+    if part == "bands":
+        limits = functools.partial(inference.band, key, resamples=200)
     found = {}
     for estimand in ESTIMANDS:
-        ours = plain = selected(sample, estimand, selector)
-        if estimand in STEPS:
-            plain = core.Estimator(estimand, presmoother="none")
-        found[estimand] = (
-            inference.interval(ours, sample, at),
-            inference.interval(plain, sample, at, undersmooth=False),
-        )
+        estimator = METHODS[method](estimand)
+        if method == "plugin":  # which then runs once for both calls
+            estimator = core.Estimator(
+                estimand, *bandwidths.plugin(sample, estimand)[:2], boundary="left"
+            )
+        found[estimand] = estimator(sample, at), *limits(estimator, sample, at)
     return found
 
 
-def bands(selector: str, key: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
-    """Our bands; and Greenwood's or Aalen's pointwise limits, or else our own."""
-    found = {}
-    for estimand in (*STEPS, "hazard") if selector == "auto" else STEPS:
-        ours = plain = selected(sample, estimand, selector)
-        if estimand in STEPS:
-            plain = core.Estimator(estimand, presmoother="none")
-        found[estimand] = (
-            inference.band(key, ours, sample, at, resamples=200),
-            inference.interval(plain, sample, at),
-        )
-    return found
-
-
-def cell(limits: tuple, truth: np.ndarray, is_band: bool) -> str:
-    """Coverage in percent, and our width over the plain one."""
-    (lower, upper), plain = limits
+def cell(found: tuple[np.ndarray, ...], truth: np.ndarray, part: str) -> str:
+    """Coverage, and at the worst time; width over the ideal; the upper limit's roughness."""
+    estimate, lower, upper = found
     holds = (lower <= truth) & (truth <= upper)
-    width = np.mean(upper - lower) / np.diff(plain, axis=0).mean()
-    if is_band:
-        return f"{100 * holds.all(axis=1).mean():.1f}; {width:.2f}"
+    if part == "bands":
+        return f"{100 * holds.all(axis=1).mean():.1f}"
+    ideal = 2 * 1.96 * np.sqrt(np.mean((estimate - truth) ** 2, axis=0)).mean()
+    roughness = np.abs(np.diff(upper)).sum() / np.abs(np.diff(estimate)).sum()
     each = 100 * holds.mean(axis=0)
-    return f"{each.mean():.1f} ({each.min():.1f}-{each.max():.1f}); {width:.2f}"
+    width = np.mean(upper - lower) / ideal
+    return f"{each.mean():.1f} ({each.min():.0f}); {width:.2f}; {roughness:.1f}"
 
 
-def main(part: str, selector: str = "auto", replicates: str = "1000") -> None:
-    """Print a row for each curve and model."""
-    job, points = {"intervals": (intervals, 7), "bands": (bands, 25)}[part]
-    program, rows = jax.jit(functools.partial(job, selector)), []
+def rows(part: str, method: str, replicates: int) -> Iterator[list[str]]:
+    """One for each model."""
+    program = functools.partial(curves, part, method)
     for name, model in MODELS.items():
-        at = model.observed.quantile(jnp.linspace(0.2, 0.8, points))
-        found = [in_parallel(program, model, n, int(replicates), at) for n in SIZES]
-        for estimand in found[0]:
-            truth = np.asarray(getattr(model.lifetime, estimand)(at))
-            cells = (cell(one[estimand], truth, job is bands) for one in found)
-            rows.append([ESTIMANDS[estimand], name, *cells])
-    rows.sort(key=lambda row: list(ESTIMANDS.values()).index(row[0]))
-    header = ["Curve", "Model", *(f"n = {n}" for n in SIZES)]
-    print_table(f"{part}, {selector}, {replicates} replicates; {platform_text()}", header, rows)
+        at = jnp.linspace(*model.observed.quantile(jnp.array([0.2, 0.8])), POINTS)
+        found = [in_parallel(program, model, n, replicates, at) for n in SIZES]
+        truths = {x: np.asarray(getattr(model.lifetime, x)(at)) for x in ESTIMANDS}
+        yield [name, *(cell(one[x], truths[x], part) for x in ESTIMANDS for one in found)]
+
+
+@jax.jit
+def restricted_means(_: jax.Array, sample: core.Sample) -> list[tuple]:
+    """The default's limits to time 1, and the classical ones."""
+    methods = bandwidths.default_estimator(), core.Estimator(presmoother="none")
+    return [inference.restricted_mean(method, sample, 1.0)[1:3] for method in methods]
+
+
+def few(replicates: int) -> Iterator[list[str]]:
+    """Of 40 subjects, so many are expected to die by time 1."""
+    grid = (np.arange(10_000) + 0.5) / 10_000
+    for name, shape in {"Falling": 0.5, "Constant": 1.0, "Rising": 3.0}.items():
+        cells = []
+        for events in (1, 2, 5, 20):
+            lifetime = simulate.weibull(shape, (-np.log1p(-events / 40)) ** (-1 / shape))
+            model = simulate.Model(lifetime, simulate.uniform(0.5, 3.0))
+            truth = np.mean(lifetime.survival(grid))
+            found = in_parallel(restricted_means, model, 40, replicates)
+            cells.append(
+                "; ".join(f"{100 * np.mean((a <= truth) & (truth <= b)):.1f}" for a, b in found)
+            )
+        yield [name, *cells]
+
+
+def main(part: str, *arguments: str) -> None:
+    """Print one table."""
+    if part == "few":
+        header, table = ["Hazard", "1 event", "2", "5", "20"], few(int((*arguments, 2000)[0]))
+    else:
+        header = ["Model", *(f"{curve}, {n:,}" for curve in ESTIMANDS.values() for n in SIZES)]
+        table = rows(part, arguments[0], int((*arguments, 400)[1]))
+    print_table(f"{part} {' '.join(arguments)}; {platform_text()}", header, table)
 
 
 if __name__ == "__main__":

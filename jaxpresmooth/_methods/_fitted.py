@@ -101,6 +101,8 @@ class Fitted(abc.ABC):
     adapts: ClassVar[bool] = False
     # Whether its bands need no resamples.
     has_closed_band: ClassVar[bool] = False
+    # Whether its limits hold even before the first event.
+    allows_for_few_events: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_dataclass(cls, ["sample", "estimator", "stored"], [])

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 
+from jaxpresmooth._methods._bias import Error, rate_limits, step_reach, undersmoothed
 from jaxpresmooth._methods._errors import (
     aalen_excess,
     few_rows,
@@ -20,13 +20,12 @@ from jaxpresmooth._methods._errors import (
 )
 from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
-from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, cummax, namespace, stop_gradient
-from jaxpresmooth._numerics._loops import map_over, map_rows
+from jaxpresmooth._numerics._arrays import Array, cummax, namespace, stop_gradient
+from jaxpresmooth._numerics._loops import map_over
 from jaxpresmooth._variance._classical import textbook_terms
 from jaxpresmooth._variance._influence import area_influence
 from jaxpresmooth._variance._jackknife import jackknife_each, variance_at
-from jaxpresmooth._variance._limits import normal_critical, poisson_limits, symmetric_limits
-from jaxpresmooth.core._binning import BinnedSample, bin_sample
+from jaxpresmooth._variance._limits import normal_critical, symmetric_limits
 from jaxpresmooth.core._covariate import in_narrower_window
 from jaxpresmooth.core._estimands import SURVIVAL
 from jaxpresmooth.core._estimator import (
@@ -39,13 +38,11 @@ from jaxpresmooth.core._estimator import (
     of_distribution,
     presmoother_of,
 )
-from jaxpresmooth.core._kernels import Varying, as_kernel
+from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
-from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, usual_tie_limit
-from jaxpresmooth.core._sample import Lattice, Sample, in_dtype, weighted_range
+from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
 from jaxpresmooth.core._summaries import quantile_between, restricted_mean
 
-_SMOOTH_CURVE_FACTOR = 1 / 3
 # With more rows, compiled kernel sums soon repay their compiling.
 _MOST_ON_NUMPY = 2**17
 
@@ -103,9 +100,7 @@ class KernelFit(Fitted):
 
     def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
         """The limits of `interval`, at the quantile of a resample's largest deviation."""
-        estimator, rows, bins = self.estimator, self.sample, options.bins
-        if options.undersmooth:
-            estimator, rows = _undersmoothed(estimator, rows)
+        estimator, rows, bins = self.estimator, self._basis(options), options.bins
         points = _few_points(at.ravel(), bins)
         curves = resampled_curves(
             key, *few_rows(estimator, rows, bins), points, options.resamples, bins
@@ -113,32 +108,21 @@ class KernelFit(Fitted):
         critical = jnp.maximum(_largest_deviation(curves, level), normal_critical(level))
         return self._limits(at, stop_gradient(critical), None, options)
 
+    def _basis(self, options: Options) -> Sample:
+        """The rows that limits rest on. A narrower window in a covariate removes its bias."""
+        return in_narrower_window(self.sample) if options.undersmooth else self.sample
+
     def _limits(
         self, at: Array, critical: Array, key: Array | None, options: Options
     ) -> WithLimits:
-        xp, estimator, sample = namespace(at), self.estimator, self.sample
-        about = functools.partial(_limits_about, at, critical, key, options)
-        estimate = self(at)
-        if not options.undersmooth:
-            lower, upper, spread = about((estimator, sample))
-        elif self.estimand.is_step:
-            lower, upper, spread = about(_undersmoothed(estimator, sample))
+        xp, basis, estimate = namespace(at), (self.estimator, self._basis(options)), self(at)
+        error = functools.partial(
+            kernel_error, key=key, resamples=options.resamples, bins=options.bins
+        )
+        if options.undersmooth and not self.estimand.is_step:
+            lower, upper, spread = rate_limits(*basis, at, critical, error, options.scale)
         else:
-            # A narrow window may hold no event at all, so the estimate's own limits count too.
-            limit = xp.inf if estimator.tie_limit is None else estimator.tie_limit
-            own = dataclasses.replace(estimator, tie_limit=limit), sample
-            both = jax.tree.map(
-                lambda x, y: xp.append(in_dtype(sample, x).astype(y.dtype)[None], y[None], axis=0),
-                own,
-                _undersmoothed(estimator, sample),
-            )
-            lower, upper, _ = map_rows(about, both)
-            least, most = poisson_limits(estimator, sample, at, estimate, critical)
-            lower, upper = (
-                xp.minimum(lower.min(axis=0), least),
-                xp.maximum(upper.max(axis=0), most),
-            )
-            spread = (upper - lower) / (2 * critical)  # no one error goes with a union
+            lower, upper, spread = _symmetric_limits(*basis, at, critical, error, options)
         return estimate, xp.minimum(lower, estimate), xp.maximum(upper, estimate), spread
 
     def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
@@ -150,12 +134,16 @@ class KernelFit(Fitted):
         return quantile_between(sample.time, last, curves, probability, normal_critical(level))
 
     def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
-        basis = of_distribution(self.estimator), self.sample
+        estimator, sample = of_distribution(self.estimator), self._basis(options)
         value = restricted_mean(self.of_distribution.presmoothed, horizon)
-        centre, error = _mean_and_error(
-            *(_undersmoothed(*basis) if options.undersmooth else basis), horizon
+        (centre, error), critical = (
+            _mean_and_error(estimator, sample, horizon),
+            normal_critical(level),
         )
-        reach = normal_critical(level) * error
+        if options.undersmooth and not is_unsmoothed(estimator):
+            unbiased = restricted_mean(undersmoothed(estimator, sample).presmooth(sample), horizon)
+            error = step_reach(error, centre - unbiased, critical)
+        reach = critical * error
         return value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
 
     def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
@@ -171,61 +159,40 @@ class KernelFit(Fitted):
             citation = f"the {used.label.format(f'{classical} estimator ({source})')}"
         else:
             citation = f"the {name}{' estimator' * ('estimator' not in name)} ({used.source})"
-        narrower = " at narrower bandwidths" * (is_local or not is_unsmoothed(estimator))
+        kind = (
+            f"on the {self.estimand.scales[0]} scale" if self.estimand.is_step else "of score type"
+        )
+        limits = f"{kind}, from {{}}{' in a narrower window' * is_local}"
+        limits += ", with an allowance for smoothing bias" * (not is_unsmoothed(estimator))
         bandwidths = {role: f"{role} bandwidth" for role in ("presmoothing", "smoothing")}
-        limits = f"on the {self.estimand.scales[0]} scale, from {{}}{narrower}"
         return Wording(", ".join(title), citation, limits, bandwidths, has_kernel=True)
 
 
 fit.register(Estimator, lambda estimator, sample: KernelFit(sample, estimator))
 
 
-def _limits_about(
-    at: Array, critical: Array, key: Array | None, options: Options, basis: tuple[Estimator, Sample]
+def _symmetric_limits(
+    estimator: Estimator,
+    sample: Sample,
+    at: Array,
+    critical: Array,
+    error_at: Error,
+    options: Options,
 ) -> tuple[Array, Array, Array]:
-    """Limits that are symmetric about one estimator's curve, and their standard error."""
-    xp, (estimator, sample) = namespace(at), basis
+    """Limits that are symmetric about the curve on some scale, and their standard error."""
+    xp = namespace(at)
     points = xp.minimum(at, _last_informative_time(estimator, sample))
-    plain = spread = kernel_error(estimator, sample, points, key, options.resamples, options.bins)
+    centre, plain = estimator(sample, points), error_at(estimator, sample, points)
+    spread = plain
     if options.undersmooth:
         spread = root(plain**2 + aalen_excess(estimator, sample, points))
-    centre, estimand = estimator(sample, points), estimand_of(estimator)
-    limits = symmetric_limits(centre, spread, critical, estimand, options.scale)
+    if options.undersmooth and not is_unsmoothed(estimator):
+        bias = centre - undersmoothed(estimator, sample)(sample, points)
+        spread = step_reach(spread, bias, critical)
+    limits = symmetric_limits(centre, spread, critical, estimand_of(estimator), options.scale)
     if presmoother_of(estimator).is_classical:  # whose tables are R's
         return *limits, xp.where(points < at, 0, plain)
     return *limits, spread
-
-
-def _undersmoothed(estimator: Estimator, sample: Sample) -> tuple[Estimator, Sample]:
-    """The same estimator and sample, with bandwidths whose bias is negligible.
-
-    At the bandwidths that are best for the estimate, its bias is not small beside its standard
-    error, so limits about it miss the truth too often. Less smoothing removes the bias faster than
-    it adds variance.
-    """
-    sample = in_narrower_window(sample)
-    if is_unsmoothed(estimator):
-        return estimator, sample
-    narrower = _narrower(estimator, sample)
-    narrower = dataclasses.replace(narrower, tie_limit=usual_tie_limit(sample))
-    return jax.tree.map(functools.partial(in_dtype, sample), narrower), sample
-
-
-def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
-    xp = namespace(sample.time)
-    kernel = as_kernel(estimator.kernel)
-    if estimand_of(estimator).is_step:
-        cap = rule_of_thumb_presmoothing(sample, kernel)
-        capped = _map_bandwidths(lambda b: xp.minimum(b, cap), estimator.presmoothing)
-        return dataclasses.replace(estimator, presmoothing=capped)
-    binned = _bin_times(sample)
-    floor = binned.unit * binned.narrowest(kernel)
-
-    def narrow(bandwidth: Array) -> Array:
-        return xp.clip(floor, bandwidth * _SMOOTH_CURVE_FACTOR, bandwidth)
-
-    both = _map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
-    return dataclasses.replace(estimator, presmoothing=both[0], smoothing=both[1])
 
 
 def _few_points(at: Array, most: int | None) -> Array:
@@ -276,22 +243,3 @@ def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tup
     else:
         variance = jackknife_each(mean, sample, horizon.ravel())
     return mean(sample, horizon), root(variance).reshape(horizon.shape)
-
-
-def _bin_times(sample: Sample) -> BinnedSample:
-    """The binned sample of the times alone, which unknown events do not spoil."""
-    leaving = dataclasses.replace(
-        sample, event=namespace(sample.time).ones_like(sample.event), cause=None
-    )
-    return bin_sample(leaving, (0.2, 0.8))[0]
-
-
-def _map_bandwidths(function: Callable[[Array], Array], bandwidths: PyTree) -> PyTree:
-    """Apply a function to each bandwidth in a pytree, but not to the times of a `Varying` one."""
-
-    def apply(leaf: Array | Varying) -> Array | Varying:
-        if isinstance(leaf, Varying):
-            return Varying(leaf.times, function(as_float(leaf.values)))
-        return function(leaf)
-
-    return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))

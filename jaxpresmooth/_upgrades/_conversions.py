@@ -8,15 +8,16 @@ import sys
 import weakref
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxpresmooth._methods._default._estimator import Automatic, DefaultEstimator
 from jaxpresmooth._methods._default._exposure import Quantiles
+from jaxpresmooth._methods._default._posterior import Posterior
 from jaxpresmooth._methods._fitted import fit, summary_kind
-from jaxpresmooth._numerics._arrays import PyTree
+from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._storage import UPGRADES, Fields
 from jaxpresmooth._upgrades._default_1 import FirstDefault, HazardModel
 from jaxpresmooth.analysis._host import host_jit
@@ -88,7 +89,22 @@ def _default_curve_2(
 ) -> Curve:
     estimator = automatic_estimator(fields["method"], fields["bandwidth"], quantiles)
     estimator = dataclasses.replace(estimator, tie_limit=tie_limit)
+    if isinstance(fitted, _Posterior2):
+        fitted = fitted.of_hazard if fields["method"].estimand.is_hazard else fitted.of_density
     return Curve(**fields, estimator=estimator, stored=fitted)
+
+
+class _Posterior2(NamedTuple):
+    of_hazard: Posterior
+    of_density: Posterior
+
+
+def _posterior_2(cumulative_variance: Array, **fields: Any) -> _Posterior2:
+    """It had one variance for both curves, and no counts."""
+    zeros = np.zeros_like(fields["nodes"])
+    found = Posterior(**fields, events=zeros, at_risk=zeros, freedom=zeros[0])
+    added = np.interp(found.nodes, found.edges, cumulative_variance)
+    return _Posterior2(found, found._replace(variance=found.variance + added))
 
 
 def _curve_1(**fields: Any) -> Curve:
@@ -144,6 +160,7 @@ def install_upgrades(package: ModuleType) -> None:
         ("Method", 1): _settings_1,
         ("Method", 2): Settings,
         ("Observations", 1): _renaming(Observations, "closeness", "kernel_weight"),
+        ("Posterior", 2): _posterior_2,
         ("Sample", 1): _renaming(Sample, "_closeness", "_kernel_weight"),
         ("Summary", 1): _summary,
         ("Summary", 2): _summary,

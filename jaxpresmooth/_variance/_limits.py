@@ -15,15 +15,9 @@ from jaxpresmooth._numerics._arrays import (
     stop_gradient,
 )
 from jaxpresmooth._numerics._loops import repeat
-from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth._variance._classical import Classical
-from jaxpresmooth.core._curves import survival
 from jaxpresmooth.core._estimands import SURVIVAL, Estimand, ScaleName
-from jaxpresmooth.core._estimator import Estimator, estimand_of, smoothing_of
-from jaxpresmooth.core._kernels import as_kernel, at_bandwidth, roughness
-from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._sample import Sample, squared_weight, time_origin, weighted_range
 
 Scale = Literal["auto", ScaleName]
 
@@ -97,6 +91,21 @@ def probability_limits(classical: Classical, critical: Array) -> tuple[Array, Ar
     return divide(above, above + below), upper
 
 
+def lost_share_limit(lost: Classical, critical: Array) -> Array:
+    """The upper limit of a share of time lost, whose `one_event` is the most that one could add.
+
+    Deaths near the horizon cost little, and so have little variance, but the next could be early.
+    So half of such a death is added, and no death at all has Clopper and Pearson's limit.
+    """
+    value, variance, worst = lost
+    xp, unit = namespace(value), divide(variance, value * (1 - value))
+    mean, spread = value + worst / 2, value * unit + worst**2 / 2
+    shape, others = divide(mean**2, spread), divide(1 - value, divide(spread, mean))
+    above, below = _ratio_quantile(shape, others + _prior_count(others), critical)
+    of_none = probability_limits(Classical(0 * value, 0 * variance, worst), critical)[1]
+    return xp.maximum(divide(above, above + below, 1.0), of_none)
+
+
 def hazard_limits(classical: Classical, critical: Array) -> tuple[Array, Array]:
     """The gamma limits for Λ, taken as a count of Λ²/variance events."""
     value, variance, one_event = classical
@@ -104,8 +113,8 @@ def hazard_limits(classical: Classical, critical: Array) -> tuple[Array, Array]:
     unit = divide(variance, value, one_event)
     events = divide(value, unit)
     shape, scale = _with_next_event(events, xp.maximum(divide(one_event, unit), 1))
-    lower = _gamma_quantile(events + _prior_count(events), -critical)
-    return unit * lower, unit * scale * _gamma_quantile(shape, critical)
+    lower = gamma_quantile(events + _prior_count(events), -critical)
+    return unit * lower, unit * scale * gamma_quantile(shape, critical)
 
 
 def _prior_count(count: Array) -> Array:
@@ -130,7 +139,8 @@ def _with_next_event(events: Array, size: Array) -> tuple[Array, Array]:
     return mean**2 / variance, variance / mean
 
 
-def _gamma_quantile(shape: Array, z: Array) -> Array:
+def gamma_quantile(shape: Array, z: Array) -> Array:
+    """That of a gamma variable, at a normal deviate, by Wilson and Hilferty's cube root."""
     xp, variance = namespace(shape), divide(1.0, 9 * shape)
     return shape * xp.maximum(1 - variance + z * root(variance), 0) ** 3
 
@@ -182,37 +192,3 @@ def _solve(crossings: Callable[[Array], Array], level: Array) -> Array:
         return -normal_quantile((1 - level) / (2 * chances))
 
     return stop_gradient(repeat(improve, normal_critical(level), 8))
-
-
-def poisson_limits(
-    estimator: Estimator, sample: Sample, at: Array, estimate: Array, critical: Array
-) -> tuple[Array, Array]:
-    """The least uncertainty of a density or hazard: Poisson's, for the events in its window.
-
-    With few events, a low estimate has a low variance too, so limits from that alone are too sure.
-    Before the first event and after the last, the curve could be 0. After the last time it could
-    be anything.
-    """
-    xp = namespace(at)
-    unseen = critical**2 * _one_event(estimator, sample, at)
-    centre, reach = estimate + unseen / 2, root(unseen * (estimate + unseen / 4))
-    may_be_event = (sample.weight != 0) & (of_cause(sample).event != 0)
-    first = xp.min(sample.time, where=may_be_event, initial=xp.inf)
-    last = xp.max(sample.time, where=may_be_event, initial=0)
-    return (
-        xp.where((at < first) | (at > last), 0, xp.maximum(centre - reach, 0)),
-        xp.where(at > weighted_range(sample, sample.time)[1], xp.inf, centre + reach),
-    )
-
-
-def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """What an event adds to the curve, on average."""
-    xp = namespace(at)
-    subject = xp.sum(squared_weight(sample)) / xp.sum(sample.weight)
-    row = search_sorted(sample.time, xp.minimum(at, weighted_range(sample, sample.time)[1]))
-    share = divide(subject, xp.maximum(sample.at_risk[row], subject))
-    if not estimand_of(estimator).is_hazard:
-        share *= survival(estimator.presmooth(sample), at)
-    width = at_bandwidth(lambda _, b: b, at, smoothing_of(estimator))
-    height = roughness(as_kernel(estimator.kernel)) / width
-    return xp.where(at < time_origin(sample), 0, share * height)

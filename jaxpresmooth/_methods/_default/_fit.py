@@ -27,7 +27,7 @@ MODEL = "a Gaussian-process model of the log hazard"
 class DefaultFit(Fitted):
     """The default method, fitted to one sample. It sees only the sample's `Counts`."""
 
-    merges_rows = adapts = has_closed_band = True
+    merges_rows = adapts = has_closed_band = allows_for_few_events = True
     can_misfit = False
     runs_on_numpy = True
 
@@ -71,11 +71,9 @@ class DefaultFit(Fitted):
         name = self.estimator.presmoother if presmoother_of(self.estimator).imputes else "none"
         return dataclasses.replace(as_plain(self.estimator), presmoother=name, rounding="none")
 
-    def _fit_posterior(self, rounding: Rounding, *, with_rough: bool) -> Posterior:
+    def _fit_posterior(self, rounding: Rounding) -> Posterior:
         quantiles = self.estimator.weight_quantiles  # type: ignore[attr-defined]
-        return fit_posterior(
-            self._imputed[0], self.counts, rounding, quantiles, with_rough=with_rough
-        )
+        return fit_posterior(self._imputed[0], self.counts, rounding, quantiles, self.estimand)
 
     def _refitted_for_influence(self, sample: Sample) -> Fitted:
         """As with its errors, the default has the influences of the classical curve."""

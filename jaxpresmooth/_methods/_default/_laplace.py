@@ -120,7 +120,7 @@ def _filter(prior: Prior, precision: Array, pull: Array) -> tuple[Array, ...]:
             decay * ahead,
             decay * decay * slope_var + noise,
         )
-        return predicted, (level, level_var, cross, slope_var, innovation, kept)
+        return predicted, (level, level_var, cross, slope_var, slope, innovation, kept)
 
     def all_states() -> tuple[Array, ...]:
         move = prior.memory, prior.gap, 0, prior.decay
@@ -130,9 +130,9 @@ def _filter(prior: Prior, precision: Array, pull: Array) -> tuple[Array, ...]:
     return scan(step, start, (*prior[:4], precision, pull), all_states)
 
 
-def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ...]:
-    """Add what later nodes say, by carrying their score r and information N backwards."""
-    level, level_var, cross, slope_var, innovation, kept = filtered
+def _from_later_nodes(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ...]:
+    """Their score r and information N for each node's state, and for the noise after it."""
+    _, _, cross, _, _, innovation, kept = filtered
 
     def step(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
         r_level, r_noise, n_level, n_both, n_noise = state
@@ -157,8 +157,15 @@ def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ..
         return later_scores(move, innovation, information)
 
     rows = *prior[:3], innovation, kept, precision * kept, precision * cross
-    carried = scan(step, (0,) * 5, rows, all_states, reverse=True)
-    r_level, r_slope, *information, r_noise, n_noise = carried
+    return scan(step, (0,) * 5, rows, all_states, reverse=True)
+
+
+def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ...]:
+    """Add what later nodes say."""
+    level, level_var, cross, slope_var, *_ = filtered
+    r_level, r_slope, *information, r_noise, n_noise = _from_later_nodes(
+        prior, precision, *filtered
+    )
 
     def explained(with_level: Array, with_slope: Array) -> Array:
         n_level, n_cross, n_slope = information
@@ -181,6 +188,24 @@ def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ..
         prior.noise * n_noise,
         smoothed[0] ** 2 / prior.first_level + prior.first_slope * r_slope[0] ** 2,
     )
+
+
+def covariance_with_total(prior: Prior, precision: Array, loadings: Array) -> tuple[Array, Array]:
+    """The posterior variance of each ηₖ, and its covariance with Σ loadingⱼ·ηⱼ over j < k.
+
+    Given the nodes so far, the state's covariance with that total obeys the recursion of its
+    filtered mean, with the loadings in place of the data.
+    """
+    filtered = _filter(prior, precision, loadings)
+    with_level, level_var, cross, _, with_slope, *_ = filtered
+    _, _, n_level, n_cross, n_slope, *_ = _from_later_nodes(prior, precision, *filtered)
+    by_level, by_slope = (
+        n_level * level_var + n_cross * cross,
+        n_cross * level_var + n_slope * cross,
+    )
+    variance = level_var - level_var * by_level - cross * by_slope
+    covariance = with_level - with_level * by_level - with_slope * by_slope
+    return variance, covariance - loadings * variance
 
 
 # A log hazard that does not return starts with this variance, which is as good as flat.
@@ -242,6 +267,11 @@ def smooth_priors(nodes: Array, lower: Array) -> tuple[Prior, Array]:
         first_slope=slope[0] ** 2,
     )
     return prior, xp.log(weight[0] / xp.sum(weight))
+
+
+def returns_to_crude_rate(like: Array) -> Array:
+    """Which of the smooth priors do."""
+    return namespace(like).asarray([prior.returns for prior in SMOOTH_PRIORS])
 
 
 def rough_priors(nodes: Array, lower: Array) -> Prior:

@@ -15,16 +15,18 @@ from jaxpresmooth._methods._default._exposure import Exposure, Quantiles, exposu
 from jaxpresmooth._methods._default._laplace import (
     Mode,
     Prior,
+    covariance_with_total,
     expected_events,
     first_guess,
     log_likelihood,
     newton_step,
+    returns_to_crude_rate,
     rough_priors,
     smooth_priors,
     start_at,
 )
-from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, from_zero, root
-from jaxpresmooth._numerics._arrays import Array, held_if_undefined, namespace, segment_sum
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, epsilon, from_zero, root
+from jaxpresmooth._numerics._arrays import Array, held_if_undefined, namespace
 from jaxpresmooth._numerics._calculus import cubic, interpolate
 from jaxpresmooth._numerics._loops import repeat, when
 from jaxpresmooth._numerics._sharding import pick
@@ -32,6 +34,7 @@ from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._classical import Counts
 from jaxpresmooth.core._curves import hazard_jumps
+from jaxpresmooth.core._estimands import DENSITY, Estimand
 from jaxpresmooth.core._lattice import Periods, Rounding, as_periods, table_ends
 from jaxpresmooth.core._sample import Lattice, Sample, time_origin, weighted_range
 
@@ -46,41 +49,50 @@ _COST_OF_ADAPTING = 0.5
 _WINDOW, _LEAST_ROUGHNESS = 0.7, 0.01
 # Where the best prior has smoothed a feature away, only the others show it. So the variance weights
 # each prior by a lower power of its evidence, and counts their disagreement several times.
-_TEMPERING, _DISAGREEMENT = 0.75, 3.0
+_TEMPERING, _DISAGREEMENT = 0.5, 3.0
+# A hazard that follows a trend bends less than those priors allow, so their variance is too large.
+_FOR_TRENDS = 0.7
 
 
 class Average(NamedTuple):
     """The posterior at each node."""
 
     log_hazard: Array
-    variance: Array
+    log_curve: Array  # the log hazard again, or the log density
+    variance: Array  # of that
     arc: Array  # the length, from the first node, of the path of the standardised log hazard
     freedom: Array  # the degrees of freedom up to the node
     log_evidence: Array
     last_step: Array
 
 
-def _posterior_average(data: Exposure, *, with_rough: bool) -> Average:
-    """Fit the smooth priors, and perhaps the rough one, and average."""
+def _posterior_average(data: Exposure, estimand: Estimand) -> Average:
+    """Fit the smooth priors, and for a density or hazard perhaps the rough one, and average."""
     xp, is_early = namespace(data.nodes), data.nodes <= 1
     crude = divide(
         xp.sum(data.events, where=is_early) + 0.5, xp.sum(data.at_risk, where=is_early), 1.0
     )
     data = data._replace(at_risk=data.at_risk * crude)
-    found = smooth = _smooth_average(data)
-    if with_rough:
+    for_density = crude if estimand is DENSITY else None
+    found = smooth = _smooth_average(data, for_density)
+    if not estimand.is_step:
         share = as_probability(xp.sum(data.events) / _EVENTS_FOR_DETAIL - 1)
-        found = when(share > 0, lambda: _with_rough(data, smooth, share), smooth)
+        found = when(share > 0, lambda: _with_rough(data, smooth, share, for_density), smooth)
     return found._replace(log_hazard=found.log_hazard + xp.log(crude))
 
 
-def _smooth_average(data: Exposure) -> Average:
+def _smooth_average(data: Exposure, for_density: Array | None) -> Average:
+    """`for_density` is the crude rate if the variance is to be the log density's."""
     xp, nodes = namespace(data.nodes), data.nodes[::_COARSE_STEP]
     events, at_risk = (share_out(nodes, data.nodes, x) for x in (data.events, data.at_risk))
     prior, log_weights = smooth_priors(nodes, data.lower)
     mode = _solve(prior, events, at_risk, _SMOOTH_STEPS)
-    each = _as_average(mode, at_risk[:, None])
-    coarse = _mix(each._replace(log_evidence=each.log_evidence + log_weights), log_weights)
+    each = _as_average(prior, mode, nodes[:, None], at_risk[:, None], for_density)
+    factor = xp.where(returns_to_crude_rate(nodes), 1.0, _FOR_TRENDS).astype(nodes.dtype)
+    each = each._replace(
+        variance=each.variance * factor[None], log_evidence=each.log_evidence + log_weights
+    )
+    coarse = _mix(each, log_weights)
 
     coarse_at, fine_at = xp.log(nodes), xp.log(data.nodes)
     log_hazard = cubic(fine_at, coarse_at, coarse.log_hazard)
@@ -91,8 +103,13 @@ def _smooth_average(data: Exposure) -> Average:
         - log_likelihood(events, at_risk, coarse.log_hazard)
     )
     variance = xp.exp(cubic(fine_at, coarse_at, xp.log(coarse.variance)))
-    arc, freedom = (interpolate(fine_at, coarse_at, x) for x in (coarse.arc, coarse.freedom))
-    return Average(log_hazard, variance, arc, freedom, log_evidence, coarse.last_step)
+    arc, freedom, fall = (
+        interpolate(fine_at, coarse_at, x)
+        for x in (coarse.arc, coarse.freedom, coarse.log_hazard - coarse.log_curve)
+    )
+    return Average(
+        log_hazard, log_hazard - fall, variance, arc, freedom, log_evidence, coarse.last_step
+    )
 
 
 def _solve(prior: Prior, events: Array, at_risk: Array, steps: int) -> Mode:
@@ -101,14 +118,15 @@ def _solve(prior: Prior, events: Array, at_risk: Array, steps: int) -> Mode:
     return repeat(step, start_at(guess), steps)
 
 
-def _with_rough(data: Exposure, smooth: Average, share: Array) -> Average:
+def _with_rough(
+    data: Exposure, smooth: Average, share: Array, for_density: Array | None
+) -> Average:
     xp, priors = namespace(data.nodes), rough_priors(data.nodes, data.lower)
     modes = _solve(priors, data.events, data.at_risk, _ROUGHNESS_STEPS)
     evidence = xp.where(xp.isnan(modes.log_evidence), -xp.inf, modes.log_evidence)
     best = xp.argmax(evidence)
     prior, mode = jax.tree.map(lambda columns: pick(columns, best, axis=-1), (priors, modes))
-    mode = _adapted(prior, data, mode)
-    rough = _as_average(mode, data.at_risk)
+    rough = _as_average(*_adapted(prior, data, mode), data.nodes, data.at_risk, for_density)
     adapted = rough.log_evidence - _COST_OF_ADAPTING * rough.freedom[-1]
     log_weight = xp.log(xp.where(share > 0, share, 1) / len(evidence))
     rough = rough._replace(log_evidence=xp.maximum(adapted, evidence[best]) + log_weight)
@@ -116,7 +134,7 @@ def _with_rough(data: Exposure, smooth: Average, share: Array) -> Average:
     return _mix(both, xp.zeros_like(both.log_evidence))
 
 
-def _adapted(prior: Prior, data: Exposure, mode: Mode) -> Mode:
+def _adapted(prior: Prior, data: Exposure, mode: Mode) -> tuple[Prior, Mode]:
     """Move each stretch's roughness to where its evidence is greatest, by MacKay's update."""
     xp = namespace(data.nodes)
 
@@ -128,7 +146,8 @@ def _adapted(prior: Prior, data: Exposure, mode: Mode) -> Mode:
         return newton_step(local, data.events, data.at_risk, mode), factor, count + 1
 
     start = mode, xp.ones_like(data.nodes), xp.zeros_like(data.lower)
-    return repeat(step, start, _ADAPTING_STEPS + _SETTLING_STEPS)[0]
+    mode, factor, _ = repeat(step, start, _ADAPTING_STEPS + _SETTLING_STEPS)
+    return prior._replace(noise=prior.noise * factor), mode
 
 
 def _local_mean(totals: Array, freedom: Array) -> Array:
@@ -146,13 +165,35 @@ def _local_mean(totals: Array, freedom: Array) -> Array:
     return divide(nearby(divide(nearby(totals), window) * freedom), window)
 
 
-def _as_average(mode: Mode, at_risk: Array) -> Average:
+def _as_average(
+    prior: Prior, mode: Mode, nodes: Array, at_risk: Array, for_density: Array | None
+) -> Average:
     xp, deviation = namespace(at_risk), root(mode.variance)
     turn = mode.rise_variance[:-1] - xp.diff(deviation, axis=0) ** 2
     angles = root(divide(turn, deviation[:-1] * deviation[1:]))
     arc = xp.cumsum(xp.concatenate([xp.zeros_like(angles[:1]), angles]), axis=0)
-    freedom = xp.cumsum(expected_events(at_risk, mode.log_hazard) * mode.variance, axis=0)
-    return Average(mode.log_hazard, mode.variance, arc, freedom, mode.log_evidence, mode.last_step)
+    expected, curve = expected_events(at_risk, mode.log_hazard), (mode.log_hazard, mode.variance)
+    if for_density is not None:
+        curve = _log_density(prior, expected, for_density * nodes, mode.log_hazard)
+    freedom = xp.cumsum(expected * mode.variance, axis=0)
+    return Average(mode.log_hazard, *curve, arc, freedom, mode.log_evidence, mode.last_step)
+
+
+def _log_density(
+    prior: Prior, precision: Array, nodes: Array, log_hazard: Array
+) -> tuple[Array, Array]:
+    """log λ − Λ at each node, and its variance to first order."""
+    xp = namespace(nodes)
+    gaps = xp.diff(nodes, axis=0, prepend=-nodes[:1], append=nodes[-1:]) / 2
+    up_to, whole = (expected_events(x, log_hazard) for x in (gaps[:-1], gaps[:-1] + gaps[1:]))
+    own, shared = covariance_with_total(prior, precision, whole)
+
+    def before(values: Array) -> Array:
+        return xp.cumsum(values, axis=0) - values
+
+    variance = (1 - up_to) * ((1 - up_to) * own - 2 * shared)
+    variance += before(whole * (whole * own + 2 * shared))
+    return log_hazard - before(whole) - up_to, xp.maximum(variance, epsilon(own) ** 0.5 * own)
 
 
 def _mix(each: Average, log_prior: Array) -> Average:
@@ -168,12 +209,11 @@ def _mix(each: Average, log_prior: Array) -> Average:
         counted = xp.where(xp.broadcast_to(is_sound, columns.shape), columns, 0)
         return dot(counted, weights / xp.sum(weights))
 
-    log_hazard = mean(each.log_hazard, odds)
+    log_curve = mean(each.log_curve, odds)
     return Average(
-        log_hazard,
-        mean(
-            each.variance + _DISAGREEMENT * (each.log_hazard - log_hazard[:, None]) ** 2, tempered
-        ),
+        mean(each.log_hazard, odds),
+        log_curve,
+        mean(each.variance + _DISAGREEMENT * (each.log_curve - log_curve[:, None]) ** 2, tempered),
         mean(each.arc, tempered),
         mean(each.freedom, odds),
         best + xp.log(xp.sum(odds)),
@@ -192,12 +232,14 @@ class Posterior(NamedTuple):
 
     nodes: Array
     log_hazard: Array  # without events, that which one event would give
-    variance: Array
+    variance: Array  # of that; or if it was fitted for the density, of the log density
     arc: Array  # as in `Average`
     support: Array  # from 0 outside the events to 1 from the third to the last but two
     edges: Array  # the hazard is 0 outside them
     cumulative: Array
-    cumulative_variance: Array
+    events: Array  # at each node, in subjects
+    at_risk: Array  # the time at risk there
+    freedom: Array  # the degrees of freedom
     reaches_start: Array  # the share that has no event at time 0 itself
     lattice: Lattice
     resolution: Array  # the time for each degree of freedom, in the bulk of the data
@@ -206,22 +248,19 @@ class Posterior(NamedTuple):
 
 
 def fit_posterior(
-    sample: Sample, counts: Counts, rounding: Rounding, quantiles: Quantiles, *, with_rough: bool
+    sample: Sample, counts: Counts, rounding: Rounding, quantiles: Quantiles, estimand: Estimand
 ) -> Posterior:
     """Fit the model to a sample whose events are all known, and to its counts."""
     sample, counts = held_if_undefined((sample, counts))
     xp, periods = namespace(sample.time), as_periods(sample, rounding)
     data = exposure(sample, counts, periods, quantiles)
-    found = _posterior_average(data, with_rough=with_rough)
+    found = _posterior_average(data, estimand)
     nodes, has_events = data.origin + data.nodes * data.unit, xp.sum(data.events) > 0
     of_one_event = xp.log(divide(1.0, xp.sum(data.at_risk), 1.0))
     log_hazard = xp.where(has_events, found.log_hazard, of_one_event) - xp.log(data.unit)
 
     edges = _edges(sample, periods, nodes)
     increments = xp.where(has_events, xp.exp(log_hazard) * xp.diff(edges), 0)
-    # Those of a repeated node belong in one place, like its counts.
-    pooled = segment_sum(increments, search_sorted(data.nodes, data.nodes), len(nodes))
-    variances = divide(pooled**2, expected_events(data.at_risk, found.log_hazard))
     is_atom = (sample.time <= 0) & (periods.counted == 0)
     return Posterior(
         nodes=nodes,
@@ -231,7 +270,9 @@ def fit_posterior(
         support=_ramp(data.nodes, data.events) * _ramp(-data.nodes[::-1], data.events[::-1])[::-1],
         edges=edges,
         cumulative=from_zero(increments),
-        cumulative_variance=from_zero(variances),
+        events=data.events,
+        at_risk=data.at_risk * data.unit,
+        freedom=found.freedom[-1],
         reaches_start=1 - xp.sum(hazard_jumps(counts.sample), where=is_atom),
         lattice=periods.lattice,
         resolution=_resolution(data, found),

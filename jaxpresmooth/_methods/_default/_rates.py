@@ -9,12 +9,12 @@ import jax.numpy as jnp
 from jaxpresmooth._methods._default._fit import MODEL, DefaultFit
 from jaxpresmooth._methods._default._posterior import Posterior, cumulative_hazard_at
 from jaxpresmooth._methods._errors import few_rows, resampled_curves
-from jaxpresmooth._methods._fitted import Options, Wording
-from jaxpresmooth._numerics._arithmetic import root
+from jaxpresmooth._methods._fitted import Options, WithLimits, Wording
+from jaxpresmooth._numerics._arithmetic import divide, from_zero, root
 from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
 from jaxpresmooth._numerics._calculus import Function, cubic, interpolate
 from jaxpresmooth._variance._jackknife import for_few_clusters, rate_excess
-from jaxpresmooth._variance._limits import smooth_critical
+from jaxpresmooth._variance._limits import gamma_quantile, smooth_critical
 from jaxpresmooth.core._estimator import Presmoother
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._sample import Lattice, Sample
@@ -24,6 +24,8 @@ from jaxpresmooth.core._sample import Lattice, Sample
 _SPARE = 0.3
 # A fit of the model takes as much memory as this many rows.
 _MODEL_ROWS = 4096
+# The exponential of this is finite in float32.
+_LARGEST_LOG = 80.0
 
 
 class RateFit(DefaultFit):
@@ -46,7 +48,7 @@ class RateFit(DefaultFit):
         """The average over all priors."""
         if self.stored is not None:
             return self.stored
-        return self._fit_posterior(self.estimator.rounding, with_rough=True)
+        return self._fit_posterior(self.estimator.rounding)
 
     @property
     def equivalent_bandwidth(self) -> Array:
@@ -86,19 +88,24 @@ class RateFit(DefaultFit):
         return (at >= self.posterior.edges[0]) & (at <= self.posterior.edges[-1])
 
     def _curve(self, at: Array) -> Array:
+        return self._hazard(at) * self._survival(at)
+
+    def _hazard(self, at: Array) -> Array:
         xp, posterior = namespace(at), self.posterior
         at = xp.clip(at, posterior.edges[0], posterior.edges[-1])
-        hazard = xp.exp(cubic(at, posterior.nodes, posterior.log_hazard))
+        return xp.exp(cubic(at, posterior.nodes, posterior.log_hazard))
+
+    def _survival(self, at: Array) -> Array:
+        """The factor that turns the hazard into the curve."""
+        xp, posterior = namespace(at), self.posterior
         if self.estimand.is_hazard:
-            return hazard
-        return hazard * posterior.reaches_start * xp.exp(-cumulative_hazard_at(posterior, at))
+            return xp.ones_like(at)
+        at = xp.clip(at, posterior.edges[0], posterior.edges[-1])
+        return posterior.reaches_start * xp.exp(-cumulative_hazard_at(posterior, at))
 
     def _log_deviation(self, at: Array) -> Array:
         xp, posterior = namespace(at), self.posterior
         variance = interpolate(at, posterior.nodes, posterior.variance)
-        if not self.estimand.is_hazard:
-            # λ and Λ rise together, so leaving out their covariance errs on the wide side.
-            variance += interpolate(at, posterior.edges, posterior.cumulative_variance)
         if self.sample._cluster is None:
             return root(variance)
         return root(variance + xp.maximum(self._of_clusters(at) - _SPARE * variance, 0))
@@ -116,18 +123,54 @@ class RateFit(DefaultFit):
         return self(at)
 
     def own_limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
-        """Symmetric in the logarithm; without events, Poisson's for a count of 0."""
+        """Symmetric in the logarithm, which `_limits` holds to what the time at risk allows."""
         xp, posterior = namespace(at), self.posterior
-        factor = xp.exp(critical * self._log_deviation(at))
-        upper = self._curve(at) * xp.where(
-            posterior.has_events, factor, -xp.log(normal_tail(critical))
-        )
-        # After the last time the curve could be anything.
-        outside = xp.where(at < posterior.edges[0], 0, xp.full_like(upper, xp.inf))
+        factor = xp.exp(xp.minimum(critical * self._log_deviation(at), _LARGEST_LOG))
         # Before the first event and after the last, the curve could be 0.
         support = interpolate(at, posterior.nodes, posterior.support)
         lower = xp.where(at > posterior.edges[-1], 0, self._times(at, support / factor))
-        return lower, xp.where(self._is_inside(at), upper, outside)
+        return lower, self._times(at, factor)
+
+    def _limits(
+        self, at: Array, critical: Array, options: Options, error: Array | None = None
+    ) -> WithLimits:
+        xp, posterior = namespace(at), self.posterior
+        value, lower, upper, error = super()._limits(at, critical, options, error)
+        basis = self._in_narrower_window if options.undersmooth else self
+        least, most = basis._range_of_upper_limit(at, critical)
+        inside = self._is_inside(at)
+        upper = xp.maximum(xp.minimum(xp.where(inside, upper, 0), most), least)
+        upper = xp.where(value > upper, value, upper)
+        # After the last time the curve could be anything.
+        outside = xp.where(at < posterior.edges[0], 0, xp.full_like(upper, xp.inf))
+        return value, lower, xp.where(inside, upper, outside), error
+
+    def _range_of_upper_limit(self, at: Array, critical: Array) -> tuple[Array, Array]:
+        """What Poisson's limits for the time at risk about each point allow.
+
+        Where events have stopped, the log hazard is bounded only above, and its normal posterior
+        says nothing. The limit is at least that of no event in the whole quiet stretch. It is at
+        most that of one event in the time back to the nearest that the model expects.
+        """
+        xp, posterior = namespace(at), self.posterior
+        passed = from_zero(posterior.at_risk)
+        expected = from_zero(posterior.at_risk * xp.exp(posterior.log_hazard))
+        by_now, until_now = (interpolate(at, posterior.edges, x) for x in (expected, passed))
+
+        def stretch(events: Array | int) -> tuple[Array, Array]:
+            """Those that are expected, and the time at risk, up to so many events away."""
+            target = xp.clip(by_now + events, 0, expected[-1])
+            reached = xp.where(
+                target < expected[-1], interpolate(target, expected, passed), passed[-1]
+            )
+            return target - by_now, xp.where(target > 0, reached, 0) - until_now
+
+        for_none = -xp.log(normal_tail(critical))
+        least = divide(for_none, stretch(for_none)[1] - stretch(-for_none)[1])
+        nearby = xp.maximum(divide(*stretch(1)), divide(*stretch(-1)))
+        most = gamma_quantile(2 + 0 * critical, critical) * xp.maximum(nearby, self._hazard(at))
+        is_known = passed[-1] > 0  # which it is not in a fit of format 2
+        return least * self._survival(at), xp.where(is_known, most * self._survival(at), xp.inf)
 
     def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
         widened = ", widened by a jackknife over clusters" * (self.sample._cluster is not None)

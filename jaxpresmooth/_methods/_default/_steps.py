@@ -17,7 +17,15 @@ from jaxpresmooth._numerics._arithmetic import (
     previous,
     root,
 )
-from jaxpresmooth._numerics._arrays import Array, PyTree, cummax, cummin_from_end, namespace
+from jaxpresmooth._numerics._arrays import (
+    Array,
+    PyTree,
+    cummax,
+    cummin_from_end,
+    cumsum_from_end,
+    namespace,
+)
+from jaxpresmooth._numerics._calculus import interpolate
 from jaxpresmooth._numerics._loops import fused, map_over
 from jaxpresmooth._variance._classical import (
     Classical,
@@ -26,6 +34,7 @@ from jaxpresmooth._variance._classical import (
     all_events,
     area_variance,
     classical,
+    squared_weights,
     survival_variance,
 )
 from jaxpresmooth._variance._influence import area_influence
@@ -37,6 +46,7 @@ from jaxpresmooth._variance._jackknife import (
 )
 from jaxpresmooth._variance._limits import (
     hazard_limits,
+    lost_share_limit,
     normal_critical,
     probability_limits,
     step_critical,
@@ -56,7 +66,7 @@ class StepFit(DefaultFit):
     @functools.cached_property
     def posterior(self) -> Posterior:
         """The smooth priors alone: where they miss a detail, the classical curve has it."""
-        return self._fit_posterior("auto", with_rough=False)
+        return self._fit_posterior("auto")
 
     @functools.cached_property
     def reference(self) -> Classical:
@@ -135,9 +145,9 @@ class StepFit(DefaultFit):
         # The time lost, as a share of the horizon, has the limits of any other share.
         centre = area_under(self.sample, basis.reference.value, horizon) / horizon
         is_lost = self.sample.cause is not None
-        one_event = xp.where(variance > 0, 0, basis._at(horizon).one_event)
-        share = Classical(centre if is_lost else 1 - centre, variance / horizon**2, one_event)
-        lower, upper = probability_limits(share, critical)
+        worst = map_over(basis._greatest_loss, horizon) / horizon
+        share = Classical(centre if is_lost else 1 - centre, variance / horizon**2, worst)
+        lower, upper = probability_limits(share, critical)[0], lost_share_limit(share, critical)
         lower, upper = (lower, upper) if is_lost else (1 - upper, 1 - lower)
         return value, xp.minimum(horizon * lower, value), xp.maximum(horizon * upper, value), error
 
@@ -162,6 +172,17 @@ class StepFit(DefaultFit):
         if imputation is None:
             return jackknife(known)
         return of_counts * divide(jackknife(known), jackknife(without_clusters(known)), 1.0)
+
+    def _greatest_loss(self, horizon: Array) -> Array:
+        """The most that one more event, at any time, could take from the restricted mean."""
+        sample = self.counts.sample
+        since = previous(cummax(namespace(horizon).where(sample.weight > 0, sample.time, 0)), 0)
+        since = since.clip(time_origin(self.sample))
+        return (
+            (self.reference.one_event * (horizon - since) * (sample.weight > 0).astype(since.dtype))
+            .max()
+            .clip(0)
+        )
 
     def _area_variance(self, horizon: Array) -> Array:
         variance = area_variance(self.counts, horizon)
@@ -223,9 +244,11 @@ def _bounded_shrinkage(
     """F or Λ after each row."""
     xp, exits = namespace(counts.events), counts.sample.weight
     gap = _model_steps(counts, posterior, estimand) - reference.value
-    # The further the model is from the data as a whole, the less it is trusted anywhere.
+    # The model is trusted as far as its distance from the data, as a whole, could be their noise.
     misfit = divide(xp.sum(exits * gap**2), xp.sum(exits * reference.variance))
-    moved = cummax(reference.value + gap / (1 + misfit + misfit**2))
+    noise = _continuing_rate(posterior, counts.sample.time) ** 2
+    trust = _spare_freedom(counts, posterior) * divide(noise, noise + misfit**2)
+    moved = cummax(reference.value + trust * gap)
     reach = _reach(counts, reference, estimand)
     # These bounds rise, and the classical curve lies between them, so the result rises too.
     lower, upper = cummax(reference.value - reach), cummin_from_end(reference.value + reach)
@@ -262,7 +285,7 @@ def _model_steps(counts: Counts, posterior: Posterior, estimand: Estimand) -> Ar
     next_step = following(cummin_from_end(xp.where(is_step, sample.time, xp.inf)), xp.inf)
     until = xp.where(xp.isinf(next_step), sample.time, next_step - period)
     total = cumulative_hazard_at(posterior, (sample.time + until) / 2 + share_after * period)
-    total = cummax(xp.where(is_step & (sample.time <= _plateau(counts)), total, 0))
+    total = cummax(xp.where(is_step, total, 0))
     at_zero = 1 - posterior.reaches_start
     if not estimand.is_hazard and counts.others is None:
         return at_zero - posterior.reaches_start * xp.expm1(-total)
@@ -276,10 +299,19 @@ def _model_steps(counts: Counts, posterior: Posterior, estimand: Estimand) -> Ar
     return at_zero + xp.cumsum(previous(product_limit(sample), 1) * chances)
 
 
-def _plateau(counts: Counts) -> Array:
-    """The curve stays level once the wait for another event is the longest that there has been."""
-    xp, time = namespace(counts.events), counts.sample.time
-    last_event = cummax(xp.where(counts.events > 0, time, 0))
-    before = previous(last_event, 0)
-    longest_wait = xp.max(last_event - before, where=before > 0, initial=0)
-    return (last_event[-1] + longest_wait) * (1 + 16 * epsilon(time))
+def _continuing_rate(posterior: Posterior, at: Array) -> Array:
+    """The crude rate from each time on, over the overall one; at most 1, and never rising.
+
+    A model gains by smoothing the noise of nearby events. As events die out there is none left to
+    smooth, and what parts the model from the classical curve is its own bias.
+    """
+    events, at_risk = cumsum_from_end(posterior.events), cumsum_from_end(posterior.at_risk)
+    share = (events + 0.5) / (at_risk * divide(events[0], at_risk[0]) + 0.5)
+    return interpolate(at, posterior.nodes, -cummax(-as_probability(share)))
+
+
+def _spare_freedom(counts: Counts, posterior: Posterior) -> Array:
+    """What the model leaves of the event times' degrees of freedom: all, unless many are tied."""
+    xp, events = namespace(counts.events), counts.events
+    tie = divide(xp.sum(events**2 - squared_weights(counts)[0]), xp.sum(events) ** 2)
+    return as_probability(1 - posterior.freedom * tie)

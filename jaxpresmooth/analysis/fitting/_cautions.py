@@ -145,6 +145,18 @@ def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str
     )
 
 
+def few_events(curve: Curve, horizon: np.ndarray) -> tuple[str, ...]:
+    """A message, if symmetric limits of a restricted mean would rest on a few rare events."""
+    rows, until = curve.observations, horizon.min()
+    events = np.sum(rows.frequencies, where=(rows.outcome == 1) & (rows.time < until))
+    if events >= _FEW or 2 * events >= np.sum(rows.frequencies):
+        return ()
+    return (
+        f"The restricted mean to {until:g} rests on few events ({number(events)}), so its limits "
+        "are too narrow, as are a contrast's. The default method's analytic limits allow for that.",
+    )
+
+
 def _outlives(curve: Curve) -> bool:
     """Whether anyone may still be free of events after the last time."""
     time = curve.observations.time

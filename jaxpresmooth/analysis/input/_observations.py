@@ -184,6 +184,15 @@ class Observations(Stored):
         rows = np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right")
         return np.append(0.0, np.cumsum(weight))[rows]
 
+    def between_events(self, count: int) -> tuple[float, float]:
+        """The times of the event of that rank from the start, and from the end."""
+        is_event = self.outcome == 1
+        passed = np.cumsum(self.frequencies[is_event])
+        if not len(passed) or passed[-1] < count:
+            return np.inf, -np.inf
+        first, last = self.time[is_event][np.searchsorted(passed, [count, passed[-1] - count + 1])]
+        return first, last
+
     def in_input_order(self, sample: core.Sample) -> core.Sample:
         """Its padded sample, as if made from the rows in the input's order, with padding last."""
         is_used = np.zeros(self.row.max() + 1, bool)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import textwrap
 from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -125,3 +126,15 @@ def legend(ax: Axes, names: Sequence[str]) -> None:
 def thin(count: int, most: int = 4000) -> np.ndarray:
     """Evenly spread positions, no more than the eye could tell apart."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def name_estimator(ax: Axes, name: str) -> None:
+    """Add it to the title, unless the user has set one."""
+    names = (
+        [] if ax.title.get_gid() != f"{_CURVE}: {ax.get_title()}" else ax.get_title().split("\n")
+    )
+    if ax.get_title() and not names:
+        return
+    lines = textwrap.wrap(name[0].upper() + name[1:], 72)
+    title = "\n".join(dict.fromkeys([*names, *lines]))
+    ax.set_title(title, fontsize="small", gid=f"{_CURVE}: {title}")

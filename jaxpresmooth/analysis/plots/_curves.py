@@ -24,6 +24,7 @@ from jaxpresmooth.analysis.plots._axes import (
     legend,
     line_properties,
     literal,
+    name_estimator,
     next_style,
     thin,
     time_label,
@@ -109,8 +110,14 @@ def plot_curves(
         )
     is_probability = curve.method.estimand.is_probability and not curve.method.has_causes
     _frame(ax, fit, curve.quantity, names, is_probability=is_probability)
+    name_estimator(ax, _largest(fits).wording.title)
     _tabulate(ax, list(table.values()), at_risk, kinds, weighted_counts)
     return ax
+
+
+def _largest(fits: Mapping[Label, Plotted]) -> Curve:
+    """A group that is too small for the method falls back on another."""
+    return max((fit.curve for fit in fits.values()), key=lambda curve: len(curve.observations.time))
 
 
 def _count_names(
@@ -198,6 +205,7 @@ def plot_stacked(
         ax.plot(x, top, drawstyle="steps-post", linewidth=1, **style)
         below = top
     _frame(ax, first, "Cumulative incidence, stacked", names, is_probability=True)
+    name_estimator(ax, first.curve.wording.title)
     _tabulate(ax, [("", "black", first.curve.observations)], at_risk, kinds, weighted_counts)
     return ax
 
@@ -309,6 +317,7 @@ def plot_contrast(
         ax.fill_between(drawn.times, *limits, color=style["color"], alpha=0.16, linewidth=0, **step)
     ax.set(xlabel=time_label(fit.time_name, fit.curve.observations.unit), ylabel=quantity)
     legend(ax, ())
+    name_estimator(ax, fit.curve.wording.title)
     return ax
 
 

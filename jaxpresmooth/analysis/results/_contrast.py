@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -81,11 +81,16 @@ class Contrast(Stored, Reported):
 
     @functools.cached_property
     def times(self) -> np.ndarray:
-        """The groups' own `times`, over the stretch that both cover."""
+        """The groups' own `times`, over the stretch that both cover.
+
+        A ratio of hazards or densities keeps to where both groups have events on either side.
+        """
         pair = self._first.times, self._second.times
         start, stop = max(map(np.min, pair)), min(map(np.max, pair))
         if start > stop:
             raise ValueError("The two groups' times do not overlap. Pass times of your own.")
+        if self._is_ratio and not self._is_step and self._has_default_times:
+            start, stop = _among_events((self._first._curve, self._second._curve), start, stop)
         if self._is_step or np.array_equal(*pair):
             merged = np.union1d(*pair)
             return merged[(merged >= (start if self._is_ratio else 0)) & (merged <= stop)]
@@ -241,6 +246,11 @@ class Contrast(Stored, Reported):
         return plot_contrast(drawn, self._first._plotted, quantity, self._label, ax, style)
 
     @property
+    def _has_default_times(self) -> bool:
+        """Whether the user gave no `at=`."""
+        return np.isin(self._first.times, self._first._curve.default_times()).all().item()
+
+    @property
     def _is_step(self) -> bool:
         return self._first._curve.method.is_step
 
@@ -296,6 +306,16 @@ class Contrast(Stored, Reported):
         return Report(
             self.name, header, [list(map(unbounded, row)) for row in table], (), self._first._notes
         )
+
+
+def _among_events(curves: Sequence[Curve], start: float, stop: float) -> tuple[float, float]:
+    """The part of a stretch with three events of each group on both sides; or else two, or one."""
+    for count in (3, 2, 1):
+        ends = np.array([curve.observations.between_events(count) for curve in curves])
+        first, last = max(start, *ends[:, 0]), min(stop, *ends[:, 1])
+        if first < last:
+            return first, last
+    return start, stop
 
 
 def _round_times(start: float, stop: float) -> np.ndarray:

@@ -23,7 +23,7 @@ from jaxpresmooth.analysis._text import (
     Times,
     group_prefix,
 )
-from jaxpresmooth.analysis.fitting._cautions import past_follow_up, refuse_repeats
+from jaxpresmooth.analysis.fitting._cautions import few_events, past_follow_up, refuse_repeats
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import (
     IntervalOptions,
@@ -388,7 +388,12 @@ class Fit(Stored, Reported):
         horizon = self._curve.observations.as_times("horizon", horizon)
         check_horizon(self._curve, horizon)
         name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
-        return self._summary(name, RESTRICTED_MEAN, horizon, level, **options)
+        found = self._summary(name, RESTRICTED_MEAN, horizon, level, **options)
+        if self._curve.fitted.allows_for_few_events and found._resampling.method == "analytic":
+            return found
+        return dataclasses.replace(
+            found, warnings=found.warnings + few_events(self._curve, horizon)
+        )
 
     def pseudo_values(self, t: Times, *, of: PseudoTarget = "curve") -> Floats:
         """Each row's pseudo-value: an outcome without censoring, for use in a regression.

@@ -1,0 +1,155 @@
+"""Limits about a kernel estimate that allow for its smoothing bias.
+
+At the bandwidths that are best for an estimate, its bias is about half its standard error, so the
+usual limits miss the truth too often. Limits at much narrower bandwidths would be wide and rough.
+So the narrower estimate serves only to measure the bias, and that raises the critical value
+(Armstrong and Kolesár 2020).
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import jax
+
+from jaxpresmooth._methods._errors import aalen_excess
+from jaxpresmooth._numerics._arithmetic import divide, root
+from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, namespace
+from jaxpresmooth._numerics._calculus import midpoints
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._variance._limits import Scale, symmetric_limits
+from jaxpresmooth.core._binning import BinnedSample, bin_sample, time_quantile
+from jaxpresmooth.core._curves import survival
+from jaxpresmooth.core._estimator import Estimator, estimand_of, is_unsmoothed, smoothing_of
+from jaxpresmooth.core._kernels import Varying, as_kernel, at_bandwidth, roughness
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, usual_tie_limit
+from jaxpresmooth.core._sample import Sample, in_dtype, squared_weight, time_origin, weighted_range
+
+# A rate's bias grows as its squared bandwidths, so it shows in the estimate at this share of them.
+_NARROWER = 0.7
+# That estimate of the bias is rough, so only this share of it moves a limit at its own time. Its
+# mean square, in variances, raises the squared critical value: by this factor, less its noise.
+_LOCAL_SHARE, _OVERALL, _NOISE = 0.4, 1.5, 0.4
+# The mean square is taken at so many points in the bulk of the data.
+_POINTS = 16
+# Presmoothing spreads an event over its neighbours, but not to less than this share of its size.
+_LEAST_EVENT = 0.5
+
+# From an estimator, a sample and times, to the standard errors.
+Error = Callable[[Estimator, Sample, Array], Array]
+
+
+def step_reach(error: Array, bias: Array, critical: Array) -> Array:
+    """The standard error that, times the critical value, allows for an estimate of the bias.
+
+    It is the root mean squared error, until the bias is so large that only one tail counts.
+    """
+    xp = namespace(error)
+    return xp.minimum(root(error**2 + bias**2), error + xp.abs(bias) / critical)
+
+
+def rate_limits(
+    estimator: Estimator, sample: Sample, at: Array, critical: Array, error_at: Error, scale: Scale
+) -> tuple[Array, Array, Array]:
+    """The limits of a density or hazard, and its standard error."""
+    xp, estimand = namespace(at), estimand_of(estimator)
+    bulk = (time_quantile(sample, in_dtype(sample, share)) for share in (0.2, 0.8))
+    points = xp.append(at.ravel(), midpoints(*bulk, _POINTS)[0])
+    value = estimator(sample, points)
+    bias = (value - undersmoothed(estimator, sample)(sample, points)) / (1 - _NARROWER**2)
+    variance = error_at(estimator, sample, points) ** 2 + aalen_excess(estimator, sample, points)
+    # A rate is like a count of events of this size. With few, its variance is too low to trust.
+    size = xp.maximum(
+        divide(variance, xp.maximum(value, root(variance))),
+        _LEAST_EVENT * _one_event(estimator, sample, points),
+    )
+    overall = divide(xp.sum(bias[-_POINTS:] ** 2), xp.sum((size * value)[-_POINTS:]))
+    critical = critical * xp.sqrt(1 + _OVERALL * xp.maximum(overall - _NOISE, 0))
+
+    def limits(centre: Array) -> tuple[Array, Array]:
+        if scale == "auto":
+            return _score_limits(centre, critical**2 * size)
+        return symmetric_limits(centre, root(variance), critical, estimand, scale)
+
+    # The centre is lowered by a factor, so that it stays positive.
+    lower = limits(value * divide(value, value + _LOCAL_SHARE * xp.maximum(bias, 0)))[0]
+    upper = limits(value - _LOCAL_SHARE * xp.minimum(bias, 0))[1]
+    lower, upper, error = (x[: at.size].reshape(at.shape) for x in (lower, upper, root(variance)))
+    return *_opened_outside_the_data(sample, at, lower, upper), error
+
+
+def _score_limits(rate: Array, unseen: Array) -> tuple[Array, Array]:
+    """Poisson's, from the upper limit of a rate of 0. Their product is the squared rate."""
+    upper = rate + unseen / 2 + root(unseen * (rate + unseen / 4))
+    return rate * divide(rate, upper), upper
+
+
+def _opened_outside_the_data(
+    sample: Sample, at: Array, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """Outside the events the curve could be 0, and after the last time it could be anything."""
+    xp, may_be_event = namespace(at), (sample.weight != 0) & (of_cause(sample).event != 0)
+    first = xp.min(sample.time, where=may_be_event, initial=xp.inf)
+    last = xp.max(sample.time, where=may_be_event, initial=0)
+    return (
+        xp.where((at < first) | (at > last), 0, lower),
+        xp.where(at > weighted_range(sample, sample.time)[1], xp.inf, upper),
+    )
+
+
+def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
+    """What an event adds to the curve, on average."""
+    xp = namespace(at)
+    subject = xp.sum(squared_weight(sample)) / xp.sum(sample.weight)
+    row = search_sorted(sample.time, xp.minimum(at, weighted_range(sample, sample.time)[1]))
+    share = divide(subject, xp.maximum(sample.at_risk[row], subject))
+    if not estimand_of(estimator).is_hazard:
+        share *= survival(estimator.presmooth(sample), at)
+    width = at_bandwidth(lambda _, b: b, at, smoothing_of(estimator))
+    height = roughness(as_kernel(estimator.kernel)) / width
+    return xp.where(at < time_origin(sample), 0, share * height)
+
+
+def undersmoothed(estimator: Estimator, sample: Sample) -> Estimator:
+    """The estimator with less bias: narrower bandwidths, and large ties left as they are."""
+    if is_unsmoothed(estimator):
+        return estimator
+    narrower = dataclasses.replace(_narrower(estimator, sample), tie_limit=usual_tie_limit(sample))
+    return jax.tree.map(functools.partial(in_dtype, sample), narrower)
+
+
+def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
+    xp = namespace(sample.time)
+    kernel = as_kernel(estimator.kernel)
+    if estimand_of(estimator).is_step:
+        cap = rule_of_thumb_presmoothing(sample, kernel)
+        capped = _map_bandwidths(lambda b: xp.minimum(b, cap), estimator.presmoothing)
+        return dataclasses.replace(estimator, presmoothing=capped)
+    binned = _bin_times(sample)
+    floor = binned.unit * binned.narrowest(kernel)
+
+    def narrow(bandwidth: Array) -> Array:
+        return xp.clip(floor, bandwidth * _NARROWER, bandwidth)
+
+    both = _map_bandwidths(narrow, (estimator.presmoothing, estimator.smoothing))
+    return dataclasses.replace(estimator, presmoothing=both[0], smoothing=both[1])
+
+
+def _bin_times(sample: Sample) -> BinnedSample:
+    """The binned sample of the times alone, which unknown events do not spoil."""
+    leaving = dataclasses.replace(
+        sample, event=namespace(sample.time).ones_like(sample.event), cause=None
+    )
+    return bin_sample(leaving, (0.2, 0.8))[0]
+
+
+def _map_bandwidths(function: Callable[[Array], Array], bandwidths: PyTree) -> PyTree:
+    """Apply a function to each bandwidth in a pytree, but not to the times of a `Varying` one."""
+
+    def apply(leaf: Array | Varying) -> Array | Varying:
+        if isinstance(leaf, Varying):
+            return Varying(leaf.times, function(as_float(leaf.values)))
+        return function(leaf)
+
+    return jax.tree.map(apply, bandwidths, is_leaf=lambda leaf: isinstance(leaf, Varying))
