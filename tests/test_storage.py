@@ -14,6 +14,7 @@ import pytest
 
 import jaxpresmooth as jps
 from jaxpresmooth import _storage, core
+from jaxpresmooth.core._estimator import is_unsmoothed
 from tests import cases
 from tests.data import results_1_whole as recipe
 from tests.data import results_2
@@ -57,16 +58,32 @@ def test_every_result_of_format_1_keeps_its_fields_and_curves(name):
     assert modules_named(opened) == {"jaxpresmooth._storage"}
 
 
+def promised(value, answers):
+    """The estimates, and classical limits. Other limits may improve, as may a default's refit."""
+    if isinstance(value, jps.Fits):
+        return list(map(promised, value.values(), answers))
+    if isinstance(value, jps.Fit):
+        return answers if is_unsmoothed(value._curve.estimator) else answers[:2]
+    estimator = getattr(value, "estimator", value)
+    if isinstance(estimator, core.Estimator):
+        is_refitted = type(estimator) is not core.Estimator and estimator.estimand != "hazard"
+        return [] if is_refitted else answers[0]
+    return answers[:1] if isinstance(value, jps.Contrast) else answers
+
+
 @pytest.mark.parametrize("name", SECOND["values"])
 @pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
-def test_every_result_of_format_2_keeps_its_fields_values_and_limits(name):
+def test_every_result_of_format_2_keeps_its_fields_and_estimates(name):
     stored, fields, answers = SECOND["values"][name]
     sample, opened = core.make_sample(recipe.TIME, recipe.EVENT), pickle.loads(stored)
     for value in (opened, pickle.loads(pickle.dumps(opened))):
         assert_holds(recipe.fields(value), fields)
         found = results_2.answers(value, sample)
-        for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(answers), strict=True):
+        kept = (jax.tree.leaves(promised(value, x)) for x in (found, answers))
+        for ours, theirs in zip(*kept, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-14)
+        for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(answers), strict=True):
+            np.testing.assert_array_equal(np.isfinite(ours), np.isfinite(theirs))
     assert modules_named(opened) == {"jaxpresmooth._storage"}
     assert repr(opened)
 

@@ -33,7 +33,7 @@ _NARROWER = 0.7
 _LOCAL_SHARE, _OVERALL, _NOISE = 0.4, 1.5, 0.4
 # The mean square is taken at so many points in the bulk of the data.
 _POINTS = 16
-# Presmoothing spreads an event over its neighbours, but not to less than this share of its size.
+# Presmoothing spreads an event over any neighbours, but to no less than this share of its size.
 _LEAST_EVENT = 0.5
 
 # From an estimator, a sample and times, to the standard errors.
@@ -54,16 +54,15 @@ def rate_limits(
 ) -> tuple[Array, Array, Array]:
     """The limits of a density or hazard, and its standard error."""
     xp, estimand = namespace(at), estimand_of(estimator)
-    bulk = (time_quantile(sample, in_dtype(sample, share)) for share in (0.2, 0.8))
-    points = xp.append(at.ravel(), midpoints(*bulk, _POINTS)[0])
+    start, stop = (time_quantile(sample, in_dtype(sample, share)) for share in (0.2, 0.8))
+    points = xp.append(at.ravel(), midpoints(start, stop, _POINTS)[0])
     value = estimator(sample, points)
     bias = (value - undersmoothed(estimator, sample)(sample, points)) / (1 - _NARROWER**2)
     variance = error_at(estimator, sample, points) ** 2 + aalen_excess(estimator, sample, points)
     # A rate is like a count of events of this size. With few, its variance is too low to trust.
-    size = xp.maximum(
-        divide(variance, xp.maximum(value, root(variance))),
-        _LEAST_EVENT * _one_event(estimator, sample, points),
-    )
+    whole = _one_event(estimator, sample, points)
+    least = whole * divide(_LEAST_EVENT * value + whole, value + whole)
+    size = xp.maximum(divide(variance, xp.maximum(value, root(variance))), least)
     overall = divide(xp.sum(bias[-_POINTS:] ** 2), xp.sum((size * value)[-_POINTS:]))
     critical = critical * xp.sqrt(1 + _OVERALL * xp.maximum(overall - _NOISE, 0))
 

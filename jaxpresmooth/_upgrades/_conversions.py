@@ -102,7 +102,7 @@ class _Posterior2(NamedTuple):
 def _posterior_2(cumulative_variance: Array, **fields: Any) -> _Posterior2:
     """It had one variance for both curves, and no counts."""
     zeros = np.zeros_like(fields["nodes"])
-    found = Posterior(**fields, events=zeros, at_risk=zeros, freedom=zeros[0])
+    found = Posterior(**fields, at_risk=zeros, freedom=zeros[0])
     added = np.interp(found.nodes, found.edges, cumulative_variance)
     return _Posterior2(found, found._replace(variance=found.variance + added))
 

@@ -138,7 +138,6 @@ def _posterior(today: Posterior, edges: Array, log_hazard: Array) -> Posterior:
         support=interpolate(nodes, today.nodes, today.support),
         edges=jnp.asarray(edges),
         cumulative=from_zero(jnp.exp(log_hazard) * jnp.diff(edges)),
-        events=jnp.diff(interpolate(edges, today.edges, from_zero(today.events))),
         at_risk=jnp.diff(interpolate(edges, today.edges, from_zero(today.at_risk))),
         reaches_start=jnp.ones_like(today.reaches_start),
         has_events=jnp.asarray(True),

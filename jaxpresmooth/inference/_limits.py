@@ -89,10 +89,10 @@ def interval(
         at: Times, in any shape.
         level: The chance that the limits at one time hold the true curve.
         scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or "linear".
-            "auto" is "log-log" for S and its mirror for F, "log" for Λ, and otherwise "cube-root";
-            or, for the default method, its own limits.
-        undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths; for the
-            default's step curves, about the classical estimate.
+            "auto" is "log-log" for S and F, "log" for Λ, and Poisson's score limits for a density
+            or hazard. The default method has limits of its own.
+        undersmooth: Allow for smoothing bias, which is measured at narrower bandwidths. The
+            default's step curves then have limits about the classical estimate.
         key: A JAX random key.
         resamples: As in `standard_error`.
         bins: As in `standard_error`.

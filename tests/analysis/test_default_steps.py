@@ -104,7 +104,9 @@ def test_its_error_is_the_classical_one(kind, curve):
         atol=1e-9,
     )
     if curve != "H":
-        ours, classical = (one.restricted_mean(45).standard_error for one in (ours, classical))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*rests on few events")
+            ours, classical = (one.restricted_mean(45).standard_error for one in (ours, classical))
         assert ours == pytest.approx(classical)
 
 
@@ -174,7 +176,7 @@ def test_the_limits_hold_a_survival_of_zero_and_do_not_rise_there():
 
 
 def test_a_plateau_after_the_last_event_stays_level():
-    """The last event is at 20 months, and the longest wait for one was 8.6."""
+    """The last event is at 20 months."""
     survival = jps.presmooth(*cases.alloauto("allo"))([30, 45, 60])
     assert survival[0] == survival[2] > 0.5
 

@@ -116,7 +116,8 @@ def test_one_event_against_none_is_no_evidence():
     assert values.difference(0, 1).p_value > 0.5
     assert values.ratio(1, 0).lower == 0
     assert values.ratio(1, 0).upper > 1 > values.ratio(0, 1).lower
-    assert fits.restricted_mean(5).difference(0, 1).upper > 0.4
+    with pytest.warns(jps.PresmoothWarning, match="rests on few events"):
+        assert fits.restricted_mean(5).difference(0, 1).upper > 0.4
 
 
 def test_a_median_that_is_not_reached_is_known_only_to_be_late():
@@ -128,7 +129,7 @@ def test_a_median_that_is_not_reached_is_known_only_to_be_late():
 
 def test_a_contrast_prints_at_round_times_and_labels_its_line():
     ratio = arms(estimand="hazard").ratio(1, 2)
-    assert [line.split()[0] for line in repr(ratio).splitlines()[2:]] == ["10", "20", "30", "40"]
+    assert [line.split()[0] for line in repr(ratio).splitlines()[2:]] == ["2", "4", "6", "8", "10"]
     assert [text.get_text() for text in ratio.plot().get_legend().texts] == ["1 / 2"]
 
 

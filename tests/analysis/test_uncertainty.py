@@ -62,7 +62,8 @@ def test_limits_do_not_smooth_across_a_mass_of_censoring():
     """All other rows are events, so kept apart they stay events."""
     time, event = np.r_[np.arange(1, 31), np.full(30, 15.5)], np.arange(60) < 30
     fit = jps.presmooth(time, event, bandwidth=3)
-    assert fit.interval(15)[0] == pytest.approx(classical(time, event).interval(15)[0])
+    bias, error = fit(15) - classical(time, event)(15), fit.standard_error(15)
+    assert fit.value_at(15).standard_error == pytest.approx(np.hypot(bias, error))
 
 
 def test_a_presmoothed_summary_is_that_of_the_presmoothed_curve_whatever_the_estimand():

@@ -237,8 +237,7 @@ class Posterior(NamedTuple):
     support: Array  # from 0 outside the events to 1 from the third to the last but two
     edges: Array  # the hazard is 0 outside them
     cumulative: Array
-    events: Array  # at each node, in subjects
-    at_risk: Array  # the time at risk there
+    at_risk: Array  # the time at risk in each cell, in subjects
     freedom: Array  # the degrees of freedom
     reaches_start: Array  # the share that has no event at time 0 itself
     lattice: Lattice
@@ -270,7 +269,6 @@ def fit_posterior(
         support=_ramp(data.nodes, data.events) * _ramp(-data.nodes[::-1], data.events[::-1])[::-1],
         edges=edges,
         cumulative=from_zero(increments),
-        events=data.events,
         at_risk=data.at_risk * data.unit,
         freedom=found.freedom[-1],
         reaches_start=1 - xp.sum(hazard_jumps(counts.sample), where=is_atom),

@@ -34,6 +34,7 @@ from jaxpresmooth._variance._classical import (
     all_events,
     area_variance,
     classical,
+    event_weight,
     squared_weights,
     survival_variance,
 )
@@ -236,6 +237,8 @@ _BOUND = 0.75 * (1 - 1e-6)
 _BOUND_IF_ESTIMATED = 0.4
 # With less censoring than this the bound shrinks, so that complete data keep their own steps.
 _FULL_BOUND_CENSORING = 0.15
+# A wait that would have held so many events, at the overall rate, shows that they have stopped.
+_PLATEAU = 5.0
 
 
 def _bounded_shrinkage(
@@ -246,7 +249,7 @@ def _bounded_shrinkage(
     gap = _model_steps(counts, posterior, estimand) - reference.value
     # The model is trusted as far as its distance from the data, as a whole, could be their noise.
     misfit = divide(xp.sum(exits * gap**2), xp.sum(exits * reference.variance))
-    noise = _continuing_rate(posterior, counts.sample.time) ** 2
+    noise = _continuing_rate(counts, posterior) ** 2
     trust = _spare_freedom(counts, posterior) * divide(noise, noise + misfit**2)
     moved = cummax(reference.value + trust * gap)
     reach = _reach(counts, reference, estimand)
@@ -299,19 +302,26 @@ def _model_steps(counts: Counts, posterior: Posterior, estimand: Estimand) -> Ar
     return at_zero + xp.cumsum(previous(product_limit(sample), 1) * chances)
 
 
-def _continuing_rate(posterior: Posterior, at: Array) -> Array:
-    """The crude rate from each time on, over the overall one; at most 1, and never rising.
+def _continuing_rate(counts: Counts, posterior: Posterior) -> Array:
+    """The crude rate after each row, over the overall one; at most 1, and never rising.
 
     A model gains by smoothing the noise of nearby events. As events die out there is none left to
-    smooth, and what parts the model from the classical curve is its own bias.
+    smooth, and what parts the model from the classical curve is its own bias. Where few are left
+    the rate is taken to go on, unless a long wait after the last event shows a plateau.
     """
-    events, at_risk = cumsum_from_end(posterior.events), cumsum_from_end(posterior.at_risk)
-    share = (events + 0.5) / (at_risk * divide(events[0], at_risk[0]) + 0.5)
-    return interpolate(at, posterior.nodes, -cummax(-as_probability(share)))
+    xp, sample = namespace(counts.events), counts.sample
+    events = following(cumsum_from_end(counts.events), 0) / event_weight(counts)
+    time = cummax(xp.where(sample.weight > 0, sample.time, 0))
+    ahead = xp.append(cumsum_from_end(posterior.at_risk), 0 * time[:1])
+    crude = divide(xp.sum(counts.events) / event_weight(counts), ahead[0])
+    expected = crude * interpolate(time, posterior.edges, ahead)
+    after_last = xp.min(expected, where=counts.events > 0, initial=_PLATEAU)
+    doubt = _PLATEAU - after_last
+    return -cummax(-as_probability(divide(events + doubt, expected + doubt)))
 
 
 def _spare_freedom(counts: Counts, posterior: Posterior) -> Array:
-    """What the model leaves of the event times' degrees of freedom: all, unless many are tied."""
+    """1, unless events fall on so few times that the model has a degree of freedom for each."""
     xp, events = namespace(counts.events), counts.events
     tie = divide(xp.sum(events**2 - squared_weights(counts)[0]), xp.sum(events) ** 2)
-    return as_probability(1 - posterior.freedom * tie)
+    return xp.exp(-posterior.freedom * xp.maximum(tie, 0))

@@ -149,7 +149,7 @@ def few_events(curve: Curve, horizon: np.ndarray) -> tuple[str, ...]:
     """A message, if symmetric limits of a restricted mean would rest on a few rare events."""
     rows, until = curve.observations, horizon.min()
     events = np.sum(rows.frequencies, where=(rows.outcome == 1) & (rows.time < until))
-    if events >= _FEW or 2 * events >= np.sum(rows.frequencies):
+    if events >= _FEW or np.sum(rows.frequencies) < 2 * _FEW:  # a tiny sample needs no warning
         return ()
     return (
         f"The restricted mean to {until:g} rests on few events ({number(events)}), so its limits "

@@ -207,9 +207,9 @@ class Fit(Stored, Reported):
             level: The confidence level.
             scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or
                 "linear". "auto" is "log-log" for probabilities, "log" for the cumulative hazard,
-                and "cube-root" for the density and hazard. The default method has its own.
-            undersmooth: Allow for smoothing bias, by taking the limits at narrower bandwidths; for
-                the default step curves, about the classical estimate.
+                and Poisson's score limits for a density or hazard. The default method has its own.
+            undersmooth: Allow for smoothing bias, which is measured at narrower bandwidths. The
+                default's step curves then have limits about the classical estimate.
             method: "analytic" uses a formula's standard error, and "bootstrap" that of resamples.
                 "percentile" and "bca" are quantiles of the resampled estimates, the latter
                 corrected for bias and skewness. They take no `scale`, and do not undersmooth.
