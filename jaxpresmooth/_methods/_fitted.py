@@ -188,6 +188,10 @@ class Fitted(abc.ABC):
         """The area under S, or under an incidence."""
         return self.of_distribution.restricted_mean(horizon, level, options)
 
+    def lower_for_contrast(self, at: Array, lower: Array, upper: Array) -> Array:
+        """A density's or hazard's lower limit, as a ratio or difference should take it."""
+        return lower
+
     @property
     @abc.abstractmethod
     def has_closed_influence(self) -> bool:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, previous
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, from_zero, previous
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace, segment_sum
 from jaxpresmooth._numerics._loops import broadcast_map, when
 from jaxpresmooth._numerics._sharding import fori_loop
@@ -68,6 +68,20 @@ def midpoints(start: Array, stop: Array, count: int) -> tuple[Array, Array]:
     return start + spacing * (
         namespace(start, stop).arange(count, dtype=spacing.dtype) + 0.5
     ), spacing
+
+
+def cell_edges(start: Array, stop: Array, count: int) -> Array:
+    """Those of so many equal cells."""
+    return start + (stop - start) * namespace(start).linspace(0, 1, count + 1, dtype=start.dtype)
+
+
+def step_means(time: Array, steps: Array, edges: Array) -> Array:
+    """A step function's mean between each two edges, from its values before and after each time."""
+    xp, passed = namespace(edges), search_sorted(time, edges)
+    areas = xp.append(xp.zeros_like(steps[:1]), from_zero(steps[1:-1] * xp.diff(time)))
+    rest = steps[passed] * (edges - time[xp.maximum(passed - 1, 0)])
+    mean = divide(xp.diff(areas[passed]) + xp.diff(rest), xp.diff(edges))
+    return xp.where(xp.diff(passed) > 0, mean, steps[passed[1:]])
 
 
 def interpolate(at: Array, nodes: Array, values: Array) -> Array:

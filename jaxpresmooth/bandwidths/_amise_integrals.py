@@ -5,6 +5,7 @@ Reference: López-de-Ullibarri and Jácome (2013), section 3.1.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,10 +16,16 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, epsilon
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
-from jaxpresmooth._numerics._calculus import Function, bounded_loop, derivatives, midpoints
+from jaxpresmooth._numerics._calculus import (
+    Function,
+    bounded_loop,
+    cell_edges,
+    derivatives,
+    step_means,
+)
 from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth.bandwidths._selection import Pilots, in_use
-from jaxpresmooth.core._binning import BinnedSample, fraction_at_risk, fraction_left, rows_before
+from jaxpresmooth.core._binning import BinnedSample, fraction_at_risk, fraction_left
 from jaxpresmooth.core._curves import distribution_jumps, product_limit
 from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._kernel_sums import kernel_sum
@@ -56,12 +63,22 @@ class AmiseIntegrals(NamedTuple):
 
 
 def _smooth(
-    sample: Sample, values: Array, at: Array, bandwidth: Array, kernel: Kernel
-) -> list[Array]:
-    """A kernel sum and its first two derivatives."""
-    return [
-        kernel_sum(sample, values, at, bandwidth, kernel=kernel, derivative=k) for k in range(3)
-    ]
+    sample: Sample, values: Array, edges: Array, bandwidth: Array, kernel: Kernel
+) -> tuple[Array, Array]:
+    """A kernel sum and its derivative."""
+    sums = functools.partial(kernel_sum, sample, values, edges, bandwidth, kernel=kernel)
+    return sums(), sums(derivative=1)
+
+
+def _in_cells(edges: Array, value: Array, slope: Array) -> list[Array]:
+    """A function's mean over each cell and those of two derivatives, from the edges.
+
+    K″ has jumps. Sampled at points, they would pass in and out of an integral as the data move,
+    and make a sawtooth of it, whose gradient says nothing of the trend.
+    """
+    xp = namespace(edges)
+    means = [(terms[1:] + terms[:-1]) / 2 for terms in (value, slope)]
+    return [*means, divide(xp.diff(slope), xp.diff(edges))]
 
 
 def _taylor(terms: Sequence[Array]) -> Function:
@@ -81,19 +98,21 @@ def _of_ratio(first: list[Array], second: list[Array], below: list[Array]) -> li
     return derivatives(ratio, jnp.zeros_like(below[0]), 2)
 
 
-def _event_probability(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> list[Array]:
-    """p̂, p̂′ and p̂″; all 0 in an empty window."""
-    xp, sums = namespace(at), _smooth(sample, event_and_total_weight(sample), at, bandwidth, kernel)
+def _event_probability(
+    sample: Sample, at: Array, bandwidth: Array, kernel: Kernel
+) -> tuple[Array, Array]:
+    """p̂ and p̂′; both 0 in an empty window."""
+    sums, slopes = _smooth(sample, event_and_total_weight(sample), at, bandwidth, kernel)
     # A window that only grazes one subject would give rounding noise over nearly 0.
-    filled = sums[0][:, 1] * bandwidth > epsilon(at) ** 0.5
-    events, total = ([xp.where(filled, terms[:, k], 0) for terms in sums] for k in range(2))
-    return _of_ratio(events, [xp.ones_like(at), *[xp.zeros_like(at)] * 2], total)
+    total = namespace(at).where(sums[:, 1] * bandwidth > epsilon(at) ** 0.5, sums[:, 1], 0)
+    p = divide(sums[:, 0], total)
+    return p, divide(slopes[:, 0] - p * slopes[:, 1], total)
 
 
 class _Local(NamedTuple):
-    """Kernel estimates at some points; p and h each with two derivatives."""
+    """Kernel estimates in adjacent cells; p and h each with two derivatives."""
 
-    at: Array
+    edges: Array
     p: list[Array]
     h: list[Array]
     tail: Array
@@ -105,11 +124,9 @@ def local_estimates(
     binned: BinnedSample, for_p: Array, for_h: Array, kernel: Kernel, points: int
 ) -> _Local:
     """The estimates on the window. α is integrated up to it from the first time."""
-    lead_in, lead_spacing = midpoints(_start(binned, for_h, kernel), binned.lower, points)
-    window, spacing = binned.window_points(points)
-    widths = jnp.repeat(jnp.stack([lead_spacing, spacing]), points)
-    whole = _estimates(binned, jnp.concatenate([lead_in, window]), widths, for_p, for_h, kernel)
-    return jax.tree.map(lambda values: values[points:], whole)
+    lead_in = cell_edges(_start(binned, for_h, kernel), binned.lower, points)
+    edges = jnp.append(lead_in[:-1], cell_edges(binned.lower, binned.upper, points))
+    return jax.tree.map(lambda x: x[points:], _estimates(binned, edges, for_p, for_h, kernel))
 
 
 def _start(binned: BinnedSample, for_h: Array, kernel: Kernel) -> Array:
@@ -117,16 +134,16 @@ def _start(binned: BinnedSample, for_h: Array, kernel: Kernel) -> Array:
 
 
 def _estimates(
-    binned: BinnedSample, at: Array, widths: Array, for_p: Array, for_h: Array, kernel: Kernel
+    binned: BinnedSample, edges: Array, for_p: Array, for_h: Array, kernel: Kernel
 ) -> _Local:
-    """At the midpoints of adjacent cells. α starts from 0 at the first."""
-    sample = binned.fine.as_sample()
-    p = _event_probability(sample, at, for_p, kernel)
-    h = _smooth(sample, sample.weight / binned.size, at, for_h, kernel)
-    tail = fraction_at_risk(binned, at)
+    """α starts from 0 at the first edge."""
+    xp, sample = namespace(edges), binned.fine.as_sample()
+    p = _in_cells(edges, *_event_probability(sample, edges, for_p, kernel))
+    h = _in_cells(edges, *_smooth(sample, sample.weight / binned.size, edges, for_h, kernel))
+    tail = fraction_at_risk(binned, edges)
     alpha_slope = (p[2] * h[0] / 2 + p[1] * h[1]) / tail
-    steps = alpha_slope * widths
-    return _Local(at, p, h, tail, alpha_slope, namespace(at).cumsum(steps) - steps / 2)
+    steps = alpha_slope * xp.diff(edges)
+    return _Local(edges, p, h, tail, alpha_slope, xp.cumsum(steps) - steps / 2)
 
 
 def _over_window(
@@ -137,7 +154,7 @@ def _over_window(
     points: int,
     resolution: _Resolution,
 ) -> Array:
-    """The midpoint rule in blocks of so many points: first up to the window for α, then across it.
+    """Sums over cells, in blocks of so many: first up to the window for α, then across it.
 
     `data` has the sample, the pilots for p and h, and whatever else the integrands take.
     """
@@ -151,11 +168,10 @@ def _over_window(
         (alpha, totals), part = state, (i >= blocks[0]).astype(i.dtype)
         length = xp.diff(ends)[part] / blocks[part].astype(ends.dtype)
         first = ends[part] + length * (i - part * blocks[0]).astype(ends.dtype)
-        at, width = midpoints(first, first + length, points)
-        local = _estimates(binned, at, width, for_p, for_h, kernel)
+        local = _estimates(binned, cell_edges(first, first + length, points), for_p, for_h, kernel)
         values = integrands(binned, other, local._replace(alpha=alpha + local.alpha))
         added = xp.where(part > 0, length * xp.mean(values, axis=-1), 0)
-        return alpha + width * xp.sum(local.alpha_slope), totals + added
+        return alpha + length * xp.mean(local.alpha_slope), totals + added
 
     start = xp.zeros_like(binned.lower), zeros
     return bounded_loop(add_block, 2 * _MOST_BLOCKS, blocks.sum(), (data, ends, blocks), start)[1]
@@ -178,7 +194,7 @@ def step_bias(binned: BinnedSample, pilot: Array, kernel: Kernel, points: int) -
 def step_variance(binned: BinnedSample, pilot: Array, kernel: Kernel) -> Array:
     """Q = ∫p(1 − p)h/(1 − H)² ω, where presmoothing lowers the variance by 2·e_K·Q·b/n."""
     sample = smooth_events(binned.fine.as_sample(), pilot, kernel)
-    noise = sample.weight * sample.event * (1 - sample.event) * binned.in_window(sample.time)
+    noise = binned.counted * sample.event * (1 - sample.event)
     return namespace(pilot).sum(noise / fraction_left(binned) ** 2) / binned.size
 
 
@@ -217,11 +233,11 @@ def _density_terms(
     binned: BinnedSample, presmoothed: tuple[Sample, Array], local: _Local, kernel: Kernel
 ) -> tuple[Array, Array, Array]:
     """The same for the density, from the presmoothed sample and the pilot for f."""
-    xp = namespace(local.at)
-    sample, for_f = presmoothed
-    steps = xp.append(xp.ones_like(binned.size), product_limit(sample))
-    survival = steps[rows_before(sample.time, local.at)]
-    density, _, curvature = _smooth(sample, distribution_jumps(sample), local.at, for_f, kernel)
+    (sample, for_f), edges = presmoothed, local.edges
+    steps = namespace(edges).append(1 + 0 * binned.size, product_limit(sample))
+    survival = step_means(sample.time, steps, edges)
+    smooth = _smooth(sample, distribution_jumps(sample), edges, for_f, kernel)
+    density, _, curvature = _in_cells(edges, *smooth)
     return curvature, 2 * (survival * local.alpha_slope - density * local.alpha), survival**2
 
 
@@ -235,6 +251,7 @@ def _hazard_curvature(
         entering = (
             namespace(bandwidth).append(0 * binned.size, binned.fine.entering[1:]) / binned.size
         )
-        entries = _smooth(binned.fine.as_sample(), entering, local.at, bandwidth, kernel)
+        smooth = _smooth(binned.fine.as_sample(), entering, local.edges, bandwidth, kernel)
+        entries = _in_cells(local.edges, *smooth)
         flow = [out + into for out, into in zip(flow, entries[:2], strict=True)]
     return _of_ratio(local.p, local.h, [local.tail, *flow])[2]

@@ -22,7 +22,7 @@ from jaxpresmooth._numerics._arithmetic import (
     mean_and_spread,
 )
 from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient
-from jaxpresmooth._numerics._calculus import derivatives, midpoints
+from jaxpresmooth._numerics._calculus import cell_edges, derivatives
 from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import minimise
@@ -134,8 +134,8 @@ def _fit_reference(
     return derivatives(probability, at, 4), derivatives(density, at, 3)
 
 
-def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array]:
-    """Points and widths: `count` from ε up to the window, then `count` across it."""
+def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array, Array]:
+    """The points, widths and edges of `count` cells from ε to the window, and as many across it."""
     xp = namespace(binned.span)
     lower = xp.maximum(binned.lower, 1e-3 * (binned.upper - binned.lower))
     # A Weibull's derivatives blow up at time 0, so the integrals start at ε > 0, on a log scale.
@@ -145,10 +145,14 @@ def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array]
     # Times far from 0 leave nothing to integrate until shortly before the first of them.
     start = xp.maximum(start, binned.first - binned.span)
     offset = xp.minimum(binned.shift, 2 * binned.span)
-    logs, log_spacing = midpoints(xp.log(start + offset), xp.log(lower + offset), count)
-    inside, spacing = midpoints(lower, binned.upper, count)
-    widths = xp.exp(logs) * log_spacing, xp.full(count, spacing)
-    return xp.concatenate([xp.exp(logs) - offset, inside]), xp.concatenate(widths)
+    logs = cell_edges(xp.log(start + offset), xp.log(lower + offset), count)
+    inside = cell_edges(lower, binned.upper, count)
+    early = xp.exp((logs[1:] + logs[:-1]) / 2)
+    return (
+        xp.append(early - offset, (inside[1:] + inside[:-1]) / 2),
+        xp.append(early * xp.diff(logs), xp.diff(inside)),
+        xp.append(xp.exp(logs[:-1]) - offset, inside),
+    )
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "points", "reference"))
@@ -157,9 +161,9 @@ def step_pilots(
 ) -> tuple[Array, Array]:
     """The pilots for the curvature A and the variance Q."""
     xp = namespace(binned.span)
-    at, width = _integration_points(binned, points)
+    at, width, edges = _integration_points(binned, points)
     p, h = _fit_reference(binned.at_full_size(), at, reference)
-    tail = fraction_at_risk(binned, at)
+    tail = fraction_at_risk(binned, edges)
 
     def over_window(values: Array) -> Array:
         return xp.sum((values * width)[points:])
@@ -226,5 +230,5 @@ def _censored_variance(binned: BinnedSample) -> Array:
     """The mean of δ·ω·(S/(1 − H))², which scales a censored density estimate's variance."""
     sample = binned.fine.as_sample()
     inflation = (product_limit(sample) / fraction_left(binned)) ** 2
-    counted = sample.weight * sample.event * binned.in_window(sample.time)
+    counted = binned.counted * sample.event
     return namespace(sample.time).sum(counted * inflation) / binned.size

@@ -126,7 +126,8 @@ def _vary_presmoothing(
         bias, variance
     )
     values = jnp.where(status < Status.NOT_CONVERGED.value, values, 0)
-    return Varying((for_bias.at + binned.shift) * binned.unit, values * binned.unit)
+    at = (for_bias.edges[1:] + for_bias.edges[:-1]) / 2
+    return Varying((at + binned.shift) * binned.unit, values * binned.unit)
 
 
 _LOCAL_POINTS, _PILOT_POINTS, _CANDIDATES, _NODES = 51, 1024, 25, 32
@@ -178,6 +179,7 @@ def _pilot(
     sample = dataclasses.replace(sample, entry=jnp.full_like(sample.time, binned.origin))
     at = jnp.linspace(*span, _PILOT_POINTS)
     curve = smooth_masses(sample, estimand.jumps(sample), at, b2, kernel, "left")
-    noise = curve / (binned.size * fraction_at_risk(binned, at))
+    edges = jnp.append(at, 2 * at[-1] - at[-2]) - (at[1] - at[0]) / 2
+    noise = curve / (binned.size * fraction_at_risk(binned, edges))
     noise *= 1 if estimand.is_hazard else survival(sample, at)
     return lambda t: interpolate(t, at, curve), lambda t: interpolate(t, at, noise)

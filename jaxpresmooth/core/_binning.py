@@ -26,13 +26,13 @@ from jaxpresmooth._numerics._arrays import (
     segment_sum,
     stop_gradient,
 )
-from jaxpresmooth._numerics._calculus import midpoints
-from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._numerics._calculus import midpoints, step_means
 from jaxpresmooth.core._kernels import Kernel, width_over_biweight
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
     by_entry_row,
+    in_dtype,
     subject_weight,
     time_origin,
     untied_sample,
@@ -158,6 +158,8 @@ def merge(table: LifeTable, index: Array, bins: int) -> LifeTable:
 FINE_BINS = 1024
 COARSE_BINS = 256
 
+# Weights that are this close to whole numbers, on average, are counts that have been perturbed.
+_NEARLY_WHOLE = 0.15
 _Level = TypeVar("_Level")
 
 
@@ -176,11 +178,12 @@ class BinnedSample(NamedTuple):
     upper: Array
     span: Array  # the range of the times
     status: Array
+    counted: Array  # weight × ω, for each row of the fine table
 
     def in_window(self, time: Array) -> Array:
-        """ω(time), unswayed by rounding where a time is itself an end of the window."""
-        slack = 8 * epsilon(time) * self.upper
-        return ((time > self.lower + slack) & (time < self.upper - slack)).astype(time.dtype)
+        """ω(time)."""
+        past_lower, before_upper = _sides(time, self.lower, self.upper)
+        return (past_lower & before_upper).astype(time.dtype)
 
     def window_points(self, count: int) -> tuple[Array, Array]:
         """The midpoint rule's points and spacing on the window."""
@@ -206,28 +209,19 @@ class BinnedSample(NamedTuple):
     def at_full_size(self) -> BinnedSample:
         """On the host, with empty bins added so that one program serves samples of any size."""
         fine, coarse = self.fine.padded(FINE_BINS), self.coarse.padded(COARSE_BINS)
-        return self._replace(fine=fine, coarse=coarse)
+        counted = namespace(self.counted).pad(self.counted, (0, len(fine.time) - len(self.counted)))
+        return self._replace(fine=fine, coarse=coarse, counted=counted)
 
     def rule_of_thumb(self) -> Array:
         """About the normal reference bandwidth of the biweight kernel."""
         return 1.65 * (self.upper - self.lower) * self.size**-0.2
 
 
-def rows_before(time: Array, at: Array) -> Array:
-    """How many times precede each point. One that equals it but for rounding does not."""
-    xp = namespace(time)
-    at = at - 8 * epsilon(at) * xp.abs(at)
-    if len(time) > FINE_BINS or namespace(time) is np:
-        return search_sorted(time, at)
-    return xp.sum(time.reshape(-1, *[1] * at.ndim) < at[None], axis=0)  # which compiles faster
-
-
-def fraction_at_risk(binned: BinnedSample, at: Array) -> Array:
-    """1 − Hₙ + 1/n: the fraction that is at risk at each point, kept off 0."""
-    xp = namespace(at)
+def fraction_at_risk(binned: BinnedSample, edges: Array) -> Array:
+    """1 − Hₙ + 1/n between each two edges: the mean fraction at risk, kept off 0."""
     sample = binned.fine.as_sample()
-    at_risk = xp.append(sample.at_risk, xp.zeros_like(binned.size))
-    return (at_risk[rows_before(sample.time, at)] + 1) / binned.size
+    at_risk = namespace(edges).append(sample.at_risk, 0 * binned.size)
+    return (step_means(sample.time, at_risk, edges) + 1) / binned.size
 
 
 def fraction_left(binned: BinnedSample) -> Array:
@@ -269,10 +263,7 @@ def bin_sample(
     first_censored = xp.min(xp.where(is_censored, sample.time, last))
     sample = _shifted(_with_padding_near(sample, first, last), shift)
     first, last, origin, first_censored = (t - shift for t in (first, last, origin, first_censored))
-    lower, upper = (time_quantile(sample, xp.asarray(q, first.dtype)) for q in weight_quantiles)
-    # Heavy ties can close the window; then all times count.
-    is_open = upper - lower > 8 * epsilon(upper) * upper
-    lower, upper = xp.where(is_open, lower, first), xp.where(is_open, upper, last)
+    lower, upper = _window(sample, weight_quantiles)
     unit = xp.where(usable, upper - lower, xp.where((last > 0) & (last < xp.inf), last, 1))
 
     fine, index = _coarsen(unmerged_table(sample), fine_bins, upper)
@@ -294,8 +285,44 @@ def bin_sample(
         upper=xp.where(usable, upper / unit, 2),
         span=xp.where(usable, (last - first) / unit, 1),
         status=status,
+        counted=_counted(fine, weight_quantiles),
     )
     return binned, index
+
+
+def _window(sample: Sample, levels: tuple[ArrayLike, ArrayLike]) -> tuple[Array, Array]:
+    """Two quantiles of the times. Heavy ties can close that window; then all times count."""
+    xp, (first, last) = namespace(sample.time), weighted_range(sample, sample.time)
+    lower, upper = (time_quantile(sample, in_dtype(sample, level)) for level in levels)
+    is_open = upper - lower > 8 * epsilon(upper) * upper
+    return xp.where(is_open, lower, first), xp.where(is_open, upper, last)
+
+
+def _sides(time: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Which times are past the one and before the other. An end itself is not, despite rounding."""
+    slack = 8 * epsilon(time) * upper
+    return time > lower + slack, time < upper - slack
+
+
+def _counted(table: LifeTable, levels: tuple[ArrayLike, ArrayLike]) -> Array:
+    """Each row's weight within the window, without jumps as the weights move off whole counts.
+
+    A row would otherwise enter all at once as a quantile passed it. So the rows are those of the
+    nearest counts, and the outermost two take up what keeps the shares outside as they were.
+    """
+    xp, weight = namespace(table.time), table.weight
+    whole = xp.round(weight)
+    are_counts = xp.sum(xp.abs(weight - whole)) < _NEARLY_WHOLE * xp.sum(whole.clip(0, 1))
+    counts = table._replace(weight=xp.where(are_counts, whole, weight))
+    sides = _sides(table.time, *_window(counts.as_sample(), levels))
+    is_inside = sides[0] & sides[1]
+    rank = xp.cumsum(is_inside & (counts.weight != 0))
+    counted = xp.where(is_inside, weight, 0)
+    for side, outermost in zip(sides, (1, rank[-1]), strict=True):
+        share = divide(xp.sum(counts.weight, where=~side), xp.sum(counts.weight))
+        excess = xp.sum(weight, where=~side) - share * xp.sum(weight)
+        counted += xp.where(is_inside & (counts.weight != 0) & (rank == outermost), excess, 0)
+    return counted
 
 
 def _with_padding_near(sample: Sample, first: Array, last: Array) -> Sample:

@@ -269,8 +269,10 @@ def open_limits(
     lower, upper = limits
     if kind.is_a_time:
         return np.minimum(lower, weighted_range(fitted.sample, fitted.sample.time)[1]), upper
+    if kind.is_of_curve and not fitted.estimand.is_step:
+        return fitted.lower_for_contrast(at, lower, upper), upper
     is_closed = lower == upper
-    if not np.any(is_closed) or (kind.is_of_curve and not fitted.estimand.is_step):
+    if not np.any(is_closed):
         return lower, upper
     from_counts = fit(default_estimator(fitted.estimand.name), fitted.known)
     _, least, most, _ = kind.with_limits(from_counts, at, level, None, Options())

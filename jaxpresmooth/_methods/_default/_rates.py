@@ -145,6 +145,12 @@ class RateFit(DefaultFit):
         outside = xp.where(at < posterior.edges[0], 0, xp.full_like(upper, xp.inf))
         return value, lower, xp.where(inside, upper, outside), error
 
+    def lower_for_contrast(self, at: Array, lower: Array, upper: Array) -> Array:
+        """Without its fall to 0 at the first and last events, which would swamp a ratio."""
+        xp, support = namespace(at), interpolate(at, self.posterior.nodes, self.posterior.support)
+        mirrored = xp.maximum(lower, self(at) ** 2 / upper)
+        return xp.where((lower > 0) & (support < 1), mirrored, lower)
+
     def _range_of_upper_limit(self, at: Array, critical: Array) -> tuple[Array, Array]:
         """What Poisson's limits for the time at risk about each point allow.
 
