@@ -1,7 +1,7 @@
-"""Predict five-year survival in pbc from age and sex, with two losses that allow for censoring.
+"""Predict five-year survival in pbc from age and sex, with three losses that allow for censoring.
 
-One logistic model is fitted to pseudo-values by least squares, and one to the Brier score. Both are
-judged by the Brier score of the other half of the patients.
+One logistic model is fitted to pseudo-values by least squares, and one to the Brier score. The
+third model is Cox's. All are judged on the other half of the patients.
 
 Usage: python examples/censored_regression.py
 """
@@ -52,15 +52,26 @@ def main() -> dict[str, float]:
         lambda c: inference.brier_score(sample, predict(c, x[train]), HORIZON).value
     )
 
+    by_cox = minimise(lambda c: -inference.partial_likelihood(sample, x[train] @ c))
+    # Breslow's baseline is the cumulative hazard of rows that count by their risk while at risk.
+    risk = jnp.exp(x @ by_cox)
+    by_risk = core.make_sample(time[train], event[train], risk[train])
+    baseline = core.cumulative_hazard(
+        core.with_event(by_risk, by_risk.event / by_risk.weight), HORIZON
+    )
+
     predictions = {
         "Kaplan-Meier, for everyone": np.full(len(x[test]), fit(HORIZON)),
         "Fitted to pseudo-values": predict(by_pseudo_values, x[test]),
         "Fitted to the Brier score": predict(by_brier, x[test]),
+        "Fitted to Cox's partial likelihood": jnp.exp(-baseline * risk[test]),
     }
     censoring = jps.censoring(time[test], event[test])
     scores = {name: censoring.brier_score(p, HORIZON) for name, p in predictions.items()}
+    held_out = core.make_sample(time[test], event[test])
     for name, score in scores.items():
-        print(f"{name}: {score:.4f}")
+        ranking = inference.concordance(held_out, -predictions[name])
+        print(f"{name}: Brier score {score:.4f}, concordance {ranking:.3f}")
     return scores
 
 

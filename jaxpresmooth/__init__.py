@@ -30,6 +30,8 @@ from jaxpresmooth.core._status import Status
 
 __version__ = VERSION
 
+from jaxpresmooth.analysis._hazard_ratio import HazardRatios, hazard_ratio
+
 __all__ = [
     "Bandwidth",
     "Censoring",
@@ -38,6 +40,7 @@ __all__ = [
     "Fit",
     "Fits",
     "Gray",
+    "HazardRatios",
     "Incidences",
     "Kernel",
     "LogRank",
@@ -55,6 +58,7 @@ __all__ = [
     "cumulative_incidence",
     "datasets",
     "gray",
+    "hazard_ratio",
     "inference",
     "logrank",
     "presmooth",

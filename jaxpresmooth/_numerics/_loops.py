@@ -138,8 +138,12 @@ def parallel_scan(
 
 
 def repeat(step: Callable[[_State], _State], state: _State, times: int) -> _State:
-    """Apply a function so many times. JAX compiles it once."""
+    """Apply a function so many times. JAX compiles it once.
+
+    A gradient takes each step again, since storing its many terms would be slower to compile.
+    """
     if namespace(*jax.tree.leaves(state)) is not np:
+        step = jax.checkpoint(step, prevent_cse=False)
         return fori_loop(0, times, lambda _, so_far: step(so_far), state)
     for _ in range(times):
         state = step(state)

@@ -11,18 +11,26 @@ import numpy as np
 from jaxpresmooth import core, inference
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import Codes, Column, Floats, Table, Times, number
+from jaxpresmooth.analysis._text import Codes, Column, Floats, Table, Times, number, reached
 from jaxpresmooth.analysis.fitting._control import Control, read_control
-from jaxpresmooth.analysis.input._columns import as_array, check_predictions_aligned
+from jaxpresmooth.analysis.input._columns import (
+    as_array,
+    as_table,
+    check_predictions_aligned,
+    find_column,
+)
 from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._events import read_causes
+from jaxpresmooth.analysis.input._groups import name_of
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import DroppingRule
 from jaxpresmooth.analysis.input._values import as_numbers
 from jaxpresmooth.analysis.results._describe import about_codes
 from jaxpresmooth.analysis.results._report import Report, Reported
-from jaxpresmooth.analysis.results._summaries import reached
-from jaxpresmooth.core._censoring import Checked
+from jaxpresmooth.core._censoring import CensoringModel, Checked
 from jaxpresmooth.core._status import Status
+
+OwnModel = Callable[[np.ndarray], Table | Column]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -70,13 +78,16 @@ class Censoring(Stored, Reported):
         with on_numpy():
             return np.asarray(core.censoring_survival(self._sample, self._times(t)))[()]
 
-    def weights(self, t: Times) -> Floats:
+    def weights(self, t: Times, *, censoring: Censoring | OwnModel | None = None) -> Floats:
         """Each row's inverse-probability-of-censoring weight, for its outcome at each time.
 
         See `core.censoring_weights`. A time past the point where G reaches 0 is an error.
 
         Args:
             t: Times, in any shape.
+            censoring: Another sample's curve, such as a training set's. Or your own model: a
+                function from a matrix of times, with a row for each of `rows`, to that row's
+                chances of being under observation just before them.
 
         Returns:
             An array with a row for each of `rows`, and then the shape of `t`.
@@ -87,11 +98,13 @@ class Censoring(Stored, Reported):
             [1. 0. 2.]
         """
         with on_numpy():
-            found = core.censoring_weights(self._sample, self._times(t))
+            found = core.censoring_weights(
+                self._sample, self._times(t), censoring=self._model(censoring)
+            )
         return _checked(found)[: len(self._observations.time)]
 
     def brier_score(
-        self, predicted: Table | Column, t: Times, *, censoring: Censoring | None = None
+        self, predicted: Table | Column, t: Times, *, censoring: Censoring | OwnModel | None = None
     ) -> Floats:
         """The mean squared error of predicted survival at each time.
 
@@ -99,9 +112,11 @@ class Censoring(Stored, Reported):
 
         Args:
             predicted: Survival probabilities, with a row for each of `rows` and then the shape of
-                `t`.
+                `t`. For a competing cause, 1 minus its predicted incidence.
             t: Times, in any shape.
-            censoring: Another sample's curve to take the weights from, such as a training set's.
+            censoring: Another sample's curve, such as a training set's. Or your own model: a
+                function from a matrix of times, with a row for each of `rows`, to that row's
+                chances of being under observation just before them.
 
         Returns:
             The scores, in the shape of `t`.
@@ -114,14 +129,17 @@ class Censoring(Stored, Reported):
         return self._score(inference.brier_score, predicted, t, censoring)
 
     def integrated_brier_score(
-        self, predicted: Table | Column, t: Times, *, censoring: Censoring | None = None
+        self, predicted: Table | Column, t: Times, *, censoring: Censoring | OwnModel | None = None
     ) -> Floats:
         """The mean of `brier_score` from the first time to the last, by the trapezoid rule.
 
         Args:
-            predicted: As in `brier_score`.
+            predicted: Survival probabilities, with a row for each of `rows` and a column for each
+                time. For a competing cause, 1 minus its predicted incidence.
             t: A vector of two times or more.
-            censoring: As in `brier_score`.
+            censoring: Another sample's curve, such as a training set's. Or your own model: a
+                function from a matrix of times, with a row for each of `rows`, to that row's
+                chances of being under observation just before them.
 
         Returns:
             One number.
@@ -140,10 +158,8 @@ class Censoring(Stored, Reported):
         score: Callable[..., Checked],
         predicted: Table | Column,
         t: Times,
-        other: Censoring | None,
+        other: Censoring | OwnModel | None,
     ) -> Floats:
-        if not isinstance(other, Censoring | None):
-            raise ValueError(f"censoring must come from jaxpresmooth.censoring; got {other!r}.")
         at, count = self._times(t), len(self._observations.time)
         check_predictions_aligned(predicted, self._index, at)
         values = as_numbers("predicted", as_array("predicted", predicted))[0]
@@ -156,7 +172,28 @@ class Censoring(Stored, Reported):
             raise ValueError("predicted must hold survival probabilities, in [0, 1].")
         padded = np.pad(values, [(0, len(self._sample.time) - count)] + [(0, 0)] * at.ndim)
         with on_numpy():
-            return _checked(score(self._sample, padded, at, censoring=other and other._sample))
+            return _checked(score(self._sample, padded, at, censoring=self._model(other)))
+
+    def _model(self, other: Censoring | OwnModel | None) -> CensoringModel | None:
+        """The argument `censoring`, for the padded rows."""
+        if isinstance(other, Censoring | None):
+            return other and other._sample
+        if not callable(other):
+            raise ValueError(
+                f"censoring must come from jaxpresmooth.censoring, or be a function; got {other!r}."
+            )
+
+        def with_padding(times: np.ndarray) -> np.ndarray:
+            own = times[: len(self._observations.time)]
+            chances = as_numbers("censoring", as_array("censoring", other(own)))[0]
+            if chances.shape != own.shape:
+                raise ValueError(
+                    f"censoring must return a chance for each of its times, in shape {own.shape}; "
+                    f"got {chances.shape}."
+                )
+            return np.concatenate([chances, np.ones_like(times[len(own) :])])
+
+        return with_padding
 
     @functools.cached_property
     def _sample(self) -> core.Sample:
@@ -195,6 +232,9 @@ def censoring(
     event_value: Codes | None = None,
     missing: DroppingRule = "raise",
     control: Control | None = None,
+    entry: Column | None = None,
+    cause: Codes | None = None,
+    censored: Codes | None = None,
 ) -> Censoring:
     """Estimate the curve of the censoring times, for censoring weights and Brier scores.
 
@@ -206,6 +246,11 @@ def censoring(
         event_value: As in `presmooth`.
         missing: What to do with a missing event: "raise" or "drop".
         control: As in `presmooth`.
+        entry: As in `presmooth`.
+        cause: With competing risks, where `event` holds each row's cause: the one, or those, whose
+            predictions the Brier score judges. The other causes are known outcomes without it.
+        censored: With `cause`, the value or values that mark censoring. By default 0, "censored",
+            "censor" and "alive" do.
 
     Returns:
         A `Censoring`.
@@ -218,10 +263,20 @@ def censoring(
         >>> print(jps.censoring([1, 2, 3], [1, 0, 1])(2))
         0.5
     """
+    table, causes = as_table(data, time, event, weight, entry), None
+    if cause is not None and event_value is None:
+        causes = read_causes(
+            find_column("event", event, table), censored, None, name_of(event, table)
+        )
+    elif cause is not None or censored is not None:
+        raise ValueError(
+            "Pass event_value= for one kind of event, or cause= with censored= for several."
+        )
     dataset = read_dataset(
-        data,
-        {"time": time, "event": event, "weight": weight},
+        table,
+        {"time": time, "event": event, "weight": weight, "entry": entry},
         {},
+        causes=causes,
         event_value=event_value,
         missing=without_unknown_events(missing, "censoring"),
         weight_kind="auto",
@@ -233,4 +288,8 @@ def censoring(
         if dataset.index is None
         else np.asarray(dataset.index)[np.sort(dataset.observations.row)]
     )
-    return Censoring(dataset.source.notes, dataset.observations, index, dataset.source)
+    rows = dataset.observations
+    if causes is not None:
+        is_own = np.isin(causes.codes[rows.row], causes.named("cause", cause))
+        rows = dataclasses.replace(rows, cause=1.0 * is_own)
+    return Censoring(dataset.source.notes, rows, index, dataset.source)

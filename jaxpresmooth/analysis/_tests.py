@@ -105,7 +105,7 @@ def logrank(
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
     )
-    labels, group, stratum = _numbered_groups(dataset)
+    labels, group, stratum = numbered_groups(dataset)
     comparison = Comparison(dataset.observations, group, stratum, rho, gamma, width, kernel)
     with showing_progress(control.progress):
         found = _run_test(comparison, labels, dataset)
@@ -195,7 +195,7 @@ def gray(
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
     )
-    labels, group, stratum = _numbered_groups(dataset)
+    labels, group, stratum = numbered_groups(dataset)
     tests, notes, concerns = {}, dataset.source.notes, []
     for name, is_own in zip(
         causes.labels, causes.indicators(dataset.observations.row), strict=True
@@ -215,13 +215,13 @@ _NO_INFORMATION = (
 )
 
 
-def _numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np.ndarray | None]:
+def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np.ndarray | None]:
     """The groups' labels, each row's position among them, and the number of its stratum."""
     if "by" not in dataset.groupings:
         raise ValueError("by must name the column, or columns, of the groups to compare.")
     labels, group = _numbered(dataset, "by")
     if len(labels) < 2:
-        raise ValueError(f"A test needs two groups or more; by has only {labels[0]!r}.")
+        raise ValueError(f"A comparison needs two groups or more; by has only {labels[0]!r}.")
     return labels, group, _numbered(dataset, "strata")[1] if "strata" in dataset.groupings else None
 
 
@@ -236,7 +236,7 @@ def _numbered(dataset: Dataset, argument: str) -> tuple[tuple[Label, ...], np.nd
 def _run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset) -> LogRank:
     """The result, with its warnings recorded but not yet given."""
     scores, statistic, df, p_value = comparison.test()
-    concerns = _few_clusters(comparison, labels) + (() if df else (_NO_INFORMATION,))
+    concerns = few_clusters_by_group(comparison, labels) + (() if df else (_NO_INFORMATION,))
     names = {name: getattr(dataset.groupings.get(name), "names", ()) for name in ("by", "strata")}
     details: Keywords = scores._asdict() | names
     return LogRank(
@@ -247,7 +247,7 @@ def _run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Datase
     )  # fmt: skip
 
 
-def _few_clusters(comparison: Comparison, labels: tuple[Label, ...]) -> tuple[str, ...]:
+def few_clusters_by_group(comparison: Comparison, labels: tuple[Label, ...]) -> tuple[str, ...]:
     """Each group needs enough of its own."""
     if comparison.observations.cluster is None:
         return ()

@@ -71,3 +71,15 @@ def p_text(p_value: float) -> str:
     if math.isnan(p_value):
         return "unknown"
     return "< 1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
+
+
+def reached(value: float) -> str:
+    """A number that is infinite if the curve never gets there."""
+    return "not reached" if np.isinf(value) else number(value)
+
+
+def unbounded(value: float) -> str:
+    """A number that may be infinite or unknown."""
+    if np.isinf(value):
+        return "unbounded" if value > 0 else "unbounded below"
+    return "unknown" if np.isnan(value) else number(value)

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxpresmooth._numerics._arithmetic import divide, mean_and_spread
 from jaxpresmooth._numerics._arrays import Array
-from jaxpresmooth._numerics._calculus import derivatives
+from jaxpresmooth._numerics._calculus import Function, derivatives
 from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import minimise
@@ -41,9 +41,19 @@ class LogScale(NamedTuple):
         logs = jnp.where(is_shifted, near_shift, jnp.log(jnp.where(is_shifted, 1, time)))
         return (logs - self.mean) / self.spread
 
-    def slope(self, time: Array) -> Array:
-        """The map's derivative, which turns a density of it into a density of time."""
-        return 1 / ((time + self.shift) * self.spread)
+    def density(self, log_density: Function, time: Array, order: int) -> list[Array]:
+        """A density of time and its derivatives, from the log density on this scale.
+
+        They are taken in a relative step of time, which leaves autodiff no branch or division.
+        """
+        y, inverse, slope = self.of_positive(time), 1 / (time + self.shift), 1 / self.spread
+
+        def after(step: Array) -> Array:
+            stretch = jnp.log1p(step)
+            return jnp.exp(log_density(y + slope * stretch) - stretch)
+
+        found = derivatives(after, jnp.zeros_like(y), order)
+        return [slope * inverse ** (k + 1) * term for k, term in enumerate(found)]
 
 
 def log_scale(table: LifeTable, shift: Array) -> LogScale:
@@ -187,9 +197,6 @@ def mixture_roughness(
     log_reached = mixture.log_survival(scale(binned.origin[None]))
     log_reached = jnp.where(of_lifetimes & (binned.origin + binned.shift > 0), log_reached, 0)
 
-    def density(t: Array) -> Array:
-        return jnp.exp(mixture.log_density(scale.of_positive(t)) - log_reached) * scale.slope(t)
-
     at, spacing = binned.window_points(points)
-    *_, second, third = derivatives(density, at, 3)
+    *_, second, third = scale.density(lambda y: mixture.log_density(y) - log_reached, at, 3)
     return spacing * jnp.sum(second**2), spacing * jnp.sum(third**2)

@@ -122,16 +122,14 @@ def _fit_reference(
     data = x, scale(table.time), table.event, table.weight, binned.size
     intercept, slope, *weibull = minimise(_loss, jnp.zeros(4, x.dtype), data).parameters
 
-    def probability(t: Array) -> Array:
-        return jax.lax.logistic(intercept + slope * (t - centre) / spread)
-
-    def density(t: Array) -> Array:
-        y = scale.of_positive(t)
+    def log_density(y: Array) -> Array:
         if reference == "lognormal":  # whose fit is the standardisation itself
-            return jax.scipy.stats.norm.pdf(y) * scale.slope(t)
-        return jnp.exp(jnp.add(*weibull_logs(y, *weibull))) * scale.slope(t)
+            return jax.scipy.stats.norm.logpdf(y)
+        return jnp.add(*weibull_logs(y, *weibull))
 
-    return derivatives(probability, at, 4), derivatives(density, at, 3)
+    logistic = derivatives(jax.lax.logistic, intercept + slope * (at - centre) / spread, 4)
+    p = [term * (slope / spread) ** k for k, term in enumerate(logistic)]
+    return p, scale.density(log_density, at, 3)
 
 
 def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array, Array]:

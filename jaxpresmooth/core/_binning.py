@@ -314,7 +314,7 @@ def _counted(table: LifeTable, levels: tuple[ArrayLike, ArrayLike]) -> Array:
     whole = xp.round(weight)
     are_counts = xp.sum(xp.abs(weight - whole)) < _NEARLY_WHOLE * xp.sum(whole.clip(0, 1))
     counts = table._replace(weight=xp.where(are_counts, whole, weight))
-    sides = _sides(table.time, *_window(counts.as_sample(), levels))
+    sides = _sides(table.time, *_window(stop_gradient(counts).as_sample(), levels))
     is_inside = sides[0] & sides[1]
     rank = xp.cumsum(is_inside & (counts.weight != 0))
     counted = xp.where(is_inside, weight, 0)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arithmetic import divide, excess_over, monotone
+from jaxpresmooth._numerics._arithmetic import divide, excess_over, from_zero, monotone
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._devices import check_memory
-from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._curves import look_up, product_limit
 from jaxpresmooth.core._make_sample import SLACK
@@ -19,7 +20,9 @@ from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
     given_order,
+    in_dtype,
     pool_ties,
+    sorted_rows,
     tie_totals,
     untied_sample,
     weighted_range,
@@ -28,6 +31,10 @@ from jaxpresmooth.core._status import Status, worst_status
 
 # The arrays of rows × times that are held at once.
 _COPIES = 5
+
+
+# A sample that shows the censoring; or a function from each row's times to its chances there.
+CensoringModel = Sample | Callable[[Array], ArrayLike]
 
 
 @stored
@@ -79,18 +86,23 @@ def censoring_survival(sample: Sample, at: ArrayLike) -> Array:
     return look_up(sample, _censoring_steps(sample), at, 1.0)
 
 
-@jax.jit
-def censoring_weights(sample: Sample, at: ArrayLike, *, censoring: Sample | None = None) -> Checked:
+def censoring_weights(
+    sample: Sample, at: ArrayLike, *, censoring: CensoringModel | None = None
+) -> Checked:
     """Inverse-probability-of-censoring weights, for each row's outcome at a time t.
 
     An event at T ≤ t has the weight 1/G(T−). A row that is known to have no event by t has 1/G(t−),
-    and a row that was censored before t has 0. G is `censoring_survival`. Late entry is not
-    supported.
+    and a row that was censored before t has 0. G is `censoring_survival`.
+
+    With late entry, G(t−) is instead the chance of being under observation, r(t)/(n·S(t−)), for r
+    the weight at risk and S Kaplan-Meier's curve. A row that has not entered by t has 0.
 
     Args:
         sample: The data, not presmoothed.
         at: Times, in any shape.
-        censoring: Another sample to estimate G from, such as a training set.
+        censoring: Another sample to estimate G from, such as a training set. Or your own model: a
+            function from a matrix of times, with a row for each row that `make_sample` was given,
+            to that row's chances of being under observation just before them.
 
     Returns:
         A named tuple. Its `value` has a row for each row that `make_sample` was given, in that
@@ -107,48 +119,93 @@ def censoring_weights(sample: Sample, at: ArrayLike, *, censoring: Sample | None
         >>> print(core.censoring_weights(sample, 10).value)
         [1. 1. 0. 2.]
     """
-    at = namespace(sample.time).asarray(at, sample.time.dtype)
+    at = in_dtype(sample, at)
+    return _weights(sample, at, evaluated(censoring, sample, at))
+
+
+@jax.jit
+def _weights(sample: Sample, at: Array, censoring: Sample | Array | None) -> Checked:
     of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
     weights = (of_event + of_survivor)[given_order(sample)]
     return Checked(weights.reshape(len(weights), *at.shape), status.reshape(at.shape))
 
 
+def evaluated(censoring: CensoringModel | None, sample: Sample, at: Array) -> Sample | Array | None:
+    """A user's model as its chances at each time, or at the row's own if that is earlier."""
+    if censoring is None or isinstance(censoring, Sample):
+        return censoring
+    if not callable(censoring):
+        raise ValueError(
+            f"censoring must be a sample or a function; got {type(censoring).__name__}."
+        )
+    xp = namespace(sample.time)
+    times = xp.minimum(sample.time[given_order(sample)][:, None], at.ravel()[None])
+    chances = in_dtype(sample, censoring(times))
+    if chances.shape != times.shape:
+        raise ValueError(
+            f"censoring must return a chance for each of its times, in shape {times.shape}; got "
+            f"{chances.shape}."
+        )
+    return chances
+
+
 def outcome_weights(
-    sample: Sample, at: Array, censoring: Sample | None
+    sample: Sample, at: Array, censoring: Sample | Array | None
 ) -> tuple[Array, Array, Array]:
     """For each sorted row and time, its weight as an event and as a survivor; and the statuses."""
-    xp, source = namespace(sample.time), sample if censoring is None else censoring
-    if sample.entry is not None or source.entry is not None:
-        raise ValueError("Censoring weights are not supported with late entry.")
+    xp, time, event = namespace(sample.time), sample.time[:, None], sample.event[:, None]
     check_memory(_COPIES * len(sample.time) * at.size * at.dtype.itemsize, "fewer times at once")
-    steps = _from_one(source)
-    at_exit, at_time = (steps[search_sorted(source.time, x)] for x in (sample.time, at))
-    time, event = sample.time[:, None], sample.event[:, None]
     has_left = time <= at[None]
     # One who is censored at the very time is known to have had no event by then.
     survives = xp.where(has_left, xp.where(time == at[None], 1 - event, 0), 1)
-    is_invalid = xp.isnan(xp.sum(sample.weight * sample.event) + steps[-1])
-    is_past = at_time == 0
-    if censoring is not None:
-        # The other sample says nothing after its own last time, nor can it extend this one.
+    if sample.entry is not None:
+        survives = xp.where(sample.entry[:, None] < at[None], survives, 0)
+    is_past, is_wrong = _is_unobserved(sample, at), xp.isnan(at)
+    if censoring is None or isinstance(censoring, Sample):
+        source = sample if censoring is None else censoring
+        at_exit, at_time = (
+            chance_observed(source, sample.time)[:, None],
+            chance_observed(source, at)[None],
+        )
+        # Another sample says nothing after its own last time, nor can it extend this one.
         own_last, known_until = (weighted_range(one, one.time)[1] for one in (sample, source))
-        is_past |= xp.minimum(at, own_last) > known_until
-        is_past |= _from_one(sample)[search_sorted(sample.time, at)] == 0
+        is_past |= _is_unobserved(source, at) | (xp.minimum(at, own_last) > known_until)
+        is_invalid = xp.isnan(xp.sum(source.weight * source.event))
+    else:
+        at_exit = at_time = sorted_rows(sample, "censoring", censoring)
+        is_used = (xp.where(has_left, event, 0) + survives != 0) & (sample.weight != 0)[:, None]
+        is_wrong |= xp.any(is_used & ~((at_time > 0) & (at_time <= 1 + SLACK)), axis=0)
+        is_invalid = xp.asarray(False)
+    is_invalid |= xp.isnan(xp.sum(sample.weight * sample.event))
     status = worst_status(
         (is_invalid, Status.INVALID_SAMPLE),
         (is_past, Status.PAST_FOLLOW_UP),
         (_has_smoothed_events(sample), Status.SMOOTHED_EVENTS),
-        (xp.isnan(at), Status.INVALID_ARGUMENT),
+        (is_wrong, Status.INVALID_ARGUMENT),
     )
-    of_event = xp.where(has_left, divide(event, at_exit[:, None]), 0)
+    of_event = xp.where(has_left, divide(event, at_exit), 0)
     of_event = xp.where((is_invalid | xp.isnan(at))[None], xp.nan, of_event)
-    return of_event, divide(survives, at_time[None]), status
+    return of_event, divide(survives, at_time), status
 
 
-def _from_one(sample: Sample) -> Array:
-    """G before the first row and after each."""
-    xp = namespace(sample.time)
-    return xp.append(xp.ones_like(sample.time[0]), _censoring_steps(sample))
+def chance_observed(sample: Sample, at: Array) -> Array:
+    """That of being under observation just before each time, for one who has had no event."""
+    xp, before = namespace(sample.time), search_sorted(sample.time, at)
+    one = xp.ones_like(sample.time[0])
+    if sample.entry is None:
+        return xp.append(one, _censoring_steps(sample))[before]
+    order = argsort(sample.entry)
+    entered = from_zero(sample.weight[order])[search_sorted(sample.entry[order], at)]
+    at_risk = excess_over(entered, from_zero(sample.weight)[before])
+    return divide(at_risk, xp.sum(sample.weight) * xp.append(one, product_limit(sample))[before])
+
+
+def _is_unobserved(sample: Sample, at: Array) -> Array:
+    """Whether some are free of events at each time, but none of them is observed."""
+    is_nobody = chance_observed(sample, at) == 0
+    if sample.entry is None:
+        return is_nobody
+    return is_nobody & (look_up(sample, product_limit(sample), at, 1.0) > 0)
 
 
 def _has_smoothed_events(sample: Sample) -> Array:

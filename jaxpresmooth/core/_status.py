@@ -94,8 +94,8 @@ _MESSAGES = {
         "link to any covariate, so pass the sample as it was before presmoothing."
     ),
     Status.INVALID_ARGUMENT: (
-        "A time, level or predicted probability is NaN or out of range. Turn logits into "
-        "probabilities first."
+        "A time, level or predicted probability is NaN or out of range, or a chance of being "
+        "observed is 0. Turn logits into probabilities first."
     ),
 }
 

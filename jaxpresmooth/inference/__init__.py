@@ -4,7 +4,9 @@ from jaxpresmooth._variance._jackknife import jackknife
 from jaxpresmooth.inference._asymptotics import asymptotic_error
 from jaxpresmooth.inference._bootstrap import bootstrap, resample
 from jaxpresmooth.inference._brier import brier_score, integrated_brier_score
+from jaxpresmooth.inference._concordance import concordance
 from jaxpresmooth.inference._draws import Bootstrap
+from jaxpresmooth.inference._likelihoods import partial_likelihood, piecewise_likelihood
 from jaxpresmooth.inference._limits import band, interval, pseudo_values, standard_error
 from jaxpresmooth.inference._logrank import chi_square, logrank
 from jaxpresmooth.inference._max_combo import max_combo, z_score
@@ -19,12 +21,15 @@ __all__ = [
     "bootstrap",
     "brier_score",
     "chi_square",
+    "concordance",
     "difference",
     "integrated_brier_score",
     "interval",
     "jackknife",
     "logrank",
     "max_combo",
+    "partial_likelihood",
+    "piecewise_likelihood",
     "pseudo_values",
     "quantile",
     "resample",

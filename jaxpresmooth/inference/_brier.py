@@ -6,17 +6,16 @@ import jax
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, dot
-from jaxpresmooth._numerics._arrays import namespace
+from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._sorting import argsort
-from jaxpresmooth.core._censoring import Checked, outcome_weights
+from jaxpresmooth.core._censoring import CensoringModel, Checked, evaluated, outcome_weights
 from jaxpresmooth.core._make_sample import SLACK
-from jaxpresmooth.core._sample import Sample, sorted_rows
+from jaxpresmooth.core._sample import Sample, in_dtype, sorted_rows
 from jaxpresmooth.core._status import Status, worst_status
 
 
-@jax.jit
 def brier_score(
-    sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: Sample | None = None
+    sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: CensoringModel | None = None
 ) -> Checked:
     """The mean squared error of predicted survival at each time, allowing for censoring.
 
@@ -29,7 +28,8 @@ def brier_score(
         predicted: Survival probabilities, with a row for each row that `make_sample` was given, in
             that order, and then the shape of `at`.
         at: Times, in any shape.
-        censoring: Another sample to estimate the censoring curve from, such as a training set.
+        censoring: Another sample to estimate the censoring from, such as a training set; or your
+            own model of it, as a function that `core.censoring_weights` describes.
 
     Returns:
         A named tuple of the `value` and a `status`, each in the shape of `at`. The status is
@@ -42,8 +42,15 @@ def brier_score(
         >>> print(inference.brier_score(sample, jnp.full(4, 0.5), 10).value)
         0.25
     """
+    at, predicted = in_dtype(sample, at), in_dtype(sample, predicted)
+    return _brier_score(sample, predicted, at, evaluated(censoring, sample, at))
+
+
+@jax.jit
+def _brier_score(
+    sample: Sample, predicted: Array, at: Array, censoring: Sample | Array | None
+) -> Checked:
     xp = namespace(sample.time)
-    at, predicted = (xp.asarray(x, sample.time.dtype) for x in (at, predicted))
     if predicted.shape != (*sample.time.shape, *at.shape):
         raise ValueError(
             "predicted must have a row for each subject and a column for each time, in shape "
@@ -59,17 +66,18 @@ def brier_score(
     return Checked(score.reshape(at.shape), status.reshape(at.shape))
 
 
-@jax.jit
 def integrated_brier_score(
-    sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: Sample | None = None
+    sample: Sample, predicted: ArrayLike, at: ArrayLike, *, censoring: CensoringModel | None = None
 ) -> Checked:
     """The mean of `brier_score` from the first time to the last, by the trapezoid rule.
 
     Args:
         sample: The data, not presmoothed.
-        predicted: As in `brier_score`.
+        predicted: Survival probabilities, with a row for each row that `make_sample` was given, in
+            that order, and a column for each time.
         at: A vector of two times or more.
-        censoring: As in `brier_score`.
+        censoring: Another sample to estimate the censoring from, such as a training set; or your
+            own model of it, as a function that `core.censoring_weights` describes.
 
     Returns:
         A named tuple of the `value` and the worst `status`.

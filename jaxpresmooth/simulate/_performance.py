@@ -12,11 +12,10 @@ from jaxpresmooth._numerics._arrays import PyTree
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._limits import normal_critical
-from jaxpresmooth.analysis._text import Frame, Keywords, Label, LibraryName, label_text
+from jaxpresmooth.analysis._text import Frame, Keywords, Label, LibraryName, label_text, unbounded
 from jaxpresmooth.analysis.fitting._limits import read_level
 from jaxpresmooth.analysis.plots._axes import COLOURS, axes, legend, literal, next_style
 from jaxpresmooth.analysis.results._report import Report, Reported, make_frame, stack
-from jaxpresmooth.analysis.results._summaries import unbounded
 from jaxpresmooth.inference._summaries import Bounded
 from jaxpresmooth.simulate._summaries import Estimate
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxpresmooth._methods._fitted import RESAMPLES, VALUE
 from jaxpresmooth._options import check_option
 from jaxpresmooth._variance._limits import Scale
-from jaxpresmooth.analysis._text import Floats, Keywords, Label, Times, label_text
+from jaxpresmooth.analysis._text import Floats, Keywords, Label, Times, label_text, number
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import curve_band, with_limits
 from jaxpresmooth.analysis.fitting._resampled import ErrorMethod, Resampling
@@ -295,6 +295,7 @@ class Drawn(NamedTuple):
     limits: tuple[Floats, Floats] | None
     is_step: bool
     is_ratio: bool
+    overall: float | None  # a constant ratio, to draw as a line
 
 
 def plot_contrast(
@@ -307,9 +308,13 @@ def plot_contrast(
     ax.axhline(none, color="0.4", linewidth=0.8)
     is_shown = np.isfinite(drawn.values) & ((drawn.values > 0) | (not drawn.is_ratio))
     ax.plot(drawn.times, np.where(is_shown, drawn.values, np.nan), **style)
+    if drawn.overall is not None:
+        name = f"Overall: {number(drawn.overall)}"
+        ax.axhline(drawn.overall, color=style["color"], linestyle=":", label=name)
     limits = drawn.limits
     if drawn.is_ratio:
-        low, high = _ratio_range(drawn, drawn.values[is_shown])
+        overall = drawn.overall if 0 < (drawn.overall or 0) < np.inf else 1
+        low, high = _ratio_range(drawn, np.append(drawn.values[is_shown], overall))
         _log_axis(ax, low, high)
         limits = limits and (limits[0].clip(low / 2, None), limits[1].clip(None, 2 * high))
     if limits is not None:

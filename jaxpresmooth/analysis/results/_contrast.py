@@ -24,6 +24,7 @@ from jaxpresmooth.analysis._text import (
     LibraryName,
     Times,
     contrast_label,
+    unbounded,
 )
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up
 from jaxpresmooth.analysis.fitting._curve import Curve
@@ -36,6 +37,7 @@ from jaxpresmooth.analysis.fitting._limits import (
     with_limits,
 )
 from jaxpresmooth.analysis.fitting._resampled import (
+    BY_FORMULA,
     Resampling,
     ResamplingOptions,
     limits_from_draws,
@@ -44,9 +46,11 @@ from jaxpresmooth.analysis.fitting._resampled import (
 )
 from jaxpresmooth.analysis.plots._axes import thin
 from jaxpresmooth.analysis.plots._curves import Drawn, IntervalKind, is_band_asked, plot_contrast
+from jaxpresmooth.analysis.results._describe import contrast_sentence, method_sentence
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._report import Report, Reported, make_frame
-from jaxpresmooth.analysis.results._summaries import unbounded
+from jaxpresmooth.analysis.results._summaries import Summary
+from jaxpresmooth.inference._hazard_ratios import overall_ratio
 from jaxpresmooth.inference._summaries import contrast
 
 if TYPE_CHECKING:
@@ -187,6 +191,23 @@ class Contrast(Stored, Reported):
         """
         return self._with_limits(self._times(t), level, options, is_band=True)[1:3]
 
+    def describe(self) -> str:
+        """The method, as text for a paper.
+
+        Returns:
+            That of the two curves, and how their limits were combined.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fits = jps.presmooth("time", "delta", jps.datasets.alloauto(), by="type")
+            >>> "on the log scale by Zou and Donner" in fits.ratio(1, 2).describe()
+            True
+        """
+        labels = self._label.split(" / " if self._is_ratio else " − ", 1)
+        curves = dict(zip(labels, (self._first._curve, self._second._curve), strict=True))
+        combined = contrast_sentence(BY_FORMULA, is_ratio=self._is_ratio, has_p=False)
+        return f"{method_sentence(curves, self._first._source.version)} {combined}"
+
     def to_frame(self, library: LibraryName | None = None, *, level: float | None = 0.95) -> Frame:
         """The contrast at `times`, as a data frame.
 
@@ -219,6 +240,7 @@ class Contrast(Stored, Reported):
         *,
         interval: bool | IntervalKind = True,
         level: float = 0.95,
+        overall: bool | Summary = False,
         **style: Any,
     ) -> Axes:
         """Draw the contrast about the line of no difference.
@@ -227,6 +249,8 @@ class Contrast(Stored, Reported):
             ax: The matplotlib axes to draw on; by default those of a new figure.
             interval: True for pointwise limits, "band", or False.
             level: The confidence level.
+            overall: For a ratio of hazards, True draws Cox's constant ratio of the same rows as a
+                line. A result of `hazard_ratio(...).ratio` draws that one, as with strata.
             **style: Line properties for matplotlib, such as `color`.
 
         Returns:
@@ -241,9 +265,19 @@ class Contrast(Stored, Reported):
         """
         at, is_band = self.times[thin(len(self.times))], is_band_asked(interval)
         limits = self._with_limits(at, level, is_band=is_band)[1:3] if interval else None
-        drawn = Drawn(at, self(at), limits, self._is_step, self._is_ratio)
+        drawn = Drawn(at, self(at), limits, self._is_step, self._is_ratio, self._overall(overall))
         quantity = self.name.removesuffix(f": {self._label}")
         return plot_contrast(drawn, self._first._plotted, quantity, self._label, ax, style)
+
+    def _overall(self, asked: bool | Summary) -> float | None:
+        if asked is False:
+            return None
+        if not self._is_ratio or self._first.estimand != "hazard":
+            raise ValueError("overall= is for a ratio of hazards, from estimand='hazard'.")
+        if isinstance(asked, Summary):
+            return float(asked.value)
+        with on_numpy():
+            return overall_ratio(self._first._curve.fitted.known, self._second._curve.fitted.known)
 
     @property
     def _has_default_times(self) -> bool:

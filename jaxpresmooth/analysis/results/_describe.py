@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jaxpresmooth.analysis._text import Label, label_text, listed, number
+from jaxpresmooth.analysis._text import Label, label_text, listed, number, reached
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._resampled import Resampling
 from jaxpresmooth.analysis.input._dataset import Source
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
-from jaxpresmooth.analysis.results._summaries import reached
 from jaxpresmooth.core._estimator import is_unsmoothed
 from jaxpresmooth.core._lattice import SHARE_AFTER, Rounding
 from jaxpresmooth.core._sample import Lattice
@@ -153,14 +152,18 @@ def _design(curve: Curve) -> Iterator[str]:
     rows = curve.observations
     if rows.kernel_weight is not None:
         yield "using Beran's (1981) kernel weights in the covariate"
+    yield from _sampling(rows)
+    if curve.lattice is not None and curve.lattice.period > 0:
+        yield f"treating the times as {lattice_text(curve.lattice, 'none')}"
+
+
+def _sampling(rows: Observations) -> Iterator[str]:
     if rows.weight is not None:
         yield f"using {rows.weight_kind} weights"
     if rows.start is not None:
         yield f"{'from' if rows.has_repeats else 'given survival to'} time {number(rows.start)}"
     elif rows.entry is not None and rows.subject is None:
         yield "allowing for late entry"
-    if curve.lattice is not None and curve.lattice.period > 0:
-        yield f"treating the times as {lattice_text(curve.lattice, 'none')}"
 
 
 def _bandwidths(curves: Mapping[Label, Curve]) -> Iterator[str]:
@@ -219,3 +222,20 @@ def about_resampling(how: Resampling) -> tuple[str, ...]:
     names = {"percentile": "Percentile limits", "bca": "BCa limits", "bootstrap": "Standard errors"}
     anew = ", each with its own bandwidths" * how.reselect
     return (f"{names[how.method]} from {how.resamples:,} resamples{anew}.",)
+
+
+def contrast_sentence(how: Resampling, *, is_ratio: bool, has_p: bool) -> str:
+    """How the limits of a difference or ratio came about."""
+    name = "ratio" if is_ratio else "difference"
+    p_value = ", and its p-value inverts them" * has_p
+    if how.from_quantiles:
+        return f"The {name}'s limits are of the same kind, from its own resamples{p_value}."
+    method = f"{' on the log scale' * is_ratio} by Zou and Donner's (2008) method"
+    return f"The {name}'s limits combine the groups' own{method}{p_value}."
+
+
+def design_clauses(rows: Observations, strata: Sequence[str], *, is_robust: bool) -> list[str]:
+    """The clauses that describe the rows of a test or of Cox's model."""
+    found = [f"stratified by {' and '.join(strata)}"] * bool(strata) + list(_sampling(rows))
+    units = "subjects" if rows.cluster is None else "clusters"
+    return found + [f"with a robust variance over {units}"] * is_robust

@@ -608,6 +608,7 @@ class Fit(Stored, Reported):
             _notes=self._notes + _describe.about_resampling(how),
             _curve=curve if is_needed else None,
             _resampling=how,
+            _method=" ".join([self.describe(), *_describe.about_resampling(how)]),
         )  # fmt: skip
 
     def _facts(self) -> dict[str, str]:

@@ -240,7 +240,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             )
         for message in merged(concerns):
             warn(message)
-        return Summaries(self.by, found)
+        return Summaries(self.by, found, self.describe())
 
     def to_frame(
         self,

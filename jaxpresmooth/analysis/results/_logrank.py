@@ -25,7 +25,7 @@ from jaxpresmooth.analysis._text import (
 from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.input._dataset import Source
 from jaxpresmooth.analysis.input._observations import count_distinct
-from jaxpresmooth.analysis.results._describe import assumptions
+from jaxpresmooth.analysis.results._describe import assumptions, design_clauses
 from jaxpresmooth.analysis.results._report import (
     Labelled,
     Report,
@@ -159,6 +159,30 @@ class LogRank(Stored, Reported):
         }
         return make_frame(stack(self.by, parts), library, self._source.library)
 
+    def describe(self) -> str:
+        """The test, as a sentence for a paper.
+
+        Returns:
+            Its name, its weights and strata, the kind of variance, and this package's version.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> data = jps.datasets.alloauto()
+            >>> jps.logrank("time", "delta", data, by="type", presmoothing="none").describe()[:53]
+            'The groups were compared by the log-rank test (Mantel'
+        """
+        rows, clauses = self._comparison, ["the log-rank test (Mantel 1966)"]
+        if rows is not None and rows.observations.cause is not None:
+            clauses = ["Gray's (1988) test", *[f"with rho = {self.rho:g}"] * bool(self.rho)]
+        elif self.rho or self.gamma:
+            clauses += [f"with Fleming and Harrington's weights G({self.rho:g}, {self.gamma:g})"]
+        if self.bandwidth:
+            clauses += [f"with events presmoothed at bandwidth {number(self.bandwidth)}"]
+        if rows is not None:
+            clauses += design_clauses(rows.observations, self.strata, is_robust=rows.is_robust)
+        version = self._source.version
+        return f"The groups were compared by {', '.join(clauses)} (jaxpresmooth {version})."
+
     def pairwise(self) -> ResultTable:
         """The same test for each pair of groups, on their rows alone.
 
@@ -278,6 +302,19 @@ class Gray(Stored, Reported, Labelled[LogRank]):
             for cause, test in self.items()
         }
         return make_frame(stack([self._cause_name], parts), library, self._first._source.library)
+
+    def describe(self) -> str:
+        """The test, as a sentence for a paper.
+
+        Returns:
+            Its name, its weights and strata, and this package's version.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> jps.gray("time", "status", jps.datasets.pbc(), by="sex").describe()[:46]
+            "The groups were compared by Gray's (1988) test"
+        """
+        return self._first.describe()
 
     @property
     def _first(self) -> LogRank:

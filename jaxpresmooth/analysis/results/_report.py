@@ -141,16 +141,21 @@ def as_labels(labels: list[Label]) -> list[Label]:
 _Member = TypeVar("_Member")
 
 
+def member(members: Mapping[Label, _Member], label: Label) -> _Member:
+    """That of the label; or else an error that names the labels that there are."""
+    if label not in members:
+        known = list(members)
+        raise KeyError(f"No group {label!r} among {listed(known)}.{near_match(label, known)}")
+    return members[label]
+
+
 class Labelled(Mapping[Label, _Member]):
     """A base for read-only mappings whose errors name the labels that there are."""
 
     _members: dict[Label, _Member]
 
     def __getitem__(self, label: Label) -> _Member:
-        if label not in self._members:
-            known = list(self._members)
-            raise KeyError(f"No group {label!r} among {listed(known)}.{near_match(label, known)}")
-        return self._members[label]
+        return member(self._members, label)
 
     def __iter__(self) -> Iterator[Label]:
         return iter(self._members)

@@ -24,6 +24,8 @@ from jaxpresmooth.analysis._text import (
     label_text,
     number,
     p_text,
+    reached,
+    unbounded,
 )
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import Estimates, correlation
@@ -35,6 +37,7 @@ from jaxpresmooth.analysis.fitting._resampled import (
     refuse_shared_rows,
 )
 from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.results._describe import about_resampling, contrast_sentence
 from jaxpresmooth.analysis.results._report import (
     Labelled,
     Report,
@@ -93,6 +96,23 @@ class Summary(Stored, Reported):
     _open_limits: tuple[Floats, Floats] | None = None  # what contrasts use, if not the limits
     _notes: tuple[str, ...] = ()  # what was assumed
     _resampling: Resampling = BY_FORMULA
+    _method: str | None = None  # its description; formats 1 and 2 did not store it
+
+    def describe(self) -> str:
+        """The method, as text for a paper.
+
+        Returns:
+            The estimator and the kind of limits; for a contrast, also how those were combined.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> fits = jps.presmooth("time", "delta", jps.datasets.alloauto(), by="type")
+            >>> "Zou and Donner" in fits.restricted_mean(24).difference(1, 2).describe()
+            True
+        """
+        if self._method is None:
+            raise ValueError("This summary was stored without its method. Compute it again.")
+        return self._method
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """The summary as a data frame.
@@ -116,6 +136,11 @@ class Summary(Stored, Reported):
             columns["p_value"] = np.ravel(cast(Floats, self.p_value))
         return make_frame(columns, library, self._library)
 
+    @property
+    def _is_overall(self) -> bool:
+        """Whether it holds for all times, as Cox's hazard ratio does."""
+        return bool(np.isnan(self.at).all())
+
     def _estimates(self, curve: Curve) -> Estimates:
         times = self.value if self._kind.is_a_time else self.at
         with np.errstate(all="ignore"):
@@ -133,32 +158,22 @@ class Summary(Stored, Reported):
         }
         at_risk = np.full_like(self.value, np.nan) if self.at_risk is None else self.at_risk
         columns = {self._kind.argument: self.at} | named | {"at_risk": at_risk}
+        columns = named if self._is_overall else columns
         return {name: np.ravel(x) for name, x in columns.items()}
 
     def _report(self) -> Report:
-        percent = f"{100 * self.level:g}%"
-        header = [
-            self._kind.argument,
-            "value",
-            "standard error",
-            f"lower {percent}",
-            f"upper {percent}",
-        ]
-        header.append("fewest at risk" if self._is_difference else "at risk")
-        is_quantile = self._kind.is_a_time and not self._is_difference
-        text = reached if is_quantile else unbounded
+        percent, columns = f"{100 * self.level:g}%", self._columns()
+        names = {"standard_error": "standard error", "at_risk": "at risk"}
+        names |= {"lower": f"lower {percent}", "upper": f"upper {percent}"}
+        names |= {"at_risk": "fewest at risk"} if self._is_difference else {}
+        header = [names.get(name, name) for name in columns]
+        times = ("value", "lower", "upper") * (self._kind.is_a_time and not self._is_difference)
         rows = [
             [
-                number(at),
-                text(value),
-                unbounded(error),
-                text(lower),
-                text(upper),
-                unbounded(at_risk),
+                (reached if name in times else unbounded)(x)
+                for name, x in zip(columns, row, strict=True)
             ]
-            for at, value, error, lower, upper, at_risk in zip(
-                *self._columns().values(), strict=True
-            )
+            for row in zip(*columns.values(), strict=True)
         ]
         if self.p_value is not None:
             header.append("p")
@@ -191,18 +206,6 @@ def warned(found: Summary) -> Summary:
     return found
 
 
-def reached(value: float) -> str:
-    """A number that is infinite if the curve never gets there."""
-    return "not reached" if np.isinf(value) else number(value)
-
-
-def unbounded(value: float) -> str:
-    """A number that may be infinite or unknown."""
-    if np.isinf(value):
-        return "unbounded" if value > 0 else "unbounded below"
-    return "unknown" if np.isnan(value) else number(value)
-
-
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Summaries(Stored, Reported, Labelled[Summary]):
     """A read-only mapping from each group's label to its `Summary`.
@@ -220,6 +223,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
 
     by: tuple[str, ...]
     _members: dict[Label, Summary]
+    _method: str | None = None  # the curves' description
 
     def difference(self, first: Label, second: Label) -> Summary:
         """The first group's value less the second's, with its limits and p-value.
@@ -268,6 +272,10 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         if ours.at_risk is not None and theirs.at_risk is not None:
             fields["at_risk"] = np.minimum(ours.at_risk, theirs.at_risk)
         label = contrast_label(first, second, is_ratio=is_ratio)
+        how = (
+            *about_resampling(ours._resampling),
+            contrast_sentence(ours._resampling, is_ratio=is_ratio, has_p=True),
+        )
         result = dataclasses.replace(
             ours,
             name=f"{ours.name}: {label}",
@@ -277,6 +285,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
             _contrast=label,
             _curve=None,
             _open_limits=None,
+            _method=self._method and " ".join([self._method, *how]),
             **fields,
         )
         return warned(result)

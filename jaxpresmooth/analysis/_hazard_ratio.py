@@ -1,0 +1,283 @@
+"""The overall hazard ratios between groups, by Cox's model."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import get_args
+
+import jax
+import numpy as np
+
+from jaxpresmooth._methods._fitted import VALUE
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Stored
+from jaxpresmooth._version import VERSION
+from jaxpresmooth._warnings import merged, warn
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._tests import few_clusters_by_group, numbered_groups
+from jaxpresmooth.analysis._text import (
+    Codes,
+    Column,
+    Frame,
+    Label,
+    LibraryName,
+    Table,
+    Times,
+    contrast_label,
+    group_prefix,
+    label_text,
+    number,
+    p_text,
+    unbounded,
+)
+from jaxpresmooth.analysis.fitting._comparison import Comparison
+from jaxpresmooth.analysis.fitting._control import Control, check_numbers, read_control
+from jaxpresmooth.analysis.fitting._limits import read_level
+from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
+from jaxpresmooth.analysis.results._describe import assumptions, design_clauses
+from jaxpresmooth.analysis.results._report import Report, Reported, make_frame, member, stack
+from jaxpresmooth.analysis.results._summaries import Summary
+from jaxpresmooth.inference._hazard_ratios import GroupRisks, group_risks
+from jaxpresmooth.inference._likelihoods import Ties
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class HazardRatios(Stored, Reported):
+    """Cox's model with a constant hazard ratio between each two groups.
+
+    It prints each group's ratio to the first.
+
+    Attributes:
+        groups: Their labels.
+        by: The names of the grouping columns.
+        strata: The names of the strata's columns.
+        warnings: The warnings that were given.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> jps.hazard_ratio("days", "died", jps.datasets.colon(), by="treatment").groups
+        ('Lev', 'Lev+5FU', 'Obs')
+    """
+
+    groups: tuple[Label, ...]
+    by: tuple[str, ...]
+    strata: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _risks: GroupRisks
+    _counts: np.ndarray  # each group's subjects, events and censorings
+    _unit_name: str
+    _source: Source
+    _notes: tuple[str, ...]
+    _method: str
+
+    @property
+    def dropped(self) -> int:
+        """How many rows of the input were left out, each with a warning."""
+        return self._source.dropped
+
+    def ratio(self, first: Label, second: Label, level: float = 0.95) -> Summary:
+        """The first group's hazard over the second's, with Wald's limits and p-value.
+
+        Args:
+            first: One group's label.
+            second: The label of the group that it is compared with.
+            level: The confidence level.
+
+        Returns:
+            A `Summary`. Its `standard_error` is the ratio times that of its logarithm.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> model = jps.hazard_ratio("days", "died", jps.datasets.colon(), by="treatment")
+            >>> found = model.ratio("Lev+5FU", "Obs")
+            >>> print(f"{found.value:.2f} ({found.lower:.2f} to {found.upper:.2f})")
+            0.69 (0.55 to 0.87)
+        """
+        position = {label: i for i, label in enumerate(self.groups)}
+        found, p_value = self._risks.ratio(
+            member(position, first), member(position, second), read_level(level)
+        )
+        value, lower, upper, error, p_value, no_time = (
+            np.asarray(x, float)[()] for x in (*found, p_value, np.nan)
+        )
+        label = contrast_label(first, second, is_ratio=True)
+        return Summary(
+            value, lower, upper, error, f"Hazard ratio: {label}", no_time, float(level), VALUE,
+            self._source.library, np.zeros(0, int), _is_difference=True, warnings=self.warnings,
+            p_value=p_value, _contrast=label, _notes=self._notes, _method=self._method,
+        )  # fmt: skip
+
+    def describe(self) -> str:
+        """The method, as a sentence for a paper.
+
+        Returns:
+            The model, its treatment of ties, the kind of limits, and this package's version.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> model = jps.hazard_ratio("time", "delta", jps.datasets.alloauto(), by="type")
+            >>> model.describe()[:46]
+            "Hazard ratios were estimated with Cox's (1972)"
+        """
+        return self._method
+
+    def to_frame(self, library: LibraryName | None = None, *, level: float = 0.95) -> Frame:
+        """Each group's ratio to the first, as a data frame.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default that of the input.
+            level: The confidence level.
+
+        Returns:
+            A frame of each group's `subjects`, `events`, `value`, `lower`, `upper` and `p_value`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> model = jps.hazard_ratio("days", "died", jps.datasets.colon(), by="treatment")
+            >>> model.to_frame("pandas")["value"].round(2).tolist()
+            [1.0, 0.71, 1.03]
+        """
+        parts, names = {}, ("value", "lower", "upper", "p_value")
+        for label, subjects, events in zip(self.groups, *self._counts[:2], strict=True):
+            found = self.ratio(label, self.groups[0], level)
+            row = {"subjects": subjects, "events": events} | {x: getattr(found, x) for x in names}
+            parts[label] = {name: np.array([x]) for name, x in row.items()}
+        return make_frame(stack(self.by, parts), library, self._source.library)
+
+    def _report(self) -> Report:
+        rows = []
+        for label, *counts in zip(self.groups, *self._counts, strict=True):
+            found = self.ratio(label, self.groups[0])
+            cells = [
+                *map(unbounded, (found.value, found.lower, found.upper)),
+                p_text(found.p_value),
+            ]
+            rows.append(
+                [label_text(label), *map(number, counts), *(cells if rows else ["1", "", "", ""])]
+            )
+        header = [", ".join(self.by), self._unit_name, "events", "censored", "hazard ratio"]
+        within = f", within {', '.join(self.strata)}" * bool(self.strata)
+        title = f"Hazard ratios to {label_text(self.groups[0])} (Cox's model{within})"
+        return Report(
+            title, [*header, "lower 95%", "upper 95%", "p"], rows, self.warnings, self._notes
+        )
+
+
+def hazard_ratio(
+    time: Column,
+    event: Column | None = None,
+    data: Table | None = None,
+    *,
+    by: Column,
+    strata: Column | None = None,
+    ties: Ties = "efron",
+    weight: Column | None = None,
+    weight_kind: WeightKindOption = "auto",
+    entry: Column | None = None,
+    start: Times | None = None,
+    event_value: Codes | None = None,
+    missing: DroppingRule = "raise",
+    control: Control | None = None,
+    id: Column | None = None,
+    cluster: Column | None = None,
+) -> HazardRatios:
+    """Estimate the overall hazard ratios between groups, by Cox's partial likelihood.
+
+    The variance is the robust one with clusters, repeated events or sampling weights. Nothing is
+    presmoothed. For a ratio that changes with time, use `presmooth(..., estimand="hazard").ratio`.
+
+    Args:
+        time: As in `presmooth`.
+        event: As in `presmooth`.
+        data: As in `presmooth`.
+        by: One or more grouping columns.
+        strata: One or more columns. Groups are compared within their values only.
+        ties: "efron" or "breslow", for events at the same time.
+        weight: As in `presmooth`.
+        weight_kind: As in `presmooth`.
+        entry: As in `presmooth`.
+        start: As in `presmooth`.
+        event_value: As in `presmooth`.
+        missing: What to do with a missing event: "raise" or "drop".
+        control: As in `presmooth`.
+        id: As in `presmooth`.
+        cluster: As in `presmooth`.
+
+    Returns:
+        A `HazardRatios`, whose `ratio` compares any two groups.
+
+    References:
+        R's `survival::coxph`.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> model = jps.hazard_ratio("days", "died", jps.datasets.colon(), by="treatment")
+        >>> print(model.ratio("Lev+5FU", "Obs").value.round(2))
+        0.69
+    """
+    check_option("ties", ties, get_args(Ties))
+    dataset = read_dataset(
+        data,
+        {
+            "time": time,
+            "event": event,
+            "weight": weight,
+            "entry": entry,
+            "id": id,
+            "cluster": cluster,
+        },
+        {"by": by, "strata": strata},
+        start=start,
+        event_value=event_value,
+        missing=without_unknown_events(missing, "hazard_ratio"),
+        weight_kind=weight_kind,
+        can_use_unknown=False,
+        tie_tolerance=read_control(control).tie_tolerance,
+    )
+    (labels, group, stratum), rows = numbered_groups(dataset), dataset.observations
+    comparison, size = Comparison(rows, group, stratum, 0.0), len(rows.sample.time)
+    check_numbers(7 * len(labels) * (size + len(labels)), "fewer groups")
+    is_robust = rows.is_dependent or (rows.weight is not None and rows.weight_kind == "sampling")
+    group, stratum = jax.tree.map(lambda x: np.pad(x, (0, size - len(x))), (group, stratum))
+    with on_numpy():
+        risks = group_risks(rows.sample, group, stratum, ties, is_robust=is_robust)
+    counts = comparison.counts()
+    concerns = few_clusters_by_group(comparison, labels) + _without_ratio(labels, counts[1], risks)
+    for concern in concerns:
+        warn(concern)
+    names = getattr(dataset.groupings.get("strata"), "names", ())
+    clauses = [
+        f"{ties.title()}'s method for ties",
+        *design_clauses(rows, names, is_robust=is_robust),
+    ]
+    method = (
+        f"Hazard ratios were estimated with Cox's (1972) proportional hazards model and "
+        f"{', '.join(clauses)}; limits and p-values are Wald's (jaxpresmooth {VERSION})."
+    )
+    return HazardRatios(
+        labels, dataset.by, names, dataset.source.notes + concerns, risks, counts, rows.unit_name,
+        dataset.source, assumptions(rows, dataset.source), method,
+    )  # fmt: skip
+
+
+def _without_ratio(
+    labels: Sequence[Label], events: np.ndarray, risks: GroupRisks
+) -> tuple[str, ...]:
+    """Messages, for the groups whose ratios the data do not bound."""
+    consequence = "so the hazard ratio is 0, infinite or unknown, with no limits. Use logrank."
+    found = merged(
+        (group_prefix(label), f"There are no events, {consequence}")
+        for label, count in zip(labels, events, strict=True)
+        if not count
+    )
+    for a, b in itertools.combinations(np.flatnonzero(events), 2):
+        if not (risks.fails_beside[a, b] and risks.fails_beside[b, a]):
+            pair = f"{label_text(labels[a])} and {label_text(labels[b])}"
+            return (
+                *found,
+                f"Of groups {pair}, one has no event while the other is at risk, {consequence}",
+            )
+    return found

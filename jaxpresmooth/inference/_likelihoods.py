@@ -1,0 +1,137 @@
+"""Log-likelihoods of predicted hazards: Cox's partial one, and a piecewise-constant hazard's."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Literal, get_args
+
+import jax
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics._arithmetic import divide
+from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._options import check_option
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._risk_sets import risk_totals, stratified
+from jaxpresmooth.core._sample import Sample, in_dtype, in_row_order, sorted_rows, tie_totals
+
+Ties = Literal["efron", "breslow"]
+
+
+@functools.partial(jax.jit, static_argnames="ties")
+def partial_likelihood(
+    sample: Sample, log_risk: ArrayLike, *, ties: Ties = "efron", strata: ArrayLike | None = None
+) -> Array:
+    """Cox's log partial likelihood of each row's log relative risk. Negate it for a loss.
+
+    It allows for the sample's weights, late entry and padding, and is 0 without events. With
+    competing risks it is the one cause's. Log risks of any size are safe, also in float32.
+
+    Args:
+        sample: The data, not presmoothed.
+        log_risk: In shape (n,), in the order that `make_sample` was given.
+        ties: "efron" or "breslow". As in R, Efron's method counts a tie's rows, whatever their
+            weights.
+        strata: A number for each row, in that order too. Rows are compared only within a stratum.
+
+    Returns:
+        The sum over the events, as a scalar.
+
+    References:
+        R's `survival::coxph`.
+
+    Examples:
+        >>> import jax
+        >>> import jaxpresmooth as jps
+        >>> from jaxpresmooth import core, inference
+        >>> pbc = jps.datasets.pbc()
+        >>> sample = core.make_sample(pbc["time"], pbc["status"] == 2)
+        >>> def loss(slope):
+        ...     return -inference.partial_likelihood(sample, slope * pbc["age"] / 10)
+        >>> print(f"{jax.grad(loss)(0.0):.0f}")
+        -64
+    """
+    check_option("ties", ties, get_args(Ties))
+    xp, sample = namespace(sample.time), of_cause(sample)
+    log_risk = in_row_order(sample, "log_risk", log_risk)
+    if strata is not None:
+        if xp.shape(strata) != log_risk.shape:
+            raise ValueError(f"strata must have one number for each row; got {xp.shape(strata)}.")
+        sample, (log_risk,) = within_strata(sample, sorted_rows(sample, "strata", strata), log_risk)
+    events, (total, top) = sample.weight * sample.event, risk_totals(sample, log_risk)
+    # Taking the scale off first keeps the digits that a difference of large sums would lose.
+    relative, (weight, gone) = log_risk - top, tied_events(sample, ties)
+    if ties == "efron":
+        total -= gone * tie_totals(sample, events * xp.exp(xp.minimum(relative, 1)))
+    return xp.sum(events * relative - weight * xp.log(xp.where(total > 0, total, 1)))
+
+
+def within_strata(sample: Sample, strata: Array, *columns: Array) -> tuple[Sample, list[Array]]:
+    """The stratified sample, and these columns of its sorted rows in its new order."""
+    rows = namespace(strata).arange(len(strata), dtype=np.int32)
+    found = stratified(dataclasses.replace(sample, order=rows), strata)
+    return found, [column[found.order] for column in columns]
+
+
+def tied_events(sample: Sample, ties: Ties) -> tuple[Array, Array]:
+    """Each row's weight as a denominator, and the share of its tie's events that have left it."""
+    xp, events = namespace(sample.time), sample.weight * sample.event
+    if ties == "breslow" or sample._tie_start is None:
+        return events, 0 * events
+    is_event = (events != 0).astype(np.int32)
+    earlier = xp.cumsum(is_event, dtype=np.int32) - is_event
+    rank, is_event = (
+        x.astype(events.dtype) for x in (earlier - earlier[sample._tie_start], is_event)
+    )
+    share = divide(is_event, tie_totals(sample, is_event))
+    return share * tie_totals(sample, events), share * rank
+
+
+@jax.jit
+def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, breaks: ArrayLike) -> Array:
+    """The log-likelihood of a piecewise-constant hazard that is predicted for each row.
+
+    It is Σ weight·(event·log λ(time) − ∫λ), with the integral from the row's entry to its time.
+    With competing risks it is the one cause's.
+
+    Args:
+        sample: The data, not presmoothed.
+        log_hazard: In shape (n, k), with the rows in the order that `make_sample` was given.
+        breaks: The k − 1 ascending times at which the hazard changes. The first piece starts at 0,
+            the last has no end, and an event at a break is in the piece before it.
+
+    Returns:
+        The sum over the rows, as a scalar. It is NaN if the breaks do not ascend.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from jaxpresmooth import core, inference
+        >>> sample, log_hazard = core.make_sample([1, 3], [1, 0]), jnp.zeros((2, 2))
+        >>> print(inference.piecewise_likelihood(sample, log_hazard, jnp.array([2])))
+        -4.0
+    """
+    xp, sample = namespace(sample.time), of_cause(sample)
+    breaks = in_dtype(sample, breaks)
+    log_hazard = sorted_rows(sample, "log_hazard", in_dtype(sample, log_hazard))
+    if breaks.ndim != 1 or log_hazard.shape[1:] != (len(breaks) + 1,):
+        raise ValueError(
+            "log_hazard needs one more column than the vector breaks has times; got shapes "
+            f"{log_hazard.shape} and {breaks.shape}."
+        )
+    starts, ends = xp.pad(breaks, (1, 0)), xp.pad(breaks, (0, 1), constant_values=xp.inf)
+    entry = 0 * sample.time if sample.entry is None else sample.entry
+    exposure = xp.minimum(sample.time[:, None], ends[None]) - xp.maximum(
+        entry[:, None], starts[None]
+    )
+    is_counted = (exposure > 0) & (sample.weight != 0)[:, None]
+    expected = xp.maximum(exposure, 0) * xp.exp(
+        xp.where(is_counted, log_hazard, log_hazard.clip(max=40))
+    )
+    own = xp.take_along_axis(log_hazard, search_sorted(breaks, sample.time)[:, None], axis=1)[:, 0]
+    terms = sample.event * xp.where(xp.isinf(own) & (sample.event == 0), 0, own) - expected.sum(
+        axis=1
+    )
+    return xp.where(xp.all(ends >= starts), xp.sum(sample.weight * terms), xp.nan)
