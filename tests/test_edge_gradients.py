@@ -1,5 +1,6 @@
-"""Wherever a public pure function's value is finite in float32, so is its gradient."""
+"""Each public pure function's gradient is finite wherever its value is, and follows the trend."""
 
+import functools
 import inspect
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from jaxpresmooth import bandwidths, core, inference
+from tests import cases
 
 pytestmark = pytest.mark.slow
 
@@ -82,8 +84,14 @@ CALLS = {
     bandwidths.plugin_estimator: lambda s, _: bandwidths.plugin_estimator()(s, AT),
     inference.resample: lambda s, _: core.survival(inference.resample(jax.random.key(0), s), AT),
     inference.bootstrap: lambda s, _: inference.bootstrap(
-        jax.random.key(0), lambda rows: core.survival(rows, AT), s, scheme="multiplier", resamples=9
+        jax.random.key(0), lambda rows: core.survival(rows, AT), remade(s, weight_kind="sampling"),
+        scheme="multiplier", resamples=9
     ).interval(),
+    inference.partial_likelihood: lambda s, x: inference.partial_likelihood(s, 3 * x),
+    inference.piecewise_likelihood: lambda s, x: inference.piecewise_likelihood(
+        s, predicted(x), AT[:1]
+    ),
+    inference.concordance: inference.concordance,
     inference.max_combo: lambda s, x: inference.max_combo(s, x),
     inference.z_score: lambda s, x: inference.z_score(inference.logrank(s, x)),
     core.with_weight: lambda s, x: core.survival(core.with_weight(s, x), AT),
@@ -108,13 +116,14 @@ CALLS = {
     core.logistic_events: on_events(core.logistic_events),
     core.localize: lambda s, x: core.survival(core.localize(s, x, 0.3, 0.8), AT),
     core.conditional: lambda s, x: core.conditional(CLASSICAL, s, x, 0.3, 0.8, AT),
-    bandwidths.plugin: lambda s, _: bandwidths.plugin(s, "h", pilots=PILOTS)[:2],
+    bandwidths.plugin: lambda s, _: [
+        bandwidths.plugin(s).presmoothing,
+        core.Estimator("h", *bandwidths.plugin(s, "h", pilots=PILOTS)[:2])(s, AT),
+    ],
     bandwidths.bootstrap: lambda s, _: bandwidths.bootstrap(KEY, s, resamples=2, pilots=PILOTS)[0],
     bandwidths.subdensity: lambda s, _: bandwidths.subdensity(None, s, selector="cv", bins=16)[0],
     bandwidths.covariate: bandwidths.covariate,
-    bandwidths.varying: lambda s, _: bandwidths.varying(
-        s, bandwidths.plugin(s, integration_points=8)
-    ),
+    bandwidths.varying: lambda s, _: bandwidths.varying(s, bandwidths.plugin(s)),
     bandwidths.auto: lambda s, _: bandwidths.auto(s, "hazard").estimator(s, AT),
     bandwidths.default_estimator: lambda s, _: inference.interval(DEFAULT, s, AT),
     inference.jackknife: lambda s, _: inference.jackknife(lambda r: core.survival(r, AT), s),
@@ -124,7 +133,7 @@ CALLS = {
     inference.quantile: lambda s, _: inference.quantile(CLASSICAL, s, 0.3)[:2],
     inference.restricted_mean: lambda s, _: inference.restricted_mean(CLASSICAL, s, 1.5),
     inference.difference: lambda s, _: inference.difference(
-        *[inference.Bounded(s.time[1], *s.time[::11], s.event[0])] * 2
+        *[inference.Bounded(s.time[1], s.time[0], s.time[-1], s.event[0])] * 2
     ),
     inference.logrank: lambda s, x: logrank(s, x, presmoothing=0.7, rho=0.5, gamma=0.5),
     inference.chi_square: logrank,
@@ -148,8 +157,8 @@ def test_no_public_function_is_left_out():
     assert {f for f in public if not inspect.isclass(f)} == set(CALLS)
 
 
-# These are made of derivatives in the weights, so their own gradients can reach 1/w², which float32
-# holds only for weights within 19 orders of magnitude of 1.
+# These are made of derivatives in the weights, or of their products. So their own gradients can
+# reach 1/w², which float32 holds only for weights within 19 orders of magnitude of 1.
 SECOND_ORDER = (
     bandwidths.default_estimator,
     inference.restricted_mean,
@@ -157,26 +166,66 @@ SECOND_ORDER = (
     inference.logrank,
     inference.z_score,
     inference.max_combo,
+    inference.concordance,
 )
 
 
-@pytest.mark.parametrize(
-    "function", CALLS, ids=lambda f: f"{f.__module__.split('.')[1]}.{f.__name__}"
-)
+def total(function, columns):
+    found = CALLS[function](core.make_sample(*columns[:3]), columns[3])
+    values = [x.ravel() for x in jax.tree.leaves(found) if x.dtype.kind == "f"]
+    values = jnp.concatenate(values)
+    return jnp.mean(values * jnp.linspace(0.5, 1, len(values), dtype=values.dtype))
+
+
+def name(function):
+    return f"{function.__module__.split('.')[1]}.{function.__name__}"
+
+
+@pytest.mark.parametrize("function", CALLS, ids=name)
 def test_the_gradient_is_finite_wherever_the_value_is(function):
-    def total(columns):
-        found = CALLS[function](core.make_sample(*columns[:3]), columns[3])
-        values = [x.ravel() for x in jax.tree.leaves(found) if x.dtype.kind == "f"]
-        return jnp.mean(jnp.concatenate(values))
-
     with jax.enable_x64(False):
-        program = jax.jit(jax.value_and_grad(total))
+        program = jax.jit(jax.value_and_grad(functools.partial(total, function)))
         values, gradients = zip(*map(program, EDGES), strict=True)
     counts = np.isfinite(values)
     if function in SECOND_ORDER:
         counts &= np.all((EDGES[:, 2] == 0) | (abs(np.log10(EDGES[:, 2] + 1e-37)) < 19), axis=1)
     assert counts.mean() > 0.2
     assert not PICKS[counts & ~np.isfinite(gradients).all(axis=(1, 2))].tolist()
+
+
+# These choose from a list, so they move by jumps, and have a gradient of 0 in the weights.
+DISCRETE = (
+    core.quantile,
+    inference.quantile,
+    inference.resample,
+    bandwidths.bootstrap,
+    bandwidths.subdensity,
+)
+
+
+# Below a weight of 1 a row is one lighter subject, and above it several. So at 1 these have a kink.
+OF_SUBJECTS = inference.jackknife, inference.standard_error, inference.sizer
+
+
+@pytest.mark.parametrize("function", [f for f in CALLS if f not in DISCRETE], ids=name)
+def test_the_gradient_in_the_weights_follows_the_trend(function):
+    """Along random directions, it agrees with differences over steps that a real change takes."""
+    rng, (time, event) = np.random.default_rng(0), cases.lifetimes(0, 150, shapes=(3, 1))
+    share, weight = rng.random(150), np.full(150, 2.0 if function in OF_SUBJECTS else 1.0)
+    along = jax.jit(
+        lambda w, direction: jax.jvp(
+            lambda x: total(function, (time, event, x, share)), (w,), (direction,)
+        )
+    )
+    directions = rng.normal(size=(20, 150))
+    slopes = np.array([along(weight, one)[1] for one in directions])
+    for step, tolerance in ((1e-2, 0.1), (1e-1, 0.25)):
+        differences = [
+            cases.finite_difference(lambda w: along(w, w)[0], weight, one, step)
+            for one in directions
+        ]
+        error = np.linalg.norm(slopes - differences)
+        assert error <= tolerance * np.linalg.norm(differences) + 1e-12
 
 
 def test_a_sample_in_a_batch_is_not_spoilt_by_a_branch_that_only_another_takes():

@@ -8,15 +8,18 @@ sums in 10 and 12 are divided by n here, as their units require.
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 
 from jaxpresmooth._numerics._arithmetic import (
     capped_root,
     divide,
+    dot,
     epsilon,
     log_spaced,
     mean_and_spread,
@@ -158,6 +161,39 @@ def step_pilots(
     binned: BinnedSample, kernel: Kernel, points: int, reference: Reference
 ) -> tuple[Array, Array]:
     """The pilots for the curvature A and the variance Q."""
+    find = functools.partial(_step_pilots, kernel=kernel, points=points, reference=reference)
+    if namespace(binned.span) is not np:
+        find = functools.partial(_past_poles, find)
+    curvature, variance = find(binned._replace(status=None))
+    return curvature, variance
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _past_poles(find: Callable[[BinnedSample], Array], binned: BinnedSample) -> Array:
+    """The pilots, with gradients that fade near their poles.
+
+    A pilot's formula divides by its bias constant. Where that passes through 0 the pilot has a
+    spike, whose slope is huge, although the weight of a single row would take it across. That
+    shows as a first-order standard error that exceeds the pilot itself.
+    """
+    return find(binned)
+
+
+@_past_poles.defjvp
+def _faded_tangent(
+    find: Callable[[BinnedSample], Array],
+    primals: tuple[BinnedSample],
+    tangents: tuple[BinnedSample],
+) -> tuple[Array, Array]:
+    slopes, pilots = jax.jacrev(lambda binned: (find(binned),) * 2, has_aux=True)(*primals)
+    table = primals[0].fine
+    variance = dot(slopes.fine.weight**2, table.weight * table.subject_weight)
+    fading = stop_gradient(jnp.minimum(divide(pilots**2, variance, 1.0), 1))
+    changes = jax.tree.map(lambda x, step: dot(x.reshape(2, -1), step.ravel()), slopes, *tangents)
+    return pilots, fading * sum(jax.tree.leaves(changes))
+
+
+def _step_pilots(binned: BinnedSample, kernel: Kernel, points: int, reference: Reference) -> Array:
     xp = namespace(binned.span)
     at, width, edges = _integration_points(binned, points)
     p, h = _fit_reference(binned.at_full_size(), at, reference)
@@ -182,7 +218,7 @@ def step_pilots(
     # Each pilot cancels the two terms of its bias if it can, and otherwise balances them.
     curvature = capped_root(c2, binned.size * xp.where(c1 < 0, -c1, c1 / 1.5), 5, binned.span)
     variance = capped_root(d2, binned.size * xp.where(d1 < 0, -2 * d1, d1), 3, binned.span)
-    return xp.maximum(curvature, 2 * binned.narrowest(kernel)), variance
+    return xp.stack([xp.maximum(curvature, 2 * binned.narrowest(kernel)), variance])
 
 
 _POINTS = 100

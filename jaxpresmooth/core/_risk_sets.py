@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+import jax
 import numpy as np
 
 from jaxpresmooth._numerics._arithmetic import previous
@@ -52,7 +53,9 @@ def risk_totals(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
     risks = xp.exp(xp.clip(log_risk - top, -2 * widest, widest))
     usual = total_at_risk(sample, sample.weight * risks), top + xp.zeros_like(risks)
     is_wide = xp.any(is_present & (log_risk < top - widest))
-    return when(is_wide, lambda: _by_blocks(sample, log_risk), usual)
+    # Without the checkpoint, a gradient would set aside this branch's memory even when not taken.
+    by_blocks = _by_blocks if xp is np else jax.checkpoint(_by_blocks)
+    return when(is_wide, lambda: by_blocks(sample, log_risk), usual)
 
 
 def _by_blocks(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
