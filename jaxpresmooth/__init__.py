@@ -31,6 +31,8 @@ from jaxpresmooth.core._status import Status
 __version__ = VERSION
 
 from jaxpresmooth.analysis._hazard_ratio import HazardRatios, hazard_ratio
+from jaxpresmooth.analysis._multi_state import illness_death, multi_state
+from jaxpresmooth.analysis.results._transitions import Transitions
 
 __all__ = [
     "Bandwidth",
@@ -51,6 +53,7 @@ __all__ = [
     "Status",
     "Summaries",
     "Summary",
+    "Transitions",
     "bandwidths",
     "censoring",
     "conditional",
@@ -59,8 +62,10 @@ __all__ = [
     "datasets",
     "gray",
     "hazard_ratio",
+    "illness_death",
     "inference",
     "logrank",
+    "multi_state",
     "presmooth",
     "simulate",
     "sizer",

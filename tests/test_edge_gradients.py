@@ -92,6 +92,9 @@ CALLS = {
         s, predicted(x), AT[:1]
     ),
     inference.concordance: inference.concordance,
+    inference.transition_probabilities: lambda s, x: inference.transition_probabilities(
+        STEP, s, x > 0.5, jnp.full_like(x, 2), AT, states=3
+    ),
     inference.max_combo: lambda s, x: inference.max_combo(s, x),
     inference.z_score: lambda s, x: inference.z_score(inference.logrank(s, x)),
     core.with_weight: lambda s, x: core.survival(core.with_weight(s, x), AT),

@@ -76,6 +76,9 @@ CALLS = {
     inference.partial_likelihood: lambda f, s: [f(s, s.time), f(s, s.time, strata=s.event)],
     inference.piecewise_likelihood: lambda f, s: f(s, jnp.stack([s.time, s.event], 1), s.time[:1]),
     inference.concordance: lambda f, s: f(s, s.time, method="uno"),
+    inference.transition_probabilities: lambda f, s: f(
+        STEP, s, s.time > 1, s.time < 1, 1.0, states=2
+    ),
     inference.max_combo: lambda f, s: f(s, s.time > 1),
     inference.z_score: lambda f, s: f(inference.logrank(s, s.time > 1)),
     inference.jackknife: lambda f, s: f(lambda rows: core.survival(rows, 1.0), s),

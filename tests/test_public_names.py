@@ -85,9 +85,12 @@ def extends(line, earlier):
     """Whether a signature is an earlier one with further arguments that have defaults."""
     for old, new in CHOSEN_FOR_THE_USER.items():
         earlier = earlier.replace(old, new)
-    added = line.removeprefix(earlier[:-1] + ", ")
+    fixed, _, keywords = earlier[:-1].partition(", **")
+    added = line.removeprefix(fixed + ", ")
     return line == earlier or (
-        added != line and all("=" in x or x.startswith("*") for x in added.split(", "))
+        added != line
+        and line.endswith(f"{keywords})")
+        and all("=" in x or x.startswith("*") for x in added.split(", "))
     )
 
 

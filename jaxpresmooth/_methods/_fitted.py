@@ -101,6 +101,8 @@ class Fitted(abc.ABC):
     adapts: ClassVar[bool] = False
     # Whether its bands need no resamples.
     has_closed_band: ClassVar[bool] = False
+    # Whether its `standard_error` and `interval` take a key.
+    has_own_resamples: ClassVar[bool] = True
     # Whether its limits hold even before the first event.
     allows_for_few_events: ClassVar[bool] = False
 
@@ -184,6 +186,10 @@ class Fitted(abc.ABC):
         """Where F and its limits reach each probability."""
         return self.of_distribution.quantile(probability, level, options)
 
+    def area(self, horizon: Array) -> Array:
+        """The restricted mean, without its limits."""
+        return restricted_mean(self.presmoothed, horizon)
+
     def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
         """The area under S, or under an incidence."""
         return self.of_distribution.restricted_mean(horizon, level, options)
@@ -209,6 +215,10 @@ class Fitted(abc.ABC):
             return weight_derivatives(statistic, self.sample)
 
         return map_rows(derivatives, at)[:, rows]
+
+    def classical_influence(self, kind: SummaryKind, at: Array) -> Array:
+        """The same for all rows, without presmoothing."""
+        return kind.classical_influence(self.known, self.estimand, at, slice(None))
 
     def _refitted_for_influence(self, sample: Sample) -> Fitted:
         return dataclasses.replace(self, sample=sample, stored=None)
@@ -271,7 +281,7 @@ QUANTILE = SummaryKind(
 )
 RESTRICTED_MEAN = SummaryKind(
     argument="horizon",
-    value=lambda fitted, at: restricted_mean(fitted.presmoothed, at),
+    value=lambda fitted, at: fitted.area(at),
     with_limits=lambda fitted, at, level, _, options: fitted.restricted_mean(at, level, options),
     classical_influence=_area_influence,
 )

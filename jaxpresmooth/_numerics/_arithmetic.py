@@ -138,3 +138,11 @@ def excess_over(total: Array, part: Array) -> Array:
     return with_gradient_of(
         namespace(rest).where(rest <= 64 * epsilon(rest) * total, 0, rest), rest
     )
+
+
+def closure(is_step: Array) -> Array:
+    """On NumPy, which nodes of a graph lead to which, in any number of steps."""
+    reaches = is_step | np.eye(len(is_step), dtype=bool)
+    for _ in range(len(is_step).bit_length()):
+        reaches = 1.0 * reaches @ reaches > 0
+    return reaches

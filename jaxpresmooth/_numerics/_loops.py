@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arithmetic import dot
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._devices import (
     accelerator_batch,
@@ -263,3 +265,27 @@ def _on_host(terms: Terms, columns: PyTree, *, reverse: bool) -> PyTree:
     starts = np.flatnonzero(np.diff(cell, prepend=np.nan) != 0)
     values[starts[1:]] -= np.add.reduceat(values, starts)[:-1]
     return np.cumsum(values, axis=0)[::direction]
+
+
+def cumulative_product(matrices: Array) -> Array:
+    """The product of each square matrix with all before it, which multiply from the left."""
+    if namespace(matrices) is np:
+        return _product_in_blocks(matrices)
+
+    def in_sequence() -> Array:
+        start = typed_like(jnp.eye(matrices.shape[-1], dtype=matrices.dtype), matrices)
+        return jax.lax.scan(lambda so_far, one: (dot(so_far, one),) * 2, start, matrices)[1]
+
+    return by_platform(in_sequence, lambda: jax.lax.associative_scan(dot, matrices))
+
+
+def _product_in_blocks(matrices: Array) -> Array:
+    """√n blocks advance side by side, so Python takes only about 2√n steps."""
+    count, size = matrices.shape[:2]
+    length = math.isqrt(count - 1) + 1
+    blocks = np.resize(matrices, (-(-count // length), length, size, size))
+    for i in range(1, length):
+        blocks[:, i] = blocks[:, i - 1] @ blocks[:, i]
+    for i in range(1, len(blocks)):
+        blocks[i] = blocks[i - 1, -1] @ blocks[i]
+    return blocks.reshape(-1, size, size)[:count]

@@ -154,14 +154,13 @@ def _ratio_quantile(first: Array, second: Array, z: Array) -> tuple[Array, Array
     return first * top * top * top, second * bottom * bottom * bottom
 
 
-def step_critical(variances: Array, level: Array) -> Array:
-    """For a curve with independent increments, which has these ascending variances at the times.
+def step_critical(stretches: Array, level: Array) -> Array:
+    """For a curve with independent increments, whose log variance rises so much between the times.
 
     Over a short stretch, it crosses as a Brownian motion does. Over a long one, the next time is a
     fresh chance. Siegmund's correction joins the two.
     """
-    xp = namespace(variances)
-    stretches = xp.diff(xp.log(variances))
+    xp = namespace(stretches)
 
     def crossings(c: Array) -> Array:
         x = c * root(stretches)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxpresmooth import core, inference
+from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis._text import Codes, Column, Floats, Table, Times, number, reached
@@ -183,8 +184,8 @@ class Censoring(Stored, Reported):
                 f"censoring must come from jaxpresmooth.censoring, or be a function; got {other!r}."
             )
 
-        def with_padding(times: np.ndarray) -> np.ndarray:
-            own = times[: len(self._observations.time)]
+        def with_padding(times: Array) -> Array:
+            own = np.asarray(times)[: len(self._observations.time)]
             chances = as_numbers("censoring", as_array("censoring", other(own)))[0]
             if chances.shape != own.shape:
                 raise ValueError(

@@ -148,13 +148,10 @@ class HazardRatios(Stored, Reported):
         return make_frame(stack(self.by, parts), library, self._source.library)
 
     def _report(self) -> Report:
-        rows = []
+        rows: list[list[str]] = []
         for label, *counts in zip(self.groups, *self._counts, strict=True):
-            found = self.ratio(label, self.groups[0])
-            cells = [
-                *map(unbounded, (found.value, found.lower, found.upper)),
-                p_text(found.p_value),
-            ]
+            found, p_value = self._risks.ratio(len(rows), 0, np.asarray(0.95))
+            cells = [*(unbounded(float(x)) for x in found[:3]), p_text(float(p_value))]
             rows.append(
                 [label_text(label), *map(number, counts), *(cells if rows else ["1", "", "", ""])]
             )
@@ -273,7 +270,7 @@ def _without_ratio(
         for label, count in zip(labels, events, strict=True)
         if not count
     )
-    for a, b in itertools.combinations(np.flatnonzero(events), 2):
+    for a, b in itertools.combinations(np.flatnonzero(events).tolist(), 2):
         if not (risks.fails_beside[a, b] and risks.fails_beside[b, a]):
             pair = f"{label_text(labels[a])} and {label_text(labels[b])}"
             return (

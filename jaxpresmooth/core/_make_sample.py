@@ -267,7 +267,9 @@ def sorted_again(old: Sample) -> Sample:
     new = sample_from_columns(
         old.time, old.event, old.weight, old.entry, old.cause, weight_kind=kind, assume_sorted=False
     )
-    further = {k: getattr(old, k) for k in ("_subject_weight", "_kernel_weight", "_terminal")}
+    further = {
+        k: getattr(old, k) for k in ("_subject_weight", "_kernel_weight", "_terminal", "_states")
+    }
     further = jax.tree.map(lambda column: column[new.order], further)
     new = dataclasses.replace(new, weight_kind=old.weight_kind, _lattice=old._lattice, **further)
     return _with_clusters(new, old._cluster)

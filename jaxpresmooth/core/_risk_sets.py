@@ -79,7 +79,13 @@ def _by_blocks(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
         return total, new_top, (start + 1) // 2, stop // 2, block // 2
 
     start = 0 * rows if sample._entry_row is None else sample._entry_row
-    first = 0 * sample.weight, lowest + xp.zeros_like(sample.weight), start, rows + 1, rows
+    first: tuple[Array, ...] = (
+        0 * sample.weight,
+        lowest + xp.zeros_like(sample.weight),
+        start,
+        rows + 1,
+        rows,
+    )
     total, top, *_ = repeat(add_blocks, first, size.bit_length())
     tie_start = rows if sample._tie_start is None else sample._tie_start
     return total[tie_start], top[tie_start]

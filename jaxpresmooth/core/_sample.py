@@ -83,6 +83,8 @@ class Sample:
     _lattice: Lattice | None = None
     # With repeated events, 1 for each row that ends in a terminal event such as death.
     _terminal: Array | None = None
+    # For stays in states, two columns: each row's state, and the state that it leads to.
+    _states: Array | None = None
 
 
 def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:

@@ -12,6 +12,7 @@ from jaxpresmooth.inference._logrank import chi_square, logrank
 from jaxpresmooth.inference._max_combo import max_combo, z_score
 from jaxpresmooth.inference._sizer import sizer
 from jaxpresmooth.inference._summaries import Bounded, difference, quantile, restricted_mean
+from jaxpresmooth.inference._transitions import transition_probabilities
 
 __all__ = [
     "Bootstrap",
@@ -36,5 +37,6 @@ __all__ = [
     "restricted_mean",
     "sizer",
     "standard_error",
+    "transition_probabilities",
     "z_score",
 ]

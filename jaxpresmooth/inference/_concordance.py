@@ -103,4 +103,5 @@ def _inversions(stage: Array, failing: Array, weight: Array, bits: int) -> Array
         order = scatter(rows, jnp.where(is_late == 1, len(rows) - ones[-1] + ones - 1, rows - ones))
         return total, bit - 1, stage[order], failing[order], weight[order]
 
-    return repeat(count, (0 * weight[0], jnp.int32(bits - 1), stage, failing, weight), bits)[0]
+    start: tuple[Array, ...] = 0 * weight[0], jnp.int32(bits - 1), stage, failing, weight
+    return repeat(count, start, bits)[0]

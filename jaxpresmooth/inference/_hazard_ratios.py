@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpresmooth._numerics._arithmetic import divide, from_zero, root
+from jaxpresmooth._numerics._arithmetic import closure, divide, from_zero, root
 from jaxpresmooth._numerics._arrays import Array, normal_tail, segment_sum
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._jackknife import jackknife_covariance
@@ -60,7 +60,10 @@ def group_risks(
     sample = of_cause(sample)
     if strata is not None:
         sample, (group,) = within_strata(sample, strata, group)
-    members, events = np.arange(group.max() + 1)[:, None] == group, sample.weight * sample.event
+    members, events = (
+        np.arange(int(group.max()) + 1)[:, None] == group,
+        sample.weight * sample.event,
+    )
     weight, gone = tied_events(sample, ties)
     rows = np.flatnonzero(weight)
     at_risk = np.array([
@@ -71,7 +74,7 @@ def group_risks(
         )[rows]
         for one in members
     ])  # fmt: skip
-    meets = _closure(1.0 * members[:, rows] @ at_risk.T > 0)
+    meets = closure(1.0 * members[:, rows] @ at_risk.T > 0)
     at_risk *= (meets & meets.T)[:, group[rows]]
     log_risk = np.zeros(len(members))
     for _ in range(_MOST_STEPS):
@@ -90,14 +93,6 @@ def group_risks(
         residuals *= (meets & meets.T)[:, group]
         covariance = jackknife_covariance(sample, covariance @ residuals)
     return GroupRisks(log_risk, covariance, meets)
-
-
-def _closure(is_step: Array) -> Array:
-    """Which groups lead to which, in any number of steps."""
-    reaches = is_step | np.eye(len(is_step), dtype=bool)
-    for _ in range(len(is_step).bit_length()):
-        reaches = 1.0 * reaches @ reaches > 0
-    return reaches
 
 
 def _inverse(information: Array, is_comparable: Array) -> Array:

@@ -91,7 +91,7 @@ def tied_events(sample: Sample, ties: Ties) -> tuple[Array, Array]:
 
 
 @jax.jit
-def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, breaks: ArrayLike) -> Array:
+def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, changes: ArrayLike) -> Array:
     """The log-likelihood of a piecewise-constant hazard that is predicted for each row.
 
     It is Σ weight·(event·log λ(time) − ∫λ), with the integral from the row's entry to its time.
@@ -100,11 +100,11 @@ def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, breaks: ArrayLik
     Args:
         sample: The data, not presmoothed.
         log_hazard: In shape (n, k), with the rows in the order that `make_sample` was given.
-        breaks: The k − 1 ascending times at which the hazard changes. The first piece starts at 0,
-            the last has no end, and an event at a break is in the piece before it.
+        changes: The k − 1 ascending times at which the hazard changes. The first piece starts at 0,
+            the last has no end, and an event at a change is in the piece before it.
 
     Returns:
-        The sum over the rows, as a scalar. It is NaN if the breaks do not ascend.
+        The sum over the rows, as a scalar. It is NaN if the changes do not ascend.
 
     Examples:
         >>> import jax.numpy as jnp
@@ -114,14 +114,14 @@ def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, breaks: ArrayLik
         -4.0
     """
     xp, sample = namespace(sample.time), of_cause(sample)
-    breaks = in_dtype(sample, breaks)
+    changes = in_dtype(sample, changes)
     log_hazard = sorted_rows(sample, "log_hazard", in_dtype(sample, log_hazard))
-    if breaks.ndim != 1 or log_hazard.shape[1:] != (len(breaks) + 1,):
+    if changes.ndim != 1 or log_hazard.shape[1:] != (len(changes) + 1,):
         raise ValueError(
-            "log_hazard needs one more column than the vector breaks has times; got shapes "
-            f"{log_hazard.shape} and {breaks.shape}."
+            "log_hazard needs one more column than the vector changes has times; got shapes "
+            f"{log_hazard.shape} and {changes.shape}."
         )
-    starts, ends = xp.pad(breaks, (1, 0)), xp.pad(breaks, (0, 1), constant_values=xp.inf)
+    starts, ends = xp.pad(changes, (1, 0)), xp.pad(changes, (0, 1), constant_values=xp.inf)
     entry = 0 * sample.time if sample.entry is None else sample.entry
     exposure = xp.minimum(sample.time[:, None], ends[None]) - xp.maximum(
         entry[:, None], starts[None]
@@ -130,7 +130,7 @@ def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, breaks: ArrayLik
     expected = xp.maximum(exposure, 0) * xp.exp(
         xp.where(is_counted, log_hazard, log_hazard.clip(max=40))
     )
-    own = xp.take_along_axis(log_hazard, search_sorted(breaks, sample.time)[:, None], axis=1)[:, 0]
+    own = xp.take_along_axis(log_hazard, search_sorted(changes, sample.time)[:, None], axis=1)[:, 0]
     terms = sample.event * xp.where(xp.isinf(own) & (sample.event == 0), 0, own) - expected.sum(
         axis=1
     )

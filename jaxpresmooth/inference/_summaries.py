@@ -274,7 +274,9 @@ def open_limits(
     is_closed = lower == upper
     if not np.any(is_closed):
         return lower, upper
-    from_counts = fit(default_estimator(fitted.estimand.name), fitted.known)
+    from_counts = fitted
+    if not fitted.allows_for_few_events:
+        from_counts = fit(default_estimator(fitted.estimand.name), fitted.known)
     _, least, most, _ = kind.with_limits(from_counts, at, level, None, Options())
     return np.where(is_closed, least, lower), np.where(is_closed, most, upper)
 
@@ -290,7 +292,7 @@ def cluster_scores(
     xp, sample = namespace(times), dataclasses.replace(fitted.known, _cluster=cluster)
     if kind.is_of_curve or kind.is_a_time:
         times = xp.minimum(times, weighted_range(sample, sample.time)[1])
-    derivatives = kind.classical_influence(sample, fitted.estimand, times, slice(None))
+    derivatives = fitted.classical_influence(kind, times)
     totals = cluster_totals(sample, derivatives)
     # A rate's derivatives are smoothed widely, and so lack most of its noise.
     is_rate = kind.is_of_curve and not fitted.estimand.is_step

@@ -120,7 +120,10 @@ class StepFit(DefaultFit):
         ascending = xp.maximum(xp.sort(look_up(self.sample, variance, at.ravel())), least)
         # A count overshoots a boundary by half an event, which matters where there are few.
         _, own, one_event = self._at(at)
-        return step_critical(ascending, level) + xp.minimum(divide(one_event, root(own)), 1) / 2
+        return (
+            step_critical(xp.diff(xp.log(ascending)), level)
+            + xp.minimum(divide(one_event, root(own)), 1) / 2
+        )
 
     def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
         critical = normal_critical(level)

@@ -134,7 +134,7 @@ def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str
     is_of_survival = curve.method.estimand.is_probability or not kind.is_of_curve
     if not np.any(at > last * (1 + curve.observations.tie_tolerance)):
         return ()
-    if is_of_survival and not _outlives(curve):
+    if is_of_survival and not curve.outlives:
         return ()
     consequence = "the curve is taken to stay level from there"
     if not (is_of_survival or curve.method.is_step):
@@ -155,13 +155,6 @@ def few_events(curve: Curve, horizon: np.ndarray) -> tuple[str, ...]:
         f"The restricted mean to {until:g} rests on few events ({number(events)}), so its limits "
         "are too narrow, as are a contrast's. The default method's analytic limits allow for that.",
     )
-
-
-def _outlives(curve: Curve) -> bool:
-    """Whether anyone may still be free of events after the last time."""
-    time = curve.observations.time
-    events = curve.observations.event if curve.method.has_causes else curve.presmoothed.event
-    return not np.mean(np.asarray(events)[: len(time)][time == time[-1]]) >= 1 - 1e-9
 
 
 _STEP_POINTS, _RATE_POINTS = 8192, 512

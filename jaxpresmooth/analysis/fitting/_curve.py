@@ -100,6 +100,18 @@ class Curve(Stored):
         return "Cumulative rate" if method.has_causes else MEAN_COUNT.label
 
     @property
+    def area_name(self) -> str:
+        """What its restricted mean is called."""
+        return "Mean time lost" if self.method.has_causes else "Restricted mean"
+
+    @property
+    def outlives(self) -> bool:
+        """Whether anyone may still be free of events after the last time."""
+        time = self.observations.time
+        events = self.observations.event if self.method.has_causes else self.presmoothed.event
+        return not np.mean(np.asarray(events)[: len(time)][time == time[-1]]) >= 1 - 1e-9
+
+    @property
     def effective_size(self) -> float:
         """How many equally weighted subjects would be as informative."""
         return float(np.asarray(self.observations.sample.weight).sum())
@@ -258,13 +270,14 @@ def _completed(fitted: Fitted) -> Fitted:
     if fitted.stored is not None or keeps_events(fitted.estimator):
         return fitted
     if not fitted.runs_on_numpy:
-        return dataclasses.replace(fitted, stored=jax.tree.map(np.asarray, _state(fitted)))
+        return dataclasses.replace(fitted, stored=jax.tree.map(np.asarray, compiled_state(fitted)))
     with on_numpy():
         return dataclasses.replace(fitted, stored=fitted.state)
 
 
 @host_jit()
-def _state(fitted: Fitted) -> PyTree:
+def compiled_state(fitted: Fitted) -> PyTree:
+    """Its `state`, where that needs JAX."""
     return fitted.state
 
 

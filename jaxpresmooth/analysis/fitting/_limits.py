@@ -78,7 +78,8 @@ def _keeps_formulas(curve: Curve, kind: SummaryKind, how: Resampling) -> bool:
     """Whether the method's own limits apply, at most with an error from its own resamples."""
     if how.method != "bootstrap":
         return how.method == "analytic"
-    return kind.is_of_curve and not (how.reselect or how.chooses_smoothness(curve, kind))
+    is_fixed = not (how.reselect or how.chooses_smoothness(curve, kind))
+    return kind.is_of_curve and is_fixed and curve.fitted.has_own_resamples
 
 
 def _key(curve: Curve, at: np.ndarray, how: Resampling, *, is_band: bool = False) -> Array | None:

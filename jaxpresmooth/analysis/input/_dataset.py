@@ -155,7 +155,7 @@ def read_dataset(
     if rounding != "none" and (groupings or start is not None or "covariate" in columns):
         rows = rows.with_lattice(rounding)
     if start is not None:
-        rows = rows.since(_read_start(start, rows))
+        rows = rows.since(read_start(start, rows))
         notes += _lost_groups(groupings.get("by"), reading.observations, rows)
     of_id = _groups_of_one(groupings.get("by"), rows)
     notes += of_id
@@ -204,7 +204,8 @@ def _named_for_censoring(name: str | None) -> tuple[str, ...]:
     )
 
 
-def _read_start(start: Times, rows: Observations) -> float:
+def read_start(start: Times, rows: Observations) -> float:
+    """The time that curves are conditional on."""
     time = rows.as_times("start", start)
     if time.ndim or time < 0:
         raise ValueError(f"start must be one time, not negative; got {start!r}.")

@@ -52,11 +52,12 @@ class Observations(Stored):
     is_kind_assumed: bool = False  # whether `weight_kind` was inferred from the weights
     terminal: np.ndarray | None = None  # for a mean count, 1 where a row ends in a terminal event
     lattice: Lattice | None = None  # of the whole column of times, if these rows are a part of it
+    states: np.ndarray | None = None  # for stays, each one's state and the state that it leads to
 
     @property
     def origin(self) -> float:
         """Where the curves start: 0, or the first entry."""
-        return 0.0 if self.entry is None else float(self.entry.min())
+        return 0.0 if self.entry is None else max(float(self.entry.min()), 0.0)
 
     @functools.cached_property
     def sample(self) -> core.Sample:
@@ -87,6 +88,9 @@ class Observations(Stored):
             _cluster=self._renumbered_units(size),
             _terminal=columns[6],
             _lattice=self.lattice,
+            _states=None
+            if self.states is None
+            else np.pad(self.states, ((0, size - len(self.time)), (0, 0))),
         )
 
     @property
@@ -198,6 +202,8 @@ class Observations(Stored):
         is_used = np.zeros(self.row.max() + 1, bool)
         is_used[self.row] = True
         rank = self.row if is_used.all() else np.cumsum(is_used)[self.row] - 1
+        if self.states is not None:  # several stays can come from one row
+            rank = np.argsort(np.argsort(self.row))
         order = np.append(rank, np.arange(len(rank), len(sample.time))).astype(np.int32)
         return dataclasses.replace(sample, order=order)
 

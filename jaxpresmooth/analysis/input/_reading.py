@@ -9,8 +9,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from jaxpresmooth._options import check_option
-from jaxpresmooth.analysis._text import Codes, Column, Label
-from jaxpresmooth.analysis.input._columns import as_column, categories
+from jaxpresmooth.analysis._text import Codes, Column, Frame, Label
+from jaxpresmooth.analysis.input._columns import as_column, categories, find_column
 from jaxpresmooth.analysis.input._events import as_events
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._values import as_numbers, plain, spells_missing
@@ -102,7 +102,7 @@ def _ends_with_another(
         return np.zeros(len(time), bool)
     order, ascending = _sort_times(np.nan_to_num(time))
     ends = subject.astype(complex)
-    ends[order] += 1j * _settle_ties(ascending, tolerance)
+    ends[order] += 1j * settle_ties(ascending, tolerance)
     return np.isin(ends, ends[is_at_risk])
 
 
@@ -139,12 +139,7 @@ def _numbers(raw: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], str 
     numbers, units = {}, {}
     for name in (name for name in ("time", "weight", "entry", "presmoothing") if name in raw):
         numbers[name], units[name] = as_numbers(name, raw[name])
-        bad = (numbers[name] < 0) | np.isinf(numbers[name])
-        if bad.any():
-            row = int(bad.argmax())
-            raise ValueError(
-                f"{name} must be finite and not negative; row {row} has {numbers[name][row]:g}."
-            )
+        _check_range(name, numbers[name])
     if "presmoothing" in numbers:
         check_probabilities(numbers["presmoothing"])
     if units.get("weight") or units.get("entry", units["time"]) != units["time"]:
@@ -152,6 +147,22 @@ def _numbers(raw: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], str 
             "time and entry must both be durations or both be numbers, and weight must be numbers."
         )
     return numbers, units["time"]
+
+
+def _check_range(name: str, values: np.ndarray) -> None:
+    bad = (values < 0) | np.isinf(values)
+    if bad.any():
+        row = int(bad.argmax())
+        raise ValueError(f"{name} must be finite and not negative; row {row} has {values[row]:g}.")
+
+
+def read_times(name: str, column: Column | None, table: Frame) -> np.ndarray | None:
+    """A further column of times, in the order of the input."""
+    if column is None:
+        return None
+    values = as_numbers(name, as_column(name, find_column(name, column, table)))[0]
+    _check_range(name, values)
+    return values
 
 
 def check_probabilities(values: np.ndarray, rows: np.ndarray | None = None) -> None:
@@ -219,9 +230,9 @@ def _sorted(
     tolerance: float,
 ) -> Observations:
     row, time = _sort_times(numbers["time"] if kept.all() else numbers["time"][kept])
-    row, time = row if kept.all() else np.flatnonzero(kept)[row], _settle_ties(time, tolerance)
+    row, time = row if kept.all() else np.flatnonzero(kept)[row], settle_ties(time, tolerance)
     weight = numbers["weight"][row] if "weight" in numbers else None
-    entry = _settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
+    entry = settle_entries(numbers["entry"][row], time, tolerance) if "entry" in numbers else None
     is_assumed = weight_kind == "auto" and weight is not None
     if weight_kind == "auto":
         is_count = weight is None or np.all(weight == np.round(weight))
@@ -265,7 +276,7 @@ def _sort_times(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, time
 
 
-def _settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
+def settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
     """Give each run of nearly equal sorted times its first value."""
     joins = np.flatnonzero(time[1:] * (1 - tolerance) <= time[:-1]) + 1
     starts_run = np.diff(joins, prepend=-1) > 1
@@ -273,7 +284,7 @@ def _settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
     return time
 
 
-def _settle_entries(entry: np.ndarray, time: np.ndarray, tolerance: float) -> np.ndarray:
+def settle_entries(entry: np.ndarray, time: np.ndarray, tolerance: float) -> np.ndarray:
     """An entry a rounding error before another row's time is at that time, so not at risk."""
     order, in_order = _sort_times(entry)  # searching in order is several times faster
     nearest = np.empty_like(entry)

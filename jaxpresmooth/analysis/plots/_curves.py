@@ -183,7 +183,31 @@ def _styles(
     return {label: colours[group[label]] | styles[label] for label in fits}
 
 
-def plot_stacked(
+def plot_stacked_if(
+    is_asked: bool | None,
+    fits: Mapping[Label, Plotted],
+    names: Sequence[str],
+    ax: Axes | None,
+    options: Keywords,
+    *,
+    can_stack: bool,
+) -> Axes:
+    """Stack the curves if they add up, unless that was declined or an option needs lines."""
+    can_stack &= set(options) <= {"at_risk", "counts", "weighted_counts", "color"}
+    if is_asked and not can_stack:
+        raise ValueError(
+            "stacked=True is not supported with groups, hazards, or options but the table's and "
+            "color."
+        )
+    draw = (
+        _plot_stacked
+        if can_stack and (is_asked or (is_asked is None and "color" not in options))
+        else plot_curves
+    )
+    return draw(fits, names, ax, **options)
+
+
+def _plot_stacked(
     fits: Mapping[Label, Plotted],
     names: Sequence[str],
     ax: Axes | None,
@@ -191,20 +215,21 @@ def plot_stacked(
     at_risk: bool | Times = False,
     counts: CountName | Sequence[CountName] | None = None,
     weighted_counts: bool = True,
+    **overrides: Any,
 ) -> Axes:
-    """Draw incidences one on another. What is left above them is survival."""
-    kinds = _count_names(at_risk, counts)
+    """Draw probabilities one on another. What is left above incidences is survival."""
+    kinds, styles = _count_names(at_risk, counts), for_each_curve(list(fits), overrides)
     ax, first = axes(ax, extra_lines=2 * len(kinds)), next(iter(fits.values()))
     x = _plotted_times(first)
     below = np.zeros_like(x)
     for label, fit in fits.items():
-        style, top = _style(ax, label, {}), below + _values(fit.curve, x)
+        style, top = _style(ax, label, styles[label]), below + _values(fit.curve, x)
         hatch = {"-": None, "--": "//"}.get(style["linestyle"], "xx")
         shade = {"facecolor": style["color"], "alpha": 0.6, "hatch": hatch, "linewidth": 0}
         ax.fill_between(x, below, top, step="post", label=style.pop("label"), **shade)
         ax.plot(x, top, drawstyle="steps-post", linewidth=1, **style)
         below = top
-    _frame(ax, first, "Cumulative incidence, stacked", names, is_probability=True)
+    _frame(ax, first, f"{first.curve.quantity}, stacked", names, is_probability=True)
     name_estimator(ax, first.curve.wording.title)
     _tabulate(ax, [("", "black", first.curve.observations)], at_risk, kinds, weighted_counts)
     return ax
@@ -313,7 +338,7 @@ def plot_contrast(
         ax.axhline(drawn.overall, color=style["color"], linestyle=":", label=name)
     limits = drawn.limits
     if drawn.is_ratio:
-        overall = drawn.overall if 0 < (drawn.overall or 0) < np.inf else 1
+        overall = drawn.overall if drawn.overall and drawn.overall < np.inf else 1
         low, high = _ratio_range(drawn, np.append(drawn.values[is_shown], overall))
         _log_axis(ax, low, high)
         limits = limits and (limits[0].clip(low / 2, None), limits[1].clip(None, 2 * high))

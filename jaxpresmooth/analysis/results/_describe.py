@@ -50,8 +50,8 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
     if rows.weight is not None:
         found["weight"] = f"{number(rows.weight.sum())} ({rows.weight_kind})"
     if rows.start is not None:
-        found["given survival to"] = number(rows.start)
-    elif rows.entry is not None:
+        found["given survival to" if rows.states is None else "start"] = number(rows.start)
+    elif rows.entry is not None and (rows.states is None or rows.origin):
         found["first entry"] = number(rows.entry.min())
     if rows.unit:
         found["time unit"] = rows.unit
@@ -141,6 +141,7 @@ def method_sentence(curves: Mapping[Label, Curve], version: str) -> str:
     curve = max(curves.values(), key=lambda one: len(one.observations.time))
     quantity = curve.quantity[0].lower() + curve.quantity[1:]
     quantity += " function" * (quantity in ("survival", "distribution"))
+    quantity = "transition " * (curve.observations.states is not None) + quantity
     clauses = [curve.wording.citation, *_design(curve), *_bandwidths(curves)]
     return (
         f"The {quantity} was estimated with {', '.join(clauses)}; pointwise confidence limits "
@@ -161,7 +162,8 @@ def _sampling(rows: Observations) -> Iterator[str]:
     if rows.weight is not None:
         yield f"using {rows.weight_kind} weights"
     if rows.start is not None:
-        yield f"{'from' if rows.has_repeats else 'given survival to'} time {number(rows.start)}"
+        is_lifetime = not rows.has_repeats and rows.states is None
+        yield f"{'given survival to' if is_lifetime else 'from'} time {number(rows.start)}"
     elif rows.entry is not None and rows.subject is None:
         yield "allowing for late entry"
 

@@ -106,7 +106,7 @@ class Fit(Stored, Reported):
     @functools.cached_property
     def rows(self) -> np.ndarray:
         """The positions in the input of the rows that were used, in ascending order."""
-        return _read_only(np.sort(self._curve.observations.row))
+        return _read_only(np.flatnonzero(np.bincount(self._curve.observations.row)))
 
     @functools.cached_property
     def event_probability(self) -> np.ndarray:
@@ -358,7 +358,8 @@ class Fit(Stored, Reported):
     ) -> Summary:
         """The area under S from 0 to the horizon: the mean time without the event until then.
 
-        For a competing cause it is the area under its incidence: the mean time lost to it.
+        For a competing cause it is the area under its incidence: the mean time lost to it. For a
+        state it is the mean time in that state, from `start` on.
 
         Args:
             horizon: A time, or a vector of times.
@@ -387,8 +388,7 @@ class Fit(Stored, Reported):
     ) -> Summary:
         horizon = self._curve.observations.as_times("horizon", horizon)
         check_horizon(self._curve, horizon)
-        name = "Mean time lost" if self._curve.method.has_causes else "Restricted mean"
-        found = self._summary(name, RESTRICTED_MEAN, horizon, level, **options)
+        found = self._summary(self._curve.area_name, RESTRICTED_MEAN, horizon, level, **options)
         if self._curve.fitted.allows_for_few_events and found._resampling.method == "analytic":
             return found
         return dataclasses.replace(

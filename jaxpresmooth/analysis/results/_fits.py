@@ -28,7 +28,7 @@ from jaxpresmooth.analysis.plots._curves import (
     Plotted,
     plot_curves,
     plot_event_probability,
-    plot_stacked,
+    plot_stacked_if,
 )
 from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._contrast import Contrast, compare_curves
@@ -385,14 +385,6 @@ class Incidences(Fits):
             >>> jps.cumulative_incidence("time", "status", jps.datasets.pbc()).plot().get_ylabel()
             'Cumulative incidence, stacked'
         """
-        can_stack = (
-            len(self.by) == 1
-            and next(iter(self.values()))._curve.method.estimand.is_distribution
-            and set(options) <= {"at_risk", "counts", "weighted_counts"}
-        )
-        if stacked and not can_stack:
-            raise ValueError(
-                "stacked=True is not supported with groups, hazards, or options but the table's."
-            )
-        draw = plot_stacked if can_stack and stacked is not False else plot_curves
-        return draw(self._plotted, self.by, ax, **options)
+        is_incidence = next(iter(self.values()))._curve.method.estimand.is_distribution
+        can_stack = len(self.by) == 1 and is_incidence
+        return plot_stacked_if(stacked, self._plotted, self.by, ax, options, can_stack=can_stack)

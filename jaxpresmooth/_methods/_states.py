@@ -1,0 +1,253 @@
+"""A transition probability as a fitted curve. Any method may smooth the transitions' hazards."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+from jaxpresmooth._methods._fitted import (
+    RESTRICTED_MEAN,
+    VALUE,
+    Fitted,
+    Options,
+    SummaryKind,
+    WithLimits,
+    Wording,
+    fit,
+)
+from jaxpresmooth._numerics._arithmetic import closure, divide, previous, root
+from jaxpresmooth._numerics._arrays import Array, cummax, namespace
+from jaxpresmooth._numerics._loops import each
+from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._storage import stored
+from jaxpresmooth._variance._classical import Classical
+from jaxpresmooth._variance._jackknife import cluster_totals, for_few_clusters, jackknife_covariance
+from jaxpresmooth._variance._limits import (
+    normal_critical,
+    probability_limits,
+    step_critical,
+    symmetric_limits,
+)
+from jaxpresmooth._variance._states import state_influences
+from jaxpresmooth.core._curves import look_up
+from jaxpresmooth.core._estimands import SURVIVAL
+from jaxpresmooth.core._estimator import Estimator, Presmoother, presmoother_of
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._sample import Sample, pool_ties, squared_weight, time_origin, total_at_risk
+from jaxpresmooth.core._states import as_generators, of_transition, product_integral
+from jaxpresmooth.core._summaries import area_under
+
+# An exact error costs a pass over the rows. Past so many rows × times the errors are interpolated,
+# but among no fewer times than that.
+_MOST_DERIVATIVES, _LEAST_TIMES = 2**23, 64
+_STATIC = {"static": True}
+
+
+def generators(
+    method: Estimator, sample: Sample, pairs: Array, states: int, bandwidths: Array | None = None
+) -> Array:
+    """dA for each row. Each transition may have a presmoothing bandwidth of its own."""
+
+    def increments(pair: Array, bandwidth: Array | None) -> Array:
+        rows = of_transition(sample, pair)
+        estimator = fit(method, rows).estimator
+        rows = rows if presmoother_of(estimator).takes_causes else of_cause(rows)
+        changes = {} if bandwidth is None else {"presmoothing": bandwidth}
+        estimator = dataclasses.replace(estimator, estimand="H", smoothing=None, **changes)
+        steps = fit(estimator, rows).steps
+        return pool_ties(rows, steps - previous(steps, 0))
+
+    pairs = namespace(sample.time).asarray(pairs, np.int32)
+    return as_generators(each(increments, pairs, bandwidths), pairs, states)
+
+
+@stored
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class StateEstimator(Estimator):
+    """P[origin, target] from a sample's first entry on. `presmoothing` has one for each pair."""
+
+    method: Estimator
+    pairs: tuple[tuple[int, int], ...] = dataclasses.field(metadata=_STATIC)
+    states: int = dataclasses.field(metadata=_STATIC)
+    origin: int = dataclasses.field(metadata=_STATIC)
+    target: int = dataclasses.field(metadata=_STATIC)
+    is_landmark: bool = dataclasses.field(metadata=_STATIC)
+
+
+class StateFit(Fitted):
+    """Its errors are the classical curve's, and like its limits they need NumPy arrays."""
+
+    estimator: StateEstimator
+    runs_on_numpy = has_closed_influence = has_closed_band = allows_for_few_events = True
+    can_misfit = has_textbook_variance = has_own_resamples = False
+    lattice = None
+
+    @functools.cached_property
+    def state(self) -> Array:
+        """The chance of each state after each row."""
+        if self.stored is not None:
+            return self.stored
+        x = self.estimator
+        found = generators(x.method, self.sample, np.array(x.pairs), x.states, x.presmoothing)
+        return product_integral(found)[:, x.origin]
+
+    @property
+    def steps(self) -> Array:
+        return self.state[:, self.estimator.target]
+
+    @property
+    def of_distribution(self) -> Fitted:  # type: ignore[override]
+        """Its own area is the mean time in the state."""
+        return self
+
+    @property
+    def presmoothed(self) -> Sample:
+        raise ValueError(
+            "A state can be entered and left, so its curve has no quantiles or event probabilities."
+        )
+
+    def __call__(self, at: Array) -> Array:
+        return look_up(self.sample, self.steps, at, self.estimand.initial)
+
+    def area(self, horizon: Array) -> Array:
+        """From the first entry."""
+        return self._area_under(self.steps, horizon)
+
+    def _area_under(self, steps: Array, horizon: Array) -> Array:
+        start, initial = time_origin(self.sample), self.estimand.initial
+        since = dataclasses.replace(self.sample, time=self.sample.time - start, cause=steps)
+        length = namespace(horizon).maximum(horizon - start, 0)
+        return initial * length + area_under(since, steps - initial, length)
+
+    @functools.cached_property
+    def _generators(self) -> Array:
+        x = self.estimator
+        return generators(Estimator(presmoother="none"), self.sample, np.array(x.pairs), x.states)
+
+    @functools.cached_property
+    def _classical(self) -> Array:
+        return product_integral(self._generators)[:, self.estimator.origin]
+
+    def _influences(self, kind: SummaryKind, at: Array) -> Iterator[Array]:
+        """Those at each of some ascending times, in turn."""
+        x, time = self.estimator, self.sample.time
+        ends = search_sorted(time, at, side="right")
+        found = state_influences(self.sample, self._generators, x.origin, x.target, ends)
+        for (of_value, of_area), point, end in zip(found, at, ends, strict=True):
+            yield of_value if kind.is_of_curve else of_area + of_value * (point - time[end - 1])
+
+    def influence(self, kind: SummaryKind, at: Array, rows: Array | slice) -> Array:
+        found = [one[rows] for one in self._influences(kind, np.sort(at))]
+        return np.array(found)[np.argsort(np.argsort(at))]
+
+    def classical_influence(self, kind: SummaryKind, at: Array) -> Array:
+        return self.influence(kind, at, slice(None))
+
+    def _knots(self, at: Array) -> Array:
+        """The times at which errors are exact."""
+        times, most = np.unique(at), max(_MOST_DERIVATIVES // len(self.sample.time), _LEAST_TIMES)
+        return times[np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(int)]
+
+    def _reference(self, kind: SummaryKind, at: Array) -> Classical:
+        """The classical probability, or the share of the time that is spent in the state."""
+        steps, knots = self._classical[:, self.estimator.target], self._knots(at)
+
+        def share(points: Array) -> Array:
+            if kind.is_of_curve:
+                return look_up(self.sample, steps, points, self.estimand.initial)
+            return divide(
+                self._area_under(steps, points), self._length(points), self.estimand.initial
+            )
+
+        exact = np.array(
+            [jackknife_covariance(self.sample, x) for x in self._influences(kind, knots)]
+        )
+        exact = exact if kind.is_of_curve else divide(exact, self._length(knots) ** 2)
+        value, at_knots = share(at), share(knots)
+        # The effective number of subjects changes slowly, and so can be interpolated.
+        unit = np.interp(at, knots, divide(exact, at_knots * (1 - at_knots))) if len(knots) else at
+        return Classical(value, unit * value * (1 - value), self._one_subject(at))
+
+    def _length(self, horizon: Array) -> Array:
+        return np.maximum(horizon - time_origin(self.sample), 0)
+
+    def _one_subject(self, at: Array) -> Array:
+        """The most of the probability that one subject has stood for, at an exit by each time."""
+        sample, (source, _) = self.sample, np.asarray(self.sample._states).T
+        transient = np.unique(source[sample.weight > 0])
+        before = previous(self._classical[:, transient].sum(axis=1), 1)[sample._tie_start]
+        one = before * divide(total_at_risk(sample, squared_weight(sample)), sample.at_risk**2)
+        return look_up(sample, cummax(one), at, one[0])
+
+    def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
+        return root(self._reference(VALUE, at).variance)
+
+    def interval(self, at: Array, level: Array, key: Array | None, options: Options) -> WithLimits:
+        return self._limits(self(at), self._reference(VALUE, at), normal_critical(level), options)
+
+    def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
+        """As for a curve with independent increments, and these correlations between times."""
+        stretches, last = [], None
+        for derivatives in self._influences(VALUE, self._knots(at)):
+            totals = cluster_totals(self.sample, derivatives)
+            if length := np.linalg.norm(totals):
+                stretches += (
+                    [] if last is None else [-2 * np.log(max(last @ totals / length, 0.01))]
+                )
+                last = totals / length
+        critical = step_critical(np.array(stretches).clip(0), level)
+        return self._limits(self(at), self._reference(VALUE, at), critical, options)
+
+    def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
+        length, share = self._length(horizon), self._reference(RESTRICTED_MEAN, horizon)
+        value = divide(self.area(horizon), length, share.value)
+        value, lower, upper, error = self._limits(value, share, normal_critical(level), options)
+        return value * length, lower * length, upper * length, error * length
+
+    def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
+        raise ValueError("A state can be entered and left, so its curve has no quantiles.")
+
+    def _limits(
+        self, value: Array, share: Classical, critical: Array, options: Options
+    ) -> WithLimits:
+        error = root(share.variance)
+        if options.scale != "auto" or not options.undersmooth:
+            centre = share.value if options.undersmooth else value
+            lower, upper = symmetric_limits(centre, error, critical, SURVIVAL, options.scale)
+        elif self.estimand.falls:
+            left = share._replace(value=1 - share.value)
+            upper, lower = (1 - x for x in probability_limits(left, self._widened(critical)))
+        else:
+            lower, upper = probability_limits(share, self._widened(critical))
+        is_impossible = not reachable(self.estimator.pairs, self.estimator.states)[
+            self.estimator.origin, self.estimator.target
+        ]
+        upper = 0 * upper if is_impossible else upper
+        return value, np.minimum(lower, value), np.maximum(upper, value), error
+
+    def _widened(self, critical: Array) -> Array:
+        return for_few_clusters(self.sample, critical)
+
+    def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
+        if self.estimator.is_landmark:
+            classical, source = f"landmark {classical}", "Putter and Spitoni 2018"
+        found = fit(self.estimator.method, self.sample).wording(presmoother, classical, source)
+        citation = found.citation.replace(
+            "of its standard error", "of a standard error, in each transition's cumulative hazard"
+        )
+        return found._replace(citation=citation, limits="Jeffreys-type beta limits from {}")
+
+
+fit.register(StateEstimator, lambda estimator, sample: StateFit(sample, estimator))
+
+
+def reachable(pairs: tuple[tuple[int, int], ...], states: int) -> Array:
+    """Which states lead to which, in any number of these transitions."""
+    is_step = np.zeros((states, states), bool)
+    is_step[tuple(np.transpose(pairs))] = True
+    return closure(is_step)

@@ -1,0 +1,194 @@
+"""Illness-death and multi-state curves."""
+
+import json
+import pickle
+
+import jax
+import numpy as np
+import pytest
+
+import jaxpresmooth as jps
+from jaxpresmooth import bandwidths, core, inference
+from tests import cases
+from tests.analysis.test_resources import compilations
+
+IN_R = json.loads((cases.DATA / "states_expected.json").read_text())
+COLON, AT = jps.datasets.colon(), [500, 1825, 3000]
+STAYS = {name: np.array(column) for name, column in IN_R["recovery"].items()}
+
+
+def colon(rows=slice(None), **options):
+    data = {name: column[rows] for name, column in COLON.items()}
+    return jps.illness_death("recurrence_days", "recurred", "days", "died", data, **options)
+
+
+def recovery(**options):
+    return jps.multi_state("time", "to", STAYS, id="id", **{"initial": 1} | options)
+
+
+def assert_equals_r(curves, at, name):
+    found = [curve.value_at(at) for curve in curves]
+    for field, key in (("value", "value"), ("standard_error", "error")):
+        ours = np.transpose([getattr(one, field) for one in found]).ravel()
+        np.testing.assert_allclose(ours, IN_R[name][key], atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:.*past the last time")
+@pytest.mark.parametrize(
+    ("name", "source", "options"),
+    [
+        ("well", 0, {}),
+        ("landmark", 0, {"start": 365}),
+        ("ill", 1, {"start": 365}),
+        ("markov", 0, {"start": 365, "markov": True}),
+        ("weighted", 0, {"start": 365, "weight": COLON["age"] / 50}),
+    ],
+)
+def test_on_colon_the_classical_curves_and_errors_equal_rs(name, source, options):
+    fits = colon(presmoothing="none", **options)
+    assert_equals_r([fits[source, state] for state in range(3)], AT, name)
+
+
+@pytest.mark.parametrize("columns", [{}, {"entry": "entry", "current": "from"}])
+def test_so_do_they_with_recovery(columns):
+    fits = recovery(presmoothing="none", **columns)
+    assert_equals_r([fits[1, state] for state in (1, 2, 3)], [5, 12, 30], "recovered")
+    fits = recovery(presmoothing="none", start=8, **columns)
+    assert_equals_r([fits[2, state] for state in (1, 2, 3)], [12, 20, 30], "relapsed")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"markov": True},
+        {"bandwidth": "plugin"},
+        {"bandwidth": np.inf},
+        {"presmoothing": "logistic"},
+    ],
+    ids=str,
+)
+def test_every_methods_probabilities_add_up_and_stay_near_the_classical_ones(options):
+    fits, classical = recovery(start=8, **options), recovery(start=8, presmoothing="none")
+    at = np.arange(40.0)
+    for source in (1, 2):
+        found = np.array([fits[source, state](at) for state in (1, 2, 3)])
+        assert np.all((found >= 0) & (found <= 1))
+        np.testing.assert_allclose(found.sum(axis=0), 1, atol=1e-12)
+        np.testing.assert_array_equal(found[source - 1, :9], 1)
+        assert 1e-3 < np.abs(found[2] - classical[source, 3](at))[:25].max() < 0.2
+
+
+def pure(method, weight, at, **options):
+    sample = core.make_sample(STAYS["time"], STAYS["to"] > 0, weight, STAYS["entry"])
+    states = STAYS["from"] - 1, STAYS["to"] - 1
+    return inference.transition_probabilities(method, sample, *states, at, states=3, **options)
+
+
+def test_the_pure_function_is_the_same_and_its_gradient_gives_the_errors():
+    fits, ones, grid = recovery(presmoothing="none"), np.ones(len(STAYS["id"])), np.arange(25.0)
+
+    def value_and_area(weight):
+        curve = pure(core.Estimator(presmoother="none"), weight, grid)[:, 0, 1]
+        return curve[12], curve[:24].sum() + curve[24] / 2
+
+    with jax.enable_x64(True):
+        values, slopes = jax.device_get((value_and_area(ones), jax.jacrev(value_and_area)(ones)))
+        default = np.asarray(pure(bandwidths.default_estimator(), ones, grid))
+        assert np.isnan(pure(core.Estimator(), ones, 9.0, transitions=[(0, 1), (1, 2)])).all()
+    summaries = fits[1, 2].value_at(12), fits[1, 2].restricted_mean(24.5)
+    pseudo = fits[1, 2].pseudo_values(12), fits[1, 2].pseudo_values(24.5, of="restricted_mean")
+    for found, each, value, slope in zip(summaries, pseudo, values, slopes, strict=True):
+        of_subjects = np.bincount(STAYS["id"] - 1, slope)
+        assert (found.value, found.standard_error) == pytest.approx(
+            (float(value), np.linalg.norm(of_subjects))
+        )
+        np.testing.assert_allclose(each, value + 60 * of_subjects, atol=1e-10)
+    np.testing.assert_allclose(default[:, 0, 1], recovery()[1, 2](grid), atol=1e-9)
+
+
+def test_the_bootstrap_over_subjects_agrees_with_the_jackknife():
+    fit = recovery(presmoothing="none")[1, 2]
+    sample = core.make_sample(
+        STAYS["time"], STAYS["to"] > 0, entry=STAYS["entry"], cluster=STAYS["id"]
+    )
+
+    def chance(rows, states):
+        return inference.transition_probabilities(core.Estimator(), rows, *states, 12.0, states=3)[
+            0, 1
+        ]
+
+    found = inference.bootstrap(
+        jax.random.key(0), chance, sample, (STAYS["from"] - 1, STAYS["to"] - 1)
+    )
+    assert found.standard_error == pytest.approx(fit.standard_error(12), rel=0.1)
+    assert fit.standard_error(12, method="bootstrap") == pytest.approx(
+        fit.standard_error(12), rel=0.1
+    )
+
+
+def test_a_whole_analysis_compiles_nothing_and_can_be_stored():
+    with compilations() as compiled:
+        fits = colon(by="treatment", start=365, cluster=np.arange(929) % 150)
+        table, first, second = fits.table([730]), ("Lev+5FU", 0, 0), ("Obs", 0, 0)
+        gain = fits.restricted_mean(1825).difference(first, second)
+        lower, upper = fits[first].band(AT[:2])
+        repr(fits), fits.to_frame(), fits.difference(first, second).plot()
+        fits.plot(group="Obs", at_risk=True), fits.plot(target=1, classical=True)
+    assert compiled == []
+    assert "mean time in state" in repr(table)
+    assert "landmark Aalen-Johansen" in fits.describe()
+    assert gain.lower < gain.value < gain.upper
+    assert np.all((lower < fits[first].interval(AT[:2])[0]) & (upper > fits[first](AT[:2])))
+    assert sum(fits["Obs", 0, k].restricted_mean(1825).value for k in range(3)) == pytest.approx(
+        1460
+    )
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(fits))[first](AT), fits[first](AT))
+
+
+def test_interpolated_errors_are_near_the_exact_ones(monkeypatch):
+    fit, at = colon(presmoothing="none")[0, 1], np.linspace(100, 2500, 300)
+    exact = fit.standard_error(at)
+    monkeypatch.setattr("jaxpresmooth._methods._states._MOST_DERIVATIVES", 0)
+    np.testing.assert_allclose(fit.standard_error(at), exact, rtol=0.01)
+
+
+def test_ties_and_stays_of_length_zero():
+    """Ill at 0; ill on the day of death, coded both ways; and ill on the last day seen."""
+    rows = [0, 3, 3, 4, 9], [1, 1, 0, 1, 0], [2, 3, 3, 4, 9], [1, 1, 1, 0, 0]
+    fits = jps.illness_death(*rows, presmoothing="none")
+    np.testing.assert_allclose(fits[0, 1]([0, 2, 3, 4]), [0.2, 0, 0, 0.2])
+    np.testing.assert_allclose(fits[0, 2]([0, 2, 3]), [0, 0.2, 0.6])
+    time, state = [0, 2, 3, 3, 3, 4, 4, 9], [1, 2, 1, 2, 2, 1, 0, 0]
+    long = jps.multi_state(time, state, id=list("aabbcdde"), presmoothing="none")
+    np.testing.assert_allclose(long["initial", 1](np.arange(9)), fits[0, 1](np.arange(9)))
+
+
+def test_frequency_weights_are_repeated_rows():
+    counts = 1 + np.arange(929) % 3
+    weighted, repeated = colon(weight=counts)[0, 1], colon(np.repeat(np.arange(929), counts))[0, 1]
+    np.testing.assert_allclose(weighted.interval(AT), repeated.interval(AT))
+
+
+def test_bad_input_names_its_subject():
+    with pytest.raises(ValueError, match="Subject 'b' has first_time 5, after its death at 4"):
+        jps.illness_death([1, 5], [1, 1], [2, 4], [1, 1], id=["a", "b"])
+    with pytest.raises(ValueError, match="Subject 7 has rows that overlap"):
+        jps.multi_state([3, 5], [1, 2], id=[7, 7], entry=[0, 2])
+    with pytest.raises(ValueError, match="Subject 7 leaves the final state 'dead', at time 5"):
+        jps.multi_state([3, 5, 6], ["dead", "ill", "censored"], id=[7, 7, 8])
+    with pytest.raises(ValueError, match="Subject 7 is in two groups"):
+        jps.multi_state([3, 5], [1, 2], id=[7, 7], by=[0, 1])
+    with pytest.raises(ValueError, match="both a state and a mark of censoring"):
+        jps.multi_state([3, 5], [1, 0], id=[7, 7], initial=0)
+    with pytest.warns(jps.PresmoothWarning, match="censored then, with 1 later deaths"):
+        jps.illness_death([1, 2], [1, 0], [2, 4], [1, 1])
+
+
+def test_an_empty_or_tiny_landmark_subset_is_explained():
+    with pytest.raises(KeyError, match="Nobody is under observation in state 1 at time 0"):
+        colon()[1, 2]
+    with pytest.warns(jps.PresmoothWarning, match="state 1 at time 30 is .*, so .* unreliable"):
+        colon(start=30)
+    with pytest.raises(ValueError, match="No subject is under observation after start=4000"):
+        colon(start=4000)
