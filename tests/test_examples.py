@@ -46,6 +46,10 @@ def test_models_of_pseudo_values_and_of_the_brier_score_beat_a_constant():
     assert max(models) < constant
 
 
+def test_the_treated_gain_time_without_a_recurrence(tmp_path):
+    assert example("illness_death")["main"](tmp_path / "figure.png").lower > 0
+
+
 def test_errors_that_include_fitted_weights_cover_as_they_should():
     coverage = example("propensity_weights")["main"](n=200, replicates=1500)
     assert coverage["Including the fit"] == pytest.approx(0.95, abs=0.02)

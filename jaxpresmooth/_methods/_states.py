@@ -43,7 +43,7 @@ from jaxpresmooth.core._summaries import area_under
 
 # An exact error costs a pass over the rows. Past so many rows × times the errors are interpolated,
 # but among no fewer times than that.
-_MOST_DERIVATIVES, _LEAST_TIMES = 2**23, 64
+_MOST_DERIVATIVES, _LEAST_TIMES = 2**23, 100
 _STATIC = {"static": True}
 
 
@@ -56,8 +56,8 @@ def generators(
         rows = of_transition(sample, pair)
         estimator = fit(method, rows).estimator
         rows = rows if presmoother_of(estimator).takes_causes else of_cause(rows)
-        changes = {} if bandwidth is None else {"presmoothing": bandwidth}
-        estimator = dataclasses.replace(estimator, estimand="H", smoothing=None, **changes)
+        width = estimator.presmoothing if bandwidth is None else bandwidth
+        estimator = dataclasses.replace(estimator, estimand="H", presmoothing=width, smoothing=None)
         steps = fit(estimator, rows).steps
         return pool_ties(rows, steps - previous(steps, 0))
 
@@ -101,7 +101,7 @@ class StateFit(Fitted):
         return self.state[:, self.estimator.target]
 
     @property
-    def of_distribution(self) -> Fitted:  # type: ignore[override]
+    def of_distribution(self) -> Fitted:
         """Its own area is the mean time in the state."""
         return self
 
@@ -136,10 +136,15 @@ class StateFit(Fitted):
     def _influences(self, kind: SummaryKind, at: Array) -> Iterator[Array]:
         """Those at each of some ascending times, in turn."""
         x, time = self.estimator, self.sample.time
-        ends = search_sorted(time, at, side="right")
-        found = state_influences(self.sample, self._generators, x.origin, x.target, ends)
-        for (of_value, of_area), point, end in zip(found, at, ends, strict=True):
-            yield of_value if kind.is_of_curve else of_area + of_value * (point - time[end - 1])
+        ends, area_of = (
+            search_sorted(time, at, side="right"),
+            None if kind.is_of_curve else x.target,
+        )
+        chances = np.insert(self._classical, 0, np.eye(x.states)[x.origin], axis=0)
+        found = state_influences(self.sample, self._generators, chances, ends, area_of)
+        for columns, point, end in zip(found, at, ends, strict=True):
+            own = columns[:, x.target]
+            yield own if kind.is_of_curve else columns[:, -1] + own * (point - time[end - 1])
 
     def influence(self, kind: SummaryKind, at: Array, rows: Array | slice) -> Array:
         found = [one[rows] for one in self._influences(kind, np.sort(at))]
@@ -164,7 +169,7 @@ class StateFit(Fitted):
                 self._area_under(steps, points), self._length(points), self.estimand.initial
             )
 
-        exact = np.array(
+        exact: Array = np.array(
             [jackknife_covariance(self.sample, x) for x in self._influences(kind, knots)]
         )
         exact = exact if kind.is_of_curve else divide(exact, self._length(knots) ** 2)
@@ -192,7 +197,8 @@ class StateFit(Fitted):
 
     def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
         """As for a curve with independent increments, and these correlations between times."""
-        stretches, last = [], None
+        stretches: list[float] = []
+        last = None
         for derivatives in self._influences(VALUE, self._knots(at)):
             totals = cluster_totals(self.sample, derivatives)
             if length := np.linalg.norm(totals):

@@ -146,7 +146,7 @@ def multi_state(
         causes=dataclasses.replace(causes, notes=()),
         missing="raise",
         can_use_unknown=False,
-        weight_kind="sampling",
+        weight_kind="auto" if weight is None else "sampling",
         tie_tolerance=request.control.tie_tolerance,
     )
     rows = dataset.observations
@@ -319,17 +319,19 @@ def _fit(
 ) -> Transitions:
     assert stays.states is not None
     assert stays.subject is not None
-    moment, source = read_start(start, stays), stays.states[:, 0]
+    moment, (source, entered) = read_start(start, stays), stays.states.T
     _check_groups(dataset, stays, name)
     stays = stays.with_lattice(request.rounding) if request.is_default else stays
-    codes = np.unique((source * len(states) + stays.states[:, 1])[stays.event == 1])
+    codes = np.unique((source * len(states) + entered)[stays.event == 1])
     pairs = tuple(divmod(code, len(states)) for code in codes.tolist())
     method = published_estimator(request.method, Bandwidth(1.0, None))
     if request.is_default:
         method = automatic_estimator(
             request.method, Bandwidth(0.0, None), request.control.weight_quantiles
         )
-    fits, impossible, absent, concerns = {}, {}, {}, []
+    fits: dict[Label, Fit] = {}
+    impossible: dict[Label, Fit] = {}
+    absent, concerns = {}, []
     for group in request.groups(dataclasses.replace(dataset, observations=stays)):
         for origin, (rows, concern) in enumerate(_subsets(group, states, source, moment, markov)):
             if rows is None:

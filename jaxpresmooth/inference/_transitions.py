@@ -17,6 +17,7 @@ from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_count
 from jaxpresmooth.core._estimator import Estimator
+from jaxpresmooth.core._lattice import guess_lattice
 from jaxpresmooth.core._sample import Sample, in_dtype, in_row_order
 from jaxpresmooth.core._states import product_integral
 
@@ -94,7 +95,9 @@ def _matrices(
     moves = jnp.stack([source, jnp.where(sample.event == 0, source, target)], axis=1)
     named = jnp.asarray([*pairs, *zip(range(states), range(states), strict=True)], moves.dtype)
     is_named = jnp.any(jnp.all(moves[:, None] == named[None], axis=2), axis=1)
-    rows = dataclasses.replace(sample, _states=moves.astype(np.int32))
+    rows = dataclasses.replace(
+        sample, _states=moves.astype(np.int32), _lattice=guess_lattice(sample, "auto")
+    )
     found = generators(estimator, rows, np.array(pairs), states)
     found = product_integral(jnp.where((sample.time > start)[:, None, None], found, 0))
     found = jnp.concatenate([jnp.eye(states, dtype=found.dtype)[None], found])

@@ -48,7 +48,7 @@ class StateCurve(Curve):
 
 def state_curves(
     rows: Observations, start: StateEstimator, method: Settings, chosen: Sequence[Bandwidth]
-) -> list[Curve]:
+) -> list[StateCurve]:
     """One for each state. `chosen` has the bandwidth of each transition."""
     assert rows.states is not None
     widths = np.array([one.presmoothing for one in chosen])
@@ -60,7 +60,7 @@ def state_curves(
     else:
         chances = np.array(compiled_state(fitted))
     # A curve rests on all the transitions, so it reports the widest of their bandwidths.
-    widest, curves = chosen[widths.argmax()], []
+    widest, curves = chosen[int(widths.argmax())], []
     for state in range(start.states):
         estimand = SURVIVAL if state == start.origin else DISTRIBUTION
         curves.append(

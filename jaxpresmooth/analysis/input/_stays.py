@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -34,14 +34,15 @@ def as_stays(
     A stay of length 0 is passed through: its subject goes straight from the state before it to the
     state after. If it is censored, the transition into it still counts.
     """
-    order = np.lexsort((records.rows.time, records.rows.subject))
+    subject = cast(np.ndarray, records.rows.subject)
+    order = np.lexsort((records.rows.time, subject))
     rows, entered, current = (
         records.rows.take(order),
         records.entered[order],
         records.current[order],
     )
     position, tolerance = np.arange(len(order)), rows.tie_tolerance
-    is_first, last_time = np.diff(rows.subject, prepend=-1) != 0, np.roll(rows.time, 1)
+    is_first, last_time = np.diff(subject[order], prepend=-1) != 0, np.roll(rows.time, 1)
 
     def refuse(is_faulty: np.ndarray, fault: Callable[[int], str]) -> None:
         if is_faulty.any():
@@ -102,7 +103,9 @@ def from_time(stays: Observations, start: float) -> Observations:
     if not start:
         return stays
     later = stays.take(stays.time > start * (1 + stays.tie_tolerance))
-    return dataclasses.replace(later, entry=np.maximum(later.entry, start), start=start)
+    return dataclasses.replace(
+        later, entry=np.maximum(cast(np.ndarray, later.entry), start), start=start
+    )
 
 
 def one_for_each_subject(rows: Observations) -> Observations:

@@ -231,6 +231,8 @@ def _plot_stacked(
         below = top
     _frame(ax, first, f"{first.curve.quantity}, stacked", names, is_probability=True)
     name_estimator(ax, first.curve.wording.title)
+    if first.curve.observations.states is not None:  # which fill the plot
+        ax.legend(title=literal(", ".join(names)), loc="lower left", framealpha=1)
     _tabulate(ax, [("", "black", first.curve.observations)], at_risk, kinds, weighted_counts)
     return ax
 
