@@ -10,7 +10,7 @@ import jaxpresmooth as jps
 from jaxpresmooth import core
 
 DATA = pathlib.Path(__file__).parent / "data"
-# Fixed when the package was specified. test_expected_values.py derives it again from slow.py.
+# test_expected_values.py derives these from slow.py.
 EXPECTED = json.loads((DATA / "alloauto_expected.json").read_text())
 GROUPS = ("allo", "auto")
 

@@ -14,8 +14,8 @@ import jaxpresmooth as jps
 from jaxpresmooth.analysis._presmooth import _Options
 from tests import cases
 
-# Defaults that affect only speed, and that the library now chooses.
-CHOSEN_FOR_THE_USER = {"chunk_size=256, vectorize=True": "chunk_size=None, vectorize=None"}
+# Defaults that affect only speed may differ between releases.
+SPEED_DEFAULTS = {"chunk_size=256, vectorize=True": "chunk_size=None, vectorize=None"}
 
 
 def signature(function):
@@ -83,7 +83,7 @@ def results():
 
 def extends(line, earlier):
     """Whether a signature is an earlier one with further arguments that have defaults."""
-    for old, new in CHOSEN_FOR_THE_USER.items():
+    for old, new in SPEED_DEFAULTS.items():
         earlier = earlier.replace(old, new)
     fixed, _, keywords = earlier[:-1].partition(", **")
     added = line.removeprefix(fixed + ", ")

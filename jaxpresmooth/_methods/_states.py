@@ -43,7 +43,7 @@ from jaxpresmooth.core._summaries import area_under
 
 # An exact error costs a pass over the rows. Past so many rows × times the errors are interpolated,
 # but among no fewer times than that.
-_MOST_DERIVATIVES, _LEAST_TIMES = 2**23, 100
+_MOST_DERIVATIVES, _LEAST_TIMES = 2**23, 32
 _STATIC = {"static": True}
 
 

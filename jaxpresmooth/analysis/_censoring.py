@@ -240,14 +240,14 @@ def censoring(
     """Estimate the curve of the censoring times, for censoring weights and Brier scores.
 
     Args:
-        time: As in `presmooth`.
-        event: As in `presmooth`.
-        data: As in `presmooth`.
-        weight: As in `presmooth`.
-        event_value: As in `presmooth`.
+        time: Time to the event or to censoring: numbers, or durations, which count in days.
+        event: 1, true or yes for an event; 0, false or no for censoring.
+        data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
+        weight: A column of row weights.
+        event_value: The value, or list of values, that marks an event. Others are censored.
         missing: What to do with a missing event: "raise" or "drop".
-        control: As in `presmooth`.
-        entry: As in `presmooth`.
+        control: A `Control`, with the rarely used settings.
+        entry: A column of the times at which rows came under observation, if not at time 0.
         cause: With competing risks, where `event` holds each row's cause: the one, or those, whose
             predictions the Brier score judges. The other causes are known outcomes without it.
         censored: With `cause`, the value or values that mark censoring. By default 0, "censored",

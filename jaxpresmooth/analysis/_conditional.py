@@ -67,31 +67,36 @@ def conditional(
     methods of `presmooth` is applied to the weighted rows.
 
     Args:
-        time: As in `presmooth`.
-        event: As in `presmooth`.
-        data: As in `presmooth`.
+        time: Time to the event or to censoring: numbers, or durations, which count in days.
+        event: 1, true or yes for an event; 0, false or no for censoring.
+        data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         covariate: A column of numbers, or its name in `data`.
         values: By default the covariate's quartiles.
         covariate_bandwidth: The half-width of the window in the covariate; or "auto", for
             cross-validation. Infinity gives the marginal curve at every value.
-        estimand: As in `presmooth`.
-        bandwidth: As in `presmooth`.
-        presmoothing: As in `presmooth`.
-        kernel: As in `presmooth`.
-        boundary: As in `presmooth`.
-        at: As in `presmooth`.
-        weight: As in `presmooth`.
-        weight_kind: As in `presmooth`.
-        entry: As in `presmooth`.
-        start: As in `presmooth`.
-        by: As in `presmooth`.
-        event_value: As in `presmooth`.
-        missing: As in `presmooth`.
-        seed: As in `presmooth`.
-        control: As in `presmooth`.
-        rounding: As in `presmooth`.
-        id: As in `presmooth`.
-        cluster: As in `presmooth`.
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
+        bandwidth: In time: "auto" for this library's own method; "plugin" or "bootstrap"; or a
+            number for step curves, and a pair (presmoothing, smoothing) for a density or hazard.
+        presmoothing: "kernel", "local_linear" or "logistic"; or "none" for the classical estimator.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
+            "none".
+        at: The points for `Fit.times`.
+        weight: A column of row weights.
+        weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
+            proportion. "auto" takes whole numbers as frequencies.
+        entry: A column of the times at which rows came under observation, if not at time 0.
+        start: Use only those who survive to this time.
+        by: One or more grouping columns.
+        event_value: The value, or list of values, that marks an event. Others are censored.
+        missing: What to do with a missing event: "raise", "drop", or use its row by "dikta" or
+            "ipw".
+        seed: For the bootstrap, as a selector and in limits.
+        control: A `Control`, with the rarely used settings.
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact.
+        id: A column that names each row's subject, where a subject has several rows.
+        cluster: A column that names each row's site, family or other cluster, for the errors.
 
     Returns:
         A `Fits` that maps each value, or with `by` each (group, value), to a `Fit`.

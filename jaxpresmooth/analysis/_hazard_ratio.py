@@ -187,21 +187,22 @@ def hazard_ratio(
     presmoothed. For a ratio that changes with time, use `presmooth(..., estimand="hazard").ratio`.
 
     Args:
-        time: As in `presmooth`.
-        event: As in `presmooth`.
-        data: As in `presmooth`.
+        time: Time to the event or to censoring: numbers, or durations, which count in days.
+        event: 1, true or yes for an event; 0, false or no for censoring.
+        data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         by: One or more grouping columns.
         strata: One or more columns. Groups are compared within their values only.
         ties: "efron" or "breslow", for events at the same time.
-        weight: As in `presmooth`.
-        weight_kind: As in `presmooth`.
-        entry: As in `presmooth`.
-        start: As in `presmooth`.
-        event_value: As in `presmooth`.
+        weight: A column of row weights.
+        weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
+            proportion. "auto" takes whole numbers as frequencies.
+        entry: A column of the times at which rows came under observation, if not at time 0.
+        start: Use only those who survive to this time.
+        event_value: The value, or list of values, that marks an event. Others are censored.
         missing: What to do with a missing event: "raise" or "drop".
-        control: As in `presmooth`.
-        id: As in `presmooth`.
-        cluster: As in `presmooth`.
+        control: A `Control`, with the rarely used settings.
+        id: A column that names each row's subject, where a subject has several rows.
+        cluster: A column that names each row's site, family or other cluster, for the errors.
 
     Returns:
         A `HazardRatios`, whose `ratio` compares any two groups.

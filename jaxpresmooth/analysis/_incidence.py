@@ -74,9 +74,9 @@ def cumulative_incidence(
     presmoothed.
 
     Args:
-        time: As in `presmooth`.
+        time: Time to the event or to censoring: numbers, or durations, which count in days.
         cause: Why each row left: numbers or labels.
-        data: As in `presmooth`.
+        data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         censored: The value, or values, that mark censoring. By default 0, "censored", "censor" and
             "alive" do.
         unknown_cause: The value, or values, that mark an event whose cause is unknown. NaN stands
@@ -86,20 +86,23 @@ def cumulative_incidence(
             rates among those who are still alive.
         bandwidth: With a selector, step curves share the least that any cause selects, to add up.
         presmoothing: "kernel", or "none" for the classical estimator.
-        kernel: As in `presmooth`.
-        boundary: As in `presmooth`.
-        at: As in `presmooth`.
-        weight: As in `presmooth`.
-        weight_kind: As in `presmooth`.
-        entry: As in `presmooth`.
-        start: As in `presmooth`.
-        by: As in `presmooth`.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
+        boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
+            "none".
+        at: The points for `Fit.times`.
+        weight: A column of row weights.
+        weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
+            proportion. "auto" takes whole numbers as frequencies.
+        entry: A column of the times at which rows came under observation, if not at time 0.
+        start: Use only those who survive to this time.
+        by: One or more grouping columns.
         missing: For other missing cells, where even whether there was an event is unknown.
-        seed: As in `presmooth`.
-        control: As in `presmooth`.
-        rounding: As in `presmooth`.
-        id: As in `presmooth`.
-        cluster: As in `presmooth`.
+        seed: For the bootstrap, as a selector and in limits.
+        control: A `Control`, with the rarely used settings.
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact.
+        id: A column that names each row's subject, where a subject has several rows.
+        cluster: A column that names each row's site, family or other cluster, for the errors.
         terminal: For a mean count, the cause or causes that end a subject's events, such as death.
             By default they are those after which no subject is followed.
 
@@ -108,9 +111,9 @@ def cumulative_incidence(
 
     Examples:
         >>> import jaxpresmooth as jps
-        >>> fits = jps.cumulative_incidence([3, 3, 5, 6], [1, 2, 2, 0], presmoothing="none")
-        >>> print(fits[1](5), fits[2](5), fits.survival(5))
-        0.25 0.5 0.25
+        >>> fits = jps.cumulative_incidence("time", "status", jps.datasets.pbc())
+        >>> print(f"{fits[1](2000):.2f} {fits[2](2000):.2f} {fits.survival(2000):.2f}")
+        0.05 0.32 0.64
     """
     method = _for_causes(read_settings(estimand, presmoothing, kernel, boundary, missing, rounding))
     request, table = (

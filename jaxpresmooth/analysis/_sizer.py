@@ -260,28 +260,30 @@ def sizer(
     """Map where the hazard or density significantly rises and falls, at every bandwidth.
 
     Args:
-        time: As in `presmooth`.
-        event: As in `presmooth`.
-        data: As in `presmooth`.
+        time: Time to the event or to censoring: numbers, or durations, which count in days.
+        event: 1, true or yes for an event; 0, false or no for censoring.
+        data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         estimand: "hazard" or "density".
         smoother: "local_linear", which is right at the edges; or "kernel", the paper's.
         threshold: Where the chance of any false colour is held to `alpha`: over the whole "map", in
             each "row", in each row by the paper's independent "blocks", or "pointwise". "auto" is
             "map", or "blocks" with the paper's smoother.
-        alpha: That chance.
+        alpha: The chance of marking a slope falsely, in the sense that `threshold` sets.
         bandwidths: Standard deviations of the Gaussian kernel; by default 41, log-spaced from two
             steps of the grid, or half a period, to its length.
         points: Of the grid of times.
         time_range: The grid's ends; by default from 0, or the first entry, to where events become
             sparse, or with "kernel" to the last time. Events outside it are not used.
-        weight: As in `presmooth`.
-        weight_kind: As in `presmooth`.
-        entry: As in `presmooth`.
-        start: As in `presmooth`.
-        event_value: As in `presmooth`.
+        weight: A column of row weights.
+        weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
+            proportion. "auto" takes whole numbers as frequencies.
+        entry: A column of the times at which rows came under observation, if not at time 0.
+        start: Use only those who survive to this time.
+        event_value: The value, or list of values, that marks an event. Others are censored.
         missing: What to do with a missing event: "raise" or "drop".
-        control: As in `presmooth`.
-        rounding: As in `presmooth`.
+        control: A `Control`, with the rarely used settings.
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact.
 
     Returns:
         A `Sizer`.

@@ -51,25 +51,27 @@ def logrank(
     """Test whether two or more groups have the same hazard.
 
     Args:
-        time: As in `presmooth`.
-        event: As in `presmooth`.
-        data: As in `presmooth`.
+        time: Time to the event or to censoring: numbers, or durations, which count in days.
+        event: 1, true or yes for an event; 0, false or no for censoring.
+        data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         by: One or more grouping columns.
         strata: One or more columns. Groups are compared within their values only.
         presmoothing: "kernel" smooths each group's events; "none" is the classical test.
-        bandwidth: For that: a number, or "auto" for a rule that keeps the test's level.
-        kernel: As in `presmooth`.
+        bandwidth: That of the presmoothing, or "auto" for a rule that keeps the test's level.
+        kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
         rho: Times count as S^rho·(1 − S)^gamma, so rho = 1 stresses early differences.
-        gamma: Their other exponent. A value of 1 stresses late differences.
-        weight: As in `presmooth`.
-        weight_kind: As in `presmooth`.
-        entry: As in `presmooth`.
-        start: As in `presmooth`.
-        event_value: As in `presmooth`.
+        gamma: The exponent of 1 − S in each time's weight; 1 stresses late differences.
+        weight: A column of row weights.
+        weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
+            proportion. "auto" takes whole numbers as frequencies.
+        entry: A column of the times at which rows came under observation, if not at time 0.
+        start: Use only those who survive to this time.
+        event_value: The value, or list of values, that marks an event. Others are censored.
         missing: What to do with a missing event: "raise" or "drop".
-        control: As in `presmooth`.
-        id: As in `presmooth`.
-        cluster: As in `presmooth`. The test is then the robust score test.
+        control: A `Control`, with the rarely used settings.
+        id: A column that names each row's subject, where a subject has several rows.
+        cluster: A column that names each row's site, family or other cluster, for the errors. The
+            test is then the robust score test.
 
     Returns:
         A `LogRank`.
@@ -157,16 +159,17 @@ def gray(
     """Test, for each competing cause, whether groups have the same cumulative incidence.
 
     Args:
-        time: As in `cumulative_incidence`.
-        cause: As in `cumulative_incidence`.
-        data: As in `cumulative_incidence`.
+        time: Time to the event or to censoring: numbers, or durations, which count in days.
+        cause: Why each row left: numbers or labels.
+        data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         by: One or more grouping columns.
         strata: One or more columns. Groups are compared within their values only.
         rho: Times count as (1 − F)^rho, with F the pooled incidence, so rho = 1 stresses early
             differences.
-        censored: As in `cumulative_incidence`.
+        censored: The value, or values, that mark censoring. By default 0, "censored", "censor" and
+            "alive" do.
         missing: What to do with a missing cause: "raise" or "drop".
-        control: As in `cumulative_incidence`.
+        control: A `Control`, with the rarely used settings.
 
     Returns:
         A `Gray` that maps each cause to its test.

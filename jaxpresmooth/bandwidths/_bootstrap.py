@@ -90,21 +90,23 @@ def bootstrap(
     Args:
         key: A JAX random key.
         sample: The data, not presmoothed.
-        estimand: As in `plugin`.
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
-        classical: As in `plugin`.
+        classical: Choose for the estimator without presmoothing, so that bandwidth is 0.
         resamples: By default 5,000 for step curves and 1,000 for the density and hazard.
         presmoothing_grid: The candidates; or "auto", for 0 and 31 log-spaced values; or
             "survPresmooth", for that package's 21 from a tenth of the range to the range.
         smoothing_grid: The same for the density and hazard; "auto" has 64 values.
-        pilots: As in `plugin`.
-        pilot_grid: As in `plugin`.
-        mixture_start: As in `plugin`.
-        weight_quantiles: As in `plugin`.
-        upper_limit: As in `plugin`.
+        pilots: Any pilot bandwidths that should not be chosen from the data.
+        pilot_grid: Candidates for the cross-validation pilot.
+        mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then the
+            first two mixing weights.
+        weight_quantiles: The quantiles of the times between which the curve should be most
+            accurate.
+        upper_limit: The largest bandwidth, as a multiple of the range of the times.
         integration_points: Of the midpoint rule, for a density or hazard. A step curve's error is
             integrated exactly.
-        bins: As in `plugin`.
+        bins: A sample with more rows than this is binned, for speed. None never bins.
         mesh: Devices to share the resamples among; see `simulate.make_mesh`.
 
     Returns:

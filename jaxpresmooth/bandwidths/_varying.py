@@ -65,11 +65,12 @@ def varying(
     Args:
         sample: The data, not presmoothed.
         selection: What `plugin` chose with the same arguments.
-        estimand: As in `plugin`.
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
-        weight_quantiles: As in `plugin`.
-        upper_limit: As in `plugin`.
-        bins: As in `plugin`.
+        weight_quantiles: The quantiles of the times between which the curve should be most
+            accurate.
+        upper_limit: The largest bandwidth, as a multiple of the range of the times.
+        bins: A sample with more rows than this is binned, for speed. None never bins.
 
     Returns:
         A `core.Varying`, for `core.smooth_events` or else for `core.density` and `core.hazard`.

@@ -85,9 +85,9 @@ def conditional(
     Args:
         estimator: The curve and its presmoother.
         sample: The data, from `core.make_sample`.
-        covariate: As in `localize`.
+        covariate: One number for each row, in the order that `make_sample` was given.
         values: In shape (m,).
-        bandwidth: As in `localize`.
+        bandwidth: The kernel's half-width, in the covariate's unit.
         at: Times, in any shape.
 
     Returns:

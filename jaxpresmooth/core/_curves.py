@@ -289,10 +289,12 @@ def hazard(
     Args:
         sample: The data, from `core.make_sample`.
         at: Times, in any shape.
-        bandwidth: As in `density`.
+        bandwidth: The kernel's half-width: a number, or a `Varying`.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
-        boundary: As in `density`.
-        rounding: As in `density`.
+        boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
+            "none".
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact.
 
     Returns:
         λ, in the shape of `at`.

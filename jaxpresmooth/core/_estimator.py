@@ -219,8 +219,10 @@ class Estimator:
         presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none" for
             the classical estimator; or "given" if the sample's events are known probabilities.
         kernel: For both bandwidths.
-        boundary: As in `density`.
-        rounding: As in `density`.
+        boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
+            "none".
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact.
 
     Examples:
         >>> from jaxpresmooth import core

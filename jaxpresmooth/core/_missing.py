@@ -160,7 +160,7 @@ def ipw_events(
 
     Args:
         sample: With NaN for each unknown event.
-        bandwidths: As in `dikta_events`.
+        bandwidths: A `Subdensities`, or one number for all three.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
 
     Returns:

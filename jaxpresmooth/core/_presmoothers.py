@@ -222,7 +222,8 @@ def product_hazard(
         presmoothing: The bandwidth of p̂.
         smoothing: That of the hazard of leaving: a number or a `Varying`.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
-        boundary: As in `density`.
+        boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
+            "none".
 
     Returns:
         λ, in the shape of `at`.

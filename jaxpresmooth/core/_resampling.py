@@ -127,7 +127,7 @@ class Plan:
         chances: For redrawn outcomes, each row's chance of an event, and of one of the cause.
         jitter: For the smoothed scheme, each row's noise scale, centre and shrinkage; and the
             period of rounded times.
-        scheme: As in `resample`.
+        scheme: "cases", "presmoothed", "smoothed" or "multiplier".
         are_single: Whether no unit has several subjects; None if that is not known when tracing.
     """
 

@@ -59,10 +59,12 @@ def standard_error(
         The errors, in the shape of `at`.
 
     Examples:
-        >>> from jaxpresmooth import core, inference
-        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
-        >>> print(f"{inference.standard_error(core.Estimator(presmoother='none'), sample, 5):.4f}")
-        0.2500
+        >>> from jaxpresmooth import core, datasets, inference
+        >>> data = datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"])
+        >>> method = core.Estimator("survival", presmoothing=7.0)
+        >>> print(f"{inference.standard_error(method, sample, 12):.3f}")
+        0.049
     """
     options = Options(resamples=resamples, bins=bins)
     return fit(estimator, sample).standard_error(in_dtype(sample, at), key, options)
@@ -94,18 +96,20 @@ def interval(
         undersmooth: Allow for smoothing bias, which is measured at narrower bandwidths. The
             default's step curves then have limits about the classical estimate.
         key: A JAX random key.
-        resamples: As in `standard_error`.
-        bins: As in `standard_error`.
+        resamples: How many the bootstrap draws.
+        bins: A sample with more rows than this is binned, for speed. None never bins.
 
     Returns:
         The lower and the upper limits, each in the shape of `at`.
 
     Examples:
-        >>> from jaxpresmooth import core, inference
-        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
-        >>> lower, upper = inference.interval(core.Estimator(presmoother="none"), sample, 5)
-        >>> print(f"{lower:.3f} to {upper:.3f}")
-        0.058 to 0.845
+        >>> from jaxpresmooth import core, datasets, inference
+        >>> data = datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"])
+        >>> method = core.Estimator("survival", presmoothing=7.0)
+        >>> lower, upper = inference.interval(method, sample, 12)
+        >>> print(f"{lower:.2f} to {upper:.2f}")
+        0.52 to 0.72
     """
     fitted, options = fit(estimator, sample), Options(scale, undersmooth, resamples, bins)
     return fitted.interval(in_dtype(sample, at), in_dtype(sample, level), key, options)[1:3]
@@ -136,10 +140,11 @@ def band(
         sample: The data, not presmoothed.
         at: Times, in any shape.
         level: The chance that the limits hold the true curve at all of the times.
-        scale: As in `interval`.
-        undersmooth: As in `interval`.
-        resamples: As in `interval`.
-        bins: As in `interval`.
+        scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or "linear".
+            "auto" takes the usual limits of the curve and method.
+        undersmooth: Whether the limits allow for smoothing bias.
+        resamples: How many the bootstrap draws.
+        bins: A sample with more rows than this is binned, for speed. None never bins.
 
     Returns:
         The lower and the upper limits, each in the shape of `at`.
@@ -186,11 +191,12 @@ def pseudo_values(
         R's `survival::pseudo`.
 
     Examples:
-        >>> from jaxpresmooth import core, inference
-        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
-        >>> values = inference.pseudo_values(core.Estimator(presmoother="none"), sample, 5)
-        >>> print(f"{values[3]:.2f}")
-        1.00
+        >>> from jaxpresmooth import core, datasets, inference
+        >>> data = datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"])
+        >>> method = core.Estimator("survival", presmoothing=7.0)
+        >>> inference.pseudo_values(method, sample, 12).shape
+        (101,)
     """
     return fitted_pseudo_values(fit(estimator, sample), in_dtype(sample, at), pseudo_kind(of))
 

@@ -141,13 +141,15 @@ def sizer(
         threshold: Where the chance of any false colour is held to `alpha`: over the whole "map", by
             simulating its maximum; in each "row" (Hannig and Marron); in each row by independent
             "blocks" (Chaudhuri and Marron, as in the paper); or "pointwise".
-        alpha: That chance.
+        alpha: The chance of marking a slope falsely, in the sense that `threshold` sets.
         bandwidths: By default 41, log-spaced from two steps of the grid, or half a period, to its
             length.
         points: Of the grid.
         time_range: The grid's ends; by default from 0, or the first entry, to where events become
             sparse, or with "kernel" to the last time. Events outside it are not used.
-        rounding: As in `core.density`. With "kernel", "auto" takes the times as exact.
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact. With "kernel", "auto" takes the times as
+            exact.
 
     Returns:
         A named tuple with the arrays of a `Sizer`, from `times` to `sign`.

@@ -126,18 +126,21 @@ def quantile(
         sample: The data, not presmoothed.
         probability: Shares in (0, 1], in any shape.
         level: The confidence level.
-        scale: As in `interval`.
-        undersmooth: As in `interval`.
-        bins: As in `interval`.
+        scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or "linear".
+            "auto" takes the usual limits of the curve and method.
+        undersmooth: Whether the limits allow for smoothing bias.
+        bins: A sample with more rows than this is binned, for speed. None never bins.
 
     Returns:
         A `Bounded`, with fields in that shape.
 
     Examples:
-        >>> from jaxpresmooth import core, inference
-        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
-        >>> print(inference.quantile(core.Estimator(presmoother="none"), sample, 0.5).value)
-        8.0
+        >>> from jaxpresmooth import core, datasets, inference
+        >>> data = datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"])
+        >>> method = core.Estimator("survival", presmoothing=7.0)
+        >>> print(f"{inference.quantile(method, sample, 0.25).value:.1f}")
+        5.9
     """
     fitted, options = fit(estimator, sample), Options(scale, undersmooth, bins=bins)
     probability, level = in_dtype(sample, probability), in_dtype(sample, level)
@@ -161,18 +164,20 @@ def restricted_mean(
         sample: The data, not presmoothed.
         horizon: Finite times, in any shape.
         level: The confidence level.
-        undersmooth: As in `interval`.
+        undersmooth: Whether the limits allow for smoothing bias.
 
     Returns:
         A `Bounded`, with fields in that shape. Its `status` is `PAST_FOLLOW_UP` for a horizon to
         which nobody was followed, although some were alive: S is then taken to stay level.
 
     Examples:
-        >>> from jaxpresmooth import core, inference
-        >>> sample = core.make_sample([2, 4, 6, 8], [1, 1, 1, 1])
-        >>> found = inference.restricted_mean(core.Estimator(presmoother="none"), sample, 8)
-        >>> print(f"{found.value:.2f}, with variance {found.standard_error**2:.2f}")
-        5.00, with variance 1.25
+        >>> from jaxpresmooth import core, datasets, inference
+        >>> data = datasets.alloauto()
+        >>> sample = core.make_sample(data["time"], data["delta"])
+        >>> method = core.Estimator("survival", presmoothing=7.0)
+        >>> found = inference.restricted_mean(method, sample, 24)
+        >>> print(f"{found.value:.1f} ({found.lower:.1f} to {found.upper:.1f})")
+        15.5 (13.6 to 17.4)
     """
     fitted, options = fit(estimator, sample), Options(undersmooth=undersmooth)
     horizon, level = in_dtype(sample, horizon), in_dtype(sample, level)

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 import jaxpresmooth as jps
-from docs import build
+from docs import outputs
 
 pytestmark = pytest.mark.slow
 
 ROOT = pathlib.Path(__file__).parents[2]
-PAGES = build.PAGES
+PAGES = outputs.PAGES
 
 
 def code_of(page):
@@ -44,8 +44,8 @@ def as_a_user(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
 def test_a_pages_code_runs_and_prints_what_the_page_shows(page, as_a_user):
-    text, printed, names = build.run(page)
-    assert text == page.read_text("utf-8"), "Run python docs/build.py"
+    text, printed, names = outputs.run(page)
+    assert text == page.read_text("utf-8"), "Run python docs/outputs.py"
     assert bool(printed) == ("print(" in code_of(page))
     assert not re.search(r"\bnan\b", printed)
     numbers = [x for value in names.values() for x in numbers_in(value)]
@@ -64,20 +64,40 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], anchor
 
 
-def test_the_reference_is_the_docstrings():
-    assert (ROOT / "docs/reference.md").read_text("utf-8") == build.reference(), "Run docs/build.py"
+def public(module=jps, prefix=""):
+    """Each function, class, member and module, under the first name that it has."""
+    found = {name: getattr(module, name) for name in module.__all__}
+    for name, value in sorted(found.items(), key=lambda item: inspect.isclass(item[1])):
+        if inspect.ismodule(value) or (prefix and getattr(jps, name, None) is value):
+            continue
+        yield prefix + name, value
+        for member, own in vars(value).items() if inspect.isclass(value) else ():
+            is_member = inspect.isfunction(own) or hasattr(own, "fget") or hasattr(own, "attrname")
+            if is_member and (member == "__call__" or not member.startswith("_")):
+                yield f"{prefix}{name}.{member}", own
+    for name, value in found.items():
+        if inspect.ismodule(value):
+            yield name, value
+            yield from public(value, f"{name}.")
+
+
+def sections(value):
+    """A docstring's parts by their headings. Its opening is under ""."""
+    text, *rest = re.split(r"^(\w+):\n", inspect.cleandoc(value.__doc__), flags=re.M)
+    return {"": text.strip()} | dict(zip(rest[::2], rest[1::2], strict=True))
 
 
 def test_every_docstring_has_its_arguments_its_result_and_an_example():
-    documented = {name: value for name, value in build.public() if callable(value)}
+    documented = {name: value for name, value in public() if callable(value)}
     assert {"presmooth", "Fit.__call__", "core.Sample", "simulate.Model.draw"} <= set(documented)
     for name, value in documented.items():
-        parts = build.sections(value)
+        parts = sections(value)
         assert ">>> " in parts["Examples"], name
         if not inspect.isclass(value):
             signature = inspect.signature(value)
             listed = re.findall(r"^    \**(\w+): ", parts.get("Args", ""), re.M)
             assert listed == [p for p in signature.parameters if p != "self"], name
+            assert not re.search(r": As in ", parts.get("Args", "")), name
             assert ("Returns" in parts) == (signature.return_annotation != "None"), name
 
 

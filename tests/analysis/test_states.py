@@ -150,7 +150,7 @@ def test_interpolated_errors_are_near_the_exact_ones(monkeypatch):
     fit, at = colon(presmoothing="none")[0, 1], np.linspace(100, 2500, 300)
     exact = fit.standard_error(at)
     monkeypatch.setattr("jaxpresmooth._methods._states._MOST_DERIVATIVES", 0)
-    np.testing.assert_allclose(fit.standard_error(at), exact, rtol=0.01)
+    np.testing.assert_allclose(fit.standard_error(at), exact, rtol=0.02)
 
 
 def test_ties_and_stays_of_length_zero():

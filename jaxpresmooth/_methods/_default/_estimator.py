@@ -103,11 +103,12 @@ def auto(
 
     Args:
         sample: The data, not presmoothed.
-        estimand: As in `plugin`.
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
         kernel: For unknown events, and for `smoothing`.
         subdensities: If some events are unknown, the bandwidths for `core.dikta_events`.
         weight_quantiles: The model's scale of time is set by these quantiles of the times.
-        rounding: As in `core.density`.
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact.
 
     Returns:
         A named tuple. Its `estimator` fits the model to whatever sample it is called with. Its
@@ -143,9 +144,11 @@ def default_estimator(
     For a status, or for unknown events, use `auto`.
 
     Args:
-        estimand: As in `plugin`.
-        weight_quantiles: As in `auto`.
-        rounding: As in `auto`.
+        estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
+        weight_quantiles: The quantiles of the times between which the curve should be most
+            accurate.
+        rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
+            to infer it; or "none" if they are exact.
 
     Returns:
         A `core.Estimator`.

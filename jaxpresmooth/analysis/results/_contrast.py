@@ -72,7 +72,7 @@ class Contrast(Stored, Reported):
     Examples:
         >>> import jaxpresmooth as jps
         >>> data = jps.datasets.alloauto()
-        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
         >>> fits.ratio(1, 2).name
         'Survival ratio: 1 / 2'
     """
@@ -117,9 +117,9 @@ class Contrast(Stored, Reported):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.difference(1, 2)([12, 24]).round(3))
-            [-0.052  0.138]
+            [-0.083  0.14 ]
         """
         at = self._times(t)
         with np.errstate(all="ignore"):
@@ -138,9 +138,9 @@ class Contrast(Stored, Reported):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.difference(1, 2).standard_error(24).round(3))
-            0.109
+            0.11
         """
         return self._with_limits(self._times(t), 0.95)[3]
 
@@ -162,9 +162,9 @@ class Contrast(Stored, Reported):
             >>> import numpy as np
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(np.round(fits.ratio(1, 2).interval(24), 2))
-            [0.84 2.31]
+            [0.84 2.39]
         """
         return self._with_limits(self._times(t), level, options)[1:3]
 
@@ -222,7 +222,7 @@ class Contrast(Stored, Reported):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> fits.ratio(1, 2).to_frame("pandas")["contrast"][0]
             '1 / 2'
         """
@@ -259,7 +259,7 @@ class Contrast(Stored, Reported):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> fits.ratio(1, 2).plot().get_yscale()
             'log'
         """

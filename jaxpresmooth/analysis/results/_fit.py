@@ -72,9 +72,9 @@ class Fit(Stored, Reported):
 
     Examples:
         >>> import jaxpresmooth as jps
-        >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-        >>> print(fit.times, fit.estimate)
-        [ 2.  5.  9. 11.] [0.75 0.5  0.5  0.  ]
+        >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+        >>> print(fit.times[:2], fit.estimate[:2].round(2))
+        [0.03  0.493] [0.99 0.97]
     """
 
     times: np.ndarray
@@ -131,9 +131,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit([1, 6]))
-            [1.  0.5]
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(fit([12, 24]).round(2))
+            [0.62 0.47]
         """
         return self._curve(self._curve.observations.as_times("t", t))[()]
 
@@ -148,9 +148,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit.at_risk(5))
-            3.0
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(fit.at_risk(12))
+            55.0
         """
         return self._curve.observations.at_risk(self._times(t))[()]
 
@@ -180,9 +180,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit.standard_error(5))
-            0.25
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(fit.standard_error(12).round(3))
+            0.05
         """
         return curve_standard_error(
             self._curve, self._followed(t), Resampling(method, resamples, seed, reselect)
@@ -224,9 +224,9 @@ class Fit(Stored, Reported):
         Examples:
             >>> import numpy as np
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(np.round(fit.interval(5), 3))
-            [0.058 0.845]
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(np.round(fit.interval(12), 2))
+            [0.51 0.7 ]
         """
         options = scale, undersmooth, Resampling(method, resamples, seed, reselect)
         return with_limits(self._curve, VALUE, self._followed(t), level, *options)[1:3]
@@ -250,8 +250,9 @@ class Fit(Stored, Reported):
         Args:
             t: Times, in any shape; by default `times`.
             level: The confidence level.
-            scale: As in `interval`.
-            undersmooth: As in `interval`.
+            scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or
+                "linear". "auto" takes the usual limits of the curve and method.
+            undersmooth: Whether the limits allow for smoothing bias.
             resamples: How many the bootstrap draws.
             seed: For the bootstrap; by default the fit's.
             method: "analytic" widens the limits of `interval`. "percentile" and "bca" take
@@ -287,16 +288,17 @@ class Fit(Stored, Reported):
         Args:
             t: A time, or a vector of times.
             level: The confidence level.
-            **options: Those of `interval`.
+            **options: `scale`, `undersmooth`, and for the bootstrap `method`, `resamples`, `seed`
+                and `reselect`.
 
         Returns:
             A `Summary`.
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit.value_at(5).value)
-            0.5
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(fit.value_at(12).value.round(2))
+            0.62
         """
         check_keywords("value_at", options, IntervalOptions.__annotations__)
         return warned(self._value_at(t, level, **options))
@@ -324,8 +326,9 @@ class Fit(Stored, Reported):
         Args:
             probability: A share in (0, 1], or a vector of them.
             level: The confidence level.
-            scale: As in `interval`.
-            undersmooth: As in `interval`.
+            scale: Where the limits are symmetric: "log-log", "logit", "log", "cube-root" or
+                "linear". "auto" takes the usual limits of the curve and method.
+            undersmooth: Whether the limits allow for smoothing bias.
             method: "analytic", "bootstrap", "percentile" or "bca"; see `interval`.
             resamples: How many the bootstrap draws.
             seed: For the bootstrap; by default the fit's.
@@ -336,9 +339,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit.quantile(0.5).value)
-            8.0
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(fit.quantile(0.25).value.round(1))
+            6.0
         """
         probability = read_probability(probability)
         refuse_repeats(self._curve.observations, "A quantile")
@@ -364,7 +367,7 @@ class Fit(Stored, Reported):
         Args:
             horizon: A time, or a vector of times.
             level: The confidence level.
-            undersmooth: As in `interval`.
+            undersmooth: Whether the limits allow for smoothing bias.
             method: "analytic", "bootstrap", "percentile" or "bca"; see `interval`.
             resamples: How many the bootstrap draws.
             seed: For the bootstrap; by default the fit's.
@@ -375,9 +378,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit.restricted_mean(9).value)
-            6.25
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(fit.restricted_mean(24).value.round(1))
+            15.7
         """
         options: MeanOptions = {"method": method, "resamples": resamples, "seed": seed}
         options |= {"undersmooth": undersmooth, "reselect": reselect}
@@ -414,9 +417,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit.pseudo_values(5).round(6) + 0)
-            [0. 0. 1. 1.]
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(fit.pseudo_values(12).shape)
+            (101,)
         """
         return curve_pseudo_values(self._curve, self._curve.observations.as_times("t", t), of)
 
@@ -448,9 +451,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> print(fit.table(5).to_frame("pandas")["survival_5"].item())
-            0.5
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> print(round(fit.table(12).to_frame("pandas")["survival_12"].item(), 2))
+            0.62
         """
         return study_table({(): self}, (), self.warnings, t, horizon, level, scale, options)
 
@@ -463,9 +466,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> fit.describe()[:67]
-            'The survival function was estimated with the Kaplan-Meier estimator'
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> fit.describe()[:66]
+            "The survival function was estimated with jaxpresmooth's own method"
         """
         return method_sentence({None: self._curve}, self._source.version)
 
@@ -489,9 +492,9 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> fit.to_frame("pandas")["at_risk"].tolist()
-            [4.0, 3.0, 2.0, 1.0]
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> list(fit.to_frame("pandas"))
+            ['time', 'at_risk', 'estimate', 'standard_error', 'lower', 'upper']
         """
         return make_frame(tables([self], level, scale)[0], library, self._source.library)
 
@@ -514,7 +517,7 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
             >>> fit.plot(at_risk=True).get_ylabel()
             'Survival'
         """
@@ -532,7 +535,7 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
             >>> fit.plot_event_probability().get_ylabel()
             'P(event | time)'
         """
@@ -549,7 +552,7 @@ class Fit(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], bandwidth="plugin")
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto(), bandwidth="plugin")
             >>> fit.plot_mise().get_xlabel()
             'Presmoothing bandwidth'
         """

@@ -61,7 +61,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
     Examples:
         >>> import jaxpresmooth as jps
         >>> data = jps.datasets.alloauto()
-        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
         >>> list(fits), fits.by
         ([1, 2], ('type',))
     """
@@ -84,7 +84,8 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Args:
             t: Times, in any shape.
             level: The confidence level.
-            **options: As in `Fit.value_at`.
+            **options: `scale`, `undersmooth`, and for the bootstrap `method`, `resamples`, `seed`
+                and `reselect`.
 
         Returns:
             A `Summaries`, whose `difference` and `ratio` compare two groups.
@@ -92,9 +93,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.value_at(12)[1].value.round(3))
-            0.586
+            0.6
         """
         check_keywords("value_at", options, IntervalOptions.__annotations__)
         return self._each(lambda fit: fit._value_at(t, level, **options))
@@ -105,7 +106,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         """Each group's quantiles, with their limits.
 
         Args:
-            probability: As in `Fit.quantile`.
+            probability: A share in (0, 1], or a vector of them.
             level: The confidence level.
             **options: Those of `Fit.quantile`, such as `scale` and `method`.
 
@@ -115,9 +116,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.quantile(0.5)[2].value)
-            16.711
+            17.237
         """
         return self._each(lambda fit: fit.quantile(probability, level, **options))
 
@@ -127,7 +128,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         """Each group's restricted mean, with its limits.
 
         Args:
-            horizon: As in `Fit.restricted_mean`.
+            horizon: The time, or a vector of times, up to which the area is taken.
             level: The confidence level.
             **options: Those of `Fit.restricted_mean`, such as `method`.
 
@@ -137,9 +138,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.restricted_mean(24)[1].value.round(2))
-            15.45
+            15.36
         """
         check_keywords("restricted_mean", options, MeanOptions.__annotations__)
         return self._each(lambda fit: fit._restricted_mean(horizon, level, **options))
@@ -159,9 +160,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.ratio(1, 2)(24).round(3))
-            1.351
+            1.367
         """
         return compare_curves(self, first, second, is_ratio=True)
 
@@ -178,9 +179,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.difference(1, 2)(24).round(3))
-            0.138
+            0.14
         """
         return compare_curves(self, first, second, is_ratio=False)
 
@@ -197,7 +198,8 @@ class Fits(Stored, Reported, Labelled[Fit]):
 
         Args:
             t: The times at which to give the curves.
-            horizon: As in `Fit.table`.
+            horizon: That of the restricted mean. By default it is the last time to which all groups
+                of five subjects or more were followed.
             level: The confidence level.
             scale: Where the limits of the curves and medians are symmetric; see `Fit.interval`.
             **options: `method`, `resamples`, `seed` and `reselect`, for the bootstrap; see
@@ -209,7 +211,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> fits.table([12, 24]).to_frame("pandas")["events"].tolist()
             [22.0, 28.0]
         """
@@ -224,8 +226,8 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
-            >>> "Greenwood's variance" in fits.describe()
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
+            >>> "chosen by the plug-in method" in fits.describe()
             True
         """
         return method_sentence({k: fit._curve for k, fit in self.items()}, self._source.version)
@@ -262,7 +264,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> list(fits.to_frame("pandas", level=None))
             ['type', 'time', 'at_risk', 'estimate']
         """
@@ -276,7 +278,8 @@ class Fits(Stored, Reported, Labelled[Fit]):
 
         Args:
             ax: The matplotlib axes to draw on; by default those of a new figure.
-            **options: As in `Fit.plot`.
+            **options: `interval`, `level`, `classical`, `censoring`, `at_risk` and line properties
+                such as `color`, which `Fit.plot` describes.
 
         Returns:
             The axes.
@@ -284,7 +287,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> fits.plot().get_legend().get_title().get_text()
             'type'
         """
@@ -303,7 +306,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> fits.plot_event_probability().get_ylabel()
             'P(event | time)'
         """
@@ -375,7 +378,8 @@ class Incidences(Fits):
             ax: Where to draw; by default a new figure.
             stacked: Whether incidences lie one on another. By default they do, unless there are
                 groups, or options other than those of the table of counts.
-            **options: Those of `Fit.plot`.
+            **options: `interval`, `level`, `classical`, `censoring`, `at_risk` and line properties
+                such as `color`, which `Fit.plot` describes.
 
         Returns:
             The axes.

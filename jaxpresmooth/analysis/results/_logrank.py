@@ -53,8 +53,8 @@ class LogRank(Stored, Reported):
         expected: The same if the groups were alike.
         covariance: Of observed − expected, in shape (groups, groups).
         bandwidth: The presmoothing bandwidth; 0 for the classical test.
-        rho: As it was given.
-        gamma: As it was given.
+        rho: The exponent of S in each time's weight.
+        gamma: The exponent of 1 − S in each time's weight.
         by: The names of the grouping columns.
         strata: The names of the strata's columns.
         warnings: The warnings that were given.
@@ -197,7 +197,7 @@ class LogRank(Stored, Reported):
             ['b', 'c', 'c']
         """
         if self._comparison is None:
-            raise ValueError("This test was stored by 0.1.0, without its rows. Run it again.")
+            raise ValueError("This test was stored without its rows. Run it again.")
         pairs = list(itertools.combinations(range(len(self.groups)), 2))
         statistics, _, p_values = np.transpose(
             [self._comparison.between(*pair).test()[1:] for pair in pairs]

@@ -171,7 +171,7 @@ class ResultTable(Stored, Reported):
     Examples:
         >>> import jaxpresmooth as jps
         >>> data = jps.datasets.alloauto()
-        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
         >>> "restricted mean to 24" in str(fits.table(horizon=24))
         True
     """
@@ -191,7 +191,7 @@ class ResultTable(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
             >>> list(fit.table().to_frame("pandas"))[:4]
             ['subjects', 'events', 'median', 'median_lower']
         """

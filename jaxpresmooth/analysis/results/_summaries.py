@@ -72,9 +72,9 @@ class Summary(Stored, Reported):
 
     Examples:
         >>> import jaxpresmooth as jps
-        >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-        >>> print(fit.value_at(5).at_risk)
-        3.0
+        >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+        >>> print(fit.value_at(12).at_risk)
+        55.0
     """
 
     value: Floats
@@ -126,9 +126,9 @@ class Summary(Stored, Reported):
 
         Examples:
             >>> import jaxpresmooth as jps
-            >>> fit = jps.presmooth([2, 5, 9, 11], [1, 1, 0, 1], presmoothing="none")
-            >>> fit.value_at([2, 5]).to_frame("pandas")["value"].tolist()
-            [0.75, 0.5]
+            >>> fit = jps.presmooth("time", "delta", jps.datasets.alloauto())
+            >>> fit.value_at([12, 24]).to_frame("pandas")["value"].round(2).tolist()
+            [0.62, 0.47]
         """
         columns: Keywords = self._columns()
         if self._contrast is not None:
@@ -216,7 +216,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
     Examples:
         >>> import jaxpresmooth as jps
         >>> data = jps.datasets.alloauto()
-        >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+        >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
         >>> list(fits.quantile())
         [1, 2]
     """
@@ -238,9 +238,9 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.restricted_mean(24).difference(1, 2).p_value.round(2))
-            0.96
+            0.82
         """
         return self._compare(first, second, is_ratio=False)
 
@@ -257,9 +257,9 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> print(fits.restricted_mean(24).ratio(1, 2).value.round(2))
-            0.99
+            0.97
         """
         return self._compare(first, second, is_ratio=True)
 
@@ -302,7 +302,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         Examples:
             >>> import jaxpresmooth as jps
             >>> data = jps.datasets.alloauto()
-            >>> fits = jps.presmooth("time", "delta", data, by="type", presmoothing="none")
+            >>> fits = jps.presmooth("time", "delta", data, by="type", bandwidth="plugin")
             >>> fits.quantile().to_frame("pandas")["type"].tolist()
             [1, 2]
         """
