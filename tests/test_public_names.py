@@ -7,6 +7,7 @@ import dataclasses
 import enum
 import inspect
 import pydoc
+import re
 import types
 import typing
 
@@ -82,7 +83,9 @@ def results():
 
 
 def extends(line, earlier):
-    """Whether a signature is an earlier one with further arguments that have defaults."""
+    """Whether a signature is an earlier one with more defaults, or more arguments with them."""
+    for required in re.findall(r"(?<=[( ])(\w+)[,)]", earlier):
+        line = line.replace(f" {required}=None", f" {required}")
     for old, new in SPEED_DEFAULTS.items():
         earlier = earlier.replace(old, new)
     fixed, _, keywords = earlier[:-1].partition(", **")
@@ -127,7 +130,12 @@ def test_every_option_string_is_a_literal_and_no_parameter_hides_from_help():
     for function in callables():
         for name, parameter in inspect.signature(function).parameters.items():
             assert not name.startswith("_") or function.__name__ == "__init__", function
-            if isinstance(parameter.default, str) and name not in ("name", "selector", "_note"):
+            if isinstance(parameter.default, str) and name not in (
+                "name",
+                "initial",
+                "selector",
+                "_note",
+            ):
                 annotation = eval(parameter.annotation, function.__globals__)
                 assert parameter.default in literal_values(annotation), (function, name)
                 checked.add(name)

@@ -13,9 +13,10 @@ import numpy as np
 
 from jaxpresmooth._methods._imputation import known_outcomes
 from jaxpresmooth._numerics._arithmetic import divide, root
-from jaxpresmooth._numerics._arrays import Array, cummax, namespace, segment_max, segment_sum
+from jaxpresmooth._numerics._arrays import Array, namespace, segment_max, segment_sum
 from jaxpresmooth._numerics._calculus import interpolate
 from jaxpresmooth._numerics._loops import map_rows
+from jaxpresmooth._numerics._running import cummax, cumsum
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._variance._classical import textbook_variance
 from jaxpresmooth._variance._influence import Presmoothing, jump_influence, leverage
@@ -135,9 +136,9 @@ def _approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Ar
     noise = squared_weight(own) * own.event * xp.maximum(1 - own.event, 0)
     if estimand.is_distribution and smooth.cause is not None:
         before = just_before(smooth, product_limit(smooth), 1.0)
-        hidden = xp.cumsum(noise * divide(before, smooth.at_risk) ** 2)
+        hidden = cumsum(noise * divide(before, smooth.at_risk) ** 2)
     else:
-        hidden = xp.cumsum(noise * leverage(smooth, estimand) ** 2)
+        hidden = cumsum(noise * leverage(smooth, estimand) ** 2)
         hidden *= 1 if estimand.is_hazard else product_limit(smooth) ** 2
     return look_up(smooth, jackknife_steps(smooth, estimand) + hidden, at)
 
@@ -154,7 +155,7 @@ def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:
     steps = estimand_of(estimator).jumps(smooth)
     squares = steps * tie_totals(smooth, steps) * divide(subject_weight(smooth), smooth.at_risk)
     if estimand_of(estimator).is_step:
-        return look_up(smooth, xp.cumsum(squares), at)
+        return look_up(smooth, cumsum(squares), at)
     return _spread_squares(estimator, smooth, squares, at)
 
 

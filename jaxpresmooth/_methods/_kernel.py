@@ -20,8 +20,9 @@ from jaxpresmooth._methods._errors import (
 )
 from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
-from jaxpresmooth._numerics._arrays import Array, cummax, namespace, stop_gradient
+from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient
 from jaxpresmooth._numerics._loops import map_over
+from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._variance._classical import textbook_terms
 from jaxpresmooth._variance._influence import area_influence
 from jaxpresmooth._variance._jackknife import jackknife_each, variance_at
@@ -181,7 +182,8 @@ def _symmetric_limits(
 ) -> tuple[Array, Array, Array]:
     """Limits that are symmetric about the curve on some scale, and their standard error."""
     xp = namespace(at)
-    points = xp.minimum(at, _last_informative_time(estimator, sample))
+    last_informative, end = _end_of_curve(estimator, sample)
+    points = xp.minimum(at, last_informative)
     centre, plain = estimator(sample, points), error_at(estimator, sample, points)
     spread = plain
     if options.undersmooth:
@@ -191,7 +193,7 @@ def _symmetric_limits(
         spread = step_reach(spread, bias, critical)
     limits = symmetric_limits(centre, spread, critical, estimand_of(estimator), options.scale)
     if presmoother_of(estimator).is_classical:  # whose tables are R's
-        return *limits, xp.where(points < at, 0, plain)
+        return *limits, xp.where((at >= end) & (end < xp.inf), 0, plain)
     return *limits, spread
 
 
@@ -210,17 +212,20 @@ def _largest_deviation(curves: Array, level: Array) -> Array:
     return jnp.quantile(jnp.max(divide(jnp.abs(curves - centre), spread), axis=1), level)
 
 
-def _last_informative_time(estimator: Estimator, sample: Sample) -> Array:
-    """Once F is 1 its variance is 0, which is no certainty. The limits from before then stand."""
+def _end_of_curve(estimator: Estimator, sample: Sample) -> tuple[Array, Array]:
+    """The time before the one at which F reaches 1, and that one; both infinite if it does not.
+
+    From there its variance is 0, which is no certainty. So the limits from before then stand.
+    """
     xp = namespace(sample.time)
     estimand = estimand_of(estimator)
     if not estimand.is_probability:
-        return xp.asarray(xp.inf, sample.time.dtype)
+        return (xp.asarray(xp.inf, sample.time.dtype),) * 2
     values = estimand.steps(estimator.presmooth(sample))
     ended = (values if estimand.falls else 1 - values) <= 64 * epsilon(values)
     end = xp.min(xp.where(ended, sample.time, xp.inf))
     before = xp.max(xp.where(sample.time < end, sample.time, -1))
-    return stop_gradient(xp.where(xp.any(ended), before, xp.inf))
+    return stop_gradient((xp.where(xp.any(ended), before, xp.inf), end))
 
 
 def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tuple[Array, Array]:

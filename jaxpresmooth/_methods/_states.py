@@ -19,9 +19,10 @@ from jaxpresmooth._methods._fitted import (
     Wording,
     fit,
 )
-from jaxpresmooth._numerics._arithmetic import closure, divide, previous, root
-from jaxpresmooth._numerics._arrays import Array, cummax, namespace
+from jaxpresmooth._numerics._arithmetic import closure, divide, epsilon, previous, root
+from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import each
+from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._classical import Classical
@@ -33,13 +34,20 @@ from jaxpresmooth._variance._limits import (
     symmetric_limits,
 )
 from jaxpresmooth._variance._states import state_influences
-from jaxpresmooth.core._curves import look_up
+from jaxpresmooth.core._curves import look_up, with_increments
 from jaxpresmooth.core._estimands import SURVIVAL
 from jaxpresmooth.core._estimator import Estimator, Presmoother, presmoother_of
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._sample import Sample, pool_ties, squared_weight, time_origin, total_at_risk
+from jaxpresmooth.core._sample import (
+    Sample,
+    pool_ties,
+    squared_weight,
+    time_origin,
+    total_at_risk,
+    weighted_range,
+)
 from jaxpresmooth.core._states import as_generators, of_transition, product_integral
-from jaxpresmooth.core._summaries import area_under
+from jaxpresmooth.core._summaries import area_under, quantile_between
 
 # An exact error costs a pass over the rows. Past so many rows × times the errors are interpolated,
 # but among no fewer times than that.
@@ -94,7 +102,7 @@ class StateFit(Fitted):
             return self.stored
         x = self.estimator
         found = generators(x.method, self.sample, np.array(x.pairs), x.states, x.presmoothing)
-        return product_integral(found)[:, x.origin]
+        return _without_rounding(product_integral(found)[:, x.origin])
 
     @property
     def steps(self) -> Array:
@@ -106,10 +114,25 @@ class StateFit(Fitted):
         return self
 
     @property
+    def of_events(self) -> Fitted:
+        raise ValueError("A multi-state curve has no event probabilities of its own.")
+
+    @property
     def presmoothed(self) -> Sample:
-        raise ValueError(
-            "A state can be entered and left, so its curve has no quantiles or event probabilities."
-        )
+        """The sample whose Kaplan-Meier curve has this one's quantiles."""
+        rising = cummax(self._rising(self.steps))
+        before = previous(rising, 0)
+        sample = dataclasses.replace(self.sample, cause=None)
+        return with_increments(sample, divide(rising - before, 1 - before))
+
+    def _rising(self, chance: Array) -> Array:
+        """That of having left the first state, or of having reached a final one."""
+        x = self.estimator
+        source, target = np.transpose(x.pairs)
+        returns = reachable(x.pairs, x.states)[x.origin, source[target == x.origin]].any()
+        if returns if x.target == x.origin else x.target in source:
+            raise ValueError("This state can be entered and left, so its curve has no quantiles.")
+        return 1 - chance if self.estimand.falls else chance
 
     def __call__(self, at: Array) -> Array:
         return look_up(self.sample, self.steps, at, self.estimand.initial)
@@ -131,11 +154,12 @@ class StateFit(Fitted):
 
     @functools.cached_property
     def _classical(self) -> Array:
-        return product_integral(self._generators)[:, self.estimator.origin]
+        return _without_rounding(product_integral(self._generators)[:, self.estimator.origin])
 
     def _influences(self, kind: SummaryKind, at: Array) -> Iterator[Array]:
         """Those at each of some ascending times, in turn."""
         x, time = self.estimator, self.sample.time
+        kind = VALUE if kind.is_a_time else kind  # a quantile moves as the curve does at it
         ends, area_of = (
             search_sorted(time, at, side="right"),
             None if kind.is_of_curve else x.target,
@@ -176,18 +200,23 @@ class StateFit(Fitted):
         value, at_knots = share(at), share(knots)
         # The effective number of subjects changes slowly, and so can be interpolated.
         unit = np.interp(at, knots, divide(exact, at_knots * (1 - at_knots))) if len(knots) else at
-        return Classical(value, unit * value * (1 - value), self._one_subject(at))
+        return Classical(value, unit * value * (1 - value), self._one_subject(kind, at))
 
     def _length(self, horizon: Array) -> Array:
         return np.maximum(horizon - time_origin(self.sample), 0)
 
-    def _one_subject(self, at: Array) -> Array:
+    def _one_subject(self, kind: SummaryKind, at: Array) -> Array:
         """The most of the probability that one subject has stood for, at an exit by each time."""
         sample, (source, _) = self.sample, np.asarray(self.sample._states).T
         transient = np.unique(source[sample.weight > 0])
         before = previous(self._classical[:, transient].sum(axis=1), 1)[sample._tie_start]
         one = before * divide(total_at_risk(sample, squared_weight(sample)), sample.at_risk**2)
-        return look_up(sample, cummax(one), at, one[0])
+        if kind.is_of_curve:
+            return look_up(sample, cummax(one), at, one[0])
+        # A late exit changes only what is left of the time.
+        since = previous(sample.time, 0).clip(time_origin(sample))
+        most = np.reshape([np.max(one * (end - since), initial=0) for end in at.ravel()], at.shape)
+        return divide(most, self._length(at), one[0])
 
     def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
         return root(self._reference(VALUE, at).variance)
@@ -197,7 +226,7 @@ class StateFit(Fitted):
 
     def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
         """As for a curve with independent increments, and these correlations between times."""
-        stretches: list[float] = []
+        stretches: list[Array] = []
         last = None
         for derivatives in self._influences(VALUE, self._knots(at)):
             totals = cluster_totals(self.sample, derivatives)
@@ -216,7 +245,13 @@ class StateFit(Fitted):
         return value * length, lower * length, upper * length, error * length
 
     def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
-        raise ValueError("A state can be entered and left, so its curve has no quantiles.")
+        times = np.append(time_origin(self.sample), self.sample.time)
+        value, *limits = map(self._rising, self.interval(times, level, None, options)[:3])
+        lower, upper = map(cummax, limits[::-1] if self.estimand.falls else limits)
+        last = weighted_range(self.sample, self.sample.time)[1]
+        return quantile_between(
+            times, last, (value, lower, upper), probability, normal_critical(level)
+        )
 
     def _limits(
         self, value: Array, share: Classical, critical: Array, options: Options
@@ -242,6 +277,8 @@ class StateFit(Fitted):
     def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
         if self.estimator.is_landmark:
             classical, source = f"landmark {classical}", "Putter and Spitoni 2018"
+        elif time_origin(self.sample) > 0:
+            source += "; it assumes the Markov property"
         found = fit(self.estimator.method, self.sample).wording(presmoother, classical, source)
         citation = found.citation.replace(
             "of its standard error", "of a standard error, in each transition's cumulative hazard"
@@ -250,6 +287,12 @@ class StateFit(Fitted):
 
 
 fit.register(StateEstimator, lambda estimator, sample: StateFit(sample, estimator))
+
+
+def _without_rounding(chances: Array) -> Array:
+    """A state that has emptied holds exactly nothing."""
+    xp, slack = namespace(chances), 1024 * epsilon(chances)
+    return xp.where(chances < slack, 0, xp.where(chances > 1 - slack, 1, chances))
 
 
 def reachable(pairs: tuple[tuple[int, int], ...], states: int) -> Array:

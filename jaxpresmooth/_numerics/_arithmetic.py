@@ -67,12 +67,6 @@ def following(values: Array, last: ArrayLike) -> Array:
     return xp.concatenate([values[1:], xp.full(1, last, values.dtype)])
 
 
-def from_zero(values: Array) -> Array:
-    """The running total before the first value and after each."""
-    xp = namespace(values)
-    return xp.append(xp.zeros_like(values[0]), xp.cumsum(values))
-
-
 def log_spaced(first: Array, last: Array, count: int) -> Array:
     """A geometric sequence that ends exactly at `last`."""
     return last * (first / last) ** namespace(last).asarray(np.linspace(1, 0, count), last.dtype)
@@ -110,19 +104,6 @@ def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -
         1 / degree
     )
     return xp.where(interior, root, xp.where(positive, cap, 0))
-
-
-def monotone(values: Array, *, falls: bool = False) -> Array:
-    """A running total or product, without the turns back that computing it as a tree leaves.
-
-    Those are rounding errors. A larger turn, as from a negative weight, stays.
-    """
-    if namespace(values) is np:
-        return values
-    fixed = jax.lax.stop_gradient(values)
-    furthest = jax.lax.cummin(fixed) if falls else jax.lax.cummax(fixed)
-    is_rounding = jnp.abs(furthest - fixed) <= 16 * epsilon(values) * jnp.maximum(jnp.abs(fixed), 1)
-    return with_gradient_of(jnp.where(is_rounding, furthest, fixed), values)
 
 
 def real_power(base: Array, exponent: ArrayLike) -> Array:

@@ -42,13 +42,6 @@ def loses_digits(values: Array) -> bool:
     return values.dtype == np.float32 and len(values) > 2048
 
 
-def cumsum_from_end(values: Array) -> Array:
-    """The total of each value and those after it, along the last axis."""
-    if namespace(values) is np:
-        return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
-    return jax.lax.cumsum(values, values.ndim - 1, reverse=True)
-
-
 def segment_max(values: Array, index: Array, size: int) -> Array:
     """The greatest of the values at each index below `size`, or −∞."""
     if namespace(values, index) is not np:
@@ -56,34 +49,6 @@ def segment_max(values: Array, index: Array, size: int) -> Array:
     greatest = np.full(size, -np.inf)
     np.maximum.at(greatest, index, values)
     return greatest
-
-
-def cummax(values: Array) -> Array:
-    """The greatest of each value and those before it."""
-    if namespace(values) is np:
-        return np.maximum.accumulate(values)
-    return _cummax(values)
-
-
-@jax.custom_jvp
-def _cummax(values: Array) -> Array:
-    return jax.lax.cummax(values)
-
-
-@_cummax.defjvp
-def _tangent_of_greatest(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    """JAX's own rule unrolls a tree of comparisons, which takes seconds to compile."""
-    greatest, rows = _cummax(*primals), jnp.arange(len(primals[0]), dtype=np.int32)
-    return greatest, tangents[0][jax.lax.cummax(jnp.where(primals[0] == greatest, rows, 0))]
-
-
-def cummin_from_end(values: Array) -> Array:
-    """The least of each value and those after it."""
-    if namespace(values) is np:
-        return np.minimum.accumulate(values[::-1])[::-1]
-    if values.dtype.kind == "f" and is_traced(values):
-        return -_cummax(-values[::-1])[::-1]
-    return jax.lax.cummin(values, reverse=True)
 
 
 def stop_gradient(values: PyTree) -> PyTree:

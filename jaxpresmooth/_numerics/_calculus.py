@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, from_zero, previous
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, previous
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace, segment_sum
 from jaxpresmooth._numerics._loops import broadcast_map, when
+from jaxpresmooth._numerics._running import from_zero
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._numerics._sorting import search_sorted
 

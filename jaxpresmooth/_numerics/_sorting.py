@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._devices import by_platform
+from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sharding import typed_like
 
 # With more passes than this, XLA's own `argsort` is as fast.
@@ -45,7 +46,7 @@ def _by_radix(values: Array) -> Array:
     packed = jax.lax.sort(keys >> position_bits << position_bits | positions, is_stable=False)
     for left in range(position_bits, 0, -room):
         order, so_far = packed & mask, packed >> position_bits
-        rank = jnp.cumsum(so_far != jnp.roll(so_far, 1), dtype=keys.dtype)
+        rank = cumsum((so_far != jnp.roll(so_far, 1)).astype(keys.dtype))
         digits = (keys[order] & (2**left - 1)) >> max(left - room, 0)
         leading = (rank - rank[0]) << room | digits
         packed = jax.lax.sort(leading << position_bits | order, is_stable=False)

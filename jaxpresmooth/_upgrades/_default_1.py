@@ -15,16 +15,10 @@ import jax.numpy as jnp
 from jaxpresmooth._methods._default._estimator import DefaultEstimator, fit_default
 from jaxpresmooth._methods._default._posterior import Posterior
 from jaxpresmooth._methods._fitted import Fitted, fit
-from jaxpresmooth._numerics._arithmetic import (
-    as_probability,
-    divide,
-    dot,
-    from_zero,
-    previous,
-    root,
-)
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, previous, root
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._numerics._calculus import interpolate
+from jaxpresmooth._numerics._running import from_zero
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._curves import (
     cumulative_hazard_steps,

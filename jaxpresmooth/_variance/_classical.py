@@ -7,7 +7,8 @@ import operator
 from typing import NamedTuple
 
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, following, previous
-from jaxpresmooth._numerics._arrays import Array, cummax, cumsum_from_end, namespace
+from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end
 from jaxpresmooth._variance._influence import leverage
 from jaxpresmooth.core._curves import (
     cumulative_hazard_steps,
@@ -110,7 +111,7 @@ def covariance(counts: Counts, first: Effect, second: Effect) -> Array:
     it was at risk. Counts do not say who entered when, so each late entry starts all those
     expectations afresh. For one cause and frequency weights this is Greenwood's formula.
     """
-    xp, at_risk = namespace(counts.events), counts.sample.at_risk
+    at_risk = counts.sample.at_risk
     own_squares, other_squares, all_squares = squared_weights(counts)
 
     def total(own: Array, other: Array | None, effect: Effect) -> Array:
@@ -130,13 +131,13 @@ def covariance(counts: Counts, first: Effect, second: Effect) -> Array:
             terms -= deviations * since_last_entry(counts, other_mean)
     if counts.imputation is not None:
         terms += _imputation_terms(counts, first, second)
-    return xp.cumsum(terms)
+    return cumsum(terms)
 
 
 def since_last_entry(counts: Counts, expected: Array) -> Array:
     """The running total, this row's included, since anyone last entered."""
     xp = namespace(expected)
-    total = xp.cumsum(expected)
+    total = cumsum(expected)
     if counts.is_joined is None:
         return total
     last_entry = cummax(xp.where(counts.is_joined, xp.arange(len(total)), 0))
@@ -220,7 +221,7 @@ def _one_subject(counts: Counts) -> Array:
 def aalen_variance(counts: Counts, jackknife: Array) -> Array:
     """Λ's variance, with the Σ a²/r that the jackknife lacks where few are at risk."""
     increments = hazard_jumps(counts.sample)
-    return jackknife + namespace(jackknife).cumsum(increments**2 * _one_subject(counts))
+    return jackknife + cumsum(increments**2 * _one_subject(counts))
 
 
 def area_variance(counts: Counts, horizon: Array) -> Array:
@@ -243,7 +244,6 @@ def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
 
 def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
     """A classical step curve's variance after each row, for weights that count subjects."""
-    xp = namespace(sample.time)
     if estimand.is_hazard:
-        return xp.cumsum(textbook_terms(of_cause(sample), estimand))
-    return xp.cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2
+        return cumsum(textbook_terms(of_cause(sample), estimand))
+    return cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2

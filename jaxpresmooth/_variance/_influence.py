@@ -15,8 +15,9 @@ from typing import NamedTuple
 import jax
 
 from jaxpresmooth._numerics._arithmetic import divide, excess_over
-from jaxpresmooth._numerics._arrays import Array, PyTree, cumsum_from_end, namespace
+from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._loops import fused
+from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
 from jaxpresmooth.core._curves import look_up, product_limit, terminal_events
 from jaxpresmooth.core._estimands import DISTRIBUTION, MEAN_COUNT, SURVIVAL, Estimand
 from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
@@ -187,7 +188,7 @@ def _covariance(sample: Sample, first: Accrual, second: Accrual) -> Array:
         return cumsum_from_end(later) - later
 
     return (
-        namespace(squares).cumsum(squares * first.final * second.final)
+        cumsum(squares * first.final * second.final)
         + over_survivors(squares) * first.expected * second.expected
         - over_survivors(squares * first.entered) * second.expected
         - over_survivors(squares * second.entered) * first.expected

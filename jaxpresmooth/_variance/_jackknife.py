@@ -11,9 +11,10 @@ import jax
 import numpy as np
 
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot
-from jaxpresmooth._numerics._arrays import Array, PyTree, cumsum_from_end, namespace, segment_sum
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import Function
 from jaxpresmooth._numerics._loops import each, in_batches, map_rows, running_sum
+from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
 from jaxpresmooth._numerics._sorting import order_by, search_sorted
 from jaxpresmooth._variance._influence import (
     Accrual,
@@ -22,6 +23,7 @@ from jaxpresmooth._variance._influence import (
     event_terms,
     independent_steps,
 )
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._curves import cumulative_hazard_steps, look_up
 from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
 from jaxpresmooth.core._missing import of_cause
@@ -98,7 +100,7 @@ def _clustered_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Arra
         rise = after[a] * changes[:, b] + changes[:, a] * (after[b] - changes[:, b])
         rise = segment_sum(rise, row, size)
         # Y ends at 0, so sums with it are most accurate from the end.
-        total = rise - cumsum_from_end(rise) if b == len(terms) else xp.cumsum(rise)
+        total = rise - cumsum_from_end(rise) if b == len(terms) else cumsum(rise)
         variance += (1 if a == b else 2) * factors[a] * factors[b] * total
     return variance
 
@@ -125,7 +127,7 @@ def rate_influence(sample: Sample, estimand: Estimand) -> tuple[Function, Array]
     whatever the estimate's own bandwidth.
     """
     xp, own = namespace(sample.time), of_cause(sample)
-    passed = xp.cumsum(own.weight * own.event)
+    passed = cumsum(own.weight * own.event)
     middles = (xp.arange(_CELLS, dtype=passed.dtype) + 0.5) / _CELLS
     # The offset keeps the levels off whole numbers of events, where rounding would pick the row.
     rows = search_sorted(passed, passed[-1] * (middles + 0.49993 / _CELLS))
@@ -205,6 +207,8 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
         0.5
     """
     sample, *arguments = in_one_order(sample, covariates)
+    if arguments:
+        warn_of_own_columns(statistic, sample, *arguments)
     slopes = weight_derivatives(lambda rows: statistic(rows, *arguments), sample)
     if slopes.ndim > 2:
         raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
@@ -215,9 +219,31 @@ def in_one_order(sample: Sample, covariates: PyTree) -> tuple[PyTree, ...]:
     """A statistic's arguments: the sample and any covariates, as if they had been given sorted."""
     if covariates is None:
         return (sample,)
+    if hasattr(covariates, "columns") or any(map(_is_text, jax.tree.leaves(covariates))):
+        raise ValueError(
+            "covariates must be an array of numbers, or a dict or other pytree of them. Pass a "
+            "data frame's columns in a dict, and code text as numbers."
+        )
     columns = jax.tree.map(functools.partial(sorted_rows, sample, "covariates"), covariates)
     order = namespace(sample.order).arange(len(sample.order), dtype=sample.order.dtype)
     return dataclasses.replace(sample, order=order), columns
+
+
+def _is_text(column: object) -> bool:
+    return not isinstance(column, jax.Array) and np.asarray(column).dtype.kind in "OSU"
+
+
+def warn_of_own_columns(statistic: Callable[..., PyTree], sample: Sample, *columns: PyTree) -> None:
+    """For a statistic whose rows are not in the order of the data. A grid of times is no column."""
+    for constant in jax.make_jaxpr(statistic)(sample, *columns).consts:
+        if not is_traced(constant) and np.shape(constant)[:1] == sample.time.shape:
+            values = np.asarray(constant)
+            if values.ndim > 1 or values.dtype.kind != "f" or np.any(np.diff(values) < 0):
+                warn(
+                    f"The statistic closes over an array of {len(values):,} rows. If that is a "
+                    "column of the data, it is paired with the wrong rows. Pass it in covariates."
+                )
+                return
 
 
 def weight_derivatives(statistic: Callable[[Sample], Array], sample: Sample) -> Array:

@@ -205,7 +205,7 @@ def hazard_ratio(
         cluster: A column that names each row's site, family or other cluster, for the errors.
 
     Returns:
-        A `HazardRatios`, whose `ratio` compares any two groups.
+        A `HazardRatios`. It prints ratios to the first group, and its `ratio` compares any two.
 
     References:
         R's `survival::coxph`.

@@ -12,7 +12,7 @@ from jaxpresmooth._methods._states import StateEstimator, reachable
 from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis._request import Part, Request
-from jaxpresmooth.analysis._text import Codes, Column, Frame, Label, Table, Times
+from jaxpresmooth.analysis._text import Codes, Column, Frame, Label, Table, Times, listed
 from jaxpresmooth.analysis.fitting._cautions import few_clusters
 from jaxpresmooth.analysis.fitting._control import Control
 from jaxpresmooth.analysis.fitting._settings import (
@@ -22,7 +22,7 @@ from jaxpresmooth.analysis.fitting._settings import (
     published_estimator,
     read_settings,
 )
-from jaxpresmooth.analysis.fitting._states import state_curves
+from jaxpresmooth.analysis.fitting._states import state_curves, state_misfit
 from jaxpresmooth.analysis.input._columns import (
     as_column,
     as_table,
@@ -31,8 +31,13 @@ from jaxpresmooth.analysis.input._columns import (
     find_column,
 )
 from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset, read_start
-from jaxpresmooth.analysis.input._events import Causes, as_events, read_causes
-from jaxpresmooth.analysis.input._groups import name_of, read_grouping, read_units
+from jaxpresmooth.analysis.input._events import Causes, as_events, one_or_several, read_causes
+from jaxpresmooth.analysis.input._groups import (
+    name_of,
+    read_grouping,
+    read_units,
+    warn_of_lookalikes,
+)
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.analysis.input._reading import WeightKindOption, read_times
 from jaxpresmooth.analysis.input._stays import (
@@ -44,7 +49,7 @@ from jaxpresmooth.analysis.input._stays import (
     occupants,
     one_for_each_subject,
 )
-from jaxpresmooth.analysis.input._values import tidy_text
+from jaxpresmooth.analysis.input._values import distinct, is_missing, spells_missing, tidy_text
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._transitions import Transitions
 from jaxpresmooth.core._estimator import GIVEN
@@ -131,7 +136,8 @@ def multi_state(
     request = _read_request(bandwidth, presmoothing, kernel, seed, control)
     table = as_table(data, time, state, id, entry, current, weight, by, cluster)
     column = find_column("state", state, table)
-    causes = read_causes(column, censored, None, name_of(state, table))
+    _refuse_missing(column, censored)
+    causes = read_causes(column, censored, None, name_of(state, table), "state")
     subjects = read_units("id", find_column("id", id, table))
     entries = read_times("entry", entry, table)
     lacking = {"id": subjects.numbers < 0} | (
@@ -176,6 +182,18 @@ def multi_state(
     )
 
 
+def _refuse_missing(states: Column, censored: Codes) -> None:
+    levels, positions = distinct("state", as_column("state", states))
+    named = one_or_several(censored)
+    if missing := [
+        i for i, x in enumerate(levels) if is_missing(x) or (spells_missing(x) and x not in named)
+    ]:
+        raise ValueError(
+            f"state is missing in row {np.isin(positions, missing).argmax()}. If such rows are "
+            "censored, give them a value, and name it in censored=."
+        )
+
+
 def _read_states(
     causes: Causes, initial: Label, current: Column | None, table: Frame
 ) -> tuple[list[Label], np.ndarray]:
@@ -190,7 +208,10 @@ def _read_states(
             f"{confused[0]!r} is both a state and a mark of censoring. Say which value marks "
             "censoring with censored=, or give the state another name."
         )
-    return list(dict.fromkeys([*firsts, *causes.labels])), codes
+    later = sorted(causes.labels, key=lambda label: tidy_text(label) in _DEATH)
+    states = list(dict.fromkeys([*firsts, *later]))
+    warn_of_lookalikes("state", states)
+    return states, codes
 
 
 def illness_death(
@@ -259,16 +280,18 @@ def illness_death(
     request = _read_request(bandwidth, presmoothing, kernel, seed, control)
     table = as_table(data, first_time, first_event, time, event, weight, by, id, cluster)
     first = read_times("first_time", first_time, table)
-    column = find_column("first_event", first_event, table)
-    fell_ill = as_events(as_column("first_event", column), None, categories(column))
-    check_aligned({"first_event": column, "time": find_column("time", time, table)})
+    columns = {"first_event": first_event, "event": event, "time": time}
+    columns = {name: find_column(name, column, table) for name, column in columns.items()}
+    check_aligned(columns)
+    fell_ill, died = (_indicator(name, columns[name]) for name in ("first_event", "event"))
     assert first is not None
     dataset = read_dataset(
         table,
-        {"time": time, "event": event, "weight": weight, "cluster": cluster},
+        {"time": time, "event": np.nan_to_num(died), "weight": weight, "cluster": cluster},
         {"by": by},
         lacking={
             "first_event": np.isnan(fell_ill),
+            "event": np.isnan(died),
             "first_time": np.isnan(first) & (fell_ill[: len(first)] != 0),
         },
         missing="raise",
@@ -290,6 +313,17 @@ def illness_death(
     return _fit(
         request, dataclasses.replace(dataset, source=source), stays, (0, 1, 2), start, markov, name
     )
+
+
+def _indicator(argument: str, column: Column) -> np.ndarray:
+    values = as_column(argument, column)
+    try:
+        return as_events(values, None, categories(column))
+    except ValueError:
+        raise ValueError(
+            f"{argument} must be 0/1, true/false or yes/no, but it holds "
+            f"{listed(distinct(argument, values)[0])}. Pass a comparison, such as status == 2."
+        ) from None
 
 
 def _read_request(
@@ -337,15 +371,17 @@ def _fit(
             if rows is None:
                 absent[*group.label, states[origin]] = group.prefix + concern[0]
                 continue
-            concern += few_clusters(rows, group.prefix)
-            concerns += [(group.prefix, message) for message in concern]
             estimator = StateEstimator(
                 method=method, pairs=pairs, states=len(states), origin=origin, target=origin,
                 is_landmark=bool(moment) and not markov,
             )  # fmt: skip
-            own = group.source.notes + tuple(group.prefix + message for message in concern)
+            concern += few_clusters(rows, group.prefix)
             chosen = [_bandwidth(request, rows, pair) for pair in pairs]
-            for target, curve in enumerate(state_curves(rows, estimator, request.method, chosen)):
+            curves = state_curves(rows, estimator, request.method, chosen)
+            concern += state_misfit(curves, states)
+            concerns += [(group.prefix, message) for message in concern]
+            own = group.source.notes + tuple(group.prefix + message for message in concern)
+            for target, curve in enumerate(curves):
                 curve = dataclasses.replace(curve, seed=request.seed, control=request.control)
                 kept = fits if reachable(pairs, len(states))[origin, target] else impossible
                 label = *group.label, states[origin], states[target]

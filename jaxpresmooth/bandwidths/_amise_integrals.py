@@ -24,6 +24,7 @@ from jaxpresmooth._numerics._calculus import (
     step_means,
 )
 from jaxpresmooth._numerics._devices import always_compiled
+from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth.bandwidths._selection import Pilots, in_use
 from jaxpresmooth.core._binning import BinnedSample, fraction_at_risk, fraction_left
 from jaxpresmooth.core._curves import distribution_jumps, product_limit
@@ -143,7 +144,7 @@ def _estimates(
     tail = fraction_at_risk(binned, edges)
     alpha_slope = (p[2] * h[0] / 2 + p[1] * h[1]) / tail
     steps = alpha_slope * xp.diff(edges)
-    return _Local(edges, p, h, tail, alpha_slope, xp.cumsum(steps) - steps / 2)
+    return _Local(edges, p, h, tail, alpha_slope, cumsum(steps) - steps / 2)
 
 
 def _over_window(

@@ -29,6 +29,7 @@ from jaxpresmooth._numerics._calculus import cell_edges, derivatives
 from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._numerics._minimise import minimise
+from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth.bandwidths._mixture import log_scale, mixture_roughness, weibull_logs
 from jaxpresmooth.bandwidths._selection import bin_count, first_minimum
 from jaxpresmooth.core._binning import (
@@ -203,7 +204,7 @@ def _step_pilots(binned: BinnedSample, kernel: Kernel, points: int, reference: R
         return xp.sum((values * width)[points:])
 
     def from_start(values: Array) -> Array:
-        return xp.cumsum(values * width) - values * width / 2
+        return cumsum(values * width) - values * width / 2
 
     shift = p[2] * h[0] / 2 + p[1] * h[1]
     log_slope = h[1] / xp.where(h[0] > 0, h[0], 1)

@@ -18,7 +18,6 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, previous
 from jaxpresmooth._numerics._arrays import (
     Array,
-    cummax,
     held_if_undefined,
     is_traced,
     namespace,
@@ -27,6 +26,7 @@ from jaxpresmooth._numerics._arrays import (
     stop_gradient,
 )
 from jaxpresmooth._numerics._calculus import midpoints, step_means
+from jaxpresmooth._numerics._running import cummax, cumsum
 from jaxpresmooth.core._kernels import Kernel, width_over_biweight
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
@@ -94,11 +94,11 @@ def bin_index(table: LifeTable, bins: int, upper: Array) -> Array:
     """
     xp = namespace(upper)
     time, present = table.time, table.weight != 0
-    own = xp.cumsum(time != previous(time, xp.nan), dtype=xp.int32) - 1
+    own = cumsum(time != previous(time, xp.nan)) - 1
     if len(time) <= bins:
         return own
     is_later = time > previous(cummax(xp.where(present, time, -xp.inf)), -xp.inf)
-    distinct = xp.cumsum(is_later & present, dtype=xp.int32)
+    distinct = cumsum(is_later & present)
     # Otherwise padding joins the next time, as does a subject who enters there.
     joined = xp.where(is_later & ~present, distinct, distinct - 1)
     spread = (bins * _position(table, is_later, upper)).astype(joined.dtype)
@@ -113,7 +113,7 @@ def _position(table: LifeTable, is_later: Array, upper: Array) -> Array:
     its tail squeezed, so no bin in the bulk is wide.
     """
     xp = namespace(upper)
-    cumulative = xp.cumsum(table.weight)
+    cumulative = cumsum(table.weight)
     before = cummax(xp.where(is_later, previous(cumulative, 0), 0))
     first = table.time[xp.argmax(table.weight != 0)]
     elapsed = xp.maximum(table.time - first, 0)
@@ -237,7 +237,7 @@ def time_quantile(sample: Sample, level: Array) -> Array:
     It is the mean of the sorted times over one subject's worth of weight.
     """
     xp = namespace(sample.time)
-    cumulative = xp.cumsum(sample.weight)
+    cumulative = cumsum(sample.weight)
     passed = xp.clip(cumulative - level * (cumulative[-1] - 1), 0, 1)
     share = passed - previous(passed, 0)
     anchor = stop_gradient(sample.time[xp.argmax(share)])
@@ -316,7 +316,7 @@ def _counted(table: LifeTable, levels: tuple[ArrayLike, ArrayLike]) -> Array:
     counts = table._replace(weight=xp.where(are_counts, whole, weight))
     sides = _sides(table.time, *_window(stop_gradient(counts).as_sample(), levels))
     is_inside = sides[0] & sides[1]
-    rank = xp.cumsum(is_inside & (counts.weight != 0))
+    rank = cumsum(is_inside & (counts.weight != 0))
     counted = xp.where(is_inside, weight, 0)
     for side, outermost in zip(sides, (1, rank[-1]), strict=True):
         share = divide(xp.sum(counts.weight, where=~side), xp.sum(counts.weight))

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import jax
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arithmetic import divide, excess_over, from_zero, monotone
+from jaxpresmooth._numerics._arithmetic import divide, excess_over
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._devices import check_memory
+from jaxpresmooth._numerics._running import from_zero, monotone
 from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._curves import look_up, product_limit

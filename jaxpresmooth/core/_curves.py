@@ -9,9 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, monotone, previous
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, previous
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace, stop_gradient
 from jaxpresmooth._numerics._loops import in_batches, when
+from jaxpresmooth._numerics._running import cummax, cumsum, monotone
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth.core._kernel_sums import Boundary, smooth_masses, smooth_periods
 from jaxpresmooth.core._kernels import KernelLike, Varying, as_kernel, at_bandwidth, kernel_integral
@@ -42,7 +43,7 @@ def product_limit(sample: Sample) -> Array:
     # In float32, 1 − a keeps few of a's digits once n is large, so add logarithms.
     # The factor that exhausts the risk set has none, and stays a factor.
     exhausts = increments >= 1
-    survivors = xp.exp(xp.cumsum(xp.log1p(-xp.where(exhausts, 0, increments))))
+    survivors = xp.exp(cumsum(xp.log1p(-xp.where(exhausts, 0, increments))))
     first = xp.argmax(exhausts)
     ended = exhausts[first] & (xp.arange(len(increments), dtype=first.dtype) >= first)
     remainder = stop_gradient(increments[first]) - increments[first]
@@ -61,16 +62,14 @@ def distribution_jumps(sample: Sample) -> Array:
 
 def cumulative_hazard_steps(sample: Sample) -> Array:
     """Λ after each row. The last row of a tie holds the curve's value there."""
-    xp = namespace(sample.time)
-    return xp.cumsum(hazard_jumps(sample))
+    return cumsum(hazard_jumps(sample))
 
 
 def distribution_steps(sample: Sample) -> Array:
     """F after each row; with competing risks, the one cause's incidence."""
-    xp = namespace(sample.time)
     if sample.cause is None:
         return 1 - product_limit(sample)
-    return xp.cumsum(distribution_jumps(sample))
+    return cumsum(distribution_jumps(sample))
 
 
 def terminal_events(sample: Sample) -> Sample:
@@ -86,7 +85,7 @@ def mean_count_jumps(sample: Sample) -> Array:
 
 def mean_count_steps(sample: Sample) -> Array:
     """Ghosh and Lin's (2000) mean number of events after each row."""
-    return namespace(sample.time).cumsum(mean_count_jumps(sample))
+    return cumsum(mean_count_jumps(sample))
 
 
 @jax.jit
@@ -97,7 +96,7 @@ def mean_count(sample: Sample, at: ArrayLike) -> Array:
 
 def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
     """The sample whose events give Λ these values after each row, kept from falling."""
-    rising = jax.lax.cummax(values)
+    rising = cummax(values)
     increments = as_probability(tie_totals(sample, rising - previous(rising, 0)))
     event = divide(increments * sample.at_risk, tie_totals(sample, sample.weight))
     return with_event(sample, event)
@@ -108,10 +107,12 @@ def look_up(sample: Sample, steps: PyTree, at: ArrayLike, initial: PyTree = 0.0)
     xp = namespace(sample.time)
     at = xp.asarray(at, sample.time.dtype)
     rows_passed = search_sorted(sample.time, at, side="right")
+    # A spoilt sample's times may be NaN, which no point passes.
+    is_undefined = xp.isnan(at) | xp.isnan(sample.at_risk[0])
 
     def curve(values: Array, first: ArrayLike) -> Array:
         found = xp.where(rows_passed == 0, first, values[rows_passed - 1])
-        return xp.where(xp.isnan(at), xp.nan, found)
+        return xp.where(is_undefined, xp.nan, found)
 
     return jax.tree.map(curve, steps, initial)
 
@@ -358,3 +359,9 @@ def smooth_survival(
     return jnp.where(
         jnp.isnan(at) | ~(bandwidth >= 0), jnp.nan, jnp.where(at < origin, 1, as_probability(curve))
     )
+
+
+def with_increments(sample: Sample, increments: Array) -> Sample:
+    """The sample whose events give each tie the total of its rows' increments of Λ."""
+    events = tie_totals(sample, increments) * sample.at_risk
+    return dataclasses.replace(sample, event=divide(events, tie_totals(sample, sample.weight)))

@@ -10,8 +10,9 @@ from __future__ import annotations
 from typing import Literal, NamedTuple, get_args
 
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, previous, root
-from jaxpresmooth._numerics._arrays import Array, cummax, cummin_from_end, namespace, stop_gradient
+from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient
 from jaxpresmooth._numerics._loops import map_over, when
+from jaxpresmooth._numerics._running import cummax, cummin_from_end, cumsum
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._missing import of_cause
@@ -151,7 +152,7 @@ def _periods_passed(net: Sample, period: Array, at: Array, rows_passed: Array) -
     They are counted from one time to the next, so that uneven periods cannot drift.
     """
     xp, is_present = namespace(net.time), net.weight != 0
-    number = xp.cumsum(xp.round(_gaps(net) / period))
+    number = cumsum(xp.round(_gaps(net) / period))
     next_time, next_number = (
         xp.append(cummin_from_end(xp.where(is_present, x, xp.inf)), xp.full_like(x[0], xp.inf))[
             rows_passed

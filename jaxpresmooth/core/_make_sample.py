@@ -12,14 +12,8 @@ import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics._arithmetic import divide, previous
-from jaxpresmooth._numerics._arrays import (
-    Array,
-    PyTree,
-    cummax,
-    is_traced,
-    namespace,
-    stop_gradient,
-)
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace, stop_gradient
+from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._sample import Sample, WeightKind, given_order, in_row_order, with_weight

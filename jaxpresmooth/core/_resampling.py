@@ -16,10 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arithmetic import divide, from_zero, root
+from jaxpresmooth._numerics._arithmetic import divide, root
 from jaxpresmooth._numerics._arrays import Array, is_traced, scatter, segment_sum, stop_gradient
 from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._loops import when
+from jaxpresmooth._numerics._running import cumsum, from_zero
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._numerics._sorting import argsort, bisect
 from jaxpresmooth._options import check_option
@@ -227,7 +228,7 @@ def _plan(
     spoilt = jnp.where(is_invalid | jnp.isnan(jnp.sum(sample.weight)), jnp.nan, 1).astype(dtype)
 
     order = argsort(jnp.where(subjects > 0, 0 if stratum is None else stratum, n).astype(dtype))
-    cumulative = jnp.cumsum(subjects[order])
+    cumulative = cumsum(subjects[order])
     urn = Urn(cumulative, jnp.where(spoilt == 1, jnp.round(cumulative[-1]), 0).astype(np.int32))
     if stratum is not None:
         sizes = segment_sum(subjects, stratum, n)

@@ -9,7 +9,6 @@ import numpy as np
 from jaxpresmooth._numerics._arithmetic import previous
 from jaxpresmooth._numerics._arrays import (
     Array,
-    cummax,
     namespace,
     scatter,
     segment_max,
@@ -17,6 +16,7 @@ from jaxpresmooth._numerics._arrays import (
     stop_gradient,
 )
 from jaxpresmooth._numerics._loops import repeat, when
+from jaxpresmooth._numerics._running import cummax, cumsum
 from jaxpresmooth.core._make_sample import some_rows
 from jaxpresmooth.core._sample import Sample, total_at_risk, with_weight
 
@@ -33,7 +33,7 @@ def stratified(sample: Sample, strata: Array) -> Sample:
     # Entries and exits in one order, where each one's new row is the number of exits before it.
     order = xp.lexsort((xp.append(2 * entry_row, 2 * rows + 1), xp.append(strata, strata)))
     is_exit = (order >= size).astype(np.int32)
-    new_row = scatter(xp.cumsum(is_exit, dtype=np.int32) - is_exit, order)
+    new_row = scatter(cumsum(is_exit) - is_exit, order)
     old_row = scatter(rows, new_row[size:])
     found, strata = some_rows(sample, old_row), strata[old_row]
     is_first = (found.time != previous(found.time, xp.nan)) | (strata != xp.roll(strata, 1))

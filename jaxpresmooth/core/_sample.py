@@ -15,14 +15,13 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, following, previous
 from jaxpresmooth._numerics._arrays import (
     Array,
-    cummin_from_end,
-    cumsum_from_end,
     loses_digits,
     namespace,
     scatter,
     segment_sum,
     stop_gradient,
 )
+from jaxpresmooth._numerics._running import cummin_from_end, cumsum_from_end
 from jaxpresmooth._storage import stored
 
 WeightKind = Literal["frequency", "sampling"]
@@ -92,7 +91,10 @@ def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
     xp = namespace(sample.time)
     column = xp.asarray(column, sample.time.dtype)
     if column.shape != sample.time.shape:
-        raise ValueError(f"{name} must have one number for each row; got shape {column.shape}.")
+        raise ValueError(
+            f"{name} must be a vector with one number for each row, in shape {sample.time.shape}; "
+            f"got shape {column.shape}."
+        )
     return sorted_rows(sample, name, column)
 
 

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arithmetic import epsilon, previous
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import map_over
+from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth.core._curves import distribution_steps
 from jaxpresmooth.core._sample import Sample, weighted_range
@@ -89,7 +90,7 @@ def area_under(sample: Sample, distribution: Array, horizon: ArrayLike) -> Array
     starts = xp.append(xp.zeros_like(sample.time[0]), sample.time)
     heights = xp.append(starts[0], distribution)
     heights = 1 - heights if sample.cause is None else heights
-    areas = xp.cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
+    areas = cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
     step = search_sorted(sample.time, horizon, side="right")
     return areas[step] + heights[step] * (horizon - starts[step])
 

@@ -14,11 +14,14 @@ from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide
-from jaxpresmooth._numerics._arrays import Array, PyTree, scatter, segment_sum
+from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, scatter, segment_sum
+from jaxpresmooth._numerics._devices import to_host
 from jaxpresmooth._numerics._replicates import map_numbers
+from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._options import check_count
 from jaxpresmooth._progress import showing_progress
-from jaxpresmooth._variance._jackknife import in_one_order
+from jaxpresmooth._variance._jackknife import in_one_order, warn_of_own_columns
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._resampling import Plan, Scheme, as_threefry, draw, make_plan
 from jaxpresmooth.core._sample import Sample, with_fixed_subjects, with_weight
 from jaxpresmooth.inference._draws import Bootstrap
@@ -122,8 +125,21 @@ def bootstrap(
     if not callable(statistic):
         raise TypeError("The statistic must be a function of a sample. It comes before the sample.")
     plan, columns = _prepared(sample, covariates, scheme, strata, presmoothing)
+    if columns or scheme == "smoothed":
+        warn_of_own_columns(statistic, plan.sample, *columns)
     with showing_progress(True):
-        return run_bootstrap(key, statistic, plan, columns, (), resamples, mesh)
+        found = run_bootstrap(key, statistic, plan, columns, (), resamples, mesh)
+    if not is_traced(found):
+        _warn_if_useless(found, resamples)
+    return found
+
+
+def _warn_if_useless(found: Bootstrap, resamples: int) -> None:
+    found = to_host(found)
+    if found.failed:
+        warn(f"{found.failed:,} of {resamples:,} resamples gave a NaN, and are left out.")
+    elif all(np.all(x == x[0]) for x in jax.tree.leaves(found.values)):
+        warn("The statistic is the same in every resample. Check that it uses the rows' weights.")
 
 
 def _prepared(
@@ -185,7 +201,7 @@ def _as_float(sample: Sample, value: ArrayLike) -> Array:
 def _jackknife_groups(plan: Plan, groups: int) -> Array:
     """Each unit's group, or −1 if it is empty. Groups are even, and unrelated to the times."""
     shuffled = np.random.default_rng(0).permutation(len(plan.subjects)).astype(np.int32)
-    rank = jnp.cumsum(plan.subjects[shuffled] > 0, dtype=np.int32) - 1
+    rank = cumsum(plan.subjects[shuffled] > 0) - 1
     return jnp.where(plan.subjects > 0, scatter(rank % groups, jnp.asarray(shuffled)), -1)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, previous
-from jaxpresmooth._numerics._arrays import Array, cummax, cumsum_from_end, scatter, segment_sum
+from jaxpresmooth._numerics._arrays import Array, scatter, segment_sum
 from jaxpresmooth._numerics._loops import repeat
+from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._censoring import chance_observed
 from jaxpresmooth.core._missing import of_cause
@@ -82,7 +83,7 @@ def concordance(
 
 def _so_far(values: Array, is_start: Array) -> Array:
     """The total of the earlier values since the last start."""
-    rows, before = jnp.arange(len(values), dtype=np.int32), jnp.cumsum(values) - values
+    rows, before = jnp.arange(len(values), dtype=np.int32), cumsum(values) - values
     return before - before[cummax(jnp.where(is_start, rows, 0))]
 
 
@@ -99,7 +100,7 @@ def _inversions(stage: Array, failing: Array, weight: Array, bits: int) -> Array
         leading, is_late = stage >> (bit + 1), (stage >> bit) & 1
         late = _so_far(jnp.where(is_late == 1, weight, 0), leading != previous(leading, -1))
         total += jnp.sum(jnp.where(is_late == 1, 0, failing * late))
-        ones = jnp.cumsum(is_late, dtype=np.int32)
+        ones = cumsum(is_late)
         order = scatter(rows, jnp.where(is_late == 1, len(rows) - ones[-1] + ones - 1, rows - ones))
         return total, bit - 1, stage[order], failing[order], weight[order]
 

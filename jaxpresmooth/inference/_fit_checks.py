@@ -10,9 +10,10 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._methods._default._steps import StepFit
 from jaxpresmooth._methods._imputation import imputed
-from jaxpresmooth._numerics._arithmetic import divide, epsilon, from_zero, root
-from jaxpresmooth._numerics._arrays import Array, cummax, namespace, segment_sum
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
+from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import interpolate
+from jaxpresmooth._numerics._running import cummax, cumsum, from_zero
 from jaxpresmooth._variance._classical import event_weight
 from jaxpresmooth.core._curves import hazard_jumps, look_up, product_limit
 from jaxpresmooth.core._estimator import Estimator, estimand_of
@@ -110,8 +111,8 @@ def _capped_totals(values: Array, weight: Array, caps: Array) -> Array:
     """Σ weight·min(value, cap), for each of some ascending caps."""
     xp, size = namespace(values), len(caps)
     cell = xp.searchsorted(caps, values)
-    above = xp.sum(weight) - xp.cumsum(segment_sum(weight, cell, size))
-    return xp.cumsum(segment_sum(weight * values, cell, size)) + above * caps
+    above = xp.sum(weight) - cumsum(segment_sum(weight, cell, size))
+    return cumsum(segment_sum(weight * values, cell, size)) + above * caps
 
 
 def _poisson_deviate(observed: Array, expected: Array) -> Array:

@@ -14,8 +14,9 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, dot, previous, real_power
-from jaxpresmooth._numerics._arrays import Array, cumsum_from_end, namespace
+from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import each
+from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
 from jaxpresmooth.core._curves import distribution_steps, product_limit
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import Sample, just_before, pool_ties, with_weight
@@ -50,10 +51,10 @@ def gray_scores(sample: Sample, group: Array, groups: int, rho: ArrayLike) -> Sc
     observable = divide(one.at_risk, one.before)
     events, risk_sets = xp.sum(one.events, axis=0), observable * (1 - one.incidence)
     rise = divide(events, xp.sum(observable, axis=0))
-    time_weight = real_power(1 - previous(xp.cumsum(rise), 0), rho)
+    time_weight = real_power(1 - previous(cumsum(rise), 0), rho)
     shares = divide(risk_sets, xp.sum(risk_sets, axis=0, keepdims=True))
     total = xp.sum(observable, axis=0)
-    pooled = _Pooled(total, events, rise, 1 - xp.cumsum(rise), time_weight)
+    pooled = _Pooled(total, events, rise, 1 - cumsum(rise), time_weight)
     covariance = each(
         functools.partial(_own_covariance, divide(observable, total[None]), pooled),
         one,

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpresmooth._numerics._arithmetic import closure, divide, from_zero, root
+from jaxpresmooth._numerics._arithmetic import closure, divide, root
 from jaxpresmooth._numerics._arrays import Array, normal_tail, segment_sum
+from jaxpresmooth._numerics._running import from_zero
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._jackknife import jackknife_covariance
 from jaxpresmooth._variance._limits import normal_critical

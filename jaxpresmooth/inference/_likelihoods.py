@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide
 from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._missing import of_cause
@@ -78,11 +79,11 @@ def within_strata(sample: Sample, strata: Array, *columns: Array) -> tuple[Sampl
 
 def tied_events(sample: Sample, ties: Ties) -> tuple[Array, Array]:
     """Each row's weight as a denominator, and the share of its tie's events that have left it."""
-    xp, events = namespace(sample.time), sample.weight * sample.event
+    events = sample.weight * sample.event
     if ties == "breslow" or sample._tie_start is None:
         return events, 0 * events
     is_event = (events != 0).astype(np.int32)
-    earlier = xp.cumsum(is_event, dtype=np.int32) - is_event
+    earlier = cumsum(is_event) - is_event
     rank, is_event = (
         x.astype(events.dtype) for x in (earlier - earlier[sample._tie_start], is_event)
     )

@@ -22,7 +22,6 @@ from jaxpresmooth._numerics._arithmetic import (
 from jaxpresmooth._numerics._arrays import (
     Array,
     PyTree,
-    cummax,
     namespace,
     scatter,
     segment_sum,
@@ -31,6 +30,7 @@ from jaxpresmooth._numerics._arrays import (
 )
 from jaxpresmooth._numerics._loops import each
 from jaxpresmooth._numerics._minimise import singular_power
+from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._numerics._sorting import argsort
 from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored

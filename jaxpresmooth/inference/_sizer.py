@@ -15,7 +15,8 @@ from jax.scipy.special import erf, ndtri
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide, dot, log_spaced, root
-from jaxpresmooth._numerics._arrays import Array, as_vector, cumsum_from_end
+from jaxpresmooth._numerics._arrays import Array, as_vector
+from jaxpresmooth._numerics._running import cumsum_from_end
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_count, check_option
 from jaxpresmooth._storage import stored

@@ -40,7 +40,7 @@ class Model:
 
     Attributes:
         lifetime: The time of the event.
-        censoring: The time of censoring. Give None for no censoring.
+        censoring: The time of censoring. By default there is none.
         known: P(the event indicator is known | time); None if it always is.
 
     Examples:
@@ -51,7 +51,7 @@ class Model:
     """
 
     lifetime: Lifetime
-    censoring: Lifetime
+    censoring: Lifetime = None  # type: ignore[assignment]
     known: Function | None = None
 
     def __post_init__(self) -> None:
@@ -64,7 +64,7 @@ class Model:
         """The model with its censoring times rescaled, so that this share of subjects is censored.
 
         Args:
-            share: Above 0, and above any cured share; and below 1.
+            share: Above any cured share, and below 1. If nobody is cured it may be 0.
 
         Returns:
             A `Model`.
@@ -75,7 +75,7 @@ class Model:
             >>> print(f"{model.with_censored_share(0.2).event_probability(1.0):.3f}")
             0.800
         """
-        factor = _censoring_factor(self, as_float(positive("share", share, most=1)))
+        factor = _censoring_factor(self, as_float(positive("share", share, or_zero=True, most=1)))
         if not is_traced(factor) and np.isnan(factor):
             raise ValueError(
                 f"No scale of this censoring censors a share of {share}. It must be above the "
@@ -184,7 +184,9 @@ def _censoring_factor(model: Model, share: Array) -> Array:
     factor = invert(
         lambda x: jnp.sum(weights * model.lifetime.distribution(x * times)) / 2, 1 - share
     )
-    return jnp.where((factor > 1e-30) & (factor < 1e30), factor, jnp.nan)
+    factor = jnp.where((factor > 1e-30) & (factor < 1e30), factor, jnp.nan)
+    is_cured = model.lifetime.quantile(1 - 4 * epsilon(share)) == jnp.inf
+    return jnp.where(share == 0, jnp.where(is_cured, jnp.nan, jnp.inf), factor)
 
 
 def paper_2013(name: Literal["I", "II", "III", "IV"]) -> Model:

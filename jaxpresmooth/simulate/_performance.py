@@ -55,6 +55,7 @@ class Performance(Stored, Reported):
 
     _factors: tuple[str, ...]
     _columns: Keywords
+    _level: float = 0.95
 
     def to_frame(self, library: LibraryName | None = None) -> Frame:
         """The measures, as a data frame with a row for each cell, method and measure.
@@ -100,6 +101,8 @@ class Performance(Stored, Reported):
         is_shown = self._columns["measure"] == measure
         ax = plot_against(self._columns, is_shown, self._factors, factor, ("method", "value"), ax)
         ax.set_ylabel(_LABELS[measure])
+        if (ideal := {"bias": 0.0, "coverage": self._level}.get(measure)) is not None:
+            ax.axhline(ideal, color="0.4", linewidth=0.8)
         return ax
 
     def _report(self) -> Report:
@@ -147,7 +150,7 @@ def performance_table(
             name: np.array(column, object if name in names[:2] else None)
             for name, column in zip(names, zip(*rows, strict=True), strict=True)
         }
-    return Performance(factors, stack(factors, parts))
+    return Performance(factors, stack(factors, parts), float(level))
 
 
 def _methods(values: PyTree, level: float) -> dict[str, dict[str, np.ndarray]]:
@@ -165,7 +168,8 @@ def _methods(values: PyTree, level: float) -> dict[str, dict[str, np.ndarray]]:
         }
         if any(x.ndim != 1 for x in own.values()):
             raise ValueError(
-                f"{name!r} must be one number in each replicate. Give each its own name."
+                f"{name!r} must be one number in each replicate, or a dict of its 'value' and such "
+                "as 'lower' and 'upper'. For a curve at several times, make the time a factor."
             )
         if "lower" not in own and {"value", "standard_error"} <= set(own):
             reach = normal_critical(np.asarray(level)) * own["standard_error"]

@@ -337,5 +337,10 @@ def warn_of_failures(cells: Mapping[str, Results]) -> None:
         warn(
             f"{worst.failed:,} of {worst.replicates:,} replicates failed{where}, with a NaN or an "
             f"infinity: {', '.join(lost[:8])}. {elsewhere}"
-            "Each number is summarised over the replicates where it is finite, which can bias it."
+            + (
+                "Each number is summarised over the replicates where it is finite, which can "
+                "bias it."
+                if worst.failed < worst.replicates
+                else "Look for a traced value that is out of range, which cannot raise an error."
+            )
         )

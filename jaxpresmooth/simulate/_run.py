@@ -160,7 +160,8 @@ def run(
         warn_of_failures({"": found[0]})
         return found[0]
     study = as_study([cell.labels for cell in cells], found)
-    warn_of_failures({f" in the cell {label}": one for label, one in study.items()})
+    names = (", ".join(f"{k}={x!r}" for k, x in cell.labels.items()) for cell in cells)
+    warn_of_failures({f" in the cell {name}": one for name, one in zip(names, found, strict=True)})
     return study
 
 

@@ -73,6 +73,10 @@ def trial(
         raise ValueError("A trial needs its analysis: events=, date= or both.")
     if not is_traced((events, patients)) and events is not None and np.greater(events, patients):
         raise ValueError(f"{patients} patients cannot have {events} events.")
+    if not isinstance(drop_out, Lifetime | None):
+        raise ValueError(
+            "drop_out must be a Lifetime. For a constant rate, use piecewise_exponential(rate)."
+        )
     arm = _assignments(len(arms), allocation, size)
     for_entry, for_life, for_drop_out = jax.random.split(key, 3)
     if isinstance(accrual, Lifetime):

@@ -123,3 +123,8 @@ def test_a_plot_names_its_estimators_but_keeps_the_users_title():
     assert classical.plot(ax).get_title().endswith("model\nKaplan-Meier")
     ax.set_title("Mine")
     assert classical.plot(ax).get_title() == "Mine"
+
+
+def test_greenwoods_error_stands_until_the_last_death():
+    found = jps.presmooth([1, 2, 3, 10], [1, 0, 0, 1], presmoothing="none").value_at([3, 5, 10])
+    np.testing.assert_allclose(found.standard_error, [0.75 / 12**0.5, 0.75 / 12**0.5, 0])

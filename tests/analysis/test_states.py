@@ -63,7 +63,7 @@ def test_so_do_they_with_recovery(columns):
         {},
         {"markov": True},
         {"bandwidth": "plugin"},
-        {"bandwidth": np.inf},
+        pytest.param({"bandwidth": np.inf}, marks=pytest.mark.filterwarnings("ignore:At time")),
         {"presmoothing": "logistic"},
     ],
     ids=str,
@@ -192,3 +192,64 @@ def test_an_empty_or_tiny_landmark_subset_is_explained():
         colon(start=30)
     with pytest.raises(ValueError, match="No subject is under observation after start=4000"):
         colon(start=4000)
+
+
+@pytest.mark.parametrize("method", [{"presmoothing": "none"}, {}])
+def test_a_curve_that_only_rises_or_falls_has_quantiles(method):
+    fits = colon(start=365, **method)
+    is_ill = (COLON["recurred"] == 1) & (COLON["recurrence_days"] <= 365) & (COLON["days"] > 365)
+    plain = jps.presmooth(COLON["days"][is_ill], COLON["died"][is_ill], presmoothing="none")
+    for state in (1, 2):
+        found, expected = fits[1, state].quantile(), plain.quantile()
+        assert found.value == pytest.approx(expected.value, rel=0 if method else 0.05)
+        assert (found.lower, found.upper) == pytest.approx((expected.lower, expected.upper), 0.05)
+    assert fits[1, 2].quantile(method="percentile", resamples=40).lower < found.value
+    with pytest.raises(ValueError, match="entered and left"):
+        recovery(**method)[1, 1].quantile()
+
+
+def test_a_presmoother_that_blurs_a_transition_gets_a_warning():
+    """Everyone is censored late, and nobody falls ill before time 1 or dies after it."""
+    rng = np.random.default_rng(0)
+    time = rng.uniform(0, 3, 600)
+    with pytest.warns(jps.PresmoothWarning, match="Aalen-Johansen gives"):
+        jps.illness_death(time, (time > 1) & (time < 2), time, time < 1, bandwidth=3.0)
+
+
+def test_an_emptied_state_holds_exactly_nothing():
+    first = np.random.default_rng(0).uniform(0, 1, 40)
+    fits = jps.illness_death(first, first > 0, first + 0.3, first > 0, presmoothing="none")
+    found = fits[0, 1].value_at(first.max() + 0.3)
+    assert (found.value, found.standard_error) == (0, 0)
+
+
+def test_late_exits_leave_the_mean_time_in_a_state_well_bounded():
+    with pytest.warns(jps.PresmoothWarning, match="is only 7"):
+        fits = colon(COLON["treatment"] == "Lev+5FU", start=3000)
+    # Nobody leaves. Clopper and Pearson's limits for the 2 who remain and for all 7 bound it.
+    assert 0.025 ** (1 / 2) < fits[0, 0].restricted_mean(3300).lower / 300 < 0.025 ** (1 / 7)
+
+
+def test_counts_and_words_fit_the_model():
+    well = colon().table([365]).to_frame("pandas")["events"][0]
+    assert well == np.sum((COLON["recurred"] == 1) | (COLON["died"] == 1))
+    assert "Markov" in colon(start=365, markov=True).describe()
+    assert "a presmoothing bandwidth for each transition" in colon(bandwidth="plugin").describe()
+    with pytest.warns(jps.PresmoothWarning, match="before start=365"):
+        colon(start=365).value_at(100)
+    with pytest.raises(KeyError, match="A label has 3 parts"):
+        colon(by="treatment")["Obs"]
+
+
+def test_messages_name_this_functions_own_arguments():
+    with pytest.raises(ValueError, match=r"^event must be 0/1.* Pass a comparison"):
+        jps.illness_death([1, 2], [1, 0], [3, 2], [1, 2])
+    with pytest.warns(jps.PresmoothWarning, match="event"):
+        assert jps.illness_death([1, 2, 3], [1, 0, 0], [3, 2, 3], [1, 1, None]).dropped == 1
+    rows = {"time": [1, 2, 3], "id": [1, 1, 2]}
+    with pytest.raises(ValueError, match="state is missing in row 2"):
+        jps.multi_state(state=["ill", "dead", None], **rows)
+    with pytest.raises(ValueError, match="state holds"):
+        jps.multi_state(state=["ill", "dead", "lost"], **rows)
+    with pytest.warns(jps.PresmoothWarning, match="both 'Well' and 'well'"):
+        jps.multi_state(state=["ill", "well", "censored"], initial="Well", **rows)

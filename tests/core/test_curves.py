@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 from jaxpresmooth import core
+from jaxpresmooth._numerics import _running as running
+from jaxpresmooth._numerics._devices import only_form
 from tests import cases, slow
 
 AT = np.linspace(0.0137, 2, 9)
@@ -216,3 +218,20 @@ def test_rounding_never_turns_a_step_curve_back(dtype):
     assert np.all(np.diff(core.survival(sample, sample.time)) <= 0)
     for curve in (core.distribution, core.cumulative_hazard):
         assert np.all(np.diff(curve(sample, sample.time)) >= 0)
+
+
+@pytest.mark.parametrize("size", [1, 100, 3000])
+@pytest.mark.parametrize("form", ["cpu", "accelerator"])
+def test_running_totals_and_their_gradients_equal_numpys_in_both_forms(form, size):
+    values = np.random.default_rng(0).normal(size=size).astype(np.float32)
+    functions = {
+        running.cumsum: np.cumsum,
+        running.cumsum_from_end: lambda x: np.cumsum(x[::-1])[::-1],
+        running.cummax: np.maximum.accumulate,
+        running.cummin_from_end: lambda x: np.minimum.accumulate(x[::-1])[::-1],
+    }
+    for ours, plain in functions.items():
+        with only_form(form):
+            found, slopes = jax.jvp(ours, (jnp.asarray(values),), (jnp.asarray(values),))
+        # Each is homogeneous of degree 1, so its derivative along its argument is itself.
+        np.testing.assert_allclose([found, slopes], [plain(values.astype(float))] * 2, atol=1e-4)

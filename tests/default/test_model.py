@@ -223,7 +223,9 @@ def test_the_bands_critical_values_are_those_of_simulated_processes(points):
     variances = np.geomspace(1, 40, points)
     walk = np.cumsum(noise[:, :points] * np.sqrt(np.diff(variances, prepend=0)), axis=1)
     expected = np.quantile(np.abs(walk / np.sqrt(variances)).max(axis=1), 0.95)
-    assert _limits.step_critical(variances, level) == pytest.approx(expected, abs=0.08)
+    assert _limits.step_critical(np.diff(np.log(variances)), level) == pytest.approx(
+        expected, abs=0.08
+    )
 
     at = np.linspace(50, 150, points)
     weights = stats.norm.pdf(np.arange(200)[:, None], at, 10)

@@ -1,11 +1,14 @@
 """The public bootstrap, against plain resampling and scipy."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
 
+import jaxpresmooth as jps
 from jaxpresmooth import core, inference, simulate
 from tests import cases, slow
 
@@ -145,9 +148,9 @@ def test_a_band_holds_its_share_of_whole_curves_and_failures_are_counted_apart()
     def statistic(rows):
         return core.survival(rows, AT), jnp.where(rows.weight[0] > 0, 1.0, jnp.nan)
 
-    found = inference.bootstrap(
-        KEY, statistic, core.make_sample(*cases.lifetimes(0, 200)), resamples=2000
-    )
+    sample = core.make_sample(*cases.lifetimes(0, 200))
+    with pytest.warns(jps.PresmoothWarning, match="of 2,000 resamples gave a NaN"):
+        found = inference.bootstrap(KEY, statistic, sample, resamples=2000)
     (lower, _), (upper, _) = found.band(0.9)
     inside = (lower[None] <= found.values[0]) & (found.values[0] <= upper[None])
     assert inside.all(axis=1).mean() == pytest.approx(0.9, abs=0.012)
@@ -191,3 +194,23 @@ def test_a_study_of_the_bootstraps_coverage_is_one_run():
 def test_what_a_scheme_cannot_do_is_refused_by_name(columns, options, message):
     with pytest.raises(ValueError, match=message):
         inference.resample(KEY, core.make_sample([1, 2, 3, 4], [1, 0, 1, 1], **columns), **options)
+
+
+def test_a_statistic_that_cannot_be_right_gets_a_warning():
+    time, event = cases.alloauto("allo")
+    sample, arm, key = core.make_sample(time, event), np.arange(50) % 2, jax.random.key(0)
+    run = functools.partial(inference.bootstrap, key, sample=sample, resamples=20)
+
+    def closed(rows, _):
+        return core.survival(core.reweight(rows, arm), 12.0)
+
+    for function in (run, functools.partial(inference.jackknife, sample=sample)):
+        with pytest.warns(jps.PresmoothWarning, match="closes over an array of 50 rows"):
+            function(closed, covariates=arm)
+    run(lambda rows, _: core.survival(rows, sample.time), covariates=arm)  # a grid is no column
+    with pytest.warns(jps.PresmoothWarning, match="same in every resample"):
+        run(lambda rows: rows.event.mean())
+    with pytest.warns(jps.PresmoothWarning, match="20 of 20 resamples gave a NaN"):
+        run(lambda rows, arm: core.survival(core.reweight(rows, ~arm), 12.0), covariates=arm)
+    with pytest.raises(ValueError, match="code text as numbers"):
+        run(closed, covariates=arm.astype(str))

@@ -108,7 +108,7 @@ def test_bad_designs_are_refused(design, cause):
 
 
 def test_failures_name_their_cell():
-    with pytest.warns(jps.PresmoothWarning, match=r"4 of 4 replicates failed in the cell -1\.0"):
+    with pytest.warns(jps.PresmoothWarning, match=r"4 of 4 replicates failed in the cell x=-1\.0"):
         study = simulate.run(lambda key, x: jnp.log(x), 4, design={"x": [1.0, -1.0]})
     assert study.to_frame("pandas")["failed"].tolist() == [0, 4]
 
@@ -166,3 +166,20 @@ def test_limits_and_p_values_are_taken_as_given_and_failures_are_counted():
     assert table["failed"]["limits", "model_se"] == np.sum(x < 0.1)
     with pytest.raises(ValueError, match="keep=True"):
         simulate.run(jax.random.uniform, 5).performance(0.5)
+
+
+def test_a_traced_parameter_out_of_range_fails_and_a_share_of_0_censors_nobody():
+    model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0))
+
+    def summaries(key, share):
+        sample = model.with_censored_share(share).sample(key, 50)
+        return core.survival(sample, 0.5), core.cumulative_hazard(sample, 0.0), sample.event.mean()
+
+    with pytest.warns(jps.PresmoothWarning, match="in the cell share=30.0.*out of range"):
+        study = simulate.run(summaries, 200, design={"share": [0.0, 30.0]})
+    assert study[30.0].count[:2] == (0, 0)
+    assert study[0.0].mean[0] == pytest.approx(np.exp(-0.5), abs=4 * study[0.0].standard_error[0])
+    assert study[0.0].mean[2] == 1
+    assert simulate.Model(model.lifetime).draw(jax.random.key(0), 9)[1].all()
+    with pytest.raises(ValueError, match="cured share"):
+        simulate.Model(simulate.cured(model.lifetime, 0.4), model.censoring).with_censored_share(0)

@@ -12,13 +12,8 @@ from typing import NamedTuple
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, following, previous
-from jaxpresmooth._numerics._arrays import (
-    Array,
-    cumsum_from_end,
-    namespace,
-    segment_sum,
-    stop_gradient,
-)
+from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum, stop_gradient
+from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._variance._classical import Counts, event_weight
 from jaxpresmooth.core._lattice import Periods, table_ends
@@ -143,7 +138,7 @@ def _quantile_rows(weights: Array, levels: Array, unit: Array) -> Array:
     The offset keeps the levels off whole numbers of subjects, where rounding would pick the row.
     """
     xp = namespace(weights)
-    passed = xp.cumsum(weights)
+    passed = cumsum(weights)
     unit = xp.minimum(unit, passed[-1])
     positions = levels * (passed[-1] - unit) + unit * (2**0.5 - 1)
     return xp.minimum(search_sorted(passed, stop_gradient(positions)), len(weights) - 1)

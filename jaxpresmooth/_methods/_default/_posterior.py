@@ -25,10 +25,11 @@ from jaxpresmooth._methods._default._laplace import (
     smooth_priors,
     start_at,
 )
-from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, epsilon, from_zero, root
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, epsilon, root
 from jaxpresmooth._numerics._arrays import Array, held_if_undefined, namespace
 from jaxpresmooth._numerics._calculus import cubic, interpolate
 from jaxpresmooth._numerics._loops import repeat, when
+from jaxpresmooth._numerics._running import cumsum, from_zero
 from jaxpresmooth._numerics._sharding import pick
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._storage import stored
@@ -282,7 +283,7 @@ def fit_posterior(
 def _ramp(nodes: Array, events: Array) -> Array:
     """A smooth step from 0 at the first event to 1 at the third."""
     xp = namespace(nodes)
-    crossings = search_sorted(xp.cumsum(events), xp.asarray([0.5, 2.5], events.dtype))
+    crossings = search_sorted(cumsum(events), xp.asarray([0.5, 2.5], events.dtype))
     first, third = nodes[xp.minimum(crossings, len(nodes) - 1)]
     share = as_probability(xp.where(nodes >= third, 1, divide(nodes - first, third - first)))
     return share**2 * (3 - 2 * share)

@@ -10,9 +10,10 @@ from jaxpresmooth._methods._default._fit import MODEL, DefaultFit
 from jaxpresmooth._methods._default._posterior import Posterior, cumulative_hazard_at
 from jaxpresmooth._methods._errors import few_rows, resampled_curves
 from jaxpresmooth._methods._fitted import Options, WithLimits, Wording
-from jaxpresmooth._numerics._arithmetic import divide, from_zero, root
+from jaxpresmooth._numerics._arithmetic import divide, root
 from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
 from jaxpresmooth._numerics._calculus import Function, cubic, interpolate
+from jaxpresmooth._numerics._running import from_zero
 from jaxpresmooth._variance._jackknife import for_few_clusters, rate_excess
 from jaxpresmooth._variance._limits import gamma_quantile, smooth_critical
 from jaxpresmooth.core._estimator import Presmoother

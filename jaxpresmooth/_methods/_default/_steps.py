@@ -17,16 +17,10 @@ from jaxpresmooth._numerics._arithmetic import (
     previous,
     root,
 )
-from jaxpresmooth._numerics._arrays import (
-    Array,
-    PyTree,
-    cummax,
-    cummin_from_end,
-    cumsum_from_end,
-    namespace,
-)
+from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._calculus import interpolate
 from jaxpresmooth._numerics._loops import fused, map_over
+from jaxpresmooth._numerics._running import cummax, cummin_from_end, cumsum, cumsum_from_end
 from jaxpresmooth._variance._classical import (
     Classical,
     Counts,
@@ -52,10 +46,10 @@ from jaxpresmooth._variance._limits import (
     probability_limits,
     step_critical,
 )
-from jaxpresmooth.core._curves import look_up, product_limit
+from jaxpresmooth.core._curves import look_up, product_limit, with_increments
 from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
 from jaxpresmooth.core._estimator import Presmoother
-from jaxpresmooth.core._sample import Sample, tie_totals, time_origin, weighted_range
+from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
 from jaxpresmooth.core._summaries import area_under, quantile_between
 
 
@@ -101,10 +95,8 @@ class StepFit(DefaultFit):
         increments = self.state - before
         if not self.estimand.is_hazard:
             increments = divide(increments, 1 - before)
-        events = tie_totals(sample, increments) * sample.at_risk
-        event = divide(events, tie_totals(sample, sample.weight))
-        cause = None if sample.cause is None else namespace(event).ones_like(event)
-        return dataclasses.replace(sample, event=event, cause=cause)
+        cause = None if sample.cause is None else namespace(before).ones_like(before)
+        return dataclasses.replace(with_increments(sample, increments), cause=cause)
 
     def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
         """The classical curve's."""
@@ -277,7 +269,7 @@ def _reach(counts: Counts, reference: Classical, estimand: Estimand) -> Array:
         of_survival = xp.minimum(root(survival_variance(counts, survival)), survival)
         error = xp.minimum(error, of_survival * divide(reference.value, 1 - survival))
     if counts.is_joined is not None and (is_incidence or counts.squares is not None):
-        has_late_entry = xp.any(counts.is_joined & (previous(xp.cumsum(all_events(counts)), 0) > 0))
+        has_late_entry = xp.any(counts.is_joined & (previous(cumsum(all_events(counts)), 0) > 0))
         error = xp.where(has_late_entry, error * (_BOUND_IF_ESTIMATED / _BOUND), error)
     censored = 1 - divide(xp.sum(all_events(counts)), xp.sum(sample.weight), 1.0)
     reach = _BOUND * as_probability(censored / _FULL_BOUND_CENSORING) * error
@@ -301,8 +293,8 @@ def _model_steps(counts: Counts, posterior: Posterior, estimand: Estimand) -> Ar
     each = divide(rise * period, xp.maximum(sample.time - before, period))
     chances = rise * divide(-xp.expm1(-each), each, 1.0)
     if estimand.is_hazard:
-        return at_zero + xp.cumsum(chances)
-    return at_zero + xp.cumsum(previous(product_limit(sample), 1) * chances)
+        return at_zero + cumsum(chances)
+    return at_zero + cumsum(previous(product_limit(sample), 1) * chances)
 
 
 def _continuing_rate(counts: Counts, posterior: Posterior) -> Array:

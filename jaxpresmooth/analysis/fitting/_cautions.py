@@ -132,6 +132,9 @@ def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str
     """A message, if a summary is asked for at a time to which nobody was followed."""
     last, name = curve.observations.time[-1], kind.argument
     is_of_survival = curve.method.estimand.is_probability or not kind.is_of_curve
+    if curve.observations.states is not None and np.any(at < (curve.observations.start or 0)):
+        start = curve.observations.start
+        return (f"The {name} {at.min():g} is before start={start:g}. Times count from 0.",)
     if not np.any(at > last * (1 + curve.observations.tie_tolerance)):
         return ()
     if is_of_survival and not curve.outlives:

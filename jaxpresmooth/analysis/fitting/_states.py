@@ -8,18 +8,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxpresmooth import core
-from jaxpresmooth._methods._fitted import Wording, fit
+from jaxpresmooth._methods._fitted import VALUE, Wording, fit
 from jaxpresmooth._methods._states import StateEstimator
 from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._text import Label
 from jaxpresmooth.analysis.fitting._curve import Curve, compiled_state
+from jaxpresmooth.analysis.fitting._limits import with_limits
 from jaxpresmooth.analysis.fitting._settings import Bandwidth, Settings
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.core._estimands import DISTRIBUTION, SURVIVAL
+from jaxpresmooth.core._estimator import is_unsmoothed
+
+# The check of fit looks at so many times, with limits of three standard errors.
+_CHECKED_TIMES, _WIDE = 32, 0.9973
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class StateCurve(Curve):
-    """A transition probability. Its rows are stays, whose one cause is an entry into its state."""
+    """A transition probability. Its rows are stays, and its events enter or leave its state."""
 
     @property
     def quantity(self) -> str:
@@ -63,9 +69,10 @@ def state_curves(
     widest, curves = chosen[int(widths.argmax())], []
     for state in range(start.states):
         estimand = SURVIVAL if state == start.origin else DISTRIBUTION
+        is_own = rows.states[:, 0 if state == start.origin else 1] == state
         curves.append(
             StateCurve(
-                dataclasses.replace(rows, cause=1.0 * (rows.states[:, 1] == state)),
+                dataclasses.replace(rows, cause=1.0 * is_own),
                 dataclasses.replace(method, estimand=estimand, has_causes=True),
                 widest,
                 dataclasses.replace(start, estimand=estimand.name, target=state),
@@ -73,3 +80,25 @@ def state_curves(
             )
         )
     return curves
+
+
+def state_misfit(curves: Sequence[StateCurve], names: Sequence[Label]) -> tuple[str, ...]:
+    """A message, if presmoothing has put a state's curve outside wide limits for the classical."""
+    start, time = curves[0].estimator, curves[0].steps[0]
+    assert isinstance(start, StateEstimator)
+    if not fit(start.method, curves[0].sample).can_misfit or is_unsmoothed(start.method):
+        return ()
+    at, gaps = time[np.linspace(0, len(time) - 1, _CHECKED_TIMES).round().astype(int)], []
+    for curve, name in zip(curves, names, strict=True):
+        value, (classical, lower, upper, _) = (
+            curve(at),
+            with_limits(curve.classical(), VALUE, at, _WIDE),
+        )
+        gap = np.where((value < lower - 1e-8) | (value > upper + 1e-8), abs(value - classical), 0)
+        gaps.append((gap.max(), name, *(x[gap.argmax()] for x in (at, value, classical))))
+    size, name, when, ours, theirs = max(gaps, key=lambda found: found[0])
+    return (
+        f"At time {when:g} the curve from {names[start.origin]!r} to {name!r} is {ours:.3g}, but "
+        f"Aalen-Johansen gives {theirs:.3g}, which chance does not explain. Use the default "
+        "bandwidth and presmoothing, or presmoothing='none'.",
+    ) * bool(size)

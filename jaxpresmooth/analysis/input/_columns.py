@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from typing import cast, get_args
 
-import jax
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from jaxpresmooth._options import near_match
 from jaxpresmooth.analysis._text import Column, Frame, Label, LibraryName, Table
+from jaxpresmooth.analysis.input._values import refuse_traced
 
 
 def as_table(data: Table | None, *arguments: object) -> Frame:
@@ -81,11 +81,7 @@ def find_column(argument: str, value: Column, table: Frame) -> Column:
 
 def as_array(argument: str, column: object) -> np.ndarray:
     """The values, in any shape. Missing ones are NaN, NaT, or objects that `is_missing` knows."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in (column, *_first_item(column))):
-        raise ValueError(
-            f"{argument} is traced by jit, vmap or grad. Inside those, use the pure functions of "
-            "jaxpresmooth.core and jaxpresmooth.bandwidths."
-        )
+    refuse_traced(argument, column, *_first_item(column))
     if isinstance(column, Mapping | Set):
         raise ValueError(f"{argument} is a {type(column).__name__}, which has no row order.")
     if isinstance(column, Iterator | ValuesView):

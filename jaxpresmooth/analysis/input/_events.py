@@ -111,6 +111,7 @@ class Causes:
     codes: np.ndarray
     censoring: list[Label]  # the values that were read as censoring
     notes: tuple[str, ...]
+    argument: str  # that gave the column
 
     @property
     def event(self) -> np.ndarray:
@@ -122,7 +123,7 @@ class Causes:
         position = {_event_code(label): i for i, label in enumerate(self.labels)}
         for value in one_or_several(values):
             if _event_code(value) not in position:
-                raise _absent_error(argument, value, "cause", self.labels)
+                raise _absent_error(argument, value, self.argument, self.labels)
         return [position[_event_code(value)] for value in one_or_several(values)]
 
     def indicators(self, rows: np.ndarray) -> np.ndarray:
@@ -132,15 +133,19 @@ class Causes:
         return np.where(codes == _UNKNOWN_CAUSE, np.nan, own)
 
 
-def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str | None) -> Causes:
+def read_causes(
+    column: Column, censored: Codes, unknown_cause: Codes, name: str | None, argument: str = "cause"
+) -> Causes:
     """Sort a column's values into causes, censoring, unknown causes and missing cells."""
-    levels, positions = distinct("cause", as_column("cause", column))
+    levels, positions = distinct(argument, as_column(argument, column))
     unknown = _unknown_levels(unknown_cause, levels)
     code, declared = _coding(censored), categories(column)
     present = [x for x in levels if x not in unknown and code(x) is not None]
     # A level that is declared may mark censoring although no row has it.
     markers = _CENSORED if censored is None else set(map(code, one_or_several(censored)))
-    censoring = _censoring_codes(censored, present + [x for x in declared if code(x) in markers])
+    censoring = _censoring_codes(
+        censored, present + [x for x in declared if code(x) in markers], argument
+    )
     # Spellings of one cause, such as "Relapse" and " relapse", go by the first of them.
     spelling: dict[object, object] = {}
     for level in present:
@@ -149,14 +154,14 @@ def read_causes(column: Column, censored: Codes, unknown_cause: Codes, name: str
     labels = sorted_labels(list(spelling.values()), [_label(level) for level in declared])
     if not 0 < len(labels) <= _MOST_CAUSES:
         raise ValueError(
-            f"cause must hold between 1 and {_MOST_CAUSES} causes besides censoring, but its "
-            f"values are [{listed(present)}]. Check the column, and censored=."
+            f"{argument} must hold between 1 and {_MOST_CAUSES} {argument}s besides censoring, but "
+            f"its values are [{listed(present)}]. Check the column, and censored=."
         )
     markers_found = [_label(level) for level in present if code(level) in censoring]
     notes = tuple(_doubts(labels, censoring, censored, name))
     codes = {None: _MISSING} | {_event_code(label): i for i, label in enumerate(labels)}
     by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
-    return Causes(labels, np.array(by_level)[positions], markers_found, notes)
+    return Causes(labels, np.array(by_level)[positions], markers_found, notes, argument)
 
 
 def _doubts(
@@ -202,20 +207,20 @@ def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]
     return found
 
 
-def _censoring_codes(censored: object, present: list[object]) -> set[object]:
+def _censoring_codes(censored: object, present: list[object], argument: str) -> set[object]:
     codes = set(map(_coding(censored), present))
     # Among numbers without a 0, nothing is censored. Among labels that would be a guess.
     is_plainly_uncensored = all(isinstance(code, float) and code != 0 for code in codes)
     if censored is None:
         if not (codes & _CENSORED or is_plainly_uncensored):
             raise ValueError(
-                f"cause holds {listed(present)}. Say which of them mark censoring with censored=, "
-                "or pass censored=[] if none does."
+                f"{argument} holds {listed(present)}. Say which of them mark censoring with "
+                "censored=, or pass censored=[] if none does."
             )
         return codes & _CENSORED
     wanted = {_coding(censored)(value): value for value in one_or_several(censored)}
     for code, value in wanted.items():
         may_be_absent = code in _CENSORED and (is_plainly_uncensored or codes & set(wanted))
         if code not in codes and not may_be_absent:
-            raise _absent_error("censored", value, "cause", present)
+            raise _absent_error("censored", value, argument, present)
     return set(wanted)

@@ -8,8 +8,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from jaxpresmooth._numerics._devices import check_memory
 from jaxpresmooth.analysis._text import Label, number
-from jaxpresmooth.analysis.fitting._control import check_numbers
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import settle_entries, settle_ties
 
@@ -64,8 +64,7 @@ def as_stays(
         (current >= 0) & (current != source),
         lambda i: (
             f"is in state {states[current[i]]!r} before time {rows.time[i]:g}, but its earlier "
-            "rows "
-            f"leave it in {states[source[i]]!r}."
+            f"rows leave it in {states[source[i]]!r}."
         ),
     )
     is_over = np.isin(source, list(final))
@@ -115,7 +114,7 @@ def one_for_each_subject(rows: Observations) -> Observations:
             raise ValueError(
                 "Frequency weights must be whole numbers here. Use weight_kind='sampling'."
             )
-        check_numbers(100 * int(rows.weight.sum()), "weight_kind='sampling'")
+        check_memory(800 * int(rows.weight.sum()), "weight_kind='sampling'")
         rows = rows.take(np.repeat(np.arange(len(rows.time)), rows.weight.astype(int)))
         rows = dataclasses.replace(rows, weight=np.ones(len(rows.time)))
     return dataclasses.replace(rows, subject=np.arange(len(rows.time)))
@@ -135,9 +134,8 @@ def illness_records(
     is_lost, notes = ~fell_ill & ~is_last, []
     if is_lost.any():
         notes.append(
-            f"{is_lost.sum():,} subjects (the first in row {rows.row[is_lost].min()}) are known "
-            "to be "
-            "well only until first_time, so they are censored then, with "
+            f"{is_lost.sum():,} subjects (the first in row {rows.row[is_lost].min()}) are known to "
+            "be well only until first_time, so they are censored then, with "
             f"{number(rows.event[is_lost].sum())} later deaths. If they stayed well, set "
             "first_time to time."
         )

@@ -9,6 +9,7 @@ import numbers
 import unicodedata
 from typing import cast
 
+import jax
 import numpy as np
 
 from jaxpresmooth._options import check_count
@@ -161,6 +162,7 @@ def read_seed(seed: int) -> int:
 
 def numbers_in(name: str, value: object, length: int | None = None) -> tuple[float, ...]:
     """An argument's numbers, which must not be NaN or negative."""
+    refuse_traced(name, value)
     try:
         array = np.atleast_1d(np.asarray(value))
     except ValueError:
@@ -185,3 +187,12 @@ def positive_numbers(name: str, value: object, length: int | None = None) -> tup
     if not 0 < min(values) <= max(values) < np.inf:
         raise ValueError(f"{name} must be positive and finite; got {value!r}.")
     return values
+
+
+def refuse_traced(argument: str, *values: object) -> None:
+    """The data-frame layer needs plain numbers."""
+    if any(isinstance(value, jax.core.Tracer) for value in values):
+        raise ValueError(
+            f"{argument} is traced by jit, vmap or grad. Inside those, use the pure functions of "
+            "jaxpresmooth.core and jaxpresmooth.bandwidths."
+        )

@@ -269,7 +269,8 @@ def _shade(
         ax.fill_between(x, *limits, step="post", **shade)
         return
     # Where few are at risk the upper limit soars, and would flatten the curve itself.
-    ax.update_datalim([(x[0], min(np.fmax.reduce(limits[1]), 2 * np.fmax.reduce(curve(x))))])
+    top = np.fmax(2 * np.fmax.reduce(curve(x)), 1.2 * np.sort(limits[1])[len(x) // 2])
+    ax.update_datalim([(x[0], min(np.fmax.reduce(limits[1]), top))])
     seen = ax.dataLim.get_points().copy()
     ax.fill_between(x, *limits, **shade)
     ax.dataLim.set_points(seen)

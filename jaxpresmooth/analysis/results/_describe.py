@@ -170,6 +170,8 @@ def _sampling(rows: Observations) -> Iterator[str]:
 
 def _bandwidths(curves: Mapping[Label, Curve]) -> Iterator[str]:
     curve, parts = next(iter(curves.values())), _each_bandwidth(curves)
+    if curve.observations.states is not None and parts and curve.bandwidth.selector != "fixed":
+        parts = ["a presmoothing bandwidth for each transition"]
     if not curve.wording.has_kernel:
         yield from [f"using {' and '.join(parts)}"] if parts else []
         return

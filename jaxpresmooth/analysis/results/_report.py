@@ -145,6 +145,12 @@ def member(members: Mapping[Label, _Member], label: Label) -> _Member:
     """That of the label; or else an error that names the labels that there are."""
     if label not in members:
         known = list(members)
+        if isinstance(known[0], tuple) and len(known[0]) != len(
+            label if isinstance(label, tuple) else [label]
+        ):
+            raise KeyError(
+                f"No group {label!r}. A label has {len(known[0])} parts, as in {listed(known)}."
+            )
         raise KeyError(f"No group {label!r} among {listed(known)}.{near_match(label, known)}")
     return members[label]
 

@@ -82,4 +82,6 @@ class Transitions(Fits):
             )
         names = (*names, "state") if group is None else ("state",)
         can_stack = len(names) == 1 and target is None
+        if len(names) > 1 and target is None:  # so many ribbons would hide the curves
+            options.setdefault("interval", False)
         return plot_stacked_if(stacked, shown, names, ax, options, can_stack=can_stack)

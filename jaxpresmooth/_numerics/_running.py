@@ -1,0 +1,107 @@
+"""Running totals and extremes, along the last axis.
+
+XLA computes them as trees, which suits an accelerator. A CPU is several times quicker in a plain
+loop, most of all under `vmap`, where each step takes a whole batch.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxpresmooth._numerics._arithmetic import epsilon
+from jaxpresmooth._numerics._arrays import Array, loses_digits, namespace, with_gradient_of
+from jaxpresmooth._numerics._devices import by_platform
+
+_FORMS = {"sum": (jax.lax.add, jax.lax.cumsum), "max": (jax.lax.max, jax.lax.cummax)}
+
+
+@functools.partial(jax.jit, static_argnums=(1, 2))
+def _running(values: Array, kind: str, reverse: bool) -> Array:
+    combine, as_tree = _FORMS[kind]
+
+    def in_a_tree() -> Array:
+        return as_tree(values, values.ndim - 1, reverse=reverse)
+
+    def in_a_loop() -> Array:
+        start = jnp.zeros_like(values[0]) if kind == "sum" else values[-1 if reverse else 0]
+        return jax.lax.scan(lambda a, b: (combine(a, b),) * 2, start, values, reverse=reverse)[1]
+
+    is_vector = values.ndim == 1 and len(values) > 1
+    if not is_vector or jax.config.jax_disable_jit or (kind == "sum" and loses_digits(values)):  # type: ignore[attr-defined]
+        return in_a_tree()
+    return by_platform(in_a_loop, in_a_tree)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _cumsum(values: Array, reverse: bool) -> Array:
+    return _running(values, "sum", reverse)
+
+
+@_cumsum.defjvp
+def _total_of_tangents(
+    reverse: bool, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    """As a tree, which is one operation to transpose."""
+    return _cumsum(*primals, reverse), jax.lax.cumsum(*tangents, primals[0].ndim - 1, reverse)
+
+
+def cumsum(values: Array) -> Array:
+    """The total of each value and those before it. Booleans are counted."""
+    values = values.astype(np.int32) if values.dtype == bool else values
+    if namespace(values) is np:
+        return values.cumsum(axis=-1, dtype=values.dtype)
+    return _cumsum(values, False)
+
+
+def cumsum_from_end(values: Array) -> Array:
+    """The total of each value and those after it."""
+    if namespace(values) is np:
+        return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    return _cumsum(values, True)
+
+
+def cummax(values: Array) -> Array:
+    """The greatest of each value and those before it."""
+    if namespace(values) is np:
+        return np.maximum.accumulate(values)
+    return _cummax(values)
+
+
+@jax.custom_jvp
+def _cummax(values: Array) -> Array:
+    return _running(values, "max", False)
+
+
+@_cummax.defjvp
+def _tangent_of_greatest(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """JAX's own rule unrolls a tree of comparisons, which takes seconds to compile."""
+    greatest, rows = _cummax(*primals), jnp.arange(len(primals[0]), dtype=np.int32)
+    return greatest, tangents[0][_cummax(jnp.where(primals[0] == greatest, rows, 0))]
+
+
+def cummin_from_end(values: Array) -> Array:
+    """The least of each value and those after it."""
+    if namespace(values) is np:
+        return np.minimum.accumulate(values[::-1])[::-1]
+    return -_cummax(-values[::-1])[::-1]
+
+
+def from_zero(values: Array) -> Array:
+    """The running total before the first value and after each."""
+    xp = namespace(values)
+    return xp.append(xp.zeros_like(values[0]), cumsum(values))
+
+
+def monotone(values: Array, *, falls: bool = False) -> Array:
+    """A running total or product, without the turns back that computing it as a tree leaves.
+
+    Those are rounding errors. A larger turn, as from a negative weight, stays.
+    """
+    if namespace(values) is np:
+        return values
+    fixed = jax.lax.stop_gradient(values)
+    furthest = -cummax(-fixed) if falls else cummax(fixed)
+    is_rounding = jnp.abs(furthest - fixed) <= 16 * epsilon(values) * jnp.maximum(jnp.abs(fixed), 1)
+    return with_gradient_of(jnp.where(is_rounding, furthest, fixed), values)
