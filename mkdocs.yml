@@ -39,7 +39,7 @@ plugins:
             show_source: false
 
 nav:
-  - index.md
+  - Overview: index.md
   - Getting started: [guide.md, choosing.md, coming-from-r.md]
   - The three uses: [bootstrap.md, monte-carlo.md, gradients.md]
   - Analyses:

@@ -1,15 +1,16 @@
 """The automatic estimators' MISE against the classical ones, our plug-in, and R's peers.
 
-Usage: python benchmarks/accuracy.py [--keep folder] [--only-peers]
+Usage: python benchmarks/accuracy.py [--keep folder] [--only-peers | --only-steps]
 
 The error is integrated between the true 20% and 80% quantiles of the observed time, and again over
 the whole follow-up, from the 2% to the 98% quantile. Each ratio is the other's MISE over ours on
 the same samples. Peers are slow, so they take only the first samples, at n = 150; `--keep` stores
-their curves for a later run.
+their curves for a later run. `--only-steps` takes S and Λ alone, which need no peers.
 """
 
 import argparse
 import dataclasses
+import functools
 import pathlib
 from typing import Any
 
@@ -53,12 +54,14 @@ def draw(model: simulate.Model, n: int) -> Drawn:
     return Drawn(sample.time, sample.event, at, model)
 
 
-@jax.jit
-def our_curves(_: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
+@functools.partial(jax.jit, static_argnums=0)
+def our_curves(
+    estimands: tuple[str, ...], _: jax.Array, sample: core.Sample, at: jax.Array
+) -> dict:
     """Every curve by "auto", by the plug-in, and for step curves without presmoothing."""
     automatic, curves = bandwidths.auto(sample, "hazard").estimator, {}
-    chosen = {estimand: bandwidths.plugin(sample, estimand) for estimand in CURVES}
-    for estimand in CURVES:
+    chosen = {estimand: bandwidths.plugin(sample, estimand) for estimand in estimands}
+    for estimand in estimands:
         plugin = core.Estimator(estimand, *chosen[estimand][:2], boundary="left")
         # Past follow-up our rates are unknown. They are scored as 0 there, as kernels give.
         ours = dataclasses.replace(automatic, estimand=estimand)(sample, at)
@@ -66,9 +69,10 @@ def our_curves(_: jax.Array, sample: core.Sample, at: jax.Array) -> dict:
         curves[estimand, "plug-in"] = plugin(sample, at)
         if plugin.smoothing is None:
             curves[estimand, "classical"] = core.Estimator(estimand)(sample, at)
-    varying = bandwidths.varying(sample, chosen["hazard"], "hazard")
-    local = core.Estimator("hazard", chosen["hazard"].presmoothing, varying, boundary="left")
-    curves["hazard", "varying"] = local(sample, at)
+    if "hazard" in estimands:
+        varying = bandwidths.varying(sample, chosen["hazard"], "hazard")
+        local = core.Estimator("hazard", chosen["hazard"].presmoothing, varying, boundary="left")
+        curves["hazard", "varying"] = local(sample, at)
     return curves
 
 
@@ -134,15 +138,16 @@ def report(
     print_table(f"n = {n}, {stretch}; {platform_text()}", header, rows)
 
 
-def main(keep: pathlib.Path | None, only_peers: bool) -> None:
+def main(keep: pathlib.Path | None, only_peers: bool, only_steps: bool) -> None:
     """Print a table for each size and stretch."""
+    program = functools.partial(our_curves, tuple(CURVES)[: 2 if only_steps else None])
     for n, replicates in REPLICATES.items():
         tables: dict[str, dict] = {stretch: {} for stretch in STRETCHES}
         for name, model in (pair for models in model_sets(n).values() for pair in models.items()):
             drawn = draw(model, n)
-            theirs = their_curves(name, n, drawn, keep) if n == 150 else {}
+            theirs = their_curves(name, n, drawn, keep) if n == 150 and not only_steps else {}
             if not only_peers:
-                ours = in_parallel(our_curves, model, n, replicates, drawn.at)
+                ours = in_parallel(program, model, n, replicates, drawn.at)
                 for stretch, table in enumerate(tables.values()):
                     table[name] = ratios(drawn, ours | theirs, stretch)
         for title, table in tables.items():
@@ -154,5 +159,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=pathlib.Path)
     parser.add_argument("--only-peers", action="store_true")
+    parser.add_argument("--only-steps", action="store_true")
     with jax.enable_x64(True):
         main(**vars(parser.parse_args()))

@@ -35,7 +35,9 @@ def on_page_markdown(markdown: str, **_: object) -> str:
     def typeset(found: re.Match[str]) -> str:
         block, inline = found.groups()
         if block:
-            return f'<div style="overflow-x: auto">{convert(block, display="block")}</div>'
-        return convert(inline) if inline else found[0]
+            formula = convert(block, display="block")
+            return f'<div style="overflow: auto hidden; padding: 4px">{formula}</div>'
+        # Markdown would take a bare <math> at the start of a line for a block.
+        return f"<span>{convert(inline)}</span>" if inline else found[0]
 
     return FORMULA.sub(typeset, SCRIPT.sub(r"](\1.md)", markdown))

@@ -231,9 +231,8 @@ class StateFit(Fitted):
         for derivatives in self._influences(VALUE, self._knots(at)):
             totals = cluster_totals(self.sample, derivatives)
             if length := np.linalg.norm(totals):
-                stretches += (
-                    [] if last is None else [-2 * np.log(max(last @ totals / length, 0.01))]
-                )
+                if last is not None:
+                    stretches.append(-2 * np.log(max(last @ totals / length, 0.01)))
                 last = totals / length
         critical = step_critical(np.array(stretches).clip(0), level)
         return self._limits(self(at), self._reference(VALUE, at), critical, options)
