@@ -20,9 +20,6 @@ from jaxpresmooth.core._estimator import Presmoother
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._sample import Lattice, Sample
 
-# On smooth hazards the posterior's variance is too large by about this share, which clusters use up
-# before they add to it.
-_SPARE = 0.3
 # A fit of the model takes as much memory as this many rows.
 _MODEL_ROWS = 4096
 # The exponential of this is finite in float32.
@@ -109,7 +106,7 @@ class RateFit(DefaultFit):
         variance = interpolate(at, posterior.nodes, posterior.variance)
         if self.sample._cluster is None:
             return root(variance)
-        return root(variance + xp.maximum(self._of_clusters(at) - _SPARE * variance, 0))
+        return root(variance + xp.maximum(self._of_clusters(at), 0))
 
     @functools.cached_property
     def _of_clusters(self) -> Function:
