@@ -86,6 +86,8 @@ def mean_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
 def as_probability(value: Array) -> Array:
     """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
     xp = namespace(value)
+    if xp is np:
+        return np.clip(value, 0, 1)
     return xp.where(value < 0, 0, xp.where(value > 1, 1, value))
 
 

@@ -280,12 +280,17 @@ def cumulative_product(matrices: Array) -> Array:
 
 
 def _product_in_blocks(matrices: Array) -> Array:
-    """√n blocks advance side by side, so Python takes only about 2√n steps."""
+    """√n blocks advance side by side, so Python takes only about 2√n steps.
+
+    Transposed, a block's matrices are one tall matrix, which takes one quick product.
+    """
     count, size = matrices.shape[:2]
     length = math.isqrt(count - 1) + 1
-    blocks = np.resize(matrices, (-(-count // length), length, size, size))
+    blocks = np.zeros((-(-count // length), length, size, size))
+    blocks.reshape(-1, size, size)[:count] = matrices.swapaxes(1, 2)
     for i in range(1, length):
-        blocks[:, i] = blocks[:, i - 1] @ blocks[:, i]
-    for i in range(1, len(blocks)):
-        blocks[i] = blocks[i - 1, -1] @ blocks[i]
-    return blocks.reshape(-1, size, size)[:count]
+        blocks[:, i] = blocks[:, i] @ blocks[:, i - 1]
+    tall = blocks.reshape(len(blocks), -1, size)
+    for i in range(1, len(tall)):
+        tall[i] = tall[i] @ tall[i - 1, -size:]
+    return blocks.reshape(-1, size, size)[:count].swapaxes(1, 2)
