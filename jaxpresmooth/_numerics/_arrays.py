@@ -21,9 +21,13 @@ from jax.typing import ArrayLike
 
 def namespace(*values: object) -> ModuleType:
     """`numpy` for NumPy arrays and the numbers beside them, and otherwise `jax.numpy`."""
-    if any(isinstance(value, jax.Array) for value in values):
-        return jnp
-    return np if any(isinstance(value, np.ndarray | np.generic) for value in values) else jnp
+    found: ModuleType = jnp
+    for value in values:
+        if isinstance(value, (np.ndarray, np.generic)):  # first, as the other test is slow
+            found = np
+        elif isinstance(value, jax.Array):
+            return jnp
+    return found
 
 
 def segment_sum(values: Array, index: Array, size: int, *, is_sorted: bool = False) -> Array:

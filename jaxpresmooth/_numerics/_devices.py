@@ -178,14 +178,17 @@ def to_host(tree: PyTree) -> PyTree:
 
 
 @functools.cache
-def quick_compilation(level: int) -> dict[str, Any] | None:
-    """The options that shorten a CPU compilation. Versions of XLA differ in which they know."""
+def quick_compilation(level: int, *, runs_long: bool = False) -> dict[str, Any] | None:
+    """The options that shorten a CPU compilation. Versions of XLA differ in which they know.
+
+    The newer emitters take half as long again to compile, which pays in a program that runs long.
+    """
     options: dict[str, Any] = {
         "xla_backend_optimization_level": level,
         "xla_llvm_disable_expensive_passes": True,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",
     }
-    for candidate in (options | {"xla_cpu_use_fusion_emitters": False}, options):
+    for candidate in (options | {"xla_cpu_use_fusion_emitters": runs_long}, options):
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: None, compiler_options=candidate).lower().compile()
             return candidate
@@ -215,9 +218,9 @@ unnamed_programs: weakref.WeakSet[jax.stages.Wrapped] = weakref.WeakSet()
 
 
 def always_compiled(
-    *static: str,
+    *static: str, runs_long: bool = False
 ) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
-    """`jax.jit`, for the steps that NumPy cannot take, such as autodiff and optax's searches.
+    """`jax.jit`, for the steps that NumPy cannot take, such as autodiff, or takes too slowly.
 
     Where all else runs on NumPy, this still compiles, lightly, and returns NumPy arrays. So the
     shapes of its arguments should not depend on the data.
@@ -229,7 +232,7 @@ def always_compiled(
 
         @functools.cache
         def for_host() -> jax.stages.Wrapped:
-            options = quick_compilation(1) if can_compile_quicker() else None
+            options = quick_compilation(1, runs_long=runs_long) if can_compile_quicker() else None
             return jax.jit(function, static_argnames=static, compiler_options=options)
 
         @functools.wraps(function)

@@ -38,6 +38,7 @@ from jaxpresmooth.core._binning import (
     COARSE_BINS,
     FINE_BINS,
     BinnedSample,
+    LifeTable,
     as_quantiles,
     bin_sample,
 )
@@ -131,9 +132,7 @@ def bootstrap(
     check_count("integration_points", integration_points, least=2)
     binned, row_bin = bin_sample(sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows)
     pilots = _pilots(binned, standardise(pilots, binned), pilot_grid, mixture_start, curve, kernel)
-    # On the host, one program serves the smallest samples, and one all others.
-    size = _FEW_ROWS if len(binned.coarse.time) <= _FEW_ROWS else COARSE_BINS
-    binned = binned._replace(coarse=binned.coarse.padded(size))
+    binned = binned._replace(coarse=binned.coarse.padded(_padding(binned.coarse, COARSE_BINS)))
     names, grids = zip(
         _name_or_values("presmoothing_grid", 0.0 if classical else presmoothing_grid, sample),
         _name_or_values("smoothing_grid", smoothing_grid, sample),
@@ -162,6 +161,11 @@ def default_resamples(estimand: Estimand) -> int:
     return 5000 if estimand.is_step else 1000
 
 
+def _padding(table: LifeTable, usual: int) -> int:
+    """On the host, one program serves the smallest samples, and one all others."""
+    return _FEW_ROWS if len(table.time) <= _FEW_ROWS else usual
+
+
 def _pilots(
     binned: BinnedSample,
     given: Pilots,
@@ -172,7 +176,8 @@ def _pilots(
 ) -> Pilots:
     for_p, for_curve = given.event_probability, given.lifetime_density
     if for_p is None:
-        for_p = cross_validation_pilot(binned, as_vector("pilot_grid", grid, binned.unit), kernel)
+        grid, rows = as_vector("pilot_grid", grid, binned.unit), _padding(binned.fine, FINE_BINS)
+        for_p = cross_validation_pilot(binned, grid, kernel, rows)
     if estimand.is_step:
         return Pilots(for_p)
     if for_curve is None:

@@ -68,7 +68,7 @@ def add_chunk(
     return _add_errors(totals, samples, counted, experiment, estimand, kernel)
 
 
-@always_compiled("size")
+@always_compiled("size", runs_long=True)
 def _draw_chunk(
     key: Array, chunk: Array, population: Population, resamples: int, size: int
 ) -> tuple[Sample, Array]:
@@ -76,7 +76,7 @@ def _draw_chunk(
     return jax.vmap(resample_table, (0, None), SHARED_TIMES)(keys, population), counted
 
 
-@always_compiled("estimand", "kernel")
+@always_compiled("estimand", "kernel", runs_long=True)
 def _add_errors(
     totals: Array | Moments,
     samples: Sample,

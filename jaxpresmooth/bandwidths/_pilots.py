@@ -33,6 +33,7 @@ from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth.bandwidths._mixture import log_scale, mixture_roughness, weibull_logs
 from jaxpresmooth.bandwidths._selection import bin_count, first_minimum
 from jaxpresmooth.core._binning import (
+    FINE_BINS,
     BinnedSample,
     LifeTable,
     bin_sample,
@@ -60,13 +61,25 @@ def cross_validated(
     return binned.unit * cross_validation_pilot(binned, pilot_grid, kernel)
 
 
-@functools.partial(jax.jit, static_argnames="kernel")
-def cross_validation_pilot(binned: BinnedSample, grid: Array | None, kernel: Kernel) -> Array:
-    """The bandwidth on the grid whose p̂ best predicts each subject's event from the others."""
+@functools.partial(jax.jit, static_argnames=("kernel", "rows"))
+def cross_validation_pilot(
+    binned: BinnedSample, grid: Array | None, kernel: Kernel, rows: int = FINE_BINS
+) -> Array:
+    """The bandwidth on the grid whose p̂ best predicts each subject's event from the others.
+
+    On the host, one program serves all tables of up to so many rows.
+    """
     grid = _default_grid(binned, kernel) if grid is None else grid / binned.unit
-    table = stop_gradient(binned.fine)
-    errors = map_rows(lambda b: prediction_error(table, b, kernel), stop_gradient(grid))
+    errors = _prediction_errors(
+        stop_gradient(binned.fine.padded(rows)), stop_gradient(grid), kernel
+    )
     return grid[first_minimum(errors)]
+
+
+@always_compiled("kernel")
+def _prediction_errors(table: LifeTable, grid: Array, kernel: Kernel) -> Array:
+    """Compiled, since a hundred passes of NumPy would take most of a fit's time."""
+    return map_rows(lambda b: prediction_error(table, b, kernel), grid)
 
 
 def _default_grid(binned: BinnedSample, kernel: Kernel) -> Array:
