@@ -9,6 +9,7 @@ limits, which R does not offer.
 import pathlib
 import sys
 import tempfile
+import warnings
 
 import numpy as np
 from _first_jobs import simulated
@@ -63,12 +64,14 @@ def job() -> list[list[str]]:
 
 
 def timed(name: str, n: int, groups: int, estimand: str) -> list[str]:
-    """One call of ours, with its table, beside R's fits."""
-    rows = simulated(n, groups, whole_days=False)
+    """One call of ours, with its table, beside R's fits. The fits alone are in brackets."""
+    rows, fits = simulated(n, groups, whole_days=False), []
     options = {"by": "arm", "estimand": estimand, "bandwidth": "plugin"}
-    ours = seconds(lambda: len(jps.presmooth("time", "event", rows, **options).to_frame()))
+    fitting = seconds(lambda: fits.append(jps.presmooth("time", "event", rows, **options)))
+    ours = fitting + seconds(lambda: len(fits[0].to_frame()))
     theirs = run_r(R_GROUPS.format(ESTIMANDS[estimand]), rows=dict(rows))[0]
-    return compared(f"{name}, {estimand}", ours, theirs)
+    *cells, ratio = compared(f"{name}, {estimand}", ours, theirs)
+    return [*cells, f"{ratio} ({fitting / theirs:.2f})"]
 
 
 def groups() -> list[list[str]]:
@@ -102,6 +105,7 @@ def logrank() -> list[list[str]]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", jps.PresmoothWarning)
     parts = sys.argv[1:] or ("groups", "later", "job", "alloauto", "logrank")
     table = (row for part in parts for row in globals()[part]())
     print_table(platform_text(), ["Job", "Ours", "R", "Ratio"], table)

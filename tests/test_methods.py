@@ -22,6 +22,7 @@ def answers(method, sample):
     ]
 
 
+@pytest.mark.slow
 def test_a_selection_and_the_plug_in_method_are_the_estimator_at_those_bandwidths():
     sample = cases.padded(*cases.lifetimes(0))
     chosen = pickle.loads(pickle.dumps(bandwidths.plugin(sample, "H")))

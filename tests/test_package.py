@@ -10,6 +10,7 @@ import jaxpresmooth as jps
 PACKAGE = pathlib.Path(jps.__file__).parent
 
 
+@pytest.mark.slow
 def test_importing_changes_no_setting_and_needs_no_optional_library():
     script = """
 import sys, jax, optax, chex

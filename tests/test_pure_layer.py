@@ -31,6 +31,7 @@ def test_a_row_of_weight_zero_keeps_its_group():
     np.testing.assert_allclose(jax.grad(observed)(np.array([1.0, 0, 1, 1])), [0, 1, 0, 1])
 
 
+@pytest.mark.slow
 def test_the_plug_ins_gradient_at_a_weight_of_zero_is_the_one_sided_limit():
     time, event = cases.alloauto("allo")
 
@@ -56,6 +57,7 @@ def test_the_plug_ins_gradient_at_a_weight_of_zero_is_the_one_sided_limit():
     ],
     ids=["presmoothed", "covariate", "incidence", "censoring", "Brier"],
 )
+@pytest.mark.slow
 def test_so_is_a_curves(curve):
     (time, event), x = cases.lifetimes(0, 20, digits=1), np.linspace(0, 1, 20)
     function = jax.jit(lambda w: curve(core.make_sample(time, event, w, cause=x > 0.3), x))
@@ -81,6 +83,7 @@ def test_the_scale_of_sampling_weights_never_matters(scale):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_invalid_data_give_nan_curves_and_a_status(fault):
     sample = core.make_sample(**{"time": TIME, "event": EVENT} | fault)
     curves = [

@@ -48,6 +48,7 @@ def test_a_negative_bandwidth_gives_nan(sample, call):
 
 
 @pytest.mark.parametrize("method", [CLASSICAL, bandwidths.default_estimator()])
+@pytest.mark.slow
 def test_a_restricted_mean_past_follow_up_has_a_status_and_still_unpacks_into_four(method):
     open_ended, ended = (cases.padded([2, 5, 10], [1, 1, last]) for last in (0, 1))
     horizon = jnp.array([10.0, 24, -1])

@@ -47,6 +47,7 @@ def assert_holds(found, stored):
 
 
 @pytest.mark.parametrize("name", STORED["values"])
+@pytest.mark.slow
 def test_every_result_of_format_1_keeps_its_fields_and_curves(name):
     stored, fields, curves = STORED["values"][name]
     sample, opened = core.make_sample(recipe.TIME, recipe.EVENT), pickle.loads(stored)
@@ -73,6 +74,7 @@ def promised(value, answers):
 
 @pytest.mark.parametrize("name", SECOND["values"])
 @pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+@pytest.mark.slow
 def test_every_result_of_format_2_keeps_its_fields_and_estimates(name):
     stored, fields, answers = SECOND["values"][name]
     sample, opened = core.make_sample(recipe.TIME, recipe.EVENT), pickle.loads(stored)

@@ -68,6 +68,7 @@ def fit(data, curve, **options):
 
 @pytest.mark.parametrize("curve", ["survival", "distribution", "H", 1, 2, "all causes"])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_it_is_monotone_within_three_quarters_of_an_error_and_inside_limits(kind, curve):
     moved = 0
     for seed in range(6):
@@ -112,6 +113,7 @@ def test_its_error_is_the_classical_one(kind, curve):
 
 @pytest.mark.parametrize("curve", ["survival", "H", "hazard", "density", 2])
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "atom"])
+@pytest.mark.slow
 def test_cutting_rows_changes_nothing(kind, curve):
     at = np.linspace(1, 70, 24)
 

@@ -21,6 +21,7 @@ FEW = jps.Control(resamples=32)
 
 @pytest.mark.parametrize("missing", ["dikta", "ipw"])
 @pytest.mark.parametrize("estimand", ["survival", "hazard"])
+@pytest.mark.slow
 def test_the_papers_selector_is_the_two_step_eisb_and_the_default_uses_it(missing, estimand):
     column = pd.Series(INCOMPLETE).astype("boolean")
     options = {"estimand": estimand, "missing": missing, "control": FEW, "at": AT}

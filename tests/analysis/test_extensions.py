@@ -166,6 +166,7 @@ class TestIncidence:
         assert [fit(3) for fit in fits.values()] == pytest.approx([8 / 15, 4 / 15])
 
     @pytest.mark.parametrize("options", [{}, {"unknown_cause": np.nan}, {"missing": "dikta"}])
+    @pytest.mark.slow
     def test_the_automatic_fit_sums_to_1_and_survives_pickling(self, options):
         cause = np.where((np.arange(60) % 5 == 0) & bool(options), np.nan, CAUSE)
         fits = jps.cumulative_incidence(TIME, cause, **options)
@@ -215,6 +216,7 @@ class TestIncidence:
         assert [text.get_text() for text in ax.get_legend().texts] == ["1", "2"]
 
 
+@pytest.mark.slow
 def test_a_varying_bandwidth_narrows_at_a_bump_and_finds_it_better():
     grid = np.linspace(0, 9, 9001)
     hazard = 0.3 + 3 * np.exp(-(((grid - 0.6) / 0.08) ** 2))

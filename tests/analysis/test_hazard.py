@@ -40,6 +40,7 @@ def test_a_life_table_has_its_rate_in_every_period(period, scale):
 @pytest.mark.parametrize(
     "options", [{}, {"rounding": None}, {"rounding": None, "bandwidth": (2, 3)}], ids=str
 )
+@pytest.mark.slow
 def test_a_flat_hazard_is_flat_to_both_ends(rounding, options):
     options = options | {"rounding": rounding} if options else options
     at = np.array([0, 0.25, 0.5, 7, 13.5, 13.75, 14])
@@ -154,6 +155,7 @@ def test_a_false_fall_at_the_end_of_follow_up_warns(estimand):
     assert not jps.presmooth(np.minimum(life, 0.5), boundary="both", **options).warnings
 
 
+@pytest.mark.slow
 def test_a_published_hazard_of_a_life_table_warns_unless_told_the_rounding():
     time, options = [1, 2, 3, 4, 5, 5], LIFE_TABLE | {"presmoothing": "none"}
     with pytest.warns(jps.PresmoothWarning) as caught:

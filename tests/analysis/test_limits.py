@@ -26,6 +26,7 @@ def test_the_published_upper_limit_on_colon_is_about_as_smooth_as_its_curve(esti
 
 
 @pytest.mark.filterwarnings("ignore:.*chance does not explain")
+@pytest.mark.slow
 def test_published_rates_cover_near_their_level():
     at, hits = np.linspace(0.3, 1, 8), []
     for seed in range(150):
@@ -105,6 +106,7 @@ def test_classical_limits_of_a_restricted_mean_warn_of_few_events():
     assert found.standard_error == pytest.approx((0.05 * 0.95 / 20) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_cured_share_is_estimated_as_well_as_by_kaplan_meier():
     rng, errors = np.random.default_rng(0), []
     for _ in range(200):

@@ -53,6 +53,7 @@ def test_without_censoring_it_and_its_error_are_those_of_plain_counts(digits):
             np.testing.assert_allclose(fits[kind].pseudo_values(t), each, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_under_censoring_it_is_unbiased_and_its_limits_cover():
     rng, truth = np.random.default_rng(0), 2.5 * (1 - (np.exp(-0.4) + np.exp(-1.2)) / 2)
     found = [

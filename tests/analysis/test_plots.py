@@ -80,6 +80,7 @@ def test_a_hazard_past_the_last_time_is_drawn_without_its_infinite_limit():
     assert 60 < ax.collections[0].get_paths()[0].vertices[:, 0].max() <= 60.625
 
 
+@pytest.mark.slow
 def test_a_mise_plot_says_when_it_is_not_of_the_curves_own_bandwidth():
     rows = cases.alloauto("allo")
     fit = jps.presmooth(*rows, missing="dikta")

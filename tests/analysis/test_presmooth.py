@@ -40,6 +40,7 @@ def test_the_plugin_reports_what_it_chose():
 
 
 @pytest.mark.parametrize("selector", ["plugin", "bootstrap"])
+@pytest.mark.slow
 def test_every_setting_reaches_its_selector(selector):
     settings = {
         "pilot_grid": np.array([9.0, 11]),
@@ -144,6 +145,7 @@ def test_event_probabilities_follow_the_rows_of_the_input():
 
 
 @pytest.mark.parametrize("estimand", ["survival", "hazard"])
+@pytest.mark.slow
 def test_the_default_is_the_pure_automatic_method_in_any_row_order(estimand):
     time, event = cases.alloauto("allo")
     fit, backwards = (jps.presmooth(time[::s], event[::s], estimand=estimand) for s in (1, -1))

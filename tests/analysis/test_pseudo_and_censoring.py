@@ -29,6 +29,7 @@ def test_classical_pseudo_values_are_rs(name):
 
 
 @pytest.mark.parametrize("bandwidth", [0, 0.4])
+@pytest.mark.slow
 def test_they_are_the_derivatives_in_the_weights_with_late_entry_and_a_dropped_row(bandwidth):
     (time, event, entry), at = cases.late_entrants(0, 30), np.array([0.3, 1.2])
     weight = 1.0 + np.arange(30) % 3
@@ -47,6 +48,7 @@ def test_they_are_the_derivatives_in_the_weights_with_late_entry_and_a_dropped_r
 
 
 @pytest.mark.parametrize("missing", ["raise", "dikta"])
+@pytest.mark.slow
 def test_the_defaults_average_to_its_estimate_and_spread_as_its_error(missing):
     time, event = cases.lifetimes(0, 60)
     event[::7] = np.nan if missing == "dikta" else event[::7]

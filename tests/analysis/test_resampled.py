@@ -28,6 +28,7 @@ def assert_near(found, expected):
 @pytest.mark.parametrize(
     ("name", "at"), [("value_at", AT), ("quantile", 0.3), ("restricted_mean", 1)]
 )
+@pytest.mark.slow
 def test_summaries_and_their_contrasts_are_near_greenwoods(fits, method, name, at):
     found, expected = getattr(fits, name)(at, method=method), getattr(fits, name)(at)
     assert_near(found[0], expected[0])

@@ -67,6 +67,7 @@ def test_an_ordinary_analysis_compiles_nothing(options):
 
 @pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
 @pytest.mark.parametrize("options", [{}, {"estimand": "h"}, {"presmoothing": "none"}])
+@pytest.mark.slow
 def test_many_groups_are_batched_and_each_gets_what_it_would_alone(options):
     groups = np.repeat(np.arange(133), [*(np.arange(130) % 60 + 1), 90, 200, 1500])
     time, event = cases.lifetimes(1, len(groups))
@@ -198,6 +199,7 @@ def test_a_long_wait_is_explained_on_a_terminal(monkeypatch, terminal, show, qui
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_bootstrap_and_the_cache_is_filled(tmp_path):
     script = f"""
 import os, signal, threading

@@ -78,6 +78,7 @@ def test_blank_labels_are_missing_and_lookalikes_get_a_warning():
         assert cause in str(warning.message)
 
 
+@pytest.mark.slow
 def test_a_tiny_group_does_not_sink_the_others():
     data = {k: np.append(v, 9 if k == "type" else 1) for k, v in jps.datasets.alloauto().items()}
     with pytest.warns(jps.PresmoothWarning, match="Group 9: No bandwidth"):

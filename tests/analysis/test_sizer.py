@@ -25,6 +25,7 @@ def test_the_papers_version_finds_both_modes_of_the_censored_mixture():
     assert found.threshold == "blocks"
 
 
+@pytest.mark.slow
 def test_the_hazard_falls_after_transplant_and_only_the_papers_version_starts_with_a_rise():
     paper, default = jps.sizer(*STANFORD, smoother="kernel"), jps.sizer(*STANFORD)
     assert -1 in signs(paper, 50, 300)
@@ -37,6 +38,7 @@ def test_aarsets_hazard_rises_on_the_right():
 
 
 @pytest.mark.parametrize("smoother", ["kernel", "local_linear"])
+@pytest.mark.slow
 def test_one_heavily_weighted_point_makes_no_feature(smoother):
     time = np.linspace(0.01, 1, 100)
     # The last death inherits the weight of everyone who was censored before it.
@@ -114,6 +116,7 @@ def test_a_bad_option_is_named(option):
 
 
 @pytest.mark.parametrize("rounding", [np.ceil, np.floor, np.round])
+@pytest.mark.slow
 def test_whole_periods_make_no_feature(rounding):
     life = -8 * np.log((np.arange(3241) + 0.5) / 3241)
     found = jps.sizer(rounding(np.minimum(life, 28)), life < 28)

@@ -85,6 +85,7 @@ def pure(method, weight, at, **options):
     return inference.transition_probabilities(method, sample, *states, at, states=3, **options)
 
 
+@pytest.mark.slow
 def test_the_pure_function_is_the_same_and_its_gradient_gives_the_errors():
     fits, ones, grid = recovery(presmoothing="none"), np.ones(len(STAYS["id"])), np.arange(25.0)
 
@@ -107,6 +108,7 @@ def test_the_pure_function_is_the_same_and_its_gradient_gives_the_errors():
     np.testing.assert_allclose(default[:, 0, 1], recovery()[1, 2](grid), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_over_subjects_agrees_with_the_jackknife():
     fit = recovery(presmoothing="none")[1, 2]
     sample = core.make_sample(
@@ -195,6 +197,7 @@ def test_an_empty_or_tiny_landmark_subset_is_explained():
 
 
 @pytest.mark.parametrize("method", [{"presmoothing": "none"}, {}])
+@pytest.mark.slow
 def test_a_curve_that_only_rises_or_falls_has_quantiles(method):
     fits = colon(start=365, **method)
     is_ill = (COLON["recurred"] == 1) & (COLON["recurrence_days"] <= 365) & (COLON["days"] > 365)

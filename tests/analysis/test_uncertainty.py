@@ -116,6 +116,7 @@ def test_the_distributions_limits_mirror_those_of_survival():
 @pytest.mark.parametrize(
     "options", [{"bandwidth": 0.5}, {"estimand": "h", "bandwidth": (0.5, 0.6)}]
 )
+@pytest.mark.slow
 def test_the_band_holds_the_interval_which_holds_the_estimate(options):
     fit = jps.presmooth(TIME, EVENT, **options)
     band, interval, narrow = fit.band(), fit.interval(), fit.interval(level=0.5)

@@ -51,6 +51,7 @@ def slow_mise(estimand, time, event, entry, resamples):
         ("hazard", True),
     ],
 )
+@pytest.mark.slow
 def test_counts_equal_resamples_written_out_as_rows(estimand, late, monkeypatch):
     # Three chunks of three, so the last has a surplus resample.
     monkeypatch.setattr(_table_resampling, "_MAX_RESAMPLES_IN_CHUNK", 3)

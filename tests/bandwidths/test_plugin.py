@@ -75,6 +75,7 @@ def test_epanechnikov_takes_only_its_constants_from_itself():
     ],
     ids=["inside", "biases cancel", "b1 at the limit", "both at the limit", "b1 at 0"],
 )
+@pytest.mark.slow
 def test_the_search_finds_the_minimum_that_scipy_does(parts):
     parts, size, kernel = (
         AmiseIntegrals(*jnp.array(parts, float)),
@@ -93,6 +94,7 @@ def test_the_search_finds_the_minimum_that_scipy_does(parts):
 
 
 @pytest.mark.parametrize("estimand", ["survival", "hazard"])
+@pytest.mark.slow
 def test_a_batch_with_a_degenerate_sample_equals_its_members(estimand):
     rows = [cases.lifetimes(0), (np.ones(50), np.ones(50)), cases.lifetimes(1)]
     samples = [cases.padded(*columns) for columns in rows]
@@ -131,6 +133,7 @@ def test_the_lognormal_reference_gives_the_pilot_of_its_formula():
     assert chosen.pilots.variance == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_varying_bandwidth_follows_theory_and_stays_bounded():
     sample = core.make_sample(*cases.lifetimes(0, 10**5, shapes=(4, 8)))
     overall = bandwidths.plugin(sample, weight_quantiles=(0.2, 0.9))  # α is 0 inside
@@ -152,6 +155,7 @@ def test_the_varying_bandwidth_follows_theory_and_stays_bounded():
     assert theory.max() > 5 * overall.presmoothing > varying.values.max()
 
 
+@pytest.mark.slow
 def test_the_integration_points_follow_a_narrow_pilot():
     sample = core.make_sample(*cases.lifetimes(3, 64))
     narrow = bandwidths.Pilots(curvature=0.004, variance=0.2)

@@ -31,6 +31,7 @@ def chosen_by(select, *columns, **options):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_order_padding_units_and_repeats_change_nothing(select, seed):
     rng = np.random.default_rng(seed)
     time, event = cases.lifetimes(seed, 30, digits=2)
@@ -51,6 +52,7 @@ def test_order_padding_units_and_repeats_change_nothing(select, seed):
 
 
 @pytest.mark.parametrize("selector", SELECTORS)
+@pytest.mark.slow
 def test_padding_past_the_number_of_bins_changes_nothing(selector):
     found = [chosen_by(SELECTORS[selector], TIME, EVENT, size=size) for size in (64, 2048)]
     np.testing.assert_allclose(*found, rtol=1e-7)

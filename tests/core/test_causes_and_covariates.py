@@ -61,6 +61,7 @@ def test_presmoothers_whose_causes_would_not_add_up_are_refused(presmoother):
         Estimator(presmoother=presmoother)(core.make_sample(TIME, EVENT, cause=CAUSE == 1), AT)
 
 
+@pytest.mark.slow
 def test_the_presmoothed_incidences_error_is_its_jackknife_and_survives_binning():
     def curve(w):
         own, any_cause = (

@@ -85,6 +85,7 @@ def test_time_at_risk_is_the_integral_of_each_nodes_hat():
 
 
 @pytest.mark.parametrize("digits", [None, 1])
+@pytest.mark.slow
 def test_order_padding_units_and_repeats_change_nothing(digits):
     time, event = cases.lifetimes(0, 30, digits=digits)
     counts, order = np.arange(30) % 2 + 1, np.random.default_rng(0).permutation(45)
@@ -111,6 +112,7 @@ def test_the_estimator_fits_itself_to_another_sample():
 
 
 @pytest.mark.parametrize("estimand", ["survival", "cumulative_hazard"])
+@pytest.mark.slow
 def test_the_presmoothed_sample_has_the_defaults_step_curve(estimand):
     sample = cases.padded(*cases.lifetimes(1, digits=1))
     estimator = bandwidths.auto(sample, estimand).estimator
@@ -145,6 +147,7 @@ def test_a_fit_that_is_stopped_early_says_so(monkeypatch):
     np.testing.assert_allclose(fit(AT), jps.presmooth(time, event, presmoothing="none")(AT))
 
 
+@pytest.mark.slow
 def test_a_large_float32_sample_shows_a_narrow_spike_and_a_heavy_tail():
     def hazard(t):
         return 0.5 + 0.1 * stats.norm.pdf(t, 0.8, 0.02)
@@ -173,6 +176,7 @@ def test_one_absurd_time_does_not_move_the_hazard():
     np.testing.assert_allclose(spoilt[0][1, :2], plain[0][1, :2], rtol=0.25)
 
 
+@pytest.mark.slow
 def test_the_whole_method_is_differentiable_and_its_error_is_near_its_jackknife():
     time, event = cases.lifetimes(4, 64)
     direction = np.random.default_rng(4).normal(size=64)

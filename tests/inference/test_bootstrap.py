@@ -86,6 +86,7 @@ def test_draws_are_those_of_resample_and_depend_on_nothing_but_the_key():
 
 
 @pytest.mark.parametrize("scheme", ["cases", "presmoothed", "smoothed", "multiplier"])
+@pytest.mark.slow
 def test_every_scheme_gives_the_jackknifes_error_with_entry_causes_weights_and_groups(scheme):
     rng, (time, event, entry) = np.random.default_rng(0), cases.late_entrants(0, 400)
     options = {"cause": rng.integers(0, 2, 400), "weight_kind": "sampling"}

@@ -18,6 +18,7 @@ def by_finite_differences(curve, weight, squares):
 
 @pytest.mark.parametrize("estimand", ["survival", "cumulative_hazard", "density", "hazard"])
 @pytest.mark.parametrize("kind", ["frequency", "sampling"])
+@pytest.mark.slow
 def test_the_error_is_the_jackknife_of_the_slow_estimator(estimand, kind):
     time, event, entry = cases.late_entrants(1, 30)
     weight = np.random.default_rng(1).integers(1, 4, 30) * (1 if kind == "frequency" else 0.37)
@@ -44,6 +45,7 @@ def test_the_error_is_the_jackknife_of_the_slow_estimator(estimand, kind):
     ],
     ids=lambda estimator: estimator.presmoother,
 )
+@pytest.mark.slow
 def test_every_presmoother_is_differentiated_through(estimator):
     time, event = cases.lifetimes(2, 30, digits=2)
     if estimator.presmoother in ("dikta", "ipw", "logistic"):
@@ -75,6 +77,7 @@ def test_at_bandwidth_0_the_jackknife_is_greenwoods_formula():
     ],
     ids=["late entry", "tie limit", "missing events", "hazard"],
 )
+@pytest.mark.slow
 def test_the_binned_error_is_within_two_percent_of_the_exact_one(estimator, late):
     time, event, entry = cases.late_entrants(4, 4000)
     if estimator.presmoother == "ipw":
@@ -87,6 +90,7 @@ def test_the_binned_error_is_within_two_percent_of_the_exact_one(estimator, late
     np.testing.assert_allclose(whole[rows], exact, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_whole_curves_memory_is_linear():
     def scratch(n):
         rows = jax.ShapeDtypeStruct((n,), float)
@@ -177,6 +181,7 @@ def test_errors_have_finite_gradients_and_degenerate_samples_have_finite_limits(
     ],
     ids=lambda estimator: estimator.estimand,
 )
+@pytest.mark.slow
 def test_closed_influences_equal_autodiff_with_causes_entry_and_clusters(estimator):
     time, event, entry = cases.late_entrants(4, 60)
     rows = np.arange(60)

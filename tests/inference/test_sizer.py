@@ -46,6 +46,7 @@ def test_the_papers_binned_map_equals_the_direct_sums(estimand):
 
 
 @pytest.mark.parametrize("estimand", ["hazard", "density"])
+@pytest.mark.slow
 def test_the_local_linear_map_equals_least_squares_on_events_over_exposure(estimand):
     found, (fine, step) = small_map(estimand), np.linspace(0, TIME.max(), 6001, retstep=True)
     fine = fine[1:] - step / 2
@@ -66,6 +67,7 @@ def test_the_local_linear_map_equals_least_squares_on_events_over_exposure(estim
 
 
 @pytest.mark.parametrize("threshold", ["pointwise", "blocks", "row"])
+@pytest.mark.slow
 def test_critical_values_follow_their_formulas(threshold):
     found = jax.tree.map(np.asarray, small_map(threshold=threshold, alpha=0.1))
     size = np.asarray(found.effective_size)
@@ -82,6 +84,7 @@ def test_critical_values_follow_their_formulas(threshold):
     )
 
 
+@pytest.mark.slow
 def test_weights_equal_repeated_rows_in_any_unit():
     repeated = core.make_sample(
         7 * TIME.repeat(WEIGHT), EVENT.repeat(WEIGHT), entry=7 * ENTRY.repeat(WEIGHT)
@@ -91,6 +94,7 @@ def test_weights_equal_repeated_rows_in_any_unit():
     np.testing.assert_allclose(found.standard_error * 49, expected.standard_error, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_constant_hazard_gets_colour_about_as_often_as_alpha_allows():
     def is_coloured(key):
         life, censoring = jax.random.exponential(key, (2, 200))

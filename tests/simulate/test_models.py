@@ -24,6 +24,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_draws_have_the_papers_shares_and_the_models_distribution(name):
     build, censored, missing = MODELS[name]
     model = build()

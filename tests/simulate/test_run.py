@@ -169,6 +169,7 @@ def hosts(count, job, folder):
         yield started
 
 
+@pytest.mark.slow
 def test_three_devices_equal_one(tmp_path):
     with hosts(1, "everything", tmp_path) as (process,):
         expected, (devices, found, _) = everything(None), printed(process)
@@ -176,6 +177,7 @@ def test_three_devices_equal_one(tmp_path):
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_two_hosts_equal_one_device_and_neither_waits_for_the_other_in_vain(tmp_path):
     with hosts(2, "everything", tmp_path) as both:
         first, second = map(printed, both)
@@ -200,6 +202,7 @@ def test_a_mesh_takes_gpus_on_several_nodes():
 
 
 @pytest.mark.parametrize(("count", "kills"), [(1, 2), (2, 2)])
+@pytest.mark.slow
 def test_a_study_that_is_killed_at_random_resumes_to_the_unbroken_result(tmp_path, count, kills):
     rng, options = np.random.default_rng(count), {"chunk_size": 50, "keep": True}
     for _ in range(kills):

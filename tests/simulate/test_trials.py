@@ -50,6 +50,7 @@ def test_a_cut_at_a_date_has_the_expected_patients_events_and_drop_outs():
 
 
 @pytest.mark.parametrize("dtype", [True, False])
+@pytest.mark.slow
 def test_a_cut_at_some_events_takes_the_earlier_of_that_and_the_date(dtype):
     with jax.enable_x64(dtype):
         found = simulate.trial(KEY, ARMS, 200, accrual=24.0, events=90)
@@ -82,6 +83,7 @@ def test_impossible_trials_are_refused(options, cause):
 
 @pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
 @pytest.mark.parametrize("shift", [0.0, 1.5, -2.5])
+@pytest.mark.slow
 def test_the_max_combo_p_value_is_scipys(alternative, shift):
     sample, arm, _ = simulate.trial(KEY, ARMS, 100, accrual=24.0, events=70)
     correlation = np.asarray(inference.max_combo(sample, arm).correlation)
