@@ -14,7 +14,17 @@ from jaxpresmooth._numerics._arithmetic import epsilon
 from jaxpresmooth._numerics._arrays import Array, loses_digits, namespace, with_gradient_of
 from jaxpresmooth._numerics._devices import by_platform
 
-_FORMS = {"sum": (jax.lax.add, jax.lax.cumsum), "max": (jax.lax.max, jax.lax.cummax)}
+_FORMS = {
+    "sum": (jax.lax.add, jax.lax.cumsum),
+    "product": (jax.lax.mul, jax.lax.cumprod),
+    "max": (jax.lax.max, jax.lax.cummax),
+}
+
+
+def _suits_a_loop(values: Array, kind: str) -> bool:
+    is_vector = values.ndim == 1 and len(values) > 1
+    keeps_digits = kind == "max" or not loses_digits(values)
+    return is_vector and keeps_digits and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
 @functools.partial(jax.jit, static_argnums=(1, 2))
@@ -25,13 +35,11 @@ def _running(values: Array, kind: str, reverse: bool) -> Array:
         return as_tree(values, values.ndim - 1, reverse=reverse)
 
     def in_a_loop() -> Array:
-        start = jnp.zeros_like(values[0]) if kind == "sum" else values[-1 if reverse else 0]
+        first = values[-1 if reverse else 0]
+        start = first if kind == "max" else jnp.full_like(first, kind == "product")
         return jax.lax.scan(lambda a, b: (combine(a, b),) * 2, start, values, reverse=reverse)[1]
 
-    is_vector = values.ndim == 1 and len(values) > 1
-    if not is_vector or jax.config.jax_disable_jit or (kind == "sum" and loses_digits(values)):  # type: ignore[attr-defined]
-        return in_a_tree()
-    return by_platform(in_a_loop, in_a_tree)
+    return by_platform(in_a_loop, in_a_tree) if _suits_a_loop(values, kind) else in_a_tree()
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -60,6 +68,26 @@ def cumsum_from_end(values: Array) -> Array:
     if namespace(values) is np:
         return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
     return _cumsum(values, True)
+
+
+def cumprod(values: Array) -> Array:
+    """The product of each value and those before it."""
+    return values.cumprod(axis=-1) if namespace(values) is np else _cumprod(values)
+
+
+@jax.custom_jvp
+def _cumprod(values: Array) -> Array:
+    return _running(values, "product", False)
+
+
+@_cumprod.defjvp
+def _product_rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """Relative changes add up. After one factor of 0 only its change counts; after two, none."""
+    is_zero = primals[0] == 0
+    factors, zeros = jnp.where(is_zero, 1, primals[0]), cumsum(is_zero)
+    relative, of_zero = cumsum(tangents[0] / factors), cumsum(jnp.where(is_zero, tangents[0], 0))
+    change = jnp.where(zeros == 0, relative, jnp.where(zeros == 1, of_zero, 0))
+    return _cumprod(*primals), _cumprod(factors) * change
 
 
 def cummax(values: Array) -> Array:
@@ -101,7 +129,11 @@ def monotone(values: Array, *, falls: bool = False) -> Array:
     """
     if namespace(values) is np:
         return values
-    fixed = jax.lax.stop_gradient(values)
-    furthest = -cummax(-fixed) if falls else cummax(fixed)
-    is_rounding = jnp.abs(furthest - fixed) <= 16 * epsilon(values) * jnp.maximum(jnp.abs(fixed), 1)
-    return with_gradient_of(jnp.where(is_rounding, furthest, fixed), values)
+
+    def mended() -> Array:
+        fixed = jax.lax.stop_gradient(values)
+        furthest = -cummax(-fixed) if falls else cummax(fixed)
+        is_rounding = abs(furthest - fixed) <= 16 * epsilon(values) * jnp.maximum(abs(fixed), 1)
+        return with_gradient_of(jnp.where(is_rounding, furthest, fixed), values)
+
+    return by_platform(lambda: values, mended) if _suits_a_loop(values, "sum") else mended()

@@ -10,9 +10,16 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, previous
-from jaxpresmooth._numerics._arrays import Array, PyTree, namespace, stop_gradient
+from jaxpresmooth._numerics._arrays import (
+    Array,
+    PyTree,
+    loses_digits,
+    namespace,
+    stop_gradient,
+    with_gradient_of,
+)
 from jaxpresmooth._numerics._loops import in_batches, when
-from jaxpresmooth._numerics._running import cummax, cumsum, monotone
+from jaxpresmooth._numerics._running import cummax, cumprod, cumsum, monotone
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth.core._kernel_sums import Boundary, smooth_masses, smooth_periods
 from jaxpresmooth.core._kernels import KernelLike, Varying, as_kernel, at_bandwidth, kernel_integral
@@ -37,11 +44,13 @@ def hazard_increments(sample: Sample) -> Array:
 def product_limit(sample: Sample) -> Array:
     """S after each row: the product over distinct times of 1 − their increments."""
     xp = namespace(sample.time)
-    increments = pool_ties(sample, hazard_increments(sample))
-    if increments.dtype == xp.float64:
-        return xp.cumprod(xp.where(increments > 1, 0, 1 - increments))
+    if not loses_digits(sample.at_risk):
+        survivors = sample.at_risk - pool_ties(sample, sample.weight * sample.event)
+        factors = divide(survivors, sample.at_risk, 1.0)
+        return cumprod(with_gradient_of(xp.maximum(factors, 0), factors))
     # In float32, 1 − a keeps few of a's digits once n is large, so add logarithms.
     # The factor that exhausts the risk set has none, and stays a factor.
+    increments = pool_ties(sample, hazard_increments(sample))
     exhausts = increments >= 1
     survivors = xp.exp(cumsum(xp.log1p(-xp.where(exhausts, 0, increments))))
     first = xp.argmax(exhausts)

@@ -318,11 +318,16 @@ def _draw_singles(key: Array, plan: Plan) -> tuple[Array, Array, Array]:
     """`draw_subjects` in one step, where a subject's position is its unit's and needs no search."""
     _, draws, start, size = plan.urn
     dtype, count = plan.subjects.dtype, len(plan.subjects)
-    for_unit, for_outcome = (jax.random.bits(k, (count,), np.uint32) for k in jax.random.split(key))
+    for_unit, for_outcome = (_words(k, count) for k in jax.random.split(key))
     first, among = (0, draws) if start is None or size is None else (start.astype(np.int32), size)
     place = first + _below(for_unit, among.astype(np.uint32)).astype(np.int32)
     is_drawn = (jnp.arange(count, dtype=np.int32) < draws).astype(dtype)
     return jnp.minimum(place, count - 1), _as_uniform(for_outcome).astype(dtype), is_drawn
+
+
+def _words(key: Array, count: int) -> Array:
+    """Random 32-bit words. A hash has two, of which `split` keeps both and `bits` makes one."""
+    return jax.random.key_data(jax.random.split(key, -(-count // 2))).ravel()[:count]
 
 
 def _below(bits: Array, limit: Array) -> Array:
@@ -381,6 +386,5 @@ def _smoothed(key: Array, plan: Plan) -> tuple[Sample, Array]:
     found = sorted_again(
         dataclasses.replace(new, time=time, entry=entry, weight=old.weight * is_drawn)
     )
-    return dataclasses.replace(found, order=jnp.arange(len(row), dtype=found.order.dtype)), row[
-        found.order
-    ]
+    in_order = jnp.arange(len(row), dtype=found.order.dtype)
+    return dataclasses.replace(found, order=in_order), row[found.order]

@@ -120,7 +120,7 @@ def bootstrap(
         ...     return core.restricted_mean(core.smooth_events(rows, 6.0), 24.0)
         >>> found = inference.bootstrap(jax.random.key(0), mean_to_24, sample)
         >>> print("{:.0f} to {:.0f}".format(*found.interval(0.95, method="bca")))
-        14 to 17
+        14 to 18
     """
     if not callable(statistic):
         raise TypeError("The statistic must be a function of a sample. It comes before the sample.")

@@ -235,3 +235,17 @@ def test_running_totals_and_their_gradients_equal_numpys_in_both_forms(form, siz
             found, slopes = jax.jvp(ours, (jnp.asarray(values),), (jnp.asarray(values),))
         # Each is homogeneous of degree 1, so its derivative along its argument is itself.
         np.testing.assert_allclose([found, slopes], [plain(values.astype(float))] * 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("zeros", [[], [2], [1, 3]])
+@pytest.mark.parametrize("form", ["cpu", "accelerator"])
+def test_a_running_products_gradient_is_the_product_of_the_other_factors(form, zeros):
+    factors = np.array([0.9, 0.5, -0.7, 0.3, 0.8])
+    factors[zeros] = 0
+    others = [
+        [(j <= k) * np.prod(factors[: k + 1], where=np.arange(k + 1) != j) for j in range(5)]
+        for k in range(5)
+    ]
+    with only_form(form):
+        np.testing.assert_allclose(running.cumprod(jnp.asarray(factors)), np.cumprod(factors))
+        np.testing.assert_allclose(jax.jacrev(running.cumprod)(factors), others, atol=1e-15)
