@@ -9,13 +9,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._arrays import Array, namespace, scatter
 from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sharding import typed_like
 
 # With more passes than this, XLA's own `argsort` is as fast.
 _MOST_PASSES = 4
+# Up to so many keys, comparing every pair is quicker than XLA's sort; and so many are taken a step.
+_MOST_COUNTED, _COUNTED_AT_ONCE = 768, 8
 
 
 def argsort(values: Array) -> Array:
@@ -43,7 +45,7 @@ def _by_radix(values: Array) -> Array:
         return _by_comparison(values)
     keys, mask = _ordered_bits(values), 2**position_bits - 1
     positions = jnp.arange(len(values), dtype=keys.dtype)
-    packed = jax.lax.sort(keys >> position_bits << position_bits | positions, is_stable=False)
+    packed = _sort_distinct(keys >> position_bits << position_bits | positions)
     for left in range(position_bits, 0, -room):
         order, so_far = packed & mask, packed >> position_bits
         rank = cumsum((so_far != jnp.roll(so_far, 1)).astype(keys.dtype))
@@ -51,6 +53,20 @@ def _by_radix(values: Array) -> Array:
         leading = (rank - rank[0]) << room | digits
         packed = jax.lax.sort(leading << position_bits | order, is_stable=False)
     return (packed & mask).astype(jnp.int32)
+
+
+def _sort_distinct(keys: Array) -> Array:
+    """A key's place is the number below it. Counting has no branches for a CPU to mispredict."""
+    if len(keys) > _MOST_COUNTED or keys.dtype.itemsize > 4:
+        return jax.lax.sort(keys, is_stable=False)
+    # A CPU's vector instructions compare signed integers.
+    signed = jax.lax.bitcast_convert_type(keys ^ np.uint32(2**31), np.int32)
+    padded = jnp.pad(signed, (0, -len(keys) % _COUNTED_AT_ONCE), constant_values=2**31 - 1)
+
+    def count(below: Array, others: Array) -> tuple[Array, None]:
+        return below + sum((other < signed).astype(np.int32) for other in others), None
+
+    return scatter(keys, jax.lax.scan(count, 0 * signed, padded.reshape(-1, _COUNTED_AT_ONCE))[0])
 
 
 def _ordered_bits(values: Array) -> Array:
