@@ -66,9 +66,8 @@ def _gauss_legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
 def midpoints(start: Array, stop: Array, count: int) -> tuple[Array, Array]:
     """The midpoint rule's points and spacing. The integrands have jumps, so no rule is better."""
     spacing = (stop - start) / count
-    return start + spacing * (
-        namespace(start, stop).arange(count, dtype=spacing.dtype) + 0.5
-    ), spacing
+    cells = namespace(start, stop).arange(count, dtype=spacing.dtype)
+    return start + spacing * (cells + 0.5), spacing
 
 
 def cell_edges(start: Array, stop: Array, count: int) -> Array:
@@ -87,14 +86,29 @@ def step_means(time: Array, steps: Array, edges: Array) -> Array:
 
 def interpolate(at: Array, nodes: Array, values: Array) -> Array:
     """`interp`, on `search_sorted`: a line through the values, and constant past the ends."""
-    if namespace(at, nodes, values) is np:
-        return np.interp(at, nodes, values)
-    right = jnp.clip(search_sorted(nodes, at, side="right"), 1, len(nodes) - 1)
-    width, rise = nodes[right] - nodes[right - 1], values[right] - values[right - 1]
-    width = jnp.where(width > epsilon(nodes) ** 2, width, 0)
-    found = values[right - 1] + divide(at - nodes[right - 1], width) * rise
-    found = jnp.where(at < nodes[0], values[0], jnp.where(at > nodes[-1], values[-1], found))
-    return jnp.where(jnp.isnan(at), jnp.nan, found)
+    return interpolator(namespace(at, nodes, values).asarray(at), nodes)(values)
+
+
+def interpolator(at: Array, nodes: Array) -> Function:
+    """The same as a function of the values, so that several share one search."""
+    if namespace(at, nodes) is np:
+        return functools.partial(np.interp, at, nodes)
+    return functools.partial(_between, *_locate(at, nodes))
+
+
+@jax.jit
+def _locate(at: Array, nodes: Array) -> tuple[Array, Array]:
+    """The node before each point, and how far the point is on the way to the next."""
+    left = jnp.clip(search_sorted(nodes, at, side="right") - 1, 0, len(nodes) - 2)
+    width = jnp.diff(nodes)[left]
+    way = divide(at - nodes[left], jnp.where(width > epsilon(nodes) ** 2, width, 0))
+    way = jnp.where(at < nodes[0], 0, jnp.where(at > nodes[-1], 1, way))
+    return left, jnp.where(jnp.isnan(at), jnp.nan, way)
+
+
+@jax.jit
+def _between(left: Array, way: Array, values: Array) -> Array:
+    return values[left] + way * jnp.diff(values)[left]
 
 
 def cubic(at: Array, nodes: Array, values: Array) -> Array:

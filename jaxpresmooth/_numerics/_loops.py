@@ -102,10 +102,14 @@ def scan(
     state = tuple(xp.zeros_like(columns[-1][0]) + value for value in start)
     if xp is not np:
         state = tuple(typed_like(value, columns) for value in state)
-        return by_platform(
-            lambda: jax.lax.scan(step, state, columns, reverse=reverse)[1],
-            lambda: step(all_states(), columns)[1],
-        )
+
+        def in_turn() -> tuple[Array, ...]:
+            """The states alone, since a loop is slow for each array that it writes."""
+            return jax.lax.scan(
+                lambda met, row: (step(met, row)[0], met), state, columns, reverse=reverse
+            )[1]
+
+        return step(by_platform(in_turn, lambda: tuple(all_states())), columns)[1]
     rows: Iterable[PyTree] = columns
     if columns[-1].ndim == 1:  # Python's own floats are several times faster than NumPy's
         state, rows = jax.tree.map(lambda array: array.tolist(), (state, columns))

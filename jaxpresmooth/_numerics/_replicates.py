@@ -152,7 +152,7 @@ def _lines(program: ClosedJaxpr | Jaxpr, describe: Callable[[object], str]) -> I
 
     def name(x: PyTree) -> str:
         value = describe(x.val) if isinstance(x, Constant) else numbers.setdefault(x, len(numbers))
-        return f"{value}:{x.aval}"
+        return f"{value}:{_type_text(x.aval)}"
 
     yield describe(getattr(program, "consts", ()))
     yield from map(name, (*body.constvars, *body.invars))
@@ -162,6 +162,9 @@ def _lines(program: ClosedJaxpr | Jaxpr, describe: Callable[[object], str]) -> I
         yield from (f"{k}={describe(v)}" for k, v in equation.params.items() if only in (None, k))
         yield from map(name, (*equation.invars, *equation.outvars))
     yield from map(name, body.outvars)
+
+
+_type_text = functools.lru_cache(maxsize=1024)(str)
 
 
 def _hash(data: bytes) -> str:
@@ -176,8 +179,8 @@ _CHUNKS_FOR_EACH_WORKER = 16
 _MOST_PROGRAMS = 8
 # A chunk holds about this many arrays as large as its largest.
 _COPIES = 12
-# A program of so many operations, on arrays of up to so many bytes, runs no faster for being fully
-# optimised, and takes twice as long to compile.
+# A program of so many operations, on arrays of up to so many bytes, runs little faster for being
+# fully optimised, and takes half as long again to compile.
 _MANY_OPERATIONS, _SMALL = 2500, 2**20
 
 _programs: dict[Hashable, jax.stages.Compiled] = {}
@@ -285,7 +288,7 @@ class Replicates:
                 lowered = _lower(self._function, self._arguments, self._layout, self._mesh)
             is_intricate = self.trace.operations > _MANY_OPERATIONS and self.trace.largest <= _SMALL
             is_quick = is_intricate and self._form == "cpu" and can_compile_quicker()
-            program = lowered.compile(quick_compilation(1) if is_quick else None)
+            program = lowered.compile(quick_compilation(2) if is_quick else None)
         if self.trace.digest is not None:
             _programs[key] = program
             for oldest in list(_programs)[:-_MOST_PROGRAMS]:

@@ -64,12 +64,13 @@ def test_laplaces_method_finds_the_mode_its_variance_and_the_evidence(size, libr
         step = _laplace.newton_step if library is np else jax.jit(_laplace.newton_step)
         for _ in range(12):
             ours = step(*data, ours)
+        evidence = float(_laplace.log_evidence_of(ours, *data[1:]))
         ours = jax.tree.map(np.asarray, ours)
         np.testing.assert_allclose(ours.log_hazard, mode, atol=1e-6)
         np.testing.assert_allclose(ours.variance, np.diag(covariance), rtol=1e-5)
         rises = np.diag(np.diff(np.diff(covariance, axis=0), axis=1))
         np.testing.assert_allclose(ours.rise_variance[:-1], rises, rtol=1e-5)
-        return ours.log_evidence - fit - np.linalg.slogdet(covariance @ precision)[1] / 2
+        return evidence - fit - np.linalg.slogdet(covariance @ precision)[1] / 2
 
     assert both(1.0, 0.5) == pytest.approx(both(0.7, 9.0), abs=1e-5)
 

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, following, previous
 from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum, stop_gradient
 from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
-from jaxpresmooth._numerics._sorting import search_sorted
+from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._variance._classical import Counts, event_weight
 from jaxpresmooth.core._lattice import Periods, table_ends
 from jaxpresmooth.core._sample import Sample
@@ -99,7 +99,7 @@ def _nodes(
     steps = xp.floor(divide(nodes - first, period) + 2**-1.5)
     steps = xp.maximum(steps, -xp.floor(divide(first, period) + 0.01))
     nodes = xp.where(period > 0, first + period * steps, xp.maximum(nodes, _FINEST * upper))
-    return xp.sort(nodes), lower, upper
+    return nodes[argsort(nodes)], lower, upper
 
 
 def _locate(nodes: Array, time: Array) -> tuple[Array, Array]:

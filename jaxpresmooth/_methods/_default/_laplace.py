@@ -44,7 +44,9 @@ class Mode(NamedTuple):
     log_hazard: Array
     variance: Array
     rise_variance: Array  # of the rise in the log hazard from each node to the next
-    log_evidence: Array
+    solved: Array  # the log hazard before its rise was limited
+    kept: Array  # the share of each node's predicted variance that its own counts leave
+    penalty: Array  # twice the log prior's fall from its peak
     last_step: Array  # the root mean square of Newton's, in posterior deviations
     noise_squares: Array  # the squared posterior mean of each noise term, over its prior variance
     noise_freedom: Array  # the share of that prior variance that the data remove
@@ -64,7 +66,7 @@ def first_guess(events: Array, at_risk: Array) -> Array:
 def start_at(log_hazard: Array) -> Mode:
     """What `newton_step` starts from."""
     zeros = namespace(log_hazard).zeros_like(log_hazard)
-    return Mode(log_hazard, zeros, zeros, zeros[0], zeros[0], zeros, zeros)
+    return Mode(log_hazard, zeros, zeros, zeros, zeros, zeros[0], zeros[0], zeros, zeros)
 
 
 def newton_step(prior: Prior, events: Array, at_risk: Array, mode: Mode) -> Mode:
@@ -76,15 +78,22 @@ def newton_step(prior: Prior, events: Array, at_risk: Array, mode: Mode) -> Mode
     solved, variance, rise_variance, squares, freedom, at_start = _smooth(
         prior, expected, *filtered
     )
-    log_determinant = -xp.sum(xp.log(filtered[-1]), axis=0)
-    penalty = xp.sum(squares, axis=0) + at_start
-    log_evidence = log_likelihood(events, at_risk, solved) - (penalty + log_determinant) / 2
+    penalty, kept = xp.sum(squares, axis=0) + at_start, filtered[-1]
     variance = xp.maximum(variance, epsilon(variance) * filtered[1])
     change = xp.sum(expected * (solved - last) ** 2, axis=0)
     last_step = root(divide(change, xp.sum(expected * variance, axis=0)))
     highest = xp.where(at_risk > 0, last + _LONGEST_RISE, solved)
     log_hazard = xp.where(solved > highest, highest, solved)
-    return Mode(log_hazard, variance, rise_variance, log_evidence, last_step, squares, freedom)
+    return Mode(
+        log_hazard, variance, rise_variance, solved, kept, penalty, last_step, squares, freedom
+    )
+
+
+def log_evidence_of(mode: Mode, events: Array, at_risk: Array) -> Array:
+    """Laplace's approximation to the log probability of the counts under each prior."""
+    xp = namespace(events)
+    log_determinant = -xp.sum(xp.log(mode.kept), axis=0)
+    return log_likelihood(events, at_risk, mode.solved) - (mode.penalty + log_determinant) / 2
 
 
 def expected_events(at_risk: Array, log_hazard: Array) -> Array:

@@ -18,6 +18,7 @@ from jaxpresmooth._methods._default._laplace import (
     covariance_with_total,
     expected_events,
     first_guess,
+    log_evidence_of,
     log_likelihood,
     newton_step,
     returns_to_crude_rate,
@@ -27,7 +28,7 @@ from jaxpresmooth._methods._default._laplace import (
 )
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, epsilon, root
 from jaxpresmooth._numerics._arrays import Array, held_if_undefined, namespace
-from jaxpresmooth._numerics._calculus import cubic, interpolate
+from jaxpresmooth._numerics._calculus import cubic, interpolate, interpolator
 from jaxpresmooth._numerics._loops import repeat, when
 from jaxpresmooth._numerics._running import cumsum, from_zero
 from jaxpresmooth._numerics._sharding import pick
@@ -88,7 +89,7 @@ def _smooth_average(data: Exposure, for_density: Array | None) -> Average:
     events, at_risk = (share_out(nodes, data.nodes, x) for x in (data.events, data.at_risk))
     prior, log_weights = smooth_priors(nodes, data.lower)
     mode = _solve(prior, events, at_risk, _SMOOTH_STEPS)
-    each = _as_average(prior, mode, nodes[:, None], at_risk[:, None], for_density)
+    each = _as_average(prior, mode, nodes[:, None], events[:, None], at_risk[:, None], for_density)
     factor = xp.where(returns_to_crude_rate(nodes), 1.0, _FOR_TRENDS).astype(nodes.dtype)
     each = each._replace(
         variance=each.variance * factor[None], log_evidence=each.log_evidence + log_weights
@@ -104,10 +105,8 @@ def _smooth_average(data: Exposure, for_density: Array | None) -> Average:
         - log_likelihood(events, at_risk, coarse.log_hazard)
     )
     variance = xp.exp(cubic(fine_at, coarse_at, xp.log(coarse.variance)))
-    arc, freedom, fall = (
-        interpolate(fine_at, coarse_at, x)
-        for x in (coarse.arc, coarse.freedom, coarse.log_hazard - coarse.log_curve)
-    )
+    straight = coarse.arc, coarse.freedom, coarse.log_hazard - coarse.log_curve
+    arc, freedom, fall = map(interpolator(fine_at, coarse_at), straight)
     return Average(
         log_hazard, log_hazard - fall, variance, arc, freedom, log_evidence, coarse.last_step
     )
@@ -124,10 +123,12 @@ def _with_rough(
 ) -> Average:
     xp, priors = namespace(data.nodes), rough_priors(data.nodes, data.lower)
     modes = _solve(priors, data.events, data.at_risk, _ROUGHNESS_STEPS)
-    evidence = xp.where(xp.isnan(modes.log_evidence), -xp.inf, modes.log_evidence)
+    evidence = log_evidence_of(modes, data.events[:, None], data.at_risk[:, None])
+    evidence = xp.where(xp.isnan(evidence), -xp.inf, evidence)
     best = xp.argmax(evidence)
     prior, mode = jax.tree.map(lambda columns: pick(columns, best, axis=-1), (priors, modes))
-    rough = _as_average(*_adapted(prior, data, mode), data.nodes, data.at_risk, for_density)
+    prior, mode = _adapted(prior, data, mode)
+    rough = _as_average(prior, mode, data.nodes, data.events, data.at_risk, for_density)
     adapted = rough.log_evidence - _COST_OF_ADAPTING * rough.freedom[-1]
     log_weight = xp.log(xp.where(share > 0, share, 1) / len(evidence))
     rough = rough._replace(log_evidence=xp.maximum(adapted, evidence[best]) + log_weight)
@@ -156,18 +157,18 @@ def _local_mean(totals: Array, freedom: Array) -> Array:
     xp = namespace(totals)
     freedom = xp.maximum(freedom, 0)
     position = from_zero(freedom)
+    at_ends = interpolator(xp.stack([position[:-1] - _WINDOW, position[1:] + _WINDOW]), position)
 
     def nearby(values: Array) -> Array:
-        passed = from_zero(values)
-        until = interpolate(position[1:] + _WINDOW, position, passed)
-        return xp.maximum(until - interpolate(position[:-1] - _WINDOW, position, passed), 0)
+        before, until = at_ends(from_zero(values))
+        return xp.maximum(until - before, 0)
 
     window = nearby(freedom)
     return divide(nearby(divide(nearby(totals), window) * freedom), window)
 
 
 def _as_average(
-    prior: Prior, mode: Mode, nodes: Array, at_risk: Array, for_density: Array | None
+    prior: Prior, mode: Mode, nodes: Array, events: Array, at_risk: Array, for_density: Array | None
 ) -> Average:
     xp, deviation = namespace(at_risk), root(mode.variance)
     turn = mode.rise_variance[:-1] - xp.diff(deviation, axis=0) ** 2
@@ -177,7 +178,8 @@ def _as_average(
     if for_density is not None:
         curve = _log_density(prior, expected, for_density * nodes, mode.log_hazard)
     freedom = xp.cumsum(expected * mode.variance, axis=0)
-    return Average(mode.log_hazard, *curve, arc, freedom, mode.log_evidence, mode.last_step)
+    evidence = log_evidence_of(mode, events, at_risk)
+    return Average(mode.log_hazard, *curve, arc, freedom, evidence, mode.last_step)
 
 
 def _log_density(
