@@ -11,8 +11,10 @@ from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import PresmoothWarning
 from jaxpresmooth.analysis._censoring import Censoring, censoring
 from jaxpresmooth.analysis._conditional import conditional
+from jaxpresmooth.analysis._hazard_ratio import HazardRatios, hazard_ratio
 from jaxpresmooth.analysis._host import use_compilation_cache
 from jaxpresmooth.analysis._incidence import cumulative_incidence
+from jaxpresmooth.analysis._multi_state import illness_death, multi_state
 from jaxpresmooth.analysis._presmooth import presmooth
 from jaxpresmooth.analysis._sizer import Sizer, sizer
 from jaxpresmooth.analysis._tests import gray, logrank
@@ -24,15 +26,12 @@ from jaxpresmooth.analysis.results._fits import Fits, Incidences
 from jaxpresmooth.analysis.results._logrank import Gray, LogRank
 from jaxpresmooth.analysis.results._report import ResultTable
 from jaxpresmooth.analysis.results._summaries import Summaries, Summary
+from jaxpresmooth.analysis.results._transitions import Transitions
 from jaxpresmooth.bandwidths._selection import Pilots
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._status import Status
 
 __version__ = VERSION
-
-from jaxpresmooth.analysis._hazard_ratio import HazardRatios, hazard_ratio
-from jaxpresmooth.analysis._multi_state import illness_death, multi_state
-from jaxpresmooth.analysis.results._transitions import Transitions
 
 __all__ = [
     "Bandwidth",

@@ -256,9 +256,8 @@ def _subjects(estimator: Estimator, sample: Sample, bins: int | None) -> Callabl
     # IPW's events are no probabilities to draw from, and given ones are not data.
     can_redraw = presmoother.estimates_p or presmoother.is_classical
     keeps_events = not can_redraw or sample.cause is not None
-    plain = dataclasses.replace(
-        as_plain(estimator), rounding="none"
-    )  # whose events are probabilities
+    # Without rounding, its events are probabilities.
+    plain = dataclasses.replace(as_plain(estimator), rounding="none")
     probability = known_events(sample)[0] if keeps_events else plain.presmooth(sample).event
     subjects = dataclasses.replace(sample, weight=subject_count(sample), event=probability)
     population = Population(subjects, None, None, draw_count(jnp.sum(subjects.weight), bins))
@@ -360,18 +359,12 @@ def _by_bins(
     xp = namespace(at)
     assert bins is not None
     small, times = binned_rows(sample, bins)
-    knots = (
-        times
-        if len(at) > bins
-        else xp.maximum(at, times[0])
-        if estimand_of(estimator).is_step
-        else at
-    )
+    is_step = estimand_of(estimator).is_step
+    knots = xp.maximum(at, times[0]) if is_step else at
+    knots = times if len(at) > bins else knots
     condensed = _for_binned_rows(estimator, small), small, knots
     ratio = divide(exact(*condensed), _approximate_variance(*condensed), 1.0)
     if len(at) > bins:
         last_passed = xp.maximum(search_sorted(times, at, side="right") - 1, 0)
-        ratio = (
-            ratio[last_passed] if estimand_of(estimator).is_step else interpolate(at, times, ratio)
-        )
+        ratio = ratio[last_passed] if is_step else interpolate(at, times, ratio)
     return ratio * _approximate_variance(estimator, sample, at)

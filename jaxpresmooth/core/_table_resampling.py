@@ -35,14 +35,8 @@ _Totals = TypeVar("_Totals")
 
 
 _STATIC = ("estimand", "kernel")
-
-
 _MAX_RESAMPLES_IN_CHUNK = 1000
-
-
 _MAX_COUNTS_IN_CHUNK = 2**18
-
-
 # On an accelerator, a chunk leaves room for a few float64 numbers for each of its counts.
 _BYTES_FOR_A_COUNT = 32
 

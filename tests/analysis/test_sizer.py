@@ -70,7 +70,7 @@ def test_the_result_prints_stores_and_tabulates():
     assert (fall.sign, fall.start) == (-1, found.times[(found.sign == -1).any(axis=0)][0])
     assert "falls" in repr(found)
     assert "rises" not in repr(found)
-    assert found.to_frame().query("sign == -1").shape[0] == (found.sign == -1).sum()
+    assert (found.to_frame()["sign"] == -1).sum() == (found.sign == -1).sum()
 
 
 def test_the_plot_has_a_legend_and_marks_the_selected_bandwidth():
