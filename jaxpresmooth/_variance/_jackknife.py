@@ -241,7 +241,7 @@ def warn_of_own_columns(statistic: Callable[..., PyTree], sample: Sample, *colum
             if values.ndim > 1 or values.dtype.kind != "f" or np.any(np.diff(values) < 0):
                 warn(
                     f"The statistic closes over an array of {len(values):,} rows. If that is a "
-                    "column of the data, it is paired with the wrong rows. Pass it in covariates."
+                    "column of the data, it can be paired with the wrong rows. Make it a covariate."
                 )
                 return
 

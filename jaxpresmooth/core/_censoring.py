@@ -181,7 +181,7 @@ def outcome_weights(
     status = worst_status(
         (is_invalid, Status.INVALID_SAMPLE),
         (is_past, Status.PAST_FOLLOW_UP),
-        (_has_smoothed_events(sample), Status.SMOOTHED_EVENTS),
+        (has_smoothed_events(sample), Status.SMOOTHED_EVENTS),
         (is_wrong, Status.INVALID_ARGUMENT),
     )
     of_event = xp.where(has_left, divide(event, at_exit), 0)
@@ -209,7 +209,8 @@ def _is_unobserved(sample: Sample, at: Array) -> Array:
     return is_nobody & (look_up(sample, product_limit(sample), at, 1.0) > 0)
 
 
-def _has_smoothed_events(sample: Sample) -> Array:
+def has_smoothed_events(sample: Sample) -> Array:
+    """Whether any row's outcome is a probability."""
     xp = namespace(sample.time)
     outcomes = xp.stack([sample.event, of_cause(sample).event])
     distance = xp.minimum(xp.abs(outcomes), xp.abs(outcomes - 1))

@@ -81,6 +81,8 @@ def _as_uniform(bits: Array) -> Array:
 
 def as_threefry(key: Array) -> Array:
     """A typed key whose draws `vmap` keeps. The rbg generators draw a batch from its first key."""
+    if not hasattr(key, "dtype"):
+        raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}.")
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.wrap_key_data(key)
     if jax.random.key_impl(key) == "threefry2x32":

@@ -86,6 +86,15 @@ class Sample:
     _states: Array | None = None
 
 
+def check_sample(sample: object) -> None:
+    """Refuse a data frame, or another argument that is in the sample's place."""
+    if not isinstance(sample, Sample):
+        given = "an array" if isinstance(sample, jax.Array | np.ndarray) else type(sample).__name__
+        raise TypeError(
+            f"sample must come from core.make_sample; got {given}. Check the arguments' order."
+        )
+
+
 def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
     """A further column, from the order that `make_sample` was given. NaN in padding becomes 0."""
     xp = namespace(sample.time)

@@ -15,15 +15,16 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import divide
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, scatter, segment_sum
-from jaxpresmooth._numerics._devices import to_host
+from jaxpresmooth._numerics._devices import form_for, only_form, to_host
 from jaxpresmooth._numerics._replicates import map_numbers
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._options import check_count
 from jaxpresmooth._progress import showing_progress
 from jaxpresmooth._variance._jackknife import in_one_order, warn_of_own_columns
 from jaxpresmooth._warnings import warn
+from jaxpresmooth.core._censoring import has_smoothed_events
 from jaxpresmooth.core._resampling import Plan, Scheme, as_threefry, draw, make_plan
-from jaxpresmooth.core._sample import Sample, with_fixed_subjects, with_weight
+from jaxpresmooth.core._sample import Sample, check_sample, with_fixed_subjects, with_weight
 from jaxpresmooth.inference._draws import Bootstrap
 
 # BCa's influences come from leaving out each of so many groups of subjects in turn.
@@ -92,7 +93,7 @@ def bootstrap(
         sample: The data, not presmoothed. Its clusters are drawn whole.
         covariates: An array or pytree of arrays, each with n rows in the order that `make_sample`
             was given. The statistic gets them sorted like its sample. Pass all further columns
-            here: ones that the statistic closes over would be paired with the wrong rows.
+            here: ones that the statistic closes over can be paired with the wrong rows.
         scheme: "cases" draws subjects with replacement. "presmoothed" then draws each one's event
             from p̂, as the papers do. "smoothed" also jitters the times, which a density or hazard
             needs if it chooses its own smoothness. "multiplier" gives each subject an exponential
@@ -125,8 +126,13 @@ def bootstrap(
     if not callable(statistic):
         raise TypeError("The statistic must be a function of a sample. It comes before the sample.")
     plan, columns = _prepared(sample, covariates, scheme, strata, presmoothing)
-    if columns or scheme == "smoothed":
+    with only_form(form_for()):
         warn_of_own_columns(statistic, plan.sample, *columns)
+    if plan.chances is None and not is_traced(sample) and has_smoothed_events(to_host(sample)):
+        warn(
+            "The sample's events are probabilities, which every resample keeps. If it is "
+            "presmoothed, the errors are too small: pass the raw one, and smooth in the statistic."
+        )
     with showing_progress(True):
         found = run_bootstrap(key, statistic, plan, columns, (), resamples, mesh)
     if not is_traced(found):
@@ -149,6 +155,12 @@ def _prepared(
     strata: ArrayLike | None,
     presmoothing: ArrayLike | None,
 ) -> tuple[Plan, tuple[PyTree, ...]]:
+    check_sample(sample)
+    if not is_traced(sample) and np.isnan(np.asarray(sample.at_risk)[0]):
+        raise ValueError(
+            "The sample is invalid: it has a NaN time, a negative weight, or an event outside "
+            "[0, 1], such as a status code of 2."
+        )
     plan = make_plan(sample, scheme, strata, presmoothing, has_covariates=covariates is not None)
     rows, *columns = in_one_order(plan.sample, covariates)
     return dataclasses.replace(plan, sample=rows), tuple(columns)

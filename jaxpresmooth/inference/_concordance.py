@@ -17,7 +17,7 @@ from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._censoring import chance_observed
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._sample import Sample, in_dtype, in_row_order
+from jaxpresmooth.core._sample import Sample, check_sample, in_dtype, in_row_order
 
 ConcordanceMethod = Literal["harrell", "uno"]
 
@@ -57,6 +57,7 @@ def concordance(
         >>> print(f"{inference.concordance(sample, pbc['age']):.3f}")
         0.616
     """
+    check_sample(sample)
     check_option("method", method, get_args(ConcordanceMethod))
     sample, risk = of_cause(sample), in_row_order(sample, "risk", risk)
     failing, rows = sample.weight * sample.event, jnp.arange(len(risk), dtype=np.int32)

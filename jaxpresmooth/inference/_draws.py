@@ -98,8 +98,7 @@ class Bootstrap:
             0.25 0.75
         """
         check_option("method", method, get_args(LimitMethod))
-        if not is_traced(level) and not 0 < float(np.asarray(level)) < 1:
-            raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+        _check_level(level)
         parts = self.estimate, self.values, self._moments
         pairs = jax.tree.map(functools.partial(_limits, level=level, method=method), *parts)
         return tuple(jax.tree.map(operator.itemgetter(side), pairs) for side in (0, 1))
@@ -130,11 +129,15 @@ class Bootstrap:
             >>> bool(found.band()[0][9] < found.interval()[0][9])
             True
         """
-        if not is_traced(level) and not 0 < float(np.asarray(level)) < 1:
-            raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+        _check_level(level)
         leaves = jax.tree.leaves(self.values)
         columns = namespace(*leaves).hstack([x.reshape(len(x), -1) for x in leaves])
         return self.interval(_pointwise_level(columns, level), method)
+
+
+def _check_level(level: ArrayLike) -> None:
+    if not is_traced(level) and (isinstance(level, str) or not 0 < float(np.asarray(level)) < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
 
 
 def _mean(draws: Array) -> Array:

@@ -17,7 +17,14 @@ from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._risk_sets import risk_totals, stratified
-from jaxpresmooth.core._sample import Sample, in_dtype, in_row_order, sorted_rows, tie_totals
+from jaxpresmooth.core._sample import (
+    Sample,
+    check_sample,
+    in_dtype,
+    in_row_order,
+    sorted_rows,
+    tie_totals,
+)
 
 Ties = Literal["efron", "breslow"]
 
@@ -55,6 +62,7 @@ def partial_likelihood(
         >>> print(f"{jax.grad(loss)(0.0):.0f}")
         -64
     """
+    check_sample(sample)
     check_option("ties", ties, get_args(Ties))
     xp, sample = namespace(sample.time), of_cause(sample)
     log_risk = in_row_order(sample, "log_risk", log_risk)
@@ -114,6 +122,7 @@ def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, changes: ArrayLi
         >>> print(inference.piecewise_likelihood(sample, log_hazard, jnp.array([2])))
         -4.0
     """
+    check_sample(sample)
     xp, sample = namespace(sample.time), of_cause(sample)
     changes = in_dtype(sample, changes)
     log_hazard = sorted_rows(sample, "log_hazard", in_dtype(sample, log_hazard))

@@ -208,6 +208,10 @@ def test_a_statistic_that_cannot_be_right_gets_a_warning():
     for function in (run, functools.partial(inference.jackknife, sample=sample)):
         with pytest.warns(jps.PresmoothWarning, match="closes over an array of 50 rows"):
             function(closed, covariates=arm)
+    with pytest.warns(jps.PresmoothWarning, match="closes over an array of 50 rows"):
+        run(lambda rows: jnp.where(arm, rows.weight, 0).mean())
+    with pytest.warns(jps.PresmoothWarning, match="pass the raw one"):
+        run(lambda rows: core.survival(rows, 12.0), sample=core.smooth_events(sample, 9.0))
     run(lambda rows, _: core.survival(rows, sample.time), covariates=arm)  # a grid is no column
     with pytest.warns(jps.PresmoothWarning, match="same in every resample"):
         run(lambda rows: rows.event.mean())
@@ -215,3 +219,16 @@ def test_a_statistic_that_cannot_be_right_gets_a_warning():
         run(lambda rows, arm: core.survival(core.reweight(rows, ~arm), 12.0), covariates=arm)
     with pytest.raises(ValueError, match="code text as numbers"):
         run(closed, covariates=arm.astype(str))
+
+
+def test_a_wrong_kind_of_argument_is_named():
+    sample = core.make_sample([1, 2, 3], [1, 0, 1])
+    with pytest.raises(TypeError, match=r"from core\.make_sample; got dict"):
+        inference.resample(KEY, {"time": [1, 2]})
+    with pytest.raises(TypeError, match="key must be a JAX key"):
+        inference.resample(0, sample)
+    with pytest.raises(ValueError, match="status code of 2"):
+        inference.resample(KEY, core.make_sample([1, 2, 3], [1, 0, 2]))
+    for loss in (inference.partial_likelihood, inference.concordance):
+        with pytest.raises(TypeError, match="got an array"):
+            loss(np.ones(3), sample)
