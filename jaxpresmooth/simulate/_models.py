@@ -133,6 +133,7 @@ class Model:
         )
         time = jnp.minimum(life, censoring)
         event = ((life <= censoring) & (life < jnp.inf)).astype(life.dtype)
+        event = jnp.where(jnp.isnan(time), jnp.nan, event)  # from a parameter out of range
         if self.known is None:
             return time, event
         return time, jnp.where(

@@ -117,8 +117,13 @@ class Performance(Stored, Reported):
         table = [
             [*label, *(found.get(name, "") for name in measures)] for label, found in rows.items()
         ]
+        notes = ("relative_precision is the gain over the reference, in percent.",)
         return Report(
-            "Performance, with Monte Carlo errors in brackets", [*leading, *measures], table
+            "Performance, with Monte Carlo errors in brackets",
+            [*leading, *measures],
+            table,
+            (),
+            notes * ("relative_precision" in measures),
         )
 
 
@@ -132,6 +137,11 @@ def performance_table(
     """From each cell's kept values and its truth."""
     parts = {}
     for label, (values, truth) in cells.items():
+        if np.ndim(truth) or np.asarray(truth).dtype.kind not in "biuf":
+            raise ValueError(
+                f"truth must be one number for all methods, or a function of a cell's factors "
+                f"that returns one; got {truth!r}."
+            )
         methods = _methods(values, float(read_level(level)))
         base = (
             next(iter(methods))

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arrays import Array, as_float
 from jaxpresmooth._storage import stored
+from jaxpresmooth.simulate._lifetimes import positive
 
 
 @stored
@@ -105,7 +106,9 @@ def rejects(p_value: ArrayLike, alpha: ArrayLike = 0.05) -> Array:
         [ 1.  0. nan]
     """
     p_value = as_float(p_value)
-    return jnp.where(jnp.isnan(p_value), jnp.nan, (p_value < alpha).astype(p_value.dtype))
+    alpha = jnp.asarray(positive("alpha", alpha, most=1), p_value.dtype)
+    p_value, alpha = jnp.broadcast_arrays(p_value, alpha)
+    return jnp.where(jnp.isnan(p_value + alpha), jnp.nan, (p_value < alpha).astype(p_value.dtype))
 
 
 def covers(lower: ArrayLike, upper: ArrayLike, truth: ArrayLike) -> Array:

@@ -183,3 +183,14 @@ def test_a_traced_parameter_out_of_range_fails_and_a_share_of_0_censors_nobody()
     assert simulate.Model(model.lifetime).draw(jax.random.key(0), 9)[1].all()
     with pytest.raises(ValueError, match="cured share"):
         simulate.Model(simulate.cured(model.lifetime, 0.4), model.censoring).with_censored_share(0)
+
+
+def test_a_percentage_in_place_of_a_share_is_refused_or_fails():
+    with pytest.raises(ValueError, match="alpha must be positive, and at most 1"):
+        simulate.rejects(0.5, 5)
+    assert np.isnan(jax.jit(simulate.rejects)(0.5, 5.0))
+    model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0))
+    draw = jax.jit(lambda share: model.with_censored_share(share).draw(jax.random.key(0), 3))
+    assert np.isnan(draw(30.0)).all()
+    with pytest.raises(ValueError, match="truth must be one number"):
+        simulate.run(jax.random.uniform, 5, keep=True).performance({"estimate": 0.5})
