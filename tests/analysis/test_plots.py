@@ -134,3 +134,12 @@ def test_each_group_can_have_its_colour_and_dashes():
     assert styles(c=(0, 0, 1), ls={"b": ":"}) == ([(0, 0, 1)] * 3, ["-", ":", "-."])
     with pytest.raises(ValueError, match="color has 2 values for 3 curves"):
         styles(color=["k", "r"])
+
+
+def test_the_table_counts_one_states_own_events_from_the_landmark_on():
+    # After time 2, one subject falls ill and then dies, and two die directly.
+    columns = [3, 4, 5, 9, 1], [1, 0, 0, 0, 0], [6, 4, 5, 9, 1], [1, 1, 1, 0, 1]
+    fits = jps.illness_death(*columns, start=2, presmoothing="none")
+    for target, events in ((1, "1"), (2, "3"), (None, "4")):
+        ax = fits.plot(target=target, at_risk=[1, 2, 8], counts=["at_risk", "events"])
+        assert table_under(ax) == ([["At risk", "4", "1"], ["Events", "0", events]], [2, 8])

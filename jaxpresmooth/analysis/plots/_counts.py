@@ -33,7 +33,7 @@ class Row(NamedTuple):
         """Those at risk just before each time, or the events or censorings up to it."""
         if self.kind == "at_risk":
             return self.rows.at_risk(times)
-        is_counted = self.rows.event == 1 if self.kind == "events" else self.rows.is_censored
+        is_counted = self.rows.outcome == 1 if self.kind == "events" else self.rows.is_censored
         return self.rows.passed(is_counted, times)
 
 
@@ -85,7 +85,8 @@ class _Table(Artist):
     def _visible_ticks(self) -> np.ndarray:
         (low, high), ticks = sorted(self._ax.get_xlim()), np.asarray(self._ax.get_xticks(), float)
         slack = 1e-9 * (high - low)
-        return ticks[(ticks >= max(low - slack, 0)) & (ticks <= high + slack)]
+        origin = min(row.rows.start or 0 for row in self.rows)
+        return ticks[(ticks >= max(low - slack, origin)) & (ticks <= high + slack)]
 
     def _write(self, text: str, time: float | None, line: int, **style: Any) -> None:
         """Under a time, or else in the margin."""

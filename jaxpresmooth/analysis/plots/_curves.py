@@ -101,7 +101,9 @@ def plot_curves(
             if label is None
             else label_text(groups[label])
         )
-        table[groups[label]] = name, colour, curve.observations
+        # A group's one curve counts its own events, and several curves count those of any kind.
+        rows = _of_any_cause(curve) if groups[label] in table else curve.observations
+        table[groups[label]] = name, colour, rows
     if classical:
         has_unknown = any(np.isnan(f.curve.observations.outcome).any() for f in fits.values())
         name = curve.method.classical_name
@@ -113,6 +115,10 @@ def plot_curves(
     name_estimator(ax, _largest(fits).wording.title)
     _tabulate(ax, list(table.values()), at_risk, kinds, weighted_counts)
     return ax
+
+
+def _of_any_cause(curve: Curve) -> Observations:
+    return dataclasses.replace(curve.observations, cause=None)
 
 
 def _largest(fits: Mapping[Label, Plotted]) -> Curve:
@@ -233,7 +239,7 @@ def _plot_stacked(
     name_estimator(ax, first.curve.wording.title)
     if first.curve.observations.states is not None:  # which fill the plot
         ax.legend(title=literal(", ".join(names)), loc="lower left", framealpha=1)
-    _tabulate(ax, [("", "black", first.curve.observations)], at_risk, kinds, weighted_counts)
+    _tabulate(ax, [("", "black", _of_any_cause(first.curve))], at_risk, kinds, weighted_counts)
     return ax
 
 
