@@ -41,6 +41,7 @@ from jaxpresmooth.core._estimator import (
 )
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
+from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
 from jaxpresmooth.core._summaries import quantile_between, restricted_mean
 
@@ -192,6 +193,9 @@ def _symmetric_limits(
         bias = centre - undersmoothed(estimator, sample)(sample, points)
         spread = step_reach(spread, bias, critical)
     limits = symmetric_limits(centre, spread, critical, estimand_of(estimator), options.scale)
+    if sample._terminal is not None:  # a subject has at most one event of a terminal cause
+        is_terminal = xp.all(of_cause(sample).event <= sample._terminal)
+        limits = limits[0], xp.minimum(limits[1], xp.where(is_terminal, 1, xp.inf))
     if presmoother_of(estimator).is_classical:  # whose tables are R's
         return *limits, xp.where((at >= end) & (end < xp.inf), 0, plain)
     return *limits, spread

@@ -100,3 +100,11 @@ def test_two_events_at_one_time_both_count(last):
 def test_a_dropped_row_of_length_0_says_that_it_held_an_event():
     with pytest.warns(jps.PresmoothWarning, match="That loses 1 event"):
         jps.presmooth([3, 3, 10], [1, 1, 0], entry=[0, 3, 0], bandwidth=0)
+
+
+def test_no_limit_gives_a_subject_more_than_one_death():
+    kind = ["stay", "stay", "censored", "stay", "censored", "death"]
+    rows = {"entry": [0, 3, 8, 0, 5, 0], "id": [1, 1, 1, 2, 2, 3], "terminal": "death"}
+    counts = jps.cumulative_incidence([3, 8, 14, 5, 15, 11], kind, **rows)
+    assert counts["death"].value_at(12).upper == 1
+    assert counts["stay"].value_at(12).upper == pytest.approx(np.exp(1.959964 * (3 / 9) ** 0.5))
