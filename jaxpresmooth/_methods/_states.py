@@ -131,7 +131,10 @@ class StateFit(Fitted):
         source, target = np.transpose(x.pairs)
         returns = reachable(x.pairs, x.states)[x.origin, source[target == x.origin]].any()
         if returns if x.target == x.origin else x.target in source:
-            raise ValueError("This state can be entered and left, so its curve has no quantiles.")
+            raise ValueError(
+                "A state that can be entered and left has no quantiles. Ask one curve that only "
+                "rises or only falls, such as that of a final state."
+            )
         return 1 - chance if self.estimand.falls else chance
 
     def __call__(self, at: Array) -> Array:

@@ -192,7 +192,8 @@ def hazard_ratio(
         data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         by: One or more grouping columns.
         strata: One or more columns. Groups are compared within their values only.
-        ties: "efron" or "breslow", for events at the same time.
+        ties: "efron" or "breslow", for events at the same time. As in R, Efron's method counts a
+            tie's rows, so only under Breslow's is a frequency weight the same as repeated rows.
         weight: A column of row weights.
         weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
             proportion. "auto" takes whole numbers as frequencies.
@@ -255,9 +256,12 @@ def hazard_ratio(
         f"Hazard ratios were estimated with Cox's (1972) proportional hazards model and "
         f"{', '.join(clauses)}; limits and p-values are Wald's (jaxpresmooth {VERSION})."
     )
+    notes = assumptions(rows, dataset.source)
+    if ties == "efron" and np.any(rows.frequencies != 1):
+        notes += ("As in R, Efron's method counts rows. ties='breslow' equals repeating them.",)
     return HazardRatios(
         labels, dataset.by, names, dataset.source.notes + concerns, risks, counts, rows.unit_name,
-        dataset.source, assumptions(rows, dataset.source), method,
+        dataset.source, notes, method,
     )  # fmt: skip
 
 
@@ -271,11 +275,14 @@ def _without_ratio(
         for label, count in zip(labels, events, strict=True)
         if not count
     )
+    if not events[0] and len(labels) > 2:
+        found += ("The printed ratios are to the first group. Compare the others by .ratio().",)
     for a, b in itertools.combinations(np.flatnonzero(events).tolist(), 2):
         if not (risks.fails_beside[a, b] and risks.fails_beside[b, a]):
             pair = f"{label_text(labels[a])} and {label_text(labels[b])}"
-            return (
-                *found,
-                f"Of groups {pair}, one has no event while the other is at risk, {consequence}",
-            )
+            if risks.fails_beside[a, b] or risks.fails_beside[b, a]:
+                cause = f"Of groups {pair}, one has no event while the other is at risk"
+                return (*found, f"{cause}, {consequence}")
+            cause = f"Groups {pair} are never at risk together, in one stratum, at an event"
+            return (*found, f"{cause}, so their hazard ratio is unknown.")
     return found

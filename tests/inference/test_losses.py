@@ -165,3 +165,17 @@ def test_a_hazard_ratios_plot_shows_the_overall_one():
         "upper",
         "p_value",
     ]
+
+
+def test_groups_that_share_no_stratum_are_told_so():
+    with pytest.warns(jps.PresmoothWarning, match="never at risk together"):
+        model = jps.hazard_ratio([1, 2, 3, 4], by=list("abab"), strata=list("abab"))
+    assert np.isnan(model.ratio("a", "b").value)
+
+
+def test_frequency_weights_repeat_rows_under_breslows_method_and_efrons_says_so():
+    time, arm, weight = np.array([1, 1, 2, 2, 3, 3]), np.arange(6) % 2, [6, 3, 2, 3, 1, 4]
+    weighted = jps.hazard_ratio(time, by=arm, weight=weight, ties="breslow")
+    repeated = jps.hazard_ratio(time.repeat(weight), by=arm.repeat(weight), ties="breslow")
+    assert weighted.ratio(1, 0).upper == pytest.approx(repeated.ratio(1, 0).upper)
+    assert "Efron's method counts rows" in str(jps.hazard_ratio(time, by=arm, weight=weight))
