@@ -182,5 +182,5 @@ def check_bootstrap(control: Control, rows: int, resamples: int, *, is_step: boo
     if is_step:
         numbers = b1 * (2 * split_resamples(resamples, rows, "cpu")[1] + rows)
     else:
-        numbers = b1 * (rows**2 + b2) + rows * (control.integration_points or 0)
+        numbers = b1 * (3 * rows**2 // 2 + b2) + rows * (control.integration_points or 0)
     check_numbers(2 * numbers, "a smaller grid, fewer bins or fewer integration points")
