@@ -46,8 +46,8 @@ class Mode(NamedTuple):
     rise_variance: Array  # of the rise in the log hazard from each node to the next
     solved: Array  # the log hazard before its rise was limited
     kept: Array  # the share of each node's predicted variance that its own counts leave
-    penalty: Array  # twice the log prior's fall from its peak
-    last_step: Array  # the root mean square of Newton's, in posterior deviations
+    last: Array  # the log hazard that Newton's last step started from
+    first_squares: Array  # the squared posterior mean of the first state, over its prior variance
     noise_squares: Array  # the squared posterior mean of each noise term, over its prior variance
     noise_freedom: Array  # the share of that prior variance that the data remove
 
@@ -66,7 +66,7 @@ def first_guess(events: Array, at_risk: Array) -> Array:
 def start_at(log_hazard: Array) -> Mode:
     """What `newton_step` starts from."""
     zeros = namespace(log_hazard).zeros_like(log_hazard)
-    return Mode(log_hazard, zeros, zeros, zeros, zeros, zeros[0], zeros[0], zeros, zeros)
+    return Mode(log_hazard, zeros, zeros, zeros, zeros, zeros, zeros[0], zeros, zeros)
 
 
 def newton_step(prior: Prior, events: Array, at_risk: Array, mode: Mode) -> Mode:
@@ -78,14 +78,11 @@ def newton_step(prior: Prior, events: Array, at_risk: Array, mode: Mode) -> Mode
     solved, variance, rise_variance, squares, freedom, at_start = _smooth(
         prior, expected, *filtered
     )
-    penalty, kept = xp.sum(squares, axis=0) + at_start, filtered[-1]
     variance = xp.maximum(variance, epsilon(variance) * filtered[1])
-    change = xp.sum(expected * (solved - last) ** 2, axis=0)
-    last_step = root(divide(change, xp.sum(expected * variance, axis=0)))
     highest = xp.where(at_risk > 0, last + _LONGEST_RISE, solved)
     log_hazard = xp.where(solved > highest, highest, solved)
     return Mode(
-        log_hazard, variance, rise_variance, solved, kept, penalty, last_step, squares, freedom
+        log_hazard, variance, rise_variance, solved, filtered[-1], last, at_start, squares, freedom
     )
 
 
@@ -93,7 +90,15 @@ def log_evidence_of(mode: Mode, events: Array, at_risk: Array) -> Array:
     """Laplace's approximation to the log probability of the counts under each prior."""
     xp = namespace(events)
     log_determinant = -xp.sum(xp.log(mode.kept), axis=0)
-    return log_likelihood(events, at_risk, mode.solved) - (mode.penalty + log_determinant) / 2
+    penalty = xp.sum(mode.noise_squares, axis=0) + mode.first_squares
+    return log_likelihood(events, at_risk, mode.solved) - (penalty + log_determinant) / 2
+
+
+def last_step_of(mode: Mode, at_risk: Array) -> Array:
+    """The root mean square of Newton's last step, in posterior deviations."""
+    xp, expected = namespace(at_risk), expected_events(at_risk, mode.last)
+    change = xp.sum(expected * (mode.solved - mode.last) ** 2, axis=0)
+    return root(divide(change, xp.sum(expected * mode.variance, axis=0)))
 
 
 def expected_events(at_risk: Array, log_hazard: Array) -> Array:

@@ -18,6 +18,7 @@ from jaxpresmooth._methods._default._laplace import (
     covariance_with_total,
     expected_events,
     first_guess,
+    last_step_of,
     log_evidence_of,
     log_likelihood,
     newton_step,
@@ -179,7 +180,7 @@ def _as_average(
         curve = _log_density(prior, expected, for_density * nodes, mode.log_hazard)
     freedom = xp.cumsum(expected * mode.variance, axis=0)
     evidence = log_evidence_of(mode, events, at_risk)
-    return Average(mode.log_hazard, *curve, arc, freedom, evidence, mode.last_step)
+    return Average(mode.log_hazard, *curve, arc, freedom, evidence, last_step_of(mode, at_risk))
 
 
 def _log_density(
