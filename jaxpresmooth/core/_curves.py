@@ -45,9 +45,7 @@ def product_limit(sample: Sample) -> Array:
     """S after each row: the product over distinct times of 1 − their increments."""
     xp = namespace(sample.time)
     if not loses_digits(sample.at_risk):
-        survivors = sample.at_risk - pool_ties(sample, sample.weight * sample.event)
-        factors = divide(survivors, sample.at_risk, 1.0)
-        return cumprod(with_gradient_of(xp.maximum(factors, 0), factors))
+        return cumprod(_surviving_shares(sample))
     # In float32, 1 − a keeps few of a's digits once n is large, so add logarithms.
     # The factor that exhausts the risk set has none, and stays a factor.
     increments = pool_ties(sample, hazard_increments(sample))
@@ -57,6 +55,13 @@ def product_limit(sample: Sample) -> Array:
     ended = exhausts[first] & (xp.arange(len(increments), dtype=first.dtype) >= first)
     remainder = stop_gradient(increments[first]) - increments[first]
     return xp.where(ended, survivors * remainder, survivors)
+
+
+def _surviving_shares(sample: Sample) -> Array:
+    """(r − d)/r on the first row of each time, and 1 on its others."""
+    survivors = sample.at_risk - pool_ties(sample, sample.weight * sample.event)
+    survivors = with_gradient_of(namespace(survivors).maximum(survivors, 0), survivors)
+    return divide(survivors, sample.at_risk, 1.0)
 
 
 def hazard_jumps(sample: Sample) -> Array:
