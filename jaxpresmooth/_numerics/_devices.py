@@ -105,6 +105,9 @@ _FORM = jax.make_user_context(default_value=None)
 # A batch may fill a quarter of the memory, with this many copies of its largest array.
 _SHARE, _COPIES = 4, 16
 _CACHE_BYTES, _MOST_ON_CPU = 2**19, 256
+# A batch of so many spreads the cost of calling each kernel. A larger one pays only if several of
+# its arrays fit the cache together.
+_ENOUGH_ON_CPU, _CACHED_TOGETHER = 32, 4
 
 
 def by_platform(cpu: Callable[[], _Result], accelerator: Callable[[], _Result]) -> _Result:
@@ -133,7 +136,8 @@ def accelerator_batch(largest: int) -> int:
 
 def cache_batch(largest: int) -> int:
     """The same for a CPU, on which the largest array of a batch should stay in the cache."""
-    return max(min(_CACHE_BYTES // largest, _MOST_ON_CPU), 1)
+    fitting = _CACHE_BYTES // largest
+    return max(min(fitting, max(fitting // _CACHED_TOGETHER, _ENOUGH_ON_CPU), _MOST_ON_CPU), 1)
 
 
 def equations(program: Jaxpr) -> Iterator[JaxprEqn]:
