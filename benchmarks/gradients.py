@@ -49,24 +49,26 @@ def jackknife() -> None:
     print_table("The jackknife's error over the true deviation", header, rows)
 
 
-def compiling() -> None:
+def first_gradient(curve: core.Estimator, options: dict[str, int] | None) -> str:
     """The first call of a jitted gradient in the weights, in float32."""
-    rows, methods = (
-        [],
-        {"Plug-in": bandwidths.plugin_estimator, "Default": bandwidths.default_estimator},
-    )
     with jax.enable_x64(False):
         sample = PAPER["I"].sample(jax.random.key(0), 150)
-        for name, method in methods.items():
-            cells = []
-            for curve in map(method, ("survival", "hazard")):
-                jax.clear_caches()
-                slope = jax.jit(
-                    jax.grad(lambda w, s, curve=curve: curve(core.with_weight(s, w), 0.5))
-                )
-                cells.append(duration(seconds(functools.partial(slope, sample.weight, sample))))
-            rows.append([name, *cells])
-    print_table("Compiling a gradient", ["Method", "S", "Hazard"], rows)
+        jax.clear_caches()
+        slope = jax.grad(lambda weight, rows: curve(core.with_weight(rows, weight), 0.5))
+        compiled = jax.jit(slope, compiler_options=options)
+        return duration(seconds(lambda: compiled(sample.weight, sample)))
+
+
+def compiling() -> None:
+    """With XLA's usual optimisation, and without."""
+    methods = {"Plug-in": bandwidths.plugin_estimator, "Default": bandwidths.default_estimator}
+    settings = None, {"xla_backend_optimization_level": 0}
+    rows = [
+        [name, estimand, *(first_gradient(method(estimand), options) for options in settings)]
+        for name, method in methods.items()
+        for estimand in ("survival", "hazard")
+    ]
+    print_table("Compiling a gradient", ["Method", "Curve", "Usual", "Unoptimised"], rows)
 
 
 def peers(time: np.ndarray, event: np.ndarray, risk: np.ndarray) -> Iterator[list]:
