@@ -278,11 +278,13 @@ def _without_ratio(
     if not events[0] and len(labels) > 2:
         found += ("The printed ratios are to the first group. Compare the others by .ratio().",)
     for a, b in itertools.combinations(np.flatnonzero(events).tolist(), 2):
-        if not (risks.fails_beside[a, b] and risks.fails_beside[b, a]):
-            pair = f"{label_text(labels[a])} and {label_text(labels[b])}"
-            if risks.fails_beside[a, b] or risks.fails_beside[b, a]:
-                cause = f"Of groups {pair}, one has no event while the other is at risk"
-                return (*found, f"{cause}, {consequence}")
-            cause = f"Groups {pair} are never at risk together, in one stratum, at an event"
-            return (*found, f"{cause}, so their hazard ratio is unknown.")
+        sides = risks.fails_beside[a, b], risks.fails_beside[b, a]
+        if all(sides):
+            continue
+        pair = f"{label_text(labels[a])} and {label_text(labels[b])}"
+        if any(sides):
+            cause = f"Of groups {pair}, one has no event while the other is at risk"
+            return (*found, f"{cause}, {consequence}")
+        cause = f"Groups {pair} are never at risk together, in one stratum, at an event"
+        return (*found, f"{cause}, so their hazard ratio is unknown.")
     return found
