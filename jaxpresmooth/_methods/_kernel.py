@@ -91,7 +91,9 @@ class KernelFit(Fitted):
     def __call__(self, at: Array) -> Array:
         if presmoother_of(self.estimator).hazard is not None:
             return self.estimator(self.sample, at)
-        given = dataclasses.replace(self.estimator, presmoother=GIVEN.name, cause_bandwidth=None)
+        given = dataclasses.replace(
+            self.estimator, presmoothing=0.0, presmoother=GIVEN.name, cause_bandwidth=None
+        )
         return given(self.presmoothed, at)
 
     def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
