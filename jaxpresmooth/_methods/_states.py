@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+import weakref
 
 import jax
 import numpy as np
@@ -19,21 +19,20 @@ from jaxpresmooth._methods._fitted import (
     Wording,
     fit,
 )
-from jaxpresmooth._numerics._arithmetic import closure, divide, epsilon, previous, root
+from jaxpresmooth._numerics._arithmetic import closure, divide, previous, root
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import each
 from jaxpresmooth._numerics._running import cummax
-from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._classical import Classical
-from jaxpresmooth._variance._jackknife import cluster_totals, for_few_clusters, jackknife_covariance
+from jaxpresmooth._variance._jackknife import for_few_clusters
 from jaxpresmooth._variance._limits import (
     normal_critical,
     probability_limits,
     step_critical,
     symmetric_limits,
 )
-from jaxpresmooth._variance._states import state_influences
+from jaxpresmooth._variance._states import AalenJohansen
 from jaxpresmooth.core._curves import look_up, with_increments
 from jaxpresmooth.core._estimands import SURVIVAL
 from jaxpresmooth.core._estimator import Estimator, Presmoother, presmoother_of
@@ -46,13 +45,20 @@ from jaxpresmooth.core._sample import (
     total_at_risk,
     weighted_range,
 )
-from jaxpresmooth.core._states import as_generators, of_transition, product_integral
+from jaxpresmooth.core._states import (
+    as_generators,
+    of_transition,
+    product_integral,
+    without_rounding,
+)
 from jaxpresmooth.core._summaries import area_under, quantile_between
 
 # An exact error costs a pass over the rows. Past so many rows × times the errors are interpolated,
 # but among no fewer times than that.
 _MOST_DERIVATIVES, _LEAST_TIMES = 2**23, 32
 _STATIC = {"static": True}
+# The curves from one state store the same array of chances, whose identity lets them share this.
+_CLASSICAL: weakref.WeakValueDictionary[int, AalenJohansen] = weakref.WeakValueDictionary()
 
 
 def generators(
@@ -85,6 +91,10 @@ class StateEstimator(Estimator):
     origin: int = dataclasses.field(metadata=_STATIC)
     target: int = dataclasses.field(metadata=_STATIC)
     is_landmark: bool = dataclasses.field(metadata=_STATIC)
+    # When mean times begin, if groups with different first entries must agree on that.
+    start: float | None = dataclasses.field(default=None, metadata=_STATIC)
+    # Subjects who are all in one cluster show nothing of the variance between clusters.
+    has_errors: bool = dataclasses.field(default=True, metadata=_STATIC)
 
 
 class StateFit(Fitted):
@@ -102,7 +112,7 @@ class StateFit(Fitted):
             return self.stored
         x = self.estimator
         found = generators(x.method, self.sample, np.array(x.pairs), x.states, x.presmoothing)
-        return _without_rounding(product_integral(found)[:, x.origin])
+        return without_rounding(product_integral(found)[:, x.origin])
 
     @property
     def steps(self) -> Array:
@@ -141,40 +151,35 @@ class StateFit(Fitted):
         return look_up(self.sample, self.steps, at, self.estimand.initial)
 
     def area(self, horizon: Array) -> Array:
-        """From the first entry."""
+        """The mean time in the state, from the start to the horizon."""
         return self._area_under(self.steps, horizon)
 
+    @property
+    def _start(self) -> Array:
+        start = self.estimator.start
+        return time_origin(self.sample) if start is None else start
+
     def _area_under(self, steps: Array, horizon: Array) -> Array:
-        start, initial = time_origin(self.sample), self.estimand.initial
+        start, initial = self._start, self.estimand.initial
         since = dataclasses.replace(self.sample, time=self.sample.time - start, cause=steps)
         length = namespace(horizon).maximum(horizon - start, 0)
         return initial * length + area_under(since, steps - initial, length)
 
     @functools.cached_property
-    def _generators(self) -> Array:
-        x = self.estimator
-        return generators(Estimator(presmoother="none"), self.sample, np.array(x.pairs), x.states)
-
-    @functools.cached_property
-    def _classical(self) -> Array:
-        return _without_rounding(product_integral(self._generators)[:, self.estimator.origin])
-
-    def _influences(self, kind: SummaryKind, at: Array) -> Iterator[Array]:
-        """Those at each of some ascending times, in turn."""
-        x, time = self.estimator, self.sample.time
-        kind = VALUE if kind.is_a_time else kind  # a quantile moves as the curve does at it
-        ends, area_of = (
-            search_sorted(time, at, side="right"),
-            None if kind.is_of_curve else x.target,
-        )
-        chances = np.insert(self._classical, 0, np.eye(x.states)[x.origin], axis=0)
-        found = state_influences(self.sample, self._generators, chances, ends, area_of)
-        for columns, point, end in zip(found, at, ends, strict=True):
-            own = columns[:, x.target]
-            yield own if kind.is_of_curve else columns[:, -1] + own * (point - time[end - 1])
+    def _classical(self) -> AalenJohansen:
+        x, found = self.estimator, _CLASSICAL.get(id(self.state))
+        if found is None:
+            steps = generators(
+                Estimator(presmoother="none"), self.sample, np.array(x.pairs), x.states
+            )
+            found = AalenJohansen(self.sample, steps, x.origin, self.state)
+            _CLASSICAL[id(found.smoothed)] = found
+        return found
 
     def influence(self, kind: SummaryKind, at: Array, rows: Array | slice) -> Array:
-        found = [one[rows] for one in self._influences(kind, np.sort(at))]
+        """The classical curve's. A quantile moves as the curve does at it."""
+        columns = self._classical.influences(np.sort(at), of_area=kind is RESTRICTED_MEAN)
+        found = [one[:, self.estimator.target][rows].copy() for one in columns]
         return np.array(found)[np.argsort(np.argsort(at))]
 
     def classical_influence(self, kind: SummaryKind, at: Array) -> Array:
@@ -187,7 +192,7 @@ class StateFit(Fitted):
 
     def _reference(self, kind: SummaryKind, at: Array) -> Classical:
         """The classical probability, or the share of the time that is spent in the state."""
-        steps, knots = self._classical[:, self.estimator.target], self._knots(at)
+        steps, knots = self._classical.chances[:, self.estimator.target], self._knots(at)
 
         def share(points: Array) -> Array:
             if kind.is_of_curve:
@@ -196,23 +201,23 @@ class StateFit(Fitted):
                 self._area_under(steps, points), self._length(points), self.estimand.initial
             )
 
-        exact: Array = np.array(
-            [jackknife_covariance(self.sample, x) for x in self._influences(kind, knots)]
-        )
+        exact = self._classical.errors(knots, of_area=not kind.is_of_curve)[0]
+        exact = exact[:, self.estimator.target]
         exact = exact if kind.is_of_curve else divide(exact, self._length(knots) ** 2)
         value, at_knots = share(at), share(knots)
         # The effective number of subjects changes slowly, and so can be interpolated.
         unit = np.interp(at, knots, divide(exact, at_knots * (1 - at_knots))) if len(knots) else at
+        unit = unit if self.estimator.has_errors else unit * np.nan
         return Classical(value, unit * value * (1 - value), self._one_subject(kind, at))
 
     def _length(self, horizon: Array) -> Array:
-        return np.maximum(horizon - time_origin(self.sample), 0)
+        return np.maximum(horizon - self._start, 0)
 
     def _one_subject(self, kind: SummaryKind, at: Array) -> Array:
         """The most of the probability that one subject has stood for, at an exit by each time."""
         sample, (source, _) = self.sample, np.asarray(self.sample._states).T
         transient = np.unique(source[sample.weight > 0])
-        before = previous(self._classical[:, transient].sum(axis=1), 1)[sample._tie_start]
+        before = previous(self._classical.chances[:, transient].sum(axis=1), 1)[sample._tie_start]
         one = before * divide(total_at_risk(sample, squared_weight(sample)), sample.at_risk**2)
         if kind.is_of_curve:
             return look_up(sample, cummax(one), at, one[0])
@@ -229,15 +234,8 @@ class StateFit(Fitted):
 
     def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
         """As for a curve with independent increments, and these correlations between times."""
-        stretches: list[Array] = []
-        last = None
-        for derivatives in self._influences(VALUE, self._knots(at)):
-            totals = cluster_totals(self.sample, derivatives)
-            if length := np.linalg.norm(totals):
-                if last is not None:
-                    stretches.append(-2 * np.log(max(last @ totals / length, 0.01)))
-                last = totals / length
-        critical = step_critical(np.array(stretches).clip(0), level)
+        own = self._classical.errors(self._knots(at), of_area=False)[1][:, self.estimator.target]
+        critical = step_critical(-2 * np.log(own[~np.isnan(own)].clip(0.01, 1)), level)
         return self._limits(self(at), self._reference(VALUE, at), critical, options)
 
     def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
@@ -270,6 +268,8 @@ class StateFit(Fitted):
         is_impossible = not reachable(self.estimator.pairs, self.estimator.states)[
             self.estimator.origin, self.estimator.target
         ]
+        if not self.estimator.has_errors:
+            lower, upper = np.zeros_like(value), np.ones_like(value)
         upper = 0 * upper if is_impossible else upper
         return value, np.minimum(lower, value), np.maximum(upper, value), error
 
@@ -289,12 +289,6 @@ class StateFit(Fitted):
 
 
 fit.register(StateEstimator, lambda estimator, sample: StateFit(sample, estimator))
-
-
-def _without_rounding(chances: Array) -> Array:
-    """A state that has emptied holds exactly nothing."""
-    xp, slack = namespace(chances), 1024 * epsilon(chances)
-    return xp.where(chances < slack, 0, xp.where(chances > 1 - slack, 1, chances))
 
 
 def reachable(pairs: tuple[tuple[int, int], ...], states: int) -> Array:

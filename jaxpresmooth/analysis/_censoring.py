@@ -14,15 +14,8 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis._text import Codes, Column, Floats, Table, Times, number, reached
 from jaxpresmooth.analysis.fitting._control import Control, read_control
-from jaxpresmooth.analysis.input._columns import (
-    as_array,
-    as_table,
-    check_predictions_aligned,
-    find_column,
-)
+from jaxpresmooth.analysis.input._columns import as_array, check_predictions_aligned
 from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
-from jaxpresmooth.analysis.input._events import read_causes
-from jaxpresmooth.analysis.input._groups import name_of
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import DroppingRule
 from jaxpresmooth.analysis.input._values import as_numbers
@@ -264,20 +257,20 @@ def censoring(
         >>> print(jps.censoring([1, 2, 3], [1, 0, 1])(2))
         0.5
     """
-    table, causes = as_table(data, time, event, weight, entry), None
-    if cause is not None and event_value is None:
-        causes = read_causes(
-            find_column("event", event, table), censored, None, name_of(event, table)
-        )
-    elif cause is not None or censored is not None:
+    if (censored if cause is None else event_value) is not None:
         raise ValueError(
             "Pass event_value= for one kind of event, or cause= with censored= for several."
         )
     dataset = read_dataset(
-        table,
-        {"time": time, "event": event, "weight": weight, "entry": entry},
+        data,
+        {
+            "time": time,
+            "event" if cause is None else "cause": event,
+            "weight": weight,
+            "entry": entry,
+        },
         {},
-        causes=causes,
+        censored=censored,
         event_value=event_value,
         missing=without_unknown_events(missing, "censoring"),
         weight_kind="auto",
@@ -289,7 +282,7 @@ def censoring(
         if dataset.index is None
         else np.asarray(dataset.index)[np.sort(dataset.observations.row)]
     )
-    rows = dataset.observations
+    rows, causes = dataset.observations, dataset.causes
     if causes is not None:
         is_own = np.isin(causes.codes[rows.row], causes.named("cause", cause))
         rows = dataclasses.replace(rows, cause=1.0 * is_own)

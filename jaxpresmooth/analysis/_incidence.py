@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -20,10 +20,8 @@ from jaxpresmooth.analysis.fitting._settings import (
     Settings,
     read_settings,
 )
-from jaxpresmooth.analysis.input._columns import as_table, find_column
 from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset
-from jaxpresmooth.analysis.input._events import Causes, read_causes
-from jaxpresmooth.analysis.input._groups import name_of
+from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import MissingRule, WeightKindOption
 from jaxpresmooth.analysis.results._fits import Incidences
@@ -116,30 +114,27 @@ def cumulative_incidence(
         0.05 0.32 0.64
     """
     method = _for_causes(read_settings(estimand, presmoothing, kernel, boundary, missing, rounding))
-    request, table = (
-        Request.read(method, bandwidth, control, seed, at, presmoothing),
-        as_table(data, time, cause, weight, entry, by, id, cluster),
-    )
-    column = find_column("cause", cause, table)
-    causes = read_causes(column, censored, unknown_cause, name_of(cause, table))
+    request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
-        table,
+        data,
         {
             "time": time,
-            "cause": column,
+            "cause": cause,
             "weight": weight,
             "entry": entry,
             "id": id,
             "cluster": cluster,
         },
         {"by": by},
-        causes=causes,
+        censored=censored,
+        unknown_cause=unknown_cause,
         rounding=request.rounding,
         start=start,
         missing=missing,
         weight_kind=weight_kind,
         tie_tolerance=request.control.tie_tolerance,
     )
+    causes = cast(Causes, dataset.causes)
     is_counted = dataset.observations.has_repeats or terminal is not None
     if method.estimand is MEAN_COUNT or (method.estimand.is_distribution and is_counted):
         counting = read_settings("mean_count", presmoothing, kernel, boundary, missing)
@@ -151,7 +146,7 @@ def cumulative_incidence(
         part for group in request.groups(dataset) for part in _by_cause(request, group, causes)
     )
     fits, warnings = request.fit(parts, dataset)
-    names = (*dataset.by, name_of(cause, table) or "cause")
+    names = (*dataset.by, causes.name or "cause")
     return Incidences(names, warnings, fits, dataset.source)
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from typing import Literal, cast
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from jaxpresmooth._methods._states import StateEstimator, reachable
 from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis._request import Part, Request
-from jaxpresmooth.analysis._text import Codes, Column, Frame, Label, Table, Times, listed
-from jaxpresmooth.analysis.fitting._cautions import few_clusters
+from jaxpresmooth.analysis._text import Codes, Column, Label, Table, Times
+from jaxpresmooth.analysis.fitting._cautions import few_clusters, thin_risk_set
 from jaxpresmooth.analysis.fitting._control import Control
 from jaxpresmooth.analysis.fitting._settings import (
     NOT_USED_BY_DEFAULT,
@@ -23,33 +23,20 @@ from jaxpresmooth.analysis.fitting._settings import (
     read_settings,
 )
 from jaxpresmooth.analysis.fitting._states import state_curves, state_misfit
-from jaxpresmooth.analysis.input._columns import (
-    as_column,
-    as_table,
-    categories,
-    check_aligned,
-    find_column,
-)
 from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset, read_start
-from jaxpresmooth.analysis.input._events import Causes, as_events, one_or_several, read_causes
-from jaxpresmooth.analysis.input._groups import (
-    name_of,
-    read_grouping,
-    read_units,
-    warn_of_lookalikes,
-)
+from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
-from jaxpresmooth.analysis.input._reading import WeightKindOption, read_times
+from jaxpresmooth.analysis.input._reading import WeightKindOption
 from jaxpresmooth.analysis.input._stays import (
-    NO_TRANSITION,
     Records,
     as_stays,
+    final_states,
+    first_stays,
     from_time,
     illness_records,
     occupants,
-    one_for_each_subject,
+    state_records,
 )
-from jaxpresmooth.analysis.input._values import distinct, is_missing, spells_missing, tidy_text
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._transitions import Transitions
 from jaxpresmooth.core._estimator import GIVEN
@@ -60,7 +47,10 @@ from jaxpresmooth.core._states import of_transition
 StatePresmoothing = Literal["kernel", "none", "logistic", "local_linear"] | bool
 StateBandwidth = Literal["auto", "plugin", "bootstrap"] | float
 _FEWEST_SUBJECTS = 10
-_DEATH = "death", "dead", "died"
+_ONE_CLUSTER = (
+    "All who start in state {!r} are in one cluster, so the curves from that state have no "
+    "standard errors or limits. Choose another start=."
+)
 
 
 def multi_state(
@@ -104,7 +94,7 @@ def multi_state(
         final: The state, or states, that no subject may leave. By default those called "death",
             "dead" or "died".
         start: The curves are for those in each state at this time, after its transitions. At time
-            0, transitions count.
+            0, transitions count. If all enter later, the curves run from the first entry.
         markov: False uses only those subjects, which is the landmark estimator. True uses all, and
             assumes that the future depends only on the present state and time.
         bandwidth: "auto" is this library's own method. "plugin", "bootstrap" or a number give
@@ -134,84 +124,20 @@ def multi_state(
         [0.5 0. ]
     """
     request = _read_request(bandwidth, presmoothing, kernel, seed, control)
-    table = as_table(data, time, state, id, entry, current, weight, by, cluster)
-    column = find_column("state", state, table)
-    _refuse_missing(column, censored)
-    causes = read_causes(column, censored, None, name_of(state, table), "state")
-    subjects = read_units("id", find_column("id", id, table))
-    entries = read_times("entry", entry, table)
-    lacking = {"id": subjects.numbers < 0} | (
-        {} if entries is None else {"entry": np.isnan(entries)}
-    )
-    states, begins = _read_states(causes, initial, current, table)
     dataset = read_dataset(
-        table,
-        {"time": time, "cause": column, "weight": weight, "cluster": cluster},
-        {"by": by},
-        lacking=lacking | ({} if current is None else {"current": begins < 0}),
-        causes=dataclasses.replace(causes, notes=()),
+        data,
+        {"time": time, "state": state, "id": id, "entry": entry, "weight": weight}
+        | {"cluster": cluster},
+        {"by": by, "current": current},
+        censored=censored,
+        are_records=True,
         missing="raise",
-        can_use_unknown=False,
         weight_kind="auto" if weight is None else "sampling",
         tie_tolerance=request.control.tie_tolerance,
     )
-    rows = dataset.observations
-    rows = rows.take(np.lexsort((rows.row, rows.time)))
-
-    def name(row: int) -> str:
-        return f"Subject {subjects.label(row)!r}"
-
-    subject, entries = subjects.numbers[rows.row], None if entries is None else entries[rows.row]
-    if entries is not None and np.any(is_late := entries > rows.time * (1 + rows.tie_tolerance)):
-        row = rows.row[is_late].min()
-        raise ValueError(f"{name(row)} has an entry after its time, in row {row}.")
-    if current is None:
-        begins = np.full(len(causes.codes), NO_TRANSITION)
-        begins[rows.row[np.unique(subject, return_index=True)[1]]] = 0
-    numbers = np.array([states.index(label) for label in causes.labels])
-    entered = np.where(causes.codes < 0, NO_TRANSITION, numbers[causes.codes.clip(0)])
-    records = Records(
-        dataclasses.replace(rows, subject=subject, entry=entries),
-        entered[rows.row],
-        begins[rows.row],
-    )
-    deaths = [i for i, label in enumerate(causes.labels) if tidy_text(label) in _DEATH]
-    ends = numbers[deaths if final is None else causes.named("final", final)]
-    return _fit(
-        request, dataset, as_stays(records, states, ends, name), states, start, markov, name
-    )
-
-
-def _refuse_missing(states: Column, censored: Codes) -> None:
-    levels, positions = distinct("state", as_column("state", states))
-    named = one_or_several(censored)
-    if missing := [
-        i for i, x in enumerate(levels) if is_missing(x) or (spells_missing(x) and x not in named)
-    ]:
-        raise ValueError(
-            f"state is missing in row {np.isin(positions, missing).argmax()}. If such rows are "
-            "censored, give them a value, and name it in censored=."
-        )
-
-
-def _read_states(
-    causes: Causes, initial: Label, current: Column | None, table: Frame
-) -> tuple[list[Label], np.ndarray]:
-    """The states, with those that subjects start in first; and each row's, if there is a column."""
-    if current is None:
-        firsts, codes = [initial], np.zeros(0, int)
-    else:
-        grouping = read_grouping("current", current, table)
-        firsts, codes = grouping.levels[0], grouping.codes[0]
-    if confused := [label for label in firsts if label in causes.censoring]:
-        raise ValueError(
-            f"{confused[0]!r} is both a state and a mark of censoring. Say which value marks "
-            "censoring with censored=, or give the state another name."
-        )
-    later = sorted(causes.labels, key=lambda label: tidy_text(label) in _DEATH)
-    states = list(dict.fromkeys([*firsts, *later]))
-    warn_of_lookalikes("state", states)
-    return states, codes
+    records, states = state_records(dataset, initial)
+    ends = final_states(cast(Causes, dataset.causes), states, final)
+    return _fit(request, dataset, records, states, ends, start, markov)
 
 
 def illness_death(
@@ -233,12 +159,15 @@ def illness_death(
     cluster: Column | None = None,
     seed: int = 0,
     control: Control | None = None,
+    first_event_value: Codes | None = None,
+    event_value: Codes | None = None,
 ) -> Transitions:
     """Estimate the chances of being well (state 0), ill (1) and dead (2) over time.
 
     Each subject has one row, such as of progression-free and overall survival. An illness at the
     time of death is a direct death. An illness at the time of censoring counts as illness. Each
-    column is a vector of n values, or the name of one in `data`.
+    column is a vector of n values, or the name of one in `data`. A row whose status is unknown is
+    left out, with a warning.
 
     Args:
         first_time: When the subject stopped being well, or was last known to be.
@@ -258,10 +187,12 @@ def illness_death(
         weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
             proportion. "auto" takes whole numbers as frequencies.
         by: One or more grouping columns.
-        id: A column of names for the subjects, which errors then use.
+        id: A column of names for the subjects, which messages then use. None may repeat.
         cluster: A column that names each subject's site or other cluster, for the errors.
         seed: For the bootstrap, as a selector and in limits.
         control: The rarely used settings.
+        first_event_value: The value, or list of values, of `first_event` that marks an illness.
+        event_value: The value, or list of values, of `event` that marks a death.
 
     Returns:
         A `Transitions` that maps each (from, to), or with `by` each (group, from, to), to a `Fit`.
@@ -278,52 +209,19 @@ def illness_death(
         0.09
     """
     request = _read_request(bandwidth, presmoothing, kernel, seed, control)
-    table = as_table(data, first_time, first_event, time, event, weight, by, id, cluster)
-    first = read_times("first_time", first_time, table)
-    columns = {"first_event": first_event, "event": event, "time": time}
-    columns = {name: find_column(name, column, table) for name, column in columns.items()}
-    check_aligned(columns)
-    fell_ill, died = (_indicator(name, columns[name]) for name in ("first_event", "event"))
-    assert first is not None
     dataset = read_dataset(
-        table,
-        {"time": time, "event": np.nan_to_num(died), "weight": weight, "cluster": cluster},
+        data,
+        {"first_time": first_time, "first_event": first_event, "time": time, "event": event}
+        | {"weight": weight, "id": id, "cluster": cluster},
         {"by": by},
-        lacking={
-            "first_event": np.isnan(fell_ill),
-            "event": np.isnan(died),
-            "first_time": np.isnan(first) & (fell_ill[: len(first)] != 0),
-        },
-        missing="raise",
-        can_use_unknown=False,
+        first_event_value=first_event_value,
+        event_value=event_value,
+        are_records=True,
+        missing="drop",
         weight_kind=weight_kind,
         tie_tolerance=request.control.tie_tolerance,
     )
-    names = None if id is None else read_units("id", find_column("id", id, table))
-
-    def name(row: int) -> str:
-        return f"The subject of row {row}" if names is None else f"Subject {names.label(row)!r}"
-
-    rows = one_for_each_subject(dataset.observations)
-    records, notes = illness_records(rows, first[rows.row], fell_ill[rows.row] == 1, name)
-    for note in notes:
-        warn(note)
-    source = dataclasses.replace(dataset.source, notes=dataset.source.notes + notes)
-    stays = as_stays(records, (0, 1, 2), [2], name)
-    return _fit(
-        request, dataclasses.replace(dataset, source=source), stays, (0, 1, 2), start, markov, name
-    )
-
-
-def _indicator(argument: str, column: Column) -> np.ndarray:
-    values = as_column(argument, column)
-    try:
-        return as_events(values, None, categories(column))
-    except ValueError:
-        raise ValueError(
-            f"{argument} must be 0/1, true/false or yes/no, but it holds "
-            f"{listed(distinct(argument, values)[0])}. Pass a comparison, such as status == 2."
-        ) from None
+    return _fit(request, dataset, illness_records(dataset), (0, 1, 2), [2], start, markov)
 
 
 def _read_request(
@@ -345,16 +243,15 @@ def _read_request(
 def _fit(
     request: Request,
     dataset: Dataset,
-    stays: Observations,
+    records: Records,
     states: Sequence[Label],
+    final: Sequence[int],
     start: Times,
     markov: bool,
-    name: Callable[[int], str],
 ) -> Transitions:
+    stays, dataset = as_stays(records, dataset, states, final)
     assert stays.states is not None
-    assert stays.subject is not None
-    moment, (source, entered) = read_start(start, stays), stays.states.T
-    _check_groups(dataset, stays, name)
+    moment, (source, entered) = max(read_start(start, stays), stays.origin), stays.states.T
     stays = stays.with_lattice(request.rounding) if request.is_default else stays
     codes = np.unique((source * len(states) + entered)[stays.event == 1])
     pairs = tuple(divmod(code, len(states)) for code in codes.tolist())
@@ -367,15 +264,21 @@ def _fit(
     impossible: dict[Label, Fit] = {}
     absent, concerns = {}, []
     for group in request.groups(dataclasses.replace(dataset, observations=stays)):
+        concerns += [(group.prefix, message) for message in _left_out(group.rows, moment, markov)]
+        few_clusters(group.rows, group.prefix)  # a whole group in one cluster is refused
         for origin, (rows, concern) in enumerate(_subsets(group, states, source, moment, markov)):
             if rows is None:
                 absent[*group.label, states[origin]] = group.prefix + concern[0]
                 continue
+            has_errors = rows.cluster is None or count_distinct(rows.cluster) > 1
             estimator = StateEstimator(
                 method=method, pairs=pairs, states=len(states), origin=origin, target=origin,
-                is_landmark=bool(moment) and not markov,
+                is_landmark=moment > group.rows.origin and not markov, start=moment,
+                has_errors=has_errors,
             )  # fmt: skip
-            concern += few_clusters(rows, group.prefix)
+            concern += thin_risk_set(rows) + (
+                few_clusters(rows) if has_errors else (_ONE_CLUSTER.format(states[origin]),)
+            )
             chosen = [_bandwidth(request, rows, pair) for pair in pairs]
             curves = state_curves(rows, estimator, request.method, chosen)
             concern += state_misfit(curves, states)
@@ -396,12 +299,29 @@ def _fit(
     )
 
 
-def _check_groups(dataset: Dataset, stays: Observations, name: Callable[[int], str]) -> None:
-    if "by" in dataset.groupings:
-        earlier, later = (stays.row[x] for x in stays.successive_rows())
-        codes = dataset.groupings["by"].codes
-        if np.any(changes := np.any(codes[:, earlier] != codes[:, later], axis=0)):
-            raise ValueError(f"{name(later[changes].min())} is in two groups of by=.")
+def _beginners(stays: Observations, start: float, markov: bool) -> np.ndarray:
+    """Which stays put their subjects in the state that a curve starts from.
+
+    Usually they are those that hold at the start. From the first entry, late entrants count as
+    well: if all begin in one state, or if by the Markov assumption their past does not matter.
+    """
+    assert stays.states is not None
+    is_first = first_stays(stays)
+    is_one_state = len(np.unique(stays.states[is_first, 0])) == 1
+    if start <= stays.origin and (markov or is_one_state):
+        return is_first
+    return occupants(stays, max(start, stays.origin))
+
+
+def _left_out(stays: Observations, start: float, markov: bool) -> tuple[str, ...]:
+    """A message, if the landmark estimator cannot use some subjects because they enter late."""
+    assert stays.entry is not None
+    is_late = first_stays(stays) & (stays.entry > start * (1 + stays.tie_tolerance))
+    count = 0 if markov else int(np.sum(is_late & ~_beginners(stays, start, markov)))
+    return (
+        f"Left out {count:,} subject{'s' * (count != 1)} who entered after time {start:g}, when "
+        "their state is unknown. Pass markov=True to use them, or a later start=.",
+    ) * bool(count)
 
 
 def _subsets(
@@ -411,7 +331,7 @@ def _subsets(
     stays = group.rows
     assert stays.states is not None
     assert stays.subject is not None
-    is_present = occupants(stays, start)
+    is_present = _beginners(stays, start, markov)
     for code, state in enumerate(states):
         subjects, where = (
             stays.subject[is_present & (stays.states[:, 0] == code)],

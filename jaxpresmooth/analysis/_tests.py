@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import numbers
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -16,10 +16,8 @@ from jaxpresmooth.analysis.fitting._cautions import few_clusters
 from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.fitting._control import Control, read_control
 from jaxpresmooth.analysis.fitting._settings import OnOrOff
-from jaxpresmooth.analysis.input._columns import as_table, find_column
 from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset, without_unknown_events
-from jaxpresmooth.analysis.input._events import read_causes
-from jaxpresmooth.analysis.input._groups import name_of
+from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.input._values import numbers_in
 from jaxpresmooth.analysis.results._logrank import Gray, LogRank
@@ -183,22 +181,21 @@ def gray(
         >>> print(round(tests[2].statistic, 3), tests[2].df)
         2.533 1
     """
-    control, table = read_control(control), as_table(data, time, cause, by, strata)
+    control = read_control(control)
     if not (isinstance(rho, numbers.Real) and math.isfinite(rho)):
         raise ValueError(f"rho must be a finite number; got {rho!r}.")
-    column = find_column("cause", cause, table)
-    causes = read_causes(column, censored, None, name_of(cause, table))
     dataset = read_dataset(
-        table,
-        {"time": time, "cause": column},
+        data,
+        {"time": time, "cause": cause},
         {"by": by, "strata": strata},
-        causes=causes,
+        censored=censored,
         missing=without_unknown_events(missing, "gray"),
         weight_kind="auto",
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
     )
     labels, group, stratum = numbered_groups(dataset)
+    causes = cast(Causes, dataset.causes)
     tests, notes, concerns = {}, dataset.source.notes, []
     for name, is_own in zip(
         causes.labels, causes.indicators(dataset.observations.row), strict=True
@@ -209,7 +206,7 @@ def gray(
         concerns += [f"Cause {name!r}: {concern}" for concern in tests[name].warnings[len(notes) :]]
     for concern in concerns:
         warn(concern)
-    return Gray((*notes, *concerns), tests, name_of(cause, table) or "cause")
+    return Gray((*notes, *concerns), tests, causes.name or "cause")
 
 
 _NO_INFORMATION = (
@@ -222,18 +219,12 @@ def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np
     """The groups' labels, each row's position among them, and the number of its stratum."""
     if "by" not in dataset.groupings:
         raise ValueError("by must name the column, or columns, of the groups to compare.")
-    labels, group = _numbered(dataset, "by")
+    rows, strata = dataset.observations.row, dataset.groupings.get("strata")
+    labels = tuple(label for label, _ in dataset.groupings["by"].split(rows))
     if len(labels) < 2:
         raise ValueError(f"A comparison needs two groups or more; by has only {labels[0]!r}.")
-    return labels, group, _numbered(dataset, "strata")[1] if "strata" in dataset.groupings else None
-
-
-def _numbered(dataset: Dataset, argument: str) -> tuple[tuple[Label, ...], np.ndarray]:
-    groups = dict(dataset.groupings[argument].split(dataset.observations.row))
-    numbers = np.empty(len(dataset.observations.row), int)
-    for position, members in enumerate(groups.values()):
-        numbers[members] = position
-    return tuple(groups), numbers
+    stratum = None if strata is None else strata.numbers(rows)
+    return labels, dataset.groupings["by"].numbers(rows), stratum
 
 
 def _run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset) -> LogRank:

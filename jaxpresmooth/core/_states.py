@@ -4,7 +4,7 @@ import dataclasses
 
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arithmetic import as_probability, dot, small_dot
+from jaxpresmooth._numerics._arithmetic import as_probability, dot, epsilon, small_dot
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import cumulative_product
 from jaxpresmooth.core._sample import Sample, with_weight
@@ -47,3 +47,9 @@ def product_integral(generators: Array) -> Array:
     xp = namespace(generators)
     steps = generators + xp.eye(generators.shape[-1], dtype=generators.dtype)[None]
     return as_probability(cumulative_product(steps))
+
+
+def without_rounding(chances: Array) -> Array:
+    """Chances of states, in which a state that has emptied holds exactly nothing."""
+    xp, slack = namespace(chances), 1024 * epsilon(chances)
+    return xp.where(chances < slack, 0, xp.where(chances > 1 - slack, 1, chances))

@@ -9,6 +9,7 @@ import pytest
 
 import jaxpresmooth as jps
 from jaxpresmooth import bandwidths, core, inference
+from jaxpresmooth._variance._states import AalenJohansen
 from tests import cases
 from tests.analysis.test_resources import compilations
 
@@ -245,14 +246,108 @@ def test_counts_and_words_fit_the_model():
 
 
 def test_messages_name_this_functions_own_arguments():
-    with pytest.raises(ValueError, match=r"^event must be 0/1.* Pass a comparison"):
+    with pytest.raises(ValueError, match=r"^event must be 0/1.* event_value="):
         jps.illness_death([1, 2], [1, 0], [3, 2], [1, 2])
     with pytest.warns(jps.PresmoothWarning, match="event"):
         assert jps.illness_death([1, 2, 3], [1, 0, 0], [3, 2, 3], [1, 1, None]).dropped == 1
     rows = {"time": [1, 2, 3], "id": [1, 1, 2]}
-    with pytest.raises(ValueError, match="state is missing in row 2"):
-        jps.multi_state(state=["ill", "dead", None], **rows)
+    with pytest.raises(ValueError, match=r"state is missing in 1 row \(row 2\)"):
+        jps.multi_state(state=["ill", "censored", None], **rows)
     with pytest.raises(ValueError, match="state holds"):
         jps.multi_state(state=["ill", "dead", "lost"], **rows)
-    with pytest.warns(jps.PresmoothWarning, match="both 'Well' and 'well'"):
-        jps.multi_state(state=["ill", "well", "censored"], initial="Well", **rows)
+
+
+HISTORY = {"id": [1, 1, 1, 2, 2, 3, 4, 4, 4], "time": [2, 4, 10, 3, 6, 10, 1, 5, 9]}
+STATES = ["2", "1", "censored", "2", "3", "censored", "2", "1", "censored"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"initial": "1"},
+        {"initial": 1.0},
+        {"current": [*"121121121"]},
+        {"current": [1, 2, 1, 1, 2, 1, 1, 2, 1]},
+    ],
+    ids=str,
+)
+def test_a_state_is_one_however_it_is_spelt(options):
+    fits = jps.multi_state(state=STATES, **HISTORY, **options, presmoothing="none")
+    assert list(fits) == [(1, 1), (1, 2), (1, 3)]
+    assert fits[1, 1](8) == fits["1", "1"](8) == pytest.approx(0.75)
+
+
+def test_the_case_of_an_initial_state_does_not_matter():
+    rows = {"time": [1, 2, 3], "id": [1, 1, 2], "state": ["ill", "well", "censored"]}
+    assert list(jps.multi_state(**rows, initial="Well")) == [("well", "well"), ("well", "ill")]
+
+
+LATE = {"time": [9, 9, 3, 4], "state": [0, 0, "dead", "dead"], "id": range(4)}
+
+
+@pytest.mark.parametrize("markov", [False, True])
+@pytest.mark.parametrize("age", [0, 60])
+def test_late_entrants_count_from_the_first_entry(markov, age):
+    rows = LATE | {"time": np.add(LATE["time"], age), "entry": np.add([0, 0, 1, 1], age)}
+    dead = jps.multi_state(**rows, markov=markov, presmoothing="none")["initial", "dead"]
+    assert dead(age + 5) == pytest.approx(0.5)
+    assert dead.restricted_mean(age + 5).value == pytest.approx(0.25 * 2 + 0.25 * 1)
+
+
+def test_groups_that_enter_at_different_ages_have_mean_times_from_one_start():
+    rows = {name: [*x, *x] for name, x in LATE.items()} | {"id": range(8), "by": [*"aaaabbbb"]}
+    fits = jps.multi_state(**rows, entry=[1] * 4 + [2] * 4, presmoothing="none")
+    for group in "ab":
+        assert fits[group, "initial", "initial"].restricted_mean(5).value == pytest.approx(3.25)
+
+
+def test_late_entrants_whom_a_landmark_cannot_use_are_counted():
+    with pytest.warns(jps.PresmoothWarning, match="Left out 2 subjects .* markov=True"):
+        fits = jps.multi_state(**LATE | {"entry": [0, 2, 0, 2]}, start=1, presmoothing="none")
+    assert fits["initial", "dead"](5) == pytest.approx(0.5)
+
+
+def test_who_never_fell_ill_may_have_any_later_first_time():
+    fits = jps.illness_death([9, 2, 6], [0, 1, 0], [3, 5, 6], [1, 1, 0], presmoothing="none")
+    assert fits[0, 2](5.5) == pytest.approx(2 / 3)
+
+
+def test_each_status_of_an_illness_death_model_may_name_its_event():
+    columns = [1, 2, 6], ["free", "relapse", "free"], [1, 5, 6], [0, 0, 1]
+    fits = jps.illness_death(
+        *columns, first_event_value="relapse", event_value=0, presmoothing="none"
+    )
+    assert [fits[0, state](3) for state in range(3)] == pytest.approx([1 / 3] * 3)
+
+
+def test_a_state_keeps_its_column_beside_a_group_of_that_name():
+    data = jps.datasets.colon()
+    fits = jps.illness_death(
+        "recurrence_days", "recurred", "days", "died", {**data, "to": data["treatment"]}, by="to"
+    )
+    frame = fits.value_at(365).to_frame("pandas")
+    assert list(frame)[:3] == ["to_group", "from", "to"]
+    assert set(frame["to"]) == {0, 1, 2}
+
+
+def test_a_state_that_starts_in_one_cluster_alone_lacks_errors():
+    time = np.arange(2.0, 42)
+    first, ill = np.append(0.5, time[1:] - 0.5), np.arange(40) % 2 == 0
+    columns = np.where(ill, first, time), ill, time, np.arange(40) % 3 < 2
+    options = {"start": 1, "presmoothing": "none"}
+    with pytest.warns(jps.PresmoothWarning, match="state 1 (are in one cluster|at time 1)"):
+        fits = jps.illness_death(*columns, cluster=np.arange(40) // 2, **options)
+    rest = jps.illness_death(*(x[1:] for x in columns), cluster=np.arange(1, 40) // 2, **options)
+    assert fits[0, 2].standard_error(20) == pytest.approx(rest[0, 2].standard_error(20))
+    assert np.isnan(fits[1, 2].standard_error(1.5))
+    assert fits[1, 2].interval(1.5) == (0, 1)
+    assert "unknown" in repr(fits.value_at(1.5))
+
+
+def test_the_curves_from_one_state_share_one_pass_for_their_errors(monkeypatch):
+    passes, usual = [], AalenJohansen.influences
+    monkeypatch.setattr(
+        AalenJohansen, "influences", lambda *x, **y: passes.append(x) or usual(*x, **y)
+    )
+    assert len(colon().value_at([365, 730])) == 3
+    assert len(passes) == 1

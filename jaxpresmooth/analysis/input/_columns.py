@@ -188,7 +188,7 @@ def _as_series(column: object) -> nw.Series | None:
 
 def _from_series(series: nw.Series) -> np.ndarray:
     dtype = series.dtype
-    is_whole = (dtype.is_integer() and dtype != nw.Int128) or dtype == nw.Boolean
+    is_whole = (dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)) or dtype == nw.Boolean
     if dtype.is_float() or dtype == nw.Duration or (is_whole and series.null_count() == 0):
         return np.asarray(series.to_numpy())
     # Through a list, whole numbers beside missing ones stay whole.

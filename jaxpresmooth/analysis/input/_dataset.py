@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NotRequired, TypedDict, Unpack, get_args
+from typing import NotRequired, TypedDict, Unpack, cast, get_args
 
 import numpy as np
 
@@ -12,16 +12,7 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._text import (
-    Codes,
-    Column,
-    Frame,
-    Label,
-    LibraryName,
-    Table,
-    Times,
-    listed,
-)
+from jaxpresmooth.analysis._text import Codes, Column, Label, LibraryName, Table, Times, listed
 from jaxpresmooth.analysis.input._columns import (
     as_column,
     as_table,
@@ -30,13 +21,15 @@ from jaxpresmooth.analysis.input._columns import (
     library_of,
     pandas_index,
 )
-from jaxpresmooth.analysis.input._events import Causes, suggests_censoring
+from jaxpresmooth.analysis.input._events import Causes, read_causes, read_events, suggests_censoring
 from jaxpresmooth.analysis.input._groups import (
     Grouping,
+    Units,
+    check_subjects,
+    has_repeats,
     name_of,
     read_grouping,
     read_units,
-    with_units,
 )
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import (
@@ -77,6 +70,9 @@ class Dataset:
     dropped_rows: np.ndarray
     is_by_subject: bool  # whether `by` seems to be an id
     index: Collection[Label] | None  # that of the columns, if any is from pandas
+    causes: Causes | None  # from a column of causes or states
+    ids: Units | None
+    numbers: Mapping[str, np.ndarray]  # each column of numbers or events, in the input's order
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -99,7 +95,6 @@ class ReadingRules(TypedDict):
     missing: MissingRule
     weight_kind: WeightKindOption
     tie_tolerance: float
-    event_value: NotRequired[Codes]
     can_use_unknown: NotRequired[bool]
 
 
@@ -110,11 +105,20 @@ def read_dataset(
     *,
     lacking: Mapping[str, np.ndarray] | None = None,
     start: Times | None = None,
-    causes: Causes | None = None,
+    event_value: Codes = None,
+    first_event_value: Codes = None,
+    censored: Codes = None,
+    unknown_cause: Codes = None,
+    are_records: bool = False,
     rounding: Rounding = "none",
     **rules: Unpack[ReadingRules],
 ) -> Dataset:
-    """Read the columns of `read_observations` and any grouping columns; warn of dropped rows."""
+    """Read every column of an entry point, by the role that its argument's name gives it.
+
+    Times are "time", "entry" and "first_time"; events are "event" and "first_event"; codes are
+    "cause" and "state"; and units are "id" and "cluster". `groups` holds the columns of labels.
+    With `are_records`, the rows are a multi-state history, whose order the caller checks.
+    """
     table = as_table(data, *columns.values(), *groups.values())
     groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
     found = {
@@ -134,23 +138,34 @@ def read_dataset(
         k: read_units(k, one) for k in ("id", "cluster") if (one := found.pop(k, None)) is not None
     }
     lacking |= {name: one.numbers < 0 for name, one in units.items()}
-    if "id" in units and found.get("weight") is not None:
+    if "id" in units and found.get("weight") is not None and not are_records:
         rules["weight_kind"] = _kind_with_id(rules["weight_kind"])
+    own_names = {argument: name_of(column, table) for argument, column in columns.items()}
+    marks = {"event": event_value, "first_event": first_event_value}
+    events, doubts = _read_events(found, own_names, marks)
+    causes = None
+    for argument in found.keys() & {"cause", "state"}:
+        column, name = cast(Column, found[argument]), own_names[argument]
+        causes = read_causes(argument, column, name, censored, unknown_cause)
+        events["event"], doubts = causes.event, causes.notes
     reading = read_observations(
         found,
+        events,
         lacking=lacking,
-        names=_names(columns, groupings, table),
+        names=_names(own_names, groupings),
         subject=units["id"].numbers if "id" in units else None,
-        event=None if causes is None else causes.event,
+        are_records=are_records,
         **rules,
     )
-    rows, notes = with_units(reading.observations, units), reading.notes
-    labels: Sequence[object] = ()
-    if causes is not None:
-        notes, labels = causes.notes + notes, causes.censoring
-    elif rules.get("event_value") is None:
-        notes += _named_for_censoring(name_of(columns.get("event"), table))
-    else:
+    rows, notes = reading.observations, doubts + reading.notes
+    numbers = {name: one.numbers[rows.row] for name, one in units.items()}
+    rows = dataclasses.replace(rows, subject=numbers.get("id"), cluster=numbers.get("cluster"))
+    if "id" in units and not are_records:
+        strata = groupings["strata"].numbers(rows.row) if "strata" in groupings else None
+        check_subjects(rows, units["id"], strata)
+        rows = dataclasses.replace(rows, has_repeats=has_repeats(rows))
+    labels: Sequence[object] = () if causes is None else causes.censoring
+    if event_value is not None:
         labels = distinct("event", as_column("event", found["event"])[rows.row[rows.event == 0]])[0]
     if rounding != "none" and (groupings or start is not None or "covariate" in columns):
         rows = rows.with_lattice(rounding)
@@ -161,25 +176,35 @@ def read_dataset(
     notes += of_id
     for note in notes:
         warn(note)
-    library = library_of(found["time"])
-    source = Source(
-        name_of(columns["time"], table),
-        library,
-        len(reading.dropped),
-        notes,
-        VERSION,
-        tuple(labels),
-    )
+    library, index = library_of(found["time"]), pandas_index(found.values())
+    source = Source(own_names["time"], library, len(reading.dropped), notes, VERSION, tuple(labels))
     return Dataset(
-        rows, source, groupings, reading.dropped, bool(of_id), pandas_index(found.values())
-    )
+        rows, source, groupings, reading.dropped, bool(of_id), index, causes, units.get("id"),
+        reading.numbers,
+    )  # fmt: skip
 
 
-def _names(
-    columns: Mapping[str, Column | None], groupings: Mapping[str, Grouping], table: Frame
-) -> dict[str, str]:
+def _read_events(
+    found: Mapping[str, Column | None], names: Mapping[str, str | None], marks: Mapping[str, Codes]
+) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    """Each column of events, given the value that marks one; and any doubts about its coding."""
+    events, doubts = {}, []
+    for argument, mark in marks.items():
+        if (column := found.get(argument)) is not None:
+            events[argument] = read_events(argument, column, mark)
+        elif mark is not None:
+            raise ValueError(f"{argument}_value= needs an event column.")
+        if mark is None and suggests_censoring(names.get(argument)):
+            doubts.append(
+                f"The {argument} column is called {names[argument]!r}, and its 1 was read as an "
+                f"event. If 1 marks censoring, pass {argument}_value=0. Otherwise pass "
+                f"{argument}_value=1 to silence this."
+            )
+    return events, tuple(doubts)
+
+
+def _names(own: Mapping[str, str | None], groupings: Mapping[str, Grouping]) -> dict[str, str]:
     """Each argument, with the name of its column if that differs."""
-    own = {argument: name_of(column, table) for argument, column in columns.items()}
     names = {k: f"{k} ({name!r})" for k, name in own.items() if name not in (None, k)}
     for argument, grouping in groupings.items():
         found = zip(grouping.names, grouping.codes, strict=True)
@@ -195,15 +220,6 @@ def _kind_with_id(kind: WeightKindOption) -> WeightKindOption:
     return "sampling" if kind == "auto" else kind
 
 
-def _named_for_censoring(name: str | None) -> tuple[str, ...]:
-    if not suggests_censoring(name):
-        return ()
-    return (
-        f"The event column is called {name!r}, and its 1 was read as an event. If 1 marks "
-        "censoring, pass event_value=0. Otherwise pass event_value=1 to silence this.",
-    )
-
-
 def read_start(start: Times, rows: Observations) -> float:
     """The time that curves are conditional on."""
     time = rows.as_times("start", start)
@@ -214,7 +230,7 @@ def read_start(start: Times, rows: Observations) -> float:
 
 def _groups_of_one(by: Grouping | None, rows: Observations) -> tuple[str, ...]:
     """A message, if there are many groups of a subject or two. Very many are refused."""
-    count = 0 if by is None else by.count(rows.row)
+    count = 0 if by is None else int(by.numbers(rows.row).max()) + 1
     subjects = np.sum(np.maximum(rows.frequencies, 1))
     if count < _MANY_GROUPS or subjects >= _FEW_EACH * count:
         return ()

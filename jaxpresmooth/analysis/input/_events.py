@@ -14,6 +14,7 @@ from jaxpresmooth.analysis._text import Codes, Column, Label, listed
 from jaxpresmooth.analysis.input._columns import as_column, categories
 from jaxpresmooth.analysis.input._groups import sorted_labels
 from jaxpresmooth.analysis.input._values import (
+    MAKE_IT_MISSING,
     distinct,
     is_missing,
     meaning_of,
@@ -27,23 +28,52 @@ Coding = Callable[[object], object]
 _TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 
 
-def as_events(values: np.ndarray, event_value: object, declared: list[object]) -> np.ndarray:
-    """1 for an event, 0 for censoring and NaN for unknown."""
+# A label that starts with its code, as in "0:LIVING" and "1:Recurred/Progressed".
+_CODED = re.compile(r"([01]) *[:=] *(\D.*)")
+
+
+def read_events(argument: str, column: Column, event_value: Codes) -> np.ndarray:
+    """A column as 1 for an event, 0 for censoring and NaN for unknown."""
+    values = as_column(argument, column)
     if event_value is None and values.dtype.kind in "biuf":
         events = values.astype(float, copy=False)
         if np.all((events == 0) | (events == 1) | np.isnan(events)):
             return events
-    levels, codes = distinct("event", values)
-    code = _coding(event_value)
-    known = levels if event_value is None else [*levels, *(x for x in declared if x not in levels)]
-    wanted = _wanted(event_value, [level for level in known if code(level) is not None], code)
+    levels, codes = distinct(argument, values)
+    if event_value is None:
+        return _indicators(argument, levels, codes)
+    code, declared = _coding(event_value), categories(column)
+    present = [level for level in dict.fromkeys([*levels, *declared]) if code(level) is not None]
+    wanted = _wanted(argument, event_value, present, code)
     is_event = [math.nan if m is None else float(m in wanted) for m in map(code, levels)]
     return np.array(is_event)[codes]
 
 
+def _indicators(argument: str, levels: list[object], codes: np.ndarray) -> np.ndarray:
+    """The events of a column whose values say by themselves which rows had one."""
+    meanings = [_leading_code(_event_code(level)) for level in levels]
+    is_stray = np.array([meaning not in (None, 0, 1) for meaning in meanings], bool)[codes]
+    if not is_stray.any():
+        return np.array(meanings, float)[codes]
+    row, present = is_stray.argmax(), [x for x in levels if _event_code(x) is not None]
+    raise ValueError(
+        f"{argument} must be 0/1, true/false or yes/no, but it holds {listed(present)}; row {row} "
+        f"has {levels[codes[row]]!r}. Say which value marks an event with {argument}_value=, or "
+        f"check that time and event are not swapped. {MAKE_IT_MISSING}"
+    )
+
+
+def _leading_code(meaning: object) -> object:
+    """The 0 or 1 that a label starts with, unless its words say that 1 is no event."""
+    found = _CODED.fullmatch(meaning) if isinstance(meaning, str) else None
+    if found is None or (found[1] == "1" and re.search("censor|alive|living|free", found[2])):
+        return meaning
+    return float(found[1])
+
+
 def _event_code(cell: object) -> object:
     """A cell's meaning as an event code, in which "Yes", " true", True and 1 are all 1.0."""
-    meaning = meaning_of(cell)
+    meaning = None if spells_missing(cell) else meaning_of(cell)
     return _TRUTH.get(meaning, meaning) if isinstance(meaning, str) else meaning
 
 
@@ -55,18 +85,12 @@ def _coding(named: object) -> Coding:
     )
 
 
-def _wanted(event_value: object, present: list[object], code: Coding) -> set[object]:
-    codes = set(map(code, present))
-    if event_value is None:
-        if codes <= {0.0, 1.0}:
-            return {1.0}
-        raise ValueError(
-            f"event must be 0/1, true/false or yes/no, but it holds {listed(present)}. Say which "
-            "value marks an event with event_value=, or check that time and event are not swapped."
-        )
-    wanted = one_or_several(event_value)
+def _wanted(argument: str, event_value: object, present: list[object], code: Coding) -> set[object]:
+    codes, wanted = set(map(code, present)), one_or_several(event_value)
     if any(isinstance(value, bool) for value in wanted) and not codes <= {0.0, 1.0}:
-        raise ValueError(f"event_value is true or false, but event holds {listed(present)}.")
+        raise ValueError(
+            f"{argument}_value is true or false, but {argument} holds {listed(present)}."
+        )
     some_occur = any(code(value) in codes for value in wanted)
     for value in wanted or [None]:
         # A code may be absent beside others that occur, or where all rows share one code.
@@ -74,7 +98,7 @@ def _wanted(event_value: object, present: list[object], code: Coding) -> set[obj
             isinstance(value, str) and near_match(value, present)
         )
         if code(value) not in codes and is_slip:
-            raise _absent_error("event_value", value, "event", present)
+            raise _absent_error(f"{argument}_value", value, argument, present)
     return set(map(code, wanted))
 
 
@@ -112,6 +136,7 @@ class Causes:
     censoring: list[Label]  # the values that were read as censoring
     notes: tuple[str, ...]
     argument: str  # that gave the column
+    name: str | None  # of the column
 
     @property
     def event(self) -> np.ndarray:
@@ -134,10 +159,12 @@ class Causes:
 
 
 def read_causes(
-    column: Column, censored: Codes, unknown_cause: Codes, name: str | None, argument: str = "cause"
+    argument: str, column: Column, name: str | None, censored: Codes, unknown_cause: Codes
 ) -> Causes:
-    """Sort a column's values into causes, censoring, unknown causes and missing cells."""
+    """Sort a column's values into causes or states, censoring, unknown causes and missing cells."""
     levels, positions = distinct(argument, as_column(argument, column))
+    if not levels:
+        raise ValueError(f"There are no rows: {argument} is empty.")
     unknown = _unknown_levels(unknown_cause, levels)
     code, declared = _coding(censored), categories(column)
     present = [x for x in levels if x not in unknown and code(x) is not None]
@@ -150,24 +177,28 @@ def read_causes(
     spelling: dict[object, object] = {}
     for level in present:
         if code(level) not in censoring:
-            spelling.setdefault(_event_code(level), _label(level))
-    labels = sorted_labels(list(spelling.values()), [_label(level) for level in declared])
+            spelling.setdefault(_event_code(level), as_label(level))
+    labels = sorted_labels(list(spelling.values()), [as_label(level) for level in declared])
     if not 0 < len(labels) <= _MOST_CAUSES:
         raise ValueError(
             f"{argument} must hold between 1 and {_MOST_CAUSES} {argument}s besides censoring, but "
             f"its values are [{listed(present)}]. Check the column, and censored=."
         )
-    markers_found = [_label(level) for level in present if code(level) in censoring]
-    notes = tuple(_doubts(labels, censoring, censored, name))
+    markers_found = [as_label(level) for level in present if code(level) in censoring]
+    # A state may well be called "alive", and a history need not end in censoring.
+    notes = tuple(_doubts(labels, censoring, censored)) if argument == "cause" else ()
+    if censored is None and censoring and suggests_censoring(name):
+        notes += (
+            f"The {argument} column is called {name!r}, and its 0 was read as censoring. Say "
+            "which values mark censoring with censored=.",
+        )
     codes = {None: _MISSING} | {_event_code(label): i for i, label in enumerate(labels)}
     by_level = [_UNKNOWN_CAUSE if x in unknown else codes.get(code(x), _CENSORING) for x in levels]
-    return Causes(labels, np.array(by_level)[positions], markers_found, notes, argument)
+    return Causes(labels, np.array(by_level)[positions], markers_found, notes, argument, name)
 
 
-def _doubts(
-    labels: list[Label], censoring: set[object], censored: Codes, name: str | None
-) -> Iterator[str]:
-    """Warnings that some values may have been misread."""
+def _doubts(labels: list[Label], censoring: set[object], censored: Codes) -> Iterator[str]:
+    """Warnings that a mark of censoring may have been read as a cause."""
     for label in labels:
         if _event_code(label) in _CENSORED and isinstance(label, str):
             yield f"{label!r} counts as a cause. If it marks censoring, add it to censored=."
@@ -176,14 +207,9 @@ def _doubts(
             f"No row is censored: {listed(labels)} were all read as causes. If one of them marks "
             f"censoring, name it, as in censored={labels[0]!r}. Otherwise pass censored=[]."
         )
-    elif censored is None and suggests_censoring(name):
-        yield (
-            f"The cause column is called {name!r}, and its 0 was read as censoring. Say which "
-            "values mark censoring with censored=."
-        )
 
 
-def _label(level: object) -> object:
+def as_label(level: object) -> object:
     """A whole number is one whether it was read as 1, 1.0 or "1"."""
     code = _event_code(level)
     if isinstance(code, float) and code.is_integer() and not str(level).strip().isalpha():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,14 @@ from jaxpresmooth.analysis.input._columns import (
     is_name,
 )
 from jaxpresmooth.analysis.input._observations import Observations
-from jaxpresmooth.analysis.input._values import as_it_prints, distinct, is_missing, plain, tidy_text
+from jaxpresmooth.analysis.input._values import (
+    as_it_prints,
+    distinct,
+    is_missing,
+    is_placeholder,
+    plain,
+    tidy_text,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,12 +43,12 @@ class Grouping:
         """The rows that belong to no group."""
         return np.any(self.codes < 0, axis=0)
 
-    def count(self, rows: np.ndarray) -> int:
-        """How many groups these rows make."""
+    def numbers(self, rows: np.ndarray) -> np.ndarray:
+        """The group of each of these input rows, counted from 0 in the order of `split`."""
         combined = np.zeros(len(rows), np.intp)
         for levels, codes in zip(self.levels, self.codes[:, rows], strict=True):
             combined = np.unique(combined * len(levels) + codes, return_inverse=True)[1]
-        return int(combined.max()) + 1
+        return combined
 
     def split(self, rows: np.ndarray) -> Iterator[tuple[Label, np.ndarray]]:
         """Each group's label, and the positions in `rows` of its members, still in order."""
@@ -60,7 +67,8 @@ def read_grouping(argument: str, by: Column, table: Frame) -> Grouping:
     levels, codes = zip(*(_encode(argument, column) for column in columns), strict=True)
     if len(set(map(len, codes))) > 1:
         raise ValueError(f"The columns of {argument} differ in length: {list(map(len, codes))}.")
-    fallback = ["group"] if len(given) == 1 else [f"group_{i + 1}" for i in range(len(given))]
+    stem = "group" if argument == "by" else argument
+    fallback = [stem] if len(given) == 1 else [f"{stem}_{i + 1}" for i in range(len(given))]
     names = tuple(name_of(c, table) or name for c, name in zip(given, fallback, strict=True))
     return Grouping(names, columns, levels, np.array(codes))
 
@@ -112,7 +120,7 @@ def _encode(argument: str, column: Column) -> tuple[list[Label], np.ndarray]:
 def warn_of_lookalikes(argument: str, levels: list[Label]) -> None:
     """Warn of labels that seem to be missing values, or two spellings of one."""
     for level in levels:
-        if tidy_text(level) in ("na", "n/a", "nan", "null", "<na>"):
+        if tidy_text(level) in ("na", "n/a", "nan", "null", "<na>") or is_placeholder(level):
             warn(f"{argument} has a group called {level!r}. If that means missing, make it null.")
     seen: dict[str, Label] = {}
     for level in levels:
@@ -174,29 +182,45 @@ def _warn_of_slips(argument: str, labels: list[str]) -> None:
         warn(f"{argument} has labels that differ only in outer spaces, which are kept apart.")
 
 
-def with_units(rows: Observations, units: Mapping[str, Units]) -> Observations:
-    """The rows with their subjects and clusters, once a subject's rows are seen to fit."""
-    numbers = {name: one.numbers[rows.row] for name, one in units.items()}
-    rows = dataclasses.replace(rows, subject=numbers.get("id"), cluster=numbers.get("cluster"))
-    if "id" not in units:
-        return rows
-    earlier, later = rows.successive_rows()
+def check_subjects(rows: Observations, ids: Units, stratum: np.ndarray | None) -> None:
+    """Refuse a subject whose rows overlap within one stratum, or lie in several clusters."""
+    assert rows.subject is not None
 
-    def refuse(is_faulty: np.ndarray, fault: str) -> None:
+    def refuse(pairs: tuple[np.ndarray, np.ndarray], is_faulty: np.ndarray, fault: str) -> None:
         if is_faulty.any():
-            pair = sorted(rows.row[[earlier[is_faulty][0], later[is_faulty][0]]].tolist())
-            name = units["id"].label(pair[0])
-            raise ValueError(f"Rows {pair[0]} and {pair[1]}, of id {name!r}, {fault}")
+            pair = sorted(rows.row[[side[is_faulty][0] for side in pairs]].tolist())
+            raise ValueError(f"Rows {pair[0]} and {pair[1]}, of id {ids.label(pair[0])!r}, {fault}")
 
+    if rows.cluster is not None:
+        pairs = earlier, later = rows.successive_rows()
+        refuse(pairs, rows.cluster[earlier] != rows.cluster[later], "are in different clusters.")
+    if stratum is not None:
+        apart = np.unique(stratum * len(ids.numbers) + rows.subject, return_inverse=True)[1]
+        rows = dataclasses.replace(rows, subject=apart)
+    pairs = earlier, later = rows.successive_rows()
     if rows.entry is None:
         refuse(
+            pairs,
             np.ones(len(later), bool),
-            "overlap, since both start at 0. Give each row's start as entry=. For lifetimes that "
-            "only belong together, such as those of two eyes, use cluster=.",
+            "overlap, since both start at 0. Remove a duplicate, or give each row's start as "
+            "entry=. For lifetimes that only belong together, as of two eyes, use cluster=.",
         )
     else:
-        overlaps = rows.entry[later] < rows.time[earlier] * (1 - rows.tie_tolerance)
-        refuse(overlaps, "overlap. A subject's row must start no earlier than its last one ended.")
-    if rows.cluster is not None:
-        refuse(rows.cluster[earlier] != rows.cluster[later], "are in different clusters.")
-    return dataclasses.replace(rows, has_repeats=bool(np.any(rows.event[earlier] == 1)))
+        refuse(
+            pairs,
+            rows.entry[later] < rows.time[earlier] * (1 - rows.tie_tolerance),
+            "overlap. A subject's row must start no earlier than its last one ended.",
+        )
+
+
+def has_repeats(rows: Observations) -> bool:
+    """Whether any subject has several events, or a row that starts after an event."""
+    assert rows.subject is not None
+    is_event = rows.event == 1
+    first = np.full(rows.subject.max() + 1, np.inf)
+    np.minimum.at(first, rows.subject[is_event], rows.time[is_event] * (1 - rows.tie_tolerance))
+    # A row of length 0 starts at the time of its own event, which is not after it.
+    goes_on = rows.entry is not None and np.any(
+        (rows.entry >= first[rows.subject]) & ~rows.is_instant
+    )
+    return bool(goes_on or np.bincount(rows.subject, is_event).max() > 1)

@@ -15,7 +15,7 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._host import on_numpy, pad, padded_size
 from jaxpresmooth.analysis._text import Times
 from jaxpresmooth.analysis.input._columns import as_array
-from jaxpresmooth.analysis.input._values import as_numbers
+from jaxpresmooth.analysis.input._values import as_numbers, tied_in_float32
 from jaxpresmooth.core._covariate import with_kernel_weight
 from jaxpresmooth.core._lattice import Rounding, guess_lattice
 from jaxpresmooth.core._make_sample import sample_from_columns
@@ -53,6 +53,7 @@ class Observations(Stored):
     terminal: np.ndarray | None = None  # for a mean count, 1 where a row ends in a terminal event
     lattice: Lattice | None = None  # of the whole column of times, if these rows are a part of it
     states: np.ndarray | None = None  # for stays, each one's state and the state that it leads to
+    is_float32: bool = False  # whether any column of times came in that precision
 
     @property
     def origin(self) -> float:
@@ -158,7 +159,7 @@ class Observations(Stored):
         is_censored = self.event == 0
         if self.subject is not None and self.entry is not None:
             earlier, later = self.successive_rows()
-            is_cut = self.entry[later] <= self.time[earlier] * (1 + self.tie_tolerance)
+            is_cut = np.isclose(self.entry[later], self.time[earlier], self.tie_tolerance, 0)
             is_censored[earlier[is_cut]] = False
         return is_censored
 
@@ -168,6 +169,15 @@ class Observations(Stored):
         if self.weight is not None and self.weight_kind == "frequency":
             return self.weight
         return np.ones(len(self.time))
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the weight at risk is no count of subjects."""
+        return self.weight is not None and self.weight_kind == "sampling"
+
+    def subjects_at_risk(self, at: np.ndarray) -> np.ndarray | None:
+        """How many subjects stand behind the weight at risk; None if that counts them already."""
+        return dataclasses.replace(self, weight=None).at_risk(at) if self.is_weighted else None
 
     def counts(self) -> Tallies:
         """How many there are of each. Frequency weights count; others do not."""
@@ -241,12 +251,20 @@ class Observations(Stored):
         return dataclasses.replace(self, **columns)
 
     def as_times(self, argument: str, points: Times) -> np.ndarray:
-        """Points on this time axis, in any shape, from numbers or durations."""
-        times, unit = as_numbers(argument, as_array(argument, points))
+        """Points on this time axis, in any shape, from numbers or durations.
+
+        If the points or the rows came as float32, a point ties with any time equal to it in that.
+        """
+        given = as_array(argument, points)
+        times, unit = as_numbers(argument, given)
         if unit not in (None, self.unit):
             raise ValueError(f"{argument} holds durations, but the times were plain numbers.")
         if np.isnan(times).any():
             raise ValueError(f"{argument} has a missing value.")
+        if self.is_float32 or given.dtype == np.float32:
+            if self.entry is not None:
+                times = tied_in_float32(times, np.sort(self.entry).clip(0))
+            return tied_in_float32(times, self.time)
         return times
 
 

@@ -9,11 +9,10 @@ from typing import Literal, get_args
 import numpy as np
 
 from jaxpresmooth._options import check_option
-from jaxpresmooth.analysis._text import Codes, Column, Frame, Label
-from jaxpresmooth.analysis.input._columns import as_column, categories, find_column
-from jaxpresmooth.analysis.input._events import as_events
+from jaxpresmooth.analysis._text import Column
+from jaxpresmooth.analysis.input._columns import as_column
 from jaxpresmooth.analysis.input._observations import Observations
-from jaxpresmooth.analysis.input._values import as_numbers, plain, spells_missing
+from jaxpresmooth.analysis.input._values import as_numbers, plain, spells_missing, tied_in_float32
 from jaxpresmooth.core._estimator import KeepingRule
 from jaxpresmooth.core._sample import WeightKind
 
@@ -21,7 +20,7 @@ WeightKindOption = Literal["auto", WeightKind]
 DroppingRule = Literal["raise", "drop"]
 MissingRule = Literal[DroppingRule, KeepingRule]
 
-
+_TIMES = "time", "entry", "first_time"
 _EMPTY = "whose entry equals their time"
 
 
@@ -32,10 +31,12 @@ class Reading:
     observations: Observations
     dropped: np.ndarray
     notes: tuple[str, ...]
+    numbers: Mapping[str, np.ndarray]  # each column of numbers or events, in the input's order
 
 
 def read_observations(
     columns: Mapping[str, Column | None],
+    events: Mapping[str, np.ndarray],
     *,
     missing: MissingRule,
     weight_kind: WeightKindOption,
@@ -43,21 +44,23 @@ def read_observations(
     lacking: Mapping[str, np.ndarray],
     names: Mapping[str, str],
     subject: np.ndarray | None,
-    event_value: Codes = None,
-    event: np.ndarray | None = None,
+    are_records: bool,
     can_use_unknown: bool = True,
 ) -> Reading:
-    """Check and convert the columns "time", "event", "weight", "entry" and "presmoothing".
+    """Check and convert the columns of times, of weights and of given event probabilities.
 
-    `lacking` marks, for each of the caller's other columns, the rows that have no value there.
-    `names` says what messages call each column, and `subject` numbers each row's id.
-    `event` replaces the column of that name, if the caller has read it from a column "cause".
+    `events` has "event", and any "first_event", as 1, 0 or NaN. `lacking` marks, for each of the
+    caller's other columns, the rows that have no value there. `names` says what messages call each
+    column, and `subject` numbers each row's id. Records of a multi-state history may have length 0,
+    so they are kept, and their entries are left to the caller.
     """
     check_option("weight_kind", weight_kind, get_args(WeightKindOption))
     raw = _vectors(columns, lacking)
-    numbers, unit = _numbers(raw)
-    event = _events(raw, event_value, categories(columns.get("event"))) if event is None else event
+    (numbers, unit), event = _numbers(raw), events.get("event", np.ones(len(raw["time"])))
     gaps = {name: np.isnan(values) for name, values in numbers.items()} | dict(lacking)
+    if "first_event" in events:  # who never fell ill needs no time of illness
+        gaps["first_time"] &= events["first_event"] != 0
+        gaps["first_event"] = np.isnan(events["first_event"])
     incomplete = np.logical_or.reduce(list(gaps.values()))
     unknown = np.isnan(event) & ~incomplete
     if unknown.any() and missing == "raise":
@@ -66,10 +69,14 @@ def read_observations(
     reasons = {f"with a missing {absent}": incomplete}
     if missing == "drop":
         reasons["with a missing event"] = unknown
-    is_instant = np.zeros(len(event), bool)
+    is_instant, read = np.zeros(len(event), bool), numbers | dict(events)
     if "entry" in numbers:
+        _refuse_late_entries(numbers, tie_tolerance)
+    if are_records:
+        numbers.pop("entry", None)
+    elif "entry" in numbers:
         gone = np.logical_or.reduce(list(reasons.values()))
-        is_empty = _never_at_risk(numbers, tie_tolerance) & ~gone
+        is_empty = (numbers["entry"] * (1 + tie_tolerance) >= numbers["time"]) & ~gone
         is_instant = is_empty & (event != 0)
         if is_instant.any():
             is_instant &= _ends_with_another(
@@ -91,7 +98,9 @@ def read_observations(
     if is_instant.any() and observations.entry is not None:
         entry = np.where(is_instant[observations.row], observations.time, observations.entry)
         observations = dataclasses.replace(observations, entry=entry)
-    return Reading(observations, np.flatnonzero(dropped), notes)
+    is_float32 = any(raw[name].dtype == np.float32 for name in _TIMES if name in raw)
+    observations = dataclasses.replace(observations, is_float32=is_float32)
+    return Reading(observations, np.flatnonzero(dropped), notes, read)
 
 
 def _ends_with_another(
@@ -123,7 +132,8 @@ def _advice(reason: str, rows: np.ndarray, lacks_time: np.ndarray, event: np.nda
 def _vectors(
     columns: Mapping[str, Column | None], others: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    vectors = {k: as_column(k, v) for k, v in columns.items() if v is not None or k == "time"}
+    needed = "time", "first_time", "first_event"
+    vectors = {k: as_column(k, v) for k, v in columns.items() if v is not None or k in needed}
     lengths = {name: len(values) for name, values in (vectors | dict(others)).items()}
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
@@ -134,18 +144,24 @@ def _vectors(
 
 
 def _numbers(raw: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], str | None]:
-    if raw["time"].dtype == bool:
-        raise ValueError("time holds true/false values. Are time and event swapped?")
-    numbers, units = {}, {}
-    for name in (name for name in ("time", "weight", "entry", "presmoothing") if name in raw):
+    """The columns of numbers, and the unit that those of times share."""
+    numbers, units, times = {}, {}, [name for name in _TIMES if name in raw]
+    for name in (name for name in (*times, "weight", "presmoothing") if name in raw):
+        if raw[name].dtype == bool and name in ("time", "first_time"):
+            raise ValueError(f"{name} holds true/false values. Are time and event swapped?")
         numbers[name], units[name] = as_numbers(name, raw[name])
         _check_range(name, numbers[name])
     if "presmoothing" in numbers:
         check_probabilities(numbers["presmoothing"])
-    if units.get("weight") or units.get("entry", units["time"]) != units["time"]:
-        raise ValueError(
-            "time and entry must both be durations or both be numbers, and weight must be numbers."
-        )
+    if units.get("weight"):
+        raise ValueError("weight must be numbers, and not durations.")
+    for name in times:
+        if units[name] != units["time"] and not np.isnan(numbers[name]).all():
+            raise ValueError(f"time and {name} must both be durations or both be numbers.")
+    short = [name for name in times if raw[name].dtype == np.float32]
+    if 0 < len(short) < len(times):
+        full = np.sort(np.concatenate([numbers[name] for name in times if name not in short]))
+        numbers |= {name: tied_in_float32(numbers[name], full) for name in short}
     return numbers, units["time"]
 
 
@@ -154,15 +170,6 @@ def _check_range(name: str, values: np.ndarray) -> None:
     if bad.any():
         row = int(bad.argmax())
         raise ValueError(f"{name} must be finite and not negative; row {row} has {values[row]:g}.")
-
-
-def read_times(name: str, column: Column | None, table: Frame) -> np.ndarray | None:
-    """A further column of times, in the order of the input."""
-    if column is None:
-        return None
-    values = as_numbers(name, as_column(name, find_column(name, column, table)))[0]
-    _check_range(name, values)
-    return values
 
 
 def check_probabilities(values: np.ndarray, rows: np.ndarray | None = None) -> None:
@@ -176,20 +183,17 @@ def check_probabilities(values: np.ndarray, rows: np.ndarray | None = None) -> N
         )
 
 
-def _events(raw: Mapping[str, np.ndarray], event_value: Codes, declared: list[Label]) -> np.ndarray:
-    if "event" in raw:
-        return as_events(raw["event"], event_value, declared)
-    if event_value is not None:
-        raise ValueError("event_value= needs an event column.")
-    return np.ones(len(raw["time"]))
-
-
 def _missing_event_error(
     raw: Mapping[str, np.ndarray], unknown: np.ndarray, *, can_use: bool
 ) -> ValueError:
-    name = "cause" if "cause" in raw else "event"
+    name = next(name for name in ("cause", "state", "event") if name in raw)
     first = plain(raw[name][unknown.argmax()])
     spelt = f", as the text {first!r} (rename it if it is a code)" if spells_missing(first) else ""
+    if name == "state":
+        return ValueError(
+            f"state is missing in {_rows(unknown)}{spelt}. Remove such rows; or if they are "
+            "censored, give them a value, and name it in censored=."
+        )
     use = "missing='dikta' or missing='ipw' to use such rows, or " if can_use else ""
     marker = repr(first) if isinstance(first, str) else "numpy.nan"
     for_causes = ""
@@ -209,7 +213,7 @@ def _rows(mask: np.ndarray) -> str:
     return f"1 row (row {first})" if count == 1 else f"{count:,} rows (the first is row {first})"
 
 
-def _never_at_risk(numbers: Mapping[str, np.ndarray], tolerance: float) -> np.ndarray:
+def _refuse_late_entries(numbers: Mapping[str, np.ndarray], tolerance: float) -> None:
     time, entry = numbers["time"], numbers["entry"]
     late = entry > time * (1 + tolerance)
     if late.any():
@@ -218,7 +222,6 @@ def _never_at_risk(numbers: Mapping[str, np.ndarray], tolerance: float) -> np.nd
             f"entry is after time in {_rows(late)}: {entry[row]:g} > {time[row]:g}. "
             "Both are measured from the same origin."
         )
-    return entry * (1 + tolerance) >= time
 
 
 def _sorted(

@@ -9,13 +9,18 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from jaxpresmooth._numerics._devices import check_memory
-from jaxpresmooth.analysis._text import Label, number
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._text import Codes, Label, number
+from jaxpresmooth.analysis.input._dataset import Dataset
+from jaxpresmooth.analysis.input._events import Causes, as_label
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import settle_entries, settle_ties
+from jaxpresmooth.analysis.input._values import label_key, plain, tidy_text
 
 # Follow-up from time 0 starts a moment earlier, so that transitions at time 0 count.
 BEFORE_ZERO = -1e-300
 NO_TRANSITION = -1
+_DEATH = "death", "dead", "died"
 
 
 class Records(NamedTuple):
@@ -24,12 +29,59 @@ class Records(NamedTuple):
     rows: Observations  # with each one's time and subject, and any entry
     entered: np.ndarray  # a state's number, or `NO_TRANSITION`
     current: np.ndarray  # the state before it, or `NO_TRANSITION` if the earlier records tell
+    notes: tuple[str, ...] = ()  # warnings that are still to be given
+
+
+def _subject_name(dataset: Dataset, row: int) -> str:
+    """What a message calls the subject of an input row."""
+    if dataset.ids is None:
+        return f"The subject of row {row}"
+    return f"Subject {dataset.ids.label(row)!r}"
+
+
+def state_records(dataset: Dataset, initial: Label) -> tuple[Records, list[Label]]:
+    """The records of a column of states; and the states, led by those that subjects start in."""
+    if dataset.ids is None:
+        raise ValueError("id must name the column that tells each row's subject.")
+    causes, current = cast(Causes, dataset.causes), dataset.groupings.get("current")
+    firsts = [plain(initial)] if current is None else current.levels[0]
+    if confused := [x for x in firsts if label_key(x) in map(label_key, causes.censoring)]:
+        raise ValueError(
+            f"{confused[0]!r} is both a state and a mark of censoring. Say which value marks "
+            "censoring with censored=, or give the state another name."
+        )
+    later = sorted(causes.labels, key=lambda label: tidy_text(label) in _DEATH)
+    # A state has one place in the order, and the spelling that the column of states gives it.
+    states = {label_key(label): as_label(label) for label in (*firsts, *later)}
+    of_firsts, of_causes = (
+        np.array([list(states).index(label_key(label)) for label in labels])
+        for labels in (firsts, causes.labels)
+    )
+    rows = dataset.observations
+    rows = rows.take(np.lexsort((rows.row, rows.time)))
+    if current is None:
+        begins = np.full(len(rows.time), NO_TRANSITION)
+        begins[np.unique(cast(np.ndarray, rows.subject), return_index=True)[1]] = 0
+    else:
+        begins = of_firsts[current.codes[0][rows.row]]
+    if "entry" in dataset.numbers:
+        rows = dataclasses.replace(rows, entry=dataset.numbers["entry"][rows.row])
+    codes = causes.codes[rows.row]
+    entered = np.where(codes < 0, NO_TRANSITION, of_causes[codes.clip(0)])
+    return Records(rows, entered, begins), list(states.values())
+
+
+def final_states(causes: Causes, states: Sequence[Label], final: Codes) -> list[int]:
+    """The positions of the states that `final=` names, or else of those that are called death."""
+    deaths = [i for i, label in enumerate(causes.labels) if tidy_text(label) in _DEATH]
+    named = deaths if final is None else causes.named("final", final)
+    return [states.index(causes.labels[i]) for i in named]
 
 
 def as_stays(
-    records: Records, states: Sequence[Label], final: Collection[int], name: Callable[[int], str]
-) -> Observations:
-    """A row for each stay that has a length. `name` gives the subject of an input row.
+    records: Records, dataset: Dataset, states: Sequence[Label], final: Collection[int]
+) -> tuple[Observations, Dataset]:
+    """A row for each stay that has a length; and the data set, with any further warnings.
 
     A stay of length 0 is passed through: its subject goes straight from the state before it to the
     state after. If it is censored, the transition into it still counts.
@@ -47,7 +99,7 @@ def as_stays(
     def refuse(is_faulty: np.ndarray, fault: Callable[[int], str]) -> None:
         if is_faulty.any():
             i = position[is_faulty][rows.row[is_faulty].argmin()]
-            raise ValueError(f"{name(rows.row[i])} {fault(i)}")
+            raise ValueError(f"{_subject_name(dataset, rows.row[i])} {fault(i)}")
 
     entry = np.where(is_first, 0, last_time) if rows.entry is None else rows.entry
     refuse(
@@ -56,6 +108,9 @@ def as_stays(
     )
     if rows.cluster is not None:
         refuse(~is_first & (np.diff(rows.cluster, prepend=0) != 0), lambda _: "is in two clusters.")
+    for codes in getattr(dataset.groupings.get("by"), "codes", ()):
+        changes = np.diff(codes[rows.row], prepend=0) != 0
+        refuse(~is_first & changes, lambda _: "is in two groups of by=.")
     # The state after each record is the last one that its subject entered, or began in.
     known = np.where(entered >= 0, entered, current)
     after = known[np.maximum.accumulate(np.where(is_first | (entered >= 0), position, 0))]
@@ -74,7 +129,8 @@ def as_stays(
     )
     entry = np.where(is_first & (entry == 0), BEFORE_ZERO, entry)
     has_length = entry * (1 + tolerance) < rows.time
-    goes_on = np.append(~is_first & ~has_length & (rows.time == last_time), False)[1:]
+    is_passed = ~is_first & ~has_length & (rows.time == last_time)
+    goes_on, is_lost = np.append(is_passed, False)[1:], ~(has_length | is_passed | is_over)
     target = after[np.minimum.accumulate(np.where(goes_on, len(order), position)[::-1])[::-1]]
     stays = dataclasses.replace(
         rows,
@@ -87,7 +143,29 @@ def as_stays(
     stays = stays.take(np.argsort(stays.time, kind="stable"))
     assert stays.entry is not None
     settled = settle_entries(stays.entry.clip(0), stays.time, tolerance)
-    return dataclasses.replace(stays, entry=np.where(stays.entry < 0, BEFORE_ZERO, settled))
+    stays = dataclasses.replace(stays, entry=np.where(stays.entry < 0, BEFORE_ZERO, settled))
+    return stays, _with_warnings(dataset, records.notes, rows.row[is_lost])
+
+
+def _with_warnings(dataset: Dataset, notes: tuple[str, ...], lost: np.ndarray) -> Dataset:
+    """Give and record some warnings, and one for the input rows that were never at risk."""
+    if len(lost):
+        notes += (
+            f"Dropped {len(lost):,} row{'s' * (len(lost) > 1)} (the first is row {lost.min()}) "
+            "whose entry equals their time. Start them earlier, or remove them to silence this.",
+        )
+    for note in notes:
+        warn(note)
+    old, dropped = dataset.source, np.append(dataset.dropped_rows, lost)
+    source = dataclasses.replace(old, notes=old.notes + notes, dropped=len(dropped))
+    return dataclasses.replace(dataset, source=source, dropped_rows=dropped)
+
+
+def first_stays(stays: Observations) -> np.ndarray:
+    """Which stays begin their subject's follow-up."""
+    is_first = np.ones(len(stays.time), bool)
+    is_first[stays.successive_rows()[1]] = False
+    return is_first
 
 
 def occupants(stays: Observations, start: float) -> np.ndarray:
@@ -107,7 +185,7 @@ def from_time(stays: Observations, start: float) -> Observations:
     )
 
 
-def one_for_each_subject(rows: Observations) -> Observations:
+def _one_for_each_subject(rows: Observations) -> Observations:
     """Errors sum over a subject's stays, so a row that counts several subjects is repeated."""
     if rows.weight is not None and rows.weight_kind == "frequency":
         if np.any(rows.weight % 1):
@@ -120,17 +198,27 @@ def one_for_each_subject(rows: Observations) -> Observations:
     return dataclasses.replace(rows, subject=np.arange(len(rows.time)))
 
 
-def illness_records(
-    rows: Observations, first: np.ndarray, fell_ill: np.ndarray, name: Callable[[int], str]
-) -> tuple[Records, tuple[str, ...]]:
-    """One record of leaving the first state, and for the ill one more."""
-    is_last = np.isnan(first) | np.isclose(first, rows.time, rtol=rows.tie_tolerance, atol=0)
-    if np.any(is_after := ~is_last & (first > rows.time)):
-        i = np.flatnonzero(is_after)[rows.row[is_after].argmin()]
+def illness_records(dataset: Dataset) -> Records:
+    """For each subject, one record of leaving the first state; and for the ill, one more."""
+    rows = dataset.observations
+    earlier, later = (rows.row[x] for x in rows.successive_rows())
+    if len(later):
+        pair = sorted([earlier[0], later[0]])
         raise ValueError(
-            f"{name(rows.row[i])} has first_time {first[i]:g}, after its "
+            f"{_subject_name(dataset, later[0])} of id= is on rows {pair[0]} and {pair[1]}, which "
+            "overlap: each subject has one row here. Remove a duplicate, or use multi_state. For "
+            "lifetimes that only belong together, use cluster=."
+        )
+    rows = _one_for_each_subject(rows)
+    first, fell_ill = (dataset.numbers[name][rows.row] for name in ("first_time", "first_event"))
+    fell_ill, is_after = fell_ill == 1, first > rows.time * (1 + rows.tie_tolerance)
+    if np.any(is_after & fell_ill):
+        i = np.flatnonzero(is_after & fell_ill)[rows.row[is_after & fell_ill].argmin()]
+        raise ValueError(
+            f"{_subject_name(dataset, rows.row[i])} has first_time {first[i]:g}, after its "
             f"{'death' if rows.event[i] else 'last time'} at {rows.time[i]:g}."
         )
+    is_last = ~(first < rows.time * (1 - rows.tie_tolerance))
     is_lost, notes = ~fell_ill & ~is_last, []
     if is_lost.any():
         notes.append(
@@ -145,4 +233,4 @@ def illness_records(
     entered = np.append(np.where(fell_ill, 1, np.where(is_lost, NO_TRANSITION, end)), end[fell_ill])
     order = np.argsort(time, kind="stable")
     both = dataclasses.replace(both.take(order), time=settle_ties(time[order], rows.tie_tolerance))
-    return Records(both, entered[order], 1 * (order >= len(end))), tuple(notes)
+    return Records(both, entered[order], 1 * (order >= len(end)), tuple(notes))

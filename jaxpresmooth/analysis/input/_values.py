@@ -6,6 +6,7 @@ import datetime
 import decimal
 import math
 import numbers
+import re
 import unicodedata
 from typing import cast
 
@@ -16,6 +17,15 @@ from jaxpresmooth._options import check_count
 
 _MISSING_TEXT = frozenset(
     ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", ".", "?", "missing", "unknown"]
+)
+# What registries and their exports write in place of a value.
+_PLACEHOLDER = re.compile(
+    r"[\[(](not .+|unknown|missing|discrepancy|pending)[\])]|'?--|unk|no data|"
+    r"not[ _](available|reported|evaluated|known|recorded)|#(value!|ref!|null!|div/0!)"
+)
+MAKE_IT_MISSING = (
+    "If that value is unknown, or the row is a total or a note, make the cell missing: replace it "
+    "with None or NaN, or name it in read_csv's na_values= or null_values=."
 )
 _DAY = np.timedelta64(1, "D")
 
@@ -29,7 +39,12 @@ def is_missing(value: object) -> bool:
 
 def spells_missing(value: object) -> bool:
     """Whether a cell is text that often stands for a missing value."""
-    return isinstance(value, str) and tidy_text(value) in _MISSING_TEXT
+    return isinstance(value, str) and (tidy_text(value) in _MISSING_TEXT or is_placeholder(value))
+
+
+def is_placeholder(value: object) -> bool:
+    """Whether a cell is a note such as "[Not Available]", which no study uses as a label."""
+    return isinstance(value, str) and bool(_PLACEHOLDER.fullmatch(tidy_text(value)))
 
 
 def tidy_text(cell: object) -> str:
@@ -46,6 +61,8 @@ def plain(value: object) -> object:
     """A cell as a Python object, for labels and messages."""
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[us]").item() if "n" in value.dtype.str else value.item()
+    if isinstance(value, np.float32 | np.float16):
+        return float(_as_written(np.asarray(value)))
     if isinstance(value, np.generic) and not isinstance(value, np.timedelta64):
         value = value.item()
     return value.decode(errors="replace") if isinstance(value, bytes) else value
@@ -62,7 +79,29 @@ def as_numbers(argument: str, values: np.ndarray) -> tuple[np.ndarray, str | Non
         return _in_days(argument, values), "days"
     if kind in "OUST":
         return _parse_cells(argument, values)
-    return values.astype(float, copy=False), None
+    is_short = kind == "f" and values.dtype.itemsize < 8
+    return _as_written(values) if is_short else values.astype(float, copy=False), None
+
+
+def _as_written(values: np.ndarray) -> np.ndarray:
+    """Short floats as the decimals that they stand for: a float32's 0.1, and not 0.10000000149."""
+    exact = found = values.astype(float)
+    with np.errstate(all="ignore"):
+        leading = np.floor(np.log10(np.abs(exact)))
+        for digits in np.finfo(values.dtype).precision + np.array([1, 0]):
+            places = digits - 1 - leading
+            up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+            written = np.round(exact * up / down) * down / up
+            found = np.where(written.astype(values.dtype) == values, written, found)
+    return found
+
+
+def tied_in_float32(times: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Replace each time by the last of the ascending others that is the same float32, if any."""
+    with np.errstate(over="ignore"):
+        short, short_others = times.astype(np.float32), others.astype(np.float32)
+    last = np.searchsorted(short_others, short, "right") - 1
+    return np.where((short_others[last] == short) & np.isfinite(short), others[last], times)
 
 
 def _dates_error(argument: str) -> ValueError:
@@ -104,9 +143,10 @@ def _parse_cell(argument: str, row: int, cell: object) -> tuple[float, str | Non
         return meaning / datetime.timedelta(days=1), "days"
     if isinstance(meaning, datetime.date | datetime.time):
         raise _dates_error(argument)
+    advice = "Write plain numbers with a decimal point, mark censoring in event, and turn dates "
+    advice = f"{advice}into durations. " * any(map(str.isdigit, str(cell)))
     raise ValueError(
-        f"{argument} must hold numbers; row {row} has {plain(cell)!r}. Write plain numbers with a "
-        "decimal point, mark censoring in event, and turn dates into durations."
+        f"{argument} must hold numbers; row {row} has {plain(cell)!r}. {advice}{MAKE_IT_MISSING}"
     )
 
 
@@ -132,6 +172,13 @@ def meaning_of(cell: object) -> object:
         return as_it_prints(text) if "_" in text else float(text)
     except ValueError:
         return as_it_prints(text)
+
+
+def label_key(label: object) -> object:
+    """What all spellings of a label share, such as 1, 1.0 and "1", or "Well" and " well"."""
+    if isinstance(label, tuple):
+        return tuple(map(label_key, label))
+    return tidy_text(label) if spells_missing(label) else meaning_of(label)
 
 
 def distinct(argument: str, values: np.ndarray) -> tuple[list[object], np.ndarray]:

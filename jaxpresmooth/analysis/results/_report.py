@@ -124,12 +124,12 @@ def stack(
     values = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
     lengths = [len(next(iter(table.values()))) for table in tables]
     leading: dict[str, np.ndarray | list[Label]] = {}
-    for i, name in enumerate(names):
+    for i, name in reversed(list(enumerate(names))):  # a cause or a state keeps its own name
         labels = as_labels([label if len(names) == 1 else label[i] for label in parts])
         while name in values or name in leading:
             name += "_group"
         leading[name] = [label for label, n in zip(labels, lengths, strict=True) for _ in range(n)]
-    return leading | values
+    return dict(reversed(leading.items())) | values
 
 
 def as_labels(labels: list[Label]) -> list[Label]:
@@ -142,7 +142,7 @@ _Member = TypeVar("_Member")
 
 
 def member(members: Mapping[Label, _Member], label: Label) -> _Member:
-    """That of the label; or else an error that names the labels that there are."""
+    """A label's member; or else an error that names the labels that there are."""
     if label not in members:
         known = list(members)
         if isinstance(known[0], tuple) and len(known[0]) != len(

@@ -6,6 +6,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from jaxpresmooth.analysis._text import Label, listed
+from jaxpresmooth.analysis.input._values import label_key
 from jaxpresmooth.analysis.plots._curves import plot_stacked_if
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._fits import Fits
@@ -32,9 +33,18 @@ class Transitions(Fits):
     _absent: dict[Label, str]  # why no curve starts from a state
 
     def __getitem__(self, label: Label) -> Fit:
-        if isinstance(label, tuple) and label[:-1] in self._absent:
-            raise KeyError(self._absent[label[:-1]])
+        if isinstance(label, tuple):
+            label = *label[:-2], *map(self._state, label[-2:])
+            if label[:-1] in self._absent:
+                raise KeyError(self._absent[label[:-1]])
         return self._impossible.get(label) or super().__getitem__(label)
+
+    def _state(self, label: Label) -> Label:
+        """The state that a label names, such as 1 for "1"; or the label, if it names none."""
+        states = {key[-1] for key in self._members | self._impossible}
+        if label in states:
+            return label
+        return next((state for state in states if label_key(state) == label_key(label)), label)
 
     def plot(
         self,
@@ -68,6 +78,7 @@ class Transitions(Fits):
             'Probability, stacked'
         """
         source, names = next(iter(self))[-2] if source is None else source, self.by[:-2]
+        source, target = self._state(source), self._state(target)
         own = group if isinstance(group, tuple) else (group,)
         shown = {
             (*label[:-2], label[-1]) if names and group is None else label[-1]: fit
