@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Sequence
 from typing import get_args
 
@@ -277,10 +276,9 @@ def _without_ratio(
     )
     if not events[0] and len(labels) > 2:
         found += ("The printed ratios are to the first group. Compare the others by .ratio().",)
-    for a, b in itertools.combinations(np.flatnonzero(events).tolist(), 2):
+    is_bounded = risks.fails_beside & risks.fails_beside.T
+    for a, b in np.argwhere(~is_bounded & (np.outer(events, events) > 0))[:1]:
         sides = risks.fails_beside[a, b], risks.fails_beside[b, a]
-        if all(sides):
-            continue
         pair = f"{label_text(labels[a])} and {label_text(labels[b])}"
         if any(sides):
             cause = f"Of groups {pair}, one has no event while the other is at risk"

@@ -25,6 +25,8 @@ from jaxpresmooth._numerics._running import cummin_from_end, cumsum_from_end
 from jaxpresmooth._storage import stored
 
 WeightKind = Literal["frequency", "sampling"]
+# Whether a bootstrap's statistic is being traced. JAX keeps the traces with and without it apart.
+in_resample = jax.make_user_context(default_value=False)
 
 
 @stored
@@ -273,7 +275,8 @@ def just_before(sample: Sample, steps: Array, initial: float) -> Array:
 def after_ties(sample: Sample, steps: Array) -> Array:
     """A step function at each row's time, from its value after each row."""
     xp = namespace(sample.time)
-    is_last = sample.time != following(sample.time, xp.nan)
+    tie = sample.time if sample._tie_start is None else sample._tie_start
+    is_last = tie != following(tie, -1)
     return steps[..., cummin_from_end(xp.where(is_last, xp.arange(len(is_last)), len(is_last)))]
 
 
@@ -355,6 +358,17 @@ def merged_rows(sample: Sample) -> Sample:
     scale = divide(xp.sum(net.weight), xp.sum(squared_weight(net)))
     weight, at_risk, subject = (scale * x for x in (net.weight, net.at_risk, subject_weight(net)))
     return dataclasses.replace(net, weight=weight, at_risk=at_risk, _subject_weight=subject)
+
+
+def unless_empty(sample: Sample, estimate: Array) -> Array:
+    """An estimate; or in a bootstrap NaN, if the sample holds nobody, so that the resample fails.
+
+    Elsewhere an empty sample has the curves of no events, so that padding stays finite.
+    """
+    if not in_resample.value:
+        return estimate
+    xp = namespace(sample.weight, estimate)
+    return xp.where(xp.any(sample.weight != 0), estimate, xp.nan)
 
 
 def in_dtype(sample: Sample, values: ArrayLike) -> Array:

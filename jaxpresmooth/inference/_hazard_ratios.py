@@ -42,8 +42,9 @@ class GroupRisks(NamedTuple):
         if not all(sides):
             with np.errstate(all="ignore"):
                 return Bounded(np.divide(*sides), 0.0, np.inf, np.nan), np.nan
-        contrast = np.diff(np.eye(len(self.log_risk))[[second, first]], axis=0)[0]
-        log_ratio, error = contrast @ self.log_risk, root(contrast @ self.covariance @ contrast)
+        pair, signs = [first, second], np.array([1, -1])
+        log_ratio = signs @ self.log_risk[pair]
+        error = root(signs @ self.covariance[np.ix_(pair, pair)] @ signs)
         value, lower, upper = np.exp(
             log_ratio + np.array([0, -1, 1]) * normal_critical(level) * error
         )
@@ -133,7 +134,7 @@ def _score_residuals(
 
 
 def overall_ratio(first: Sample, second: Sample) -> float:
-    """The hazard ratio of two samples, without limits."""
+    """The hazard ratio of two samples whose weights are on one scale, without limits."""
     both = [of_cause(one) for one in (first, second)]
     columns = [
         (x.time, x.event, x.weight, 0 * x.time - 1 if x.entry is None else x.entry) for x in both

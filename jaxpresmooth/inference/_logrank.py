@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import (
     as_probability,
     divide,
@@ -28,7 +29,7 @@ from jaxpresmooth._numerics._arrays import (
     special,
     stop_gradient,
 )
-from jaxpresmooth._numerics._loops import each
+from jaxpresmooth._numerics._loops import each, running_sum
 from jaxpresmooth._numerics._minimise import singular_power
 from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._numerics._sorting import argsort
@@ -36,7 +37,7 @@ from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._classical import count, since_last_entry, squared_weights
 from jaxpresmooth._variance._influence import accrual
-from jaxpresmooth._variance._jackknife import jackknife_covariance, sum_by_cluster, without_clusters
+from jaxpresmooth._variance._jackknife import jackknife_covariance
 from jaxpresmooth.core._curves import hazard_increments, product_limit
 from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
@@ -57,6 +58,7 @@ from jaxpresmooth.core._sample import (
     with_fixed_subjects,
     with_weight,
 )
+from jaxpresmooth.inference._likelihoods import within_strata
 
 
 class GroupTable(NamedTuple):
@@ -65,6 +67,7 @@ class GroupTable(NamedTuple):
     sample: Sample
     members: Array  # (groups, rows)
     time_weight: Array  # Fleming and Harrington's, at each row
+    stratum: Array | None = None  # each row's, if the sample is ordered by them
 
 
 def risk_shares(table: GroupTable) -> Array:
@@ -217,7 +220,7 @@ class ChiSquare(NamedTuple):
     p_value: Array
 
 
-@functools.partial(jax.jit, static_argnames=("groups", "kernel"))
+@public_jit("groups", "kernel")
 def logrank(
     sample: Sample,
     group: ArrayLike,
@@ -256,8 +259,15 @@ def logrank(
         [0.5 1.5]
     """
     check_count("groups", groups, least=2)
-    xp, table = namespace(sample.time), group_table(sample, group, groups, rho, gamma)
-    sample, is_clustered = table.sample, sample._cluster is not None
+    return table_scores(group_table(sample, group, groups, rho, gamma), presmoothing, kernel)
+
+
+def table_scores(
+    table: GroupTable, presmoothing: ArrayLike | None = None, kernel: KernelLike = "biweight"
+) -> Scores:
+    """The log-rank scores of a table. One with strata cannot be presmoothed."""
+    sample, xp = table.sample, namespace(table.sample.time)
+    is_clustered = sample._cluster is not None
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
     scale = stop_gradient(xp.sum(squared_weight(sample) * sample.event * table.time_weight**2))
     if counts_subjects(sample) and not is_clustered:
@@ -280,12 +290,20 @@ def logrank(
 
 
 def group_table(
-    sample: Sample, group: ArrayLike, groups: int, rho: ArrayLike, gamma: ArrayLike
+    sample: Sample,
+    group: ArrayLike,
+    groups: int,
+    rho: ArrayLike,
+    gamma: ArrayLike,
+    strata: Array | None = None,
 ) -> GroupTable:
-    """The rows of `logrank`, with their groups and time weights."""
+    """The rows of `logrank`, with their groups and time weights. Any strata are in sorted order."""
     sample = of_cause(sample)
     members = _members(sample, namespace(sample.time).asarray(group, sample.time.dtype), groups)
-    return GroupTable(sample, members, fleming_harrington(sample, rho, gamma))
+    if strata is not None:
+        sample, (by_row, strata) = within_strata(sample, strata, members.T, strata)
+        members = by_row.T
+    return GroupTable(sample, members, fleming_harrington(sample, rho, gamma, strata), strata)
 
 
 def without_rounding(covariance: Array, scale: Array) -> Array:
@@ -311,15 +329,33 @@ def _members(sample: Sample, group: Array, groups: int) -> Array:
     return xp.where(is_valid[None], members, 0) + spoilt
 
 
-def fleming_harrington(sample: Sample, rho: ArrayLike, gamma: ArrayLike) -> Array:
-    """The weight S(t−)^rho·(1 − S(t−))^gamma of each row."""
+def fleming_harrington(
+    sample: Sample, rho: ArrayLike, gamma: ArrayLike, stratum: Array | None = None
+) -> Array:
+    """The weight S(t−)^rho·(1 − S(t−))^gamma of each row, with the S of its own stratum."""
     xp = namespace(sample.time)
     if all(isinstance(exponent, float) and exponent == 0 for exponent in (rho, gamma)):
         return xp.ones_like(sample.time)
-    before = just_before(sample, product_limit(sample), 1.0)
+    before = (
+        just_before(sample, product_limit(sample), 1.0)
+        if stratum is None
+        else _survival_in_strata(sample, stratum)
+    )
     return real_power(before, xp.asarray(rho, before.dtype)) * real_power(
         1 - before, xp.asarray(gamma, before.dtype)
     )
+
+
+def _survival_in_strata(sample: Sample, stratum: Array) -> Array:
+    """S just before each row of a stratified sample. It starts again at 1 in each stratum."""
+    xp, increments = namespace(sample.time), pool_ties(sample, hazard_increments(sample))
+    # An increment of 1 has no logarithm, so those are counted apart, as are all above 0.
+    exhausts = increments > 1 - 1e-9
+    terms = xp.stack([xp.log1p(-xp.where(exhausts, 0, increments)), exhausts, increments > 0], 1)
+    logarithm, ends, falls = (running_sum(lambda x: x, (terms, stratum)) - terms)[
+        sample._tie_start
+    ].T
+    return xp.where(ends > 0, 0, xp.where(falls > 0, xp.exp(logarithm), 1))
 
 
 def _power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Array]:
@@ -357,50 +393,6 @@ def chi_square(scores: Scores) -> ChiSquare:
     is_zero, half_df = statistic <= 0, xp.maximum(df, 1).astype(excess.dtype) / 2
     tail = special(excess).gammaincc(half_df, xp.where(is_zero, 1, statistic) / 2)
     return ChiSquare(statistic, df, xp.where(is_zero, 1, tail))
-
-
-class Stratum(NamedTuple):
-    """One stratum's rows. Any clusters are numbered alike in all strata."""
-
-    sample: Sample
-    group: Array
-    scale: float  # undoes the rescaling of its sampling weights
-
-
-def stratified_logrank(
-    strata: Iterable[Stratum],
-    groups: int,
-    bandwidth: float | None,
-    rho: float,
-    gamma: float,
-    kernel: Kernel,
-) -> Scores:
-    """The scores over all strata. With clusters, which may span strata, the jackknife's."""
-    parts, clusters, shares, sizes = [], [], [], []
-    for sample, group, scale in strata:
-        observed, expected, covariance = logrank(
-            without_clusters(sample),
-            group,
-            groups,
-            presmoothing=bandwidth,
-            rho=rho,
-            gamma=gamma,
-            kernel=kernel,
-        )
-        parts.append(Scores(scale * observed, scale * expected, scale**2 * covariance))
-        if sample._cluster is not None:
-            table, weight = group_table(sample, group, groups, rho, gamma), scale * sample.weight
-            clusters.append(sample._cluster)
-            shares.append(weight[None] * score_derivatives(table))
-            sizes.append(((weight * sample.event * table.time_weight) ** 2).sum())
-    scores = jax.tree.map(lambda *fields: sum(fields), *parts)
-    if not clusters:
-        return scores
-    xp = namespace(scores.covariance)
-    totals = sum_by_cluster(xp.concatenate(clusters), xp.concatenate(shares, axis=1))
-    return scores._replace(
-        covariance=without_rounding(dot(totals, totals.T), xp.sum(xp.stack(sizes)))
-    )
 
 
 def holm(p_values: Array) -> Array:

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import divide, dot, root
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import each
@@ -21,6 +22,7 @@ from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._jackknife import jackknife_covariance
 from jaxpresmooth.core._sample import Sample, counts_subjects
 from jaxpresmooth.inference._logrank import (
+    GroupTable,
     Scores,
     fleming_harrington,
     group_table,
@@ -121,18 +123,18 @@ def read_exponents(exponents: Sequence[tuple[float, float]]) -> Exponents:
     return tuple((rho, gamma) for rho, gamma in pairs.tolist())
 
 
-@functools.partial(jax.jit, static_argnames=("exponents", "alternative"))
+@public_jit("exponents", "alternative")
 def _max_combo(
     sample: Sample, group: ArrayLike, exponents: Exponents, alternative: Alternative
 ) -> MaxCombo:
-    return most_extreme(*weighted_scores(sample, group, exponents), alternative)
+    table = group_table(sample, group, 2, 0.0, 0.0)
+    return most_extreme(*weighted_scores(table, exponents), alternative)
 
 
-def weighted_scores(sample: Sample, group: ArrayLike, exponents: Exponents) -> tuple[Array, Array]:
-    """Group 1's observed − expected under each weight, and their covariance. Strata add up."""
-    xp, table = namespace(sample.time), group_table(sample, group, 2, 0.0, 0.0)
-    sample, share = table.sample, risk_shares(table)[1]
-    weights = xp.stack([fleming_harrington(sample, *pair) for pair in exponents])
+def weighted_scores(table: GroupTable, exponents: Exponents) -> tuple[Array, Array]:
+    """Group 1's observed − expected under each weight, and their covariance."""
+    xp, sample, share = namespace(table.members), table.sample, risk_shares(table)[1]
+    weights = xp.stack([fleming_harrington(sample, *pair, table.stratum) for pair in exponents])
     scores = dot(weights, sample.weight * sample.event * (table.members[1] - share))
     if counts_subjects(sample) and sample._cluster is None:
         variances = share * (1 - share) * tie_corrected_events(sample)

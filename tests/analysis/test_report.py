@@ -259,3 +259,34 @@ def test_intervals_and_periods_become_text_outside_pandas(library):
     for by in (pd.cut([1, 3], [0, 2, 4]), pd.period_range("2020", periods=2, freq="Y")):
         frame = jps.presmooth([1, 2], by=by, bandwidth=0).to_frame(library)
         assert np.asarray(frame["group"]).tolist() == [str(label) for label in by]
+
+
+UNEQUAL = {"time": np.arange(1, 9), "by": [*"abababab"], "weight": [1.5, 0.2] * 2 + [1.5, 6.5] * 2}
+
+
+def test_weighted_counts_say_so_and_come_with_the_subjects():
+    fits = jps.presmooth(**UNEQUAL, presmoothing="none")
+    values = fits.value_at(5)
+    for result in (values, values.difference("a", "b"), fits.difference("a", "b")):
+        assert "weighted at risk" in repr(result)
+        assert "subjects at risk" in repr(result)
+    assert "weighted at risk at 5" in repr(table := fits.table(5))
+    assert table.to_frame("pandas")["subjects_at_risk_5"].tolist() == [2, 2]
+    frame = values.to_frame("pandas")
+    assert frame[["at_risk", "subjects_at_risk"]].to_numpy().tolist() == [[3, 2], [13, 2]]
+    assert fits["b"].to_frame("pandas")["subjects_at_risk"].tolist() == [4, 3, 2, 1]
+    for is_weighted, heading in ((True, "At risk, weighted"), (False, "At risk")):
+        ax = fits.plot(at_risk=True, weighted_counts=is_weighted)
+        assert ax.texts[0].get_text() == heading
+
+
+def test_frequency_weights_count_subjects_without_more_ado():
+    assert "weighted" not in repr(jps.presmooth([1, 2, 3], weight=[9, 2, 4]).value_at(2))
+
+
+@pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+def test_a_plots_overall_ratio_is_that_of_hazard_ratio_under_weights():
+    ax = jps.presmooth(**UNEQUAL, estimand="hazard").ratio("a", "b").plot(overall=True)
+    (line,) = (line for line in ax.lines if line.get_label().startswith("Overall"))
+    assert line.get_ydata()[0] == pytest.approx(jps.hazard_ratio(**UNEQUAL).ratio("a", "b").value)
+    assert line.get_ydata()[0] == pytest.approx(4.68, abs=0.005)

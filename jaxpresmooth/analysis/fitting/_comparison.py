@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxpresmooth import inference
+from jaxpresmooth._numerics._arithmetic import divide
+from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._progress import progress
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._host import on_numpy, pad
+from jaxpresmooth._variance._jackknife import without_clusters
+from jaxpresmooth.analysis._host import host_jit, on_numpy, pad
 from jaxpresmooth.analysis.fitting._control import check_numbers
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.core._kernels import Kernel, as_kernel
+from jaxpresmooth.core._make_sample import sample_from_columns
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing
-from jaxpresmooth.core._sample import merged_rows
+from jaxpresmooth.core._sample import WeightKind, merged_rows
 from jaxpresmooth.inference._gray import gray_scores
-from jaxpresmooth.inference._logrank import Scores, Stratum, stratified_logrank
+from jaxpresmooth.inference._logrank import GroupTable, Scores, group_table, table_scores
 from jaxpresmooth.inference._max_combo import (
     Alternative,
     Exponents,
@@ -26,6 +32,9 @@ from jaxpresmooth.inference._max_combo import (
     most_extreme,
     weighted_scores,
 )
+
+# So many strata of about one size, up to this, repay compiling a program for a batch of them.
+_MANY_STRATA, _MOST_BATCHED_ROWS, _BATCH = 1000, 128, 1024
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,44 +87,71 @@ class Comparison(Stored):
 
     def test(self) -> tuple[Scores, float, int, float]:
         """The scores over all strata, and their statistic, degrees of freedom and p-value."""
-        members, is_gray = self._strata(), self.observations.cause is not None
-        largest = max(map(len, members)) + self.groups**2 // 4
-        check_numbers((19 if is_gray else 6) * self.groups * largest, "fewer groups")
-        strata = map(self._stratum, progress(members, "Strata"))
+        is_gray, rows = self.observations.cause is not None, len(self.group)
+        is_classical = not (is_gray or self.bandwidth)
+        if not (is_classical or self.is_robust or self.stratum is None):
+            rows = int(np.bincount(self.stratum).max())
+        check_numbers(
+            (19 if is_gray else 6) * self.groups * (rows + self.groups**2 // 4), "fewer groups"
+        )
         with on_numpy():
-            if is_gray:
-                parts = [
-                    gray_scores(rows, group, self.groups, self.rho) for rows, group, _ in strata
-                ]
-                scores = jax.tree.map(lambda *fields: sum(fields), *parts)
+            if is_classical:
+                scores = self._classical_scores()
             else:
-                options = self.bandwidth or None, self.rho, self.gamma, self._kernel
-                scores = stratified_logrank(strata, self.groups, *options)
-            return scores, *(x.item() for x in inference.chi_square(scores))
+                scores = jax.tree.map(lambda *fields: sum(fields), *self._stratum_scores())
+            if self.is_robust and not is_classical:  # clusters may span the strata
+                scores = scores._replace(covariance=self._classical_scores().covariance)
+            statistic, df, p_value = inference.chi_square(scores)
+        return scores, float(statistic), int(df), float(p_value)
 
     def max_combo(self, exponents: Exponents, alternative: Alternative) -> MaxCombo:
         """The test of two groups under several weights, over all strata."""
         with on_numpy():
-            parts = [
-                (scale * scores, scale**2 * covariance)
-                for rows, group, scale in map(self._stratum, self._strata())
-                for scores, covariance in [weighted_scores(rows, group, exponents)]
-            ]
-            scores, covariance = map(sum, zip(*parts, strict=True))
-            return most_extreme(scores, covariance, alternative)
+            return most_extreme(*weighted_scores(self._table(), exponents), alternative)
 
-    def _stratum(self, members: np.ndarray) -> Stratum:
-        rows = self.observations.take(members)
-        sample = dataclasses.replace(
-            rows.sample, _cluster=rows.padded_units if self.is_robust else None
+    def _table(self) -> GroupTable:
+        """The rows of all strata at once, which is all that a classical test needs."""
+        sample = self.observations.sample
+        sample = sample if self.is_robust else without_clusters(sample)
+        group, stratum = jax.tree.map(
+            lambda x: pad(x, 0, len(sample.time)), (self.group, self.stratum)
         )
-        return Stratum(sample, pad(self.group[members], 0, len(sample.time)), _weight_scale(rows))
+        return group_table(sample, group, self.groups, self.rho, self.gamma, stratum)
 
-    def _strata(self) -> list[np.ndarray]:
-        if self.stratum is None:
-            return [np.arange(len(self.group))]
-        order = np.argsort(self.stratum, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self.stratum[order])) + 1)
+    def _classical_scores(self) -> Scores:
+        rows = self.observations
+        return _as_weighted(table_scores(self._table()), rows.weight, rows.weight_kind)
+
+    def _stratum_scores(self) -> Iterator[Scores]:
+        """The presmoothed or Gray's scores of each stratum, or of each batch of small ones."""
+        rows, stratum = self.observations, 0 * self.group if self.stratum is None else self.stratum
+        test = _Test(self.groups, self.rho, self.gamma, self._kernel, rows.weight_kind)
+        weight = np.ones(len(stratum)) if rows.weight is None else rows.weight
+        order, sizes = np.argsort(stratum, kind="stable"), np.bincount(stratum)
+        # A row of length 0 enters the risk set after its own time, so it needs a later row.
+        widths = 2 ** np.ceil(np.log2(np.maximum(sizes + np.any(rows.is_instant), 1))).astype(int)
+        starts = np.cumsum(sizes) - sizes
+        for width in np.unique(widths[sizes > 0]):
+            alike = np.flatnonzero((widths == width) & (sizes > 0))
+            is_batched = len(alike) >= _MANY_STRATA and width <= _MOST_BATCHED_ROWS
+            batch = _BATCH if is_batched else 1
+            for first in progress(range(0, len(alike), batch), "Strata"):
+                own = np.resize(alike[first : first + batch], batch)[:, None]
+                place = np.arange(width if is_batched else sizes[own.item()] + 1)
+                members = order[starts[own] + np.minimum(place, sizes[own] - 1)]
+                is_used = (place < sizes[own]) & (first + np.arange(batch) < len(alike))[:, None]
+                time, event, entry, cause, group = jax.tree.map(
+                    lambda x, members=members: x[members],
+                    (rows.time, rows.event, rows.entry, rows.cause, self.group),
+                )
+                time = np.where(is_used, time, np.nextafter(time, np.inf))
+                columns = time, event * is_used, weight[members] * is_used, entry, cause, group
+                if is_batched:
+                    yield jax.tree.map(
+                        np.asarray, _batch_scores(columns, self.bandwidth, test=test)
+                    )
+                else:
+                    yield _scores(jax.tree.map(lambda x: x[0], columns), self.bandwidth, test)
 
     def counts(self) -> np.ndarray:
         """Each group's subjects, its events as they were observed, and its censorings."""
@@ -124,7 +160,36 @@ class Comparison(Stored):
         ).T
 
 
-def _weight_scale(rows: Observations) -> float:
-    if rows.weight is None or rows.weight_kind == "frequency":
-        return 1.0
-    return float(np.sum(rows.weight**2) / np.sum(rows.weight))
+class _Test(NamedTuple):
+    """What a test's program is compiled for."""
+
+    groups: int
+    rho: float
+    gamma: float
+    kernel: Kernel
+    weight_kind: WeightKind
+
+
+def _scores(columns: PyTree, bandwidth: float, test: _Test) -> Scores:
+    """One stratum's scores, from its sorted times, events, weights, entries, causes and groups."""
+    *of_sample, group = columns
+    sample = sample_from_columns(*of_sample, weight_kind=test.weight_kind, assume_sorted=True)
+    if sample.cause is not None:
+        return gray_scores(sample, group, test.groups, test.rho)
+    table = group_table(sample, group, test.groups, test.rho, test.gamma)
+    return _as_weighted(table_scores(table, bandwidth, test.kernel), columns[2], test.weight_kind)
+
+
+@host_jit("test", level=1)
+def _batch_scores(columns: PyTree, bandwidth: float, test: _Test) -> Scores:
+    """The total of the scores of strata whose columns are stacked."""
+    found = jax.vmap(lambda own: _scores(own, bandwidth, test))(columns)
+    return jax.tree.map(lambda field: field.sum(axis=0), found)
+
+
+def _as_weighted(scores: Scores, weight: Array | None, kind: WeightKind) -> Scores:
+    """Scores for the weights as they were given, which a sample rescales to Kish's size."""
+    if weight is None or kind == "frequency":
+        return scores
+    scale = divide((weight**2).sum(), weight.sum())
+    return Scores(scale * scores.observed, scale * scores.expected, scale**2 * scores.covariance)

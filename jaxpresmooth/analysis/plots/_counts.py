@@ -73,7 +73,8 @@ class _Table(Artist):
         self._texts, self._ticks, line = [], self._visible_ticks(), 0
         for kind in dict.fromkeys(row.kind for row in self.rows):
             rows = [row for row in self.rows if row.kind == kind]
-            self._write(_HEADINGS[kind], None, line, fontweight="bold")
+            heading = _HEADINGS[kind] + ", weighted" * any(row.rows.is_weighted for row in rows)
+            self._write(heading, None, line, fontweight="bold")
             for row in rows:
                 if len(rows) > 1:
                     line += 1

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth import inference
+from jaxpresmooth import core, inference
 from jaxpresmooth._methods._fitted import VALUE, WithLimits
 from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
@@ -49,7 +49,7 @@ from jaxpresmooth.analysis.plots._curves import Drawn, IntervalKind, is_band_ask
 from jaxpresmooth.analysis.results._describe import contrast_sentence, method_sentence
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._report import Report, Reported, make_frame
-from jaxpresmooth.analysis.results._summaries import Summary
+from jaxpresmooth.analysis.results._summaries import SUBJECTS, Summary, risk_headings
 from jaxpresmooth.inference._hazard_ratios import overall_ratio
 from jaxpresmooth.inference._summaries import contrast
 
@@ -217,7 +217,8 @@ class Contrast(Stored, Reported):
 
         Returns:
             A frame of `contrast`, `time`, `at_risk`, `estimate`, `standard_error`, `lower` and
-            `upper`. The number at risk is the smaller group's.
+            `upper`. The number at risk is the smaller group's. With sampling weights it is
+            weighted, and `subjects_at_risk` follows.
 
         Examples:
             >>> import jaxpresmooth as jps
@@ -232,7 +233,7 @@ class Contrast(Stored, Reported):
         if level is not None:
             _, lower, upper, error = self._with_limits(at, level)
             columns |= {"standard_error": error, "lower": lower, "upper": upper}
-        return make_frame(columns, library, self._first._source.library)
+        return make_frame(columns | self._subjects(at), library, self._first._source.library)
 
     def plot(
         self,
@@ -277,7 +278,7 @@ class Contrast(Stored, Reported):
         if isinstance(asked, Summary):
             return float(asked.value)
         with on_numpy():
-            return overall_ratio(self._first._curve.fitted.known, self._second._curve.fitted.known)
+            return overall_ratio(*(_as_weighted(fit._curve) for fit in (self._first, self._second)))
 
     @property
     def _has_default_times(self) -> bool:
@@ -304,6 +305,13 @@ class Contrast(Stored, Reported):
 
     def _at_risk(self, at: np.ndarray) -> np.ndarray:
         return np.minimum(self._first.at_risk(at), self._second.at_risk(at))
+
+    def _subjects(self, at: np.ndarray) -> dict[str, np.ndarray]:
+        """Under sampling weights, a column of the smaller group's subjects at risk."""
+        ours, theirs = (
+            f._curve.observations.subjects_at_risk(at) for f in (self._first, self._second)
+        )
+        return {} if ours is None or theirs is None else {SUBJECTS: np.minimum(ours, theirs)}
 
     def _with_limits(
         self,
@@ -335,11 +343,21 @@ class Contrast(Stored, Reported):
 
     def _report(self) -> Report:
         at = _round_times(self.times[0], self.times[-1])
-        table = zip(at, *self._with_limits(at, 0.95)[:3], self._at_risk(at), strict=True)
-        header = ["time", "estimate", "lower 95%", "upper 95%", "fewest at risk"]
+        counts = {"at_risk": self._at_risk(at)} | self._subjects(at)
+        table = zip(at, *self._with_limits(at, 0.95)[:3], *counts.values(), strict=True)
+        header = ["time", "estimate", "lower 95%", "upper 95%"]
+        header += risk_headings(counts, is_contrast=True).values()
         return Report(
             self.name, header, [list(map(unbounded, row)) for row in table], (), self._first._notes
         )
+
+
+def _as_weighted(curve: Curve) -> core.Sample:
+    """A curve's rows with the weights as given, and not rescaled to the group's effective size."""
+    rows, sample = curve.observations, curve.fitted.known
+    factors = [x for x in (rows.weight, rows.kernel_weight) if x is not None]
+    scale = np.prod(factors, axis=0).sum() / sample.weight.sum() if factors else 1.0
+    return core.with_weight(sample, scale * sample.weight)
 
 
 def _among_events(curves: Sequence[Curve], start: float, stop: float) -> tuple[float, float]:

@@ -46,6 +46,7 @@ from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._describe import method_sentence
 from jaxpresmooth.analysis.results._report import Report, Reported, ResultTable, make_frame
 from jaxpresmooth.analysis.results._summaries import (
+    SUBJECTS,
     Summary,
     common_follow_up,
     count_cells,
@@ -488,7 +489,8 @@ class Fit(Stored, Reported):
 
         Returns:
             A frame of `time`, `at_risk`, `estimate`, `standard_error`, `lower` and `upper`. The
-            standard error is the one that goes with the limits.
+            standard error is the one that goes with the limits. With sampling weights, `at_risk` is
+            their total, and `subjects_at_risk` follows.
 
         Examples:
             >>> import jaxpresmooth as jps
@@ -597,7 +599,8 @@ class Fit(Stored, Reported):
         curve, how = self._curve, Resampling(method, resamples, seed, reselect)
         estimate, *found = with_limits(curve, kind, at, level, scale, undersmooth, how)
         estimate = self(at) if kind.is_of_curve else estimate
-        at_risk = curve.observations.at_risk(np.asarray(estimate) if kind.is_a_time else at)
+        times = np.asarray(estimate) if kind.is_a_time else at
+        at_risk = curve.observations.at_risk(times)
         value, lower, upper, error, at, at_risk = (
             np.array(x)[()] for x in (estimate, *found, at, at_risk)
         )
@@ -606,6 +609,7 @@ class Fit(Stored, Reported):
             value, lower, upper, error, name, at, float(level), kind, self._source.library,
             self.rows,
             at_risk=at_risk,
+            _subjects_at_risk=curve.observations.subjects_at_risk(times),
             warnings=() if kind.is_a_time else past_follow_up(curve, kind, at),
             _open_limits=limits_for_contrasts(curve, kind, at, level, (lower, upper)),
             _notes=self._notes + _describe.about_resampling(how),
@@ -637,6 +641,9 @@ def tables(fits: Sequence[Fit], level: float | None, scale: Scale) -> list[dict[
         )
         for table, (lower, upper, error) in zip(found, limits, strict=True):
             table.update(standard_error=error, lower=lower, upper=upper)
+    for table, fit in zip(found, fits, strict=True):
+        if (subjects := fit._curve.observations.subjects_at_risk(fit.times)) is not None:
+            table[SUBJECTS] = subjects
     return found
 
 

@@ -121,12 +121,7 @@ class LogRank(Stored, Reported):
             raise ValueError(
                 "The max-combo test needs a log-rank test of two groups, with its rows."
             )
-        rows = dataclasses.replace(rows, presmoothing=0.0)
-        if rows.is_robust and rows.stratum is not None:
-            raise ValueError(
-                "The max-combo test is not supported with both strata and id or cluster."
-            )
-        found = rows.max_combo(pairs, alternative)
+        found = dataclasses.replace(rows, presmoothing=0.0).max_combo(pairs, alternative)
         rho, gamma = np.transpose(pairs)
         columns: Keywords = {"rho": rho, "gamma": gamma, "z": np.asarray(found.z)}
         table = [list(map(number, row)) for row in zip(*columns.values(), strict=True)]
@@ -247,7 +242,9 @@ class LogRank(Stored, Reported):
             names = self._comparison.observations.unit_name, "events", "censored"
             columns = dict(zip(names, self._comparison.counts(), strict=True))
         if not np.allclose(self.observed, found.get("events", np.nan)):
-            columns["smoothed events" if self.bandwidth else "weighted events"] = self.observed
+            is_weighted = self._comparison is not None and self._comparison.observations.is_weighted
+            smoothed = "weighted " * is_weighted + "smoothed events"
+            columns[smoothed if self.bandwidth else "weighted events"] = self.observed
         table = zip(self.groups, *columns.values(), self.expected, strict=True)
         rows = [[label_text(label), *map(number, counts)] for label, *counts in table]
         return Report(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -49,6 +49,19 @@ from jaxpresmooth.analysis.results._report import (
 from jaxpresmooth.inference._draws import p_value
 from jaxpresmooth.inference._summaries import contrast
 
+# The column that stands beside a weighted count at risk.
+SUBJECTS = "subjects_at_risk"
+
+
+def risk_headings(columns: Collection[str], *, is_contrast: bool = False) -> dict[str, str]:
+    """What a print calls a table's counts at risk, by the names of their columns."""
+    if SUBJECTS not in columns:
+        return {"at_risk": "fewest " * is_contrast + "at risk"}
+    return {
+        "at_risk": "least " * is_contrast + "weighted at risk",
+        SUBJECTS: "fewest " * is_contrast + "subjects at risk",
+    }
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Summary(Stored, Reported):
@@ -65,6 +78,7 @@ class Summary(Stored, Reported):
         at: The probability, horizon or time that it is for.
         level: Of the limits.
         at_risk: How many are at risk at the time, horizon or quantile. For a contrast, the fewer.
+            With weights, it is their weight.
         warnings: The warnings that were given for it.
         p_value: For a difference or ratio, that of equal groups; otherwise None. It is below
             1 − level exactly when the limits exclude 0, or 1 for a ratio. It is NaN if a group's
@@ -97,6 +111,7 @@ class Summary(Stored, Reported):
     _notes: tuple[str, ...] = ()  # what was assumed
     _resampling: Resampling = BY_FORMULA
     _method: str | None = None  # its description; formats 1 and 2 did not store it
+    _subjects_at_risk: Floats | None = None  # if `at_risk` adds up sampling weights
 
     def describe(self) -> str:
         """The method, as text for a paper.
@@ -122,7 +137,8 @@ class Summary(Stored, Reported):
 
         Returns:
             A frame of the argument, `value`, `standard_error`, `lower`, `upper` and `at_risk`. A
-            difference or ratio also has `contrast` and `p_value`.
+            difference or ratio also has `contrast` and `p_value`, and sampling weights add
+            `subjects_at_risk`.
 
         Examples:
             >>> import jaxpresmooth as jps
@@ -158,14 +174,16 @@ class Summary(Stored, Reported):
         }
         at_risk = np.full_like(self.value, np.nan) if self.at_risk is None else self.at_risk
         columns = {self._kind.argument: self.at} | named | {"at_risk": at_risk}
+        if self._subjects_at_risk is not None:
+            columns[SUBJECTS] = self._subjects_at_risk
         columns = named if self._is_overall else columns
         return {name: np.ravel(x) for name, x in columns.items()}
 
     def _report(self) -> Report:
         percent, columns = f"{100 * self.level:g}%", self._columns()
-        names = {"standard_error": "standard error", "at_risk": "at risk"}
+        names = {"standard_error": "standard error"}
         names |= {"lower": f"lower {percent}", "upper": f"upper {percent}"}
-        names |= {"at_risk": "fewest at risk"} if self._is_difference else {}
+        names |= risk_headings(columns, is_contrast=self._is_difference)
         header = [names.get(name, name) for name in columns]
         times = ("value", "lower", "upper") * (self._kind.is_a_time and not self._is_difference)
         rows = [
@@ -269,8 +287,9 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         names = *inference.Bounded._fields, "p_value"
         found = _contrast(ours, theirs, is_ratio=is_ratio)
         fields: Keywords = {name: np.array(x)[()] for name, x in zip(names, found, strict=True)}
-        if ours.at_risk is not None and theirs.at_risk is not None:
-            fields["at_risk"] = np.minimum(ours.at_risk, theirs.at_risk)
+        for name in ("at_risk", "_subjects_at_risk"):
+            if getattr(ours, name) is not None:
+                fields[name] = np.minimum(getattr(ours, name), getattr(theirs, name))
         label = contrast_label(first, second, is_ratio=is_ratio)
         how = (
             *about_resampling(ours._resampling),
@@ -342,7 +361,8 @@ def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:
     """One for each of its values; with the number at risk, if those are of a curve."""
     kind, key = summary._kind, name.lower().replace(" ", "_").replace("-", "_")
     text = reached if kind.is_a_time else unbounded
-    for at, value, _, lower, upper, at_risk in zip(*summary._columns().values(), strict=True):
+    headings = risk_headings(summary._columns()) if kind.is_of_curve else {}
+    for at, value, _, lower, upper, *counts in zip(*summary._columns().values(), strict=True):
         heading, column, leading = name.lower(), key, {}
         if kind.is_of_curve:
             heading, column = f"{heading} at {number(at)}", f"{key}_{at:.12g}"
@@ -350,8 +370,8 @@ def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:
             heading, leading = f"{heading} to {number(at)}", {kind.argument: at}
         numbers = leading | {column: value, f"{column}_lower": lower, f"{column}_upper": upper}
         yield Cell(heading, f"{text(value)} ({text(lower)} to {text(upper)})", numbers)
-        if kind.is_of_curve:
-            yield Cell(f"at risk at {number(at)}", number(at_risk), {f"at_risk_{at:.12g}": at_risk})
+        for (column, heading), count in zip(headings.items(), counts, strict=False):
+            yield Cell(f"{heading} at {number(at)}", number(count), {f"{column}_{at:.12g}": count})
 
 
 def overview(

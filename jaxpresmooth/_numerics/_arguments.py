@@ -1,0 +1,130 @@
+"""How a user's columns enter the pure functions: read while they are concrete, before any cast.
+
+JAX refuses a pandas or polars column. Without x64 it also rounds a float64 to 24 bits and wraps an
+int64 to 32, which merges labels and risks that differ. Traced arrays pass through unchanged.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Sized
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+from jaxpresmooth._numerics._arrays import Array, is_traced
+from jaxpresmooth._numerics._devices import unnamed_programs
+from jaxpresmooth._warnings import warn
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+# From an argument's name and value, to what JAX can take.
+Reader = Callable[[str, Any], Array]
+# A column needs this many float32 values between its least and its greatest.
+_FEWEST_STEPS = 1000
+
+
+def public_jit(
+    *static: str, **readers: Reader
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """`jax.jit` with these static arguments. Each other goes through its reader, or `as_array`."""
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        program = jax.jit(function, static_argnames=static)
+        unnamed_programs.add(program)
+        names = list(inspect.signature(function).parameters)
+
+        def read(name: str, value: object) -> Array:
+            return (
+                value
+                if value is None or name in static
+                else readers.get(name, as_array)(name, value)
+            )
+
+        @functools.wraps(function)
+        def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+            leading = *map(read, names, args), *args[len(names) :]
+            return program(*leading, **{name: read(name, x) for name, x in kwargs.items()})
+
+        for method in ("lower", "trace", "eval_shape", "clear_cache"):
+            setattr(run, method, getattr(program, method))
+        return run
+
+    return decorate
+
+
+def as_array(name: str, value: Any) -> Array:
+    """A series or frame as a NumPy array, and whole numbers past JAX's range as floats."""
+    if isinstance(value, jax.Array) or not hasattr(value, "__array__") or is_traced(value):
+        return value
+    values = value if isinstance(value, np.ndarray | np.generic) else np.asarray(value)
+    if values.dtype.kind in "SUTmM":
+        raise ValueError(f"{name} must hold plain numbers; got {values.dtype}.")
+    if values.dtype.kind == "O":
+        try:
+            return values.astype(float)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{name} must hold plain numbers, and NaN if one is missing."
+            ) from None
+    is_long = values.dtype.kind in "iu" and _loses_bits(values)
+    return values.astype(float) if is_long and np.any(np.abs(values) >= 2**31) else values
+
+
+def as_measurements(name: str, value: Any) -> Array:
+    """A column of numbers, with a warning if float32 cannot tell them apart."""
+    values = as_array(name, _concrete(value))
+    if _loses_bits(values) and values.dtype.kind == "f":
+        least, greatest = _finite_range(values)
+        step = np.finfo(np.float32).eps * max(-least, greatest)
+        if 0 < greatest - least < _FEWEST_STEPS * step and np.any(values.astype("f4") != values):
+            warn(
+                f"{name} runs from {least:.12g} to {greatest:.12g}, and float32 cannot tell such "
+                "values apart. Subtract a constant, or call jax.config.update('jax_enable_x64', "
+                "True) first."
+            )
+    return values
+
+
+def as_centred(name: str, value: Any) -> Array:
+    """A column of which only the differences count, moved until its range reaches 0."""
+    values = as_array(name, _concrete(value))
+    return values - np.clip(0, *_finite_range(values)) if _loses_bits(values) else values
+
+
+def as_ranks(name: str, value: Any) -> Array:
+    """A column of which only the order counts, as ranks. NaN stays NaN."""
+    values = _concrete(value)
+    if not (_loses_bits(values) and values.dtype.kind in "iuf"):
+        return as_array(name, values)
+    return np.where(np.isnan(values), np.nan, as_codes(name, values))
+
+
+def as_codes(name: str, value: Any) -> Array:
+    """Labels of any kind, as whole numbers from 0 in the labels' own order."""
+    values = _concrete(value)
+    if not isinstance(values, np.ndarray):
+        return jax.numpy.asarray(values)
+    try:
+        codes = np.unique(values, return_inverse=True)[1]
+    except TypeError:
+        raise ValueError(f"{name} must hold labels of one kind, with none missing.") from None
+    return codes.reshape(values.shape).astype(np.int32)
+
+
+def _concrete(value: Any) -> Array:
+    """A list or series as a NumPy array. What JAX already holds stays with JAX."""
+    is_column = isinstance(value, Sized) and not isinstance(value, jax.Array)
+    return np.asarray(value) if is_column and not is_traced(value) else value
+
+
+def _loses_bits(values: Array) -> bool:
+    """Whether JAX would cast a NumPy array to fewer bits."""
+    return isinstance(values, np.ndarray) and values.dtype.itemsize > 4 and not jax.enable_x64.value
+
+
+def _finite_range(values: Array) -> tuple[Array, Array]:
+    finite = values[np.isfinite(values)]
+    return (finite.min(), finite.max()) if finite.size else (0, 0)
