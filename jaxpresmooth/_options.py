@@ -33,6 +33,15 @@ def check_count(name: str, value: object, least: int = 1) -> None:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
 
 
+def check_resamples(resamples: int, least: int = 2, most: int = 10**9) -> None:
+    """Require a number of resamples that could ever be drawn. They are counted in 32 bits."""
+    check_count("resamples", resamples, least)
+    if resamples > most:
+        raise ValueError(
+            f"resamples={resamples:,} is over the limit of {most:,}. A few thousand are enough."
+        )
+
+
 def check_keywords(function: str, given: Iterable[str], allowed: Collection[str]) -> None:
     """Refuse, by the public function's name, a keyword that it would only pass on."""
     for name in given:

@@ -18,7 +18,7 @@ from jaxpresmooth._methods._imputation import known_outcomes
 from jaxpresmooth._numerics._arithmetic import dot
 from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._numerics._loops import map_rows
-from jaxpresmooth._options import check_count
+from jaxpresmooth._options import check_count, check_resamples
 from jaxpresmooth._storage import Reduced, stored_as
 from jaxpresmooth._variance._influence import area_influence, curve_influence
 from jaxpresmooth._variance._jackknife import rate_influence, weight_derivatives
@@ -45,7 +45,7 @@ class Options:
     bins: int | None = FINE_BINS
 
     def __post_init__(self) -> None:
-        check_count("resamples", self.resamples, least=2)
+        check_resamples(self.resamples)
         if self.bins is not None:
             check_count("bins", self.bins, least=2)
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Callable
 
 import jax
 import numpy as np
 
+from jaxpresmooth._numerics._arguments import as_measurements
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import Function
@@ -224,7 +224,9 @@ def in_one_order(sample: Sample, covariates: PyTree) -> tuple[PyTree, ...]:
             "covariates must be an array of numbers, or a dict or other pytree of them. Pass a "
             "data frame's columns in a dict, and code text as numbers."
         )
-    columns = jax.tree.map(functools.partial(sorted_rows, sample, "covariates"), covariates)
+    columns = jax.tree.map(
+        lambda x: sorted_rows(sample, "covariates", as_measurements("A covariate", x)), covariates
+    )
     order = namespace(sample.order).arange(len(sample.order), dtype=sample.order.dtype)
     return dataclasses.replace(sample, order=order), columns
 

@@ -11,7 +11,7 @@ from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arrays import Array, as_vector, namespace, stop_gradient
-from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._options import check_count, check_option, check_resamples
 from jaxpresmooth.bandwidths._bootstrap_error import (
     Experiment,
     Moments,
@@ -128,7 +128,7 @@ def bootstrap(
     curve = SURVIVAL if curve.is_probability else curve  # F has the error of S
     resamples = default_resamples(curve) if resamples is None else resamples
     rows = bin_count(sample, bins)
-    check_count("resamples", resamples)
+    check_resamples(resamples, least=1)
     check_count("integration_points", integration_points, least=2)
     binned, row_bin = bin_sample(sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows)
     pilots = _pilots(binned, standardise(pilots, binned), pilot_grid, mixture_start, curve, kernel)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import functools
-
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import as_measurements, public_jit
 from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon, log_spaced, mean_and_spread
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._numerics._loops import map_rows
@@ -34,7 +33,7 @@ _GRID_SIZE = 21
 _TRIMMED = 0.05
 
 
-@functools.partial(jax.jit, static_argnames="kernel")
+@public_jit("kernel", covariate=as_measurements)
 def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweight") -> Array:
     """Choose the bandwidth in a covariate, for `core.localize`.
 

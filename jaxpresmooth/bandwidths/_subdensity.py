@@ -17,7 +17,7 @@ from jaxpresmooth._numerics._arithmetic import capped_root, log_spaced
 from jaxpresmooth._numerics._arrays import Array, as_vector
 from jaxpresmooth._numerics._calculus import Function
 from jaxpresmooth._numerics._loops import map_rows
-from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._options import check_count, check_option, check_resamples
 from jaxpresmooth._storage import stored
 from jaxpresmooth.bandwidths._selection import Surface, best_on_grid, first_minimum
 from jaxpresmooth.bandwidths._spectrum import (
@@ -130,7 +130,7 @@ def subdensity(
     """
     check_option("selector", selector, get_args(SubdensitySelector))
     check_count("steps", steps)
-    check_count("resamples", resamples)
+    check_resamples(resamples, least=1)
     check_count("bins", bins, least=16)
     if selector == "eisb" and key is None:
         raise ValueError("The selector 'eisb' resamples, so it needs a key.")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import divide, excess_over
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._devices import check_memory
@@ -60,7 +61,7 @@ def _censoring_steps(sample: Sample) -> Array:
     return monotone(product_limit(dataclasses.replace(reverse, at_risk=at_risk)), falls=True)
 
 
-@jax.jit
+@public_jit()
 def censoring_survival(sample: Sample, at: ArrayLike) -> Array:
     """The curve of the censoring times, G(t) = Π (1 − c/(r − d)) over the times up to t.
 

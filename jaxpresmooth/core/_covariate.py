@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import as_measurements, public_jit
 from jaxpresmooth._numerics._arithmetic import divide
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth.core._estimator import Estimator
@@ -36,7 +36,7 @@ def with_kernel_weight(sample: Sample, factor: Array) -> Sample:
     return with_weight(scaled, rescale * weight)
 
 
-@functools.partial(jax.jit, static_argnames="kernel")
+@public_jit("kernel", covariate=as_measurements)
 def localize(
     sample: Sample,
     covariate: ArrayLike,
@@ -71,7 +71,7 @@ def localize(
     return with_kernel_weight(whole, kernel_weight(covariate, value, bandwidth, as_kernel(kernel)))
 
 
-@jax.jit
+@public_jit(covariate=as_measurements)
 def conditional(
     estimator: Estimator,
     sample: Sample,

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, previous
 from jaxpresmooth._numerics._arrays import (
     Array,
@@ -32,6 +33,7 @@ from jaxpresmooth.core._sample import (
     pool_ties,
     tie_totals,
     time_origin,
+    unless_empty,
     with_event,
 )
 
@@ -126,7 +128,7 @@ def look_up(sample: Sample, steps: PyTree, at: ArrayLike, initial: PyTree = 0.0)
 
     def curve(values: Array, first: ArrayLike) -> Array:
         found = xp.where(rows_passed == 0, first, values[rows_passed - 1])
-        return xp.where(is_undefined, xp.nan, found)
+        return unless_empty(sample, xp.where(is_undefined, xp.nan, found))
 
     return jax.tree.map(curve, steps, initial)
 
@@ -150,7 +152,7 @@ def _smooth_curve(
         )
 
     if rounding == "none":
-        return of_exact_times()
+        return unless_empty(sample, of_exact_times())
     periods = as_periods(sample, rounding)
 
     def of_life_table() -> Array:
@@ -167,10 +169,10 @@ def _smooth_curve(
         curve = at_bandwidth(lambda t, b: smooth(t, b, *smoother), at, bandwidth)
         return jnp.where((at < start) | (at > jnp.maximum(last, sample.time[-1])), 0, curve)
 
-    return when(periods.lattice.period > 0, of_life_table, of_exact_times())
+    return unless_empty(sample, when(periods.lattice.period > 0, of_life_table, of_exact_times()))
 
 
-@jax.jit
+@public_jit()
 def survival(sample: Sample, at: ArrayLike) -> Array:
     """The survival curve, S(t) = Π (1 − d/r) over the times up to t.
 
@@ -197,7 +199,7 @@ def survival(sample: Sample, at: ArrayLike) -> Array:
     return look_up(sample, monotone(product_limit(sample), falls=True), at, 1.0)
 
 
-@jax.jit
+@public_jit()
 def distribution(sample: Sample, at: ArrayLike) -> Array:
     """The distribution function, F(t) = 1 − S(t).
 
@@ -223,7 +225,7 @@ def distribution(sample: Sample, at: ArrayLike) -> Array:
     return look_up(sample, monotone(distribution_steps(sample)), at)
 
 
-@jax.jit
+@public_jit()
 def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
     """The cumulative hazard, Λ(t) = Σ d/r over the times up to t.
 
@@ -249,7 +251,7 @@ def cumulative_hazard(sample: Sample, at: ArrayLike) -> Array:
     return look_up(sample, monotone(cumulative_hazard_steps(sample)), at)
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "boundary", "rounding"))
+@public_jit("kernel", "boundary", "rounding")
 def density(
     sample: Sample,
     at: ArrayLike,
@@ -289,7 +291,7 @@ def density(
     return _smooth_curve(sample, at, bandwidth, kernel, boundary, rounding, is_hazard=False)
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "boundary", "rounding"))
+@public_jit("kernel", "boundary", "rounding")
 def hazard(
     sample: Sample,
     at: ArrayLike,
@@ -329,7 +331,7 @@ def hazard(
 _MAX_TERMS_IN_MEMORY = 2**19
 
 
-@functools.partial(jax.jit, static_argnames="kernel")
+@public_jit("kernel")
 def smooth_survival(
     sample: Sample, at: ArrayLike, bandwidth: ArrayLike, kernel: KernelLike = "biweight"
 ) -> Array:
@@ -369,7 +371,7 @@ def smooth_survival(
         return dot(passed(since_origin - times) + passed(since_origin + times) - 1, jumps)
 
     size = max(_MAX_TERMS_IN_MEMORY // len(jumps), 1)
-    curve = 1 - in_batches(fallen, at.ravel(), size).reshape(at.shape)
+    curve = unless_empty(sample, 1 - in_batches(fallen, at.ravel(), size).reshape(at.shape))
     return jnp.where(
         jnp.isnan(at) | ~(bandwidth >= 0), jnp.nan, jnp.where(at < origin, 1, as_probability(curve))
     )

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._calculus import Function, integrate
@@ -46,7 +47,7 @@ def kernel_profile(kernel: Kernel, derivative: int = 0) -> Profile:
     return Profile(lambda u, _: shape(u), kernel.support, degree)
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "derivative"))
+@public_jit("kernel", "derivative")
 def kernel_sum(
     sample: Sample,
     values: ArrayLike,

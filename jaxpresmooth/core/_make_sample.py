@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
+from jaxpresmooth._numerics._arguments import as_array, as_codes, as_measurements
 from jaxpresmooth._numerics._arithmetic import divide, previous
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace, stop_gradient
 from jaxpresmooth._numerics._running import cummax
@@ -53,7 +54,7 @@ def make_sample(
             Kish's effective size. Unlike `presmooth`, this never infers the kind, and the wrong one
             gives wrong errors.
         assume_sorted: Skip the sort, because `time` is already ascending.
-        cluster: A number for each row's subject or site. Errors and resamples then take each
+        cluster: A label for each row's subject or site. Errors and resamples then take each
             cluster as a whole.
 
     Returns:
@@ -64,15 +65,12 @@ def make_sample(
         >>> print(core.make_sample([5, 2, 2], [0, 1, 1]).at_risk)
         [3. 3. 1.]
     """
-    given = {
-        "time": time,
-        "event": event,
-        "weight": weight,
-        "entry": entry,
-        "cause": cause,
-        "cluster": cluster,
+    given = {"time": time, "event": event, "weight": weight, "entry": entry, "cause": cause}
+    readers = {"time": as_measurements, "cluster": as_codes}
+    columns = {
+        name: None if x is None else jnp.asarray(readers.get(name, as_array)(name, x))
+        for name, x in (given | {"cluster": cluster}).items()
     }
-    columns = {name: None if x is None else jnp.asarray(x) for name, x in given.items()}
     _check_shapes(columns)
     check_option("weight_kind", weight_kind, get_args(WeightKind))
     return _make_sample(**columns, weight_kind=weight_kind, assume_sorted=assume_sorted)
@@ -198,7 +196,7 @@ def reweight(sample: Sample, factor: ArrayLike) -> Sample:
         >>> print(core.survival(core.reweight(sample, arm == 1), 6))
         0.5
     """
-    return _reweight(sample, jnp.asarray(factor))
+    return _reweight(sample, jnp.asarray(as_array("factor", factor)))
 
 
 @jax.jit

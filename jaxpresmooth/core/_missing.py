@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import as_probability, divide
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._options import check_option
@@ -51,7 +52,7 @@ def indicator(sample: Sample, of: SubdensityName) -> Array:
     return getattr(members, check_option("of", of, Subdensities._fields))
 
 
-@functools.partial(jax.jit, static_argnames=("of", "kernel"))
+@public_jit("of", "kernel")
 def subdensity(
     sample: Sample,
     at: ArrayLike,

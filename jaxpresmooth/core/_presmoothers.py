@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import optax
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, mean_and_spread
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import sum_rows
@@ -202,7 +203,7 @@ def local_linear_events(
     )
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "boundary"))
+@public_jit("kernel", "boundary")
 def product_hazard(
     sample: Sample,
     at: ArrayLike,

@@ -16,10 +16,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import as_codes
 from jaxpresmooth._numerics._arithmetic import divide, root
-from jaxpresmooth._numerics._arrays import Array, is_traced, scatter, segment_sum, stop_gradient
+from jaxpresmooth._numerics._arrays import (
+    Array,
+    PyTree,
+    is_traced,
+    scatter,
+    segment_sum,
+    stop_gradient,
+)
 from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._loops import when
+from jaxpresmooth._numerics._multinomial import multinomial
 from jaxpresmooth._numerics._running import cumsum, from_zero
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._numerics._sorting import argsort, bisect
@@ -56,23 +65,31 @@ Tally = Callable[[_Counts, Array, Array, Array], _Counts]
 # Subjects are drawn in blocks of a fixed size, so that padding cannot change who is drawn. An
 # accelerator takes several blocks in one step.
 _BLOCK, _BLOCKS_AT_ONCE = 64, 16
-_MOST_SUBJECTS = 2**31 - 1
+_MOST_SUBJECTS = 2**30
+# Past so many subjects for each unit, counts are quicker to draw than subjects. Past so many in one
+# unit, a float32 would soon fail to count them one by one.
+_MANY_EACH, _MANY_IN_ONE = 16, 2**20
+_SINGLES, _SUBJECTS, _COUNTS = range(3)
 # The jitter, as a share of Silverman's bandwidth. From a half to all of it does equally well.
 _JITTER = 0.75
 
 
 class Urn(NamedTuple):
-    """Units to draw from, each of some subjects, laid end to end stratum by stratum."""
+    """Units to draw from, laid end to end stratum by stratum, with lengths for their subjects.
 
-    cumulative: Array  # the subjects up to the end of each unit
+    Lengths that are integers are drawn from exactly. A float32 tells only 2²⁴ positions apart,
+    which is enough for a table of bins.
+    """
+
+    cumulative: Array  # the length up to the end of each unit
     draws: Array
     start: Array | None = None  # with strata, where each unit's stratum starts
-    size: Array | None = None  # and its subjects
+    size: Array | None = None  # and its length
 
 
-def uniforms(key: Array, block: Array | int) -> Array:
-    """Two uniform numbers for each subject in a block: one picks the row, one the event."""
-    return _as_uniform(jax.random.bits(jax.random.fold_in(key, block), (2, _BLOCK), jnp.uint32))
+def _words_of_block(key: Array, block: Array) -> Array:
+    """Two random words for each subject in a block: one picks the row, one the event."""
+    return jax.random.bits(jax.random.fold_in(key, block), (2, _BLOCK), jnp.uint32)
 
 
 def _as_uniform(bits: Array) -> Array:
@@ -92,7 +109,7 @@ def as_threefry(key: Array) -> Array:
 
 def draw_subjects(key: Array, urn: Urn, tally: Tally[_Counts], counts: _Counts) -> _Counts:
     """Replace each subject by one from its own stratum. The cost grows with their number."""
-    cumulative, draws, start, size = urn
+    (cumulative, draws, start, size), dtype = urn, jax.tree.leaves(counts)[0].dtype
 
     def in_steps(blocks: int, *, unroll: bool) -> _Counts:
         def locate(position: Array) -> Array:
@@ -100,14 +117,17 @@ def draw_subjects(key: Array, urn: Urn, tally: Tally[_Counts], counts: _Counts) 
 
         def add(step: Array, so_far: _Counts) -> _Counts:
             numbers = step * blocks + jnp.arange(blocks, dtype=step.dtype)
-            drawn = jax.vmap(uniforms, (None, 0), 1)(key, numbers)
-            share, chance = drawn.reshape(2, -1).astype(cumulative.dtype)
+            bits = jax.vmap(_words_of_block, (None, 0), 1)(key, numbers).reshape(2, -1)
+            share, chance = _as_uniform(bits).astype(dtype)
             subject = step * len(share) + jnp.arange(len(share), dtype=step.dtype)
-            position = share * cumulative[-1]
+            first, among = 0 * cumulative[0], cumulative[-1]
             if start is not None and size is not None:
-                own = locate(subject.astype(share.dtype) + 0.5)
-                position = start[own] + share * size[own]
-            return tally(so_far, locate(position), chance, (subject < draws).astype(share.dtype))
+                length = among // jnp.maximum(draws, 1)  # of one subject
+                own = locate(subject * length + length // 2)
+                first, among = start[own], size[own]
+            is_exact = cumulative.dtype.kind == "i"
+            position = first + (_below(bits[0], among) if is_exact else share * among)
+            return tally(so_far, locate(position), chance, (subject < draws).astype(dtype))
 
         return fori_loop(jnp.int32(0), -(-draws // (blocks * _BLOCK)), add, counts)
 
@@ -131,7 +151,7 @@ class Plan:
         jitter: For the smoothed scheme, each row's noise scale, centre and shrinkage; and the
             period of rounded times.
         scheme: "cases", "presmoothed", "smoothed" or "multiplier".
-        are_single: Whether no unit has several subjects; None if that is not known when tracing.
+        way: How to draw: `_SINGLES`, `_SUBJECTS` or `_COUNTS`; None if not known when tracing.
     """
 
     sample: Sample
@@ -142,7 +162,7 @@ class Plan:
     chances: tuple[Array, Array] | None
     jitter: tuple[Array, ...] | None
     scheme: Scheme = dataclasses.field(metadata={"static": True})
-    are_single: bool | None = dataclasses.field(metadata={"static": True})
+    way: int | None = dataclasses.field(metadata={"static": True})
 
     def of_rows(self, of_units: Array) -> Array:
         """Each row's value, from its unit's."""
@@ -164,52 +184,58 @@ def make_plan(
     scheme: Scheme,
     strata: ArrayLike | None,
     presmoothing: ArrayLike | None,
-    *,
-    has_covariates: bool,
+    covariates: PyTree = None,
 ) -> Plan:
-    """Check the request. What cannot be checked while tracing makes every resample NaN."""
+    """Check the request. What cannot be checked while tracing makes every resample NaN.
+
+    `strata` is in the order that `make_sample` was given, and `covariates` in the sample's own.
+    """
     redraws = check_option("scheme", scheme, get_args(Scheme)) in ("presmoothed", "smoothed")
     if redraws and sample._cluster is not None:
         raise ValueError(
             f"scheme={scheme!r} is not supported with clusters, whose dependence redrawn events "
             "would lose. Use 'cases' or 'multiplier'."
         )
-    if redraws and has_covariates and strata is None:
-        raise ValueError(
-            f"scheme={scheme!r} draws events from their time alone, which cuts their link to any "
-            "covariates. Use 'cases'; or for groups, pass them as strata= too."
-        )
+    if redraws and covariates is not None and strata is None:
+        raise ValueError(_CUTS_THE_LINK.format(scheme))
     if presmoothing is not None and not redraws:
         raise ValueError(f"scheme={scheme!r} redraws no events, so it takes no presmoothing.")
-    plan, faults = _plan(sample, _numbered(sample, strata), presmoothing, scheme=scheme)
+    labels = None if strata is None else as_codes("strata", strata)
+    plan, faults = _plan(sample, labels, presmoothing, covariates if redraws else None, scheme)
     if is_traced(faults):
         return plan
-    are_several, spans_strata, are_too_many = faults
+    way, spans_strata, are_too_many, covariates_vary = faults
+    if covariates_vary:
+        raise ValueError(_CUTS_THE_LINK.format(scheme))
     if spans_strata:
         raise ValueError(
             "A cluster has rows in several strata. Leave strata= out: it is drawn whole."
         )
-    if are_several and scheme == "smoothed":
+    if way != _SINGLES and scheme == "smoothed":
         raise ValueError(
             "scheme='smoothed' is not supported with frequency weights above 1, as it gives "
             "each subject a time of its own. Repeat the rows, or use 'presmoothed'."
         )
     if are_too_many:
         raise ValueError("The weights count too many subjects to draw. Use scheme='multiplier'.")
-    return dataclasses.replace(plan, are_single=not are_several)
+    return dataclasses.replace(plan, way=int(way))
 
 
-def _numbered(sample: Sample, strata: ArrayLike | None) -> Array | None:
-    """Labels of any kind outside a trace, and numbers inside."""
-    if strata is None or is_traced(strata):
-        return None if strata is None else jnp.asarray(strata)
-    return np.unique(np.asarray(strata), return_inverse=True)[1].astype(np.int32)
+_CUTS_THE_LINK = (
+    "scheme={!r} draws events from their time alone, which cuts their link to any covariates that "
+    "vary within a stratum. Use 'cases'; or for groups, pass them as strata= too."
+)
 
 
 @functools.partial(jax.jit, static_argnames="scheme")
 def _plan(
-    sample: Sample, strata: Array | None, presmoothing: ArrayLike | None, scheme: Scheme
-) -> tuple[Plan, tuple[Array, Array, Array]]:
+    sample: Sample,
+    strata: Array | None,
+    presmoothing: ArrayLike | None,
+    constants: PyTree,
+    scheme: Scheme,
+) -> tuple[Plan, tuple[Array, ...]]:
+    """The plan, with its way and its faults. The `constants` must not vary within a stratum."""
     n, dtype, cluster = len(sample.time), sample.time.dtype, sample._cluster
     subjects, stratum, spans_strata = stop_gradient(subject_count(sample)), None, jnp.bool(False)
     if strata is not None:
@@ -225,16 +251,13 @@ def _plan(
         subjects = (segment_sum(subjects, cluster, n) > 0).astype(dtype)
     are_several = jnp.any((subjects != 0) & (jnp.abs(subjects - 1) > 1e-4))
     subjects = jnp.where(are_several, subjects, jnp.round(subjects))
-    are_too_many = (jnp.sum(subjects) > _MOST_SUBJECTS / 2) & (scheme != "multiplier")
-    is_invalid = spans_strata | are_too_many | (are_several & (scheme == "smoothed"))
+    are_too_many = (jnp.sum(subjects) > _MOST_SUBJECTS) & (scheme != "multiplier")
+    vary = jnp.bool(False) if stratum is None else _vary_within(stratum, subjects > 0, constants)
+    is_invalid = spans_strata | are_too_many | vary | (are_several & (scheme == "smoothed"))
     spoilt = jnp.where(is_invalid | jnp.isnan(jnp.sum(sample.weight)), jnp.nan, 1).astype(dtype)
 
     order = argsort(jnp.where(subjects > 0, 0 if stratum is None else stratum, n).astype(dtype))
-    cumulative = cumsum(subjects[order])
-    urn = Urn(cumulative, jnp.where(spoilt == 1, jnp.round(cumulative[-1]), 0).astype(np.int32))
-    if stratum is not None:
-        sizes = segment_sum(subjects, stratum, n)
-        urn = urn._replace(start=from_zero(sizes)[stratum[order]], size=sizes[stratum[order]])
+    urn = _urn(jnp.where(spoilt == 1, subjects, 0), stratum, order, are_several)
     chances = jitter = None
     if scheme in ("presmoothed", "smoothed"):
         chances = _event_chances(*jax.lax.stop_gradient((sample, stratum, presmoothing)))
@@ -242,7 +265,37 @@ def _plan(
         jitter = _jitter(jax.lax.stop_gradient(sample), stratum)
     sample = dataclasses.replace(sample, weight=sample.weight * spoilt)
     plan = Plan(sample, subjects, stratum, order, urn, chances, jitter, scheme, None)
-    return plan, (are_several, spans_strata, are_too_many)
+    return plan, (_way(subjects), spans_strata, are_too_many, vary)
+
+
+def _way(subjects: Array) -> Array:
+    """The quickest way to draw from units of so many subjects."""
+    units = jnp.sum(subjects > 0, dtype=subjects.dtype)
+    are_many = (jnp.sum(subjects) > _MANY_EACH * units) | (jnp.max(subjects) > _MANY_IN_ONE)
+    are_single = jnp.all((subjects == 0) | (subjects == 1))
+    return jnp.where(are_single, _SINGLES, jnp.where(are_many, _COUNTS, _SUBJECTS))
+
+
+def _vary_within(stratum: Array, is_present: Array, columns: PyTree) -> Array:
+    """Whether any of the columns differs between two present rows of one stratum."""
+    rows = jnp.arange(len(stratum), dtype=np.int32)
+    last = jnp.zeros_like(rows).at[stratum].max(jnp.where(is_present, rows, 0))
+    other = jnp.where(is_present, last[stratum], rows)
+    alike = [jnp.array_equal(x, x[other], equal_nan=True) for x in jax.tree.leaves(columns)]
+    return ~jnp.all(jnp.array(alike, bool))
+
+
+def _urn(subjects: Array, stratum: Array | None, order: Array, are_several: Array) -> Urn:
+    """The units with lengths that are integers: 1 for a subject, or more if units hold several."""
+    finest = jnp.frexp(_MOST_SUBJECTS / jnp.maximum(jnp.sum(subjects), 1))[1] - 1
+    one = jnp.where(are_several, 1 << jnp.clip(finest, 0, 24), 1).astype(np.int32)
+    lengths = jnp.round(subjects * one.astype(subjects.dtype)).astype(np.int32)
+    cumulative = cumsum(lengths[order])
+    urn = Urn(cumulative, (cumulative[-1] + one // 2) // one)
+    if stratum is None:
+        return urn
+    sizes = segment_sum(lengths, stratum, len(lengths))
+    return urn._replace(start=from_zero(sizes)[stratum[order]], size=sizes[stratum[order]])
 
 
 def _event_chances(
@@ -299,17 +352,37 @@ def draw(key: Array, plan: Plan) -> tuple[Sample, Array | None]:
         return [_add_at(total, unit, new) for total, new in zip(counts, additions, strict=True)]
 
     empty = [zeros] * (1 if plan.chances is None else 3)
-    if plan.are_single is None:
-        are_several = jnp.any(plan.subjects != jnp.minimum(jnp.round(plan.subjects), 1))
-        one_each = tally(empty, *_draw_singles(key, plan))
-        urn = plan.urn._replace(draws=jnp.where(are_several, plan.urn.draws, 0))
-        counts = when(are_several, lambda: draw_subjects(key, urn, tally, empty), one_each)
-    elif plan.are_single:
-        counts = tally(empty, *_draw_singles(key, plan))
-    else:
-        counts = draw_subjects(key, plan.urn, tally, empty)
+    # Under `vmap`, a way that only another sample needs must find nothing to draw in this one.
+    way = _way(plan.subjects)
+    urn = plan.urn._replace(draws=jnp.where(way == _SUBJECTS, plan.urn.draws, 0))
+    ways = {
+        _SINGLES: lambda: tally(empty, *_draw_singles(key, plan)),
+        _SUBJECTS: lambda: draw_subjects(key, urn, tally, empty),
+        _COUNTS: lambda: _draw_counts(key, plan),
+    }
+    counts = ways[plan.way or _SINGLES]()
+    for other in (_SUBJECTS, _COUNTS) if plan.way is None else ():
+        counts = when(way == other, ways[other], counts)
     found = with_subjects(plan, counts[0])
     return found if plan.chances is None else _with_outcomes(found, sample, *counts), None
+
+
+def _draw_counts(key: Array, plan: Plan) -> list[Array]:
+    """How many are drawn from each unit; and for redrawn outcomes, with an event and the cause."""
+    subjects, stratum = plan.subjects, plan.stratum
+    sizes = plan.stratum_totals(subjects)
+    # Each cell holds those who get as far as one outcome, and no further.
+    reach = jnp.stack([jnp.ones_like(subjects), *(plan.chances or ()), 0 * subjects], axis=1)
+    shares = divide(subjects, sizes)[:, None] * jnp.nan_to_num(-jnp.diff(reach, axis=1)).clip(0)
+    group, totals = jnp.zeros_like(plan.order), plan.urn.draws[None]
+    if stratum is not None:
+        whole = jnp.floor(subjects)
+        parts = (
+            segment_sum(x, stratum, len(x)) for x in (whole.astype(np.int32), subjects - whole)
+        )
+        group, totals = stratum, sum(jnp.round(x).astype(np.int32) for x in parts)
+    cells = multinomial(key, shares, group, jnp.where(plan.urn.draws > 0, totals, 0))
+    return list(jnp.cumsum(cells[:, ::-1], axis=1).astype(subjects.dtype).T[::-1])
 
 
 def _add_at(totals: Array, index: Array, values: Array) -> Array:
@@ -321,8 +394,8 @@ def _draw_singles(key: Array, plan: Plan) -> tuple[Array, Array, Array]:
     _, draws, start, size = plan.urn
     dtype, count = plan.subjects.dtype, len(plan.subjects)
     for_unit, for_outcome = (_words(k, count) for k in jax.random.split(key))
-    first, among = (0, draws) if start is None or size is None else (start.astype(np.int32), size)
-    place = first + _below(for_unit, among.astype(np.uint32)).astype(np.int32)
+    first, among = (0, draws) if start is None or size is None else (start, size)
+    place = first + _below(for_unit, among)
     is_drawn = (jnp.arange(count, dtype=np.int32) < draws).astype(dtype)
     return jnp.minimum(place, count - 1), _as_uniform(for_outcome).astype(dtype), is_drawn
 
@@ -334,9 +407,9 @@ def _words(key: Array, count: int) -> Array:
 
 def _below(bits: Array, limit: Array) -> Array:
     """⌊bits·limit/2³²⌋, without 64-bit integers. A float32 could not tell a million rows apart."""
-    (a, b), (c, d) = ((x >> 16, x & 0xFFFF) for x in (bits, limit))
+    (a, b), (c, d) = ((x >> 16, x & 0xFFFF) for x in (bits, limit.astype(np.uint32)))
     middle = a * d + ((b * d) >> 16)
-    return a * c + (middle >> 16) + ((b * c + (middle & 0xFFFF)) >> 16)
+    return (a * c + (middle >> 16) + ((b * c + (middle & 0xFFFF)) >> 16)).astype(np.int32)
 
 
 def with_subjects(plan: Plan, subjects: Array) -> Sample:
@@ -344,7 +417,9 @@ def with_subjects(plan: Plan, subjects: Array) -> Sample:
     sample = (
         plan.sample if plan.sample.weight_kind == "frequency" else with_fixed_subjects(plan.sample)
     )
-    return with_weight(sample, sample.weight * plan.of_rows(divide(subjects, plan.subjects)))
+    return with_weight(
+        sample, divide(sample.weight, plan.of_rows(plan.subjects)) * plan.of_rows(subjects)
+    )
 
 
 def _with_outcomes(rows: Sample, source: Sample, drawn: Array, events: Array, own: Array) -> Sample:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import jax
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import epsilon, previous
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import map_over
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth.core._curves import distribution_steps
-from jaxpresmooth.core._sample import Sample, weighted_range
+from jaxpresmooth.core._sample import Sample, unless_empty, weighted_range
 
 
-@jax.jit
+@public_jit()
 def quantile(sample: Sample, probability: ArrayLike) -> Array:
     """The first time at which F reaches each probability; infinity if it never does.
 
@@ -35,7 +35,9 @@ def quantile(sample: Sample, probability: ArrayLike) -> Array:
         [2. 8.]
     """
     last = weighted_range(sample, sample.time)[1]
-    return _crossing(sample.time, last, distribution_steps(sample), probability)
+    return unless_empty(
+        sample, _crossing(sample.time, last, distribution_steps(sample), probability)
+    )
 
 
 def _crossing(times: Array, last: Array, rising: Array, probability: ArrayLike) -> Array:
@@ -61,7 +63,7 @@ def _crossing(times: Array, last: Array, rising: Array, probability: ArrayLike) 
     return xp.where(xp.isnan(probability + xp.sum(rising)), xp.nan, found)
 
 
-@jax.jit
+@public_jit()
 def restricted_mean(sample: Sample, horizon: ArrayLike) -> Array:
     """The area under S from 0 to each finite horizon: the mean of min(lifetime, horizon).
 
@@ -92,7 +94,7 @@ def area_under(sample: Sample, distribution: Array, horizon: ArrayLike) -> Array
     heights = 1 - heights if sample.cause is None else heights
     areas = cumsum(previous(heights, 0) * (starts - previous(starts, 0)))
     step = search_sorted(sample.time, horizon, side="right")
-    return areas[step] + heights[step] * (horizon - starts[step])
+    return unless_empty(sample, areas[step] + heights[step] * (horizon - starts[step]))
 
 
 def quantile_between(

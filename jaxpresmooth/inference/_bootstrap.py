@@ -18,17 +18,26 @@ from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, scatter, se
 from jaxpresmooth._numerics._devices import form_for, only_form, to_host
 from jaxpresmooth._numerics._replicates import map_numbers
 from jaxpresmooth._numerics._running import cumsum
-from jaxpresmooth._options import check_count
+from jaxpresmooth._options import check_resamples
 from jaxpresmooth._progress import showing_progress
 from jaxpresmooth._variance._jackknife import in_one_order, warn_of_own_columns
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._censoring import has_smoothed_events
 from jaxpresmooth.core._resampling import Plan, Scheme, as_threefry, draw, make_plan
-from jaxpresmooth.core._sample import Sample, check_sample, with_fixed_subjects, with_weight
-from jaxpresmooth.inference._draws import Bootstrap
+from jaxpresmooth.core._sample import (
+    Sample,
+    check_sample,
+    in_resample,
+    subject_count,
+    with_fixed_subjects,
+    with_weight,
+)
+from jaxpresmooth.inference._draws import NO_VARIATION, Bootstrap, failure_warning
 
 # BCa's influences come from leaving out each of so many groups of subjects in turn.
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 256
+# Strata get a warning if they leave less than this share of the variance.
+_LEAST_VARIANCE = 0.85
 
 
 def resample(
@@ -84,7 +93,8 @@ def bootstrap(
 
     A resample is a `Sample` whose weights say how often each row was drawn, so **the statistic must
     use `sample.weight`**, as all functions of this package do. The draws depend only on the key.
-    They run in batches that fit the memory, and under `jit`, `vmap` and `grad` too.
+    They run in batches that fit the memory, and under `jit`, `vmap` and `grad` too. A curve or
+    summary of a subgroup is NaN in a resample that holds none of it, so that resample fails.
 
     Args:
         key: A JAX random key.
@@ -100,7 +110,7 @@ def bootstrap(
             weight, under which the limits are differentiable. The middle two take no clusters, and
             only covariates that are constant within strata.
         strata: A label for each row, in the order that `make_sample` was given. Each stratum keeps
-            its size, and has its own p̂.
+            its size, and has its own p̂. Strata of a few subjects make the errors too small.
         resamples: How many to draw.
         presmoothing: The bandwidth of p̂, with the biweight kernel; by default a rule of thumb.
         mesh: Devices to share the resamples among; see `simulate.make_mesh`.
@@ -126,7 +136,7 @@ def bootstrap(
     if not callable(statistic):
         raise TypeError("The statistic must be a function of a sample. It comes before the sample.")
     plan, columns = _prepared(sample, covariates, scheme, strata, presmoothing)
-    with only_form(form_for()):
+    with only_form(form_for()), in_resample(True):
         warn_of_own_columns(statistic, plan.sample, *columns)
     if plan.chances is None and not is_traced(sample) and has_smoothed_events(to_host(sample)):
         warn(
@@ -135,17 +145,36 @@ def bootstrap(
         )
     with showing_progress(True):
         found = run_bootstrap(key, statistic, plan, columns, (), resamples, mesh)
+    concerns = _small_strata(sample, strata)
     if not is_traced(found):
-        _warn_if_useless(found, resamples)
+        draws = to_host(found)
+        concerns += failure_warning(int(draws.failed), resamples)
+        if not concerns and all(np.all(x == x[0]) for x in jax.tree.leaves(draws.values)):
+            concerns = (f"{NO_VARIATION} Or else the statistic does not use the rows' weights.",)
+    for message in concerns:
+        warn(message)
     return found
 
 
-def _warn_if_useless(found: Bootstrap, resamples: int) -> None:
-    found = to_host(found)
-    if found.failed:
-        warn(f"{found.failed:,} of {resamples:,} resamples gave a NaN, and are left out.")
-    elif all(np.all(x == x[0]) for x in jax.tree.leaves(found.values)):
-        warn("The statistic is the same in every resample. Check that it uses the rows' weights.")
+def _small_strata(sample: Sample, strata: ArrayLike | None) -> tuple[str, ...]:
+    """A message, if the strata hide much of the variance: m units show only (m − 1)/m of theirs."""
+    if strata is None or is_traced(strata):
+        return ()
+    stratum = np.asarray(strata)
+    units = float(len(stratum))  # all that a traced sample shows
+    if not is_traced(sample):
+        sample = to_host(sample)
+        is_present = sample.weight > 0
+        stratum, units = stratum[sample.order][is_present], float(subject_count(sample).sum())
+        if sample._cluster is not None:
+            units = len(np.unique(sample._cluster[is_present]))
+    count = len(np.unique(stratum))
+    kept = max(units - count, 0) / (units - 1) if units > 1 else 1
+    return (
+        f"The {count:,} strata hold {units / max(count, 1):.2g} subjects or clusters on average, "
+        f"so standard errors are about {kept**0.5:.0%} of their true size. Merge small strata, or "
+        "pass matched sets to make_sample as cluster=.",
+    ) * (kept < _LEAST_VARIANCE)
 
 
 def _prepared(
@@ -161,9 +190,10 @@ def _prepared(
             "The sample is invalid: it has a NaN time, a negative weight, or an event outside "
             "[0, 1], such as a status code of 2."
         )
-    plan = make_plan(sample, scheme, strata, presmoothing, has_covariates=covariates is not None)
-    rows, *columns = in_one_order(plan.sample, covariates)
-    return dataclasses.replace(plan, sample=rows), tuple(columns)
+    rows, *columns = in_one_order(sample, covariates)
+    plan = make_plan(sample, scheme, strata, presmoothing, columns or None)
+    in_order = dataclasses.replace(plan.sample, order=rows.order)
+    return dataclasses.replace(plan, sample=in_order), tuple(columns)
 
 
 @jax.jit
@@ -186,7 +216,7 @@ def run_bootstrap(
     The jackknife's samples and the sample itself go through the same program as the resamples. So
     the statistic is compiled once, and need not be differentiable.
     """
-    check_count("resamples", resamples, least=2)
+    check_resamples(resamples)
     groups = min(len(plan.subjects), max(min(resamples // 4, _MOST_GROUPS), _FEWEST_GROUPS))
     key_data, group = jax.random.key_data(as_threefry(key)), _jackknife_groups(plan, groups)
 
@@ -197,7 +227,9 @@ def run_bootstrap(
         )
         drawn = _one_resample(own_key, plan, columns)
         rows, columns = _or_left_out(number.astype(np.int32) - count, drawn, group, plan, columns)
-        return jax.tree.map(functools.partial(_as_float, rows), statistic(rows, *columns, *further))
+        with in_resample(True):
+            found = statistic(rows, *columns, *further)
+        return jax.tree.map(functools.partial(_as_float, rows), found)
 
     arguments = key_data, np.int32(resamples), group, plan, columns, further
     found = map_numbers(replicate, resamples + groups + 1, arguments, mesh)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Literal, get_args
 
 import jax
@@ -10,19 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import as_ranks, public_jit
 from jaxpresmooth._numerics._arithmetic import divide, previous
-from jaxpresmooth._numerics._arrays import Array, scatter, segment_sum
-from jaxpresmooth._numerics._loops import repeat
+from jaxpresmooth._numerics._arrays import Array, as_float, scatter, segment_sum
+from jaxpresmooth._numerics._loops import map_over, repeat
 from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._censoring import chance_observed
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._sample import Sample, check_sample, in_dtype, in_row_order
+from jaxpresmooth.core._sample import Sample, check_sample, in_dtype, sorted_rows
 
 ConcordanceMethod = Literal["harrell", "uno"]
 
 
-@functools.partial(jax.jit, static_argnames="method")
+@public_jit("method", risk=as_ranks)
 def concordance(
     sample: Sample,
     risk: ArrayLike,
@@ -41,10 +41,11 @@ def concordance(
         risk: In shape (n,), in the order that `make_sample` was given. Only its ranks matter.
         method: "harrell" counts all pairs alike. "uno" divides by the squared chance of being
             under observation, so that the result does not depend on the censoring.
-        horizon: Events after this time are left out. Uno's weights are unstable without one.
+        horizon: Events after this time are left out. Uno's weights are unstable without one. With
+            an array of times there is a value for each.
 
     Returns:
-        A scalar, which is NaN if no pair is comparable.
+        A scalar, or an array in the shape of `horizon`. It is NaN if no pair is comparable.
 
     References:
         R's `survival::concordance`, with `reverse = TRUE`, and for Uno's `timewt = "n/G2"`.
@@ -59,12 +60,24 @@ def concordance(
     """
     check_sample(sample)
     check_option("method", method, get_args(ConcordanceMethod))
-    sample, risk = of_cause(sample), in_row_order(sample, "risk", risk)
-    failing, rows = sample.weight * sample.event, jnp.arange(len(risk), dtype=np.int32)
-    if horizon is not None:
-        failing = jnp.where(sample.time > in_dtype(sample, horizon), 0, failing)
+    # The risks keep their own precision, which may be higher than the sample's.
+    sample, risk = of_cause(sample), sorted_rows(sample, "risk", as_float(risk))
+    if risk.ndim != 1:
+        raise ValueError(f"risk must be a vector with one number for each row; got {risk.shape}.")
+    failing = sample.weight * sample.event
     if method == "uno":
         failing = divide(failing, chance_observed(sample, sample.time) ** 2)
+    if horizon is None:
+        return _concordant_share(sample, risk, failing)
+    return map_over(
+        lambda until: _concordant_share(sample, risk, jnp.where(sample.time > until, 0, failing)),
+        in_dtype(sample, horizon),
+    )
+
+
+def _concordant_share(sample: Sample, risk: Array, failing: Array) -> Array:
+    """The concordance of the sorted rows' risks, where `failing` is the weight of each event."""
+    rows = jnp.arange(len(risk), dtype=np.int32)
     # In a tie, events come first. An entry takes back its row's weight from the times before it.
     tie_start = rows if sample._tie_start is None else sample._tie_start
     columns = 2 * tie_start + (sample.event == 0).astype(np.int32), risk, failing, sample.weight

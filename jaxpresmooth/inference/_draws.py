@@ -29,6 +29,10 @@ from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._limits import normal_critical
 
 LimitMethod = Literal["percentile", "basic", "bca"]
+NO_VARIATION = (
+    "An estimate is the same in every resample, as it is before the first event, so the resamples "
+    "cannot show its uncertainty."
+)
 
 
 @stored
@@ -133,6 +137,15 @@ class Bootstrap:
         leaves = jax.tree.leaves(self.values)
         columns = namespace(*leaves).hstack([x.reshape(len(x), -1) for x in leaves])
         return self.interval(_pointwise_level(columns, level), method)
+
+
+def failure_warning(failed: int, resamples: int) -> tuple[str, ...]:
+    """A message, if any resamples gave no value."""
+    return (
+        f"{failed:,} of {resamples:,} resamples gave a NaN, and are left out, so the limits may "
+        "mislead. That happens when a resample holds nobody of a subgroup, nobody who was followed "
+        "long enough, two medians that are not reached, or a ratio of 0 to 0.",
+    ) * bool(failed)
 
 
 def _check_level(level: ArrayLike) -> None:

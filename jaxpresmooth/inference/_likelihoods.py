@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from typing import Literal, get_args
 
-import jax
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import as_centred, as_codes, public_jit
 from jaxpresmooth._numerics._arithmetic import divide
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._running import cumsum
@@ -29,21 +28,22 @@ from jaxpresmooth.core._sample import (
 Ties = Literal["efron", "breslow"]
 
 
-@functools.partial(jax.jit, static_argnames="ties")
+@public_jit("ties", log_risk=as_centred, strata=as_codes)
 def partial_likelihood(
     sample: Sample, log_risk: ArrayLike, *, ties: Ties = "efron", strata: ArrayLike | None = None
 ) -> Array:
     """Cox's log partial likelihood of each row's log relative risk. Negate it for a loss.
 
     It allows for the sample's weights, late entry and padding, and is 0 without events. With
-    competing risks it is the one cause's. Log risks of any size are safe, also in float32.
+    competing risks it is the one cause's. Log risks of any size are safe, also in float32. A row
+    whose log risk is −∞ adds nothing to any risk set, and its event would be impossible.
 
     Args:
         sample: The data, not presmoothed.
         log_risk: In shape (n,), in the order that `make_sample` was given.
         ties: "efron" or "breslow". As in R, Efron's method counts a tie's rows, whatever their
             weights.
-        strata: A number for each row, in that order too. Rows are compared only within a stratum.
+        strata: A label for each row, in that order too. Rows are compared only within a stratum.
 
     Returns:
         The sum over the events, as a scalar.
@@ -70,12 +70,17 @@ def partial_likelihood(
         if xp.shape(strata) != log_risk.shape:
             raise ValueError(f"strata must have one number for each row; got {xp.shape(strata)}.")
         sample, (log_risk,) = within_strata(sample, sorted_rows(sample, "strata", strata), log_risk)
+    is_immune = log_risk == -xp.inf
+    is_impossible = xp.any(is_immune & (sample.weight * sample.event > 0))
+    sample = dataclasses.replace(sample, weight=xp.where(is_immune, 0, sample.weight))
+    log_risk = xp.where(is_immune, 0, log_risk)
     events, (total, top) = sample.weight * sample.event, risk_totals(sample, log_risk)
     # Taking the scale off first keeps the digits that a difference of large sums would lose.
     relative, (weight, gone) = log_risk - top, tied_events(sample, ties)
     if ties == "efron":
         total -= gone * tie_totals(sample, events * xp.exp(xp.minimum(relative, 1)))
-    return xp.sum(events * relative - weight * xp.log(xp.where(total > 0, total, 1)))
+    found = xp.sum(events * relative - weight * xp.log(xp.where(total > 0, total, 1)))
+    return xp.where(is_impossible, -xp.inf, found)
 
 
 def within_strata(sample: Sample, strata: Array, *columns: Array) -> tuple[Sample, list[Array]]:
@@ -99,7 +104,7 @@ def tied_events(sample: Sample, ties: Ties) -> tuple[Array, Array]:
     return share * tie_totals(sample, events), share * rank
 
 
-@jax.jit
+@public_jit()
 def piecewise_likelihood(sample: Sample, log_hazard: ArrayLike, changes: ArrayLike) -> Array:
     """The log-likelihood of a piecewise-constant hazard that is predicted for each row.
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Literal, get_args
 
-import jax
 from jax.typing import ArrayLike
 
 from jaxpresmooth._methods._fitted import (
@@ -17,6 +15,7 @@ from jaxpresmooth._methods._fitted import (
     SummaryKind,
     fit,
 )
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import dot
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._devices import check_memory
@@ -30,7 +29,7 @@ from jaxpresmooth.core._sample import Sample, given_order, in_dtype
 _STATIC = ("scale", "undersmooth", "resamples", "bins")
 
 
-@functools.partial(jax.jit, static_argnames=("resamples", "bins"))
+@public_jit("resamples", "bins")
 def standard_error(
     estimator: Estimator,
     sample: Sample,
@@ -70,7 +69,7 @@ def standard_error(
     return fit(estimator, sample).standard_error(in_dtype(sample, at), key, options)
 
 
-@functools.partial(jax.jit, static_argnames=_STATIC)
+@public_jit(*_STATIC)
 def interval(
     estimator: Estimator,
     sample: Sample,
@@ -115,7 +114,7 @@ def interval(
     return fitted.interval(in_dtype(sample, at), in_dtype(sample, level), key, options)[1:3]
 
 
-@functools.partial(jax.jit, static_argnames=_STATIC)
+@public_jit(*_STATIC)
 def band(
     key: Array,
     estimator: Estimator,
@@ -168,7 +167,7 @@ PseudoTarget = Literal["curve", "restricted_mean"]
 _COPIES = 3
 
 
-@functools.partial(jax.jit, static_argnames="of")
+@public_jit("of")
 def pseudo_values(
     estimator: Estimator, sample: Sample, at: ArrayLike, *, of: PseudoTarget = "curve"
 ) -> Array:

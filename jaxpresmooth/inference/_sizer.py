@@ -5,7 +5,6 @@ Reference: Jiang and Marron, SiZer for censored density and hazard estimation (2
 
 from __future__ import annotations
 
-import functools
 from typing import Literal, NamedTuple, get_args
 
 import jax
@@ -14,6 +13,7 @@ import numpy as np
 from jax.scipy.special import erf, ndtri
 from jax.typing import ArrayLike
 
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import divide, dot, log_spaced, root
 from jaxpresmooth._numerics._arrays import Array, as_vector
 from jaxpresmooth._numerics._running import cumsum_from_end
@@ -118,9 +118,7 @@ class SizerMap(NamedTuple):
     sign: Array
 
 
-@functools.partial(
-    jax.jit, static_argnames=("estimand", "smoother", "threshold", "points", "rounding")
-)
+@public_jit("estimand", "smoother", "threshold", "points", "rounding")
 def sizer(
     sample: Sample,
     estimand: SmoothName = "hazard",

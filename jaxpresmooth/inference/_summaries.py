@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from typing import NamedTuple
 
 import jax
@@ -13,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._methods._default._estimator import default_estimator
 from jaxpresmooth._methods._fitted import Fitted, Options, SummaryKind, WithLimits, fit
+from jaxpresmooth._numerics._arguments import public_jit
 from jaxpresmooth._numerics._arithmetic import epsilon, root
 from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
 from jaxpresmooth._storage import Reduced, stored_as
@@ -105,7 +105,7 @@ def _is_past_follow_up(sample: Sample, horizon: Array) -> Array:
     return (horizon > last * (1 + 4 * epsilon(last))) & namespace(last).any(outlive)
 
 
-@functools.partial(jax.jit, static_argnames=("scale", "undersmooth", "bins"))
+@public_jit("scale", "undersmooth", "bins")
 def quantile(
     estimator: Estimator,
     sample: Sample,
@@ -148,7 +148,7 @@ def quantile(
     return _checked(fitted.quantile(probability, level, options), sample, is_valid, is_past=False)
 
 
-@functools.partial(jax.jit, static_argnames="undersmooth")
+@public_jit("undersmooth")
 def restricted_mean(
     estimator: Estimator,
     sample: Sample,

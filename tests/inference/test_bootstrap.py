@@ -47,7 +47,7 @@ def _at(theirs, time, method):
     return stats.bootstrap([time], np.mean, method=method, **again).confidence_interval
 
 
-@pytest.mark.parametrize("weight", [[1, 1, 0, 1, 1, 1], [20, 3, 0, 1, 9, 70]])
+@pytest.mark.parametrize("weight", [[1, 1, 0, 1, 1, 1], [20, 3, 0, 1, 9, 70], [9, 3, 0, 1, 2, 7]])
 def test_counts_are_multinomial_within_strata(weight):
     weight, strata = np.array(weight), np.array([*"babbab"])
     counts = np.array(
@@ -232,3 +232,96 @@ def test_a_wrong_kind_of_argument_is_named():
     for loss in (inference.partial_likelihood, inference.concordance):
         with pytest.raises(TypeError, match="got an array"):
             loss(np.ones(3), sample)
+
+
+@pytest.mark.parametrize("total", [5e6, 4e7, 1e9])
+def test_huge_frequency_weights_give_multinomial_counts_in_float32(total):
+    weight = np.array([1, total / 2, 1, 3, total / 2, 1])
+    with jax.enable_x64(False):
+        counts = np.array(many(core.make_sample(np.arange(6.0), np.ones(6), weight)).weight, float)
+    variance = weight * (1 - weight / weight.sum())
+    np.testing.assert_allclose(counts.sum(axis=1), weight.sum(), rtol=2e-7)
+    assert np.all(np.abs(counts.mean(axis=0) - weight) < 4 * np.sqrt(variance / len(KEYS)))
+    np.testing.assert_allclose(counts.var(axis=0), variance, rtol=0.12)
+    assert np.mean(counts[:, [0, 2, 5]] == 0) == pytest.approx(np.exp(-1), abs=0.02)
+
+
+@pytest.mark.parametrize("size", [8, 30, 4000])
+def test_a_rows_count_and_its_redrawn_events_are_binomial(size):
+    sample = core.make_sample([1.0, 2.0], [1, 0], [size, 3 * size])
+    drawn = many(sample, scheme="presmoothed", presmoothing=jnp.inf)
+    for counts in (drawn.weight[:, 0], jnp.sum(drawn.weight * drawn.event, axis=1)):
+        values = np.unique(counts := np.round(np.array(counts)))
+        below = np.searchsorted(np.sort(counts), values, "right") / len(counts)
+        # Kolmogorov's bound, which a true distribution passes once in 1,000.
+        assert (
+            np.abs(below - stats.binom.cdf(values, 4 * size, 0.25)).max() < 1.95 / len(KEYS) ** 0.5
+        )
+
+
+@pytest.mark.parametrize(
+    ("strata", "cluster", "share"),
+    [(2, None, "71%"), (1, None, "0%"), (6, np.arange(120) // 3, "72%")],
+)
+def test_small_strata_get_one_warning(strata, cluster, share):
+    sample = core.make_sample(np.arange(120.0), np.ones(120), cluster=cluster)
+    with pytest.warns(jps.PresmoothWarning, match=f"strata hold .* about {share} of their true"):
+        inference.bootstrap(KEY, mean_time, sample, strata=np.arange(120) // strata, resamples=8)
+
+
+def test_redrawn_events_refuse_a_covariate_that_varies_within_a_stratum():
+    sample, arm = core.make_sample(np.arange(8.0), np.arange(8) % 2), np.arange(8) // 4
+
+    def weights(covariate):
+        return inference.resample(KEY, sample, covariate, scheme="presmoothed", strata=arm)[
+            0
+        ].weight
+
+    with pytest.raises(ValueError, match="vary within a stratum"):
+        weights({"arm": arm, "age": np.arange(8.0)})
+    assert np.isnan(jax.jit(weights)(np.arange(8.0))).all()
+    assert weights(3.5 * arm).sum() == 8
+
+
+SUBGROUP_STATISTICS = {
+    "restricted mean": lambda rows: core.restricted_mean(rows, 25.0),
+    "survival": lambda rows: core.survival(rows, 1.5),
+    "quantile": lambda rows: core.quantile(rows, 0.5),
+    "hazard": lambda rows: core.hazard(rows, 1.5, 2.0),
+    "presmoothed": lambda rows: core.Estimator(presmoothing=3.0)(rows, 1.5),
+    "default": pytest.param(
+        lambda rows: jps.bandwidths.default_estimator()(rows, 1.5), marks=pytest.mark.slow
+    ),
+    "default hazard": pytest.param(
+        lambda rows: jps.bandwidths.default_estimator("hazard")(rows, 0.5), marks=pytest.mark.slow
+    ),
+}
+
+
+@pytest.mark.parametrize("statistic", SUBGROUP_STATISTICS.values(), ids=SUBGROUP_STATISTICS.keys())
+def test_a_resample_that_holds_none_of_a_subgroup_fails(statistic):
+    sample, is_own = core.make_sample(np.arange(1.0, 31), np.ones(30)), np.arange(30) < 2
+
+    def of_subgroup(rows, is_own):
+        subgroup = core.reweight(rows, is_own)
+        return statistic(subgroup), subgroup.weight.sum()
+
+    with pytest.warns(jps.PresmoothWarning, match=r"\d+ of 200 resamples .* nobody of a subgroup"):
+        values, sizes = inference.bootstrap(KEY, of_subgroup, sample, is_own, resamples=200).values
+    np.testing.assert_array_equal(np.isnan(values), sizes == 0)
+
+
+def test_outside_a_bootstrap_an_empty_sample_keeps_its_finite_curve():
+    assert core.survival(core.make_sample([1.0, 2.0], [1, 1], [0, 0]), 1.5) == 1
+
+
+def test_an_absurd_number_of_resamples_is_refused_by_name():
+    sample, method = core.make_sample([1.0, 2.0, 3.0], [1, 0, 1]), core.Estimator()
+    for call in (
+        functools.partial(inference.bootstrap, KEY, mean_time, sample),
+        functools.partial(inference.band, KEY, method, sample, AT),
+        functools.partial(inference.standard_error, method, sample, AT, key=KEY),
+        functools.partial(jps.bandwidths.bootstrap, KEY, sample),
+    ):
+        with pytest.raises(ValueError, match="resamples=10,000,000,000 is over the limit"):
+            call(resamples=10**10)

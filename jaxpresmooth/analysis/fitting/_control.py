@@ -9,7 +9,7 @@ from typing import Literal, cast, get_args
 import numpy as np
 
 from jaxpresmooth._numerics._devices import check_memory
-from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._options import check_count, check_option, check_resamples
 from jaxpresmooth._storage import stored
 from jaxpresmooth.analysis.input._values import numbers_in, positive_numbers
 from jaxpresmooth.bandwidths._pilots import Reference
@@ -165,18 +165,9 @@ def check_numbers(numbers: int, what: str) -> None:
     check_memory(8 * numbers, what)
 
 
-def check_resamples(resamples: int) -> None:
-    """Refuse more resamples than could ever be of use."""
-    if resamples > MAX_RESAMPLES:
-        raise ValueError(
-            f"resamples={resamples:,} is over the limit of {MAX_RESAMPLES:,}. "
-            "A few thousand are enough."
-        )
-
-
 def check_bootstrap(control: Control, rows: int, resamples: int, *, is_step: bool) -> None:
     """Refuse a bootstrap on this many table rows that is too large."""
-    check_resamples(resamples)
+    check_resamples(resamples, 1, MAX_RESAMPLES)
     b1 = grid_size(control.presmoothing_grid, "presmoothing")
     b2 = grid_size(control.smoothing_grid, "smoothing")
     if is_step:

@@ -13,14 +13,14 @@ import numpy as np
 from jaxpresmooth import core
 from jaxpresmooth._methods._fitted import RESAMPLES, SummaryKind, fit
 from jaxpresmooth._numerics._arrays import Array, PyTree
-from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._options import check_option, check_resamples
 from jaxpresmooth._progress import showing_progress
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import compiled_work, on_numpy, pad
 from jaxpresmooth.analysis._text import Floats
-from jaxpresmooth.analysis.fitting._control import check_numbers, check_resamples
+from jaxpresmooth.analysis.fitting._control import MAX_RESAMPLES, check_numbers
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._selection import Selector
 from jaxpresmooth.analysis.input._values import read_seed
@@ -52,8 +52,7 @@ class Resampling(Stored):
 
     def __post_init__(self) -> None:
         check_option("method", self.method, get_args(ErrorMethod))
-        check_count("resamples", self.resamples, least=2)
-        check_resamples(self.resamples)
+        check_resamples(self.resamples, most=MAX_RESAMPLES)
         if self.seed is not None:
             read_seed(self.seed)
         if self.reselect and self.method == "analytic":
@@ -153,7 +152,7 @@ def _run(
     with showing_progress(shows), compiled_work("Resampling"), jax.disable_jit(False):
         # Groups are resampled independently. Causes, which share their rows, are resampled alike.
         key = jax.random.fold_in(how.key(curve), int(curve.observations.row.min()))
-        plan = make_plan(sample, scheme, None, None, has_covariates=False)
+        plan = make_plan(sample, scheme, None, None)
         found = run_bootstrap(key, statistic, plan, (), further, how.resamples)
         found = jax.tree.map(
             lambda x: np.asarray(x)[..., : at.size].reshape(x.shape[:-1] + at.shape), found

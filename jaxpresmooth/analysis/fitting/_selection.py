@@ -13,14 +13,15 @@ import numpy as np
 from jaxpresmooth import bandwidths, core
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
 from jaxpresmooth._numerics._devices import to_host
+from jaxpresmooth._options import check_resamples
 from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth.analysis._host import compiled_work, on_numpy
 from jaxpresmooth.analysis._text import Keywords
 from jaxpresmooth.analysis.fitting._control import (
+    MAX_RESAMPLES,
     Control,
     check_bootstrap,
     check_numbers,
-    check_resamples,
 )
 from jaxpresmooth.analysis.fitting._settings import (
     Bandwidth,
@@ -108,7 +109,7 @@ class Selector:
     def _for_events(self, sample: core.Sample) -> Bandwidth:
         """The three bandwidths that deal with unknown events."""
         name, control = FOR_SUBDENSITIES[self.name], self.control
-        check_resamples(control.resamples or 0)
+        check_resamples(control.resamples or 1, 1, MAX_RESAMPLES)
         select = functools.partial(
             bandwidths.subdensity,
             jax.random.key(self.seed),
