@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arithmetic import as_probability, divide
 from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, is_traced
-from jaxpresmooth.simulate._lifetimes import Lifetime, family, formula, positive
+from jaxpresmooth.simulate._lifetimes import Lifetime, as_parameter, family, formula, positive
 
 
 def weibull(shape: ArrayLike, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> Lifetime:
@@ -31,7 +32,7 @@ def weibull(shape: ArrayLike, scale: ArrayLike = 1.0, shift: ArrayLike = 0.0) ->
         >>> print(simulate.weibull(1.0, scale=4.0).hazard(3.0))
         0.25
     """
-    shift = shift if is_traced(shift) else np.asarray(shift, float).item()
+    shift = as_parameter("shift", shift)
     return family("weibull", positive("shape", shape), positive("scale", scale), shift)
 
 
@@ -83,7 +84,8 @@ def piecewise_exponential(
     """A hazard that is constant between some times; with one rate, the exponential distribution.
 
     Args:
-        rates: The hazard on each stretch. A last rate of 0 cures all who get that far.
+        rates: The hazard on each stretch. A last rate of 0 cures all who get that far. For one rate
+            that differs between subjects, put its array in a list.
         changes: The ascending times at which it changes, one fewer than the rates.
 
     Returns:
@@ -96,7 +98,7 @@ def piecewise_exponential(
     """
     levels = _each("rates", rates, or_zero=True)
     times = _each("changes", changes)
-    is_ascending = is_traced(times) or np.all(np.diff(times) > 0)
+    is_ascending = is_traced(times) or all(np.all(a < b) for a, b in itertools.pairwise(times))
     if len(levels) != len(times) + 1 or not is_ascending:
         raise ValueError(
             f"changes must be ascending times, one fewer than the rates; got {len(levels)} rates "
@@ -142,7 +144,9 @@ def uniform(start: ArrayLike, stop: ArrayLike) -> Lifetime:
         >>> print(f"{simulate.uniform(1.0, 5.0).survival(2.0):.2f}")
         0.75
     """
-    start = positive("start", start, or_zero=True)
+    start, stop = positive("start", start, or_zero=True), as_parameter("stop", stop)
+    if np.ndim(start) == np.ndim(stop) == 1 and len({np.size(start), np.size(stop)} - {1}) > 1:
+        raise ValueError("start and stop must have the same length, with a value for each subject.")
     return family("uniform", start, positive("stop - start", stop - start))
 
 

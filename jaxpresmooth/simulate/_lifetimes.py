@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterable
+import inspect
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import all_leaves
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, is_traced
@@ -31,7 +33,32 @@ class Formula:
     parameters: tuple[PyTree, ...]
 
     def __call__(self, x: Array) -> Array:
-        return _FORMULAS[self.name](x, *self.parameters)
+        x = _for_each_subject(self, x)
+        given = jax.tree.map(lambda p: jnp.full_like(x, p) if np.ndim(p) else p, self.parameters)
+        return _FORMULAS[self.name](x, *given)
+
+
+def vectors(formula: Function) -> Iterator[tuple[str, PyTree]]:
+    """The name and value of each parameter of a formula, at any depth, that is not one number."""
+    if isinstance(formula, Formula):
+        names = list(inspect.signature(_FORMULAS[formula.name]).parameters)[1:]
+        for name, value in zip(names, formula.parameters, strict=True):
+            for leaf in jax.tree.leaves(value, lambda part: isinstance(part, Lifetime)):
+                if isinstance(leaf, Lifetime):
+                    yield from vectors(leaf.cumulative_hazard)
+                elif np.ndim(leaf):
+                    yield name, leaf
+
+
+def _for_each_subject(formula: Function, x: Array) -> Array:
+    """A formula's argument, broadcast against the parameters that differ between subjects."""
+    shapes = [(name, np.shape(value)) for name, value in (*vectors(formula), ("times", x))]
+    try:
+        common = np.broadcast_shapes(*(shape for _, shape in shapes))
+    except ValueError:
+        found = ", ".join(f"{name} {shape}" for name, shape in shapes)
+        raise ValueError(f"Each last axis must count the subjects; got {found}.") from None
+    return x if len(shapes) == 1 else jnp.broadcast_to(as_float(x), common)
 
 
 def register_with_formulas(cls: type[Any]) -> None:
@@ -40,7 +67,7 @@ def register_with_formulas(cls: type[Any]) -> None:
 
     def flatten(value: object) -> tuple[list[PyTree], tuple[PyTree, ...]]:
         parts = [getattr(value, name) for name in names]
-        static = tuple(x if callable(x) and jax.tree.leaves(x) == [x] else None for x in parts)
+        static = tuple(x if callable(x) and all_leaves([x]) else None for x in parts)
         return [
             x if fixed is None else None for x, fixed in zip(parts, static, strict=True)
         ], static
@@ -58,6 +85,8 @@ def register_with_formulas(cls: type[Any]) -> None:
 @dataclasses.dataclass(frozen=True)
 class Lifetime:
     """A distribution of positive times. Those of this module are pytrees in their parameters.
+
+    A parameter may have a value for each subject. Times then broadcast against that last axis.
 
     Attributes:
         cumulative_hazard: Λ(t), elementwise and differentiable by JAX. The rest follows from it.
@@ -200,12 +229,12 @@ class Lifetime:
             >>> simulate.weibull(2.0).draw(jax.random.key(0), 9).shape
             (9,)
         """
+        check_lengths(vectors(self.cumulative_hazard), n)
         return self._time_at(jax.random.exponential(key, (n,), dtype))
 
     def _time_at(self, target: Array) -> Array:
-        return (
-            invert(self.cumulative_hazard, target) if self.inverse is None else self.inverse(target)
-        )
+        target = _for_each_subject(self.cumulative_hazard, target)
+        return self.inverse(target) if self.inverse else invert(self.cumulative_hazard, target)
 
 
 register_with_formulas(Lifetime)
@@ -237,18 +266,34 @@ def invert(rising: Function, target: Array) -> Array:
 
 def positive(name: str, value: PyTree, *, or_zero: bool = False, most: float = np.inf) -> PyTree:
     """A parameter, checked. A traced one that is out of range becomes NaN, as do its draws."""
+    found = as_parameter(name, value)
+    is_valid = ((found >= 0) if or_zero else (found > 0)) & (found <= most)
+    if is_traced(found):
+        return jnp.where(is_valid, found, jnp.nan)
+    if not np.all(is_valid):
+        wanted = "0 or more" if or_zero else "positive"
+        limit = f", and at most {most:g}" * (most < np.inf)
+        raise ValueError(f"{name} must be {wanted}{limit}; got {value!r}.")
+    return found
+
+
+def as_parameter(name: str, value: PyTree) -> PyTree:
+    """A number as a float, which suits times of any dtype; several as an array."""
     if is_traced(value):
-        value = as_float(value)
-        return jnp.where(
-            ((value >= 0) if or_zero else (value > 0)) & (value <= most), value, jnp.nan
-        )
-    array = np.asarray(value, float)
-    if not np.all(((array >= 0) if or_zero else (array > 0)) & (array <= most)):
-        wanted = ("0 or more" if or_zero else "positive") + f", and at most {most:g}" * (
-            most < np.inf
-        )
-        raise ValueError(f"{name} must be {wanted}; got {value!r}.")
-    return array.item() if array.ndim == 0 else tuple(array.tolist())
+        return as_float(value)
+    try:
+        array = np.array(value, float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a number or an array; got {value!r}.") from None
+    return array if array.ndim else array.item()
+
+
+def check_lengths(named: Iterable[tuple[str, PyTree]], subjects: int = 1) -> None:
+    """Refuse a named value that is neither one number nor a number for each subject."""
+    for name, value in named:
+        if (shape := np.shape(as_parameter(name, value))) not in ((), (1,), (subjects,)):
+            each = f", or one for each of the {subjects} subjects" * (subjects > 1)
+            raise ValueError(f"{name} must be one number{each}; got the shape {shape}.")
 
 
 def family(name: str, *parameters: PyTree) -> Lifetime:

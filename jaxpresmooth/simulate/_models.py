@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -22,6 +23,7 @@ from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.simulate._families import chen, piecewise_exponential, weibull
 from jaxpresmooth.simulate._lifetimes import (
     Lifetime,
+    check_lengths,
     family,
     formula,
     invert,
@@ -75,6 +77,7 @@ class Model:
             >>> print(f"{model.with_censored_share(0.2).event_probability(1.0):.3f}")
             0.800
         """
+        check_lengths([("share", share)])
         factor = _censoring_factor(self, as_float(positive("share", share, or_zero=True, most=1)))
         if not is_traced(factor) and np.isnan(factor):
             raise ValueError(
@@ -180,13 +183,15 @@ def _rescaled_inverse(total: Array, lifetime: Lifetime, factor: Array) -> Array:
 
 def _censoring_factor(model: Model, share: Array) -> Array:
     """The chance of censoring is the mean of S at the censoring times. NaN if none gives it."""
-    levels, weights = (jnp.asarray(x, share.dtype) for x in np.polynomial.legendre.leggauss(128))
-    times = model.censoring.quantile((levels + 1) / 2)
+    subjects = jax.eval_shape(model.observed.survival, share).shape
+    rule = np.reshape(np.polynomial.legendre.leggauss(128), (2, -1) + (1,) * len(subjects))
+    levels, weights = (jnp.asarray(x, share.dtype) for x in rule)
+    times, total = model.censoring.quantile((levels + 1) / 2), 2 * math.prod(subjects)
     factor = invert(
-        lambda x: jnp.sum(weights * model.lifetime.distribution(x * times)) / 2, 1 - share
+        lambda x: jnp.sum(weights * model.lifetime.distribution(x * times)) / total, 1 - share
     )
     factor = jnp.where((factor > 1e-30) & (factor < 1e30), factor, jnp.nan)
-    is_cured = model.lifetime.quantile(1 - 4 * epsilon(share)) == jnp.inf
+    is_cured = jnp.any(model.lifetime.quantile(1 - 4 * epsilon(share)) == jnp.inf)
     return jnp.where(share == 0, jnp.where(is_cured, jnp.nan, jnp.inf), factor)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._make_sample import make_sample
 from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.simulate._lifetimes import Lifetime, positive
+from jaxpresmooth.simulate._lifetimes import Lifetime, check_lengths, positive, vectors
 
 
 @stored
@@ -44,14 +45,15 @@ def trial(
 
     Args:
         key: A JAX random key.
-        arms: Each arm's lifetime. Patients are assigned to the arms in turn.
+        arms: Each arm's lifetime. Its parameters may have a value for each row of the arrays.
         patients: How many are planned. With `max_patients` it may be traced, as a float.
         accrual: The length of the period over which they enter evenly; or the distribution of
-            their dates of entry.
+            their dates of entry. An array gives each patient a period, and `date` likewise.
         drop_out: The time from entry to loss to follow-up.
         events: Analyse on the date of this many events; or of the last, if there are never so many.
         date: Analyse on this date. With `events` too, on whichever comes first.
         allocation: Whole numbers in proportion to the arms' sizes; by default they are equal.
+            Patients are assigned in turn, so that each arm is always within one of its share.
         max_patients: The length of the arrays, so that trials of any size up to it share a program.
 
     Returns:
@@ -68,7 +70,12 @@ def trial(
         >>> print(found.sample.event.sum())
         200.0
     """
+    if not isinstance(arms, Iterable) or {isinstance(one, Lifetime) for one in arms} != {True}:
+        raise ValueError("arms must be a list of Lifetimes. Of a dict, pass list(arms.values()).")
+    check_lengths([("patients", patients), ("events", events)])
     size = _array_length(patients, max_patients)
+    parameters = (x for one in arms for x in vectors(one.cumulative_hazard))
+    check_lengths([("date", date), *parameters], size)
     if events is None and date is None:
         raise ValueError("A trial needs its analysis: events=, date= or both.")
     if not is_traced((events, patients)) and events is not None and np.greater(events, patients):
@@ -82,6 +89,7 @@ def trial(
     if isinstance(accrual, Lifetime):
         entry = accrual.draw(for_entry, size)
     else:
+        check_lengths([("accrual", accrual)], size)
         entry = positive("accrual", accrual, or_zero=True) * jax.random.uniform(for_entry, (size,))
     is_planned = jnp.arange(size, dtype=entry.dtype) < jnp.asarray(patients, entry.dtype) - 0.5
     totals = jax.random.exponential(for_life, (size,))
@@ -118,7 +126,24 @@ def _assignments(arms: int, allocation: Sequence[int] | None, size: int) -> np.n
         raise ValueError(f"allocation must have a whole number for each of the {arms} arms.")
     for count in counts:
         check_count("allocation", count)
-    return np.resize(np.repeat(np.arange(arms, dtype=np.int32), counts), size)
+    return np.resize(_block([int(count) // math.gcd(*counts) for count in counts], size), size)
+
+
+def _block(ratio: list[int], most: int) -> np.ndarray:
+    """The arms of one block of patients, in an order that keeps each within one of its share.
+
+    A traced number of patients can end the trial anywhere in a block. Where one arm after another
+    would stray too far, the order is that of Balinski and Young's quota method.
+    """
+    total, ends = sum(ratio), np.cumsum(ratio)
+    if all(n * max(end - n, total - end) < total for n, end in zip(ratio, ends, strict=True)):
+        return np.searchsorted(ends, np.arange(min(total, most)), "right").astype(np.int32)
+    order, sizes = [], [0] * len(ratio)
+    for patients in range(1, min(total, most) + 1):
+        short = [k for k, n in enumerate(ratio) if sizes[k] * total < patients * n]
+        order.append(min(short, key=lambda k: (sizes[k] + 1) / ratio[k]))
+        sizes[order[-1]] += 1
+    return np.array(order, np.int32)
 
 
 def _kth_least(values: Array, k: Array) -> Array:

@@ -118,6 +118,44 @@ def test_a_family_has_its_curves_and_quantiles_as_a_pytree(name):
     np.testing.assert_allclose(curves(lifetime), (survival(at), slope, at), rtol=1e-7)
 
 
+BY_SUBJECT = {
+    "shape": lambda x: simulate.weibull(x),
+    "scale": lambda x: simulate.weibull(2.0, x),
+    "shift": lambda x: simulate.weibull(2.0, shift=x),
+    "alpha": lambda x: simulate.chen(x, 0.7),
+    "rate": lambda x: simulate.piecewise_exponential([x]),
+    "changes": lambda x: simulate.piecewise_exponential([1.0, x, 2.0], [x, 1.0]),
+    "stop": lambda x: simulate.uniform(0.1, x),
+    "shares": lambda x: simulate.mixture([simulate.weibull(1.0), simulate.weibull(3.0)], [x, 1]),
+    "cured": lambda x: simulate.cured(simulate.weibull(1.0), x),
+    "ratio": lambda x: simulate.Lifetime(jnp.square).with_hazard_ratio(x, delay=0.2),
+    "delay": lambda x: simulate.weibull(2.0).with_hazard_ratio(0.5, delay=x),
+}
+
+
+@pytest.mark.parametrize("name", BY_SUBJECT)
+def test_a_parameter_for_each_subject_gives_each_its_own_lifetime(name):
+    @jax.jit
+    def values(life):
+        return jnp.stack(
+            jnp.broadcast_arrays(life.draw(KEY, 3), life.hazard(0.4), life.quantile(0.05))
+        )
+
+    levels, build = [0.5, 0.6, 0.9], BY_SUBJECT[name]
+    expected = [values(build(x))[:, i] for i, x in enumerate(levels)]
+    np.testing.assert_allclose(values(build(levels)).T, expected, rtol=1e-12)
+    assert build(np.array(levels)).draw(KEY, 3, np.float32).dtype == np.float32
+
+
+def test_subjects_lifetimes_broadcast_against_times_and_share_one_scale_of_censoring():
+    rates, at = np.array([1.0, 4.0]), np.array([[0.5], [1.0], [2.0]])
+    life = simulate.weibull(1.0).with_hazard_ratio(rates)
+    np.testing.assert_allclose(life.survival(at), np.exp(-at * rates))
+    # A censoring rate of 2 censors 2/3 and 1/3.
+    model = simulate.Model(life, simulate.weibull(1.0)).with_censored_share(0.5)
+    assert model.censoring.hazard(1.0) == pytest.approx(2, rel=1e-3)
+
+
 def test_censoring_is_solved_for_a_share_or_left_out():
     model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0))
     # A censoring rate of c censors c/(1 + c).
@@ -139,6 +177,12 @@ def test_censoring_is_solved_for_a_share_or_left_out():
         (lambda: simulate.uniform(2.0, 1.0), "stop - start"),
         (lambda: simulate.piecewise_exponential([1, 2], [1, 2]), "one fewer"),
         (lambda: simulate.cured(simulate.weibull(1.0), 30), "at most 1"),
+        (lambda: simulate.weibull(1.0, [1, 2]).draw(KEY, 3), "scale must be one number, or one"),
+        (lambda: simulate.weibull(1.0, np.ones((3, 1))).draw(KEY, 3), "scale must be one number"),
+        (lambda: simulate.weibull([1, 2]).survival(np.ones(3)), r"shape \(2,\), times \(3,\)"),
+        (lambda: simulate.weibull("two"), "shape must be a number"),
+        (lambda: simulate.uniform([0, 1], [2, 3, 4]), "start and stop"),
+        (lambda: simulate.paper_2013("I").with_censored_share([0.2, 0.4]), "share must be one"),
     ],
 )
 def test_impossible_lifetimes_are_refused(build, cause):

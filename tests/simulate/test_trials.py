@@ -74,11 +74,58 @@ def test_events_that_never_come_end_the_trial_at_the_last():
         ({"date": -1.0}, "date must be positive"),
         ({"date": 1.0, "max_patients": 50}, "above max_patients"),
         ({"date": 1.0, "allocation": [1]}, "each of the 2 arms"),
+        ({"date": [12.0, 24.0]}, "date must be one number"),
+        ({"date": 1.0, "accrual": np.array([6.0, 12.0])}, "accrual must be one number"),
+        ({"date": 1.0, "accrual": {"rate": 5}}, "accrual must be a number"),
+        ({"events": [10, 20]}, "events must be one number"),
+        ({"date": 1.0, "patients": [50, 50]}, "patients must be one number"),
+        ({"date": 1.0, "arms": {"control": CONTROL, "new": CONTROL}}, "arms must be a list"),
+        ({"date": 1.0, "arms": CONTROL}, "arms must be a list"),
+        ({"date": 1.0, "arms": [simulate.Model(CONTROL)]}, "arms must be a list"),
+        ({"date": 1.0, "arms": [CONTROL.with_hazard_ratio([1, 0.7])]}, "ratio must be one number"),
     ],
 )
 def test_impossible_trials_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
-        simulate.trial(KEY, ARMS, 100, **options)
+        simulate.trial(KEY, **{"arms": ARMS, "patients": 100} | options)
+
+
+@pytest.mark.parametrize(
+    "allocation", [(50, 50), (2, 1), (200, 100), (49, 51), (1, 1, 2), (3, 10, 1, 7), (10**9, 1)]
+)
+def test_each_arm_is_within_one_patient_of_its_share_at_any_size(allocation):
+    found = simulate.trial(KEY, [CONTROL] * len(allocation), 120, date=1.0, allocation=allocation)
+    sizes = np.cumsum(np.eye(len(allocation), dtype=int)[np.asarray(found.arm)], axis=0)
+    assert np.all(
+        abs(sum(allocation) * sizes - np.outer(range(1, 121), allocation)) < sum(allocation)
+    )
+
+
+def test_an_allocation_is_a_ratio_for_a_traced_size_too():
+    @jax.jit
+    def sizes(patients):
+        options = {"date": 1.0, "allocation": (50, 50), "max_patients": 200}
+        sample, arm, _ = simulate.trial(KEY, ARMS, patients, **options)
+        return jnp.bincount(arm[sample.order], sample.weight, length=2)
+
+    assert sizes(60.0).tolist() == [30, 30]
+
+
+@pytest.mark.parametrize("allocation", [(1, 1, 1), (1, 2), (2, 1), (1, 3), (3, 1)])
+def test_the_usual_allocations_take_one_arm_after_another(allocation):
+    found = simulate.trial(KEY, [CONTROL] * len(allocation), 120, date=1.0, allocation=allocation)
+    block = np.repeat(range(len(allocation)), allocation)
+    np.testing.assert_array_equal(found.arm, np.resize(block, 120))
+
+
+def test_each_patient_may_have_a_hazard_ratio_an_accrual_and_a_date():
+    def draw(ratio, accrual, date):
+        arms = CONTROL, CONTROL.with_hazard_ratio(ratio)
+        return np.array(list(rows(simulate.trial(KEY, arms, 120, accrual=accrual, date=date))))
+
+    is_first, one, other = np.arange(120) < 50, (0.5, 6.0, 9.0), (2.0, 12.0, 20.0)
+    found = draw(*(np.where(is_first, x, y) for x, y in zip(one, other, strict=True)))
+    np.testing.assert_allclose(found, np.where(is_first, draw(*one), draw(*other)))
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
