@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import difflib
 import inspect
 import itertools
+import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import jax
@@ -17,12 +19,14 @@ import numpy as np
 from narwhals.stable.v2.typing import IntoFrame
 
 from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._options import check_option
 from jaxpresmooth.analysis._text import Label, listed
 from jaxpresmooth.simulate._lifetimes import Lifetime
 from jaxpresmooth.simulate._models import Model
 
 # Factors to cross, or a table with a row for each cell.
 Design = Mapping[str, Any] | Sequence[Mapping[str, Any]] | IntoFrame
+_MAX_CELLS = 10**6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +35,12 @@ class Cell:
 
     labels: dict[str, Label]
     levels: dict[str, Any]
+
+    @property
+    def place(self) -> str:
+        """Words for a message, such as " in the cell n=5"; none if there is no design."""
+        name = ", ".join(f"{k}={x!r}" for k, x in self.labels.items())
+        return name and f" in the cell {name}"
 
     @property
     def traced(self) -> dict[str, PyTree]:
@@ -50,10 +60,10 @@ class Cell:
     def call(
         self, function: Callable[..., PyTree], key: Array, traced: dict[str, PyTree]
     ) -> PyTree:
-        """By the factors' names; or in their order, if the function knows none of those."""
+        """The function's output for a key at this cell's levels, of which some are traced."""
         levels = self.levels | traced
         try:
-            if levels and not _takes_any(function, levels):
+            if levels and not _takes_names(function, list(levels)):
                 return function(key, *levels.values())
             return function(key, **levels)
         except TypeError as error:  # JAX's own errors about tracers are of this class
@@ -75,15 +85,36 @@ def _is_same(ours: object, theirs: object) -> bool:
     return ours == theirs if is_plain else ours is theirs
 
 
-def _takes_any(function: Callable[..., PyTree], names: Iterable[str]) -> bool:
-    parameters = inspect.signature(function).parameters.values()
-    return any(one.name in names or one.kind is one.VAR_KEYWORD for one in parameters)
+def _takes_names(function: Callable[..., PyTree], factors: list[str]) -> bool:
+    """Whether a function takes the factors by name, and not in order. A misspelt one is refused."""
+    parameters = list(inspect.signature(function).parameters.values())
+    kinds = {one.kind for one in parameters}
+    if inspect.Parameter.VAR_KEYWORD in kinds:
+        return True
+    names = [one.name for one in parameters[1:]]
+    places = [one for one in parameters[1:] if one.kind <= one.POSITIONAL_OR_KEYWORD]
+    # An order is beyond doubt if it fills every place, or just those that have no default.
+    is_filled = len(factors) in (len(places), sum(one.default is one.empty for one in places))
+    alike = [difflib.get_close_matches(factor, names, cutoff=0.7) for factor in factors]
+    is_misplaced = any(near and own not in near for own, near in zip(names, alike, strict=False))
+    is_in_order = (is_filled or inspect.Parameter.VAR_POSITIONAL in kinds) and not is_misplaced
+    if is_in_order and set(names).isdisjoint(factors):
+        return False
+    for factor in factors:
+        check_option("A factor is passed by name, and so", factor, names)
+    return True
 
 
 def read_design(design: Design) -> list[Cell]:
     """The cells in order. Of crossed factors, the last varies fastest."""
     if isinstance(design, Mapping):
-        factors = {name: _levels(name, levels) for name, levels in design.items()}
+        given = {name: _as_collection(levels) for name, levels in design.items()}
+        if (count := math.prod(map(len, given.values()))) >= _MAX_CELLS:
+            raise ValueError(
+                f"design has {count:,} cells, and must have fewer than {_MAX_CELLS:,}. A dict "
+                "crosses its factors; to pair their levels, give a data frame."
+            )
+        factors = {name: _levels(name, levels) for name, levels in given.items()}
         rows = list(itertools.product(*factors.values()))
     else:
         factors = {name: _levels(name, column) for name, column in _columns(design).items()}
@@ -114,18 +145,23 @@ def _columns(table: Design) -> dict[str, list[Any]]:
     return frame.to_dict(as_series=False)
 
 
+def _as_collection(given: Any) -> Sized:
+    """A factor's levels, in a form that can be counted without being listed."""
+    if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
+        return [given]
+    return given if isinstance(given, Sized) else list(itertools.islice(given, _MAX_CELLS))
+
+
 def _levels(name: str, given: Any) -> list[tuple[Label, Any]]:
     """Each level's label and value. A dict gives labels of its own."""
-    if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
-        given = [given]
     values = list(given.values() if isinstance(given, Mapping) else given)
     values = [x.item() if getattr(x, "ndim", None) == 0 else x for x in values]
     if {type(x) for x in values} == {int, float}:
         values = list(map(float, values))
     if isinstance(given, Mapping):
         return list(zip(given, values, strict=True))
-    distinct = list(dict.fromkeys(map(id, values)))
-    return [(_label(x, f"{name} {distinct.index(id(x))}"), x) for x in values]
+    distinct = {x: i for i, x in enumerate(dict.fromkeys(map(id, values)))}
+    return [(_label(x, f"{name} {distinct[id(x)]}"), x) for x in values]
 
 
 def _label(value: object, fallback: str) -> Label:

@@ -14,7 +14,7 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._limits import normal_critical
 from jaxpresmooth.analysis._text import Frame, Keywords, Label, LibraryName, label_text, unbounded
 from jaxpresmooth.analysis.fitting._limits import read_level
-from jaxpresmooth.analysis.plots._axes import COLOURS, axes, legend, literal, next_style
+from jaxpresmooth.analysis.plots._axes import COLOURS, axes, literal, next_style, pyplot, thin
 from jaxpresmooth.analysis.results._report import Report, Reported, make_frame, stack
 from jaxpresmooth.inference._summaries import Bounded
 from jaxpresmooth.simulate._summaries import Estimate
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 MeasureName = Literal[
     "bias", "empirical_se", "model_se", "mse", "relative_precision", "coverage", "power"
 ]
+_MOST_INSIDE, _MOST_BESIDE = 6, 20  # lines in a legend
+_BESIDE: Keywords = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
 _FIELDS = ("value", "standard_error", "lower", "upper", "p_value")
 _LABELS = {
     "bias": "Bias",
@@ -181,7 +183,10 @@ def _methods(values: PyTree, level: float) -> dict[str, dict[str, np.ndarray]]:
                 f"{name!r} must be one number in each replicate, or a dict of its 'value' and such "
                 "as 'lower' and 'upper'. For a curve at several times, make the time a factor."
             )
-        if "lower" not in own and {"value", "standard_error"} <= set(own):
+        if given_limit := [own[k] for k in ("lower", "upper") if k in own]:
+            endless = np.full_like(given_limit[0], np.inf)
+            own = {"lower": -endless, "upper": endless} | own
+        elif {"value", "standard_error"} <= set(own):
             reach = normal_critical(np.asarray(level)) * own["standard_error"]
             own |= {"lower": own["value"] - reach, "upper": own["value"] + reach}
         found[str(name)] = own
@@ -204,19 +209,13 @@ def _measures(
         yield "model_se", Estimate(variance**0.5, error / (2 * variance**0.5 or 1), failed)
     if base is not None and "value" in own and "value" in base:
         yield "relative_precision", _precision(own["value"], base["value"])
-    has_limits = "lower" in own and "upper" in own
-    if has_limits:
-        yield (
-            "coverage",
-            _share((own["lower"] <= truth) & (truth <= own["upper"]), own["lower"], own["upper"]),
-        )
+    if "lower" in own:
+        lower, upper = own["lower"], own["upper"]
+        yield "coverage", _share((lower <= truth) & (truth <= upper), lower, upper)
     if "p_value" in own:
         yield "power", _share(own["p_value"] < 1 - level, own["p_value"])
-    elif has_limits:
-        yield (
-            "power",
-            _share((own["lower"] > null) | (own["upper"] < null), own["lower"], own["upper"]),
-        )
+    elif "lower" in own:
+        yield "power", _share((lower > null) | (upper < null), lower, upper)
 
 
 def _finite(*columns: np.ndarray) -> tuple[np.ndarray, int]:
@@ -273,7 +272,7 @@ def plot_against(
     names: tuple[str, str],
     ax: Axes | None,
 ) -> Axes:
-    """`names` are those of the column that gives the colours, and of the one that is drawn."""
+    """Draw lines against a factor. `names` are the columns of their colours and their heights."""
     check_option("factor", factor, factors)
     by_name = dict(zip(factors, columns.values(), strict=False))
     others = [name for name in factors if name != factor and len(set(by_name[name])) > 1]
@@ -282,19 +281,23 @@ def plot_against(
         levels = ", ".join(f"{name} {_text(by_name[name][i])}" for name in others)
         lines.setdefault((columns[names[0]][i], levels), []).append(i)
     ax, kinds = axes(ax), list(dict.fromkeys(kind for kind, _ in lines))
+    is_numeric = all(isinstance(level, int | float) for level in by_name[factor])
+    x = np.array([level if is_numeric else literal(_text(level)) for level in by_name[factor]])
+    # More kinds than colours are mostly the points of a curve, whose order a gradient shows.
+    gradient = pyplot().get_cmap("viridis")(np.linspace(0, 0.9, len(kinds)))
+    colours = dict(zip(kinds, COLOURS if len(kinds) <= len(COLOURS) else gradient, strict=False))
     for (kind, levels), rows in lines.items():
-        is_numeric = all(isinstance(by_name[factor][i], int | float) for i in rows)
-        rows = sorted(rows, key=by_name[factor].__getitem__) if is_numeric else rows
-        x = [by_name[factor][i] if is_numeric else _text(by_name[factor][i]) for i in rows]
+        rows = sorted(rows, key=x.__getitem__) if is_numeric else rows
         y, error = (columns[name][rows] for name in (names[1], "standard_error"))
-        colour = COLOURS[kinds.index(kind) % len(COLOURS)]
-        style = {"color": colour, "marker": "o", "markersize": 4}
-        ax.plot(
-            x,
-            y,
-            **next_style(ax, style | {"label": literal(", ".join(filter(None, (kind, levels))))}),
-        )
-        ax.vlines(x, y - 2 * error, y + 2 * error, color=colour, linewidth=1)
+        label = literal(", ".join(filter(None, (kind, levels))))
+        style = {"color": colours[kind], "marker": "o", "markersize": 4, "label": label}
+        ax.plot(x[rows], y, **next_style(ax, style))
+        ax.vlines(x[rows], y - 2 * error, y + 2 * error, color=colours[kind], linewidth=1)
     ax.set(xlabel=literal(factor), ylabel="Mean")
-    legend(ax, ())
+    # A long legend stands beside the axes, and names only as many lines as fit there.
+    drawn = ax.get_legend_handles_labels()[0]
+    named = [drawn[i] for i in thin(len(drawn), _MOST_BESIDE)]
+    title = f"{len(named)} of {len(drawn)} lines" * (len(named) < len(drawn))
+    place = _BESIDE if len(drawn) > _MOST_INSIDE else {}
+    ax.legend(handles=named, title=title, frameon=False, **place)
     return ax

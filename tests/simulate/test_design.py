@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import jax
@@ -67,7 +68,7 @@ def test_text_and_functions_get_a_program_each():
         return core.kernel_sum(core.make_sample([1.0], [1]), jnp.ones(1), 1.0, 1.0, kernel=kernel)
 
     design = {"kernel": ["biweight", "epanechnikov"], "curve": [core.survival]}
-    study = simulate.run(value, 2, design=design)
+    study = simulate.run(value, 1, design=design)
     assert study["biweight", "survival"].mean == pytest.approx(15 / 16)
     assert study["epanechnikov", "survival"].mean == pytest.approx(3 / 4)
 
@@ -100,6 +101,9 @@ def test_a_design_resumes_with_more_replicates_and_more_cells(tmp_path, monkeypa
         ([{"n": 5, "scale": 1.0}, {"n": 5}], "the same factors"),
         ([5, 20], "dict of factors"),
         ({"n": [5.0], "scale": [1.0]}, "traced factor"),
+        ({name: range(100) for name in "abcd"}, "100,000,000 cells"),
+        ({"n": range(10**12), "scale": [1.0, 2.0]}, "2,000,000,000,000 cells"),
+        ({"n": itertools.count(), "scale": 1.0}, "fewer than 1,000,000"),
     ],
 )
 def test_bad_designs_are_refused(design, cause):
@@ -107,9 +111,103 @@ def test_bad_designs_are_refused(design, cause):
         simulate.run(mean, 4, design=design)
 
 
+@pytest.mark.parametrize(
+    ("function", "factors", "cause"),
+    [
+        (lambda key, a=0.0, rate=1.0: a, ["rte"], "'rte'. Did you mean 'rate'"),
+        (lambda key, a, rate=1.0: a, ["rte"], "Did you mean 'rate'"),
+        (lambda key, a, rate: a, ["a", "rte"], "Did you mean 'rate'"),
+        (lambda key, size, rate: size, ["Rate", "Size"], "Did you mean 'rate'"),
+        (lambda key, *, rate=1.0: rate, ["rte"], "Did you mean 'rate'"),
+        (lambda key, a=0.0, rate=1.0: a, ["hazard"], "one of 'a', 'rate'; got 'hazard'"),
+    ],
+)
+def test_a_misspelt_factor_is_refused(function, factors, cause):
+    with pytest.raises(ValueError, match=cause):
+        simulate.run(function, 1, design=dict.fromkeys(factors, 5.0))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda key, x: x,
+        lambda key, x=1.0: x,
+        lambda key, s, shape=2.0: s,
+        lambda key, scales: scales,
+        lambda key, *levels: levels[0],
+        lambda key, **levels: levels["scale"],
+    ],
+)
+def test_a_factor_with_only_one_place_to_go_needs_no_name_there(function):
+    assert simulate.run(function, 1, design={"scale": [5.0]})[5.0].mean == 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_of_factors_and_levels_and_their_form_do_not_matter(seed):
+    def value(key, n, scale, shift):
+        return mean(key, int(n), scale)["mean"] + shift
+
+    def cells(design):
+        study = simulate.run(value, 20, design=design, seed=seed, keep=True)
+        order = np.argsort(study.factors)
+        return {tuple(float(cell[i]) for i in order): one.values for cell, one in study.items()}
+
+    rng = np.random.default_rng(seed)
+    design = {"n": [3, 5], "scale": rng.uniform(1, 2, 3).tolist(), "shift": [0.0, 1.0]}
+    shuffled = {str(name): rng.permutation(design[name]) for name in rng.permutation(list(design))}
+    table = pd.DataFrame(itertools.product(*design.values()), columns=list(design))
+    as_text = design | {"n": ["5", "3"], "scale": {str(x): x for x in design["scale"]}}
+    expected = cells(design)
+    for other in (shuffled, table.sample(frac=1, random_state=seed), as_text):
+        np.testing.assert_equal(cells(other), expected)
+
+
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+@pytest.mark.parametrize("error", [{}, {"standard_error": 1.0}])
+def test_one_limit_alone_is_one_sided(side, sign, error):
+    def estimate(key):
+        x = jax.random.normal(key)
+        return {"value": x, side: x + sign} | error
+
+    table = simulate.run(estimate, 4000, keep=True).performance(0.0).to_frame("pandas")
+    found = table.set_index("measure")
+    reach = 4 * found["standard_error"]["coverage"]
+    assert found["value"]["coverage"] == pytest.approx(stats.norm.cdf(1), abs=reach)
+    assert found["value"]["power"] == pytest.approx(stats.norm.sf(1), abs=reach)
+
+
+def test_a_users_text_is_plotted_as_text():
+    def estimates(key, **levels):
+        return {"$a_$b": jax.random.normal(key), "_c": jax.random.normal(key) / 2}
+
+    design = {"$x_$": ["$5_$9", "b"], "other": ["$1_$2", "d"]}
+    study = simulate.run(estimates, 9, design=design, keep=True)
+    for ax in (study.plot("$x_$"), study.performance(0.0).plot("bias", "$x_$")):
+        ax.figure.canvas.draw()
+        assert ax.get_xticklabels()[0].get_text() == r"\$5_\$9"
+        assert len(ax.get_legend().get_texts()) == 4
+
+
+@pytest.mark.parametrize("outputs", [8, 60])
+def test_a_long_legend_neither_covers_the_plot_nor_leaves_the_figure(outputs):
+    study = simulate.run(
+        lambda key, a: a * jax.random.normal(key, (outputs,)), 9, design={"a": [1.0, 2.0]}
+    )
+    ax = study.plot("a")
+    ax.figure.canvas.draw()
+    box, whole = ax.get_legend().get_window_extent(), ax.figure.bbox
+    assert len({tuple(line.get_color()) for line in ax.lines}) == outputs
+    assert not box.overlaps(ax.bbox)
+    assert whole.contains(*box.min)
+    assert whole.contains(*box.max)
+    assert ax.bbox.width > whole.width / 2
+
+
 def test_failures_name_their_cell():
     with pytest.warns(jps.PresmoothWarning, match=r"4 of 4 replicates failed in the cell x=-1\.0"):
-        study = simulate.run(lambda key, x: jnp.log(x), 4, design={"x": [1.0, -1.0]})
+        study = simulate.run(
+            lambda key, x: jnp.log(x * jax.random.exponential(key)), 4, design={"x": [1.0, -1.0]}
+        )
     assert study.to_frame("pandas")["failed"].tolist() == [0, 4]
 
 
