@@ -29,18 +29,23 @@ class Footprint(NamedTuple):
         peak: The most that those arrays hold at one time.
         shared: Its largest array among those that a batch computes once.
         reused: The largest of the shared arrays that a product applies to every member.
+        work: All that it writes to its own arrays, in every step of a loop of known length.
+        varies: Whether any of its results can differ within a batch.
     """
 
     largest: int
     peak: int
     shared: int
     reused: int
+    work: int = 0
+    varies: bool = False
 
 
 def footprint(program: Jaxpr, mapped: slice, form: Form) -> Footprint:
     """The footprint of one form of a program whose `mapped` arguments differ within a batch."""
     differ = tuple(x in program.invars[mapped] for x in program.invars)
-    return Footprint(*(max(size, 1) for size in _read(program, form, differ)[0]))
+    sizes, results = _read(program, form, differ)
+    return Footprint._make([*(max(size, 1) for size in sizes[:-1]), any(results)])
 
 
 # A program's footprint, and which of its results differ within a batch.
@@ -61,7 +66,7 @@ def _follow(program: Jaxpr, form: Form, differ: tuple[bool, ...]) -> _Reading:
     own = set(itertools.compress(program.invars, differ))
     readers = collections.Counter(_variables(program.outvars))
     readers.update(x for equation in program.eqns for x in _variables(equation.invars))
-    largest = peak = shared = reused = live = 0
+    largest = peak = shared = reused = work = live = 0
     for equation in program.eqns:
         inner, results = _of_calls(equation, _are_in(own, equation.invars), form)
         is_product = equation.primitive.name in _PRODUCTS and any(results)
@@ -69,13 +74,14 @@ def _follow(program: Jaxpr, form: Form, differ: tuple[bool, ...]) -> _Reading:
         reused = max(reused, inner.reused, *map(_bytes, factors))
         own.update(made := list(itertools.compress(equation.outvars, results)))
         largest = max(largest, inner.largest, *map(_bytes, made))
+        work += max(inner.work * equation.params.get("length", 1), sum(map(_bytes, made)))
         common = [_bytes(x) for x in equation.outvars if x not in own]
         shared = max(shared, inner.shared, *common)
         peak = max(peak, live + max(inner.peak, sum(map(_bytes, made))))
         readers.subtract(read := _variables(equation.invars))
         done = {x for x in read if x in own and not readers[x]}.difference(program.invars)
         live += sum(_bytes(x) for x in made if readers[x]) - sum(map(_bytes, done))
-    return Footprint(largest, peak, shared, reused), _are_in(own, program.outvars)
+    return Footprint(largest, peak, shared, reused, work), _are_in(own, program.outvars)
 
 
 def _of_calls(equation: JaxprEqn, differ: list[bool], form: Form) -> _Reading:

@@ -6,6 +6,7 @@ import collections
 import contextlib
 import functools
 import os
+import time
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from jaxpresmooth._numerics._devices import (
 from jaxpresmooth._numerics._loops import map_resamples
 from jaxpresmooth._numerics._meshes import (
     as_own_program,
+    from_all_hosts,
     is_first_host,
     least_memory,
     on_each_device,
@@ -49,6 +51,9 @@ _COPIES = 12
 # A program of so many operations, on arrays of up to so many bytes, runs little faster for being
 # fully optimised, and takes half as long again to compile.
 _MANY_OPERATIONS, _SMALL = 2500, 2**20
+# In a job that is saved as it goes, a chunk grows until it takes so long, and is timed again after
+# so many. A CPU's batch then writes at most so many bytes, which also take a fraction of a second.
+_BRIEF_SECONDS, _TIMED_EVERY, _BRIEF_WORK = 0.2, 32, 2**28
 
 _programs: dict[Hashable, jax.stages.Compiled] = {}
 
@@ -64,7 +69,8 @@ class Replicates:
     """The outputs of `function(number, arguments)` for many numbers, on demand.
 
     The arguments are arrays that the program takes when it runs, so others like them share it.
-    `count` is how many replicates the job has, which no batch should exceed.
+    `count` is how many replicates the job has, which no batch should exceed. One that `is_saved`
+    as it goes gets batches small enough for `brief_chunks`.
     """
 
     def __init__(
@@ -75,6 +81,7 @@ class Replicates:
         vectorize: bool | None,
         mesh: Mesh | None,
         count: int = 2**31,
+        is_saved: bool = False,
     ) -> None:
         if mesh is not None and not mesh.local_devices:
             raise ValueError(
@@ -86,6 +93,7 @@ class Replicates:
         self._places = tuple(map(_place, jax.tree.leaves(self._arguments)))
         homes = {device for place in self._places if place for device in place.device_set}
         self._form = form_for(next(iter(homes if mesh is None else mesh.devices.flat), None))
+        self.is_saved = is_saved
         self._chunk_size, self._devices = chunk_size, 1 if mesh is None else mesh.size
         with self._tracing():
             self.trace = trace(function, np.uint32(0), self._arguments)
@@ -121,10 +129,14 @@ class Replicates:
         share = -(-count // self._devices)
         if self._chunk_size is not None:
             return min(self._chunk_size, share)
+        on_cpu = cache_batch(self.trace.sizes)
+        if self.is_saved:  # A callback may take any time, and may count on the axis of `vmap`.
+            brief = _BRIEF_WORK // self.trace.sizes.work if self.trace.digest else 2
+            on_cpu = max(min(on_cpu, brief), 1)
         if is_cpu and self._devices == 1:  # small, and so the same for any count, to compile once
-            return cache_batch(self.trace.sizes)
+            return on_cpu
         fitting = accelerator_batch(self.trace.sizes.peak, is_whole_job=True)
-        most = cache_batch(self.trace.sizes) if is_cpu else min(fitting, _MOST_ON_ACCELERATOR)
+        most = on_cpu if is_cpu else min(fitting, _MOST_ON_ACCELERATOR)
         return even_batches(share, most)[1]
 
     @property
@@ -147,7 +159,7 @@ class Replicates:
             leaves = jax.device_put(leaves, whole)
         else:
             leaves = to_host(leaves)
-        program, batches = self._program, starts.step // (self._layout.batch * self._devices)
+        program, batches = self.compiled, starts.step // (self._layout.batch * self._devices)
 
         def compute(start: int) -> list[np.ndarray]:
             with as_own_program(self._mesh):
@@ -159,9 +171,26 @@ class Replicates:
             _in_order(compute, starts, self._workers) if self._workers > 1 else map(compute, starts)
         )
 
+    def brief_chunks(self, starts: range, arguments: PyTree) -> Iterator[list[np.ndarray]]:
+        """The outputs that `chunks` gives, in smaller chunks if the replicates prove slow."""
+        start, least = starts.start, self._layout.batch * self._devices
+        while start < starts.stop:
+            parts, size, is_slow = list[list[np.ndarray]](), 0, False
+            while not is_slow and size < min(starts.step, starts.stop - start):
+                first, more = start + size, min(size or least, starts.step - size)
+                part = self.chunks(range(first, min(first + more, starts.stop), more), arguments)
+                began = time.monotonic()  # after compiling
+                parts += part
+                is_slow = time.monotonic() - began > _BRIEF_SECONDS
+                size, is_slow = size + more, bool(from_all_hosts(is_slow, self._mesh).any())
+            yield [np.concatenate(leaf) for leaf in zip(*parts, strict=True)]
+            stop = min(start + _TIMED_EVERY * size, starts.stop) if is_slow else starts.stop
+            yield from self.chunks(range(start + size, stop, size), arguments)
+            start = stop
+
     @functools.cached_property
-    def _program(self) -> jax.stages.Compiled:
-        """Compiled only if the trace, the layout or one of JAX's settings is new."""
+    def compiled(self) -> jax.stages.Compiled:
+        """The program, compiled only if the trace, the layout or one of JAX's settings is new."""
         key = self.trace.digest, self._layout, self._mesh, self._places, repr(jax.config.values)
         program = _programs.pop(key, None)
         if program is None:

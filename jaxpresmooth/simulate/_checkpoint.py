@@ -3,7 +3,7 @@
 `state.npz` holds the format, what identifies the study, and the tally. If values are kept,
 `values-N.npz` holds those from replicate N on. It is written before the state that counts it.
 The one writer holds a lock on `.lock`. A design has such files in a folder for each cell, which is
-named by a hash of the cell's labels.
+named by a hash of the cell's labels. Any other file is ignored, and a damaged one counts as absent.
 
 The state's arrays are, for each leaf of the output: its first replicates, its means, its sums of
 squares and its counts. Format 1 has no counts, since it left a failed replicate out of every
@@ -17,13 +17,15 @@ import dataclasses
 import errno
 import functools
 import hashlib
+import itertools
 import json
 import os
 import pathlib
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 import jax
@@ -31,152 +33,191 @@ import numpy as np
 
 from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._text import Label
+from jaxpresmooth.simulate._design import Cell
 from jaxpresmooth.simulate._results import Tally, empty_tally
 
 FORMAT = 2
 _STATE = "state.npz"
 _SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"
+# So many replicates identify a study.
+_FIRST = 32
 # Rounding can flip a choice, such as of a grid point, in this many of the first replicates.
 _MOST_FLIPPED = 2
+# A cell is looked for under so many ways of writing its labels.
+_MOST_SPELLINGS = 1024
 
-# The tally, and the blocks of values that are kept.
-Progress = tuple[Tally, list[list[np.ndarray]]]
+# Some replicates in a row: an array for each leaf of the output.
+Block = list[np.ndarray]
 
 
-@dataclasses.dataclass(frozen=True)
 class Checkpoint:
-    """A folder, and the study that it must belong to.
+    """What a folder holds of one cell, and the means to add to it.
 
     A function is recognised by the digest of its trace. An upgrade or another kind of device
     changes that, and it is then recognised by what its first replicates give.
     """
 
-    folder: pathlib.Path
-    settings: dict[str, Any]
-    first_values: list[np.ndarray]
-    digest: str | None
-
-    def load(self) -> Progress | None:
-        """The stored tally and blocks of values, or None if nothing is stored yet."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        if not (self.folder / _STATE).exists():
-            for path in self.folder.glob("[!.]*"):
-                if path.name != "values-0.npz":
-                    raise ValueError(
-                        f"{self.folder} holds other files. Use an empty folder for a checkpoint."
-                    )
-                _read(path)  # which refuses to write over a file that is not ours
-            return None
-        header, arrays = _read(self.folder / _STATE)
-        leaves = len(header["settings"]["output"])
-        first, means, squares, counts = (arrays[i * leaves : (i + 1) * leaves] for i in range(4))
-        self._check_same_study(header, first)
-        counts = counts or [np.full(x.shape, header["done"] - header["failed"]) for x in means]
-        tally = Tally(header["done"], header["failed"], counts, means, squares)
-        blocks, count = [], 0
-        while self.settings["keep"] and count < tally.done:
-            blocks.append(_read(self.folder / f"values-{count}.npz")[1])
-            count += len(blocks[-1][0])
-        if header["format"] == 1 and tally.failed:
-            return self._tallied_apart(tally, blocks), blocks
-        return tally, blocks
-
-    def _tallied_apart(self, tally: Tally, blocks: list[list[np.ndarray]]) -> Tally:
-        """Format 1's tally with each output on its own, if the values were kept for that."""
-        if blocks:
-            return functools.reduce(Tally.add, blocks, empty_tally(blocks[0]))
-        warn(
-            f"{self.folder} is from a release that left its {tally.failed:,} failed replicates out "
-            "of every output, which can bias them. To have each on its own, use a new folder."
-        )
-        return tally
-
-    def save(self, tally: Tally, block: list[np.ndarray] | None) -> None:
-        """Store the tally, and the values since the last save."""
-        if block is not None:
-            _write(self.folder / f"values-{tally.done - len(block[0])}.npz", {}, block)
-        header = {
-            "settings": self.settings,
-            "done": tally.done,
-            "failed": tally.failed,
-            "digest": self.digest,
-            "software": _SOFTWARE,
-        }
-        _write(
-            self.folder / _STATE,
-            header,
-            [*self.first_values, *tally.means, *tally.squares, *tally.counts],
-        )
-
-    def _check_same_study(self, header: dict[str, Any], first_values: list[np.ndarray]) -> None:
-        settings = header["settings"]
-        is_same_trace = self.digest is not None and header.get("digest") == self.digest
-        is_edited = self.digest is not None and header.get("software") == _SOFTWARE
-        differences = [
-            f"its {k} is {settings[k]!r}, not {v!r}"
-            for k, v in self.settings.items()
-            if settings[k] != v
-        ]
-        if not (differences or is_same_trace or self._gives(first_values, is_edited)):
-            differences = ["its first replicates gave other values"]
-        if differences:
-            raise ValueError(
-                f"{self.folder} belongs to another study: {'; '.join(differences)}. "
-                "Use another folder."
+    def __init__(self, folder: pathlib.Path) -> None:
+        self.folder = folder
+        self.tally: Tally | None = None
+        self.header, arrays = _read(folder / _STATE)
+        self.done = self.header.get("done", 0)
+        self.first_values: Block = []
+        self._identity: dict[str, Any] = {}
+        paths = (x for x in folder.glob("values-*.npz") if re.fullmatch(r"values-\d+", x.stem))
+        self.blocks = {int(x.stem.split("-")[1]): block for x in paths if (block := _read(x)[1])}
+        if self.header:
+            leaves, failed = len(self.header["settings"]["output"]), self.header["failed"]
+            self.first_values, means, squares, counts = (
+                arrays[i * leaves : (i + 1) * leaves] for i in range(4)
             )
+            counts = counts or [np.full(x.shape, self.done - failed) for x in means]
+            self.tally = Tally(self.done, failed, counts, means, squares)
 
-    def _gives(self, stored: list[np.ndarray], is_edited: bool) -> bool:
-        """Whether its first replicates are these, but for rounding."""
-        is_same = np.all(list(map(_close, stored, self.first_values)), axis=0)
+    @property
+    def lost(self) -> list[range]:
+        """The replicates that the tally counts, but whose kept values are missing or damaged."""
+        if not (self.header and self.header["settings"]["keep"]):
+            return []
+        starts = sorted(start for start in self.blocks if start < self.done)
+        ends = [0] + [start + len(self.blocks[start][0]) for start in starts]
+        return list(filter(None, map(range, ends, [*starts, self.done])))
+
+    def claim(self, settings: dict[str, Any], digest: str | None) -> bool:
+        """Take the folder for a study, or refuse it. True if its function has yet to be checked."""
+        self._identity = {"settings": settings, "digest": digest, "software": _SOFTWARE}
+        if self.header:
+            _check_settings(self.folder, self.header["settings"], settings)
+        elif (self.folder / _STATE).exists() or any(self.blocks):
+            warn(f"{self.folder / _STATE} is missing or damaged, so its replicates run again.")
+        return bool(self.header) and (digest is None or self.header.get("digest") != digest)
+
+    def check_function(self, found: Block) -> None:
+        """Refuse a function whose first replicates are not the stored ones, but for rounding."""
+        stored, self.first_values = self.first_values, found
+        is_same = np.all(list(map(_close, stored, found)), axis=0)
         columns = np.column_stack([leaf.reshape(len(leaf), -1) for leaf in stored])[is_same]
         is_varied = _is_varied(columns[np.isfinite(columns).all(axis=1)], len(is_same))
-        is_accepted = bool(np.sum(~is_same) <= _MOST_FLIPPED * is_varied)
+        if np.sum(~is_same) > _MOST_FLIPPED * is_varied:
+            raise _another_study(self.folder, "its first replicates gave other values")
         # An edit may concern one output alone, whereas other software changes none.
+        is_edited = self._identity["digest"] and self.header.get("software") == _SOFTWARE
         is_shown = all(_is_varied(x[np.isfinite(x)], np.isfinite(x).sum()) for x in columns.T)
-        if is_accepted and not (is_shown if is_edited else is_varied):
+        if not (is_shown if is_edited else is_varied):
             warn(
                 f"{self.folder} may belong to another study. The function or the software has "
                 "changed, and some outputs take too few values to show whether that matters. If "
                 "the design has changed, this result is wrong: give each design its own folder."
             )
-        return is_accepted
+
+    def restore(
+        self, compute: Callable[[range], Block], *, is_writer: bool
+    ) -> tuple[Tally | None, list[Block]]:
+        """The tally and the kept values, of which any that are lost are computed again."""
+        for gap in self.lost:
+            path = self.folder / f"values-{gap.start}.npz"
+            warn(f"{path} is missing or damaged, so {len(gap):,} replicates run again.")
+            self.blocks[gap.start] = compute(gap)
+            if is_writer:
+                _write(path, {}, self.blocks[gap.start])
+        blocks = [self.blocks.pop(start) for start in sorted(self.blocks) if start < self.done]
+        if self.header.get("format") == 1 and self.header["failed"]:
+            if blocks:
+                return functools.reduce(Tally.add, blocks, empty_tally(blocks[0])), blocks
+            warn(
+                f"{self.folder} is from a release that left its {self.header['failed']:,} failed "
+                "replicates out of every output, which can bias them. To have each on its own, "
+                "use a new folder."
+            )
+        return self.tally, blocks
+
+    def note(self, leaves: Block, done: int) -> None:
+        """Keep any of a chunk's replicates that identify the study. `done` came before it."""
+        if done == 0:
+            self.first_values = [leaf[:0] for leaf in leaves]
+        if len(self.first_values[0]) == done < _FIRST:
+            self.first_values = [x[:_FIRST] for x in joined([self.first_values, leaves])]
+
+    def save(self, tally: Tally, block: Block | None) -> None:
+        """Store the tally, and the values since the last save."""
+        while self.blocks:  # those that no state counts would overlap the new ones
+            (self.folder / f"values-{self.blocks.popitem()[0]}.npz").unlink()
+        if block is not None:
+            _write(self.folder / f"values-{tally.done - len(block[0])}.npz", {}, block)
+        header = self._identity | {"done": tally.done, "failed": tally.failed}
+        arrays = [*self.first_values, *tally.means, *tally.squares, *tally.counts]
+        _write(self.folder / _STATE, header, arrays)
 
 
-def cell_folder(root: pathlib.Path, labels: dict[str, object]) -> pathlib.Path:
-    """Where one cell of a design is kept, whatever the other cells and the factors' order."""
-    return root / f"cell-{hashlib.sha256(repr(sorted(labels.items())).encode()).hexdigest()[:16]}"
+def joined(blocks: list[Block]) -> Block:
+    """Blocks of replicates, one after another."""
+    return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 
 
-def check_only_cells(root: pathlib.Path) -> None:
-    """Refuse a folder that holds anything but a design's cells."""
-    if any(not re.fullmatch("cell-[0-9a-f]{16}", path.name) for path in root.glob("[!.]*")):
-        raise ValueError(
-            f"{root} holds other files. Use an empty folder for a design's checkpoint."
-        )
+def locate(root: pathlib.Path, cell: Cell) -> tuple[pathlib.Path, Cell]:
+    """A cell's folder, and the cell with its numbers in the types with which it began there.
+
+    The level 1 becomes 1.0 when 2.5 joins it, and would then seem to be of another function.
+    """
+    if not cell.labels:
+        return root, cell
+    names, folders = sorted(cell.labels), []
+    spellings = itertools.product(*(_spellings(cell.labels[name]) for name in names))
+    for labels in itertools.islice(spellings, _MOST_SPELLINGS):
+        pairs = list(zip(names, labels, strict=True))
+        folders.append(root / f"cell-{hashlib.sha256(repr(pairs).encode()).hexdigest()[:16]}")
+        if folders[-1].is_dir():
+            numbers = {k: x for k, x in pairs if type(x) in (int, float)}
+            stored = {k: x for k, x in numbers.items() if cell.levels[k] is cell.labels[k]}
+            return folders[-1], dataclasses.replace(cell, levels=cell.levels | stored)
+    return folders[0], cell
 
 
-def stored_first_values(folder: pathlib.Path, digest: str | None) -> list[np.ndarray] | None:
-    """The first replicates of the study in a folder, if its trace has this digest."""
-    with contextlib.suppress(ValueError):  # a new or damaged folder, which `load` deals with
-        header, arrays = _read(folder / _STATE)
-        if digest is not None and header.get("digest") == digest:
-            return arrays[: len(header["settings"]["output"])]
-    return None
+def _spellings(label: Label) -> list[Label]:
+    """The ways to write a label that mean the same. A new folder is named by the first."""
+    found = [label.item() if isinstance(label, np.generic) else label, label]
+    if isinstance(label, tuple):
+        found[:1] = itertools.islice(itertools.product(*map(_spellings, label)), _MOST_SPELLINGS)
+    elif type(number := found[0]) in (int, float) and abs(number) < 2**53:
+        single = np.float32(number)
+        twins = [float(single), float(str(single))] if number % 1 else [int(number), float(number)]
+        found += twins * (number in twins)
+    return list({repr(one): one for one in found}.values())
+
+
+def check_folder(root: pathlib.Path, settings: dict[str, Any], *, has_cells: bool) -> None:
+    """Refuse a folder that holds another study, even if in other cells than this one's."""
+    cells = [_read(path)[0] for path in root.glob(f"cell-{'[0-9a-f]' * 16}/{_STATE}")]
+    cells, whole = [x["settings"] for x in cells if x], _read(root / _STATE)[0]
+    if bool(cells) != bool(whole) and bool(cells) != has_cells:
+        raise _another_study(root, f"it holds other files, made with{'out' * has_cells} a design")
+    if has_cells and cells and not any(settings.items() <= one.items() for one in cells):
+        _check_settings(root, cells[0], settings)
+    for path in () if has_cells or whole else (root / _STATE, root / "values-0.npz"):
+        with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            if "header.npy" not in archive.namelist():
+                raise ValueError(f"{path} is not a checkpoint, and would be written over. Move it.")
+
+
+def _check_settings(folder: pathlib.Path, stored: dict[str, Any], ours: dict[str, Any]) -> None:
+    if found := [f"its {k} is {stored[k]!r}, not {x!r}" for k, x in ours.items() if stored[k] != x]:
+        raise _another_study(folder, "; ".join(found))
+
+
+def _another_study(folder: pathlib.Path, reason: str) -> ValueError:
+    return ValueError(f"{folder} belongs to another study: {reason}. Give each its own folder.")
 
 
 def holds_statuses(folder: pathlib.Path) -> bool:
     """False for a study that began in format 1, when a `Bounded` had none among its leaves."""
-    with contextlib.suppress(ValueError):  # a new or damaged folder, which `load` deals with
-        outputs = _read(folder / _STATE)[0]["settings"]["output"]
-        return any(".status " in output for output in outputs) or not any(
-            ".standard_error " in output for output in outputs
-        )
-    return True
+    outputs = str(_read(folder / _STATE)[0].get("settings", {}).get("output"))
+    return ".status " in outputs or ".standard_error " not in outputs
 
 
 def _is_varied(values: np.ndarray, replicates: int) -> bool:
     """Outputs with few values, such as rejections, can agree by chance."""
-    return len(np.unique(values, axis=0)) > replicates / 2
+    return len(np.unique(values, axis=0)) > max(replicates / 2, 2)
 
 
 def _close(stored: np.ndarray, found: np.ndarray) -> np.ndarray:
@@ -189,23 +230,32 @@ def _close(stored: np.ndarray, found: np.ndarray) -> np.ndarray:
 
 
 def _write(path: pathlib.Path, header: dict[str, Any], arrays: list[np.ndarray]) -> None:
+    path.parent.mkdir(exist_ok=True)
+    header = {"format": FORMAT, "arrays": len(arrays)} | header
     unfinished = path.with_name(f".{path.name}")
     with unfinished.open("wb") as file:
-        np.savez(file, *arrays, header=json.dumps({"format": FORMAT} | header))
+        np.savez(file, *arrays, header=json.dumps(header))
         file.flush()
         os.fsync(file.fileno())
     unfinished.replace(path)
 
 
 def _read(path: pathlib.Path) -> tuple[dict[str, Any], list[np.ndarray]]:
-    try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+    """A file's header and arrays; both empty if it is missing or fails its checksums."""
+    if not path.is_file():
+        return {}, []
+    with path.open("rb") as file:  # outside the `try`, since a file that will not open may be sound
+        try:
+            stored = np.load(file, allow_pickle=False)
             header = json.loads(str(stored["header"]))
-            arrays = [stored[f"arr_{i}"] for i in range(len(stored.files) - 1)]
-    except Exception as error:
-        raise ValueError(
-            f"{path} is missing, damaged or not a checkpoint. Use another folder."
-        ) from error
+            arrays = [stored[f"arr_{i}"] for i in range(header.get("arrays", len(stored) - 1))]
+            is_sound = "format" in header and stored.zip.testzip() is None
+        except MemoryError:
+            raise
+        except Exception:  # damage shows as any of a dozen errors of zipfile, NumPy and json
+            is_sound = False
+    if not is_sound:
+        return {}, []
     if header["format"] > FORMAT:
         raise ValueError(
             f"{path} has format {header['format']}, and this version reads up to {FORMAT}. "
@@ -218,6 +268,8 @@ def _read(path: pathlib.Path) -> tuple[dict[str, Any], list[np.ndarray]]:
 def sole_writer(folder: pathlib.Path) -> Iterator[None]:
     """Hold the folder's lock, or say at once that another study does."""
     folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(f"{folder} is read-only, but has replicates to run. Use a copy.")
     with (folder / ".lock").open("ab") as file:
         try:
             _lock(file)

@@ -128,7 +128,7 @@ class Results(Stored, Reported):
 
         Run the study with `keep=True`, and have it return a dict with an entry for each method. An
         entry is an estimate; an `inference.Bounded`; or a dict of the "value" and any of its
-        "standard_error", "lower" and "upper" limits, and "p_value".
+        "standard_error", "lower" and "upper" limits, and "p_value". One limit alone is one-sided.
 
         Args:
             truth: The true value of what is estimated.
@@ -191,11 +191,11 @@ class Study(Stored, Reported, Labelled[Results]):
     Examples:
         >>> import jax
         >>> from jaxpresmooth import simulate
-        >>> print(simulate.run(lambda key, x: 2 * x, 10, design={"x": [1.0, 2.5]}))
+        >>> print(simulate.run(jax.random.bernoulli, 10, design={"p": [0.0, 1.0]}))
         Monte Carlo study of 10 replicates in each of 2 cells
-          x    output  mean  standard error  failed
-          1    value   2     0               0
-          2.5  value   5     0               0
+          p  output  mean  standard error  failed
+          0  value   0     0               0
+          1  value   1     0               0
     """
 
     factors: tuple[str, ...]
@@ -211,10 +211,11 @@ class Study(Stored, Reported, Labelled[Results]):
             A frame of the factors, and of `output`, `mean`, `standard_error` and `failed`.
 
         Examples:
+            >>> import jax
             >>> from jaxpresmooth import simulate
-            >>> study = simulate.run(lambda key, x: 2 * x, 10, design={"x": [1.0, 2.5]})
+            >>> study = simulate.run(jax.random.bernoulli, 10, design={"p": [0.0, 1.0]})
             >>> study.to_frame("pandas")["mean"].tolist()
-            [2.0, 5.0]
+            [0.0, 1.0]
         """
         return make_frame(self._columns(), library, None)
 
@@ -276,10 +277,11 @@ class Study(Stored, Reported, Labelled[Results]):
             The axes.
 
         Examples:
+            >>> import jax
             >>> from jaxpresmooth import simulate
-            >>> study = simulate.run(lambda key, x: 2 * x, 10, design={"x": [1.0, 2.5]})
-            >>> study.plot("x").get_xlabel()
-            'x'
+            >>> study = simulate.run(jax.random.bernoulli, 10, design={"p": [0.0, 1.0]})
+            >>> study.plot("p").get_xlabel()
+            'p'
         """
         columns = self._columns()
         known = list(dict.fromkeys(columns["output"]))

@@ -8,13 +8,12 @@ import functools
 import os
 import pathlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypedDict, Unpack, overload
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from jax.typing import ArrayLike
 
 from jaxpresmooth import _progress
 from jaxpresmooth._numerics._arrays import Array, PyTree
@@ -23,14 +22,16 @@ from jaxpresmooth._numerics._meshes import from_all_hosts, is_first_host
 from jaxpresmooth._numerics._replicates import Replicates
 from jaxpresmooth._numerics._traces import trace
 from jaxpresmooth._options import check_count
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.inference._summaries import Bounded
 from jaxpresmooth.simulate._checkpoint import (
+    Block,
     Checkpoint,
-    cell_folder,
-    check_only_cells,
+    check_folder,
     holds_statuses,
+    joined,
+    locate,
     sole_writer,
-    stored_first_values,
 )
 from jaxpresmooth.simulate._design import Cell, Design, read_design
 from jaxpresmooth.simulate._results import (
@@ -45,8 +46,6 @@ from jaxpresmooth.simulate._results import (
 
 _MAX_REPLICATES = 2**31
 _SECONDS_BETWEEN_SAVES = 1.0
-# So many replicates identify a study in its checkpoint.
-_FIRST = 32
 
 
 class _Options(TypedDict, total=False):
@@ -135,37 +134,26 @@ def run(
     folder = None if checkpoint is None else pathlib.Path(checkpoint).expanduser().absolute()
     if folder is not None and design is None and not holds_statuses(folder):
         function = _without_statuses(function)
-    layout = chunk_size and min(chunk_size, replicates), vectorize, mesh, replicates
-    jobs = _jobs(function, cells, np.uint32(seed), layout)
+    places = [] if folder is None else [locate(folder, cell) for cell in cells]
+    layout = chunk_size and min(chunk_size, replicates), vectorize, mesh, replicates, bool(places)
+    jobs = _jobs(function, [cell for _, cell in places] or cells, np.uint32(seed), layout)
     if keep:  # a cell's values are held twice while they are joined
         sizes = [replicates * job.program.output_bytes for job in jobs]
         check_memory(sum(sizes) + max(sizes), "keep=False, or fewer outputs", on_host=True)
     with contextlib.ExitStack() as held:
         if folder is not None:
-            _claim(folder, mesh, held, has_cells=design is not None)
-            for job in jobs:
-                _resume(
-                    job, function, folder, {"seed": int(seed), "keep": bool(keep)}, replicates, mesh
-                )
-        starts = [job.program.starts(job.done, replicates) for job in jobs]
-        chunks = (
-            (job, leaves)
-            for job, own in zip(jobs, starts, strict=True)
-            if own
-            for leaves in job.program.chunks(own, job.arguments)
-        )
-        is_shown = progress and is_first_host(mesh)
-        shown = _progress.progress(range(sum(map(len, starts))), "Replicates", show=is_shown)
-        for _, (job, leaves) in zip(shown, chunks, strict=True):
-            job.add(leaves, replicates, keep=keep)
+            settings = {"seed": int(seed), "keep": bool(keep)}
+            with _failing_together(mesh):
+                if is_first_host(mesh) and not all(_is_finished(x, replicates) for x, _ in places):
+                    held.enter_context(sole_writer(folder))
+                check_folder(folder, settings, has_cells=design is not None)
+            for job, (own, _) in zip(jobs, places, strict=True):
+                _resume(job, function, own, settings, replicates, mesh)
+        _finish(jobs, replicates, keep=keep, is_shown=progress and is_first_host(mesh))
     found = [job.results(keep=keep) for job in jobs]
-    if design is None:
-        warn_of_failures({"": found[0]})
-        return found[0]
-    study = as_study([cell.labels for cell in cells], found)
-    names = (", ".join(f"{k}={x!r}" for k, x in cell.labels.items()) for cell in cells)
-    warn_of_failures({f" in the cell {name}": one for name, one in zip(names, found, strict=True)})
-    return study
+    _warn_of_unused_keys(jobs, replicates)
+    warn_of_failures({cell.place: one for cell, one in zip(cells, found, strict=True)})
+    return found[0] if design is None else as_study([cell.labels for cell in cells], found)
 
 
 @dataclasses.dataclass
@@ -177,41 +165,33 @@ class _Job:
     arguments: PyTree
     store: Checkpoint | None = None
     tally: Tally | None = None
-    saved: list[list[np.ndarray]] = dataclasses.field(default_factory=list)
-    unsaved: list[list[np.ndarray]] = dataclasses.field(default_factory=list)
-    saved_at: float | None = None
+    blocks: list[Block] = dataclasses.field(default_factory=list)  # the values, if they are kept
+    saved: int = 0  # how many of the blocks
+    saved_at: float = 0.0
 
     @property
     def done(self) -> int:
         return 0 if self.tally is None else self.tally.done
 
-    def opening_chunks(self, replicates: int) -> list[list[np.ndarray]]:
-        """The study's first chunks, as far as they hold the replicates that identify it."""
-        step = self.program.starts(0, replicates).step
-        count = max(min(-(-_FIRST // step) * step, replicates), _FIRST)
-        return list(self.program.chunks(range(0, count, step), self.arguments))
+    def compute(self, numbers: range) -> Block:
+        """The outputs of these replicates."""
+        starts = self.program.starts(numbers.start, numbers.stop)
+        return joined(list(self.program.chunks(starts, self.arguments)))
 
-    def add(self, leaves: list[np.ndarray], replicates: int, *, keep: bool) -> None:
+    def add(self, leaves: Block, replicates: int, *, keep: bool) -> None:
+        """Tally a chunk, and save the progress if that is due."""
+        if self.store is not None:
+            self.store.note(leaves, self.done)
         self.tally = (self.tally or empty_tally(leaves)).add(leaves)
-        self.unsaved += [leaves] if keep else []
-        now = time.monotonic()
-        self.saved_at = now if self.saved_at is None else self.saved_at
-        is_due = self.done == replicates or now >= self.saved_at + _SECONDS_BETWEEN_SAVES
-        if self.store is not None and is_due:
-            self.store.save(self.tally, _joined(self.unsaved) if keep else None)
-            self.saved, self.unsaved, self.saved_at = (
-                self.saved + self.unsaved,
-                [],
-                time.monotonic(),
-            )
+        self.blocks += [leaves] if keep else []
+        is_due = time.monotonic() >= self.saved_at + _SECONDS_BETWEEN_SAVES
+        if self.store is not None and (is_due or self.done == replicates):
+            self.store.save(self.tally, joined(self.blocks[self.saved :]) if keep else None)
+            self.saved, self.saved_at = len(self.blocks), time.monotonic()
 
     def results(self, *, keep: bool) -> Results:
         assert self.tally is not None
-        values, self.saved, self.unsaved = (
-            _joined(self.saved + self.unsaved) if keep else None,
-            [],
-            [],
-        )
+        values, self.blocks = joined(self.blocks) if keep else None, []
         return summarise(self.tally, jax.tree.structure(self.program.trace.outputs), values)
 
 
@@ -235,51 +215,66 @@ def _jobs(
     return jobs
 
 
-def _claim(
-    folder: pathlib.Path, mesh: Mesh | None, held: contextlib.ExitStack, *, has_cells: bool
-) -> None:
-    """Take the folder's lock, which goes into `held`."""
-    with _failing_together(mesh):
-        if is_first_host(mesh):
-            held.enter_context(sole_writer(folder))
-        if has_cells:
-            check_only_cells(folder)
+def _finish(jobs: list[_Job], replicates: int, *, keep: bool, is_shown: bool) -> None:
+    """Run the remaining replicates. The bar counts whole chunks, even if they come in parts."""
+    plans = [(job, x) for job in jobs if (x := job.program.starts(job.done, replicates))]
+    if plans:  # so that the bar does not time the first compilation
+        _ = plans[0][0].program.compiled
+    steps = ((job, starts, start) for job, starts in plans for start in starts)
+    shown = _progress.progress(range(sum(len(x) for _, x in plans)), "Replicates", show=is_shown)
+    for _, (job, starts, start) in zip(shown, steps, strict=True):
+        if start == starts.start:
+            run = job.program.brief_chunks if job.program.is_saved else job.program.chunks
+            chunks = run(starts, job.arguments)
+            job.saved, job.saved_at = len(job.blocks), time.monotonic()
+        while job.done < min(start + starts.step, replicates):
+            job.add(next(chunks), replicates, keep=keep)
+
+
+def _is_finished(folder: pathlib.Path, replicates: int) -> bool:
+    """Whether a cell needs no writing, and so no lock, which a read-only folder would refuse."""
+    store = Checkpoint(folder)
+    return store.done == replicates and not store.lost
 
 
 def _resume(
     job: _Job,
     function: Callable[..., PyTree],
-    root: pathlib.Path,
-    settings: dict[str, object],
+    folder: pathlib.Path,
+    settings: Mapping[str, object],
     replicates: int,
     mesh: Mesh | None,
 ) -> None:
     """Give the job what its checkpoint holds, and the checkpoint itself if this host writes it."""
-    program, cell = job.program, job.cell
-    folder, digest = root, program.trace.digest
-    if cell.labels:
-        folder = cell_folder(root, cell.labels)
+    digest = job.program.trace.digest
+    if job.cell.labels:
         digest = digest and digest + repr([x.tolist() for x in jax.tree.leaves(job.arguments)])
     else:  # of the function alone, which is what checkpoints of format 1 hold
         with only_form(form_for(None if mesh is None else mesh.devices.flat[0])):
             digest = trace(function, jax.eval_shape(lambda: jax.random.key(0))).digest
-    first_values, opening = stored_first_values(folder, digest), []
-    if from_all_hosts(first_values is None, mesh).any() or first_values is None:
-        opening = job.opening_chunks(replicates)
-        first_values = [leaf[:_FIRST] for leaf in _joined(opening)]
-    store = Checkpoint(folder, settings | {"output": _describe(program)}, first_values, digest)
     with _failing_together(mesh):
-        job.tally, job.saved = store.load() or (None, [])
-    if np.ptp(from_all_hosts(job.done, mesh)):
+        store = Checkpoint(folder)
+        is_in_doubt = store.claim({**settings, "output": _describe(job.program)}, digest)
+    if any(np.ptp(from_all_hosts(x, mesh)) for x in (store.done, sum(map(len, store.lost)))):
+        raise ValueError(f"The hosts see different progress in {folder}. Use one that all share.")
+    if from_all_hosts(is_in_doubt, mesh).any():
+        with _failing_together(mesh):
+            store.check_function(job.compute(range(len(store.first_values[0]))))
+    if store.done > replicates:
         raise ValueError(
-            f"The hosts see different progress in {root}. Use a folder that all share."
+            f"{folder} already holds {store.done:,} replicates. Ask for at least as many."
         )
-    if job.done > replicates:
-        raise ValueError(f"{root} already holds {job.done:,} replicates. Ask for at least as many.")
+    job.tally, job.blocks = store.restore(job.compute, is_writer=is_first_host(mesh))
     job.store = store if is_first_host(mesh) else None
-    if job.done == 0 and replicates >= _FIRST:
-        for leaves in opening:
-            job.add(leaves, replicates, keep=bool(settings["keep"]))
+
+
+def _warn_of_unused_keys(jobs: list[_Job], replicates: int) -> None:
+    constant = [job.cell.place for job in jobs if not job.program.trace.sizes.varies]
+    if constant and replicates > 1:
+        warn(
+            f"The function ignores its key{constant[0]}, so its replicates are all the same and "
+            "the standard errors are 0. Draw from that key, not from a fixed one or from NumPy."
+        )
 
 
 def _check_counts(replicates: int, seed: int, chunk_size: int | None) -> None:
@@ -318,12 +313,6 @@ def _failing_together(mesh: Mesh | None) -> Iterator[None]:
         raise
     if from_all_hosts(0, mesh).any():
         raise ValueError("Another host could not use the checkpoint folder. See its error.")
-
-
-def _joined(chunks: Sequence[Sequence[ArrayLike]]) -> list[np.ndarray]:
-    return [
-        np.concatenate([np.asarray(part) for part in parts]) for parts in zip(*chunks, strict=True)
-    ]
 
 
 def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:

@@ -251,6 +251,7 @@ def test_rejections_that_mostly_agree_are_still_another_study(tmp_path):
         simulate.run(lambda key: jax.random.uniform(key) < 1e-9, 50, checkpoint=tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:The function ignores its key")
 def test_a_study_is_of_the_function_as_it_is_now_and_compiles_only_what_is_new(monkeypatch):
     compiled, compile_once = [], _replicates._lower
     monkeypatch.setattr(_replicates, "_lower", lambda *x: compiled.append(x) or compile_once(*x))
@@ -273,6 +274,24 @@ def test_a_study_is_of_the_function_as_it_is_now_and_compiles_only_what_is_new(m
     assert simulate.run(study, 5).mean == 2007
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda key: jax.random.normal(jax.random.key(0)),
+        lambda key: np.random.default_rng(0).normal(),
+        lambda key: jax.jit(lambda unused, x: x)(jax.random.normal(key), 1.0),
+    ],
+)
+def test_a_function_that_ignores_its_key_gets_a_warning(function):
+    with pytest.warns(jps.PresmoothWarning, match="ignores its key"):
+        simulate.run(function, 9)
+
+
+def test_a_certain_outcome_or_one_constant_output_gets_no_warning():
+    assert simulate.run(lambda key: (jax.random.uniform(key) < 2, 0.5), 9).mean == (1, 0.5)
+
+
+@pytest.mark.filterwarnings("ignore:The function ignores its key")
 def test_callbacks_are_never_taken_for_one_another():
     def study(value):
         return lambda _: jax.pure_callback(lambda: np.float32(value), jax.ShapeDtypeStruct((), "f"))
@@ -336,15 +355,6 @@ def test_another_studys_folder_is_refused(tmp_path, cause):
     simulate.run(**study)
     with pytest.raises(ValueError, match=cause):
         simulate.run(**study | OTHERS[cause])
-
-
-@pytest.mark.parametrize(
-    ("name", "cause"), [("notes.txt", "holds other files"), ("state.npz", "damaged")]
-)
-def test_a_folder_with_something_else_is_refused(tmp_path, name, cause):
-    (tmp_path / name).write_text("mine")
-    with pytest.raises(ValueError, match=cause):
-        simulate.run(jax.random.normal, 5, checkpoint=tmp_path)
 
 
 def test_a_checkpoint_from_the_future_asks_for_an_upgrade(tmp_path, monkeypatch):
