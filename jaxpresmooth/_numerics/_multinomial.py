@@ -11,12 +11,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpresmooth._numerics._arrays import Array
-from jaxpresmooth._numerics._sharding import as_carry, fori_loop
+from jaxpresmooth._numerics._arrays import Array, normal_quantile
+from jaxpresmooth._numerics._loops import when
+from jaxpresmooth._numerics._sharding import as_carry
 
 # From this mean on, the expansion of Poisson's quantile errs by under 1e-4 in any probability.
-# Below it, more than this many has a chance under 1e-9.
-_LARGE_MEAN, _MOST_OF_SMALL = 12, 40
+_LARGE_MEAN = 12
 
 
 def multinomial(key: Array, shares: Array, group: Array, totals: Array) -> Array:
@@ -34,26 +34,32 @@ def multinomial(key: Array, shares: Array, group: Array, totals: Array) -> Array
         counts += jnp.where(is_kept[group, None], new, 0)
         return number + 1, counts, owed - jnp.where(is_kept, drawn, 0)
 
-    # Shares of NaN would never settle their total.
-    is_possible = jax.ops.segment_sum(jnp.sum(shares, axis=1), group, len(totals)) > 0.5
-    start = jnp.int32(0), jnp.zeros_like(shares, np.int32), jnp.where(is_possible, totals, 0)
-    start = as_carry(start, one_round)
+    start = as_carry((jnp.int32(0), jnp.zeros_like(shares, np.int32), totals), one_round)
     return jax.lax.while_loop(lambda state: jnp.any(state[2] > 0), one_round, start)[1]
 
 
 def _poisson(key: Array, mean: Array) -> Array:
     """Poisson counts by inversion: exactly for a small mean, and otherwise by an expansion."""
-    z = jax.random.normal(key, mean.shape, mean.dtype)
-    deviation, whole = jnp.sqrt(jnp.maximum(mean, 1)), jnp.floor(mean)
-    # The whole part is added as an integer, since a float32 cannot count past 2²⁴.
-    rest = mean - whole + deviation * z + (2 + z**2) / 6 - (2 * z + z**3) / (72 * deviation)
-    large = jnp.maximum(whole.astype(np.int32) + jnp.floor(rest).astype(np.int32), 0)
+    # Upper tails and 32 bits, so that a mean of one in a billion still has its chance of a count.
+    share = (jax.random.bits(key, mean.shape, np.uint32).astype(mean.dtype) + 0.5) * 2.0**-32
+    is_large = mean >= _LARGE_MEAN
 
-    def add_one(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        count, chance, left = state
-        count += (left > chance).astype(np.int32)
-        return count, chance * mean / k.astype(mean.dtype), left - chance
+    def add_one(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        k, count, chance, tail = state  # the chances of exactly k, and of k or more
+        count += (share < tail).astype(np.int32)
+        tail = jnp.where(chance > 1e-12, tail - chance, 0)  # rounding must not keep it above 0
+        return k + 1, count, chance * mean / (k + 1), tail
 
-    start = jnp.zeros_like(large), jnp.exp(-mean), jax.scipy.special.ndtr(z) * (1 - 1e-6)
-    small = fori_loop(jnp.int32(1), jnp.int32(_MOST_OF_SMALL + 1), add_one, start)[0]
-    return jnp.where(mean < _LARGE_MEAN, small, large)
+    def expansion() -> Array:
+        z = -normal_quantile(jnp.minimum(share, 1 - 2**-24))
+        deviation, whole = jnp.sqrt(jnp.maximum(mean, 1)), jnp.floor(mean)
+        rest = mean - whole + deviation * z + (2 + z**2) / 6 - (2 * z + z**3) / (72 * deviation)
+        # The whole part is added as an integer, since a float32 cannot count past 2²⁴.
+        return jnp.maximum(whole.astype(np.int32) + jnp.floor(rest).astype(np.int32), 0)
+
+    zeros, any_at_all = jnp.zeros_like(mean, np.int32), jnp.where(is_large, 0, -jnp.expm1(-mean))
+    start: tuple[Array, ...] = jnp.ones((), mean.dtype), zeros, mean * jnp.exp(-mean), any_at_all
+    small = jax.lax.while_loop(lambda x: jnp.any(share < x[3]), add_one, as_carry(start, add_one))[
+        1
+    ]
+    return jnp.where(is_large, when(jnp.any(is_large), expansion, zeros), small)

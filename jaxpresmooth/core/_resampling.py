@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeVar, get_args
+from typing import Literal, TypeVar, get_args
 
 import jax
 import jax.numpy as jnp
@@ -29,7 +29,7 @@ from jaxpresmooth._numerics._arrays import (
 from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._loops import when
 from jaxpresmooth._numerics._multinomial import multinomial
-from jaxpresmooth._numerics._running import cumsum, from_zero
+from jaxpresmooth._numerics._running import from_zero
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._numerics._sorting import argsort, bisect
 from jaxpresmooth._options import check_option
@@ -66,30 +66,13 @@ Tally = Callable[[_Counts, Array, Array, Array], _Counts]
 # accelerator takes several blocks in one step.
 _BLOCK, _BLOCKS_AT_ONCE = 64, 16
 _MOST_SUBJECTS = 2**30
-# Past so many subjects for each unit, counts are quicker to draw than subjects. Past so many in one
-# unit, a float32 would soon fail to count them one by one.
-_MANY_EACH, _MANY_IN_ONE = 16, 2**20
-_SINGLES, _SUBJECTS, _COUNTS = range(3)
 # The jitter, as a share of Silverman's bandwidth. From a half to all of it does equally well.
 _JITTER = 0.75
 
 
-class Urn(NamedTuple):
-    """Units to draw from, laid end to end stratum by stratum, with lengths for their subjects.
-
-    Lengths that are integers are drawn from exactly. A float32 tells only 2²⁴ positions apart,
-    which is enough for a table of bins.
-    """
-
-    cumulative: Array  # the length up to the end of each unit
-    draws: Array
-    start: Array | None = None  # with strata, where each unit's stratum starts
-    size: Array | None = None  # and its length
-
-
-def _words_of_block(key: Array, block: Array) -> Array:
-    """Two random words for each subject in a block: one picks the row, one the event."""
-    return jax.random.bits(jax.random.fold_in(key, block), (2, _BLOCK), jnp.uint32)
+def uniforms(key: Array, block: Array | int) -> Array:
+    """Two uniform numbers for each subject in a block: one picks the row, one the event."""
+    return _as_uniform(jax.random.bits(jax.random.fold_in(key, block), (2, _BLOCK), jnp.uint32))
 
 
 def _as_uniform(bits: Array) -> Array:
@@ -107,27 +90,19 @@ def as_threefry(key: Array) -> Array:
     return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
 
 
-def draw_subjects(key: Array, urn: Urn, tally: Tally[_Counts], counts: _Counts) -> _Counts:
-    """Replace each subject by one from its own stratum. The cost grows with their number."""
-    (cumulative, draws, start, size), dtype = urn, jax.tree.leaves(counts)[0].dtype
+def draw_subjects(
+    key: Array, cumulative: Array, draws: Array, tally: Tally[_Counts], counts: _Counts
+) -> _Counts:
+    """Draw subjects one by one from a table, given its subjects up to the end of each row."""
 
     def in_steps(blocks: int, *, unroll: bool) -> _Counts:
-        def locate(position: Array) -> Array:
-            return bisect(cumulative[:-1], position, "right", unroll=unroll)
-
         def add(step: Array, so_far: _Counts) -> _Counts:
             numbers = step * blocks + jnp.arange(blocks, dtype=step.dtype)
-            bits = jax.vmap(_words_of_block, (None, 0), 1)(key, numbers).reshape(2, -1)
-            share, chance = _as_uniform(bits).astype(dtype)
+            drawn = jax.vmap(uniforms, (None, 0), 1)(key, numbers)
+            share, chance = drawn.reshape(2, -1).astype(cumulative.dtype)
             subject = step * len(share) + jnp.arange(len(share), dtype=step.dtype)
-            first, among = 0 * cumulative[0], cumulative[-1]
-            if start is not None and size is not None:
-                length = among // jnp.maximum(draws, 1)  # of one subject
-                own = locate(subject * length + length // 2)
-                first, among = start[own], size[own]
-            is_exact = cumulative.dtype.kind == "i"
-            position = first + (_below(bits[0], among) if is_exact else share * among)
-            return tally(so_far, locate(position), chance, (subject < draws).astype(dtype))
+            row = bisect(cumulative[:-1], share * cumulative[-1], "right", unroll=unroll)
+            return tally(so_far, row, chance, (subject < draws).astype(share.dtype))
 
         return fori_loop(jnp.int32(0), -(-draws // (blocks * _BLOCK)), add, counts)
 
@@ -145,24 +120,24 @@ class Plan:
         sample: With weights of NaN if it cannot be resampled as asked.
         subjects: How many each unit stands for: 1 or 0, unless frequency weights say more.
         stratum: Each unit's, numbered from 0; None without strata.
-        order: The units by stratum, with the empty ones last. `urn` has them in this order.
-        urn: What is drawn from.
+        order: The units by stratum, with the empty ones last.
+        sizes: How many subjects each stratum has, as integers; 0 if the sample is invalid.
         chances: For redrawn outcomes, each row's chance of an event, and of one of the cause.
         jitter: For the smoothed scheme, each row's noise scale, centre and shrinkage; and the
             period of rounded times.
         scheme: "cases", "presmoothed", "smoothed" or "multiplier".
-        way: How to draw: `_SINGLES`, `_SUBJECTS` or `_COUNTS`; None if not known when tracing.
+        are_single: Whether no unit has several subjects; None if that is not known when tracing.
     """
 
     sample: Sample
     subjects: Array
     stratum: Array | None
     order: Array
-    urn: Urn
+    sizes: Array
     chances: tuple[Array, Array] | None
     jitter: tuple[Array, ...] | None
     scheme: Scheme = dataclasses.field(metadata={"static": True})
-    way: int | None = dataclasses.field(metadata={"static": True})
+    are_single: bool | None = dataclasses.field(metadata={"static": True})
 
     def of_rows(self, of_units: Array) -> Array:
         """Each row's value, from its unit's."""
@@ -204,21 +179,21 @@ def make_plan(
     plan, faults = _plan(sample, labels, presmoothing, covariates if redraws else None, scheme)
     if is_traced(faults):
         return plan
-    way, spans_strata, are_too_many, covariates_vary = faults
+    are_several, spans_strata, are_too_many, covariates_vary = faults
     if covariates_vary:
         raise ValueError(_CUTS_THE_LINK.format(scheme))
     if spans_strata:
         raise ValueError(
             "A cluster has rows in several strata. Leave strata= out: it is drawn whole."
         )
-    if way != _SINGLES and scheme == "smoothed":
+    if are_several and scheme == "smoothed":
         raise ValueError(
             "scheme='smoothed' is not supported with frequency weights above 1, as it gives "
             "each subject a time of its own. Repeat the rows, or use 'presmoothed'."
         )
     if are_too_many:
         raise ValueError("The weights count too many subjects to draw. Use scheme='multiplier'.")
-    return dataclasses.replace(plan, way=int(way))
+    return dataclasses.replace(plan, are_single=not are_several)
 
 
 _CUTS_THE_LINK = (
@@ -235,7 +210,7 @@ def _plan(
     constants: PyTree,
     scheme: Scheme,
 ) -> tuple[Plan, tuple[Array, ...]]:
-    """The plan, with its way and its faults. The `constants` must not vary within a stratum."""
+    """The plan, and its faults. The `constants` must not vary within a stratum."""
     n, dtype, cluster = len(sample.time), sample.time.dtype, sample._cluster
     subjects, stratum, spans_strata = stop_gradient(subject_count(sample)), None, jnp.bool(False)
     if strata is not None:
@@ -257,23 +232,21 @@ def _plan(
     spoilt = jnp.where(is_invalid | jnp.isnan(jnp.sum(sample.weight)), jnp.nan, 1).astype(dtype)
 
     order = argsort(jnp.where(subjects > 0, 0 if stratum is None else stratum, n).astype(dtype))
-    urn = _urn(jnp.where(spoilt == 1, subjects, 0), stratum, order, are_several)
+    # A float32 cannot count past 2²⁴, so the whole parts are added as integers.
+    whole, fraction = jnp.divmod(jnp.where(spoilt == 1, subjects, 0), 1)
+    parts = (
+        jnp.sum(x, dtype=x.dtype)[None] if stratum is None else segment_sum(x, stratum, n)
+        for x in (whole.astype(np.int32), fraction)
+    )
+    sizes = sum(jnp.round(x).astype(np.int32) for x in parts)
     chances = jitter = None
     if scheme in ("presmoothed", "smoothed"):
         chances = _event_chances(*jax.lax.stop_gradient((sample, stratum, presmoothing)))
     if scheme == "smoothed":
         jitter = _jitter(jax.lax.stop_gradient(sample), stratum)
     sample = dataclasses.replace(sample, weight=sample.weight * spoilt)
-    plan = Plan(sample, subjects, stratum, order, urn, chances, jitter, scheme, None)
-    return plan, (_way(subjects), spans_strata, are_too_many, vary)
-
-
-def _way(subjects: Array) -> Array:
-    """The quickest way to draw from units of so many subjects."""
-    units = jnp.sum(subjects > 0, dtype=subjects.dtype)
-    are_many = (jnp.sum(subjects) > _MANY_EACH * units) | (jnp.max(subjects) > _MANY_IN_ONE)
-    are_single = jnp.all((subjects == 0) | (subjects == 1))
-    return jnp.where(are_single, _SINGLES, jnp.where(are_many, _COUNTS, _SUBJECTS))
+    plan = Plan(sample, subjects, stratum, order, sizes, chances, jitter, scheme, None)
+    return plan, (are_several, spans_strata, are_too_many, vary)
 
 
 def _vary_within(stratum: Array, is_present: Array, columns: PyTree) -> Array:
@@ -283,19 +256,6 @@ def _vary_within(stratum: Array, is_present: Array, columns: PyTree) -> Array:
     other = jnp.where(is_present, last[stratum], rows)
     alike = [jnp.array_equal(x, x[other], equal_nan=True) for x in jax.tree.leaves(columns)]
     return ~jnp.all(jnp.array(alike, bool))
-
-
-def _urn(subjects: Array, stratum: Array | None, order: Array, are_several: Array) -> Urn:
-    """The units with lengths that are integers: 1 for a subject, or more if units hold several."""
-    finest = jnp.frexp(_MOST_SUBJECTS / jnp.maximum(jnp.sum(subjects), 1))[1] - 1
-    one = jnp.where(are_several, 1 << jnp.clip(finest, 0, 24), 1).astype(np.int32)
-    lengths = jnp.round(subjects * one.astype(subjects.dtype)).astype(np.int32)
-    cumulative = cumsum(lengths[order])
-    urn = Urn(cumulative, (cumulative[-1] + one // 2) // one)
-    if stratum is None:
-        return urn
-    sizes = segment_sum(lengths, stratum, len(lengths))
-    return urn._replace(start=from_zero(sizes)[stratum[order]], size=sizes[stratum[order]])
 
 
 def _event_chances(
@@ -339,65 +299,55 @@ def _jitter(sample: Sample, stratum: Array | None) -> tuple[Array, ...]:
 
 def draw(key: Array, plan: Plan) -> tuple[Sample, Array | None]:
     """One resample; and if it has new rows, the sorted row of the sample that each came from."""
-    sample, zeros = plan.sample, jnp.zeros_like(plan.subjects)
+    sample = plan.sample
     if plan.scheme == "smoothed":
         return _smoothed(key, plan)
     if plan.scheme == "multiplier":
         return _multiplied(key, plan), None
-
-    def tally(counts: list[Array], place: Array, chance: Array, is_drawn: Array) -> list[Array]:
-        unit = plan.order[place]
-        outcomes = [(chance < p[unit]).astype(is_drawn.dtype) for p in plan.chances or ()]
-        additions = [is_drawn, *(is_drawn * outcome for outcome in outcomes)]
-        return [_add_at(total, unit, new) for total, new in zip(counts, additions, strict=True)]
-
-    empty = [zeros] * (1 if plan.chances is None else 3)
-    # Under `vmap`, a way that only another sample needs must find nothing to draw in this one.
-    way = _way(plan.subjects)
-    urn = plan.urn._replace(draws=jnp.where(way == _SUBJECTS, plan.urn.draws, 0))
-    ways = {
-        _SINGLES: lambda: tally(empty, *_draw_singles(key, plan)),
-        _SUBJECTS: lambda: draw_subjects(key, urn, tally, empty),
-        _COUNTS: lambda: _draw_counts(key, plan),
-    }
-    counts = ways[plan.way or _SINGLES]()
-    for other in (_SUBJECTS, _COUNTS) if plan.way is None else ():
-        counts = when(way == other, ways[other], counts)
+    counts = _draw_counts(key, plan) if plan.are_single is False else _count_singles(key, plan)
+    if plan.are_single is None:
+        are_several = jnp.any(plan.subjects != jnp.minimum(jnp.round(plan.subjects), 1))
+        counts = when(are_several, lambda: _draw_counts(key, plan), counts)
     found = with_subjects(plan, counts[0])
     return found if plan.chances is None else _with_outcomes(found, sample, *counts), None
 
 
 def _draw_counts(key: Array, plan: Plan) -> list[Array]:
     """How many are drawn from each unit; and for redrawn outcomes, with an event and the cause."""
-    subjects, stratum = plan.subjects, plan.stratum
-    sizes = plan.stratum_totals(subjects)
+    subjects = plan.subjects
     # Each cell holds those who get as far as one outcome, and no further.
     reach = jnp.stack([jnp.ones_like(subjects), *(plan.chances or ()), 0 * subjects], axis=1)
-    shares = divide(subjects, sizes)[:, None] * jnp.nan_to_num(-jnp.diff(reach, axis=1)).clip(0)
-    group, totals = jnp.zeros_like(plan.order), plan.urn.draws[None]
-    if stratum is not None:
-        whole = jnp.floor(subjects)
-        parts = (
-            segment_sum(x, stratum, len(x)) for x in (whole.astype(np.int32), subjects - whole)
-        )
-        group, totals = stratum, sum(jnp.round(x).astype(np.int32) for x in parts)
-    cells = multinomial(key, shares, group, jnp.where(plan.urn.draws > 0, totals, 0))
+    shares = (-jnp.diff(jnp.nan_to_num(reach), axis=1)).clip(0)
+    shares *= divide(subjects, plan.stratum_totals(subjects))[:, None]
+    group = jnp.zeros_like(plan.order) if plan.stratum is None else plan.stratum
+    cells = multinomial(key, shares, group, plan.sizes)
     return list(jnp.cumsum(cells[:, ::-1], axis=1).astype(subjects.dtype).T[::-1])
 
 
-def _add_at(totals: Array, index: Array, values: Array) -> Array:
-    return totals.at[index].add(values, mode="promise_in_bounds", wrap_negative_indices=False)
+def _count_singles(key: Array, plan: Plan) -> list[Array]:
+    """What `_draw_counts` gives, but quicker, where no unit has several subjects."""
+    unit, chance, is_drawn = _draw_singles(key, plan)
+    outcomes = [is_drawn * (chance < p[unit]).astype(is_drawn.dtype) for p in plan.chances or ()]
+    totals = jnp.zeros_like(plan.subjects).at[unit]
+    return [
+        totals.add(x, mode="promise_in_bounds", wrap_negative_indices=False)
+        for x in (is_drawn, *outcomes)
+    ]
 
 
 def _draw_singles(key: Array, plan: Plan) -> tuple[Array, Array, Array]:
-    """`draw_subjects` in one step, where a subject's position is its unit's and needs no search."""
-    _, draws, start, size = plan.urn
-    dtype, count = plan.subjects.dtype, len(plan.subjects)
+    """For each unit: one of its stratum, a uniform number for its outcome, and 1 if it counts."""
+    dtype, count, draws = (
+        plan.subjects.dtype,
+        len(plan.subjects),
+        jnp.sum(plan.sizes, dtype=np.int32),
+    )
     for_unit, for_outcome = (_words(k, count) for k in jax.random.split(key))
-    first, among = (0, draws) if start is None or size is None else (start, size)
-    place = first + _below(for_unit, among)
+    own = 0 if plan.stratum is None else plan.stratum[plan.order]
+    place = from_zero(plan.sizes)[own] + _below(for_unit, plan.sizes[own])
     is_drawn = (jnp.arange(count, dtype=np.int32) < draws).astype(dtype)
-    return jnp.minimum(place, count - 1), _as_uniform(for_outcome).astype(dtype), is_drawn
+    unit = plan.order[jnp.minimum(place, count - 1)]
+    return unit, _as_uniform(for_outcome).astype(dtype), is_drawn
 
 
 def _words(key: Array, count: int) -> Array:
@@ -446,8 +396,7 @@ def _smoothed(key: Array, plan: Plan) -> tuple[Sample, Array]:
     assert plan.chances is not None
     assert plan.jitter is not None
     for_rows, for_noise = jax.random.split(key)
-    place, chance, is_drawn = _draw_singles(for_rows, plan)
-    row, (*of_rows, period) = plan.order[place], plan.jitter
+    (row, chance, is_drawn), (*of_rows, period) = _draw_singles(for_rows, plan), plan.jitter
     scale, centre, shrinkage, of_event, of_own = (x[row] for x in (*of_rows, *plan.chances))
     old = some_rows(plan.sample, row)
     noise = scale * jax.random.normal(for_noise, row.shape, scale.dtype)

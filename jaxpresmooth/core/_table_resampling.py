@@ -23,7 +23,7 @@ from jaxpresmooth._numerics._replicates import map_numbers
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._progress import progress
-from jaxpresmooth.core._resampling import Urn, as_threefry, draw_subjects
+from jaxpresmooth.core._resampling import as_threefry, draw_subjects
 from jaxpresmooth.core._sample import Sample, untied_sample
 
 _Totals = TypeVar("_Totals")
@@ -162,7 +162,7 @@ def resample_table(key: Array, population: Population) -> Sample:
         return counts.at[(chance < sample.event[row]).astype(row.dtype), row].add(is_drawn)
 
     counts = jnp.zeros((2 if pairs is None else 3, len(sample.time)), size.dtype)
-    counts = draw_subjects(key, Urn(cumsum(weight), draws), tally, counts)
+    counts = draw_subjects(key, cumsum(weight), draws, tally, counts)
     kept = jnp.sqrt(draws.astype(size.dtype) / size)
 
     def rescale(count: Array, expected: Array) -> Array:

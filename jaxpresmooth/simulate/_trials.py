@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -53,7 +52,7 @@ def trial(
         events: Analyse on the date of this many events; or of the last, if there are never so many.
         date: Analyse on this date. With `events` too, on whichever comes first.
         allocation: Whole numbers in proportion to the arms' sizes; by default they are equal.
-            Patients are assigned in turn, so that each arm is always within one of its share.
+            Patients are assigned in turn, and each arm ends within one patient of its share.
         max_patients: The length of the arrays, so that trials of any size up to it share a program.
 
     Returns:
@@ -84,7 +83,7 @@ def trial(
         raise ValueError(
             "drop_out must be a Lifetime. For a constant rate, use piecewise_exponential(rate)."
         )
-    arm = _assignments(len(arms), allocation, size)
+    arm = _assignments(len(arms), allocation, patients, size)
     for_entry, for_life, for_drop_out = jax.random.split(key, 3)
     if isinstance(accrual, Lifetime):
         entry = accrual.draw(for_entry, size)
@@ -120,30 +119,30 @@ def _array_length(patients: ArrayLike, most: int | None) -> int:
     return most
 
 
-def _assignments(arms: int, allocation: Sequence[int] | None, size: int) -> np.ndarray:
+def _assignments(
+    arms: int, allocation: Sequence[int] | None, patients: ArrayLike, size: int
+) -> Array:
+    """Each row's arm. Whole blocks take one arm after another, and the rest share them evenly."""
     counts = [1] * arms if allocation is None else list(allocation)
     if len(counts) != arms:
         raise ValueError(f"allocation must have a whole number for each of the {arms} arms.")
     for count in counts:
         check_count("allocation", count)
-    return np.resize(_block([int(count) // math.gcd(*counts) for count in counts], size), size)
+    total, rows = sum(counts), np.arange(size)
+    in_blocks = np.searchsorted(np.cumsum(counts), rows % total, "right")
+    in_the_rest = np.resize(_by_quota(counts, min(total, size)), size)
+    is_in_a_block = (rows // total + 1.0) * total <= jnp.asarray(patients, float) + 0.5
+    return jnp.where(is_in_a_block, in_blocks, in_the_rest).astype(np.int32)
 
 
-def _block(ratio: list[int], most: int) -> np.ndarray:
-    """The arms of one block of patients, in an order that keeps each within one of its share.
-
-    A traced number of patients can end the trial anywhere in a block. Where one arm after another
-    would stray too far, the order is that of Balinski and Young's quota method.
-    """
-    total, ends = sum(ratio), np.cumsum(ratio)
-    if all(n * max(end - n, total - end) < total for n, end in zip(ratio, ends, strict=True)):
-        return np.searchsorted(ends, np.arange(min(total, most)), "right").astype(np.int32)
-    order, sizes = [], [0] * len(ratio)
-    for patients in range(1, min(total, most) + 1):
-        short = [k for k, n in enumerate(ratio) if sizes[k] * total < patients * n]
+def _by_quota(ratio: Sequence[int], patients: int) -> list[int]:
+    """Arms in Balinski and Young's order, which keeps each within one patient of its share."""
+    order, sizes, total = [], [0] * len(ratio), sum(ratio)
+    for so_far in range(1, patients + 1):
+        short = [k for k, n in enumerate(ratio) if sizes[k] * total < so_far * n]
         order.append(min(short, key=lambda k: (sizes[k] + 1) / ratio[k]))
         sizes[order[-1]] += 1
-    return np.array(order, np.int32)
+    return order
 
 
 def _kth_least(values: Array, k: Array) -> Array:

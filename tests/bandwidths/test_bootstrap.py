@@ -7,7 +7,7 @@ from jaxpresmooth import bandwidths
 from jaxpresmooth.bandwidths import Pilots, Status
 from jaxpresmooth.bandwidths._selection import first_minimum
 from jaxpresmooth.core import _table_resampling
-from jaxpresmooth.core._resampling import _words_of_block
+from jaxpresmooth.core._resampling import uniforms
 from jaxpresmooth.core._sample import untied_sample
 from jaxpresmooth.core._table_resampling import Population, chunk_keys, resample_table
 from tests import cases, slow
@@ -29,9 +29,9 @@ def slow_mise(estimand, time, event, entry, resamples):
     truth = slow.curve(estimand, time, p, at, 0.6, entry=entry)
     total = np.zeros((len(B1), len(B2)))
     for number in range(resamples):
-        for_row, for_event = (
-            np.array(_words_of_block(jax.random.fold_in(KEY, number), 0)) // 256 / 2**24
-        )[:, : len(time)]
+        for_row, for_event = np.array(uniforms(jax.random.fold_in(KEY, number), 0), float)[
+            :, : len(time)
+        ]
         row = (for_row * len(time)).astype(int)
         for i, j in np.ndindex(total.shape):
             p_star = slow.event_probability(time[row], 1.0 * (for_event < p[row]), B1[i])

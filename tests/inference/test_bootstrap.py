@@ -10,6 +10,7 @@ from scipy import stats
 
 import jaxpresmooth as jps
 from jaxpresmooth import core, inference, simulate
+from jaxpresmooth._numerics._multinomial import multinomial
 from tests import cases, slow
 
 KEY, AT = jax.random.key(0), np.array([0.3, 0.6, 0.9])
@@ -244,6 +245,11 @@ def test_huge_frequency_weights_give_multinomial_counts_in_float32(total):
     assert np.all(np.abs(counts.mean(axis=0) - weight) < 4 * np.sqrt(variance / len(KEYS)))
     np.testing.assert_allclose(counts.var(axis=0), variance, rtol=0.12)
     assert np.mean(counts[:, [0, 2, 5]] == 0) == pytest.approx(np.exp(-1), abs=0.02)
+
+
+def test_one_subject_is_drawn_from_millions_of_rows_in_float32():
+    shares = jnp.full((2**22, 1), 2.0**-22, np.float32)
+    assert multinomial(KEY, shares, jnp.zeros(2**22, np.int32), jnp.ones(1, np.int32)).sum() == 1
 
 
 @pytest.mark.parametrize("size", [8, 30, 4000])

@@ -1,7 +1,6 @@
 """A checkpoint keeps finished work, whatever happens to the design or to the folder."""
 
 import hashlib
-import pathlib
 import shutil
 import time
 
@@ -14,6 +13,7 @@ import jaxpresmooth as jps
 from jaxpresmooth import simulate
 from jaxpresmooth._numerics import _replicates
 from jaxpresmooth.simulate import _checkpoint, _run
+from tests import cases
 
 CELLS = {"a": [1.0, 2.0]}
 
@@ -163,7 +163,7 @@ def test_a_design_of_format_2_opens_whole_and_is_extended(tmp_path, computed):
     def run(count, design, folder):
         return simulate.run(scaled, count, design=design, keep=True, checkpoint=folder)
 
-    folder = shutil.copytree(pathlib.Path(__file__).parent / "checkpoint-2", tmp_path / "copy")
+    folder = shutil.copytree(cases.DATA / "checkpoint-2", tmp_path / "copy")
     before = contents(folder)
     run(40, {"a": [1, 2], "b": [0.5]}, folder)
     assert contents(folder) == before

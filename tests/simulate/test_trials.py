@@ -94,11 +94,11 @@ def test_impossible_trials_are_refused(options, cause):
     "allocation", [(50, 50), (2, 1), (200, 100), (49, 51), (1, 1, 2), (3, 10, 1, 7), (10**9, 1)]
 )
 def test_each_arm_is_within_one_patient_of_its_share_at_any_size(allocation):
-    found = simulate.trial(KEY, [CONTROL] * len(allocation), 120, date=1.0, allocation=allocation)
-    sizes = np.cumsum(np.eye(len(allocation), dtype=int)[np.asarray(found.arm)], axis=0)
-    assert np.all(
-        abs(sum(allocation) * sizes - np.outer(range(1, 121), allocation)) < sum(allocation)
-    )
+    arms, patients = [CONTROL] * len(allocation), np.arange(1, 121)
+    options = {"date": 1.0, "allocation": allocation, "max_patients": 120}
+    arm = jax.vmap(lambda n: simulate.trial(KEY, arms, n, **options).arm)(1.0 * patients)
+    sizes = [np.bincount(row[:n], minlength=len(arms)) for n, row in enumerate(np.array(arm), 1)]
+    assert np.all(abs(sizes - np.outer(patients, allocation) / sum(allocation)) < 1)
 
 
 def test_an_allocation_is_a_ratio_for_a_traced_size_too():
@@ -111,8 +111,8 @@ def test_an_allocation_is_a_ratio_for_a_traced_size_too():
     assert sizes(60.0).tolist() == [30, 30]
 
 
-@pytest.mark.parametrize("allocation", [(1, 1, 1), (1, 2), (2, 1), (1, 3), (3, 1)])
-def test_the_usual_allocations_take_one_arm_after_another(allocation):
+@pytest.mark.parametrize("allocation", [(1, 1, 1), (1, 2), (3, 1), (2, 2), (3, 2), (60, 60)])
+def test_whole_blocks_take_one_arm_after_another(allocation):
     found = simulate.trial(KEY, [CONTROL] * len(allocation), 120, date=1.0, allocation=allocation)
     block = np.repeat(range(len(allocation)), allocation)
     np.testing.assert_array_equal(found.arm, np.resize(block, 120))
