@@ -41,6 +41,7 @@ from jaxpresmooth.core._binning import (
 )
 from jaxpresmooth.core._curves import product_limit
 from jaxpresmooth.core._kernels import Kernel, roughness, second_moment, width_over_biweight
+from jaxpresmooth.core._lattice import JUST_UNDER
 from jaxpresmooth.core._presmoothers import event_sums
 from jaxpresmooth.core._sample import Sample
 
@@ -72,7 +73,8 @@ def cross_validation_pilot(
     errors = _prediction_errors(
         stop_gradient(binned.fine.padded(rows)), stop_gradient(grid), kernel
     )
-    return grid[first_minimum(errors)]
+    # Perfect predictions, as without censoring, are tied whatever rounding leaves of their error.
+    return grid[first_minimum(namespace(errors).maximum(errors, epsilon(errors)))]
 
 
 @always_compiled("kernel")
@@ -86,7 +88,7 @@ def _default_grid(binned: BinnedSample, kernel: Kernel) -> Array:
     lower, upper = binned.lower - binned.origin, binned.upper - binned.origin
     smallest = xp.minimum(xp.where(lower > 0, lower, upper / 100), upper / 10)
     # For times far from 0, such as calendar years, the published grid misses the data's scale.
-    far = smallest > upper - lower
+    far = smallest * JUST_UNDER > upper - lower
     smallest = xp.where(far, (upper - lower) / 10, smallest)
     # The published grid is for kernels on (−1, 1).
     scale = 1.0 if kernel.support == 1 else width_over_biweight(kernel)

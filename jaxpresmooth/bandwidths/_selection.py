@@ -200,7 +200,7 @@ def first_minimum(values: Array) -> Array:
     """The flat index of the minimum. Among values that only rounding parts, the first."""
     xp = namespace(values)
     least = xp.min(values)
-    return xp.argmax(values <= least + min(45 * epsilon(values), 1e-6) * xp.abs(least))
+    return xp.argmax(values <= least + min(epsilon(values) ** 0.6, 1e-6) * xp.abs(least))
 
 
 def in_sample_units(binned: BinnedSample, found: Selection, limit: Array) -> Selection:

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arithmetic import dot, log_spaced
+from jaxpresmooth._numerics._arithmetic import dot, epsilon, log_spaced
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._numerics._calculus import Function, integrate, interpolate
 from jaxpresmooth.bandwidths._amise_integrals import local_estimates
@@ -182,5 +182,6 @@ def _pilot(
     curve = smooth_masses(sample, estimand.jumps(sample), at, b2, kernel, "left")
     edges = jnp.append(at, 2 * at[-1] - at[-2]) - (at[1] - at[0]) / 2
     noise = curve / (binned.size * fraction_at_risk(binned, edges))
-    noise *= 1 if estimand.is_hazard else survival(sample, at)
+    slack = 16 * epsilon(at) * (at[-1] + binned.shift)  # so that a point on a step of S takes it
+    noise *= 1 if estimand.is_hazard else survival(sample, at + slack)
     return lambda t: interpolate(t, at, curve), lambda t: interpolate(t, at, noise)

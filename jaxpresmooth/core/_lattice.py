@@ -32,9 +32,12 @@ Rounding = Literal["auto", "none", "up", "down", "nearest"]
 # The share of a period that lies after the time that stands for it.
 SHARE_AFTER: dict[Rounding, float] = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 
+# Whole-number times can sit exactly on a threshold that is a simple fraction, and rounding, and so
+# the unit of time, would then pick their side. This factor moves such a threshold just off them.
+JUST_UNDER = 1 - 2**-15.5
 # Gaps may be this far from whole periods, as calendar months in days are, if there are so many
 # that chance cannot explain it.
-_LOOSE, _GAPS_FOR_LOOSE = 0.125, 12
+_LOOSE, _GAPS_FOR_LOOSE = 0.125 * JUST_UNDER, 12
 # A rounding that was asked for need not show its period as a gap, only a multiple up to this.
 _MOST_PERIODS_IN_LEAST_GAP = 12
 ROWS_FOR_OWN_PERIOD = 20
@@ -100,7 +103,7 @@ def lattice_period(net: Sample, rounding: Rounding) -> Array:
         return own
     # A part keeps a longer period of its own if chance cannot explain it, as with rarer visits.
     shared, is_large = net._lattice.period, xp.sum(subject_count(net)) >= ROWS_FOR_OWN_PERIOD
-    is_own = (own > 1.5 * shared) & (is_large | ((shared == 0) & (rounding != "auto")))
+    is_own = (own * JUST_UNDER > 1.5 * shared) & (is_large | ((shared == 0) & (rounding != "auto")))
     return xp.where(is_own, own, shared)
 
 
@@ -108,7 +111,7 @@ def _own_period(net: Sample, rounding: Rounding) -> Array:
     xp, gaps, is_asked_for = namespace(net.time), _gaps(net), rounding != "auto"
     count, last = xp.sum(gaps > 0), weighted_range(net, net.time)[1]
     least = xp.min(xp.where(gaps > 0, gaps, xp.where(last > 0, last, 1)))
-    is_single = (gaps > 0) & (gaps < 1.25 * least)
+    is_single = (gaps > 0) & (gaps < 1.25 * JUST_UNDER * least)
     shortest = divide(xp.sum(gaps, where=is_single), xp.sum(is_single, dtype=gaps.dtype), least)
     rounding_error = 8 * epsilon(gaps) * last / shortest
     tolerance = xp.where(count >= _GAPS_FOR_LOOSE, _LOOSE, xp.maximum(1e-6, rounding_error))
@@ -138,7 +141,7 @@ def _share_after(net: Sample, period: Array, rounding: Rounding) -> Array:
     # To the nearest, the period at 0 is half as long as the next. A rising hazard or chance can
     # mimic that, so its events must fall clearly short of what a whole period would hold.
     whole = second * xp.minimum(divide(second, third, 1.0), 1)
-    is_half = first < xp.minimum(0.72 * whole, whole - 2 * root(2 * whole))
+    is_half = first < JUST_UNDER * xp.minimum(0.72 * whole, whole - 2 * root(2 * whole))
     is_midpoint = xp.abs(weighted_range(net, periods)[0] - 0.5) < _LOOSE
     share = xp.where(xp.where(first > 0, is_half, is_midpoint), 0.5, xp.where(first > 0, 1.0, 0.0))
     if net._lattice is not None:
@@ -160,7 +163,7 @@ def _periods_passed(net: Sample, period: Array, at: Array, rows_passed: Array) -
         for x in (net.time, number)
     )
     is_last = xp.isinf(next_time)
-    back = xp.ceil((xp.where(is_last, at, next_time) - at) / period - 2 * _LOOSE)
+    back = xp.ceil((xp.where(is_last, at, next_time) - at) / period - 0.25 / JUST_UNDER)
     return stop_gradient(xp.where(is_last, number[-1], next_number - xp.maximum(back, 1)))
 
 

@@ -50,6 +50,9 @@ def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quanti
     events = counts.events * periods.counted
     exits = xp.where(periods.exit_end > origin, counts.sample.weight, 0)
     nodes, lower, unit = _nodes(middle, exits, events, subject, period, quantiles)
+    # Nodes that only rounding parts are one node.
+    blur = 8 * epsilon(nodes) * (origin + nodes)
+    nodes = nodes[search_sorted(nodes, nodes - blur)]
 
     at_risk = _time_at_risk(
         nodes, middle, sample.weight, sample.weight * period / 2 - periods.unexposed
@@ -62,9 +65,12 @@ def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quanti
         segment_sum(values, first_repeat, len(nodes)) / subject
         for values in (share_out(nodes, middle, events), at_risk)
     )
+    # Where nobody is at risk, rounding leaves a trace of later rows, which would pass for data.
+    later = cumsum_from_end(sample.weight)[search_sorted(middle[:-1], nodes - period)] / subject
+    at_risk = xp.where(at_risk > blur * later, at_risk, 0)
     # The period at 0 can be half a one, whose midpoint is not 0.
     nodes = xp.maximum(nodes, period / 4)
-    return Exposure(nodes / unit, events, xp.maximum(at_risk, 0) / unit, lower / unit, origin, unit)
+    return Exposure(nodes / unit, events, at_risk / unit, lower / unit, origin, unit)
 
 
 def _nodes(

@@ -38,7 +38,7 @@ from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._classical import Counts
 from jaxpresmooth.core._curves import hazard_jumps
 from jaxpresmooth.core._estimands import DENSITY, Estimand
-from jaxpresmooth.core._lattice import Periods, Rounding, as_periods, table_ends
+from jaxpresmooth.core._lattice import JUST_UNDER, Periods, Rounding, as_periods, table_ends
 from jaxpresmooth.core._sample import Lattice, Sample, time_origin, weighted_range
 
 _COARSE_STEP = 8
@@ -71,7 +71,7 @@ class Average(NamedTuple):
 
 def _posterior_average(data: Exposure, estimand: Estimand) -> Average:
     """Fit the smooth priors, and for a density or hazard perhaps the rough one, and average."""
-    xp, is_early = namespace(data.nodes), data.nodes <= 1
+    xp, is_early = namespace(data.nodes), data.nodes * JUST_UNDER <= 1
     crude = divide(
         xp.sum(data.events, where=is_early) + 0.5, xp.sum(data.at_risk, where=is_early), 1.0
     )
@@ -286,7 +286,7 @@ def fit_posterior(
 def _ramp(nodes: Array, events: Array) -> Array:
     """A smooth step from 0 at the first event to 1 at the third."""
     xp = namespace(nodes)
-    crossings = search_sorted(cumsum(events), xp.asarray([0.5, 2.5], events.dtype))
+    crossings = search_sorted(cumsum(events), JUST_UNDER * xp.asarray([0.5, 2.5], nodes.dtype))
     first, third = nodes[xp.minimum(crossings, len(nodes) - 1)]
     share = as_probability(xp.where(nodes >= third, 1, divide(nodes - first, third - first)))
     return share**2 * (3 - 2 * share)
@@ -297,7 +297,9 @@ def _edges(sample: Sample, periods: Periods, nodes: Array) -> Array:
     start = xp.minimum(start, time_origin(sample))
     stop = xp.maximum(stop, weighted_range(sample, sample.time)[1])
     middles = xp.minimum((nodes[1:] + nodes[:-1]) / 2, stop)
-    return xp.concatenate([start[None], middles, stop[None]])
+    # The ends of periods are computed, and a time at one of them is inside, despite rounding.
+    slack = xp.where(periods.lattice.period > 0, 16 * epsilon(stop) * stop, 0)
+    return xp.concatenate([xp.maximum(start - slack, 0)[None], middles, (stop + slack)[None]])
 
 
 def _resolution(data: Exposure, found: Average) -> Array:
