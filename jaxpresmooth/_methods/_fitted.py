@@ -194,9 +194,9 @@ class Fitted(abc.ABC):
         """The area under S, or under an incidence."""
         return self.of_distribution.restricted_mean(horizon, level, options)
 
-    def lower_for_contrast(self, at: Array, lower: Array, upper: Array) -> Array:
-        """A density's or hazard's lower limit, as a ratio or difference should take it."""
-        return lower
+    def limits_for_contrast(self, at: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """A density's or hazard's limits, as a ratio or difference should take them."""
+        return lower, upper
 
     @property
     @abc.abstractmethod

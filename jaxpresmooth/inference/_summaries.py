@@ -275,7 +275,7 @@ def open_limits(
     if kind.is_a_time:
         return np.minimum(lower, weighted_range(fitted.sample, fitted.sample.time)[1]), upper
     if kind.is_of_curve and not fitted.estimand.is_step:
-        return fitted.lower_for_contrast(at, lower, upper), upper
+        return fitted.limits_for_contrast(at, lower, upper)
     is_closed = lower == upper
     if not np.any(is_closed):
         return lower, upper

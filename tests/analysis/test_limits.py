@@ -60,6 +60,45 @@ def test_a_hazard_ratio_keeps_to_where_both_groups_have_events():
     assert asked.ratio(0, 1).times.tolist() == [1, 10, 50]
 
 
+def two_arms(seed, shape, n=100, **options):
+    """Weibull lifetimes with a hazard ratio of 0.7."""
+    rng, arm = np.random.default_rng(seed), np.arange(2).repeat(n)
+    life = (rng.exponential(size=2 * n) / 0.7**arm) ** (1 / shape)
+    censoring = rng.uniform(0, 3, 2 * n)
+    rows = np.minimum(life, censoring), life <= censoring
+    return jps.presmooth(*rows, by=arm, estimand="hazard", **options)
+
+
+def share_of_own_widths(fits, at, **options):
+    """The ratio's reach above its estimate, over what the groups' own limits add up to."""
+    above = np.log(fits[1].interval(at, **options)[1] / fits[1](at))
+    below = np.log(fits[0].interval(at, **options)[0] / fits[0](at))
+    ratio = fits.ratio(1, 0)
+    return np.log(ratio.interval(at, **options)[1] / ratio(at)) / np.hypot(above, below)
+
+
+def test_a_hazard_ratio_drops_only_the_spare_allowance_for_bias():
+    at, level = np.array([0.5, 0.8]), two_arms(0, 1)
+    np.testing.assert_allclose(share_of_own_widths(level, at), 0.75**0.5, atol=0.02)
+    np.testing.assert_allclose(share_of_own_widths(two_arms(0, 6), at + 0.3), 1)
+    np.testing.assert_allclose(share_of_own_widths(two_arms(0, 1, n=1500), at), 1)
+    resampled = {"method": "bootstrap", "resamples": 20}
+    np.testing.assert_allclose(share_of_own_widths(level, at, **resampled), 1)
+    for options in ({}, resampled):
+        found = level.value_at(at, **options).ratio(1, 0)
+        expected = level.ratio(1, 0).interval(at, **options)
+        np.testing.assert_allclose([found.lower, found.upper], expected)
+
+
+@pytest.mark.slow
+def test_a_hazard_ratios_limits_cover_near_their_level():
+    at = np.linspace(0.2, 1.1, 5)
+    lower, upper = np.swapaxes(
+        [two_arms(k, 1.2).ratio(1, 0).interval(at) for k in range(300)], 0, 1
+    )
+    assert 0.93 < np.mean((lower < 0.7) & (upper > 0.7)) < 0.975
+
+
 def test_the_log_densitys_variance_is_that_of_the_dense_posterior():
     rng, nodes = np.random.default_rng(0), np.linspace(0.1, 2, 12)
     precision, log_hazard = rng.uniform(0, 9, 12), rng.normal(0, 0.3, 12)

@@ -10,7 +10,7 @@ from jaxpresmooth._methods._default._fit import MODEL, DefaultFit
 from jaxpresmooth._methods._default._posterior import Posterior, cumulative_hazard_at
 from jaxpresmooth._methods._errors import few_rows, resampled_curves
 from jaxpresmooth._methods._fitted import Options, WithLimits, Wording
-from jaxpresmooth._numerics._arithmetic import divide, root
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, excess_over, root
 from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
 from jaxpresmooth._numerics._calculus import Function, cubic, interpolate
 from jaxpresmooth._numerics._running import from_zero
@@ -18,12 +18,17 @@ from jaxpresmooth._variance._jackknife import for_few_clusters, rate_excess
 from jaxpresmooth._variance._limits import gamma_quantile, smooth_critical
 from jaxpresmooth.core._estimator import Presmoother
 from jaxpresmooth.core._kernels import as_kernel
+from jaxpresmooth.core._lattice import JUST_UNDER
 from jaxpresmooth.core._sample import Lattice, Sample
 
 # A fit of the model takes as much memory as this many rows.
 _MODEL_ROWS = 4096
 # The exponential of this is finite in float32.
 _LARGEST_LOG = 80.0
+# The posterior's variance allows for bends that a level hazard lacks, and exceeds its squared error
+# by this share. None is left once the log hazard has that variance over the events. It also fades
+# between so many events and twice as many, where even a slight trend shows its bias.
+_SPARE_IF_LEVEL, _STEEP, _MANY = 0.25, 0.5, 300
 
 
 class RateFit(DefaultFit):
@@ -143,11 +148,16 @@ class RateFit(DefaultFit):
         outside = xp.where(at < posterior.edges[0], 0, xp.full_like(upper, xp.inf))
         return value, lower, xp.where(inside, upper, outside), error
 
-    def lower_for_contrast(self, at: Array, lower: Array, upper: Array) -> Array:
-        """Without its fall to 0 at the first and last events, which would swamp a ratio."""
-        xp, support = namespace(at), interpolate(at, self.posterior.nodes, self.posterior.support)
-        mirrored = xp.maximum(lower, self(at) ** 2 / upper)
-        return xp.where((lower > 0) & (support < 1), mirrored, lower)
+    def limits_for_contrast(self, at: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The limits, less the part of their allowance for bias that a contrast does not need."""
+        xp, value = namespace(at), self(at)
+        support = interpolate(at, self.posterior.nodes, self.posterior.support)
+        # The lower limit's fall to 0 at the first and last events would swamp a ratio.
+        is_falling = (lower > epsilon(value) ** 0.5 * value) & (support < JUST_UNDER)
+        lower = xp.where(is_falling, xp.maximum(lower, value**2 / upper), lower)
+        spare = support * interpolate(at, self.posterior.nodes, _spare_variance(self.posterior))
+        kept = xp.where(value > 0, root(1 - divide(spare, self._log_deviation(at) ** 2)), 1)
+        return value ** (1 - kept) * lower**kept, value ** (1 - kept) * upper**kept
 
     def _range_of_upper_limit(self, at: Array, critical: Array) -> tuple[Array, Array]:
         """What Poisson's limits for the time at risk about each point allow.
@@ -171,7 +181,8 @@ class RateFit(DefaultFit):
 
         for_none = -xp.log(normal_tail(critical))
         least = divide(for_none, stretch(for_none)[1] - stretch(-for_none)[1])
-        nearby = xp.maximum(divide(*stretch(1)), divide(*stretch(-1)))
+        ahead = xp.where(excess_over(expected[-1], by_now) > 0, divide(*stretch(1)), 0)
+        nearby = xp.maximum(ahead, divide(*stretch(-1)))
         most = gamma_quantile(2 + 0 * critical, critical) * xp.maximum(nearby, self._hazard(at))
         is_known = passed[-1] > 0  # which it is not in a fit of format 2
         return least * self._survival(at), xp.where(is_known, most * self._survival(at), xp.inf)
@@ -180,3 +191,13 @@ class RateFit(DefaultFit):
         widened = ", widened by a jackknife over clusters" * (self.sample._cluster is not None)
         limits = f"from the model's posterior on the log scale{widened}"
         return self._wording("Gaussian-process model", MODEL, limits)
+
+
+def _spare_variance(posterior: Posterior) -> Array:
+    """The part of the posterior's variance that a difference or ratio leaves out, at each node."""
+    xp, log_hazard = namespace(posterior.nodes), posterior.log_hazard
+    expected = posterior.at_risk * xp.exp(log_hazard)
+    events = xp.sum(expected)
+    mean, square = (divide(xp.sum(expected * log_hazard**k), events) for k in (1, 2))
+    share = xp.maximum(1 - (square - mean**2) / _STEEP, 0) * xp.clip(2 - events / _MANY, 0, 1)
+    return _SPARE_IF_LEVEL * share * posterior.variance

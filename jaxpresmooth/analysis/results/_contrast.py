@@ -385,7 +385,9 @@ def _bounded(
 ) -> tuple[inference.Bounded, Estimates]:
     value, (_, lower, upper, error) = curve(at)[()], with_limits(curve, VALUE, at, level, how=how)
     limits = curve_band(curve, at, level, how=how) if is_band else (lower, upper)
-    found = inference.Bounded(value, *limits_for_contrasts(curve, VALUE, at, level, limits), error)
+    if curve.method.is_step or how.method == "analytic":  # resamples make no allowance for bias
+        limits = limits_for_contrasts(curve, VALUE, at, level, limits)
+    found = inference.Bounded(value, *limits, error)
     with np.errstate(all="ignore"):
         return found, Estimates(curve, VALUE, at, np.asarray(error / value))
 

@@ -165,8 +165,9 @@ class Summary(Stored, Reported):
 
     def _bounded(self) -> inference.Bounded:
         limits = self._open_limits or (self.lower, self.upper)
-        fields = self.value, *limits, self.standard_error
-        return inference.Bounded(*fields)
+        if self._resampling.method != "analytic":  # resamples have no allowance for bias to give up
+            limits = np.minimum(limits[0], self.lower), np.maximum(limits[1], self.upper)
+        return inference.Bounded(self.value, *limits, self.standard_error)
 
     def _columns(self) -> dict[str, np.ndarray]:
         named = {
