@@ -37,6 +37,10 @@ def test_a_stretch_with_nobody_at_risk():
     assert_no_unit([2, 3, 3, 5, 4, 9, 3, 1], [1, 1, 1, 1, 1, 1, 1, 0], "h", entry=entry)
 
 
+def test_a_node_at_time_zero():
+    assert_no_unit([2.5, 5.5, 4.5], [1, 1, 0], "S")
+
+
 def test_gaps_on_the_thresholds_for_whole_periods():
     assert_no_unit(np.cumsum([8] * 12 + [9, 8, 7, 10]), np.arange(16) % 3 > 0, "h")
 

@@ -51,7 +51,7 @@ def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quanti
     exits = xp.where(periods.exit_end > origin, counts.sample.weight, 0)
     nodes, lower, unit = _nodes(middle, exits, events, subject, period, quantiles)
     # Nodes that only rounding parts are one node.
-    blur = 8 * epsilon(nodes) * (origin + nodes)
+    blur = 8 * epsilon(nodes) * (origin + xp.abs(nodes))  # a node at 0 can be just below it
     nodes = nodes[search_sorted(nodes, nodes - blur)]
 
     at_risk = _time_at_risk(
