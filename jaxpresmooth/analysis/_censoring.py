@@ -194,10 +194,7 @@ class Censoring(Stored, Reported):
         return self._observations.in_input_order(self._observations.sample)
 
     def _times(self, t: Times) -> np.ndarray:
-        """A time that is only a rounding error from an observed one is that one."""
-        rows, at = self._observations, self._observations.as_times("t", t)
-        below = rows.time[np.searchsorted(rows.time, at * (1 + rows.tie_tolerance), "right") - 1]
-        return np.where(np.isclose(below, at, rtol=rows.tie_tolerance, atol=0), below, at)
+        return self._observations.onto_times(self._observations.as_times("t", t))
 
     def _report(self) -> Report:
         rows = self._observations

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxpresmooth as jps
 from tests import cases
@@ -85,3 +86,46 @@ def test_a_hazard_that_chooses_its_smoothness_is_not_misled_by_repeated_times(op
 def test_choosing_again_needs_resamples_and_a_selector(fits, options, message):
     with pytest.raises(ValueError, match=message):
         fits[0].interval(AT, **options)
+
+
+def one_event_against_none():
+    time = np.append(np.arange(6.0, 26), np.append(3, np.arange(7.0, 26)))
+    return jps.presmooth(time, by=np.repeat([*"ab"], 20), estimand="distribution", bandwidth=0)
+
+
+@pytest.mark.parametrize("method", ["percentile", "bca"])
+@pytest.mark.parametrize("contrast", ["ratio", "difference"])
+def test_a_group_without_events_gives_a_contrast_its_analytic_limits(method, contrast):
+    fits = one_event_against_none()
+    expected = getattr(fits.value_at(5), contrast)("a", "b")
+    with pytest.warns(jps.PresmoothWarning, match="resamples cannot show its uncertainty"):
+        found = getattr(fits.value_at(5, method=method), contrast)("a", "b")
+    with pytest.warns(jps.PresmoothWarning, match="resamples cannot show its uncertainty"):
+        limits = getattr(fits, contrast)("a", "b").interval(5, method=method)
+    assert limits == (found.lower, found.upper) == (expected.lower, expected.upper)
+    assert found.lower <= (contrast == "ratio") < found.upper
+    assert not found.p_value < 0.05
+
+
+def test_a_mean_count_before_its_first_event_is_no_certainty():
+    time, entry = np.tile([8.0, 12], 40), np.tile([0.0, 8], 40)
+    time[40], entry[41] = 3, 3
+    rows = {"entry": entry, "id": np.arange(80) // 2, "by": np.repeat([*"ab"], 40)}
+    fits = jps.cumulative_incidence(time, np.tile([1, 0], 40), **rows, estimand="mean_count")
+    with pytest.warns(jps.PresmoothWarning, match="resamples cannot show its uncertainty"):
+        resampled = fits.value_at(5, method="percentile").ratio(("a", 1), ("b", 1))
+    for found in (resampled, fits.value_at(5).ratio(("a", 1), ("b", 1))):
+        assert found.upper > 1
+        assert not found.p_value < 0.05
+    with pytest.warns(jps.PresmoothWarning, match="resamples cannot show its uncertainty"):
+        fits["a", 1].interval(5, method="percentile")
+
+
+def test_resamples_that_reach_neither_median_are_counted():
+    time = np.tile(np.arange(1.0, 17), 2)
+    fits = jps.presmooth(time, time < 10, by=np.repeat([*"ab"], 16), presmoothing="none")
+    with pytest.warns(jps.PresmoothWarning, match="of 1,000 resamples .* not reached"):
+        (message,) = fits.quantile(method="percentile").difference("a", "b").warnings
+    # A median is not reached if under 8 of the 16 draws are among the 9 events.
+    chance = stats.binom.cdf(7, 16, 9 / 16) ** 2
+    assert abs(int(message.split()[0]) - 1000 * chance) < 3 * np.sqrt(1000 * chance)

@@ -19,7 +19,7 @@ from jaxpresmooth._variance._limits import gamma_quantile, smooth_critical
 from jaxpresmooth.core._estimator import Presmoother
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._lattice import JUST_UNDER
-from jaxpresmooth.core._sample import Lattice, Sample
+from jaxpresmooth.core._sample import Lattice, Sample, unless_empty
 
 # A fit of the model takes as much memory as this many rows.
 _MODEL_ROWS = 4096
@@ -65,7 +65,7 @@ class RateFit(DefaultFit):
         xp = namespace(at)
         curve = xp.where(is_positive | xp.isnan(at), self._curve(at), 0)
         is_unknown = xp.isnan(self.sample.at_risk[0]) | (at > self.posterior.edges[-1])
-        return xp.where(is_unknown, xp.nan, curve)
+        return unless_empty(self.sample, xp.where(is_unknown, xp.nan, curve))
 
     def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
         """The posterior's standard deviation, to first order; or that of refitted resamples."""

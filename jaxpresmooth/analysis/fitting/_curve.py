@@ -178,8 +178,9 @@ class Curve(Stored):
         return jax.tree.map(lambda *values: np.reshape(values, at.shape), *map(run, at.ravel()))
 
     def past_rounding(self, at: np.ndarray) -> np.ndarray:
-        """Points at which a step curve has taken any step that is only a rounding error later."""
-        return at * (1 + self.observations.tie_tolerance) if self.method.is_step else at
+        """Points at which a curve, or its limits, have taken a step that rounding puts later."""
+        rows = self.observations
+        return at * (1 + rows.tie_tolerance) if self.method.is_step else rows.onto_times(at)
 
     def quantile(self, probability: float) -> float:
         """A quantile, without the cost of its limits."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -32,7 +31,6 @@ from jaxpresmooth.analysis.fitting._resampled import (
     ResamplingOptions,
     curve_draws,
     limits_from_draws,
-    share_clusters,
 )
 from jaxpresmooth.analysis.input._columns import as_array
 from jaxpresmooth.analysis.input._values import as_numbers, numbers_in
@@ -43,7 +41,7 @@ from jaxpresmooth.inference._limits import (
     pseudo_kind,
     subject_pseudo_values,
 )
-from jaxpresmooth.inference._summaries import cluster_scores, open_limits, wald_limits
+from jaxpresmooth.inference._summaries import wald_limits
 
 
 class MeanOptions(ResamplingOptions, total=False):
@@ -196,16 +194,6 @@ def check_horizon(curve: Curve, horizon: np.ndarray) -> None:
         raise ValueError(f"horizon must be positive and finite times; got {horizon.tolist()}.")
 
 
-def limits_for_contrasts(
-    curve: Curve, kind: SummaryKind, at: np.ndarray, level: float, limits: tuple[Floats, Floats]
-) -> tuple[Floats, Floats]:
-    """The limits, without the false certainty that R's have before the first event."""
-    at = curve.past_rounding(at) if kind.is_of_curve else at
-    with on_numpy():
-        lower, upper = open_limits(curve.fitted, kind, at, np.asarray(level), limits)
-    return np.asarray(lower), np.asarray(upper)
-
-
 def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Floats:
     """See `Fit.pseudo_values`."""
     rows, kind = curve.observations, pseudo_kind(of)
@@ -229,49 +217,3 @@ def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Float
 
 
 _pseudo_values = host_jit("kind")(fitted_pseudo_values)
-
-
-# A correlation costs a pass over the rows for each time. Past so many rows × times it is
-# interpolated, but among no fewer times than that.
-_MOST_DERIVATIVES, _LEAST_TIMES = 2**22, 32
-
-
-class Estimates(NamedTuple):
-    """A curve's values, restricted means or quantiles, with their times and standard errors."""
-
-    curve: Curve
-    kind: SummaryKind
-    times: np.ndarray
-    relative_error: np.ndarray
-
-
-def correlation(first: Estimates, second: Estimates) -> np.ndarray:
-    """That of two groups' estimates, where both have rows in the same clusters."""
-    times = first.times.ravel()
-    if not (
-        len(times)
-        and first.curve.sample._cluster is not None
-        and share_clusters(first.curve, second.curve)
-    ):
-        return np.zeros(first.times.shape)
-    order = np.argsort(times)
-    rows = max(len(one.curve.observations.time) for one in (first, second))
-    count = min(max(_MOST_DERIVATIVES // rows, _LEAST_TIMES), len(times))
-    knots = order[np.linspace(0, len(times) - 1, count).round().astype(int)]
-    with on_numpy():
-        ours, theirs = (
-            cluster_scores(
-                curve.fitted,
-                kind,
-                at.ravel()[knots],
-                error.ravel()[knots],
-                curve.observations.padded_units,
-            )
-            for curve, kind, at, error in (first, second)
-        )
-        shared = min(ours.shape[1], theirs.shape[1])
-        found = np.sum(ours[:, :shared] * theirs[:, :shared], axis=1)
-    found = np.nan_to_num(found, posinf=0, neginf=0).clip(-1, 1)
-    if len(knots) == len(times):
-        return found[np.argsort(knots)].reshape(first.times.shape)
-    return np.interp(first.times, times[knots], found)

@@ -27,7 +27,14 @@ from jaxpresmooth.analysis.input._values import read_seed
 from jaxpresmooth.core._resampling import Scheme, make_plan
 from jaxpresmooth.core._sample import untied_sample, with_fixed_subjects, with_weight
 from jaxpresmooth.inference._bootstrap import run_bootstrap
-from jaxpresmooth.inference._draws import Bootstrap, LimitMethod, contrast_draws, recentred
+from jaxpresmooth.inference._draws import (
+    NO_VARIATION,
+    Bootstrap,
+    LimitMethod,
+    contrast_draws,
+    failure_warning,
+    recentred,
+)
 
 ErrorMethod = Literal["analytic", "bootstrap", "percentile", "bca"]
 
@@ -98,6 +105,8 @@ def _draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> 
     statistic = functools.partial(_statistic, kind, _selector(curve, how))
     further = curve.estimator, _points(curve, kind, at)
     found = _run(statistic, sample, scheme, further, how, curve, at)
+    for message in failures(found):
+        warn(message)
     # Jitter smooths the curve once more. That is no bias of the estimate's own.
     with on_numpy():
         return recentred(found) if scheme == "smoothed" else found
@@ -154,16 +163,22 @@ def _run(
         key = jax.random.fold_in(how.key(curve), int(curve.observations.row.min()))
         plan = make_plan(sample, scheme, None, None)
         found = run_bootstrap(key, statistic, plan, (), further, how.resamples)
-        found = jax.tree.map(
+        return jax.tree.map(
             lambda x: np.asarray(x)[..., : at.size].reshape(x.shape[:-1] + at.shape), found
         )
-    failed = np.sum(np.isnan(found.values) & ~np.isnan(found.estimate), axis=0).max(initial=0)
-    if failed:
-        warn(
-            f"Up to {failed:,} of {how.resamples:,} resamples gave no value, as when none of their "
-            "subjects was followed that long. The limits are from the others."
-        )
-    return found
+
+
+def failures(found: Bootstrap, is_used: np.ndarray | bool = True) -> tuple[str, ...]:
+    """A message, if any resamples gave no value at some points. Where none has one, none is due."""
+    is_failed = np.isnan(found.values)
+    is_failed &= is_used & ~(np.isnan(found.estimate) & is_failed.all(axis=0))
+    return failure_warning(int(is_failed.sum(axis=0).max(initial=0)), len(is_failed))
+
+
+def without_variation(is_closed: bool | np.bool_, how: Resampling) -> tuple[str, ...]:
+    """A message, if limits that have no width came from resamples."""
+    message = f"{NO_VARIATION} The default method's analytic limits allow for that."
+    return (message,) * bool(is_closed and how.method != "analytic")
 
 
 def _with_units(curve: Curve) -> core.Sample:

@@ -250,6 +250,11 @@ class Observations(Stored):
         columns = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return dataclasses.replace(self, **columns)
 
+    def onto_times(self, at: np.ndarray) -> np.ndarray:
+        """Points, with each moved onto any observed time that is only a rounding error away."""
+        below = self.time[np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right") - 1]
+        return np.where(np.isclose(below, at, rtol=self.tie_tolerance, atol=0), below, at)
+
     def as_times(self, argument: str, points: Times) -> np.ndarray:
         """Points on this time axis, in any shape, from numbers or durations.
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth import core, inference
-from jaxpresmooth._methods._fitted import VALUE, WithLimits
+from jaxpresmooth import core
+from jaxpresmooth._methods._fitted import VALUE
 from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
@@ -27,21 +27,12 @@ from jaxpresmooth.analysis._text import (
     unbounded,
 )
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up
+from jaxpresmooth.analysis.fitting._contrasts import BY_FORMULA_THERE, contrast_limits
 from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.analysis.fitting._limits import (
-    Estimates,
-    correlation,
-    curve_band,
-    limits_for_contrasts,
-    read_level,
-    with_limits,
-)
 from jaxpresmooth.analysis.fitting._resampled import (
     BY_FORMULA,
     Resampling,
     ResamplingOptions,
-    limits_from_draws,
-    paired_draws,
     refuse_shared_rows,
 )
 from jaxpresmooth.analysis.plots._axes import thin
@@ -51,7 +42,6 @@ from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._report import Report, Reported, make_frame
 from jaxpresmooth.analysis.results._summaries import SUBJECTS, Summary, risk_headings
 from jaxpresmooth.inference._hazard_ratios import overall_ratio
-from jaxpresmooth.inference._summaries import contrast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -326,19 +316,14 @@ class Contrast(Stored, Reported):
             "band" if is_band else "interval", options, ResamplingOptions.__annotations__
         )
         how, curves = Resampling(**options), (self._first._curve, self._second._curve)
-        checked = read_level(level)
-        found: WithLimits
-        if how.from_quantiles or (is_band and how.method != "analytic"):
-            draws = paired_draws(curves, VALUE, at, how, is_ratio=self._is_ratio)
-            found = limits_from_draws(draws, level, how, is_band=is_band)
-        else:
-            (ours, of_ours), (theirs, of_theirs) = (
-                _bounded(x, at, level, how, is_band=is_band) for x in curves
-            )
-            shared = correlation(of_ours, of_theirs)
-            with on_numpy():
-                found = contrast(ours, theirs, shared, checked, is_ratio=self._is_ratio)[0]
-        value, lower, upper, error = (self._within_follow_up(at, x) for x in found)
+        found, concerns = contrast_limits(
+            curves, VALUE, at, level, how, is_ratio=self._is_ratio, is_band=is_band
+        )
+        for message in concerns:
+            # The whole curve nearly always starts before some group's first event.
+            if message != BY_FORMULA_THERE or at is not vars(self).get("times"):
+                warn(message)
+        value, lower, upper, error = (self._within_follow_up(at, x) for x in found[:4])
         return value, lower, upper, error
 
     def _report(self) -> Report:
@@ -378,18 +363,6 @@ def _round_times(start: float, stop: float) -> np.ndarray:
     steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
     step = steps[steps >= least][0]
     return step * np.arange(start // step + 1, stop // step + 1)
-
-
-def _bounded(
-    curve: Curve, at: np.ndarray, level: float, how: Resampling, *, is_band: bool
-) -> tuple[inference.Bounded, Estimates]:
-    value, (_, lower, upper, error) = curve(at)[()], with_limits(curve, VALUE, at, level, how=how)
-    limits = curve_band(curve, at, level, how=how) if is_band else (lower, upper)
-    if curve.method.is_step or how.method == "analytic":  # resamples make no allowance for bias
-        limits = limits_for_contrasts(curve, VALUE, at, level, limits)
-    found = inference.Bounded(value, *limits, error)
-    with np.errstate(all="ignore"):
-        return found, Estimates(curve, VALUE, at, np.asarray(error / value))
 
 
 def compare_curves(

@@ -24,6 +24,7 @@ from jaxpresmooth.analysis._text import (
     group_prefix,
 )
 from jaxpresmooth.analysis.fitting._cautions import few_events, past_follow_up, refuse_repeats
+from jaxpresmooth.analysis.fitting._contrasts import limits_for_contrasts
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import (
     IntervalOptions,
@@ -32,12 +33,16 @@ from jaxpresmooth.analysis.fitting._limits import (
     curve_band,
     curve_pseudo_values,
     curve_standard_error,
-    limits_for_contrasts,
     read_probability,
     table_limits,
     with_limits,
 )
-from jaxpresmooth.analysis.fitting._resampled import ErrorMethod, Resampling, ResamplingOptions
+from jaxpresmooth.analysis.fitting._resampled import (
+    ErrorMethod,
+    Resampling,
+    ResamplingOptions,
+    without_variation,
+)
 from jaxpresmooth.analysis.fitting._settings import Bandwidth
 from jaxpresmooth.analysis.input._dataset import Source
 from jaxpresmooth.analysis.plots._curves import Plotted, plot_curves, plot_event_probability
@@ -229,8 +234,9 @@ class Fit(Stored, Reported):
             >>> print(np.round(fit.interval(12), 2))
             [0.51 0.7 ]
         """
-        options = scale, undersmooth, Resampling(method, resamples, seed, reselect)
-        return with_limits(self._curve, VALUE, self._followed(t), level, *options)[1:3]
+        how = Resampling(method, resamples, seed, reselect)
+        found = with_limits(self._curve, VALUE, self._followed(t), level, scale, undersmooth, how)
+        return _with_warning(found[1:3], how)
 
     def band(
         self,
@@ -270,14 +276,9 @@ class Fit(Stored, Reported):
             >>> bool(fit.band([6, 12, 24])[0][1] < fit.interval(12)[0])
             True
         """
-        return curve_band(
-            self._curve,
-            self._followed(t),
-            level,
-            scale,
-            undersmooth,
-            Resampling(method, resamples, seed, reselect),
-        )
+        how = Resampling(method, resamples, seed, reselect)
+        found = curve_band(self._curve, self._followed(t), level, scale, undersmooth, how)
+        return _with_warning(found, how)
 
     def value_at(
         self, t: Times, level: float = 0.95, **options: Unpack[IntervalOptions]
@@ -604,14 +605,15 @@ class Fit(Stored, Reported):
         value, lower, upper, error, at, at_risk = (
             np.array(x)[()] for x in (estimate, *found, at, at_risk)
         )
+        concerns = past_follow_up(curve, kind, at) + without_variation(np.any(lower == upper), how)
         is_needed = curve.sample._cluster is not None or how.from_quantiles
         return Summary(
             value, lower, upper, error, name, at, float(level), kind, self._source.library,
             self.rows,
             at_risk=at_risk,
             _subjects_at_risk=curve.observations.subjects_at_risk(times),
-            warnings=() if kind.is_a_time else past_follow_up(curve, kind, at),
-            _open_limits=limits_for_contrasts(curve, kind, at, level, (lower, upper)),
+            warnings=() if kind.is_a_time else concerns,
+            _open_limits=limits_for_contrasts(curve, kind, at, level, (lower, upper), how),
             _notes=self._notes + _describe.about_resampling(how),
             _curve=curve if is_needed else None,
             _resampling=how,
@@ -627,6 +629,13 @@ class Fit(Stored, Reported):
             _describe.assumptions(self._curve.observations, self._source),
         )
         return Report(title, (), list(self._facts().items()), self.warnings, notes)
+
+
+def _with_warning(limits: tuple[Floats, Floats], how: Resampling) -> tuple[Floats, Floats]:
+    """Limits, with a warning if resamples gave them no width at any of their times."""
+    for message in without_variation(np.array_equal(*limits), how):
+        warn(message)
+    return limits
 
 
 def tables(fits: Sequence[Fit], level: float | None, scale: Scale) -> list[dict[str, np.ndarray]]:

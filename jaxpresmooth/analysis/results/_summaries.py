@@ -27,15 +27,9 @@ from jaxpresmooth.analysis._text import (
     reached,
     unbounded,
 )
+from jaxpresmooth.analysis.fitting._contrasts import contrast_limits, correlation, estimates
 from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.analysis.fitting._limits import Estimates, correlation
-from jaxpresmooth.analysis.fitting._resampled import (
-    BY_FORMULA,
-    Resampling,
-    limits_from_draws,
-    paired_draws,
-    refuse_shared_rows,
-)
+from jaxpresmooth.analysis.fitting._resampled import BY_FORMULA, Resampling, refuse_shared_rows
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.results._describe import about_resampling, contrast_sentence
 from jaxpresmooth.analysis.results._report import (
@@ -46,7 +40,6 @@ from jaxpresmooth.analysis.results._report import (
     make_frame,
     stack,
 )
-from jaxpresmooth.inference._draws import p_value
 from jaxpresmooth.inference._summaries import contrast
 
 # The column that stands beside a weighted count at risk.
@@ -157,16 +150,8 @@ class Summary(Stored, Reported):
         """Whether it holds for all times, as Cox's hazard ratio does."""
         return bool(np.isnan(self.at).all())
 
-    def _estimates(self, curve: Curve) -> Estimates:
-        times = self.value if self._kind.is_a_time else self.at
-        with np.errstate(all="ignore"):
-            relative = np.asarray(self.standard_error / self.value)
-        return Estimates(curve, self._kind, np.asarray(times), relative)
-
     def _bounded(self) -> inference.Bounded:
         limits = self._open_limits or (self.lower, self.upper)
-        if self._resampling.method != "analytic":  # resamples have no allowance for bias to give up
-            limits = np.minimum(limits[0], self.lower), np.maximum(limits[1], self.upper)
         return inference.Bounded(self.value, *limits, self.standard_error)
 
     def _columns(self) -> dict[str, np.ndarray]:
@@ -201,21 +186,22 @@ class Summary(Stored, Reported):
         return Report(self.name, header, rows, self.warnings, self._notes)
 
 
-def _contrast(ours: Summary, theirs: Summary, *, is_ratio: bool) -> tuple[Array, ...]:
-    """The value, its limits, its standard error and its p-value."""
-    how, shared = ours._resampling, np.zeros(())
+def _contrast(
+    ours: Summary, theirs: Summary, *, is_ratio: bool
+) -> tuple[tuple[Array, ...], tuple[str, ...]]:
+    """A contrast's value, limits, standard error and p-value; and any warnings of its own."""
+    how, kind, at, shared = ours._resampling, ours._kind, np.asarray(ours.at), np.zeros(())
+    pair = ours._bounded(), theirs._bounded()
     if ours._curve is not None and theirs._curve is not None:
+        curves = ours._curve, theirs._curve
         if how.from_quantiles:
-            curves, at = (ours._curve, theirs._curve), np.asarray(ours.at)
-            draws = paired_draws(curves, ours._kind, at, how, is_ratio=is_ratio)
-            with on_numpy():
-                chance = p_value(draws, float(is_ratio), how.from_quantiles)
-            return *limits_from_draws(draws, ours.level, how), chance
-        shared = correlation(ours._estimates(ours._curve), theirs._estimates(theirs._curve))
+            return contrast_limits(curves, kind, at, ours.level, how, is_ratio=is_ratio)
+        shared = correlation(
+            *(estimates(x, kind, at, y) for x, y in zip(curves, pair, strict=True))
+        )
     with on_numpy():
-        pair = ours._bounded(), theirs._bounded()
         found, chance = contrast(*pair, shared, np.asarray(ours.level), is_ratio=is_ratio)
-    return *found, chance
+    return (*found, chance), ()
 
 
 def warned(found: Summary) -> Summary:
@@ -286,7 +272,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         ours, theirs = self[first], self[second]
         refuse_shared_rows(ours._rows, theirs._rows)
         names = *inference.Bounded._fields, "p_value"
-        found = _contrast(ours, theirs, is_ratio=is_ratio)
+        found, concerns = _contrast(ours, theirs, is_ratio=is_ratio)
         fields: Keywords = {name: np.array(x)[()] for name, x in zip(names, found, strict=True)}
         for name in ("at_risk", "_subjects_at_risk"):
             if getattr(ours, name) is not None:
@@ -299,7 +285,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
         result = dataclasses.replace(
             ours,
             name=f"{ours.name}: {label}",
-            warnings=ours.warnings + theirs.warnings,
+            warnings=ours.warnings + theirs.warnings + concerns,
             _rows=np.union1d(ours._rows, theirs._rows),
             _is_difference=True,
             _contrast=label,

@@ -1,0 +1,150 @@
+"""The limits and p-value of a difference or ratio of two fitted curves, or of their summaries."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxpresmooth._methods._fitted import SummaryKind
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._text import Floats
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._limits import curve_band, read_level, with_limits
+from jaxpresmooth.analysis.fitting._resampled import (
+    BY_FORMULA,
+    Resampling,
+    curve_draws,
+    failures,
+    limits_from_draws,
+    paired_draws,
+    share_clusters,
+)
+from jaxpresmooth.inference._draws import NO_VARIATION, p_value
+from jaxpresmooth.inference._summaries import Bounded, cluster_scores, contrast, open_limits
+
+BY_FORMULA_THERE = f"{NO_VARIATION} There the contrast has the analytic limits and p-value."
+
+
+def contrast_limits(
+    curves: tuple[Curve, Curve],
+    kind: SummaryKind,
+    at: np.ndarray,
+    level: float,
+    how: Resampling,
+    *,
+    is_ratio: bool,
+    is_band: bool = False,
+) -> tuple[tuple[Array, ...], tuple[str, ...]]:
+    """A contrast's value, limits, standard error and p-value; and any warnings."""
+    if not (how.from_quantiles or (is_band and how.method != "analytic")):
+        (ours, of_ours), (theirs, of_theirs) = (
+            _bounded(curve, kind, at, level, how, is_band=is_band) for curve in curves
+        )
+        shared = correlation(of_ours, of_theirs)
+        with on_numpy():
+            limits, chance = contrast(ours, theirs, shared, read_level(level), is_ratio=is_ratio)
+        return (*limits, chance), ()
+    draws = paired_draws(curves, kind, at, how, is_ratio=is_ratio)
+    with on_numpy():
+        chance = p_value(draws, float(is_ratio), how.from_quantiles or "percentile")
+    found = *limits_from_draws(draws, level, how, is_band=is_band), chance
+    is_stuck = _is_stuck(curves[0], kind, at, how) | _is_stuck(curves[1], kind, at, how)
+    concerns = failures(draws, ~is_stuck)
+    if not is_stuck.any():
+        return found, concerns
+    usual, _ = contrast_limits(
+        curves, kind, at, level, BY_FORMULA, is_ratio=is_ratio, is_band=is_band
+    )
+    mixed = (np.where(is_stuck, *pair)[()] for pair in zip(usual, found, strict=True))
+    return tuple(mixed), (*concerns, BY_FORMULA_THERE)
+
+
+def _is_stuck(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> np.ndarray:
+    """Where a group's resamples show no uncertainty, or only that of smoothing later events."""
+    draws, first_event = curve_draws(curve, kind, at, how), curve.observations.between_events(1)[0]
+    is_cumulative = not kind.is_a_time and (curve.method.is_step or not kind.is_of_curve)
+    is_early = is_cumulative & (curve.past_rounding(at) < first_event)
+    return is_early | np.all(draws.values == draws.estimate, axis=0)
+
+
+def _bounded(
+    curve: Curve, kind: SummaryKind, at: np.ndarray, level: float, how: Resampling, *, is_band: bool
+) -> tuple[Bounded, Estimates]:
+    """One group's part in a contrast by formula."""
+    value, lower, upper, error = with_limits(curve, kind, at, level, how=how)
+    value = curve(at)[()] if kind.is_of_curve else value
+    limits = curve_band(curve, at, level, how=how) if is_band else (lower, upper)
+    found = Bounded(value, *limits_for_contrasts(curve, kind, at, level, limits, how), error)
+    return found, estimates(curve, kind, at, found)
+
+
+def limits_for_contrasts(
+    curve: Curve,
+    kind: SummaryKind,
+    at: np.ndarray,
+    level: float,
+    limits: tuple[Floats, Floats],
+    how: Resampling,
+) -> tuple[Floats, Floats]:
+    """A group's limits as a contrast takes them: with no false certainty, and no spare width."""
+    if kind.is_of_curve and not curve.method.is_step and how.method != "analytic":
+        return limits  # resamples have no allowance for bias to give up
+    at = curve.past_rounding(at) if kind.is_of_curve else at
+    with on_numpy():
+        lower, upper = open_limits(curve.fitted, kind, at, np.asarray(level), limits)
+    return np.asarray(lower), np.asarray(upper)
+
+
+# A correlation costs a pass over the rows for each time. Past so many rows × times it is
+# interpolated, but among no fewer times than that.
+_MOST_DERIVATIVES, _LEAST_TIMES = 2**22, 32
+
+
+class Estimates(NamedTuple):
+    """A curve's values, restricted means or quantiles, with their times and standard errors."""
+
+    curve: Curve
+    kind: SummaryKind
+    times: np.ndarray
+    relative_error: np.ndarray
+
+
+def estimates(curve: Curve, kind: SummaryKind, at: np.ndarray, found: Bounded) -> Estimates:
+    """What `correlation` needs of a curve's summaries at some points."""
+    with np.errstate(all="ignore"):
+        relative = np.asarray(found.standard_error / found.value)
+    return Estimates(curve, kind, np.asarray(found.value if kind.is_a_time else at), relative)
+
+
+def correlation(first: Estimates, second: Estimates) -> np.ndarray:
+    """The correlation of two groups' estimates, where both have rows in the same clusters."""
+    times = first.times.ravel()
+    if not (
+        len(times)
+        and first.curve.sample._cluster is not None
+        and share_clusters(first.curve, second.curve)
+    ):
+        return np.zeros(first.times.shape)
+    order = np.argsort(times)
+    rows = max(len(one.curve.observations.time) for one in (first, second))
+    count = min(max(_MOST_DERIVATIVES // rows, _LEAST_TIMES), len(times))
+    knots = order[np.linspace(0, len(times) - 1, count).round().astype(int)]
+    with on_numpy():
+        ours, theirs = (
+            cluster_scores(
+                curve.fitted,
+                kind,
+                at.ravel()[knots],
+                error.ravel()[knots],
+                curve.observations.padded_units,
+            )
+            for curve, kind, at, error in (first, second)
+        )
+        shared = min(ours.shape[1], theirs.shape[1])
+        found = np.sum(ours[:, :shared] * theirs[:, :shared], axis=1)
+    found = np.nan_to_num(found, posinf=0, neginf=0).clip(-1, 1)
+    if len(knots) == len(times):
+        return found[np.argsort(knots)].reshape(first.times.shape)
+    return np.interp(first.times, times[knots], found)
