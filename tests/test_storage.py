@@ -17,7 +17,7 @@ from jaxpresmooth import _storage, core
 from jaxpresmooth.core._estimator import is_unsmoothed
 from tests import cases
 from tests.data import results_1_whole as recipe
-from tests.data import results_2
+from tests.data import results_2, results_3
 
 STORED = pickle.loads((cases.DATA / "results-1-whole.pickle").read_bytes())
 
@@ -90,6 +90,18 @@ def test_every_result_of_format_2_keeps_its_fields_and_estimates(name):
     assert repr(opened)
 
 
+THIRD = pickle.loads(gzip.decompress((cases.DATA / "results-3.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", THIRD)
+def test_results_of_format_3_keep_their_tables(name):
+    stored, columns = THIRD[name]
+    found = results_3.numbers(opened := pickle.loads(stored))
+    for column, values in columns.items():
+        np.testing.assert_allclose(found[column], values, rtol=1e-9, atol=1e-12)
+    assert repr(opened)
+
+
 def test_a_stored_local_sample_keeps_its_kernel_weights():
     stored = pickle.loads(STORED["values"]["local Sample"][0])
     fresh = core.localize(core.make_sample(recipe.TIME, recipe.EVENT), recipe.X, 60.0, 15.0)
@@ -119,6 +131,8 @@ def test_results_stored_in_format_1_open_whole():
     stored = pickle.loads((cases.DATA / "results-1.pickle").read_bytes())
     assert stored["by"]["a"](9) == stored["dikta"](9) == pytest.approx(3 / 8)
     assert stored["varying"](9) == pytest.approx(stored["varying"].estimate[2])
+    lower, upper = stored["varying"].interval(9)
+    assert lower < stored["varying"](9) < upper
     assert stored["sizer"].selected_bandwidth > 0
     assert stored["causes"][2](9) == pytest.approx(3 / 8)
     assert stored["conditional"][0].bandwidth.covariate == 1
