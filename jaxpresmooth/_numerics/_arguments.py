@@ -97,13 +97,12 @@ def as_centred(name: str, value: Any) -> Array:
 def as_ranks(name: str, value: Any) -> Array:
     """A column of which only the order counts, as ranks. NaN stays NaN."""
     values = _concrete(value)
-    if not (_loses_bits(values) and values.dtype.kind in "iuf"):
-        return as_array(name, values)
-    return np.where(np.isnan(values), np.nan, as_codes(name, values))
+    is_long = _loses_bits(values) and values.dtype.kind in "iuf"
+    return as_codes(name, values) if is_long else as_array(name, values)
 
 
 def as_codes(name: str, value: Any) -> Array:
-    """Labels of any kind, as whole numbers from 0 in the labels' own order."""
+    """Labels of any kind, as whole numbers from 0 in the labels' own order. NaN stays NaN."""
     values = _concrete(value)
     if not isinstance(values, np.ndarray):
         return jax.numpy.asarray(values)
@@ -111,7 +110,8 @@ def as_codes(name: str, value: Any) -> Array:
         codes = np.unique(values, return_inverse=True)[1]
     except TypeError:
         raise ValueError(f"{name} must hold labels of one kind, with none missing.") from None
-    return codes.reshape(values.shape).astype(np.int32)
+    codes = codes.reshape(values.shape).astype(np.int32)
+    return np.where(values != values, np.nan, codes) if np.any(values != values) else codes
 
 
 def _concrete(value: Any) -> Array:

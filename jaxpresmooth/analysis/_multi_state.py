@@ -264,6 +264,9 @@ def _fit(
     impossible: dict[Label, Fit] = {}
     absent, concerns = {}, []
     for group in request.groups(dataclasses.replace(dataset, observations=stays)):
+        later = from_time(group.rows, moment)
+        if len(later.time) and not occupants(group.rows, moment).any():
+            group = group._replace(rows=later)  # whose curves run from the next entry
         concerns += [(group.prefix, message) for message in _left_out(group.rows, moment, markov)]
         few_clusters(group.rows, group.prefix)  # a whole group in one cluster is refused
         for origin, (rows, concern) in enumerate(_subsets(group, states, source, moment, markov)):

@@ -36,9 +36,9 @@ def make_sample(
 ) -> Sample:
     """Sort rows by time, and find their ties and risk sets.
 
-    Each column has shape (n,). An event or cause outside [0, 1], such as a status code of 2, or a
-    negative weight, makes every curve NaN and every status `INVALID_SAMPLE`. A margin of 2% is
-    allowed for finite differences.
+    Each column has shape (n,). An event or cause outside [0, 1], such as a status code of 2, a
+    negative weight or a NaN cluster makes every curve NaN and every status `INVALID_SAMPLE`. A
+    margin of 2% is allowed for finite differences.
 
     Args:
         time: Exit times, in any order. Their dtype, at least float32, is the sample's.
@@ -93,6 +93,8 @@ def _make_sample(
     is_invalid = _is_no_share(event) | _is_negative(weight)
     if cause is not None:
         is_invalid |= _is_no_share(cause.astype(dtype)) & (event > 0)
+    if cluster is not None:
+        is_invalid |= jnp.isnan(cluster)
     weight *= jnp.where(jnp.any(is_invalid & (weight != 0)), jnp.nan, 1).astype(dtype)
     if entry is not None:  # such a row is never at risk
         weight = jnp.where(entry.astype(dtype) >= time.astype(dtype), 0, weight)

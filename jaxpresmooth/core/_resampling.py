@@ -179,7 +179,9 @@ def make_plan(
     plan, faults = _plan(sample, labels, presmoothing, covariates if redraws else None, scheme)
     if is_traced(faults):
         return plan
-    are_several, spans_strata, are_too_many, covariates_vary = faults
+    are_several, spans_strata, are_too_many, covariates_vary, lacks_stratum = faults
+    if lacks_stratum:
+        raise ValueError("strata has a NaN. Give every row with weight a label.")
     if covariates_vary:
         raise ValueError(_CUTS_THE_LINK.format(scheme))
     if spans_strata:
@@ -213,10 +215,12 @@ def _plan(
     """The plan, and its faults. The `constants` must not vary within a stratum."""
     n, dtype, cluster = len(sample.time), sample.time.dtype, sample._cluster
     subjects, stratum, spans_strata = stop_gradient(subject_count(sample)), None, jnp.bool(False)
+    lacks_stratum = jnp.bool(False)
     if strata is not None:
         labels = sorted_rows(sample, "strata", strata)
         if labels.ndim != 1:
             raise ValueError(f"strata must have one label for each row; got shape {labels.shape}.")
+        lacks_stratum = jnp.any(jnp.isnan(labels))
         stratum = jnp.unique(labels, return_inverse=True, size=n)[1].astype(np.int32)
     if cluster is not None:
         if stratum is not None:
@@ -228,7 +232,9 @@ def _plan(
     subjects = jnp.where(are_several, subjects, jnp.round(subjects))
     are_too_many = (jnp.sum(subjects) > _MOST_SUBJECTS) & (scheme != "multiplier")
     vary = jnp.bool(False) if stratum is None else _vary_within(stratum, subjects > 0, constants)
-    is_invalid = spans_strata | are_too_many | vary | (are_several & (scheme == "smoothed"))
+    is_invalid = (
+        lacks_stratum | spans_strata | are_too_many | vary | (are_several & (scheme == "smoothed"))
+    )
     spoilt = jnp.where(is_invalid | jnp.isnan(jnp.sum(sample.weight)), jnp.nan, 1).astype(dtype)
 
     order = argsort(jnp.where(subjects > 0, 0 if stratum is None else stratum, n).astype(dtype))
@@ -246,7 +252,7 @@ def _plan(
         jitter = _jitter(jax.lax.stop_gradient(sample), stratum)
     sample = dataclasses.replace(sample, weight=sample.weight * spoilt)
     plan = Plan(sample, subjects, stratum, order, sizes, chances, jitter, scheme, None)
-    return plan, (are_several, spans_strata, are_too_many, vary)
+    return plan, (are_several, spans_strata, are_too_many, vary, lacks_stratum)
 
 
 def _vary_within(stratum: Array, is_present: Array, columns: PyTree) -> Array:

@@ -187,8 +187,8 @@ def _prepared(
     check_sample(sample)
     if not is_traced(sample) and np.isnan(np.asarray(sample.at_risk)[0]):
         raise ValueError(
-            "The sample is invalid: it has a NaN time, a negative weight, or an event outside "
-            "[0, 1], such as a status code of 2."
+            "The sample is invalid: it has a NaN time or cluster, a negative weight, or an event "
+            "outside [0, 1], such as a status code of 2."
         )
     rows, *columns = in_one_order(sample, covariates)
     plan = make_plan(sample, scheme, strata, presmoothing, columns or None)

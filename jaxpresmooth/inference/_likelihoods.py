@@ -69,7 +69,9 @@ def partial_likelihood(
     if strata is not None:
         if xp.shape(strata) != log_risk.shape:
             raise ValueError(f"strata must have one number for each row; got {xp.shape(strata)}.")
-        sample, (log_risk,) = within_strata(sample, sorted_rows(sample, "strata", strata), log_risk)
+        strata = sorted_rows(sample, "strata", strata)
+        log_risk = xp.where(xp.isnan(strata), xp.nan, log_risk)
+        sample, (log_risk,) = within_strata(sample, strata, log_risk)
     is_immune = log_risk == -xp.inf
     is_impossible = xp.any(is_immune & (sample.weight * sample.event > 0))
     sample = dataclasses.replace(sample, weight=xp.where(is_immune, 0, sample.weight))

@@ -95,8 +95,9 @@ def _takes_names(function: Callable[..., PyTree], factors: list[str]) -> bool:
     places = [one for one in parameters[1:] if one.kind <= one.POSITIONAL_OR_KEYWORD]
     # An order is beyond doubt if it fills every place, or just those that have no default.
     is_filled = len(factors) in (len(places), sum(one.default is one.empty for one in places))
-    alike = [difflib.get_close_matches(factor, names, cutoff=0.7) for factor in factors]
-    is_misplaced = any(near and own not in near for own, near in zip(names, alike, strict=False))
+    lower = [name.lower() for name in names]
+    alike = [difflib.get_close_matches(x.lower(), lower, cutoff=0.7) for x in factors]
+    is_misplaced = any(near and own not in near for own, near in zip(lower, alike, strict=False))
     is_in_order = (is_filled or inspect.Parameter.VAR_POSITIONAL in kinds) and not is_misplaced
     if is_in_order and set(names).isdisjoint(factors):
         return False

@@ -65,6 +65,7 @@ ALIKE = {
     "float32": (None, times(np.float32)),
     "float32 in pandas": (None, times(lambda x: pd.Series(x, dtype="Float32"))),
     "float32 in polars": (None, times(lambda x: pl.Series(x, dtype=pl.Float32))),
+    "float32 categories": (None, times(lambda x: pd.Series(np.float32(x), dtype="category"))),
     "float32 exits": ("entry", columns(np.float32, "time")),
     "float32 entries": ("entry", columns(np.float32, "entry")),
     "float32 illnesses": ("first_time", columns(np.float32, "onset")),
@@ -138,7 +139,7 @@ DROPPED = {
     "no entry": ("entry", cell("entry", None)),
     "entry at the time": ("entry", cell("entry", BASE["time"][3])),
     "no group": ("by", cell("arm", None)),
-    "no id": ("id", cell("subject", None)),
+    "no id": ("needs id", cell("subject", None)),
     "no cluster": ("cluster", cell("site", None)),
     "unknown illness": ("first_time", cell("ill", "")),
     "unknown death": ("first_time", cell("event", "[Not Available]")),
@@ -151,6 +152,7 @@ def has(entry, role):
         None: True,
         "event": entry.outcome == "event",
         "first_time": entry.name == "illness_death",
+        "needs id": "id" in entry.roles and entry.name != "illness_death",
         "raises": entry.name != "illness_death",
         "one row each": "id" in entry.roles and entry.name != "multi_state",
     }
@@ -171,7 +173,7 @@ def through_every_entry_point(table):
 
 def run(entry, data, role, **options):
     """An entry point's numbers, its warnings, and how many rows it says that it dropped."""
-    role = "id" if role == "one row each" else role
+    role = "id" if role in ("one row each", "needs id") else role
     options |= {role: COLUMN_OF[role]} if role in COLUMN_OF else {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = entry(data, **options)

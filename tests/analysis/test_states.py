@@ -274,12 +274,30 @@ STATES = ["2", "1", "censored", "2", "3", "censored", "2", "1", "censored"]
 def test_a_state_is_one_however_it_is_spelt(options):
     fits = jps.multi_state(state=STATES, **HISTORY, **options, presmoothing="none")
     assert list(fits) == [(1, 1), (1, 2), (1, 3)]
-    assert fits[1, 1](8) == fits["1", "1"](8) == pytest.approx(0.75)
+    assert fits[1, 1](8) == fits["1", "1"](8) == fits.value_at(8)["1", "1"].value
+    assert fits[1, 1](8) == pytest.approx(0.75)
 
 
 def test_the_case_of_an_initial_state_does_not_matter():
     rows = {"time": [1, 2, 3], "id": [1, 1, 2], "state": ["ill", "well", "censored"]}
-    assert list(jps.multi_state(**rows, initial="Well")) == [("well", "well"), ("well", "ill")]
+    with pytest.warns(jps.PresmoothWarning, match="both 'Well' and 'well', which are read as one"):
+        assert list(jps.multi_state(**rows, initial="Well")) == [("well", "well"), ("well", "ill")]
+
+
+def test_a_row_without_an_id_is_still_a_subject():
+    for ids in ([1, None, None], [None] * 3):
+        fits = jps.illness_death(
+            [1, 2, 3], [0] * 3, [1, 2, 3], [1] * 3, id=ids, presmoothing="none"
+        )
+        assert fits[0, 2](2) == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize("markov", [False, True])
+def test_curves_from_a_gap_in_follow_up_run_from_the_next_entry(markov):
+    rows = {"time": [2, 9, 9, 6, 7], "state": [1, 0, 0, 1, 1], "entry": [0, 4, 4, 5, 5]}
+    fits = jps.multi_state(**rows, id=range(5), start=3, markov=markov, presmoothing="none")
+    assert fits["initial", 1](8) == pytest.approx(0.5)
+    assert "first entry" in repr(fits)
 
 
 LATE = {"time": [9, 9, 3, 4], "state": [0, 0, "dead", "dead"], "id": range(4)}

@@ -48,6 +48,16 @@ def test_labels_with_a_missing_one_are_refused():
         core.make_sample([1, 2], [1, 1], cluster=["a", None])
 
 
+def test_a_nan_label_spoils_the_result_unless_its_row_is_padding():
+    labels, sample = np.where(PAIR == 0, np.nan, PAIR), core.make_sample(TIME, EVENT)
+    assert np.isnan(core.survival(core.make_sample(TIME, EVENT, cluster=labels), 5))
+    assert np.isnan(inference.partial_likelihood(sample, RISK, strata=labels))
+    with pytest.raises(ValueError, match="strata has a NaN"):
+        inference.resample(KEY, sample, strata=labels)
+    padded = core.make_sample(TIME, EVENT, PAIR > 0, cluster=labels)
+    assert inference.resample(KEY, padded, strata=labels).weight.sum() == 10
+
+
 @pytest.mark.parametrize("kind", [np.array, list, pd.Series, np.int64])
 def test_risks_keep_their_order_and_differences(kind):
     sample, risk = core.make_sample([1, 2, 3], [1, 1, 1]), np.array([3.0, 2, 1])

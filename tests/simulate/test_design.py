@@ -292,3 +292,10 @@ def test_a_percentage_in_place_of_a_share_is_refused_or_fails():
     assert np.isnan(draw(30.0)).all()
     with pytest.raises(ValueError, match="truth must be one number"):
         simulate.run(jax.random.uniform, 5, keep=True).performance({"estimate": 0.5})
+
+
+def test_a_factor_in_another_case_is_not_passed_by_position():
+    with pytest.raises(ValueError, match=r"got 'HR'\. Did you mean 'hr'"):
+        simulate.run(
+            lambda key, n, hr: hr * jax.random.normal(key), 2, design={"HR": 0.7, "N": 9.0}
+        )

@@ -24,7 +24,7 @@ from jaxpresmooth.analysis.fitting._resampled import (
 from jaxpresmooth.inference._draws import NO_VARIATION, p_value
 from jaxpresmooth.inference._summaries import Bounded, cluster_scores, contrast, open_limits
 
-BY_FORMULA_THERE = f"{NO_VARIATION} There the contrast has the analytic limits and p-value."
+BY_FORMULA_THERE = f"{NO_VARIATION} There the contrast is that of method='analytic'."
 
 
 def contrast_limits(

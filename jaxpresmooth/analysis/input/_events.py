@@ -177,14 +177,14 @@ def read_causes(
     spelling: dict[object, object] = {}
     for level in present:
         if code(level) not in censoring:
-            spelling.setdefault(_event_code(level), as_label(level))
-    labels = sorted_labels(list(spelling.values()), [as_label(level) for level in declared])
+            spelling.setdefault(_event_code(level), _label(level))
+    labels = sorted_labels(list(spelling.values()), [_label(level) for level in declared])
     if not 0 < len(labels) <= _MOST_CAUSES:
         raise ValueError(
             f"{argument} must hold between 1 and {_MOST_CAUSES} {argument}s besides censoring, but "
             f"its values are [{listed(present)}]. Check the column, and censored=."
         )
-    markers_found = [as_label(level) for level in present if code(level) in censoring]
+    markers_found = [_label(level) for level in present if code(level) in censoring]
     # A state may well be called "alive", and a history need not end in censoring.
     notes = tuple(_doubts(labels, censoring, censored)) if argument == "cause" else ()
     if censored is None and censoring and suggests_censoring(name):
@@ -209,7 +209,7 @@ def _doubts(labels: list[Label], censoring: set[object], censored: Codes) -> Ite
         )
 
 
-def as_label(level: object) -> object:
+def _label(level: object) -> object:
     """A whole number is one whether it was read as 1, 1.0 or "1"."""
     code = _event_code(level)
     if isinstance(code, float) and code.is_integer() and not str(level).strip().isalpha():

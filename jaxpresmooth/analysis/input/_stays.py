@@ -12,7 +12,7 @@ from jaxpresmooth._numerics._devices import check_memory
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._text import Codes, Label, number
 from jaxpresmooth.analysis.input._dataset import Dataset
-from jaxpresmooth.analysis.input._events import Causes, as_label
+from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import settle_entries, settle_ties
 from jaxpresmooth.analysis.input._values import label_key, plain, tidy_text
@@ -34,7 +34,7 @@ class Records(NamedTuple):
 
 def _subject_name(dataset: Dataset, row: int) -> str:
     """What a message calls the subject of an input row."""
-    if dataset.ids is None:
+    if dataset.ids is None or dataset.ids.numbers[row] < 0:
         return f"The subject of row {row}"
     return f"Subject {dataset.ids.label(row)!r}"
 
@@ -52,7 +52,14 @@ def state_records(dataset: Dataset, initial: Label) -> tuple[Records, list[Label
         )
     later = sorted(causes.labels, key=lambda label: tidy_text(label) in _DEATH)
     # A state has one place in the order, and the spelling that the column of states gives it.
-    states = {label_key(label): as_label(label) for label in (*firsts, *later)}
+    states = {label_key(label): label for label in (*firsts, *later)}
+    notes = tuple(
+        f"state has both {label!r} and {states[key]!r}, which are read as one. If they are two "
+        "states, give them other names."
+        for label in firsts
+        if isinstance(key := label_key(label), str)
+        and str(label).strip() != str(states[key]).strip()
+    )
     of_firsts, of_causes = (
         np.array([list(states).index(label_key(label)) for label in labels])
         for labels in (firsts, causes.labels)
@@ -68,7 +75,7 @@ def state_records(dataset: Dataset, initial: Label) -> tuple[Records, list[Label
         rows = dataclasses.replace(rows, entry=dataset.numbers["entry"][rows.row])
     codes = causes.codes[rows.row]
     entered = np.where(codes < 0, NO_TRANSITION, of_causes[codes.clip(0)])
-    return Records(rows, entered, begins), list(states.values())
+    return Records(rows, entered, begins, notes), list(states.values())
 
 
 def final_states(causes: Causes, states: Sequence[Label], final: Codes) -> list[int]:
@@ -201,7 +208,8 @@ def _one_for_each_subject(rows: Observations) -> Observations:
 def illness_records(dataset: Dataset) -> Records:
     """For each subject, one record of leaving the first state; and for the ill, one more."""
     rows = dataset.observations
-    earlier, later = (rows.row[x] for x in rows.successive_rows())
+    named = rows if rows.subject is None else rows.take(rows.subject >= 0)
+    earlier, later = (named.row[x] for x in named.successive_rows())
     if len(later):
         pair = sorted([earlier[0], later[0]])
         raise ValueError(

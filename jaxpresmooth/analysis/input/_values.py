@@ -176,8 +176,6 @@ def meaning_of(cell: object) -> object:
 
 def label_key(label: object) -> object:
     """What all spellings of a label share, such as 1, 1.0 and "1", or "Well" and " well"."""
-    if isinstance(label, tuple):
-        return tuple(map(label_key, label))
     return tidy_text(label) if spells_missing(label) else meaning_of(label)
 
 

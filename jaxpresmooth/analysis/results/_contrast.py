@@ -240,8 +240,9 @@ class Contrast(Stored, Reported):
             ax: The matplotlib axes to draw on; by default those of a new figure.
             interval: True for pointwise limits, "band", or False.
             level: The confidence level.
-            overall: For a ratio of hazards, True draws Cox's constant ratio of the same rows as a
-                line. A result of `hazard_ratio(...).ratio` draws that one, as with strata.
+            overall: For a ratio of hazards, True draws Cox's constant ratio of the two groups'
+                rows alone as a line. A result of `hazard_ratio(...).ratio` draws that one, as with
+                strata or further groups.
             **style: Line properties for matplotlib, such as `color`.
 
         Returns:

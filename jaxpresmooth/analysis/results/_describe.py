@@ -51,7 +51,8 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
         found["weight"] = f"{number(rows.weight.sum())} ({rows.weight_kind})"
     if rows.start is not None:
         found["given survival to" if rows.states is None else "start"] = number(rows.start)
-    elif rows.entry is not None and (rows.states is None or rows.origin):
+    is_plain = rows.start is None and rows.states is None
+    if rows.entry is not None and (is_plain or rows.origin > (rows.start or 0)):
         found["first entry"] = number(rows.entry.min())
     if rows.unit:
         found["time unit"] = rows.unit

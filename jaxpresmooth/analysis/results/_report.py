@@ -16,6 +16,7 @@ import numpy as np
 from jaxpresmooth._options import check_option, near_match
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._text import Frame, Label, LibraryName, listed
+from jaxpresmooth.analysis.input._values import label_key
 
 _MAX_ROWS = 40
 
@@ -142,9 +143,11 @@ _Member = TypeVar("_Member")
 
 
 def member(members: Mapping[Label, _Member], label: Label) -> _Member:
-    """A label's member; or else an error that names the labels that there are."""
+    """A label's member, also for "1" in place of 1; or else an error that lists the labels."""
     if label not in members:
         known = list(members)
+        if len(alike := [one for one in known if _as_number(one) == _as_number(label)]) == 1:
+            return members[alike[0]]
         if isinstance(known[0], tuple) and len(known[0]) != len(
             label if isinstance(label, tuple) else [label]
         ):
@@ -153,6 +156,13 @@ def member(members: Mapping[Label, _Member], label: Label) -> _Member:
             )
         raise KeyError(f"No group {label!r} among {listed(known)}.{near_match(label, known)}")
     return members[label]
+
+
+def _as_number(label: Label) -> Label:
+    """A label with each part that spells a number as that number."""
+    if isinstance(label, tuple):
+        return tuple(map(_as_number, label))
+    return key if isinstance(label, str) and isinstance(key := label_key(label), float) else label
 
 
 class Labelled(Mapping[Label, _Member]):
