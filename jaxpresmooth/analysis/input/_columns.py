@@ -191,9 +191,13 @@ def _from_series(series: nw.Series) -> np.ndarray:
     is_whole = (dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)) or dtype == nw.Boolean
     if dtype.is_float() or dtype == nw.Duration or (is_whole and series.null_count() == 0):
         return np.asarray(series.to_numpy())
-    levels = getattr(getattr(series.to_native(), "dtype", None), "categories", None)
-    if levels is not None and levels.dtype.kind == "f":  # which keeps a float32 one
-        return np.asarray(series.to_native())
+    native = series.to_native()
+    if (
+        library_of(native) == "pandas"
+        and native.dtype == "category"
+        and native.cat.categories.dtype.kind == "f"
+    ):
+        return np.asarray(native)  # a list would hide a float32
     # Through a list, whole numbers beside missing ones stay whole.
     return np.fromiter(series.to_list(), object, len(series))
 

@@ -138,8 +138,8 @@ def read_dataset(
         k: read_units(k, one) for k in ("id", "cluster") if (one := found.pop(k, None)) is not None
     }
     lacking |= {name: one.numbers < 0 for name, one in units.items()}
-    if "first_time" in columns:  # each row is one subject, whether or not it has a name
-        lacking.pop("id", None)
+    if "first_time" in columns and "id" in units:  # each row is one subject, named or not
+        lacking["id"] = np.zeros_like(lacking["id"])
     if "id" in units and found.get("weight") is not None and not are_records:
         rules["weight_kind"] = _kind_with_id(rules["weight_kind"])
     own_names = {argument: name_of(column, table) for argument, column in columns.items()}

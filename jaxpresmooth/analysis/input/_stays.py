@@ -208,12 +208,11 @@ def _one_for_each_subject(rows: Observations) -> Observations:
 def illness_records(dataset: Dataset) -> Records:
     """For each subject, one record of leaving the first state; and for the ill, one more."""
     rows = dataset.observations
-    named = rows if rows.subject is None else rows.take(rows.subject >= 0)
-    earlier, later = (named.row[x] for x in named.successive_rows())
-    if len(later):
-        pair = sorted([earlier[0], later[0]])
+    named = np.zeros(0, int) if rows.subject is None else rows.subject[rows.subject >= 0]
+    if np.any(is_repeated := np.bincount(named) > 1):
+        pair = np.sort(rows.row[rows.subject == is_repeated.argmax()])
         raise ValueError(
-            f"{_subject_name(dataset, later[0])} of id= is on rows {pair[0]} and {pair[1]}, which "
+            f"{_subject_name(dataset, pair[0])} of id= is on rows {pair[0]} and {pair[1]}, which "
             "overlap: each subject has one row here. Remove a duplicate, or use multi_state. For "
             "lifetimes that only belong together, use cluster=."
         )
