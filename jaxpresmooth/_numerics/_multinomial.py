@@ -12,11 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpresmooth._numerics._arrays import Array, normal_quantile
-from jaxpresmooth._numerics._loops import when
+from jaxpresmooth._numerics._devices import by_platform
+from jaxpresmooth._numerics._loops import repeat, when
 from jaxpresmooth._numerics._sharding import as_carry
 
 # From this mean on, the expansion of Poisson's quantile errs by under 1e-4 in any probability.
-_LARGE_MEAN = 12
+# Below it, a count of more than so many has a chance under 1e-9.
+_LARGE_MEAN, _MOST_OF_SMALL = 12, 40
 
 
 def multinomial(key: Array, shares: Array, group: Array, totals: Array) -> Array:
@@ -59,7 +61,9 @@ def _poisson(key: Array, mean: Array) -> Array:
 
     zeros, any_at_all = jnp.zeros_like(mean, np.int32), jnp.where(is_large, 0, -jnp.expm1(-mean))
     start: tuple[Array, ...] = jnp.ones((), mean.dtype), zeros, mean * jnp.exp(-mean), any_at_all
-    small = jax.lax.while_loop(lambda x: jnp.any(share < x[3]), add_one, as_carry(start, add_one))[
-        1
-    ]
+    start = as_carry(start, add_one)
+    small = by_platform(
+        lambda: jax.lax.while_loop(lambda state: jnp.any(share < state[3]), add_one, start)[1],
+        lambda: repeat(add_one, start, _MOST_OF_SMALL)[1],  # whose end needs no trip to the host
+    )
     return jnp.where(is_large, when(jnp.any(is_large), expansion, zeros), small)

@@ -10,6 +10,7 @@ from scipy import stats
 
 import jaxpresmooth as jps
 from jaxpresmooth import core, inference, simulate
+from jaxpresmooth._numerics._devices import only_form
 from jaxpresmooth._numerics._multinomial import multinomial
 from tests import cases, slow
 
@@ -245,6 +246,13 @@ def test_huge_frequency_weights_give_multinomial_counts_in_float32(total):
     assert np.all(np.abs(counts.mean(axis=0) - weight) < 4 * np.sqrt(variance / len(KEYS)))
     np.testing.assert_allclose(counts.var(axis=0), variance, rtol=0.12)
     assert np.mean(counts[:, [0, 2, 5]] == 0) == pytest.approx(np.exp(-1), abs=0.02)
+
+
+def test_a_gpus_form_draws_the_same_counts():
+    sample = core.make_sample(np.arange(6.0), np.ones(6), [1, 4, 11, 12, 300, 2])
+    expected = many(sample).weight
+    with only_form("accelerator"):
+        np.testing.assert_array_equal(many(sample).weight, expected)
 
 
 def test_one_subject_is_drawn_from_millions_of_rows_in_float32():
