@@ -238,7 +238,7 @@ def hazard_ratio(
     (labels, group, stratum), rows = numbered_groups(dataset), dataset.observations
     comparison, size = Comparison(rows, group, stratum, 0.0), len(rows.sample.time)
     check_numbers(7 * len(labels) * (size + len(labels)), "fewer groups")
-    is_robust = rows.is_dependent or (rows.weight is not None and rows.weight_kind == "sampling")
+    is_robust = rows.is_dependent or rows.is_weighted
     group, stratum = jax.tree.map(lambda x: np.pad(x, (0, size - len(x))), (group, stratum))
     with on_numpy():
         risks = group_risks(rows.sample, group, stratum, ties, is_robust=is_robust)

@@ -319,8 +319,10 @@ def _beginners(stays: Observations, start: float, markov: bool) -> np.ndarray:
 def _left_out(stays: Observations, start: float, markov: bool) -> tuple[str, ...]:
     """A message, if the landmark estimator cannot use some subjects because they enter late."""
     assert stays.entry is not None
+    if markov:
+        return ()
     is_late = first_stays(stays) & (stays.entry > start * (1 + stays.tie_tolerance))
-    count = 0 if markov else int(np.sum(is_late & ~_beginners(stays, start, markov)))
+    count = int(np.sum(is_late & ~_beginners(stays, start, markov)))
     return (
         f"Left out {count:,} subject{'s' * (count != 1)} who entered after time {start:g}, when "
         "their state is unknown. Pass markov=True to use them, or a later start=.",

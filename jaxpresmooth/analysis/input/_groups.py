@@ -112,12 +112,12 @@ def _encode(argument: str, column: Column) -> tuple[list[Label], np.ndarray]:
     found, codes = distinct(argument, values)
     found = [None if isinstance(level, str) and not level.strip() else level for level in found]
     levels = sorted_labels([level for level in found if level is not None], categories(column))
-    warn_of_lookalikes(argument, levels)
+    _warn_of_lookalikes(argument, levels)
     position = {level: i for i, level in enumerate(levels)}
     return levels, np.array([position.get(level, -1) for level in found], np.intp)[codes]
 
 
-def warn_of_lookalikes(argument: str, levels: list[Label]) -> None:
+def _warn_of_lookalikes(argument: str, levels: list[Label]) -> None:
     """Warn of labels that seem to be missing values, or two spellings of one."""
     for level in levels:
         if tidy_text(level) in ("na", "n/a", "nan", "null", "<na>") or is_placeholder(level):

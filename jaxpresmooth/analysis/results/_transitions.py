@@ -33,7 +33,7 @@ class Transitions(Fits):
     _absent: dict[Label, str]  # why no curve starts from a state
 
     def __getitem__(self, label: Label) -> Fit:
-        if isinstance(label, tuple):
+        if isinstance(label, tuple) and label not in self._members:
             label = *label[:-2], *map(self._state, label[-2:])
             if label[:-1] in self._absent:
                 raise KeyError(self._absent[label[:-1]])
