@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT = 3
+FORMAT = 4
 
 # A stored value's attributes, of whatever types its class declares.
 Fields = dict[str, Any]

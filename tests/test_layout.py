@@ -10,9 +10,9 @@ ROOT = pathlib.Path(jps.__file__).parents[1]
 # In each folder, these may import only those before them.
 ORDERS = {
     ("jaxpresmooth",): [
-        "_version", "_options", "_storage", "_progress", "_warnings", "_numerics", "core",
-        "_variance", "_methods", "bandwidths", "inference", "datasets", "analysis", "simulate",
-        "_upgrades",
+        "_version", "_options", "_storage", "_progress", "_warnings", "_display", "_numerics",
+        "core", "_variance", "_methods", "bandwidths", "inference", "datasets", "analysis",
+        "simulate", "_upgrades",
     ],
     ("jaxpresmooth", "analysis"): ["input", "fitting", "plots", "results"],
 }  # fmt: skip

@@ -182,5 +182,6 @@ def test_the_jackknife_hands_over_covariates_in_the_samples_order():
     def mean(rows, covariates):
         return jnp.sum(rows.weight * rows.time * covariates["x"]) / jnp.sum(rows.weight)
 
-    found = inference.jackknife(mean, core.make_sample(time, EVENT), {"x": x})
+    with pytest.warns(UserWarning, match="two orders of rows"):  # a direct call would differ
+        found = inference.jackknife(mean, core.make_sample(time, EVENT), {"x": x})
     assert found == pytest.approx(np.var(time * x) / 4)

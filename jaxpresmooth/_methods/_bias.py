@@ -20,9 +20,17 @@ from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._variance._limits import Scale, symmetric_limits
 from jaxpresmooth.core._binning import BinnedSample, bin_sample, time_quantile
 from jaxpresmooth.core._curves import survival
-from jaxpresmooth.core._estimator import Estimator, estimand_of, is_unsmoothed, smoothing_of
+from jaxpresmooth.core._estimator import (
+    BANDWIDTHS,
+    Estimator,
+    estimand_of,
+    is_unsmoothed,
+    presmoother_of,
+    smoothing_of,
+)
 from jaxpresmooth.core._kernels import Varying, as_kernel, at_bandwidth, roughness
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoother_kinds import OWN
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, usual_tie_limit
 from jaxpresmooth.core._sample import Sample, in_dtype, squared_weight, time_origin, weighted_range
 
@@ -33,6 +41,8 @@ _NARROWER = 0.7
 _LOCAL_SHARE, _OVERALL, _NOISE = 0.4, 1.5, 0.4
 # The mean square is taken at so many points in the bulk of the data.
 _POINTS = 16
+# A user's presmoother differs from a kernel estimate by noise too: about so many variances.
+_OWN_NOISE = 0.15
 # Presmoothing spreads an event over any neighbours, but to no less than this share of its size.
 _LEAST_EVENT = 0.5
 
@@ -40,12 +50,14 @@ _LEAST_EVENT = 0.5
 Error = Callable[[Estimator, Sample, Array], Array]
 
 
-def step_reach(error: Array, bias: Array, critical: Array) -> Array:
+def step_reach(estimator: Estimator, error: Array, bias: Array, critical: Array) -> Array:
     """The standard error that, times the critical value, allows for an estimate of the bias.
 
     It is the root mean squared error, until the bias is so large that only one tail counts.
     """
     xp = namespace(error)
+    if presmoother_of(estimator) is OWN:
+        bias = root(xp.maximum(bias**2 - _OWN_NOISE * error**2, 0))
     return xp.minimum(root(error**2 + bias**2), error + xp.abs(bias) / critical)
 
 
@@ -115,7 +127,10 @@ def undersmoothed(estimator: Estimator, sample: Sample) -> Estimator:
     if is_unsmoothed(estimator):
         return estimator
     narrower = dataclasses.replace(_narrower(estimator, sample), tie_limit=usual_tie_limit(sample))
-    return jax.tree.map(functools.partial(in_dtype, sample), narrower)
+    widths = {name: getattr(narrower, name) for name in BANDWIDTHS}
+    return dataclasses.replace(
+        narrower, **jax.tree.map(functools.partial(in_dtype, sample), widths)
+    )
 
 
 def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
@@ -123,6 +138,9 @@ def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
     kernel = as_kernel(estimator.kernel)
     if estimand_of(estimator).is_step:
         cap = rule_of_thumb_presmoothing(sample, kernel)
+        if presmoother_of(estimator) is OWN:
+            # It has no narrower form. Dikta's is the kernel estimate that allows unknown events.
+            return dataclasses.replace(estimator, presmoother="dikta", presmoothing=cap)
         capped = _map_bandwidths(lambda b: xp.minimum(b, cap), estimator.presmoothing)
         return dataclasses.replace(estimator, presmoothing=capped)
     binned = _bin_times(sample)

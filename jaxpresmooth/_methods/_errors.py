@@ -32,7 +32,6 @@ from jaxpresmooth.core._binning import bin_index, merge, time_quantile, unmerged
 from jaxpresmooth.core._curves import look_up, product_limit
 from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._estimator import (
-    NADARAYA_WATSON,
     Estimator,
     as_plain,
     estimand_of,
@@ -45,6 +44,7 @@ from jaxpresmooth.core._kernel_sums import kernel_sum, mass_loadings
 from jaxpresmooth.core._kernels import Varying, as_kernel, at_bandwidth
 from jaxpresmooth.core._make_sample import sample_from_columns
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoother_kinds import NADARAYA_WATSON, OWN
 from jaxpresmooth.core._presmoothers import usual_tie_limit
 from jaxpresmooth.core._sample import (
     Sample,
@@ -69,6 +69,9 @@ from jaxpresmooth.core._table_resampling import (
     resample_table,
     split_resamples,
 )
+
+# Rows × times.
+_MOST_UNBINNED = 2**24
 
 
 def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
@@ -253,8 +256,9 @@ def resampled_curves(
 def _subjects(estimator: Estimator, sample: Sample, bins: int | None) -> Callable[[Array], Sample]:
     """A subject keeps its entry, its weight and an unknown event; with causes, its outcome too."""
     presmoother = presmoother_of(estimator)
-    # IPW's events are no probabilities to draw from, and given ones are not data.
-    can_redraw = presmoother.estimates_p or presmoother.is_classical
+    # IPW's events are no probabilities to draw from, given ones are not data, and a user's may be
+    # from a wrong model.
+    can_redraw = (presmoother.estimates_p and presmoother is not OWN) or presmoother.is_classical
     keeps_events = not can_redraw or sample.cause is not None
     # Without rounding, its events are probabilities.
     plain = dataclasses.replace(as_plain(estimator), rounding="none")
@@ -301,6 +305,9 @@ def kernel_error(
         curves = resampled_curves(key, estimator, sample, at, resamples, bins)
         return jnp.var(curves - curves[:1], axis=0, ddof=1)
 
+    # A user's function may treat bins unlike rows, so it gets them only where that saves much.
+    if presmoother_of(estimator) is OWN and at.size * len(sample.time) <= _MOST_UNBINNED:
+        bins = None
     steps = None if key is not None else _closed_form(estimator, sample)
     if steps is not None:
         variance = look_up(sample, steps, at)

@@ -25,7 +25,8 @@ from jaxpresmooth._variance._jackknife import rate_influence, weight_derivatives
 from jaxpresmooth._variance._limits import Scale
 from jaxpresmooth.core._binning import FINE_BINS
 from jaxpresmooth.core._estimands import DISTRIBUTION, Estimand
-from jaxpresmooth.core._estimator import Estimator, Presmoother, estimand_of, of_distribution
+from jaxpresmooth.core._estimator import Estimator, estimand_of, of_distribution
+from jaxpresmooth.core._presmoother_kinds import Presmoother
 from jaxpresmooth.core._sample import Lattice, Sample
 from jaxpresmooth.core._summaries import quantile, restricted_mean
 
@@ -93,12 +94,8 @@ class Fitted(abc.ABC):
     estimator: Estimator
     stored: PyTree = None
 
-    # Whether its errors already allow for a lifetime that is split into several rows.
-    merges_rows: ClassVar[bool] = False
     # Whether it can stray from the data further than chance explains, and so should be checked.
     can_misfit: ClassVar[bool] = True
-    # Whether it chooses its own smoothness on each sample, with no bandwidth to hold fixed.
-    adapts: ClassVar[bool] = False
     # Whether its bands need no resamples.
     has_closed_band: ClassVar[bool] = False
     # Whether its `standard_error` and `interval` take a key.

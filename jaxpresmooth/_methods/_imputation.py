@@ -10,13 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
-from jaxpresmooth.core._estimator import (
-    CLASSICAL,
-    Estimator,
-    as_plain,
-    of_distribution,
-    presmoother_of,
-)
+from jaxpresmooth.core._estimator import Estimator, as_plain, of_distribution, presmoother_of
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, smooth_events
 from jaxpresmooth.core._sample import Sample, merged_rows, pool_ties, squared_weight
@@ -43,7 +37,7 @@ def _impute(
     estimator: Estimator, sample: Sample
 ) -> tuple[Array, Array | None, tuple[Array, Array]]:
     net, is_unknown = merged_rows(sample), jnp.isnan(sample.event)
-    filled = dataclasses.replace(estimator, presmoother=CLASSICAL.name).presmooth(net)
+    filled = dataclasses.replace(estimator, presmoother="none").presmooth(net)
     event, cause = filled.event, filled.cause
     whether = which = jnp.zeros_like(event)
     if presmoother_of(estimator).imputes:

@@ -20,7 +20,7 @@ from jaxpresmooth._methods._errors import (
 )
 from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
-from jaxpresmooth._numerics._arrays import Array, namespace, stop_gradient
+from jaxpresmooth._numerics._arrays import Array, is_traced, namespace, stop_gradient
 from jaxpresmooth._numerics._loops import map_over
 from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._variance._classical import textbook_terms
@@ -30,9 +30,7 @@ from jaxpresmooth._variance._limits import normal_critical, symmetric_limits
 from jaxpresmooth.core._covariate import in_narrower_window
 from jaxpresmooth.core._estimands import SURVIVAL
 from jaxpresmooth.core._estimator import (
-    GIVEN,
     Estimator,
-    Presmoother,
     estimand_of,
     is_unsmoothed,
     keeps_events,
@@ -42,6 +40,8 @@ from jaxpresmooth.core._estimator import (
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._own_presmoother import check_weights, function_name
+from jaxpresmooth.core._presmoother_kinds import OWN, Presmoother
 from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
 from jaxpresmooth.core._summaries import quantile_between, restricted_mean
 
@@ -92,7 +92,7 @@ class KernelFit(Fitted):
         if presmoother_of(self.estimator).hazard is not None:
             return self.estimator(self.sample, at)
         given = dataclasses.replace(
-            self.estimator, presmoothing=0.0, presmoother=GIVEN.name, cause_bandwidth=None
+            self.estimator, presmoothing=0.0, presmoother="given", cause_bandwidth=None
         )
         return given(self.presmoothed, at)
 
@@ -146,13 +146,15 @@ class KernelFit(Fitted):
         )
         if options.undersmooth and not is_unsmoothed(estimator):
             unbiased = restricted_mean(undersmoothed(estimator, sample).presmooth(sample), horizon)
-            error = step_reach(error, centre - unbiased, critical)
+            error = step_reach(estimator, error, centre - unbiased, critical)
         reach = critical * error
         return value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
 
     def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
         estimator, is_local = self.estimator, self.sample._kernel_weight is not None
         title = [presmoother.label.format(classical), *["weighted by a covariate"] * is_local]
+        if presmoother is OWN:
+            title[0] += f", by {function_name(estimator.presmoother)}"
         if presmoother.has_bandwidth or not self.estimand.is_step:
             title.append(f"{as_kernel(estimator.kernel).name} kernel")
         if not self.estimand.is_step:
@@ -163,6 +165,8 @@ class KernelFit(Fitted):
             citation = f"the {used.label.format(f'{classical} estimator ({source})')}"
         else:
             citation = f"the {name}{' estimator' * ('estimator' not in name)} ({used.source})"
+        if used is OWN:
+            citation += f", with the presmoother {function_name(estimator.presmoother)}"
         kind = (
             f"on the {self.estimand.scales[0]} scale" if self.estimand.is_step else "of score type"
         )
@@ -172,7 +176,11 @@ class KernelFit(Fitted):
         return Wording(", ".join(title), citation, limits, bandwidths, has_kernel=True)
 
 
-fit.register(Estimator, lambda estimator, sample: KernelFit(sample, estimator))
+@fit.register(Estimator)
+def _fit_kernel(estimator: Estimator, sample: Sample) -> KernelFit:
+    if callable(estimator.presmoother) and is_traced(sample.weight):
+        check_weights(estimator.presmoother, of_cause(sample), may_refuse=True)
+    return KernelFit(sample, estimator)
 
 
 def _symmetric_limits(
@@ -193,7 +201,7 @@ def _symmetric_limits(
         spread = root(plain**2 + aalen_excess(estimator, sample, points))
     if options.undersmooth and not is_unsmoothed(estimator):
         bias = centre - undersmoothed(estimator, sample)(sample, points)
-        spread = step_reach(spread, bias, critical)
+        spread = step_reach(estimator, spread, bias, critical)
     limits = symmetric_limits(centre, spread, critical, estimand_of(estimator), options.scale)
     if sample._terminal is not None:  # a subject has at most one event of a terminal cause
         is_terminal = xp.all(of_cause(sample).event <= sample._terminal)

@@ -35,8 +35,9 @@ from jaxpresmooth._variance._limits import (
 from jaxpresmooth._variance._states import AalenJohansen
 from jaxpresmooth.core._curves import look_up, with_increments
 from jaxpresmooth.core._estimands import SURVIVAL
-from jaxpresmooth.core._estimator import Estimator, Presmoother, presmoother_of
+from jaxpresmooth.core._estimator import Estimator, presmoother_of
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoother_kinds import Presmoother
 from jaxpresmooth.core._sample import (
     Sample,
     pool_ties,
@@ -70,7 +71,9 @@ def generators(
         rows = of_transition(sample, pair)
         estimator = fit(method, rows).estimator
         rows = rows if presmoother_of(estimator).takes_causes else of_cause(rows)
-        width = estimator.presmoothing if bandwidth is None else bandwidth
+        width = estimator.presmoothing
+        if bandwidth is not None and presmoother_of(estimator).has_bandwidth:
+            width = bandwidth
         estimator = dataclasses.replace(estimator, estimand="H", presmoothing=width, smoothing=None)
         steps = fit(estimator, rows).steps
         return pool_ties(rows, steps - previous(steps, 0))

@@ -15,7 +15,7 @@ from jaxpresmooth._numerics._arrays import PyTree
 from jaxpresmooth._numerics._devices import Form
 
 # These pass their arguments to one program, once.
-_PLAIN_CALLS = "jit", "custom_jvp_call", "custom_vjp_call", "custom_vmap_call", "remat2"
+PLAIN_CALLS = "jit", "custom_jvp_call", "custom_vjp_call", "custom_vmap_call", "remat2"
 # These apply one array to all members of a batch for little more than to one: a matrix product,
 # and a call of `sharing_work`.
 _PRODUCTS = "dot_general", "custom_vmap_call"
@@ -93,7 +93,7 @@ def _of_calls(equation: JaxprEqn, differ: list[bool], form: Form) -> _Reading:
     if equation.params.get("branches_platforms") == (("cpu",), None):  # from `by_platform`
         parts = parts[:1] if form == "cpu" else parts[1:]
     is_choice = equation.primitive.name == "cond" and not differ[0]
-    if is_choice or equation.primitive.name in _PLAIN_CALLS:
+    if is_choice or equation.primitive.name in PLAIN_CALLS:
         inner = [_read(part, form, tuple(differ[is_choice:])) for part in parts]
         results = [any(of_parts) for of_parts in zip(*(x for _, x in inner), strict=True)]
     elif equation.primitive.name == "scan":

@@ -7,7 +7,7 @@ import contextlib
 import functools
 import os
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -191,20 +191,54 @@ class Replicates:
     @functools.cached_property
     def compiled(self) -> jax.stages.Compiled:
         """The program, compiled only if the trace, the layout or one of JAX's settings is new."""
-        key = self.trace.digest, self._layout, self._mesh, self._places, repr(jax.config.values)
-        program = _programs.pop(key, None)
-        if program is None:
-            with self._tracing():
-                lowered = _lower(self._function, self._arguments, self._layout, self._mesh)
-            largest = max(self.trace.sizes.largest, self.trace.sizes.shared)
-            is_intricate = self.trace.operations > _MANY_OPERATIONS and largest <= _SMALL
-            is_quick = is_intricate and self._form == "cpu" and can_compile_quicker()
-            program = lowered.compile(quick_compilation(2) if is_quick else None)
+        return self._remembered(self._compiler()())
+
+    @property
+    def _key(self) -> Hashable:
+        return self.trace.digest, self._layout, self._mesh, self._places, repr(jax.config.values)
+
+    def _compiler(self) -> Callable[[], jax.stages.Compiled]:
+        """Do Python's part of compiling, and return XLA's part, which any thread may run."""
+        if (program := _programs.get(self._key)) is not None:
+            return lambda: program
+        with self._tracing():
+            lowered = _lower(self._function, self._arguments, self._layout, self._mesh)
+        largest = max(self.trace.sizes.largest, self.trace.sizes.shared)
+        is_intricate = self.trace.operations > _MANY_OPERATIONS and largest <= _SMALL
+        is_quick = is_intricate and self._form == "cpu" and can_compile_quicker()
+        return functools.partial(lowered.compile, quick_compilation(2) if is_quick else None)
+
+    def _remembered(self, program: jax.stages.Compiled) -> jax.stages.Compiled:
+        """Keep a program among the latest few."""
         if self.trace.digest is not None:
-            _programs[key] = program
+            _programs.pop(self._key, None)
+            _programs[self._key] = program
             for oldest in list(_programs)[:-_MOST_PROGRAMS]:
                 del _programs[oldest]
         return program
+
+
+def compile_ahead(programs: Sequence[Replicates]) -> None:
+    """Unless the first program is ready, compile it and the next few side by side.
+
+    Only a few, so that a study of many programs has results to save before all are compiled.
+    """
+    if not programs or "compiled" in vars(programs[0]):
+        return
+    cores = _cores()
+    is_x64 = jax.enable_x64.value
+
+    def compile_one(compiler: Callable[[], jax.stages.Compiled]) -> jax.stages.Compiled:
+        with jax.enable_x64(is_x64):  # which a thread does not inherit
+            return compiler()
+
+    pool = ThreadPoolExecutor(cores)
+    try:
+        started = {x: pool.submit(compile_one, x._compiler()) for x in programs[: 2 * cores]}
+        for program, future in started.items():
+            program.compiled = program._remembered(future.result())
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _lower(

@@ -33,7 +33,8 @@ from jaxpresmooth.analysis.fitting._settings import (
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.results._summaries import Summary
 from jaxpresmooth.core._estimands import as_estimand
-from jaxpresmooth.core._estimator import Estimator, as_presmoother
+from jaxpresmooth.core._estimator import Estimator
+from jaxpresmooth.core._presmoother_kinds import as_presmoother
 from jaxpresmooth.core._sample import Sample
 
 # Python pickles a class itself, and format 1 also some values, by the module that defined it. These

@@ -9,9 +9,8 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxpresmooth._numerics._arguments import as_measurements
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot
-from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace, segment_sum
+from jaxpresmooth._numerics._arrays import Array, PyTree, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import Function
 from jaxpresmooth._numerics._loops import each, in_batches, map_rows, running_sum
 from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
@@ -23,13 +22,12 @@ from jaxpresmooth._variance._influence import (
     event_terms,
     independent_steps,
 )
-from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._curves import cumulative_hazard_steps, look_up
 from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._row_order import check_statistic, statistic_arguments
 from jaxpresmooth.core._sample import (
     Sample,
-    sorted_rows,
     squared_weight,
     subject_weight,
     with_fixed_subjects,
@@ -188,7 +186,7 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
     Args:
         statistic: A function from a sample, and the covariates if there are any, to θ: a scalar or
             a vector.
-        sample: The data, not presmoothed.
+        sample: The data, not presmoothed; best from `core.in_time_order`.
         covariates: An array or pytree of arrays, each with n rows in the order that `make_sample`
             was given. The statistic gets them sorted like its sample, and may hand them to any
             function, such as `core.reweight`. Pass all further columns here: ones that the
@@ -202,50 +200,16 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
         >>> from jaxpresmooth import core, inference
         >>> def mean_time_to_age(rows, age):
         ...     return jnp.sum(rows.weight * rows.time / age) / jnp.sum(rows.weight)
-        >>> sample, age = core.make_sample([6, 2], [1, 1]), jnp.array([2.0, 2])
+        >>> sample, age = core.in_time_order(core.make_sample([6, 2], [1, 1]), jnp.array([2, 2]))
         >>> print(inference.jackknife(mean_time_to_age, sample, age))
         0.5
     """
-    sample, *arguments = in_one_order(sample, covariates)
-    if arguments:
-        warn_of_own_columns(statistic, sample, *arguments)
-    slopes = weight_derivatives(lambda rows: statistic(rows, *arguments), sample)
+    rows, *columns = arguments = statistic_arguments(sample, covariates)
+    check_statistic(statistic, sample, arguments, resorts=bool(columns))
+    slopes = weight_derivatives(lambda reweighted: statistic(reweighted, *columns), rows)
     if slopes.ndim > 2:
         raise ValueError(f"The statistic must be a scalar or a vector; got {slopes.shape[:-1]}.")
     return jackknife_covariance(sample, slopes)
-
-
-def in_one_order(sample: Sample, covariates: PyTree) -> tuple[PyTree, ...]:
-    """A statistic's arguments: the sample and any covariates, as if they had been given sorted."""
-    if covariates is None:
-        return (sample,)
-    if hasattr(covariates, "columns") or any(map(_is_text, jax.tree.leaves(covariates))):
-        raise ValueError(
-            "covariates must be an array of numbers, or a dict or other pytree of them. Pass a "
-            "data frame's columns in a dict, and code text as numbers."
-        )
-    columns = jax.tree.map(
-        lambda x: sorted_rows(sample, "covariates", as_measurements("A covariate", x)), covariates
-    )
-    order = namespace(sample.order).arange(len(sample.order), dtype=sample.order.dtype)
-    return dataclasses.replace(sample, order=order), columns
-
-
-def _is_text(column: object) -> bool:
-    return not isinstance(column, jax.Array) and np.asarray(column).dtype.kind in "OSU"
-
-
-def warn_of_own_columns(statistic: Callable[..., PyTree], sample: Sample, *columns: PyTree) -> None:
-    """For a statistic whose rows are not in the order of the data. A grid of times is no column."""
-    for constant in jax.make_jaxpr(statistic)(sample, *columns).consts:
-        if not is_traced(constant) and np.shape(constant)[:1] == sample.time.shape:
-            values = np.asarray(constant)
-            if values.ndim > 1 or values.dtype.kind != "f" or np.any(np.diff(values) < 0):
-                warn(
-                    f"The statistic closes over an array of {len(values):,} rows. If that is a "
-                    "column of the data, it can be paired with the wrong rows. Make it a covariate."
-                )
-                return
 
 
 def weight_derivatives(statistic: Callable[[Sample], Array], sample: Sample) -> Array:
@@ -258,7 +222,8 @@ def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: 
     """The variance at each of a vector of points, a batch at a time."""
 
     def variance(point: Array) -> Array:
-        return jackknife(lambda reweighted: curve(reweighted, point), sample)
+        slopes = weight_derivatives(lambda reweighted: curve(reweighted, point), sample)
+        return jackknife_covariance(sample, slopes)
 
     return map_rows(variance, at, cpu_batch=max(_DERIVATIVES_IN_MEMORY // len(sample.time), 1))
 

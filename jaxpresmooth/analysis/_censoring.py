@@ -9,10 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxpresmooth import core, inference
+from jaxpresmooth._display._tables import Report, Reported
+from jaxpresmooth._display._text import Codes, Column, Floats, Table, Times, number, reached
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import Codes, Column, Floats, Table, Times, number, reached
 from jaxpresmooth.analysis.fitting._control import Control, read_control
 from jaxpresmooth.analysis.input._columns import as_array, check_predictions_aligned
 from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
@@ -20,7 +21,6 @@ from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import DroppingRule
 from jaxpresmooth.analysis.input._values import as_numbers
 from jaxpresmooth.analysis.results._describe import about_codes
-from jaxpresmooth.analysis.results._report import Report, Reported
 from jaxpresmooth.core._censoring import CensoringModel, Checked
 from jaxpresmooth.core._status import Status
 

@@ -10,11 +10,12 @@ import jax
 import numpy as np
 
 from jaxpresmooth import bandwidths, core
+from jaxpresmooth._display._text import Codes, Column, Table, Times
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth.analysis._host import host_jit, pad
 from jaxpresmooth.analysis._request import Part, Request
-from jaxpresmooth.analysis._text import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting._control import Control, check_numbers
+from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
 from jaxpresmooth.analysis.fitting._settings import (
     BandwidthOption,
     PresmoothingOption,
@@ -34,6 +35,7 @@ from jaxpresmooth.core._kernels import KernelLike
 from jaxpresmooth.core._lattice import Rounding
 
 
+@takes_estimator
 def conditional(
     time: Column,
     event: Column | None = None,
@@ -60,6 +62,7 @@ def conditional(
     rounding: Rounding = "auto",
     id: Column | None = None,
     cluster: Column | None = None,
+    estimator: Method | None = None,
 ) -> Fits:
     """Estimate a curve at each of several values of a continuous covariate.
 
@@ -97,6 +100,8 @@ def conditional(
             to infer it; or "none" if they are exact.
         id: A column that names each row's subject, where a subject has several rows.
         cluster: A column that names each row's site, family or other cluster, for the errors.
+        estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
+            presmoother of your own. Options that contradict it are refused.
 
     Returns:
         A `Fits` that maps each value, or with `by` each (group, value), to a `Fit`.
@@ -108,7 +113,7 @@ def conditional(
         >>> print(fits[50](1).round(6))
         0.5
     """
-    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding)
+    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     width, table = (
         _read_width(covariate_bandwidth),

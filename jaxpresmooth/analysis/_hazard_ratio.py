@@ -9,14 +9,8 @@ from typing import get_args
 import jax
 import numpy as np
 
-from jaxpresmooth._methods._fitted import VALUE
-from jaxpresmooth._options import check_option
-from jaxpresmooth._storage import Stored
-from jaxpresmooth._version import VERSION
-from jaxpresmooth._warnings import merged, warn
-from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._tests import few_clusters_by_group, numbered_groups
-from jaxpresmooth.analysis._text import (
+from jaxpresmooth._display._tables import Report, Reported, make_frame, stack
+from jaxpresmooth._display._text import (
     Codes,
     Column,
     Frame,
@@ -31,13 +25,20 @@ from jaxpresmooth.analysis._text import (
     p_text,
     unbounded,
 )
+from jaxpresmooth._methods._fitted import VALUE
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Stored
+from jaxpresmooth._version import VERSION
+from jaxpresmooth._warnings import merged, warn
+from jaxpresmooth.analysis._host import on_numpy
+from jaxpresmooth.analysis._tests import few_clusters_by_group, numbered_groups
 from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.fitting._control import Control, check_numbers, read_control
 from jaxpresmooth.analysis.fitting._limits import read_level
 from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.results._describe import assumptions, design_clauses
-from jaxpresmooth.analysis.results._report import Report, Reported, make_frame, member, stack
+from jaxpresmooth.analysis.results._report import member
 from jaxpresmooth.analysis.results._summaries import Summary
 from jaxpresmooth.inference._hazard_ratios import GroupRisks, group_risks
 from jaxpresmooth.inference._likelihoods import Ties

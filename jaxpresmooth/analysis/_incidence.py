@@ -9,10 +9,11 @@ from typing import Literal, cast
 import numpy as np
 
 from jaxpresmooth import core
+from jaxpresmooth._display._text import Codes, Column, Table, Times
 from jaxpresmooth.analysis._host import host_jit, on_numpy
 from jaxpresmooth.analysis._request import Part, Request
-from jaxpresmooth.analysis._text import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting._control import Control
+from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
 from jaxpresmooth.analysis.fitting._settings import (
     Bandwidth,
     BandwidthOption,
@@ -34,6 +35,7 @@ from jaxpresmooth.core._lattice import Rounding
 from jaxpresmooth.core._sample import merged_rows
 
 
+@takes_estimator
 def cumulative_incidence(
     time: Column,
     cause: Column,
@@ -61,6 +63,7 @@ def cumulative_incidence(
     id: Column | None = None,
     cluster: Column | None = None,
     terminal: Codes | None = None,
+    estimator: Method | None = None,
 ) -> Incidences:
     """Estimate each competing cause's cumulative incidence, or its own hazard.
 
@@ -103,6 +106,8 @@ def cumulative_incidence(
         cluster: A column that names each row's site, family or other cluster, for the errors.
         terminal: For a mean count, the cause or causes that end a subject's events, such as death.
             By default they are those after which no subject is followed.
+        estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
+            presmoother of your own. One of S stands for the incidence.
 
     Returns:
         An `Incidences` that maps each cause, or with `by` each (group, cause), to a `Fit`.
@@ -113,7 +118,9 @@ def cumulative_incidence(
         >>> print(f"{fits[1](2000):.2f} {fits[2](2000):.2f} {fits.survival(2000):.2f}")
         0.05 0.32 0.64
     """
-    method = _for_causes(read_settings(estimand, presmoothing, kernel, boundary, missing, rounding))
+    method = _for_causes(
+        read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
+    )
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
         data,
@@ -198,8 +205,11 @@ def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:
                 f"{group.prefix}No event has a known cause, so none can be shared out."
             )
         with on_numpy():
-            sample = merged_rows(each[0].sample) if request.is_default else each[0].sample
-            for_unknown = float(cause_bandwidth(sample, request.method.kernel))
+            sample = (
+                merged_rows(each[0].sample) if request.estimator._merges_rows else each[0].sample
+            )
+            given = getattr(request.method.given, "cause_bandwidth", None)
+            for_unknown = float(given or cause_bandwidth(sample, request.method.kernel))
     chosen = _bandwidths(request, each, for_unknown)
     for name, rows, bandwidth in zip(causes.labels, each, chosen, strict=True):
         occurs = np.any(rows.outcome == 1)
@@ -216,7 +226,7 @@ def _bandwidths(
     request: Request, each: list[Observations], for_unknown: float | None
 ) -> Sequence[Bandwidth | None]:
     """Those that a selector chooses for the causes together; otherwise None."""
-    if request.is_default or isinstance(request.bandwidth, Bandwidth):
+    if isinstance(request.bandwidth, Bandwidth):
         return [None for _ in each]
     filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.method.kernel)
     found = [request.select(_own_events(rows.sample, filler)) for rows in each]

@@ -8,20 +8,15 @@ from typing import Literal, cast
 
 import numpy as np
 
+from jaxpresmooth._display._text import Codes, Column, Label, Table, Times
 from jaxpresmooth._methods._states import StateEstimator, reachable
 from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis._request import Part, Request
-from jaxpresmooth.analysis._text import Codes, Column, Label, Table, Times
 from jaxpresmooth.analysis.fitting._cautions import few_clusters, thin_risk_set
 from jaxpresmooth.analysis.fitting._control import Control
-from jaxpresmooth.analysis.fitting._settings import (
-    NOT_USED_BY_DEFAULT,
-    Bandwidth,
-    automatic_estimator,
-    published_estimator,
-    read_settings,
-)
+from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
+from jaxpresmooth.analysis.fitting._settings import Bandwidth, read_settings
 from jaxpresmooth.analysis.fitting._states import state_curves, state_misfit
 from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset, read_start
 from jaxpresmooth.analysis.input._events import Causes
@@ -39,9 +34,9 @@ from jaxpresmooth.analysis.input._stays import (
 )
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._transitions import Transitions
-from jaxpresmooth.core._estimator import GIVEN
 from jaxpresmooth.core._kernels import KernelLike
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoother_kinds import GIVEN
 from jaxpresmooth.core._states import of_transition
 
 StatePresmoothing = Literal["kernel", "none", "logistic", "local_linear"] | bool
@@ -53,6 +48,7 @@ _ONE_CLUSTER = (
 )
 
 
+@takes_estimator
 def multi_state(
     time: Column,
     state: Column,
@@ -74,6 +70,7 @@ def multi_state(
     cluster: Column | None = None,
     seed: int = 0,
     control: Control | None = None,
+    estimator: Method | None = None,
 ) -> Transitions:
     """Estimate the chance of each state over time, from the times at which subjects entered states.
 
@@ -106,6 +103,8 @@ def multi_state(
         cluster: A column that names each subject's site or other cluster, for the errors.
         seed: For the bootstrap, as a selector and in limits.
         control: The rarely used settings.
+        estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
+            presmoother of your own. It smooths each transition, whatever its estimand.
 
     Returns:
         A `Transitions` that maps each (from, to), or with `by` each (group, from, to), to a `Fit`.
@@ -123,7 +122,7 @@ def multi_state(
         >>> print(fits["well", "ill"]([3, 6]))
         [0.5 0. ]
     """
-    request = _read_request(bandwidth, presmoothing, kernel, seed, control)
+    request = _read_request(bandwidth, presmoothing, kernel, seed, control, estimator)
     dataset = read_dataset(
         data,
         {"time": time, "state": state, "id": id, "entry": entry, "weight": weight}
@@ -140,6 +139,7 @@ def multi_state(
     return _fit(request, dataset, records, states, ends, start, markov)
 
 
+@takes_estimator
 def illness_death(
     first_time: Column,
     first_event: Column,
@@ -161,6 +161,7 @@ def illness_death(
     control: Control | None = None,
     first_event_value: Codes | None = None,
     event_value: Codes | None = None,
+    estimator: Method | None = None,
 ) -> Transitions:
     """Estimate the chances of being well (state 0), ill (1) and dead (2) over time.
 
@@ -193,6 +194,8 @@ def illness_death(
         control: The rarely used settings.
         first_event_value: The value, or list of values, of `first_event` that marks an illness.
         event_value: The value, or list of values, of `event` that marks a death.
+        estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
+            presmoother of your own. It smooths each transition, whatever its estimand.
 
     Returns:
         A `Transitions` that maps each (from, to), or with `by` each (group, from, to), to a `Fit`.
@@ -208,7 +211,7 @@ def illness_death(
         >>> print(f"{fits[0, 1](1825):.2f}")
         0.09
     """
-    request = _read_request(bandwidth, presmoothing, kernel, seed, control)
+    request = _read_request(bandwidth, presmoothing, kernel, seed, control, estimator)
     dataset = read_dataset(
         data,
         {"first_time": first_time, "first_event": first_event, "time": time, "event": event}
@@ -230,8 +233,11 @@ def _read_request(
     kernel: KernelLike,
     seed: int,
     control: Control | None,
+    estimator: Method | None,
 ) -> Request:
-    method = read_settings("cumulative_hazard", presmoothing, kernel, "none", "raise")
+    method = read_settings(
+        "cumulative_hazard", presmoothing, kernel, "none", "raise", given=estimator
+    )
     if method.presmoother is GIVEN:
         raise ValueError(
             "presmoothing must be 'kernel', 'logistic', 'local_linear' or 'none' here."
@@ -252,14 +258,9 @@ def _fit(
     stays, dataset = as_stays(records, dataset, states, final)
     assert stays.states is not None
     moment, (source, entered) = max(read_start(start, stays), stays.origin), stays.states.T
-    stays = stays.with_lattice(request.rounding) if request.is_default else stays
+    stays = stays.with_lattice(request.rounding) if request.rounding != "none" else stays
     codes = np.unique((source * len(states) + entered)[stays.event == 1])
     pairs = tuple(divmod(code, len(states)) for code in codes.tolist())
-    method = published_estimator(request.method, Bandwidth(1.0, None))
-    if request.is_default:
-        method = automatic_estimator(
-            request.method, Bandwidth(0.0, None), request.control.weight_quantiles
-        )
     fits: dict[Label, Fit] = {}
     impossible: dict[Label, Fit] = {}
     absent, concerns = {}, []
@@ -273,11 +274,12 @@ def _fit(
             if rows is None:
                 absent[*group.label, states[origin]] = group.prefix + concern[0]
                 continue
+            rows = request.for_method(rows)
             has_errors = rows.cluster is None or count_distinct(rows.cluster) > 1
             estimator = StateEstimator(
-                method=method, pairs=pairs, states=len(states), origin=origin, target=origin,
+                method=request.estimator, pairs=pairs, states=len(states), origin=origin,
                 is_landmark=moment > group.rows.origin and not markov, start=moment,
-                has_errors=has_errors,
+                target=origin, has_errors=has_errors,
             )  # fmt: skip
             concern += thin_risk_set(rows) + (
                 few_clusters(rows) if has_errors else (_ONE_CLUSTER.format(states[origin]),)
@@ -359,8 +361,6 @@ def _subsets(
 
 
 def _bandwidth(request: Request, rows: Observations, pair: tuple[int, int]) -> Bandwidth:
-    if request.is_default:
-        return Bandwidth(0.0, None, "model_average", _note=NOT_USED_BY_DEFAULT)
     with on_numpy():
         sample = of_cause(of_transition(rows.sample, np.array(pair)))
     return request.select(sample)

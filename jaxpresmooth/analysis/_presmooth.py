@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TypedDict, Unpack, overload
 
+from jaxpresmooth._display._text import Codes, Column, Table, Times
 from jaxpresmooth.analysis._request import Request
-from jaxpresmooth.analysis._text import Codes, Column, Table, Times
 from jaxpresmooth.analysis.fitting._control import Control
+from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
 from jaxpresmooth.analysis.fitting._settings import (
     BandwidthOption,
     PresmoothingOption,
@@ -42,6 +43,7 @@ class _Options(TypedDict, total=False):
     rounding: Rounding
     id: Column | None
     cluster: Column | None
+    estimator: Method | None
 
 
 @overload
@@ -62,6 +64,7 @@ def presmooth(
     by: Column,
     **options: Unpack[_Options],
 ) -> Fits: ...
+@takes_estimator
 def presmooth(
     time: Column,
     event: Column | None = None,
@@ -85,6 +88,7 @@ def presmooth(
     rounding: Rounding = "auto",
     id: Column | None = None,
     cluster: Column | None = None,
+    estimator: Method | None = None,
 ) -> Fit | Fits:
     """Estimate a survival, distribution, cumulative hazard, density or hazard curve.
 
@@ -103,7 +107,7 @@ def presmooth(
             and the presmoothing bandwidth may be three: (events, known, times).
         presmoothing: "kernel", "local_linear", "logistic", or "none" for the classical estimator;
             "product" for the hazard as p̂ times the hazard of leaving; or probabilities from your
-            own model, as a column or a function of an array of times.
+            own model, as a column or a function of an array of times. Those count as known.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
             "none".
@@ -128,6 +132,8 @@ def presmooth(
             mean number of events. If death ends the events, use `cumulative_incidence` instead.
         cluster: A column that names each row's site, family or other cluster. It changes the errors
             and limits, and not the estimates.
+        estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
+            presmoother of your own. Options that contradict it are refused.
 
     Returns:
         A `Fit`; or with `by`, a `Fits` that maps each group's label to one.
@@ -141,7 +147,7 @@ def presmooth(
         >>> print(fits[1]([12, 24]).round(3))
         [0.602 0.522]
     """
-    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding)
+    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
         data,

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxpresmooth import core
+from jaxpresmooth._display._text import Column, Label, Times, group_prefix
 from jaxpresmooth._progress import progress, showing_progress
 from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import Column, Label, Times, group_prefix
 from jaxpresmooth.analysis.fitting._cautions import cautions, refuse_repeats
 from jaxpresmooth.analysis.fitting._control import Control, read_control
-from jaxpresmooth.analysis.fitting._curve import Curve, fit_default_curves, published_curve
+from jaxpresmooth.analysis.fitting._curve import Curve, fit_curves, published_curve
 from jaxpresmooth.analysis.fitting._selection import Selector
 from jaxpresmooth.analysis.fitting._settings import (
     Bandwidth,
@@ -23,8 +24,8 @@ from jaxpresmooth.analysis.fitting._settings import (
     PresmoothingOption,
     SelectorName,
     Settings,
-    automatic_estimator,
     check_lattice,
+    estimator_for,
     read_bandwidth,
 )
 from jaxpresmooth.analysis.input._columns import as_column
@@ -35,11 +36,9 @@ from jaxpresmooth.analysis.input._values import as_numbers, read_seed
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.core._binning import FINE_BINS
 from jaxpresmooth.core._estimands import DISTRIBUTION
-from jaxpresmooth.core._estimator import GIVEN
 from jaxpresmooth.core._lattice import Rounding
+from jaxpresmooth.core._presmoother_kinds import GIVEN, OWN
 from jaxpresmooth.core._sample import merged_rows
-
-_NOTHING_CHOSEN = Bandwidth(0.0, None)
 
 
 class Part(NamedTuple):
@@ -98,16 +97,19 @@ class Request:
             parts = (label,) if len(dataset.by) == 1 else label
             yield Part(parts, rows, source, group_prefix(label))
 
-    @property
-    def is_default(self) -> bool:
-        """Whether it asks for the default method, and not for a published one."""
-        return self.bandwidth == "auto" and self.method.presmoother.has_default
+    @functools.cached_property
+    def estimator(self) -> core.Estimator:
+        """The method, before any of its bandwidths is chosen."""
+        given = self.bandwidth
+        if not isinstance(given, Bandwidth):
+            given = Bandwidth(float(self.method.presmoother.has_bandwidth), None)
+        return estimator_for(self.method, given, self.control.weight_quantiles)
 
     @property
     def rounding(self) -> Rounding:
-        """How the column of times is to be read. The default's step curves rest on a hazard too."""
+        """How the times are to be read. Even the step curves of a method that adapts need that."""
         if self.method.is_step:
-            return "auto" if self.is_default else "none"
+            return "auto" if self.estimator._adapts else "none"
         return self.method.rounding
 
     def fit(
@@ -118,7 +120,10 @@ class Request:
             refuse_repeats(dataset.observations, self.method.quantity)
         with showing_progress(self.control.progress):
             parts, fits, found = list(parts), {}, []
-            for part, curve in zip(parts, self._curves(parts), strict=True):
+            curves = fit_curves(
+                [self._unfitted(part) for part in progress(parts, "Fitting groups")]
+            )
+            for part, curve in zip(parts, curves, strict=True):
                 own = (*cautions(curve, part.prefix), *part.notes)
                 found += [(part.prefix, concern) for concern in own]
                 label = part.label[0] if len(part.label) == 1 else part.label
@@ -129,18 +134,36 @@ class Request:
             warn(message)
         return fits, dataset.source.notes + new
 
-    def _curves(self, parts: Sequence[Part]) -> Sequence[Curve]:
-        each = progress(parts, "Fitting groups")
-        if self.is_default:
-            return fit_default_curves([self._unfitted_default(part) for part in each])
-        return [self._published(part) for part in each]
-
-    def _published(self, part: Part) -> Curve:
-        rows = part.rows if self.model is None else _with_model(part.rows, self.model)
-        bandwidth = part.bandwidth or self.select(self._with_known_events(rows))
-        return published_curve(
-            rows, self.method, _completed(bandwidth, part), self._bins, self.seed
+    def _unfitted(self, part: Part) -> Curve:
+        """A part's rows with their method, whose bandwidths are chosen."""
+        rows = self.for_method(part.rows)
+        bandwidth = dataclasses.replace(
+            part.bandwidth or self._bandwidth(rows),
+            cause=part.cause_bandwidth,
+            covariate=part.covariate_bandwidth,
         )
+        estimator = estimator_for(self.method, bandwidth, self.control.weight_quantiles)
+        return Curve(rows, self.method, bandwidth, estimator, None, self._bins, self.seed)
+
+    def for_method(self, rows: Observations) -> Observations:
+        """The rows as the method takes them. A user's function sees only real ones."""
+        if self.model is not None:
+            return _with_model(rows, self.model)
+        return (
+            dataclasses.replace(rows, is_padded=False) if self.method.presmoother is OWN else rows
+        )
+
+    def _bandwidth(self, rows: Observations) -> Bandwidth:
+        """The bandwidths for some rows. A method that adapts needs any only for unknown events."""
+        found = self.select(self._with_known_events(rows))
+        if found.subdensities is not None or not self.method.presmoother.has_subdensities:
+            return found
+        with on_numpy():
+            any_cause = dataclasses.replace(merged_rows(rows.sample), cause=None)
+        chosen = Selector("auto", self.method, self.control, self.seed).for_unknown_events(
+            any_cause
+        )
+        return dataclasses.replace(chosen, selector=found.selector)
 
     def _with_known_events(self, rows: Observations) -> core.Sample:
         """Probabilities from outside stand in for unknown events, which a selector cannot take."""
@@ -150,18 +173,7 @@ class Request:
         if not (selects_smoothing_only and np.isnan(rows.event).any()):
             return rows.sample
         step = dataclasses.replace(self.method, estimand=DISTRIBUTION)
-        return published_curve(rows, step, _NOTHING_CHOSEN).presmoothed
-
-    def _unfitted_default(self, part: Part) -> Curve:
-        given = _NOTHING_CHOSEN
-        if self.method.presmoother.has_subdensities:
-            with on_numpy():
-                any_cause = dataclasses.replace(merged_rows(part.rows.sample), cause=None)
-            selector = Selector("auto", self.method, self.control, self.seed)
-            given = selector.for_unknown_events(any_cause)
-        given = _completed(given, part)
-        estimator = automatic_estimator(self.method, given, self.control.weight_quantiles)
-        return Curve(part.rows, self.method, given, estimator, None, self._bins, self.seed)
+        return published_curve(rows, step, Bandwidth(0.0, None)).presmoothed
 
     def select(self, sample: core.Sample) -> Bandwidth:
         """The bandwidths that were given, or else the selector's."""
@@ -176,6 +188,11 @@ class Request:
         return FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
 
     def _result(self, curve: Curve, part: Part, own: tuple[str, ...]) -> Fit:
+        if self.method.presmoother is OWN and not np.all(np.isfinite(curve.event_probability)):
+            raise ValueError(
+                f"{part.prefix}The presmoother gave NaN or infinite events, or changed the times. "
+                "Check it for a division by 0, and that it fills in any unknown events."
+            )
         check_lattice(self.method.rounding, curve.lattice, part.prefix)
         curve = dataclasses.replace(curve, control=self.control)
         points = None if self.at is None else part.rows.as_times("at", self.at).flatten()
@@ -183,14 +200,17 @@ class Request:
         return Fit(*curve.tabulate(points), warnings, curve, part.source)
 
 
-def _completed(bandwidth: Bandwidth, part: Part) -> Bandwidth:
-    return dataclasses.replace(
-        bandwidth, cause=part.cause_bandwidth, covariate=part.covariate_bandwidth
-    )
-
-
 def _with_model(observations: Observations, model: Callable[[np.ndarray], Column]) -> Observations:
-    values = as_column("presmoothing", model(observations.time.copy()))
+    times = observations.time.copy()
+    try:
+        values = as_column("presmoothing", model(times))
+    except AttributeError as error:
+        if error.obj is not times or error.name not in core.Sample.__annotations__:
+            raise
+        raise ValueError(
+            "presmoothing= takes a function of the times. For one from a sample to a sample, pass "
+            "estimator=core.Estimator(presmoother=function)."
+        ) from error
     if len(values) != len(observations.time):
         raise ValueError("A presmoothing function must return one probability for each time.")
     probability = np.array(as_numbers("presmoothing", values)[0])

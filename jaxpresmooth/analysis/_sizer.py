@@ -11,12 +11,8 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from jaxpresmooth import inference
-from jaxpresmooth._options import check_count, check_option
-from jaxpresmooth._progress import showing_progress
-from jaxpresmooth._storage import Stored, stored
-from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._host import compiled_work, on_numpy
-from jaxpresmooth.analysis._text import (
+from jaxpresmooth._display._tables import Report, Reported, make_frame
+from jaxpresmooth._display._text import (
     Codes,
     Column,
     Frame,
@@ -27,6 +23,11 @@ from jaxpresmooth.analysis._text import (
     Times,
     number,
 )
+from jaxpresmooth._options import check_count, check_option
+from jaxpresmooth._progress import showing_progress
+from jaxpresmooth._storage import Stored, stored
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._host import compiled_work, on_numpy
 from jaxpresmooth.analysis.fitting._cautions import thin_risk_set
 from jaxpresmooth.analysis.fitting._control import Control, check_numbers, read_control
 from jaxpresmooth.analysis.fitting._selection import Selector
@@ -37,7 +38,6 @@ from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.input._values import numbers_in, positive_numbers
 from jaxpresmooth.analysis.plots._smoothing import AxesPair, plot_sizer
 from jaxpresmooth.analysis.results._describe import assumptions, lattice_text
-from jaxpresmooth.analysis.results._report import Report, Reported, make_frame
 from jaxpresmooth.core._estimands import EstimandName, SmoothName, as_estimand
 from jaxpresmooth.core._lattice import Rounding, as_periods
 from jaxpresmooth.core._sample import Lattice

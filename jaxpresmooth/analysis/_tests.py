@@ -9,21 +9,25 @@ from typing import Literal, cast
 
 import numpy as np
 
+from jaxpresmooth._display._text import Codes, Column, Keywords, Label, Table, Times, group_prefix
 from jaxpresmooth._progress import showing_progress
 from jaxpresmooth._warnings import merged, warn
-from jaxpresmooth.analysis._text import Codes, Column, Keywords, Label, Table, Times, group_prefix
 from jaxpresmooth.analysis.fitting._cautions import few_clusters
 from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.fitting._control import Control, read_control
-from jaxpresmooth.analysis.fitting._settings import OnOrOff
+from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
+from jaxpresmooth.analysis.fitting._settings import Bandwidth, OnOrOff
 from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset, without_unknown_events
 from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.input._values import numbers_in
 from jaxpresmooth.analysis.results._logrank import Gray, LogRank
+from jaxpresmooth.core._estimator import Estimator, presmoother_of
 from jaxpresmooth.core._kernels import KernelLike, as_kernel
+from jaxpresmooth.core._presmoother_kinds import CLASSICAL, NADARAYA_WATSON
 
 
+@takes_estimator
 def logrank(
     time: Column,
     event: Column | None = None,
@@ -45,6 +49,7 @@ def logrank(
     control: Control | None = None,
     id: Column | None = None,
     cluster: Column | None = None,
+    estimator: Method | None = None,
 ) -> LogRank:
     """Test whether two or more groups have the same hazard.
 
@@ -70,6 +75,8 @@ def logrank(
         id: A column that names each row's subject, where a subject has several rows.
         cluster: A column that names each row's site, family or other cluster, for the errors. The
             test is then the robust score test.
+        estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
+            presmoother of your own. Its bias can spoil the test's level.
 
     Returns:
         A `LogRank`.
@@ -85,7 +92,7 @@ def logrank(
         0.382 1
     """
     control, kernel = read_control(control), as_kernel(kernel)
-    width = _read_bandwidth(bandwidth, presmoothing)
+    width, method = _read_smoother(bandwidth, presmoothing, estimator)
     rho, gamma = _exponent("rho", rho), _exponent("gamma", gamma)
     dataset = read_dataset(
         data,
@@ -106,12 +113,26 @@ def logrank(
         tie_tolerance=control.tie_tolerance,
     )
     labels, group, stratum = numbered_groups(dataset)
-    comparison = Comparison(dataset.observations, group, stratum, rho, gamma, width, kernel)
+    comparison = Comparison(dataset.observations, group, stratum, rho, gamma, width, kernel, method)
     with showing_progress(control.progress):
         found = _run_test(comparison, labels, dataset)
     for concern in found.warnings[len(dataset.source.notes) :]:
         warn(concern)
     return found
+
+
+def _read_smoother(
+    bandwidth: float | Literal["auto"] | Bandwidth, presmoothing: OnOrOff, estimator: Method | None
+) -> tuple[float | None, Estimator | None]:
+    """The kernel's bandwidth, or None for its rule of thumb; and any method that stands in."""
+    if not isinstance(bandwidth, Bandwidth):
+        return _read_bandwidth(bandwidth, presmoothing if estimator is None else "kernel"), None
+    assert isinstance(estimator, Estimator)
+    if estimator._adapts:
+        return None, None
+    if presmoother_of(estimator) in (NADARAYA_WATSON, CLASSICAL) and bandwidth.varying is None:
+        return bandwidth.presmoothing, None
+    return 0.0, estimator
 
 
 def _read_bandwidth(bandwidth: float | Literal["auto"], presmoothing: OnOrOff) -> float | None:

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth.bandwidths._selection import Selection, Surface
 from jaxpresmooth.bandwidths._subdensity import SubdensitySelection, SubdensitySelector
-from jaxpresmooth.core._estimator import Estimator, Presmoother, imputed_events
+from jaxpresmooth.core._estimator import Estimator, imputed_events
 from jaxpresmooth.core._kernels import Kernel
 from jaxpresmooth.core._missing import Subdensities, SubdensityName
+from jaxpresmooth.core._presmoother_kinds import Presmoother
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing
 from jaxpresmooth.core._sample import Sample, known_events, with_event, with_weight
 from jaxpresmooth.core._status import Status

@@ -21,6 +21,7 @@ from jaxpresmooth.core._presmoothers import (
     product_hazard,
     smooth_events,
 )
+from jaxpresmooth.core._row_order import in_time_order
 from jaxpresmooth.core._sample import Sample, with_event, with_weight
 from jaxpresmooth.core._summaries import quantile, restricted_mean
 
@@ -38,6 +39,7 @@ __all__ = [
     "dikta_events",
     "distribution",
     "hazard",
+    "in_time_order",
     "ipw_events",
     "kernel_sum",
     "local_linear_events",

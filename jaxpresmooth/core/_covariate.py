@@ -10,11 +10,11 @@ from jax.typing import ArrayLike
 
 from jaxpresmooth._numerics._arguments import as_measurements, public_jit
 from jaxpresmooth._numerics._arithmetic import divide
-from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
-from jaxpresmooth.core._sample import Sample, in_row_order, subject_weight, with_weight
+from jaxpresmooth.core._sample import Sample, in_row_order, with_scaled_subjects
 
 
 def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kernel) -> Array:
@@ -27,13 +27,9 @@ def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kern
 
 
 def with_kernel_weight(sample: Sample, factor: Array) -> Sample:
-    """Scale each row's subjects. Like sampling weights, they then add up to Kish's size."""
-    xp = namespace(factor)
-    weight, subject = sample.weight * factor, subject_weight(sample) * factor
-    rescale = divide(xp.sum(weight), xp.sum(weight * subject))
+    """The sample with kernel weights in a covariate, which count as sampling weights."""
     total = factor if sample._kernel_weight is None else factor * sample._kernel_weight
-    scaled = dataclasses.replace(sample, _subject_weight=rescale * subject, _kernel_weight=total)
-    return with_weight(scaled, rescale * weight)
+    return dataclasses.replace(with_scaled_subjects(sample, factor), _kernel_weight=total)
 
 
 @public_jit("kernel", covariate=as_measurements)

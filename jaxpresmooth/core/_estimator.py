@@ -1,214 +1,43 @@
-"""A presmoother and a curve as one value, and a record of what each presmoother supports.
-
-To add a presmoother, write its function, its record and its name.
-"""
+"""A presmoother and a curve as one value."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
-from typing import Literal, get_args
+from typing import ClassVar, get_args
 
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._options import check_option
-from jaxpresmooth._storage import Reduced, stored, stored_as
-from jaxpresmooth.core._estimands import HAZARD, Estimand, EstimandName, as_estimand
+from jaxpresmooth._storage import stored
+from jaxpresmooth.core._estimands import Estimand, EstimandName, as_estimand
 from jaxpresmooth.core._kernel_sums import Boundary
 from jaxpresmooth.core._kernels import KernelLike, Varying, as_kernel
 from jaxpresmooth.core._lattice import Rounding, lattice_period
-from jaxpresmooth.core._missing import (
-    Subdensities,
-    SubdensityName,
-    dikta_events,
-    fill_causes,
-    ipw_events,
-    of_cause,
-)
-from jaxpresmooth.core._presmoothers import (
-    is_point_mass,
-    local_linear_events,
-    logistic_events,
-    presmooth_apart,
-    product_hazard,
-    smooth_events,
-)
+from jaxpresmooth.core._missing import Subdensities, dikta_events, fill_causes, of_cause
+from jaxpresmooth.core._own_presmoother import SampleFunction, join_function, split_function
+from jaxpresmooth.core._presmoother_kinds import OWN, Presmoother, PresmootherName, as_presmoother
+from jaxpresmooth.core._presmoothers import is_point_mass, presmooth_apart
 from jaxpresmooth.core._sample import Sample, merged_rows, weighted_range, with_event
-
-# Those that `presmoothing=` names; and with them, those that other arguments lead to.
-PresmoothingName = Literal["kernel", "none", "logistic", "local_linear", "product"]
-PresmootherName = Literal[PresmoothingName, "given", "dikta", "ipw"]
-# The rules of `missing=` that keep the rows whose event is unknown.
-KeepingRule = Literal["dikta", "ipw"]
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Presmoother:
-    """A way to replace the event indicators, and what it supports.
-
-    Attributes:
-        name: What `core.Estimator` calls it.
-        label: The estimator's name, with {} for the classical one's.
-        source: Whom to cite for it; None if it adds nothing to the classical estimator.
-        smooth: From a sample, a bandwidth and a kernel to a sample; None keeps the events.
-        has_bandwidth: Whether `smooth` uses its bandwidth. Then 0 gives the classical estimator.
-        ratio: The subdensities whose ratio it is, if it has a bandwidth for each.
-        estimates_p: Whether it estimates P(event | time) from the events at other times.
-        is_classical: Whether its events are the observed ones, so that textbook variances hold.
-        imputes: Whether its p̂ stands in for events that are unknown.
-        takes_causes: Whether the curves of competing causes add up under it.
-        takes_varying: Whether its bandwidth may be `Varying`.
-        has_default: Whether `bandwidth="auto"` is the default method, or else a selector.
-        at_infinity: The estimator's name at an infinite bandwidth, if it has one.
-        hazard: Its own estimator of the hazard, which is then its only estimand.
-        with_missing: What it becomes under each rule that keeps unknown events.
-    """
-
-    name: PresmootherName
-    label: str
-    smooth: Callable[..., Sample] | None
-    source: str | None = None
-    has_bandwidth: bool = True
-    ratio: tuple[SubdensityName, SubdensityName] | None = None
-    estimates_p: bool = True
-    is_classical: bool = False
-    imputes: bool = False
-    takes_causes: bool = False
-    takes_varying: bool = False
-    has_default: bool = False
-    at_infinity: str | None = None
-    hazard: Callable[..., Array] | None = None
-    with_missing: Mapping[KeepingRule, PresmootherName] = dataclasses.field(default_factory=dict)
-
-    @property
-    def has_subdensities(self) -> bool:
-        """Whether it has three bandwidths."""
-        return self.ratio is not None
-
-    def check_estimand(self, estimand: Estimand) -> None:
-        """Refuse a curve that it cannot estimate."""
-        if self.hazard is not None and estimand is not HAZARD:
-            raise ValueError(
-                f"presmoothing={self.name!r} is not supported for the {estimand.name}, "
-                "only for the hazard."
-            )
-
-    def check_rounding(self, rounding: Rounding) -> None:
-        """Refuse a life table where the hazard is not the classical one of presmoothed events."""
-        if check_option("rounding", rounding, get_args(Rounding)) != "none" and self.hazard:
-            raise ValueError(
-                f"rounding={rounding!r} is not supported with presmoothing={self.name!r}."
-            )
-
-    def __repr__(self) -> str:
-        return self.name
-
-    def __reduce__(self) -> Reduced:
-        return _store(name=self.name)
-
-
-_CAO = "Cao, López-de-Ullibarri, Janssen and Veraverbeke 2003"
-NADARAYA_WATSON = Presmoother(
-    name="kernel",
-    label="presmoothed {}",
-    source=f"{_CAO}; López-de-Ullibarri and Jácome 2013",
-    smooth=smooth_events,
-    takes_causes=True,
-    takes_varying=True,
-    has_default=True,
-    at_infinity="Koziol-Green",
-    with_missing={"dikta": "dikta", "ipw": "ipw"},
-)
-CLASSICAL = Presmoother(
-    name="none",
-    label="{}",
-    smooth=None,
-    has_bandwidth=False,
-    estimates_p=False,
-    is_classical=True,
-    takes_causes=True,
-    with_missing={"ipw": "ipw"},
-)
-GIVEN = Presmoother(
-    name="given",
-    label="{} with given event probabilities",
-    smooth=None,
-    has_bandwidth=False,
-    estimates_p=False,
-    with_missing={"dikta": "given"},
-)
-PRESMOOTHERS = (
-    NADARAYA_WATSON,
-    CLASSICAL,
-    GIVEN,
-    Presmoother(
-        name="logistic",
-        label="{} with logistic presmoothing",
-        source="Dikta 1998",
-        smooth=lambda sample, *_: logistic_events(sample),
-        has_bandwidth=False,
-        imputes=True,
-        with_missing={"dikta": "logistic"},
-    ),
-    Presmoother(
-        name="local_linear",
-        label="{} with local-linear presmoothing",
-        smooth=local_linear_events,
-        source=f"a variant of {_CAO}",
-    ),
-    Presmoother(
-        name="product",
-        label="product-type",
-        smooth=smooth_events,
-        hazard=product_hazard,
-        source=_CAO,
-    ),
-    Presmoother(
-        name="dikta",
-        label="Dikta-type {}",
-        smooth=dikta_events,
-        source="Subramanian and Bean",
-        ratio=("events", "known"),
-        imputes=True,
-        takes_causes=True,
-        has_default=True,
-    ),
-    Presmoother(
-        name="ipw",
-        label="inverse-probability-weighted {}",
-        smooth=ipw_events,
-        source="Subramanian and Bean",
-        ratio=("known", "times"),
-        estimates_p=False,
-        takes_causes=True,
-    ),
-)
-_BY_NAME = {one.name: one for one in PRESMOOTHERS}
-
-
-def as_presmoother(name: object) -> Presmoother:
-    """The presmoother of that name."""
-    return _BY_NAME[check_option("presmoother", name, _BY_NAME)]
-
-
-_store = stored_as("Presmoother", as_presmoother)
-
 
 _STATIC = {"static": True}
 
 
 @stored
-@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Estimator:
     """A presmoother and a curve, with their bandwidths. A pytree whose leaves are those.
 
     Two subclasses adapt to whatever sample they are given. `bandwidths.plugin_estimator` chooses
     the bandwidths anew, and `bandwidths.default_estimator` fits the default method.
+
+    For a method of your own, pass a pure function from a sample to a sample as `presmoother`. It
+    must use `sample.weight` in every sum over the rows, since errors and resamples work through
+    the weights. Its parameters may be traced: close over them, or make them leaves of this pytree
+    with `jax.tree_util.Partial`.
 
     Attributes:
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
@@ -217,7 +46,8 @@ class Estimator:
         cause_bandwidth: For filling in the unknown causes of events, if there are any.
         tie_limit: Ties of more subjects than this are left out of the presmoothing.
         presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none" for
-            the classical estimator; or "given" if the sample's events are known probabilities.
+            the classical estimator; "given" if the sample's events are known probabilities; or
+            your own function.
         kernel: For both bandwidths.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
             "none".
@@ -228,6 +58,12 @@ class Estimator:
         >>> from jaxpresmooth import core
         >>> core.Estimator("H", presmoothing=0.5).estimand
         'cumulative_hazard'
+        >>> def constant(rows):
+        ...     share = rows.weight @ rows.event / rows.weight.sum()
+        ...     return core.with_event(rows, share + 0 * rows.time)
+        >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+        >>> print(f"{core.Estimator('survival', presmoother=constant)(sample, 2):.4f}")
+        0.8125
     """
 
     estimand: EstimandName = dataclasses.field(default="survival", metadata=_STATIC)
@@ -235,16 +71,23 @@ class Estimator:
     smoothing: ArrayLike | Varying | None = None
     cause_bandwidth: ArrayLike | None = dataclasses.field(default=None, kw_only=True)
     tie_limit: ArrayLike | None = dataclasses.field(default=None, kw_only=True)
-    presmoother: PresmootherName = dataclasses.field(
+    presmoother: PresmootherName | SampleFunction = dataclasses.field(
         default="kernel", kw_only=True, metadata=_STATIC
     )
     kernel: KernelLike = dataclasses.field(default="biweight", kw_only=True, metadata=_STATIC)
     boundary: Boundary = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
     rounding: Rounding = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
 
+    # Whether it needs no bandwidth, but finds its own smoothness and reads rounded times by itself.
+    _adapts: ClassVar[bool] = False
+    # Whether it sees only who is at risk, and not how a lifetime is split into rows.
+    _merges_rows: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         for name in ("presmoothing", "smoothing"):
             _check_bandwidth(name, getattr(self, name))
+        if callable(self.presmoother):
+            _check_function(self.presmoother, self.presmoothing)
         object.__setattr__(self, "estimand", estimand_of(self).name)
         object.__setattr__(self, "kernel", as_kernel(self.kernel))
         presmoother_of(self).check_estimand(estimand_of(self))
@@ -301,7 +144,8 @@ class Estimator:
             raise ValueError(f"A Varying bandwidth is not supported by {self.presmoother!r}.")
         if presmoother.smooth is None:
             return sample
-        return presmoother.smooth(sample, self.presmoothing, self.kernel)
+        setting = self.presmoother if presmoother is OWN else self.presmoothing
+        return presmoother.smooth(sample, setting, self.kernel)
 
     def __call__(self, sample: Sample, at: ArrayLike) -> Array:
         """Presmooth a sample, and estimate the curve.
@@ -329,6 +173,43 @@ class Estimator:
         return estimand.curve(self.presmooth(sample), at, *smoother, rounding=self.rounding)
 
 
+# The fields that hold numbers. The others are static.
+BANDWIDTHS = tuple(x.name for x in dataclasses.fields(Estimator) if not x.metadata)
+
+
+def _flatten(estimator: Estimator) -> tuple[list[PyTree], PyTree]:
+    """The bandwidths are leaves, and so are any parameters of a user's function."""
+    parts = {name: getattr(estimator, name) for name in BANDWIDTHS}
+    static = {
+        x.name: getattr(estimator, x.name) for x in dataclasses.fields(Estimator) if x.metadata
+    }
+    if callable(estimator.presmoother):
+        parts["presmoother"], static["presmoother"] = split_function(estimator.presmoother)
+    keys = map(jax.tree_util.GetAttrKey, parts)
+    return list(zip(keys, parts.values(), strict=True)), tuple(static.items())
+
+
+def _unflatten(static: PyTree, parts: PyTree) -> Estimator:
+    found = object.__new__(Estimator)  # unchecked, since leaves may be gradients or axes
+    vars(found).update(static, **dict(zip(BANDWIDTHS, parts, strict=False)))
+    if len(parts) > len(BANDWIDTHS):
+        vars(found)["presmoother"] = join_function(parts[-1], found.presmoother)
+    return found
+
+
+jax.tree_util.register_pytree_with_keys(Estimator, _flatten, _unflatten)
+
+
+def _check_function(function: SampleFunction, bandwidth: object) -> None:
+    if isinstance(function, Estimator):
+        raise ValueError("presmoother is a function of a sample. Pass that estimator's .presmooth.")
+    if isinstance(bandwidth, int | float) and bandwidth != 0:
+        raise ValueError(
+            f"A presmoother of your own takes only the sample, so presmoothing={bandwidth!r} would "
+            "be ignored. Bind its bandwidth with functools.partial."
+        )
+
+
 def _check_bandwidth(name: str, value: object) -> None:
     """Only its type is checked, since a pytree's leaves may also be gradients or axes."""
     if isinstance(value, str):
@@ -336,6 +217,8 @@ def _check_bandwidth(name: str, value: object) -> None:
             f"{name} is a bandwidth, and {value!r} is text. Name a presmoother with presmoother=, "
             "as in Estimator(presmoother='none'). To choose a bandwidth, use bandwidths.plugin."
         )
+    if callable(value) and not isinstance(value, Varying):
+        raise ValueError(f"{name} is a bandwidth. Pass a function of a sample as presmoother=.")
     if hasattr(value, "pilots"):
         raise ValueError(f"{name} is a bandwidth. Pass the selection's .{name}, and not all of it.")
 
@@ -381,7 +264,7 @@ def is_unsmoothed(estimator: Estimator) -> bool:
 def of_distribution(estimator: Estimator) -> Estimator:
     """The estimator of F that has the same presmoother."""
     is_for_hazard_only = presmoother_of(estimator).hazard is not None
-    presmoother = NADARAYA_WATSON.name if is_for_hazard_only else estimator.presmoother
+    presmoother = "kernel" if is_for_hazard_only else estimator.presmoother
     return dataclasses.replace(
         estimator,
         estimand="distribution",
@@ -396,3 +279,33 @@ def as_plain(estimator: Estimator) -> Estimator:
     """The kernel estimator that has a subclass's settings."""
     fields = dataclasses.fields(Estimator)
     return Estimator(**{field.name: getattr(estimator, field.name) for field in fields})
+
+
+def as_method(name: str, estimator: PyTree) -> PyTree:
+    """An argument that holds a method. A user's subclass becomes an `Estimator` of its presmoother.
+
+    The closed forms of errors hold only for the package's own classes.
+    """
+    if not isinstance(estimator, Estimator):
+        if callable(estimator):
+            raise TypeError(
+                f"{name} must be a core.Estimator. For a function from a sample to a sample, pass "
+                "core.Estimator(estimand, presmoother=function)."
+            )
+        return estimator
+    kind = type(estimator)
+    base = next(x for x in kind.__mro__ if x.__module__.startswith(f"{__name__.split('.')[0]}."))
+    if kind is base:
+        return estimator
+    if kind.__call__ is not base.__call__:
+        raise TypeError(
+            f"{kind.__name__} overrides __call__, so its errors are unknown. For a presmoother of "
+            "your own, pass core.Estimator(presmoother=function). For any other statistic, use "
+            "inference.jackknife or inference.bootstrap."
+        )
+    settings = {x.name: getattr(estimator, x.name) for x in dataclasses.fields(base)}
+    stages = "presmooth", "_fill_causes", "_smooth_apart", "_rows_apart", "_smooth"
+    if all(getattr(kind, stage) is getattr(base, stage) for stage in stages):
+        return base(**settings)
+    function = jax.tree_util.Partial(kind.presmooth, estimator)
+    return dataclasses.replace(as_plain(estimator), presmoothing=0.0, presmoother=function)

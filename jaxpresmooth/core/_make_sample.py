@@ -17,7 +17,17 @@ from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced, namespace, 
 from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._options import check_option
-from jaxpresmooth.core._sample import Sample, WeightKind, given_order, in_row_order, with_weight
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.core._sample import (
+    Sample,
+    WeightKind,
+    counts_subjects,
+    given_order,
+    in_row_order,
+    with_fixed_subjects,
+    with_scaled_subjects,
+    with_weight,
+)
 
 # Events and weights may stray this far out of range, so that finite differences work at its ends.
 SLACK = 0.02
@@ -178,7 +188,7 @@ def sample_from_columns(
     return with_weight(dataclasses.replace(sample, cause=cause), weight)
 
 
-def reweight(sample: Sample, factor: ArrayLike) -> Sample:
+def reweight(sample: Sample, factor: ArrayLike, *, weight_kind: WeightKind | None = None) -> Sample:
     """The sample with each row's weight multiplied by a factor, given in the order of your rows.
 
     A mask selects a group, and keeps the sample's shape. Nothing is sorted again.
@@ -187,6 +197,9 @@ def reweight(sample: Sample, factor: ArrayLike) -> Sample:
         sample: The data, from `core.make_sample`.
         factor: In shape (n,), in the order that `make_sample` was given. A negative one makes
             every estimate NaN.
+        weight_kind: "sampling" if the factor gives each subject more or less say, as a propensity
+            or survey weight does; "frequency" if it changes how many subjects a row stands for. By
+            default it is the sample's own kind, and fractions of a subject get a warning.
 
     Returns:
         The `Sample` that `make_sample` would give for those weights.
@@ -198,15 +211,42 @@ def reweight(sample: Sample, factor: ArrayLike) -> Sample:
         >>> print(core.survival(core.reweight(sample, arm == 1), 6))
         0.5
     """
-    return _reweight(sample, jnp.asarray(as_array("factor", factor)))
+    factor = as_array("factor", factor)
+    if weight_kind is not None:
+        check_option("weight_kind", weight_kind, get_args(WeightKind))
+    elif counts_subjects(sample) and not is_traced(factor) and _has_fractions(np.asarray(factor)):
+        warn(
+            "The factor is not whole numbers, but the sample's weights count subjects. For "
+            "propensity or survey weights that gives wrong errors: pass weight_kind='sampling'. If "
+            "it does count subjects, pass weight_kind='frequency'."
+        )
+    return _reweight(sample, jnp.asarray(factor), weight_kind)
 
 
-@jax.jit
-def _reweight(sample: Sample, factor: Array) -> Sample:
-    weight = sample.weight * in_row_order(sample, "factor", factor)
-    weight *= jnp.where(jnp.any(_is_negative(weight)), jnp.nan, 1).astype(weight.dtype)
-    is_rescaled = sample.weight_kind == "sampling" and sample._subject_weight is None
-    return with_weight(sample, _to_effective_size(weight) if is_rescaled else weight)
+def _has_fractions(factor: np.ndarray) -> bool:
+    """Whether some values are further from whole numbers than a finite difference takes them."""
+    values = factor[np.isfinite(factor)].astype(float)
+    return bool(np.any(abs(values - values.round()) > SLACK * min(abs(values).max(initial=0), 1)))
+
+
+@functools.partial(jax.jit, static_argnames="kind")
+def _reweight(sample: Sample, factor: Array, kind: WeightKind | None) -> Sample:
+    factor = in_row_order(sample, "factor", factor)
+    factor *= jnp.where(jnp.any(_is_negative(sample.weight * factor)), jnp.nan, 1).astype(
+        factor.dtype
+    )
+    is_sampled = sample.weight_kind == "sampling"
+    if kind is None and sample._kernel_weight is None:
+        kind = sample.weight_kind
+    if kind != "sampling":
+        return with_weight(
+            with_fixed_subjects(sample) if is_sampled else sample, sample.weight * factor
+        )
+    if is_sampled and sample._subject_weight is None:
+        return with_weight(sample, _to_effective_size(sample.weight * factor))
+    # A row may stand for several subjects, as in a resample, and still does.
+    factor = divide(factor, stop_gradient(jnp.max(factor)))  # so that no square overflows
+    return dataclasses.replace(with_scaled_subjects(sample, factor), weight_kind="sampling")
 
 
 def take(sample: Sample, rows: ArrayLike) -> Sample:

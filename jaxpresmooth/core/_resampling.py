@@ -419,4 +419,5 @@ def _smoothed(key: Array, plan: Plan) -> tuple[Sample, Array]:
         dataclasses.replace(new, time=time, entry=entry, weight=old.weight * is_drawn)
     )
     in_order = jnp.arange(len(row), dtype=found.order.dtype)
-    return dataclasses.replace(found, order=in_order), row[found.order]
+    rows = dataclasses.replace(found, order=in_order, _has_one_order=plan.sample._has_one_order)
+    return rows, row[found.order]

@@ -86,6 +86,8 @@ class Sample:
     _terminal: Array | None = None
     # For stays in states, two columns: each row's state, and the state that it leads to.
     _states: Array | None = None
+    # Whether `in_time_order` made it. Unlike the values of `order`, that is known under `jit`.
+    _has_one_order: bool = dataclasses.field(default=False, metadata={"static": True})
 
 
 def check_sample(sample: object) -> None:
@@ -227,6 +229,15 @@ def subject_weight(sample: Sample) -> Array:
 def with_fixed_subjects(sample: Sample) -> Sample:
     """The sample in which a change of a row's weight changes how many subjects it stands for."""
     return dataclasses.replace(sample, _subject_weight=subject_weight(sample))
+
+
+def with_scaled_subjects(sample: Sample, factor: Array) -> Sample:
+    """The sample with each row's subjects given more or less say, adding up to Kish's size."""
+    xp = namespace(factor)
+    weight, subject = sample.weight * factor, subject_weight(sample) * factor
+    rescale = divide(xp.sum(weight), xp.sum(weight * subject))
+    scaled = dataclasses.replace(sample, _subject_weight=rescale * subject)
+    return with_weight(scaled, rescale * weight)
 
 
 def squared_weight(sample: Sample) -> Array:

@@ -20,10 +20,10 @@ from jaxpresmooth._numerics._replicates import map_numbers
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._options import check_resamples
 from jaxpresmooth._progress import showing_progress
-from jaxpresmooth._variance._jackknife import in_one_order, warn_of_own_columns
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._censoring import has_smoothed_events
 from jaxpresmooth.core._resampling import Plan, Scheme, as_threefry, draw, make_plan
+from jaxpresmooth.core._row_order import check_statistic, statistic_arguments
 from jaxpresmooth.core._sample import (
     Sample,
     check_sample,
@@ -100,7 +100,8 @@ def bootstrap(
         key: A JAX random key.
         statistic: A pure function from a sample, and the covariates if there are any, to a pytree
             of arrays. It may choose its own bandwidths.
-        sample: The data, not presmoothed. Its clusters are drawn whole.
+        sample: The data, not presmoothed; best from `core.in_time_order`. Its clusters are drawn
+            whole.
         covariates: An array or pytree of arrays, each with n rows in the order that `make_sample`
             was given. The statistic gets them sorted like its sample. Pass all further columns
             here: ones that the statistic closes over can be paired with the wrong rows.
@@ -137,7 +138,7 @@ def bootstrap(
         raise TypeError("The statistic must be a function of a sample. It comes before the sample.")
     plan, columns = _prepared(sample, covariates, scheme, strata, presmoothing)
     with only_form(form_for()), in_resample(True):
-        warn_of_own_columns(statistic, plan.sample, *columns)
+        check_statistic(statistic, sample, (plan.sample, *columns), resorts=True)
     if plan.chances is None and not is_traced(sample) and has_smoothed_events(to_host(sample)):
         warn(
             "The sample's events are probabilities, which every resample keeps. If it is "
@@ -190,9 +191,11 @@ def _prepared(
             "The sample is invalid: it has a NaN time or cluster, a negative weight, or an event "
             "outside [0, 1], such as a status code of 2."
         )
-    rows, *columns = in_one_order(sample, covariates)
+    rows, *columns = statistic_arguments(sample, covariates)
     plan = make_plan(sample, scheme, strata, presmoothing, columns or None)
-    in_order = dataclasses.replace(plan.sample, order=rows.order)
+    in_order = dataclasses.replace(
+        plan.sample, order=rows.order, _has_one_order=rows._has_one_order
+    )
     return dataclasses.replace(plan, sample=in_order), tuple(columns)
 
 

@@ -5,13 +5,24 @@ from __future__ import annotations
 import dataclasses
 import functools
 import operator
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxpresmooth._display._axes import literal, plot_with_limits
+from jaxpresmooth._display._tables import (
+    Report,
+    Reported,
+    as_column,
+    make_frame,
+    named_leaves,
+    output_names,
+    tidy_report,
+)
+from jaxpresmooth._display._text import Frame, LibraryName
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
 from jaxpresmooth._numerics._arrays import (
     Array,
@@ -22,11 +33,15 @@ from jaxpresmooth._numerics._arrays import (
     normal_tail,
     stop_gradient,
 )
+from jaxpresmooth._numerics._devices import to_host
 from jaxpresmooth._numerics._loops import each
 from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._limits import normal_critical
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 LimitMethod = Literal["percentile", "basic", "bca"]
 NO_VARIATION = (
@@ -37,12 +52,12 @@ NO_VARIATION = (
 
 @stored
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True, eq=False)
-class Bootstrap:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Reported):
     """A statistic and its draws, each a pytree like the statistic's result. It is a pytree too.
 
     A draw that is NaN has failed, and is left out for that number alone. An infinite one, such as
-    a median that is not reached, counts.
+    a median that is not reached, counts. It prints as a table.
 
     Attributes:
         estimate: The statistic of the sample itself.
@@ -58,9 +73,9 @@ class Bootstrap:
     """
 
     estimate: PyTree
-    values: PyTree = dataclasses.field(repr=False)
+    values: PyTree
     # The sums of the squares and of the cubes of the subjects' influences, on a first axis.
-    _moments: PyTree = dataclasses.field(repr=False)
+    _moments: PyTree
 
     @property
     def standard_error(self) -> PyTree:
@@ -137,6 +152,135 @@ class Bootstrap:
         leaves = jax.tree.leaves(self.values)
         columns = namespace(*leaves).hstack([x.reshape(len(x), -1) for x in leaves])
         return self.interval(_pointwise_level(columns, level), method)
+
+    def to_frame(
+        self,
+        library: LibraryName | None = None,
+        *,
+        level: float = 0.95,
+        method: LimitMethod = "percentile",
+    ) -> Frame:
+        """The estimates and their limits, as a data frame with a row for each number.
+
+        Args:
+            library: "pandas", "polars" or "pyarrow"; by default the first that is installed.
+            level: The confidence level.
+            method: "percentile", "basic" or "bca", as for `interval`.
+
+        Returns:
+            A frame of `output`, `estimate`, `standard_error`, `bias`, `lower`, `upper`, and how
+            many resamples `failed`.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import core, inference
+            >>> sample = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1])
+            >>> key = jax.random.key(0)
+            >>> found = inference.bootstrap(key, lambda rows: core.survival(rows, 6), sample)
+            >>> found.to_frame("pandas")["estimate"].tolist()
+            [0.5]
+        """
+        return make_frame(self._columns(level, method), library, None)
+
+    def plot(
+        self,
+        at: ArrayLike | None = None,
+        ax: Axes | None = None,
+        *,
+        output: str | None = None,
+        level: float = 0.95,
+        method: LimitMethod = "percentile",
+        band: bool = True,
+        **style: Any,
+    ) -> Axes:
+        """Draw a curve with its pointwise limits, and its band in a lighter shade.
+
+        Args:
+            at: The curve's times; by default its positions, from 0.
+            ax: The matplotlib axes to draw on; by default those of a new figure.
+            output: Which curve, if the statistic returns several; as in `to_frame`, less the index.
+            level: The confidence level.
+            method: "percentile", "basic" or "bca", as for `interval`.
+            band: Whether to draw the band, which holds for this curve alone.
+            **style: matplotlib's line properties, such as `color`, `label` or `drawstyle`.
+
+        Returns:
+            The axes.
+
+        Examples:
+            >>> import jax
+            >>> from jaxpresmooth import core, inference
+            >>> sample, at = core.make_sample([2, 5, 9, 11], [1, 1, 0, 1]), jax.numpy.arange(12)
+            >>> key = jax.random.key(0)
+            >>> found = inference.bootstrap(key, lambda rows: core.survival(rows, at), sample)
+            >>> found.plot(at).get_xlabel()
+            'Time'
+        """
+        name, curve = self._curve(output)
+        times = np.arange(len(curve.estimate)) if at is None else np.asarray(at)
+        if times.shape != curve.estimate.shape:
+            raise ValueError(
+                f"at must have the curve's {len(curve.estimate)} times; got shape {times.shape}."
+            )
+        shades = {f"{level * 100:g}% limits": curve.interval(level, method)}
+        shades |= {f"{level * 100:g}% band": curve.band(level, method)} if band else {}
+        ax = plot_with_limits(times, curve.estimate, shades, ax, style)
+        ax.set(xlabel="Position" if at is None else "Time", ylabel=literal(name))
+        return ax
+
+    def _curve(self, output: str | None) -> tuple[str, Bootstrap]:
+        """One of the statistic's vectors with its draws, and what to call it."""
+        parts = map(named_leaves, to_host((self.estimate, self.values, self._moments)))
+        estimates, values, moments = parts
+        names = [name for name, x in estimates.items() if np.ndim(x) == 1]
+        if not names:
+            raise ValueError(
+                "plot needs a curve: a statistic that returns a vector, or has one in a dict."
+            )
+        name = (
+            names[0]
+            if output is None and len(names) == 1
+            else check_option("output", output, names)
+        )
+        return "Estimate" if name == "value" else name, Bootstrap(
+            estimates[name], values[name], moments[name]
+        )
+
+    def _columns(self, level: float, method: LimitMethod) -> dict[str, np.ndarray]:
+        if not self._is_single:
+            raise ValueError(
+                "A table needs one bootstrap, outside jit. Index a batch with jax.tree.map."
+            )
+        draws = to_host(self)
+        with jax.disable_jit(), np.errstate(all="ignore"):  # on NumPy, which compiles nothing
+            lower, upper = draws.interval(level, method)
+            parts = {"estimate": draws.estimate, "standard_error": draws.standard_error}
+            parts |= {"bias": draws.bias, "lower": lower, "upper": upper}
+        parts["failed"] = jax.tree.map(lambda x: np.isnan(x).sum(axis=0), draws.values)
+        names = np.array(output_names(self.estimate), object)
+        return {"output": names} | {name: as_column(part) for name, part in parts.items()}
+
+    @property
+    def _is_single(self) -> bool:
+        """Whether it holds one bootstrap's numbers, and not tracers, shapes or a batch."""
+        pairs = list(zip(*map(jax.tree.leaves, (self.estimate, self._moments)), strict=False))
+        return (
+            not is_traced(self)
+            and bool(pairs)
+            and all(
+                hasattr(x, "__array__")
+                and np.shape(moments) == (2, *x.shape)
+                and np.shape(x) == np.shape(draws)[1:]
+                for (x, moments), draws in zip(pairs, jax.tree.leaves(self.values), strict=False)
+            )
+        )
+
+    def _report(self) -> Report:
+        if not self._is_single:
+            return Report(f"Bootstrap(estimate={self.estimate!r})", (), ())
+        resamples = len(jax.tree.leaves(self.values)[0])
+        title = f"Bootstrap of {resamples:,} resamples, with 95% percentile limits"
+        return tidy_report(title, self._columns(0.95, "percentile"))
 
 
 def failure_warning(failed: int, resamples: int) -> tuple[str, ...]:

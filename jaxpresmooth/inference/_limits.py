@@ -23,13 +23,13 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth._variance._jackknife import sum_by_cluster
 from jaxpresmooth._variance._limits import Scale
 from jaxpresmooth.core._binning import FINE_BINS
-from jaxpresmooth.core._estimator import Estimator
+from jaxpresmooth.core._estimator import Estimator, as_method
 from jaxpresmooth.core._sample import Sample, given_order, in_dtype
 
 _STATIC = ("scale", "undersmooth", "resamples", "bins")
 
 
-@public_jit("resamples", "bins")
+@public_jit("resamples", "bins", estimator=as_method)
 def standard_error(
     estimator: Estimator,
     sample: Sample,
@@ -69,7 +69,7 @@ def standard_error(
     return fit(estimator, sample).standard_error(in_dtype(sample, at), key, options)
 
 
-@public_jit(*_STATIC)
+@public_jit(*_STATIC, estimator=as_method)
 def interval(
     estimator: Estimator,
     sample: Sample,
@@ -114,7 +114,7 @@ def interval(
     return fitted.interval(in_dtype(sample, at), in_dtype(sample, level), key, options)[1:3]
 
 
-@public_jit(*_STATIC)
+@public_jit(*_STATIC, estimator=as_method)
 def band(
     key: Array,
     estimator: Estimator,
@@ -167,7 +167,7 @@ PseudoTarget = Literal["curve", "restricted_mean"]
 _COPIES = 3
 
 
-@public_jit("of")
+@public_jit("of", estimator=as_method)
 def pseudo_values(
     estimator: Estimator, sample: Sample, at: ArrayLike, *, of: PseudoTarget = "curve"
 ) -> Array:

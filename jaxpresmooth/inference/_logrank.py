@@ -11,7 +11,8 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arguments import public_jit
+from jaxpresmooth._methods._fitted import fit
+from jaxpresmooth._numerics._arguments import as_array, public_jit
 from jaxpresmooth._numerics._arithmetic import (
     as_probability,
     divide,
@@ -37,8 +38,9 @@ from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._classical import count, since_last_entry, squared_weights
 from jaxpresmooth._variance._influence import accrual
-from jaxpresmooth._variance._jackknife import jackknife_covariance
+from jaxpresmooth._variance._jackknife import jackknife_covariance, weight_derivatives
 from jaxpresmooth.core._curves import hazard_increments, product_limit
+from jaxpresmooth.core._estimator import Estimator, as_method, presmoother_of
 from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._make_sample import SLACK, sample_from_columns
@@ -150,33 +152,51 @@ def _counted_covariance(table: GroupTable) -> Array:
     return xp.sum(_over_groups(table, of_group), axis=0)
 
 
-def _presmoothed_scores(
-    table: GroupTable, bandwidths: Array, kernel: Kernel
-) -> tuple[Array, Array, Array]:
-    """Each group's smoothed events, and the scores' sums of squares with smoothing and without.
+# From a group's rows, what their events add to each score, and a bandwidth: to each row's p̂, and
+# what a subject of each row adds to the scores once the events are smoothed.
+_Smoother = Callable[[Sample, Array, Array], tuple[Array, Array]]
 
-    A row adds its p̂ at its own time. Its event, less that p̂, is spread over its neighbours'
-    times.
-    """
+
+def _by_kernel(
+    kernel: Kernel, net: Sample, effects: Array, bandwidth: Array
+) -> tuple[Array, Array]:
+    """A row adds its p̂ at its own time. Its event, less that, is spread over its neighbours'."""
+    xp = namespace(effects)
+    is_smoothed = ~is_point_mass(net, stop_gradient(usual_tie_limit(net))) & (bandwidth != 0)
+    rest = dataclasses.replace(net, weight=xp.where(is_smoothed, net.weight, 0))
+    events, total = event_sums(rest, net.time, bandwidth, kernel)
+    p = xp.where(is_smoothed, as_probability(divide(events, total, net.event)), net.event)
+    portions = effects * divide(rest.weight, total)[:, None]
+    spread = window_sums(rest, portions, net.time, bandwidth, kernel_profile(kernel))
+    return p, effects * p[:, None] + spread * (net.event - p)[:, None]
+
+
+def _by_method(method: Estimator, net: Sample, effects: Array, _: Array) -> tuple[Array, Array]:
+    """A row adds the derivative of the smoothed scores in its weight, by autodiff."""
+
+    def events(rows: Sample) -> Array:
+        apart = dataclasses.replace(method, tie_limit=stop_gradient(usual_tie_limit(net)))
+        return fit(apart, rows).presmoothed.event
+
+    added = weight_derivatives(lambda rows: dot(rows.weight * events(rows), effects), net)
+    return events(net), added.T
+
+
+def _presmoothed_scores(
+    table: GroupTable, bandwidths: Array, smoother: _Smoother
+) -> tuple[Array, Array, Array]:
+    """Each group's smoothed events, and the scores' sums of squares with smoothing and without."""
     xp = namespace(table.members)
 
     def of_group(group: Sample, effects_at: Callable[..., Array], bandwidth: Array) -> PyTree:
         own, rows = _own_rows(group)
-        net, profile, effects = (
-            merged_rows_and_entries(own)[0],
-            kernel_profile(kernel),
-            effects_at(rows),
+        net, effects = merged_rows_and_entries(own)[0], effects_at(rows)
+        p, smoothed = smoother(net, effects, bandwidth)
+        squares, plain, events = (
+            squared_weight(net)[:, None],
+            effects * net.event[:, None],
+            net.weight * p,
         )
-        is_smoothed = ~is_point_mass(net, stop_gradient(usual_tie_limit(net))) & (bandwidth != 0)
-        rest = dataclasses.replace(net, weight=xp.where(is_smoothed, net.weight, 0))
-        events, total = event_sums(rest, net.time, bandwidth, kernel)
-        p = xp.where(is_smoothed, as_probability(divide(events, total, net.event)), net.event)
-        portions = effects * divide(rest.weight, total)[:, None]
-        spread = window_sums(rest, portions, net.time, bandwidth, profile)
-        squares = squared_weight(net)[:, None]
-        smoothed = effects * p[:, None] + spread * (net.event - p)[:, None]
-        plain = effects * net.event[:, None]
-        events = net.weight * p
         return (
             events if isinstance(rows, slice) else segment_sum(events, rows, len(group.time)),
             dot((smoothed * squares).T, smoothed),
@@ -220,7 +240,16 @@ class ChiSquare(NamedTuple):
     p_value: Array
 
 
-@public_jit("groups", "kernel")
+def _as_bandwidth(name: str, value: PyTree) -> Array:
+    if callable(value):
+        raise TypeError(
+            f"{name} is a bandwidth. For a presmoother of your own, pass "
+            "estimator=core.Estimator(presmoother=function)."
+        )
+    return as_array(name, value)
+
+
+@public_jit("groups", "kernel", presmoothing=_as_bandwidth, estimator=as_method)
 def logrank(
     sample: Sample,
     group: ArrayLike,
@@ -230,6 +259,7 @@ def logrank(
     rho: ArrayLike = 0.0,
     gamma: ArrayLike = 0.0,
     kernel: KernelLike = "biweight",
+    estimator: Estimator | None = None,
 ) -> Scores:
     """The log-rank scores, for `chi_square`.
 
@@ -247,6 +277,8 @@ def logrank(
         rho: Times count as S(t−)^rho·(1 − S(t−))^gamma, with S the pooled Kaplan-Meier curve.
         gamma: See `rho`. These are Fleming and Harrington's weights.
         kernel: For presmoothing.
+        estimator: In place of `presmoothing`, a `core.Estimator` whose presmoother is applied to
+            each group, such as your own. Its bias can spoil the test's level.
 
     Returns:
         A named tuple of `observed` and `expected`, in shape (groups,), and the `covariance` of
@@ -259,11 +291,21 @@ def logrank(
         [0.5 1.5]
     """
     check_count("groups", groups, least=2)
-    return table_scores(group_table(sample, group, groups, rho, gamma), presmoothing, kernel)
+    table = group_table(sample, group, groups, rho, gamma)
+    if estimator is None:
+        return table_scores(table, presmoothing, kernel)
+    if presmoothing is not None or type(estimator) is not Estimator:
+        raise ValueError(
+            "estimator= takes a core.Estimator, and then no presmoothing=. Bandwidths that are "
+            "selected for a curve would bias the test."
+        )
+    return table_scores(table, None if presmoother_of(estimator).is_classical else estimator)
 
 
 def table_scores(
-    table: GroupTable, presmoothing: ArrayLike | None = None, kernel: KernelLike = "biweight"
+    table: GroupTable,
+    presmoothing: ArrayLike | Estimator | None = None,
+    kernel: KernelLike = "biweight",
 ) -> Scores:
     """The log-rank scores of a table. One with strata cannot be presmoothed."""
     sample, xp = table.sample, namespace(table.sample.time)
@@ -279,8 +321,11 @@ def table_scores(
     covariance = without_rounding(covariance, scale)
     if presmoothing is None:
         return Scores(*_tally(table), covariance)
+    smoother: _Smoother = functools.partial(_by_kernel, as_kernel(kernel))
+    if isinstance(presmoothing, Estimator):
+        smoother, presmoothing = functools.partial(_by_method, presmoothing), 0.0
     bandwidths = xp.broadcast_to(xp.asarray(presmoothing, scale.dtype), table.members.shape[:1])
-    events, smoothed, plain = _presmoothed_scores(table, bandwidths, as_kernel(kernel))
+    events, smoothed, plain = _presmoothed_scores(table, bandwidths, smoother)
     if not is_clustered:  # presmoothing removes none of the variance between clusters
         # Sums of squares are too small where few are at risk, but by as much with presmoothing as
         # without. So they only say by how much presmoothing shrinks the classical covariance.

@@ -20,7 +20,7 @@ from jaxpresmooth._variance._jackknife import cluster_totals
 from jaxpresmooth._variance._limits import Scale, normal_critical, symmetric_limits
 from jaxpresmooth.core._binning import FINE_BINS
 from jaxpresmooth.core._estimands import Estimand
-from jaxpresmooth.core._estimator import Estimator
+from jaxpresmooth.core._estimator import Estimator, as_method
 from jaxpresmooth.core._make_sample import SLACK
 from jaxpresmooth.core._sample import Sample, in_dtype, weighted_range
 from jaxpresmooth.core._status import Status, worst_status
@@ -105,7 +105,7 @@ def _is_past_follow_up(sample: Sample, horizon: Array) -> Array:
     return (horizon > last * (1 + 4 * epsilon(last))) & namespace(last).any(outlive)
 
 
-@public_jit("scale", "undersmooth", "bins")
+@public_jit("scale", "undersmooth", "bins", estimator=as_method)
 def quantile(
     estimator: Estimator,
     sample: Sample,
@@ -148,7 +148,7 @@ def quantile(
     return _checked(fitted.quantile(probability, level, options), sample, is_valid, is_past=False)
 
 
-@public_jit("undersmooth")
+@public_jit("undersmooth", estimator=as_method)
 def restricted_mean(
     estimator: Estimator,
     sample: Sample,

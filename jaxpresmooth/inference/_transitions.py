@@ -16,7 +16,7 @@ from jaxpresmooth._methods._states import generators
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_count
-from jaxpresmooth.core._estimator import Estimator
+from jaxpresmooth.core._estimator import Estimator, as_method
 from jaxpresmooth.core._lattice import guess_lattice
 from jaxpresmooth.core._sample import Sample, in_dtype, in_row_order
 from jaxpresmooth.core._states import product_integral
@@ -78,6 +78,7 @@ def transition_probabilities(
         )
     columns = in_row_order(sample, "source", source), in_row_order(sample, "target", target)
     start = in_dtype(sample, -np.inf if start is None else start)
+    estimator = as_method("estimator", estimator)
     return _matrices(estimator, sample, *columns, in_dtype(sample, at), start, tuple(pairs), states)
 
 

@@ -31,9 +31,9 @@ from typing import Any, BinaryIO
 import jax
 import numpy as np
 
+from jaxpresmooth._display._text import Label
 from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._text import Label
 from jaxpresmooth.simulate._design import Cell
 from jaxpresmooth.simulate._results import Tally, empty_tally
 

@@ -18,9 +18,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.stable.v2.typing import IntoFrame
 
+from jaxpresmooth._display._text import Label, listed
 from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._options import check_option
-from jaxpresmooth.analysis._text import Label, listed
 from jaxpresmooth.simulate._lifetimes import Lifetime
 from jaxpresmooth.simulate._models import Model
 

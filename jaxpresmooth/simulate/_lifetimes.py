@@ -17,6 +17,7 @@ from jax.typing import ArrayLike, DTypeLike
 from jaxpresmooth._numerics._arrays import Array, PyTree, as_float, is_traced
 from jaxpresmooth._numerics._calculus import Function, derivatives
 from jaxpresmooth._numerics._loops import repeat
+from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 
 # Functions of a time, or of a cumulative hazard, and then of parameters; by their names.
@@ -286,6 +287,21 @@ def as_parameter(name: str, value: PyTree) -> PyTree:
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a number or an array; got {value!r}.") from None
     return array if array.ndim else array.item()
+
+
+def array_length(name: str, size: ArrayLike, most: int | None) -> int:
+    """The rows to draw for a sample's size: the argument `max_<name>`, or else the size itself."""
+    if is_traced(size):
+        if most is None:
+            raise ValueError(f"A traced {name} needs max_{name}=, for the length of the arrays.")
+    else:
+        whole = round(float(np.asarray(size)))
+        check_count(name, whole)
+        if most is not None and np.greater(size, most):
+            raise ValueError(f"{name}={size} is above max_{name}={most}.")
+        most = whole if most is None else most
+    check_count(f"max_{name}", most)
+    return most
 
 
 def check_lengths(named: Iterable[tuple[str, PyTree]], subjects: int = 1) -> None:

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, cast
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ from jaxpresmooth.core._sample import Sample
 from jaxpresmooth.simulate._families import chen, piecewise_exponential, weibull
 from jaxpresmooth.simulate._lifetimes import (
     Lifetime,
+    array_length,
     check_lengths,
     family,
     formula,
@@ -143,16 +144,20 @@ class Model:
             jax.random.uniform(for_known, (n,), dtype) < self.known(time), event, jnp.nan
         )
 
-    def sample(self, key: Array, n: int, dtype: DTypeLike = float) -> Sample:
+    def sample(
+        self, key: Array, n: ArrayLike, dtype: DTypeLike = float, *, max_n: int | None = None
+    ) -> Sample:
         """Draw censored data, ready for the pure functions.
 
         Args:
             key: A JAX random key.
-            n: How many.
+            n: How many. With `max_n` it may be traced, as a design's floats are.
             dtype: A floating dtype; by default JAX's own.
+            max_n: The length of the arrays, so that samples of any size up to it share a program.
+                The rows after the first n have weight 0.
 
         Returns:
-            The rows of `draw`, as a `core.Sample`.
+            The rows of `draw`, as a `core.Sample`. A traced n out of range makes its curves NaN.
 
         Examples:
             >>> import jax
@@ -160,7 +165,14 @@ class Model:
             >>> print(simulate.paper_2013("I").sample(jax.random.key(0), 9).at_risk[0])
             9.0
         """
-        return make_sample(*self.draw(key, n, dtype))
+        if max_n is None and not is_traced(n):
+            return make_sample(*self.draw(key, cast(int, n), dtype))
+        check_lengths([("n", n)])
+        max_n = array_length("n", n, max_n)
+        time, event = self.draw(key, max_n, dtype)
+        size = jnp.asarray(n, time.dtype)
+        weight = (jnp.arange(max_n, dtype=time.dtype) < size - 0.5).astype(time.dtype)
+        return make_sample(time, event, jnp.where((size > 0.5) & (size <= max_n), weight, jnp.nan))
 
 
 register_with_formulas(Model)

@@ -1,32 +1,34 @@
-"""The usual measures of a method's performance, as in Morris, White and Crowther (2019)."""
+"""The performance of a study's methods: reading them from its outputs, its table and its plots."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
+import numpy.typing as npt
 
+from jaxpresmooth._display._tables import Report, Reported, cell_text, make_frame, stack
+from jaxpresmooth._display._text import Frame, Keywords, Label, LibraryName, listed
 from jaxpresmooth._numerics._arrays import PyTree
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._limits import normal_critical
-from jaxpresmooth.analysis._text import Frame, Keywords, Label, LibraryName, label_text, unbounded
 from jaxpresmooth.analysis.fitting._limits import read_level
-from jaxpresmooth.analysis.plots._axes import COLOURS, axes, literal, next_style, pyplot, thin
-from jaxpresmooth.analysis.results._report import Report, Reported, make_frame, stack
+from jaxpresmooth.analysis.input._events import one_or_several
+from jaxpresmooth.analysis.results._report import member
 from jaxpresmooth.inference._summaries import Bounded
+from jaxpresmooth.simulate._measures import Columns, MeasureName, curve_measures, number_measures
+from jaxpresmooth.simulate._plots import Lines, plot_lines
 from jaxpresmooth.simulate._summaries import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MeasureName = Literal[
-    "bias", "empirical_se", "model_se", "mse", "relative_precision", "coverage", "power"
-]
-_MOST_INSIDE, _MOST_BESIDE = 6, 20  # lines in a legend
-_BESIDE: Keywords = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
+# A number, a curve's values, or a function of its times.
+Truth = npt.ArrayLike | Callable[..., Any]
 _FIELDS = ("value", "standard_error", "lower", "upper", "p_value")
 _LABELS = {
     "bias": "Bias",
@@ -34,7 +36,12 @@ _LABELS = {
     "model_se": "Model standard error",
     "mse": "Mean squared error",
     "relative_precision": "Gain in precision, %",
+    "mise": "Mean integrated squared error",
+    "mise_ratio": "MISE over the reference's",
+    "integrated_squared_bias": "Integrated squared bias",
+    "integrated_variance": "Integrated variance",
     "coverage": "Coverage",
+    "worst_coverage": "Worst pointwise coverage",
     "power": "Power",
 }
 
@@ -47,6 +54,9 @@ class Performance(Stored, Reported):
     standard errors, the MSE, the gain in precision over a reference in percent, the coverage and
     the power. Each rests on the replicates in which what it needs did not fail.
 
+    Curves have those at each time. As a whole they have the MISE, its ratio to the reference's, the
+    integrated squared bias and variance that add up to it, and the mean and the worst coverage.
+
     Examples:
         >>> import jax
         >>> from jaxpresmooth import simulate
@@ -58,12 +68,15 @@ class Performance(Stored, Reported):
     _factors: tuple[str, ...]
     _columns: Keywords
     _level: float = 0.95
+    _by_time: Keywords | None = None  # for curves, the like columns of each time
+    _notes: tuple[str, ...] = ()
 
-    def to_frame(self, library: LibraryName | None = None) -> Frame:
+    def to_frame(self, library: LibraryName | None = None, *, pointwise: bool = False) -> Frame:
         """The measures, as a data frame with a row for each cell, method and measure.
 
         Args:
             library: "pandas", "polars" or "pyarrow"; by default the first that is installed.
+            pointwise: For curves, give the measures at each `time`, and not those of the whole.
 
         Returns:
             A frame of the factors, and of `method`, `measure`, `value`, `standard_error` and
@@ -76,16 +89,24 @@ class Performance(Stored, Reported):
             >>> list(results.performance(0.0).to_frame("pandas"))
             ['method', 'measure', 'value', 'standard_error', 'failed']
         """
-        return make_frame(self._columns, library, None)
+        return make_frame(self._table(pointwise=pointwise), library, None)
 
-    def plot(self, measure: MeasureName, factor: str, ax: Axes | None = None) -> Axes:
-        """Draw a measure against a factor, for each method, with two Monte Carlo errors each way.
+    def plot(
+        self,
+        measure: MeasureName,
+        factor: str | None = None,
+        ax: Axes | None = None,
+        *,
+        where: Mapping[str, Label] | None = None,
+    ) -> Axes:
+        """Draw a measure against a factor or time, for each method, with two Monte Carlo errors.
 
         Args:
-            measure: "bias", "empirical_se", "model_se", "mse", "relative_precision", "coverage" or
-                "power".
-            factor: The one on the horizontal axis. Each level of the others gets its own lines.
+            measure: One in `to_frame`, such as "bias", "mse", "coverage" or "mise".
+            factor: The one on the horizontal axis; for curves, by default "time". Each level of
+                the others gets its own lines.
             ax: The matplotlib axes to draw on; by default those of a new figure.
+            where: Draw only the cells with these levels, as in `{"n": 100}`.
 
         Returns:
             The axes.
@@ -99,13 +120,40 @@ class Performance(Stored, Reported):
             >>> study.performance(0.0).plot("mse", "noise").get_ylabel()
             'Mean squared error'
         """
-        check_option("measure", measure, dict.fromkeys(self._columns["measure"]))
-        is_shown = self._columns["measure"] == measure
-        ax = plot_against(self._columns, is_shown, self._factors, factor, ("method", "value"), ax)
+        is_timed = (
+            self._by_time is not None and factor in (None, "time") and factor not in self._factors
+        )
+        columns = self._table(pointwise=is_timed)
+        argument = "Against time, measure" if is_timed else "measure"
+        is_shown = columns["measure"] == check_option(
+            argument, measure, dict.fromkeys(columns["measure"])
+        )
+        levels = dict(zip(self._factors, columns.values(), strict=False))
+        for name, level in (where or {}).items():
+            own = levels[check_option("A factor of where", name, levels)]
+            member(dict.fromkeys(own), level)
+            is_shown &= [one == level for one in own]
+        factor = "Time" if is_timed else check_option("factor", factor, levels)
+        x = columns["time"] if is_timed else levels.pop(factor)
+        lines = Lines(columns["method"], levels, x, columns["value"], columns["standard_error"])
+        ax = plot_lines(lines, is_shown, factor, ax, is_curve=is_timed)
         ax.set_ylabel(_LABELS[measure])
-        if (ideal := {"bias": 0.0, "coverage": self._level}.get(measure)) is not None:
+        ideals = {
+            "bias": 0,
+            "mise_ratio": 1,
+            "coverage": self._level,
+            "worst_coverage": self._level,
+        }
+        if (ideal := ideals.get(measure)) is not None:
             ax.axhline(ideal, color="0.4", linewidth=0.8)
         return ax
+
+    def _table(self, *, pointwise: bool) -> Keywords:
+        if not pointwise:
+            return self._columns
+        if self._by_time is None:
+            raise ValueError("Only curves have measures at each time. Pass at= to performance.")
+        return self._by_time
 
     def _report(self) -> Report:
         """A row for each cell and method, with the measures side by side."""
@@ -114,190 +162,160 @@ class Performance(Stored, Reported):
         for i, measure in enumerate(columns["measure"]):
             text = f"{columns['value'][i]:.3g} ({columns['standard_error'][i]:.2g})"
             text += f" [{columns['failed'][i]:,} failed]" * bool(columns["failed"][i])
-            rows.setdefault(tuple(_text(columns[k][i]) for k in leading), {})[measure] = text
+            rows.setdefault(tuple(cell_text(columns[k][i]) for k in leading), {})[measure] = text
         measures = [name for name in _LABELS if name in set(columns["measure"])]
         table = [
             [*label, *(found.get(name, "") for name in measures)] for label, found in rows.items()
         ]
-        notes = ("relative_precision is the gain over the reference, in percent.",)
-        return Report(
-            "Performance, with Monte Carlo errors in brackets",
-            [*leading, *measures],
-            table,
-            (),
-            notes * ("relative_precision" in measures),
-        )
+        title = "Performance, with Monte Carlo errors in brackets"
+        return Report(title, [*leading, *measures], table, (), self._notes)
 
 
 def performance_table(
     factors: tuple[str, ...],
-    cells: Mapping[Label, tuple[PyTree, float]],
+    cells: Mapping[Label, tuple[PyTree, Truth]],
+    at: npt.ArrayLike | None,
+    names: Sequence[str] | None,
     reference: str | None,
     level: float,
     null: float,
 ) -> Performance:
     """From each cell's kept values and its truth."""
-    parts = {}
-    for label, (values, truth) in cells.items():
-        if np.ndim(truth) or np.asarray(truth).dtype.kind not in "biuf":
-            raise ValueError(
-                f"truth must be one number for all methods, or a function of a cell's factors "
-                f"that returns one; got {truth!r}."
-            )
-        methods = _methods(values, float(read_level(level)))
-        base = (
-            next(iter(methods))
-            if reference is None
-            else check_option("reference", reference, methods)
-        )
-        rows = [
-            (name, measure, *found)
-            for name, own in methods.items()
-            for measure, found in _measures(
-                own, float(truth), None if name == base else methods[base], level, null
-            )
-        ]
-        names = "method", "measure", "value", "standard_error", "failed"
-        parts[label] = {
-            name: np.array(column, object if name in names[:2] else None)
-            for name, column in zip(names, zip(*rows, strict=True), strict=True)
-        }
-    return Performance(factors, stack(factors, parts), float(level))
+    times, wholes, by_time, notes = _read_times(at), {}, {}, dict[str, None]()
+    for label, (values, given) in cells.items():
+        truth = _read_truth(given, times)
+        methods, others = _methods(values, truth.shape, names, float(read_level(level)))
+        base = min(methods) if reference is None else check_option("reference", reference, methods)
+        pairs = [(name, x, None if name == base else methods[base]) for name, x in methods.items()]
+        if times is None:
+            found = [(k, number_measures(x, float(truth), y, level, null)) for k, x, y in pairs]
+        else:
+            found = [(k, curve_measures(x, truth, y, times)) for k, x, y in pairs]
+            by_time[label] = _at_each_time(pairs, truth, times, level, null)
+        wholes[label] = _tidy(found)
+        notes |= dict.fromkeys(_notes(wholes[label]["measure"], base, others, times))
+    timed = stack(factors, by_time) if by_time else None
+    return Performance(factors, stack(factors, wholes), float(level), timed, tuple(notes))
 
 
-def _methods(values: PyTree, level: float) -> dict[str, dict[str, np.ndarray]]:
-    """Each method's columns, with Wald's limits if it has an error and none of its own."""
+def _read_times(at: npt.ArrayLike | None) -> np.ndarray | None:
+    times = None if at is None else np.asarray(at, float)
+    if times is not None and not (
+        times.ndim == 1
+        and len(times) > 1
+        and np.all(np.diff(times) > 0)
+        and np.isfinite(times).all()
+    ):
+        raise ValueError(f"at must be two or more finite times, in increasing order; got {at!r}.")
+    return times
+
+
+def _read_truth(given: Truth, times: np.ndarray | None) -> np.ndarray:
+    shape = () if times is None else times.shape
+    truth = np.asarray(given(times) if callable(given) and times is not None else given)
+    if truth.dtype.kind in "biuf" and truth.shape in ((), shape) and not np.isnan(truth).any():
+        return np.broadcast_to(truth.astype(float), shape)
+    wanted = (
+        "one number for all methods"
+        if times is None
+        else f"a curve at the {len(times)} times of at"
+    )
+    raise ValueError(
+        f"truth must be {wanted}, or a function of a cell's factors that returns one; got "
+        f"{given!r}.{' For whole curves, pass their times as at=.' * (times is None)}"
+    )
+
+
+def _methods(
+    values: PyTree, shape: tuple[int, ...], names: Sequence[str] | None, level: float
+) -> tuple[dict[str, Columns], list[str]]:
+    """Each method's columns; and the other outputs, which are not named or have another shape."""
     if values is None:
         raise ValueError("Measures of performance need every replicate. Run with keep=True.")
     is_one = not isinstance(values, Mapping) or set(values) <= set(_FIELDS)
-    found = {}
-    for name, entry in ({"estimate": values} if is_one else values).items():
-        given = entry._asdict() if isinstance(entry, Bounded) else entry
-        given = given if isinstance(given, Mapping) else {"value": given}
-        own = {
-            check_option(f"A field of {name!r}", k, _FIELDS): np.asarray(x, float)
-            for k, x in given.items()
-        }
-        if any(x.ndim != 1 for x in own.values()):
-            raise ValueError(
-                f"{name!r} must be one number in each replicate, or a dict of its 'value' and such "
-                "as 'lower' and 'upper'. For a curve at several times, make the time a factor."
-            )
-        if given_limit := [own[k] for k in ("lower", "upper") if k in own]:
-            endless = np.full_like(given_limit[0], np.inf)
-            own = {"lower": -endless, "upper": endless} | own
-        elif {"value", "standard_error"} <= set(own):
-            reach = normal_critical(np.asarray(level)) * own["standard_error"]
-            own |= {"lower": own["value"] - reach, "upper": own["value"] + reach}
-        found[str(name)] = own
-    return found
+    entries = {"estimate": values} if is_one else {str(name): x for name, x in values.items()}
+    wanted = (
+        entries
+        if names is None
+        else [check_option("methods", x, entries) for x in one_or_several(names)]
+    )
+    found = {name: _fields(name, entries[name], shape) for name in wanted}
+    unfit = [name for name, own in found.items() if not own]
+    if len(unfit) == len(found) or (unfit and names is not None):
+        one = f"a curve at the {shape[0]} times of at" if shape else "one number"
+        raise ValueError(
+            f"{listed(unfit)} must be {one} in each replicate, or a dict of its 'value' and such "
+            f"as 'lower' and 'upper'.{' For whole curves, pass their times as at=.' * (not shape)}"
+        )
+    methods = {name: _with_limits(own, level) for name, own in found.items() if own}
+    return methods, unfit
 
 
-def _measures(
-    own: Mapping[str, np.ndarray],
-    truth: float,
-    base: Mapping[str, np.ndarray] | None,
+def _fields(name: str, entry: PyTree, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """An output's parts that have the truth's shape in each replicate; none if it is no method."""
+    given = entry._asdict() if isinstance(entry, Bounded) else entry
+    given = given if isinstance(given, Mapping) else {"value": given}
+    own = {k: x for k, x in given.items() if isinstance(x, np.ndarray) and x.shape[1:] == shape}
+    if own.keys().isdisjoint(_FIELDS):
+        return {}
+    return {
+        check_option(f"A field of {name!r}", k, _FIELDS): x.astype(float) for k, x in own.items()
+    }
+
+
+def _with_limits(own: dict[str, np.ndarray], level: float) -> Columns:
+    """A method's columns with both limits, which are Wald's if it has only a standard error."""
+    if given_limit := [own[k] for k in ("lower", "upper") if k in own]:
+        endless = np.full_like(given_limit[0], np.inf)
+        return {"lower": -endless, "upper": endless} | own
+    if not {"value", "standard_error"} <= set(own):
+        return own
+    reach = normal_critical(np.asarray(level)) * own["standard_error"]
+    return own | {"lower": own["value"] - reach, "upper": own["value"] + reach}
+
+
+def _at_each_time(
+    pairs: Sequence[tuple[str, Columns, Columns | None]],
+    truth: np.ndarray,
+    times: np.ndarray,
     level: float,
     null: float,
-) -> Iterator[tuple[MeasureName, Estimate]]:
-    if "value" in own:
-        yield "bias", _mean(own["value"] - truth)
-        yield "empirical_se", _deviation(own["value"])
-        yield "mse", _mean((own["value"] - truth) ** 2)
-    if "standard_error" in own:
-        variance, error, failed = _mean(own["standard_error"] ** 2)
-        yield "model_se", Estimate(variance**0.5, error / (2 * variance**0.5 or 1), failed)
-    if base is not None and "value" in own and "value" in base:
-        yield "relative_precision", _precision(own["value"], base["value"])
-    if "lower" in own:
-        lower, upper = own["lower"], own["upper"]
-        yield "coverage", _share((lower <= truth) & (truth <= upper), lower, upper)
-    if "p_value" in own:
-        yield "power", _share(own["p_value"] < 1 - level, own["p_value"])
-    elif "lower" in own:
-        yield "power", _share((lower > null) | (upper < null), lower, upper)
+) -> dict[str, np.ndarray]:
+    """The measures of a number at each time, for pairs of a method and its reference."""
+
+    def at_time(i: int) -> dict[str, np.ndarray]:
+        def column(method: Columns | None) -> PyTree:
+            return jax.tree.map(lambda values: values[:, i], method)
+
+        found = _tidy(
+            (name, number_measures(column(own), truth[i], column(base), level, null))
+            for name, own, base in pairs
+        )
+        return {"time": np.full(len(found["value"]), times[i])} | found
+
+    parts = list(map(at_time, range(len(times))))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _finite(*columns: np.ndarray) -> tuple[np.ndarray, int]:
-    """With fewer than two replicates left, two of NaN, so that every measure is unknown."""
-    is_finite = np.isfinite(columns).all(axis=0)
-    kept = (
-        np.array(columns)[:, is_finite]
-        if is_finite.sum() > 1
-        else np.full((len(columns), 2), np.nan)
-    )
-    return kept, int(np.sum(~is_finite))
+def _tidy(
+    found: Iterable[tuple[str, Iterable[tuple[MeasureName, Estimate]]]],
+) -> dict[str, np.ndarray]:
+    """Each method's measures, as columns."""
+    rows = [(name, measure, *one) for name, measures in found for measure, one in measures]
+    names = "method", "measure", "value", "standard_error", "failed"
+    return {
+        name: np.array([row[i] for row in rows], object if name in names[:2] else None)
+        for i, name in enumerate(names)
+    }
 
 
-def _mean(values: np.ndarray) -> Estimate:
-    (kept,), failed = _finite(values)
-    return Estimate(kept.mean(), kept.std(ddof=1) / len(kept) ** 0.5, failed)
-
-
-def _deviation(values: np.ndarray) -> Estimate:
-    (kept,), failed = _finite(values)
-    return Estimate(kept.std(ddof=1), kept.std(ddof=1) / (2 * len(kept) - 2) ** 0.5, failed)
-
-
-def _precision(values: np.ndarray, reference: np.ndarray) -> Estimate:
-    kept, failed = _finite(values, reference)
-    with np.errstate(all="ignore"):
-        ratio, correlation = kept[1].var() / kept[0].var(), np.corrcoef(kept)[0, 1]
-        error = 200 * ratio * np.sqrt((1 - correlation**2) / (kept.shape[1] - 1))
-    return Estimate(100 * (ratio - 1), error, failed)
-
-
-def _share(holds: np.ndarray, *compared: np.ndarray) -> Estimate:
-    (kept,), failed = _finite(np.where(np.isnan(compared).any(axis=0), np.nan, holds))
-    return Estimate(kept.mean(), (kept.mean() * (1 - kept.mean()) / len(kept)) ** 0.5, failed)
-
-
-def _text(value: object) -> str:
-    return unbounded(value) if isinstance(value, float) else label_text(value)
-
-
-def tidy_report(title: str, columns: Keywords) -> Report:
-    """Columns, as they print."""
-    rows = [list(map(_text, row)) for row in zip(*columns.values(), strict=True)]
-    return Report(
-        title, [name.replace("standard_error", "standard error") for name in columns], rows
-    )
-
-
-def plot_against(
-    columns: Keywords,
-    is_shown: np.ndarray,
-    factors: tuple[str, ...],
-    factor: str,
-    names: tuple[str, str],
-    ax: Axes | None,
-) -> Axes:
-    """Draw lines against a factor. `names` are the columns of their colours and their heights."""
-    check_option("factor", factor, factors)
-    by_name = dict(zip(factors, columns.values(), strict=False))
-    others = [name for name in factors if name != factor and len(set(by_name[name])) > 1]
-    lines: dict[tuple[str, str], list[int]] = {}
-    for i in np.flatnonzero(is_shown).tolist():
-        levels = ", ".join(f"{name} {_text(by_name[name][i])}" for name in others)
-        lines.setdefault((columns[names[0]][i], levels), []).append(i)
-    ax, kinds = axes(ax), list(dict.fromkeys(kind for kind, _ in lines))
-    is_numeric = all(isinstance(level, int | float) for level in by_name[factor])
-    x = np.array([level if is_numeric else literal(_text(level)) for level in by_name[factor]])
-    # More kinds than colours are mostly the points of a curve, whose order a gradient shows.
-    gradient = pyplot().get_cmap("viridis")(np.linspace(0, 0.9, len(kinds)))
-    colours = dict(zip(kinds, COLOURS if len(kinds) <= len(COLOURS) else gradient, strict=False))
-    for (kind, levels), rows in lines.items():
-        rows = sorted(rows, key=x.__getitem__) if is_numeric else rows
-        y, error = (columns[name][rows] for name in (names[1], "standard_error"))
-        label = literal(", ".join(filter(None, (kind, levels))))
-        style = {"color": colours[kind], "marker": "o", "markersize": 4, "label": label}
-        ax.plot(x[rows], y, **next_style(ax, style))
-        ax.vlines(x[rows], y - 2 * error, y + 2 * error, color=colours[kind], linewidth=1)
-    ax.set(xlabel=literal(factor), ylabel="Mean")
-    # A long legend stands beside the axes, and names only as many lines as fit there.
-    drawn = ax.get_legend_handles_labels()[0]
-    named = [drawn[i] for i in thin(len(drawn), _MOST_BESIDE)]
-    title = f"{len(named)} of {len(drawn)} lines" * (len(named) < len(drawn))
-    place = _BESIDE if len(drawn) > _MOST_INSIDE else {}
-    ax.legend(handles=named, title=title, frameon=False, **place)
-    return ax
+def _notes(
+    measures: np.ndarray, base: str, others: list[str], times: np.ndarray | None
+) -> Iterator[str]:
+    if "relative_precision" in measures:
+        yield f"relative_precision is the gain over {base!r}, in percent."
+    if times is not None:
+        over = f" mise_ratio is the MISE over that of {base!r}." * ("mise_ratio" in measures)
+        yield f"Integrals and coverage run from time {times[0]:.4g} to {times[-1]:.4g}.{over}"
+    if others:
+        yield f"Outputs that are not taken for methods: {listed(others)}."

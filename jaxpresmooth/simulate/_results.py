@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
+import numpy.typing as npt
 
+from jaxpresmooth._display._tables import (
+    Report,
+    Reported,
+    as_column,
+    make_frame,
+    output_names,
+    stack,
+    tidy_report,
+)
+from jaxpresmooth._display._text import Frame, Keywords, Label, LibraryName, listed
 from jaxpresmooth._numerics._arrays import PyTree
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._text import Frame, Keywords, Label, LibraryName
 from jaxpresmooth.analysis.input._events import one_or_several
-from jaxpresmooth.analysis.results._report import Labelled, Report, Reported, make_frame, stack
-from jaxpresmooth.simulate._performance import (
-    Performance,
-    performance_table,
-    plot_against,
-    tidy_report,
-)
+from jaxpresmooth.analysis.results._report import Labelled
+from jaxpresmooth.simulate._performance import Performance, Truth, performance_table
+from jaxpresmooth.simulate._plots import Lines, plot_lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,20 +128,31 @@ class Results(Stored, Reported):
         return make_frame(self._columns(), library, None)
 
     def performance(
-        self, truth: float, *, reference: str | None = None, level: float = 0.95, null: float = 0.0
+        self,
+        truth: Truth,
+        *,
+        reference: str | None = None,
+        level: float = 0.95,
+        null: float = 0.0,
+        at: npt.ArrayLike | None = None,
+        methods: Sequence[str] | None = None,
     ) -> Performance:
         """Bias, standard errors, MSE, coverage and power, each with its Monte Carlo error.
 
         Run the study with `keep=True`, and have it return a dict with an entry for each method. An
         entry is an estimate; an `inference.Bounded`; or a dict of the "value" and any of its
         "standard_error", "lower" and "upper" limits, and "p_value". One limit alone is one-sided.
+        With `at`, each is a curve, and gets a MISE. Other outputs may stand beside the methods.
 
         Args:
-            truth: The true value of what is estimated.
+            truth: The true value of what is estimated; with `at`, the true curve's values there, or
+                that curve as a function.
             reference: The method that relative precision is measured against; by default the
                 first in alphabetical order.
             level: Of the Wald limits that stand in where a method has none, and of the tests.
             null: The value whose rejection counts as power, where a method has no p-value.
+            at: For whole curves, their increasing times. The MISE is integrated over them.
+            methods: The entries that are methods. By default all are that have the truth's shape.
 
         Returns:
             A `Performance`.
@@ -150,13 +167,13 @@ class Results(Stored, Reported):
             >>> results.performance(0.0).to_frame("pandas")["measure"].tolist()
             ['bias', 'empirical_se', 'mse']
         """
-        return performance_table((), {(): (self.values, truth)}, reference, level, null)
+        return performance_table(
+            (), {(): (self.values, truth)}, at, methods, reference, level, null
+        )
 
     def _columns(self) -> dict[str, np.ndarray]:
         parts = self.mean, self.standard_error, self.count
-        mean, error, count = (
-            np.concatenate([np.ravel(x) for x in jax.tree.leaves(part)]) for part in parts
-        )
+        mean, error, count = map(as_column, parts)
         names = np.array(output_names(self.mean), object)
         return {
             "output": names,
@@ -167,16 +184,6 @@ class Results(Stored, Reported):
 
     def _report(self) -> Report:
         return tidy_report(f"Monte Carlo study of {self.replicates:,} replicates", self._columns())
-
-
-def output_names(outputs: PyTree) -> list[str]:
-    """One for each number, such as "ise", "ise.plugin" or "curve[3]"."""
-    return [
-        (jax.tree_util.keystr(path, simple=True, separator=".") or "value")
-        + (str(list(index)) if index else "")
-        for path, leaf in jax.tree.leaves_with_path(outputs)
-        for index in np.ndindex(np.shape(leaf))
-    ]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -221,21 +228,26 @@ class Study(Stored, Reported, Labelled[Results]):
 
     def performance(
         self,
-        truth: float | Callable[..., float],
+        truth: Truth | Mapping[Label, Truth],
         *,
         reference: str | None = None,
         level: float = 0.95,
         null: float = 0.0,
+        at: npt.ArrayLike | None = None,
+        methods: Sequence[str] | None = None,
     ) -> Performance:
         """Bias, standard errors, MSE, coverage and power in each cell; see `Results.performance`.
 
         Args:
-            truth: The true value; or a function that gives it from some of the factors' labels,
-                which it takes by name.
+            truth: The true value or curve; a dict of those by cell; or a function that gives one
+                from some of the factors' labels, which it takes by name. With `at`, one further
+                parameter gets the times.
             reference: The method that relative precision is measured against; by default the
                 first in alphabetical order.
             level: Of the Wald limits that stand in where a method has none, and of the tests.
             null: The value whose rejection counts as power, where a method has no p-value.
+            at: For whole curves, their increasing times. The MISE is integrated over them.
+            methods: The entries that are methods. By default all are that have the truth's shape.
 
         Returns:
             A `Performance`.
@@ -249,19 +261,36 @@ class Study(Stored, Reported, Labelled[Results]):
             >>> len(study.performance(lambda mean: mean).to_frame("pandas"))
             6
         """
+        cells = {k: (one.values, self._truth_of(truth, k, at)) for k, one in self.items()}
+        return performance_table(self.factors, cells, at, methods, reference, level, null)
 
-        def truth_of(label: Label) -> float:
-            if not callable(truth):
-                return truth
-            levels = dict(
-                zip(self.factors, label if len(self.factors) > 1 else [label], strict=True)
+    def _truth_of(self, truth: PyTree, label: Label, at: npt.ArrayLike | None) -> Truth:
+        """One cell's truth. A function takes factors by name, and the times as a further one."""
+        if isinstance(truth, Mapping) and set(truth) >= set(self):
+            return truth[label]
+        if not callable(truth):
+            return truth
+        levels = dict(zip(self.factors, label if len(self.factors) > 1 else [label], strict=True))
+        names = inspect.signature(truth).parameters
+        takes_all = any(one.kind is one.VAR_KEYWORD for one in names.values())
+        given = {k: x for k, x in levels.items() if takes_all or k in names}
+        unfilled = [
+            one
+            for k, one in names.items()
+            if k not in levels
+            and one.default is one.empty
+            and one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL)
+        ]
+        if not unfilled:
+            return truth(**given)
+        if at is None or len(unfilled) > 1:
+            raise ValueError(
+                f"truth takes {listed([one.name for one in unfilled])}, but the factors are "
+                f"{listed(self.factors)}. With at=, one further parameter gets the times."
             )
-            names = inspect.signature(truth).parameters
-            takes_all = any(one.kind is one.VAR_KEYWORD for one in names.values())
-            return truth(**{k: x for k, x in levels.items() if takes_all or k in names})
-
-        cells = {label: (one.values, truth_of(label)) for label, one in self.items()}
-        return performance_table(self.factors, cells, reference, level, null)
+        (last,), times = unfilled, np.asarray(at)
+        is_named = last.kind is not last.POSITIONAL_ONLY
+        return truth(**given, **{last.name: times}) if is_named else truth(times, **given)
 
     def plot(
         self, factor: str, outputs: str | Sequence[str] | None = None, ax: Axes | None = None
@@ -291,7 +320,10 @@ class Study(Stored, Reported, Labelled[Results]):
             else [check_option("outputs", x, known) for x in one_or_several(outputs)]
         )
         is_shown = np.isin(columns["output"], wanted)
-        return plot_against(columns, is_shown, self.factors, factor, ("output", "mean"), ax)
+        levels = dict(zip(self.factors, columns.values(), strict=False))
+        x = levels.pop(check_option("factor", factor, self.factors))
+        lines = Lines(columns["output"], levels, x, columns["mean"], columns["standard_error"])
+        return plot_lines(lines, is_shown, factor, ax)
 
     def _columns(self) -> Keywords:
         return stack(self.factors, {label: one._columns() for label, one in self.items()})

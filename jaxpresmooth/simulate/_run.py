@@ -19,7 +19,7 @@ from jaxpresmooth import _progress
 from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._numerics._devices import check_memory, form_for, only_form
 from jaxpresmooth._numerics._meshes import from_all_hosts, is_first_host
-from jaxpresmooth._numerics._replicates import Replicates
+from jaxpresmooth._numerics._replicates import Replicates, compile_ahead
 from jaxpresmooth._numerics._traces import trace
 from jaxpresmooth._options import check_count
 from jaxpresmooth._warnings import warn
@@ -218,12 +218,13 @@ def _jobs(
 def _finish(jobs: list[_Job], replicates: int, *, keep: bool, is_shown: bool) -> None:
     """Run the remaining replicates. The bar counts whole chunks, even if they come in parts."""
     plans = [(job, x) for job in jobs if (x := job.program.starts(job.done, replicates))]
-    if plans:  # so that the bar does not time the first compilation
-        _ = plans[0][0].program.compiled
+    programs = list(dict.fromkeys(job.program for job, _ in plans))
+    compile_ahead(programs)  # here, so that the bar does not time the first ones
     steps = ((job, starts, start) for job, starts in plans for start in starts)
     shown = _progress.progress(range(sum(len(x) for _, x in plans)), "Replicates", show=is_shown)
     for _, (job, starts, start) in zip(shown, steps, strict=True):
         if start == starts.start:
+            compile_ahead(programs[programs.index(job.program) :])
             run = job.program.brief_chunks if job.program.is_saved else job.program.chunks
             chunks = run(starts, job.arguments)
             job.saved, job.saved_at = len(job.blocks), time.monotonic()

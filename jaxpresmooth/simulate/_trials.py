@@ -16,7 +16,13 @@ from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 from jaxpresmooth.core._make_sample import make_sample
 from jaxpresmooth.core._sample import Sample
-from jaxpresmooth.simulate._lifetimes import Lifetime, check_lengths, positive, vectors
+from jaxpresmooth.simulate._lifetimes import (
+    Lifetime,
+    array_length,
+    check_lengths,
+    positive,
+    vectors,
+)
 
 
 @stored
@@ -72,7 +78,7 @@ def trial(
     if not isinstance(arms, Iterable) or {isinstance(one, Lifetime) for one in arms} != {True}:
         raise ValueError("arms must be a list of Lifetimes. Of a dict, pass list(arms.values()).")
     check_lengths([("patients", patients), ("events", events)])
-    size = _array_length(patients, max_patients)
+    size = array_length("patients", patients, max_patients)
     parameters = (x for one in arms for x in vectors(one.cumulative_hazard))
     check_lengths([("date", date), *parameters], size)
     if events is None and date is None:
@@ -105,18 +111,6 @@ def trial(
     is_invalid = jnp.isnan(time) | (jnp.asarray(patients) > size)
     weight = jnp.where(is_invalid, jnp.nan, (is_planned & (entry < cut)).astype(time.dtype))
     return Trial(make_sample(jnp.maximum(time, 0), is_event, weight), jnp.asarray(arm), cut)
-
-
-def _array_length(patients: ArrayLike, most: int | None) -> int:
-    if is_traced(patients):
-        if most is None:
-            raise ValueError("A traced number of patients needs max_patients=, for the arrays.")
-    elif most is None or np.greater(patients, most):
-        if most is not None:
-            raise ValueError(f"patients={patients} is above max_patients={most}.")
-        most = round(float(np.asarray(patients)))
-    check_count("The number of patients", most)
-    return most
 
 
 def _assignments(

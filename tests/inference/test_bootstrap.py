@@ -4,6 +4,7 @@ import functools
 
 import jax
 import jax.numpy as jnp
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
@@ -339,3 +340,32 @@ def test_an_absurd_number_of_resamples_is_refused_by_name():
     ):
         with pytest.raises(ValueError, match="resamples=10,000,000,000 is over the limit"):
             call(resamples=10**10)
+
+
+def test_a_bootstrap_prints_tabulates_and_plots():
+    sample, at = cases.padded(*cases.lifetimes(0)), np.array([0.9, 0.3, 0.6])
+
+    def statistic(rows):
+        return {"curve": core.survival(rows, at), "mean": core.restricted_mean(rows, 1.0)}
+
+    found = inference.bootstrap(jax.random.key(0), statistic, sample, resamples=199)
+    frame = found.to_frame("pandas", level=0.9).set_index("output")
+    assert list(frame.index) == ["curve[0]", "curve[1]", "curve[2]", "mean"]
+    draws = np.sort(found.values["mean"])
+    expected = [float(found.estimate["mean"]), draws.std(ddof=1), draws[9], draws[189]]
+    columns = ["estimate", "standard_error", "lower", "upper"]
+    assert frame.loc["mean", columns].tolist() == pytest.approx(expected)
+    assert f"{draws[4]:.4g}" in str(found).splitlines()[-1]
+    assert "<table>" in found._repr_html_()
+    ax = found.plot(at)
+    assert ax.lines[0].get_ydata() == pytest.approx(np.array(found.estimate["curve"])[[1, 2, 0]])
+    limits, band = (shade.get_paths()[0].vertices[:, 1] for shade in ax.collections)
+    assert limits.min() == pytest.approx(found.interval()[0]["curve"][0])
+    assert band.min() < limits.min()
+    with pytest.raises(ValueError, match="the curve's 3 times"):
+        found.plot(at[:2])
+    plt.close("all")
+    batch = jax.tree.map(lambda x: np.stack([x, x]), found)
+    assert repr(batch).startswith("Bootstrap(estimate=")
+    with pytest.raises(ValueError, match="Index a batch"):
+        batch.to_frame()

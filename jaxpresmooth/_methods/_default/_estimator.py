@@ -37,6 +37,8 @@ class DefaultEstimator(Estimator):
 
     weight_quantiles: Quantiles = dataclasses.field(default=(0.2, 0.8), kw_only=True)
 
+    _adapts = _merges_rows = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not presmoother_of(self).has_default:

@@ -27,7 +27,7 @@ MODEL = "a Gaussian-process model of the log hazard"
 class DefaultFit(Fitted):
     """The default method, fitted to one sample. It sees only the sample's `Counts`."""
 
-    merges_rows = adapts = has_closed_band = allows_for_few_events = True
+    has_closed_band = allows_for_few_events = True
     can_misfit = False
     runs_on_numpy = True
 

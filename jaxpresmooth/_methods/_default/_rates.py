@@ -16,9 +16,9 @@ from jaxpresmooth._numerics._calculus import Function, cubic, interpolate
 from jaxpresmooth._numerics._running import from_zero
 from jaxpresmooth._variance._jackknife import for_few_clusters, rate_excess
 from jaxpresmooth._variance._limits import gamma_quantile, smooth_critical
-from jaxpresmooth.core._estimator import Presmoother
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._lattice import JUST_UNDER
+from jaxpresmooth.core._presmoother_kinds import Presmoother
 from jaxpresmooth.core._sample import Lattice, Sample, unless_empty
 
 # A fit of the model takes as much memory as this many rows.

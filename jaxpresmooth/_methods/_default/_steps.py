@@ -48,7 +48,7 @@ from jaxpresmooth._variance._limits import (
 )
 from jaxpresmooth.core._curves import look_up, product_limit, with_increments
 from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
-from jaxpresmooth.core._estimator import Presmoother
+from jaxpresmooth.core._presmoother_kinds import Presmoother
 from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
 from jaxpresmooth.core._summaries import area_under, quantile_between
 

@@ -6,9 +6,9 @@ import dataclasses
 
 import numpy as np
 
+from jaxpresmooth._display._text import number
 from jaxpresmooth._methods._fitted import SummaryKind
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import number
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.core._estimator import presmoother_of

@@ -19,6 +19,7 @@ from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth.analysis._host import host_jit, on_numpy, pad
 from jaxpresmooth.analysis.fitting._control import check_numbers
 from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, as_kernel
 from jaxpresmooth.core._make_sample import sample_from_columns
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing
@@ -48,6 +49,7 @@ class Comparison(Stored):
     gamma: float = 0.0
     presmoothing: float | None = 0.0  # None for the rule of thumb
     kernel: Kernel | None = None
+    estimator: Estimator | None = None  # whose presmoother stands in for the kernel
 
     @property
     def groups(self) -> int:
@@ -65,11 +67,16 @@ class Comparison(Stored):
             )
 
     @property
+    def is_presmoothed(self) -> bool:
+        """Whether the events are smoothed, by the kernel or by an estimator."""
+        return bool(self.bandwidth) or self.estimator is not None
+
+    @property
     def is_robust(self) -> bool:
         """Whether the covariance is the jackknife's over subjects or clusters."""
         rows = self.observations
         # The presmoothed test already allows for a lifetime in several rows.
-        return rows.independent_units is not None and (rows.is_dependent or not self.bandwidth)
+        return rows.independent_units is not None and (rows.is_dependent or not self.is_presmoothed)
 
     @property
     def _kernel(self) -> Kernel:
@@ -88,7 +95,7 @@ class Comparison(Stored):
     def test(self) -> tuple[Scores, float, int, float]:
         """The scores over all strata, and their statistic, degrees of freedom and p-value."""
         is_gray, rows = self.observations.cause is not None, len(self.group)
-        is_classical = not (is_gray or self.bandwidth)
+        is_classical = not (is_gray or self.is_presmoothed)
         if not (is_classical or self.is_robust or self.stratum is None):
             rows = int(np.bincount(self.stratum).max())
         check_numbers(
@@ -135,9 +142,10 @@ class Comparison(Stored):
             alike = np.flatnonzero((widths == width) & (sizes > 0))
             is_batched = len(alike) >= _MANY_STRATA and width <= _MOST_BATCHED_ROWS
             batch = _BATCH if is_batched else 1
+            is_compiled = is_batched or self.estimator is not None  # which needs autodiff
             for first in progress(range(0, len(alike), batch), "Strata"):
                 own = np.resize(alike[first : first + batch], batch)[:, None]
-                place = np.arange(width if is_batched else sizes[own.item()] + 1)
+                place = np.arange(width if is_compiled else sizes[own.item()] + 1)
                 members = order[starts[own] + np.minimum(place, sizes[own] - 1)]
                 is_used = (place < sizes[own]) & (first + np.arange(batch) < len(alike))[:, None]
                 time, event, entry, cause, group = jax.tree.map(
@@ -146,10 +154,9 @@ class Comparison(Stored):
                 )
                 time = np.where(is_used, time, np.nextafter(time, np.inf))
                 columns = time, event * is_used, weight[members] * is_used, entry, cause, group
-                if is_batched:
-                    yield jax.tree.map(
-                        np.asarray, _batch_scores(columns, self.bandwidth, test=test)
-                    )
+                if is_compiled:
+                    smoother = self.estimator or self.bandwidth
+                    yield jax.tree.map(np.asarray, _batch_scores(columns, smoother, test=test))
                 else:
                     yield _scores(jax.tree.map(lambda x: x[0], columns), self.bandwidth, test)
 
@@ -170,20 +177,22 @@ class _Test(NamedTuple):
     weight_kind: WeightKind
 
 
-def _scores(columns: PyTree, bandwidth: float, test: _Test) -> Scores:
+def _scores(columns: PyTree, presmoothing: float | Estimator, test: _Test) -> Scores:
     """One stratum's scores, from its sorted times, events, weights, entries, causes and groups."""
     *of_sample, group = columns
     sample = sample_from_columns(*of_sample, weight_kind=test.weight_kind, assume_sorted=True)
     if sample.cause is not None:
         return gray_scores(sample, group, test.groups, test.rho)
     table = group_table(sample, group, test.groups, test.rho, test.gamma)
-    return _as_weighted(table_scores(table, bandwidth, test.kernel), columns[2], test.weight_kind)
+    return _as_weighted(
+        table_scores(table, presmoothing, test.kernel), columns[2], test.weight_kind
+    )
 
 
 @host_jit("test", level=1)
-def _batch_scores(columns: PyTree, bandwidth: float, test: _Test) -> Scores:
+def _batch_scores(columns: PyTree, presmoothing: float | Estimator, test: _Test) -> Scores:
     """The total of the scores of strata whose columns are stacked."""
-    found = jax.vmap(lambda own: _scores(own, bandwidth, test))(columns)
+    found = jax.vmap(lambda own: _scores(own, presmoothing, test))(columns)
     return jax.tree.map(lambda field: field.sum(axis=0), found)
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxpresmooth._display._text import Floats
 from jaxpresmooth._methods._fitted import SummaryKind
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import Floats
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._limits import curve_band, read_level, with_limits
 from jaxpresmooth.analysis.fitting._resampled import (

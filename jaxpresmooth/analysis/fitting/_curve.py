@@ -13,6 +13,7 @@ from jaxpresmooth import core
 from jaxpresmooth._methods._default._estimator import Automatic, fit_and_describe
 from jaxpresmooth._methods._fitted import QUANTILE, Fitted, SummaryKind, Wording, fit
 from jaxpresmooth._numerics._arrays import Array, PyTree
+from jaxpresmooth._progress import progress
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth.analysis._host import at_points, for_each_group, host_jit, on_numpy, pad
@@ -26,8 +27,9 @@ from jaxpresmooth.analysis.fitting._settings import (
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.core._binning import FINE_BINS
 from jaxpresmooth.core._estimands import MEAN_COUNT, SURVIVAL
-from jaxpresmooth.core._estimator import CLASSICAL, GIVEN, keeps_events
+from jaxpresmooth.core._estimator import keeps_events
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoother_kinds import CLASSICAL, GIVEN
 from jaxpresmooth.core._sample import Lattice, merged_rows
 from jaxpresmooth.core._status import Status
 from jaxpresmooth.inference._draws import Bootstrap
@@ -73,7 +75,7 @@ class Curve(Stored):
         if rows.probability is not None and self.method.presmoother is GIVEN:
             sample = dataclasses.replace(sample, event=pad(rows.probability, 0, len(sample.time)))
         fitted = fit(self.estimator, sample)
-        if fitted.merges_rows and not rows.is_dependent:
+        if self.estimator._merges_rows and not rows.is_dependent:
             sample = without_clusters(sample)
         return dataclasses.replace(fitted, sample=sample, stored=self.stored)
 
@@ -199,7 +201,7 @@ class Curve(Stored):
     def default_times(self) -> np.ndarray:
         """Points for a smooth curve. They stop short of the tail, where few are at risk."""
         time, weight = self.observations.time, self.observations.weight
-        if self.fitted.merges_rows:
+        if self.estimator._merges_rows:
             with on_numpy():
                 weight = np.asarray(merged_rows(self.sample).weight)[: len(time)]
             time, weight = time[weight > 0], weight[weight > 0]
@@ -245,8 +247,10 @@ def published_curve(
     return Curve(rows, method, bandwidth, estimator, None, bins, seed).with_state()
 
 
-def fit_default_curves(curves: Sequence[Curve]) -> list[Curve]:
-    """Fit the model to each. Of their bandwidths, those for unknown events and causes count."""
+def fit_curves(curves: Sequence[Curve]) -> list[Curve]:
+    """Do the work of fitting each. A method that adapts also reports how smooth it came out."""
+    if not all(curve.estimator._adapts for curve in curves):
+        return [curve.with_state() for curve in progress(curves, "Fitting groups")]
     jobs = [(without_clusters(curve.sample), curve.estimator) for curve in curves]
     found = for_each_group(fit_and_describe, jobs, "Fitting groups")
     return [_with_model(curve, *one) for curve, one in zip(curves, found, strict=True)]

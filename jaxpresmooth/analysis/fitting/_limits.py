@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from jaxpresmooth._display._text import Floats, Numbers
 from jaxpresmooth._methods._fitted import VALUE, Fitted, Options, SummaryKind
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._variance._limits import Scale, as_scale
@@ -21,7 +22,6 @@ from jaxpresmooth.analysis._host import (
     pad,
     padded_size,
 )
-from jaxpresmooth.analysis._text import Floats, Numbers
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up, refuse_repeats
 from jaxpresmooth.analysis.fitting._control import check_numbers
 from jaxpresmooth.analysis.fitting._curve import Curve

@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Literal, TypedDict, get_args
+from typing import Literal, TypedDict, cast, get_args
 
 import jax
 import numpy as np
 
 from jaxpresmooth import core
+from jaxpresmooth._display._text import Floats
 from jaxpresmooth._methods._fitted import RESAMPLES, SummaryKind, fit
 from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._options import check_option, check_resamples
@@ -19,11 +20,11 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import compiled_work, on_numpy, pad
-from jaxpresmooth.analysis._text import Floats
 from jaxpresmooth.analysis.fitting._control import MAX_RESAMPLES, check_numbers
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._selection import Selector
 from jaxpresmooth.analysis.input._values import read_seed
+from jaxpresmooth.core._presmoother_kinds import PresmootherName
 from jaxpresmooth.core._resampling import Scheme, make_plan
 from jaxpresmooth.core._sample import untied_sample, with_fixed_subjects, with_weight
 from jaxpresmooth.inference._bootstrap import run_bootstrap
@@ -78,7 +79,7 @@ class Resampling(Stored):
     def chooses_smoothness(self, curve: Curve, kind: SummaryKind) -> bool:
         """Whether each resample's density or hazard does, which repeated times would mislead."""
         is_rate = kind.is_of_curve and not curve.method.is_step
-        return is_rate and (self.reselect or curve.fitted.adapts)
+        return is_rate and (self.reselect or curve.estimator._adapts)
 
 
 BY_FORMULA = Resampling()
@@ -193,7 +194,7 @@ def _points(curve: Curve, kind: SummaryKind, at: np.ndarray) -> np.ndarray:
 
 def _selector(curve: Curve, how: Resampling) -> Selector | None:
     """What chooses the bandwidths again; None if they stay, or if the method adapts by itself."""
-    if not how.reselect or curve.fitted.adapts:
+    if not how.reselect or curve.estimator._adapts:
         return None
     name, method = curve.bandwidth.selector, curve.method
     if name not in ("plugin", "bootstrap") or curve.control is None:
@@ -221,12 +222,12 @@ def _statistic(
 ) -> Array:
     if selector is not None:
         chosen = selector.traceable(without_clusters(rows))
-        estimator = dataclasses.replace(
-            estimator,
-            presmoothing=chosen.presmoothing,
-            smoothing=chosen.smoothing,
-            presmoother=selector.method.presmoother.name,
-        )
+        estimator = dataclasses.replace(estimator, smoothing=chosen.smoothing)
+        if selector.method.presmoother.has_bandwidth:  # even if the fit's own choice was 0
+            name = cast(PresmootherName, selector.method.presmoother.name)
+            estimator = dataclasses.replace(
+                estimator, presmoothing=chosen.presmoothing, presmoother=name
+            )
     return kind.value(fit(estimator, rows), at)
 
 

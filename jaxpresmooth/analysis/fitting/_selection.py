@@ -11,12 +11,12 @@ import jax
 import numpy as np
 
 from jaxpresmooth import bandwidths, core
+from jaxpresmooth._display._text import Keywords
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
 from jaxpresmooth._numerics._devices import to_host
 from jaxpresmooth._options import check_resamples
 from jaxpresmooth._variance._jackknife import without_clusters
 from jaxpresmooth.analysis._host import compiled_work, on_numpy
-from jaxpresmooth.analysis._text import Keywords
 from jaxpresmooth.analysis.fitting._control import (
     MAX_RESAMPLES,
     Control,
@@ -129,7 +129,7 @@ class Selector:
             surface=jax.tree.map(np.array, surface),
             subdensity_selector=name,
         )
-        return with_subdensities(chosen, jax.tree.map(float, three), self.method)
+        return with_subdensities(chosen, jax.tree.map(float, three), self.method.presmoother)
 
     def _with_smoothing(self, sample: core.Sample, first: Bandwidth) -> Bandwidth:
         if self.method.is_step or first.subdensities is None:

@@ -4,34 +4,37 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence, Sized
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
+import jax
 import numpy as np
 
 from jaxpresmooth import core
+from jaxpresmooth._display._text import Column, SupportsArray, listed
 from jaxpresmooth._methods._default._estimator import DefaultEstimator
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._text import Column, SupportsArray, listed
 from jaxpresmooth.analysis.input._reading import MissingRule
 from jaxpresmooth.analysis.input._values import numbers_in
-from jaxpresmooth.bandwidths._selection import Pilots, Surface
+from jaxpresmooth.bandwidths._selection import Pilots, Selection, Surface
 from jaxpresmooth.bandwidths._subdensity import SubdensitySelector
 from jaxpresmooth.core._estimands import MEAN_COUNT, Estimand, EstimandName, as_estimand
-from jaxpresmooth.core._estimator import (
+from jaxpresmooth.core._estimator import as_plain, estimand_of, presmoother_of, smoothing_of
+from jaxpresmooth.core._kernel_sums import Boundary
+from jaxpresmooth.core._kernels import Kernel, KernelLike, Varying, as_kernel
+from jaxpresmooth.core._lattice import Rounding
+from jaxpresmooth.core._missing import Subdensities
+from jaxpresmooth.core._presmoother_kinds import (
     CLASSICAL,
     GIVEN,
     NADARAYA_WATSON,
     PRESMOOTHERS,
     KeepingRule,
     Presmoother,
+    PresmootherName,
     PresmoothingName,
     as_presmoother,
 )
-from jaxpresmooth.core._kernel_sums import Boundary
-from jaxpresmooth.core._kernels import Kernel, KernelLike, Varying, as_kernel
-from jaxpresmooth.core._lattice import Rounding
-from jaxpresmooth.core._missing import Subdensities
 from jaxpresmooth.core._sample import Lattice
 from jaxpresmooth.core._status import Status
 
@@ -57,6 +60,7 @@ class Settings(Stored):
     boundary: Boundary
     rounding: Rounding
     has_causes: bool = False  # whether the curve is that of one competing cause
+    given: core.Estimator | None = None  # the argument `estimator=`, if these stand for that
 
     @property
     def is_step(self) -> bool:
@@ -88,6 +92,7 @@ def read_settings(
     boundary: Boundary,
     missing: MissingRule,
     rounding: Rounding = "auto",
+    given: core.Estimator | Selection | None = None,
 ) -> Settings:
     """Check the arguments that name an estimator."""
     curve, presmoother = as_estimand(estimand), _read_presmoother(presmoothing)
@@ -103,10 +108,21 @@ def read_settings(
     check_option("boundary", boundary, get_args(Boundary))
     if check_option("rounding", rounding, get_args(Rounding)) != "auto":
         presmoother.check_rounding(rounding)
-    return Settings(curve, presmoother, as_kernel(kernel), boundary, rounding)
+    return Settings(
+        curve,
+        presmoother,
+        as_kernel(kernel),
+        boundary,
+        rounding,
+        given=cast(core.Estimator | None, given),
+    )
 
 
-def _read_presmoother(presmoothing: PresmoothingOption) -> Presmoother:
+def _read_presmoother(presmoothing: PresmoothingOption | Presmoother) -> Presmoother:
+    if isinstance(presmoothing, Presmoother):  # from `estimator=`
+        return presmoothing
+    if isinstance(presmoothing, core.Estimator):
+        raise ValueError("presmoothing takes no core.Estimator. Pass it as estimator=.")
     if isinstance(presmoothing, bool):
         return NADARAYA_WATSON if presmoothing else CLASSICAL
     is_column = isinstance(presmoothing, Sized) and not isinstance(presmoothing, str)
@@ -122,7 +138,8 @@ def _with_unknown_events(presmoother: Presmoother, rule: KeepingRule) -> Presmoo
             f"missing={rule!r} is not supported with {presmoother.name!r} presmoothing. "
             f"It works with {others}."
         )
-    return as_presmoother(presmoother.with_missing[rule])
+    name = presmoother.with_missing[rule]
+    return presmoother if name == presmoother.name else as_presmoother(name)
 
 
 def check_lattice(rounding: Rounding, lattice: Lattice | None, prefix: str = "") -> None:
@@ -193,8 +210,45 @@ NOT_USED_BY_DEFAULT = (
 )
 
 
+def default_bandwidth(estimator: core.Estimator | None = None) -> Bandwidth:
+    """What stands for the default method's bandwidths: none, but any for unknown events."""
+    found = Bandwidth(0.0, None, "model_average", _note=NOT_USED_BY_DEFAULT)
+    if estimator is None or not presmoother_of(estimator).has_subdensities:
+        return found
+    return dataclasses.replace(given_bandwidth(estimator), selector=found.selector, smoothing=None)
+
+
+def given_bandwidth(estimator: core.Estimator) -> Bandwidth:
+    """An estimator's own bandwidths. A varying one is summed up by its median."""
+    presmoother, widths = presmoother_of(estimator), [estimator.presmoothing, None]
+    if not (estimand_of(estimator).is_step or estimator._adapts):
+        widths[1] = smoothing_of(estimator)
+    varying = next((x for x in widths[::-1] if isinstance(x, Varying)), None)
+    first, second = (float(np.median(x.values)) if isinstance(x, Varying) else x for x in widths)
+    checked = numbers_in("The estimator's bandwidth", jax.tree.leaves(first))
+    found = Bandwidth(
+        checked[0] if presmoother.has_bandwidth else 0.0,
+        cast(float | None, second),
+        varying=varying,
+    )
+    if second is not None and not 0 < cast(float, second) < np.inf:
+        raise ValueError(f"The smoothing bandwidth must be positive and finite; got {second}.")
+    if not presmoother.has_subdensities:
+        return found
+    return with_subdensities(found, Subdensities(*np.resize(checked, 3).tolist()), presmoother)
+
+
+def estimator_for(
+    method: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
+) -> core.Estimator:
+    """The method that has these settings and bandwidths."""
+    if bandwidth.selector == "model_average":
+        return automatic_estimator(method, bandwidth, quantiles)
+    return published_estimator(method, bandwidth)
+
+
 def published_estimator(method: Settings, bandwidth: Bandwidth) -> core.Estimator:
-    """The classical or kernel estimator that has these settings."""
+    """The classical or kernel estimator that has these settings, or the user's own."""
     presmoothing: float | Subdensities | Varying = bandwidth.subdensities or bandwidth.presmoothing
     smoothing: float | Varying | None = bandwidth.smoothing
     if bandwidth.varying is not None and method.is_step:
@@ -202,12 +256,23 @@ def published_estimator(method: Settings, bandwidth: Bandwidth) -> core.Estimato
     elif bandwidth.varying is not None:
         smoothing = bandwidth.varying
     is_classical = presmoothing == 0 and method.presmoother.has_bandwidth
+    if method.given is not None and method.presmoother is not CLASSICAL and not is_classical:
+        given = as_plain(method.given)
+        return dataclasses.replace(
+            given,
+            estimand=method.estimand.name,
+            presmoothing=given.presmoothing
+            if isinstance(given.presmoothing, Varying)
+            else presmoothing,
+            smoothing=smoothing,
+            cause_bandwidth=bandwidth.cause,
+        )
     return core.Estimator(
         method.estimand.name,
         presmoothing,
         smoothing,
         cause_bandwidth=bandwidth.cause,
-        presmoother=(CLASSICAL if is_classical else method.presmoother).name,
+        presmoother="none" if is_classical else cast(PresmootherName, method.presmoother.name),
         kernel=method.kernel,
         boundary="none" if method.is_step else method.boundary,
         rounding=method.kernel_rounding,
@@ -223,25 +288,36 @@ def automatic_estimator(
         bandwidth.subdensities or bandwidth.presmoothing,
         bandwidth.smoothing,
         cause_bandwidth=bandwidth.cause,
-        presmoother=method.presmoother.name,
+        presmoother=cast(PresmootherName, method.presmoother.name),
         kernel=method.kernel,
         rounding="none" if method.is_step else method.rounding,
         weight_quantiles=quantiles,
     )
 
 
-def read_bandwidth(bandwidth: BandwidthOption, method: Settings) -> Bandwidth | SelectorName:
+def read_bandwidth(
+    bandwidth: BandwidthOption | Bandwidth, method: Settings
+) -> Bandwidth | SelectorName:
     """The bandwidths, if they are given or there are none to choose; otherwise the selector."""
-    if method.estimand is MEAN_COUNT and str(bandwidth) not in ("auto", "0", "0.0"):
-        raise ValueError(NO_PRESMOOTHED_COUNT)
+    if method.estimand is MEAN_COUNT:
+        width = bandwidth.presmoothing if isinstance(bandwidth, Bandwidth) else bandwidth
+        if str(width) not in ("auto", "0", "0.0"):
+            raise ValueError(NO_PRESMOOTHED_COUNT)
+        return Bandwidth(0.0, None)
+    if isinstance(bandwidth, Bandwidth):  # from `estimator=`
+        if bandwidth.varying is not None and not _can_vary(method):
+            raise ValueError("An estimator with a Varying bandwidth is not supported here.")
+        return bandwidth
     if not isinstance(bandwidth, str):
-        return _given_bandwidth(bandwidth, method)
+        return _read_numbers(bandwidth, method)
     selector = check_option("bandwidth", bandwidth, get_args(SelectorName))
     if selector in get_args(SubdensitySelector) and not method.presmoother.has_subdensities:
         raise ValueError(
             f"bandwidth={selector!r} is not supported without missing='dikta' or 'ipw' "
             "and a kernel for the events."
         )
+    if selector == "auto" and method.presmoother.has_default:
+        return default_bandwidth()
     if selector == "varying" and not _can_vary(method):
         raise ValueError(
             "bandwidth='varying' is not supported here. Step curves need presmoothing='kernel' "
@@ -258,7 +334,7 @@ def _can_vary(method: Settings) -> bool:
     return not method.presmoother.has_subdensities and method.presmoother.hazard is None
 
 
-def _given_bandwidth(bandwidth: object, method: Settings) -> Bandwidth:
+def _read_numbers(bandwidth: object, method: Settings) -> Bandwidth:
     given = numbers_in("bandwidth", _flattened(bandwidth))
     smoothing = None if method.is_step else given[-1]
     rest = given if method.is_step else given[:-1]
@@ -289,7 +365,7 @@ def _given_bandwidth(bandwidth: object, method: Settings) -> Bandwidth:
             f"Subdensity bandwidths that differ must be positive and finite; got {rest}."
         )
     three = Subdensities(*rest) if len(rest) == 3 else Subdensities(rest[0], rest[0], rest[0])
-    return with_subdensities(Bandwidth(0.0, smoothing), three, method)
+    return with_subdensities(Bandwidth(0.0, smoothing), three, method.presmoother)
 
 
 def _flattened(bandwidth: object) -> object:
@@ -299,8 +375,10 @@ def _flattened(bandwidth: object) -> object:
     return bandwidth
 
 
-def with_subdensities(bandwidth: Bandwidth, three: Subdensities, method: Settings) -> Bandwidth:
+def with_subdensities(
+    bandwidth: Bandwidth, three: Subdensities, presmoother: Presmoother
+) -> Bandwidth:
     """Add the three bandwidths of an estimator for missing events."""
-    assert method.presmoother.ratio is not None
-    numerator = getattr(three, method.presmoother.ratio[0])
+    assert presmoother.ratio is not None
+    numerator = getattr(three, presmoother.ratio[0])
     return dataclasses.replace(bandwidth, presmoothing=numerator, subdensities=three)

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxpresmooth import core
+from jaxpresmooth._display._text import Label
 from jaxpresmooth._methods._fitted import VALUE, Wording, fit
 from jaxpresmooth._methods._states import StateEstimator
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import Label
 from jaxpresmooth.analysis.fitting._curve import Curve, compiled_state
 from jaxpresmooth.analysis.fitting._limits import with_limits
 from jaxpresmooth.analysis.fitting._settings import Bandwidth, Settings

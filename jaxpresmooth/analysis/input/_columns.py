@@ -8,8 +8,8 @@ from typing import cast, get_args
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from jaxpresmooth._display._text import Column, Frame, Label, LibraryName, Table
 from jaxpresmooth._options import near_match
-from jaxpresmooth.analysis._text import Column, Frame, Label, LibraryName, Table
 from jaxpresmooth.analysis.input._values import refuse_traced
 
 

@@ -8,11 +8,11 @@ from typing import NotRequired, TypedDict, Unpack, cast, get_args
 
 import numpy as np
 
+from jaxpresmooth._display._text import Codes, Column, Label, LibraryName, Table, Times, listed
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._text import Codes, Column, Label, LibraryName, Table, Times, listed
 from jaxpresmooth.analysis.input._columns import (
     as_column,
     as_table,
@@ -39,8 +39,8 @@ from jaxpresmooth.analysis.input._reading import (
     read_observations,
 )
 from jaxpresmooth.analysis.input._values import distinct
-from jaxpresmooth.core._estimator import KeepingRule
 from jaxpresmooth.core._lattice import Rounding
+from jaxpresmooth.core._presmoother_kinds import KeepingRule
 
 # So many groups, of fewer subjects each than this on average, suggest that `by` is an id.
 _MANY_GROUPS, _FEW_EACH, _MOST_TINY_GROUPS = 50, 3, 10_000

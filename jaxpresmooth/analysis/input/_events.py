@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from jaxpresmooth._display._text import Codes, Column, Label, listed
 from jaxpresmooth._options import near_match
-from jaxpresmooth.analysis._text import Codes, Column, Label, listed
 from jaxpresmooth.analysis.input._columns import as_column, categories
 from jaxpresmooth.analysis.input._groups import sorted_labels
 from jaxpresmooth.analysis.input._values import (

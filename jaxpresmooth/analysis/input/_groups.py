@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxpresmooth._display._text import Column, Frame, Label
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._text import Column, Frame, Label
 from jaxpresmooth.analysis.input._columns import (
     as_array,
     as_column,

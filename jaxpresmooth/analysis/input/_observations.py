@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpresmooth import core
+from jaxpresmooth._display._text import Times
 from jaxpresmooth._numerics._arrays import PyTree
 from jaxpresmooth._numerics._sorting import order_by
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._host import on_numpy, pad, padded_size
-from jaxpresmooth.analysis._text import Times
 from jaxpresmooth.analysis.input._columns import as_array
 from jaxpresmooth.analysis.input._values import as_numbers, tied_in_float32
 from jaxpresmooth.core._covariate import with_kernel_weight
@@ -54,6 +54,7 @@ class Observations(Stored):
     lattice: Lattice | None = None  # of the whole column of times, if these rows are a part of it
     states: np.ndarray | None = None  # for stays, each one's state and the state that it leads to
     is_float32: bool = False  # whether any column of times came in that precision
+    is_padded: bool = True  # whether `sample` has empty rows, so that many sizes share a program
 
     @property
     def origin(self) -> float:
@@ -66,7 +67,8 @@ class Observations(Stored):
         weight = np.broadcast_to(1.0, self.time.shape) if self.weight is None else self.weight
         # A row of length 0 enters the risk set after its own time, so it needs a later row.
         has_instants = bool(np.any(self.is_instant))
-        size = padded_size(len(self.time) + has_instants)
+        size = len(self.time) + has_instants
+        size = padded_size(size) if self.is_padded else size
         last = np.nextafter(self.time[-1], np.inf) if has_instants else self.time[-1]
         columns: list[PyTree] = [pad(self.time, last, size)]
         for column in (

@@ -8,12 +8,12 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from jaxpresmooth._display._text import Column
 from jaxpresmooth._options import check_option
-from jaxpresmooth.analysis._text import Column
 from jaxpresmooth.analysis.input._columns import as_column
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._values import as_numbers, plain, spells_missing, tied_in_float32
-from jaxpresmooth.core._estimator import KeepingRule
+from jaxpresmooth.core._presmoother_kinds import KeepingRule
 from jaxpresmooth.core._sample import WeightKind
 
 WeightKindOption = Literal["auto", WeightKind]

@@ -8,9 +8,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from jaxpresmooth._display._text import Codes, Label, number
 from jaxpresmooth._numerics._devices import check_memory
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._text import Codes, Label, number
 from jaxpresmooth.analysis.input._dataset import Dataset
 from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._observations import Observations

@@ -12,9 +12,9 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Text
 from matplotlib.typing import ColorType
 
-from jaxpresmooth.analysis._text import number
+from jaxpresmooth._display._axes import literal
+from jaxpresmooth._display._text import number
 from jaxpresmooth.analysis.input._observations import Observations
-from jaxpresmooth.analysis.plots._axes import literal
 
 _HEADINGS = {"at_risk": "At risk", "events": "Events", "censored": "Censored"}
 # In points: from the axes down to the table, between its lines, and from its labels to the axes.

@@ -8,16 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from jaxpresmooth._methods._fitted import RESAMPLES, VALUE
-from jaxpresmooth._options import check_option
-from jaxpresmooth._variance._limits import Scale
-from jaxpresmooth.analysis._text import Floats, Keywords, Label, Times, label_text, number
-from jaxpresmooth.analysis.fitting._curve import Curve
-from jaxpresmooth.analysis.fitting._limits import curve_band, with_limits
-from jaxpresmooth.analysis.fitting._resampled import ErrorMethod, Resampling
-from jaxpresmooth.analysis.input._events import one_or_several
-from jaxpresmooth.analysis.input._observations import Observations
-from jaxpresmooth.analysis.plots._axes import (
+from jaxpresmooth._display._axes import (
     COLOURS,
     axes,
     for_each_curve,
@@ -29,6 +20,15 @@ from jaxpresmooth.analysis.plots._axes import (
     thin,
     time_label,
 )
+from jaxpresmooth._display._text import Floats, Keywords, Label, Times, label_text, number
+from jaxpresmooth._methods._fitted import RESAMPLES, VALUE
+from jaxpresmooth._options import check_option
+from jaxpresmooth._variance._limits import Scale
+from jaxpresmooth.analysis.fitting._curve import Curve
+from jaxpresmooth.analysis.fitting._limits import curve_band, with_limits
+from jaxpresmooth.analysis.fitting._resampled import ErrorMethod, Resampling
+from jaxpresmooth.analysis.input._events import one_or_several
+from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.core._estimator import presmoother_of
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
-from jaxpresmooth.analysis._text import number
+from jaxpresmooth._display._axes import COLOURS, axes, pyplot, thin, time_label
+from jaxpresmooth._display._text import number
 from jaxpresmooth.analysis.fitting._settings import Bandwidth
 from jaxpresmooth.analysis.input._observations import Observations
-from jaxpresmooth.analysis.plots._axes import COLOURS, axes, pyplot, thin, time_label
 from jaxpresmooth.inference._sizer import SizerMap
 
 if TYPE_CHECKING:

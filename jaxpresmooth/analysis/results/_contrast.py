@@ -11,12 +11,9 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxpresmooth import core
-from jaxpresmooth._methods._fitted import VALUE
-from jaxpresmooth._options import check_keywords
-from jaxpresmooth._storage import Stored
-from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import (
+from jaxpresmooth._display._axes import thin
+from jaxpresmooth._display._tables import Report, Reported, make_frame
+from jaxpresmooth._display._text import (
     Floats,
     Frame,
     Keywords,
@@ -26,6 +23,11 @@ from jaxpresmooth.analysis._text import (
     contrast_label,
     unbounded,
 )
+from jaxpresmooth._methods._fitted import VALUE
+from jaxpresmooth._options import check_keywords
+from jaxpresmooth._storage import Stored
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up
 from jaxpresmooth.analysis.fitting._contrasts import BY_FORMULA_THERE, contrast_limits
 from jaxpresmooth.analysis.fitting._curve import Curve
@@ -35,11 +37,9 @@ from jaxpresmooth.analysis.fitting._resampled import (
     ResamplingOptions,
     refuse_shared_rows,
 )
-from jaxpresmooth.analysis.plots._axes import thin
 from jaxpresmooth.analysis.plots._curves import Drawn, IntervalKind, is_band_asked, plot_contrast
 from jaxpresmooth.analysis.results._describe import contrast_sentence, method_sentence
 from jaxpresmooth.analysis.results._fit import Fit
-from jaxpresmooth.analysis.results._report import Report, Reported, make_frame
 from jaxpresmooth.analysis.results._summaries import SUBJECTS, Summary, risk_headings
 from jaxpresmooth.inference._hazard_ratios import overall_ratio
 

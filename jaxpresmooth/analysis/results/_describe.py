@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jaxpresmooth.analysis._text import Label, label_text, listed, number, reached
+from jaxpresmooth._display._text import Label, label_text, listed, number, reached
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._resampled import Resampling
 from jaxpresmooth.analysis.input._dataset import Source
@@ -62,6 +62,12 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
 def assumptions(rows: Observations, source: Source) -> tuple[str, ...]:
     """How the columns were read, where that was not plain."""
     found = _about_weights(rows) + about_codes(source)
+    if rows.probability is not None:
+        found += (
+            "The event probabilities count as known. If they were fitted to these rows, the limits "
+            "are too narrow. To include the fit, pass "
+            "estimator=core.Estimator(presmoother=function).",
+        )
     if rows.has_repeats and rows.cause is None:
         found += ("No event was taken to be terminal. If death is, use cumulative_incidence.",)
     return found

@@ -9,12 +9,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from jaxpresmooth._methods._fitted import QUANTILE, RESAMPLES, RESTRICTED_MEAN, VALUE, SummaryKind
-from jaxpresmooth._options import check_keywords
-from jaxpresmooth._storage import Stored
-from jaxpresmooth._variance._limits import Scale, as_scale
-from jaxpresmooth._warnings import merged, warn
-from jaxpresmooth.analysis._text import (
+from jaxpresmooth._display._tables import Report, Reported, make_frame
+from jaxpresmooth._display._text import (
     Floats,
     Frame,
     Label,
@@ -23,6 +19,11 @@ from jaxpresmooth.analysis._text import (
     Times,
     group_prefix,
 )
+from jaxpresmooth._methods._fitted import QUANTILE, RESAMPLES, RESTRICTED_MEAN, VALUE, SummaryKind
+from jaxpresmooth._options import check_keywords
+from jaxpresmooth._storage import Stored
+from jaxpresmooth._variance._limits import Scale, as_scale
+from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis.fitting._cautions import few_events, past_follow_up, refuse_repeats
 from jaxpresmooth.analysis.fitting._contrasts import limits_for_contrasts
 from jaxpresmooth.analysis.fitting._curve import Curve
@@ -49,7 +50,7 @@ from jaxpresmooth.analysis.plots._curves import Plotted, plot_curves, plot_event
 from jaxpresmooth.analysis.plots._smoothing import plot_mise
 from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._describe import method_sentence
-from jaxpresmooth.analysis.results._report import Report, Reported, ResultTable, make_frame
+from jaxpresmooth.analysis.results._report import ResultTable
 from jaxpresmooth.analysis.results._summaries import (
     SUBJECTS,
     Summary,

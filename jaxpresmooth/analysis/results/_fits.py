@@ -7,11 +7,8 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Unpack
 
-from jaxpresmooth._options import check_keywords
-from jaxpresmooth._storage import Stored
-from jaxpresmooth._variance._limits import Scale
-from jaxpresmooth._warnings import merged, warn
-from jaxpresmooth.analysis._text import (
+from jaxpresmooth._display._tables import Report, Reported, make_frame, stack
+from jaxpresmooth._display._text import (
     Frame,
     Label,
     LibraryName,
@@ -20,6 +17,10 @@ from jaxpresmooth.analysis._text import (
     group_prefix,
     label_text,
 )
+from jaxpresmooth._options import check_keywords
+from jaxpresmooth._storage import Stored
+from jaxpresmooth._variance._limits import Scale
+from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis.fitting._cautions import refuse_repeats
 from jaxpresmooth.analysis.fitting._limits import IntervalOptions, MeanOptions
 from jaxpresmooth.analysis.fitting._resampled import ResamplingOptions
@@ -34,14 +35,7 @@ from jaxpresmooth.analysis.results import _describe
 from jaxpresmooth.analysis.results._contrast import Contrast, compare_curves
 from jaxpresmooth.analysis.results._describe import method_sentence
 from jaxpresmooth.analysis.results._fit import Fit, study_table, tables
-from jaxpresmooth.analysis.results._report import (
-    Labelled,
-    Report,
-    Reported,
-    ResultTable,
-    make_frame,
-    stack,
-)
+from jaxpresmooth.analysis.results._report import Labelled, ResultTable
 from jaxpresmooth.analysis.results._summaries import Summaries, Summary
 
 if TYPE_CHECKING:

@@ -10,10 +10,8 @@ from typing import cast, get_args
 import numpy as np
 
 from jaxpresmooth import inference
-from jaxpresmooth._options import check_option
-from jaxpresmooth._storage import Stored
-from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import (
+from jaxpresmooth._display._tables import Report, Reported, as_labels, make_frame, stack
+from jaxpresmooth._display._text import (
     Frame,
     Keywords,
     Label,
@@ -22,19 +20,15 @@ from jaxpresmooth.analysis._text import (
     number,
     p_text,
 )
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import Stored
+from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.input._dataset import Source
 from jaxpresmooth.analysis.input._observations import count_distinct
 from jaxpresmooth.analysis.results._describe import assumptions, design_clauses
-from jaxpresmooth.analysis.results._report import (
-    Labelled,
-    Report,
-    Reported,
-    ResultTable,
-    as_labels,
-    make_frame,
-    stack,
-)
+from jaxpresmooth.analysis.results._report import Labelled, ResultTable
+from jaxpresmooth.core._own_presmoother import function_name
 from jaxpresmooth.inference._logrank import Scores, holm
 from jaxpresmooth.inference._max_combo import USUAL_EXPONENTS, Alternative, read_exponents
 
@@ -121,7 +115,9 @@ class LogRank(Stored, Reported):
             raise ValueError(
                 "The max-combo test needs a log-rank test of two groups, with its rows."
             )
-        found = dataclasses.replace(rows, presmoothing=0.0).max_combo(pairs, alternative)
+        found = dataclasses.replace(rows, presmoothing=0.0, estimator=None).max_combo(
+            pairs, alternative
+        )
         rho, gamma = np.transpose(pairs)
         columns: Keywords = {"rho": rho, "gamma": gamma, "z": np.asarray(found.z)}
         table = [list(map(number, row)) for row in zip(*columns.values(), strict=True)]
@@ -173,6 +169,8 @@ class LogRank(Stored, Reported):
             clauses += [f"with Fleming and Harrington's weights G({self.rho:g}, {self.gamma:g})"]
         if self.bandwidth:
             clauses += [f"with events presmoothed at bandwidth {number(self.bandwidth)}"]
+        if self._presmoother:
+            clauses += [f"with events presmoothed by {self._presmoother}"]
         if rows is not None:
             clauses += design_clauses(rows.observations, self.strata, is_robust=rows.is_robust)
         version = self._source.version
@@ -208,6 +206,14 @@ class LogRank(Stored, Reported):
         report = Report(f"{self._title()}, for each pair", header, rows, self.warnings, self._notes)
         return ResultTable(labels | numbers, self._source.library, report)
 
+    @property
+    def _presmoother(self) -> str:
+        """The name of the presmoother of `estimator=`; empty for the kernel, or for none."""
+        if self._comparison is None or self._comparison.estimator is None:
+            return ""
+        found = self._comparison.estimator.presmoother
+        return found if isinstance(found, str) else function_name(found)
+
     def _columns(self) -> dict[str, np.ndarray]:
         columns = {"rows": self.row_counts, "observed": self.observed, "expected": self.expected}
         if self._comparison is None:
@@ -220,7 +226,8 @@ class LogRank(Stored, Reported):
         rows = None if self._comparison is None else self._comparison.observations
         is_gray = rows is not None and rows.cause is not None
         presmoothed = f"presmoothed with bandwidth {number(self.bandwidth)}"
-        details = [] if is_gray else [presmoothed if self.bandwidth else "classical"]
+        other = f"presmoothed by {self._presmoother}" if self._presmoother else "classical"
+        details = [] if is_gray else [presmoothed if self.bandwidth else other]
         if self.rho or self.gamma:
             details.append(f"rho {self.rho:g}" + ("" if is_gray else f", gamma {self.gamma:g}"))
         if self.strata:
@@ -244,7 +251,9 @@ class LogRank(Stored, Reported):
         if not np.allclose(self.observed, found.get("events", np.nan)):
             is_weighted = self._comparison is not None and self._comparison.observations.is_weighted
             smoothed = "weighted " * is_weighted + "smoothed events"
-            columns[smoothed if self.bandwidth else "weighted events"] = self.observed
+            columns[smoothed if self.bandwidth or self._presmoother else "weighted events"] = (
+                self.observed
+            )
         table = zip(self.groups, *columns.values(), self.expected, strict=True)
         rows = [[label_text(label), *map(number, counts)] for label, *counts in table]
         return Report(

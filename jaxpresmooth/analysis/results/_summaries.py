@@ -9,12 +9,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from jaxpresmooth import inference
-from jaxpresmooth._methods._fitted import SummaryKind
-from jaxpresmooth._numerics._arrays import Array
-from jaxpresmooth._storage import Stored
-from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._text import (
+from jaxpresmooth._display._tables import Report, Reported, make_frame, stack
+from jaxpresmooth._display._text import (
     Floats,
     Frame,
     Keywords,
@@ -27,19 +23,17 @@ from jaxpresmooth.analysis._text import (
     reached,
     unbounded,
 )
+from jaxpresmooth._methods._fitted import SummaryKind
+from jaxpresmooth._numerics._arrays import Array
+from jaxpresmooth._storage import Stored
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis.fitting._contrasts import contrast_limits, correlation, estimates
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._resampled import BY_FORMULA, Resampling, refuse_shared_rows
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.results._describe import about_resampling, contrast_sentence
-from jaxpresmooth.analysis.results._report import (
-    Labelled,
-    Report,
-    Reported,
-    ResultTable,
-    make_frame,
-    stack,
-)
+from jaxpresmooth.analysis.results._report import Labelled, ResultTable
 from jaxpresmooth.inference._summaries import contrast
 
 # The column that stands beside a weighted count at risk.

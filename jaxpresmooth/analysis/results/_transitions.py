@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from jaxpresmooth.analysis._text import Label, listed
+from jaxpresmooth._display._text import Label, listed
 from jaxpresmooth.analysis.input._values import label_key
 from jaxpresmooth.analysis.plots._curves import plot_stacked_if
 from jaxpresmooth.analysis.results._fit import Fit

@@ -6,11 +6,11 @@ import numbers
 import textwrap
 from collections.abc import Mapping, Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxpresmooth.analysis._text import Keywords, Label, listed
+from jaxpresmooth._display._text import Keywords, Label, listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,3 +138,24 @@ def name_estimator(ax: Axes, name: str) -> None:
     lines = textwrap.wrap(name[0].upper() + name[1:], 72)
     title = "\n".join(dict.fromkeys([*names, *lines]))
     ax.set_title(title, fontsize="small", gid=f"{_CURVE}: {title}")
+
+
+def plot_with_limits(
+    times: np.ndarray,
+    values: np.ndarray,
+    shades: Mapping[str, tuple[Any, Any]],
+    ax: Axes | None,
+    overrides: Keywords,
+) -> Axes:
+    """Draw a curve, and shade each pair of limits. The second pair, a band, is lighter."""
+    ax, order = axes(ax), np.argsort(times)
+    style = next_style(ax, overrides)
+    ax.plot(times[order], values[order], **style)
+    step = {"steps": "pre", "default": None}.get(how := style.get("drawstyle", "default"), how[6:])
+    is_named = not ax.collections  # once for all curves on these axes
+    for (name, limits), alpha in zip(shades.items(), (0.22, 0.12), strict=False):
+        lower, upper = (np.asarray(limit)[order] for limit in limits)
+        shade: Keywords = {"color": style["color"], "alpha": alpha, "linewidth": 0, "step": step}
+        ax.fill_between(times[order], lower, upper, label=name * is_named, **shade)
+    legend(ax, ())
+    return ax

@@ -1,0 +1,95 @@
+"""A user's presmoother inside a result, which may outlive the function or be stored without it."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import pickle
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+from jaxpresmooth import core
+from jaxpresmooth._numerics._devices import only_form
+from jaxpresmooth._numerics._traces import trace
+from jaxpresmooth._storage import Reduced, stored_as
+from jaxpresmooth._version import VERSION
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.core._own_presmoother import SampleFunction, called, check_weights, function_name
+from jaxpresmooth.core._sample import in_resample, untied_sample
+
+_SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"
+# Only its shapes matter: functions are traced on it.
+_ROWS = untied_sample(np.arange(64.0), np.ones(64), np.ones(64), None)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class KeptFunction:
+    """A presmoother that refuses to run once it computes something else than it did for the fit.
+
+    Errors are computed later than estimates. By then a loop may have moved on the variable that a
+    lambda reads, or a stored fit's function may have been edited or be missing.
+    """
+
+    function: SampleFunction | None  # None if it could not be stored or found
+    name: str
+    digest: str | None  # of its trace; None if that cannot identify it
+
+    def __call__(self, sample: core.Sample) -> core.Sample:
+        if self.function is None or self.digest not in (None, _digest(self.function)):
+            fate = (
+                "was not stored, or cannot be imported" if self.function is None else "has changed"
+            )
+            raise ValueError(
+                f"This fit's presmoother {self.name} {fate}. Its estimates stand, but errors and "
+                "limits need the function as it was: fit again. Bind a loop's variable with "
+                "functools.partial, and define a function that is to be stored in a module."
+            )
+        return self.function(sample)
+
+    def __reduce__(self) -> Reduced:
+        # A pickle within the pickle, so that the rest opens even where the function does not.
+        pickled = None
+        try:
+            pickled = pickle.dumps(self.function)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            warn(
+                f"The presmoother {self.name} cannot be pickled. The stored result keeps its "
+                "estimates, but will give no further errors or limits. For those, define the "
+                "function at the top level of a module."
+            )
+        return _store(pickled=pickled, name=self.name, digest=self.digest, software=_SOFTWARE)
+
+    def __deepcopy__(self, memo: object) -> KeptFunction:
+        return self
+
+
+def keep(function: SampleFunction) -> KeptFunction:
+    """A user's presmoother as it is now, once it is seen to use the weights."""
+    with _as_for_any_fit():
+        check_weights(function, _ROWS, may_refuse=True)
+    return KeptFunction(function, function_name(function), _digest(function))
+
+
+def _digest(function: SampleFunction) -> str | None:
+    with _as_for_any_fit():
+        return trace(lambda rows: called(function, rows).event, _ROWS).digest
+
+
+@contextlib.contextmanager
+def _as_for_any_fit() -> Iterator[None]:
+    """Fix the settings that a trace depends on."""
+    with jax.enable_x64(True), jax.disable_jit(False), only_form("cpu"), in_resample(False):
+        yield
+
+
+def _restored(pickled: bytes | None, name: str, digest: str | None, software: str) -> KeptFunction:
+    function = None
+    with contextlib.suppress(ImportError, AttributeError):  # it is not defined in this process
+        function = pickled and pickle.loads(pickled)
+    # Other software traces the same function differently.
+    return KeptFunction(function or None, name, digest if software == _SOFTWARE else None)
+
+
+_store = stored_as("KeptFunction", _restored)

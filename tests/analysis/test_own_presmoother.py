@@ -1,0 +1,210 @@
+"""`estimator=`: any method as a value, on a data frame."""
+
+import copy
+import functools
+import pickle
+
+import jax
+import jax.numpy as jnp
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import jaxpresmooth as jps
+from jaxpresmooth import bandwidths, core, inference
+from tests import presmoothers
+from tests.presmoothers import kernel, two_piece, unweighted
+
+DATA, AT = jps.datasets.alloauto(), np.array([3.0, 6.0, 12.0])
+UNKNOWN = DATA | {"delta": np.where(np.arange(101) % 7 == 0, np.nan, DATA["delta"])}
+AT_12, KERNEL_7 = functools.partial(two_piece, knot=12.0), functools.partial(kernel, bandwidth=7.0)
+
+
+def fit(data=DATA, **options):
+    return jps.presmooth("time", "delta", data, **options)
+
+
+def own(function, estimand="survival", **options):
+    return core.Estimator(estimand, presmoother=function, **options)
+
+
+@pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        (core.Estimator("H", presmoother="none"), {"estimand": "H", "presmoothing": "none"}),
+        (core.Estimator("S", 7.0, kernel="triweight"), {"bandwidth": 7, "kernel": "triweight"}),
+        (core.Estimator("h", 7, 9), {"estimand": "h", "bandwidth": (7, 9), "boundary": "none"}),
+        (bandwidths.default_estimator("hazard"), {"estimand": "hazard"}),
+        (bandwidths.default_estimator(), {}),
+        pytest.param(
+            bandwidths.plugin_estimator(weight_quantiles=(0.1, 0.9)),
+            {"bandwidth": "plugin", "control": jps.Control(weight_quantiles=(0.1, 0.9))},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            core.Estimator(presmoother="logistic"),
+            {"presmoothing": "logistic"},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            core.Estimator("S", core.Subdensities(9, 8, 7), presmoother="ipw"),
+            {"bandwidth": (9, 8, 7), "missing": "ipw"},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_built_in_method_is_its_options(method, options):
+    data = UNKNOWN if "missing" in options else DATA
+    found, expected = fit(data, by="type", estimator=method), fit(data, by="type", **options)
+    assert (str(found), found.describe()) == (str(expected), expected.describe())
+    assert np.array(found[1].interval(AT)) == pytest.approx(np.array(expected[1].interval(AT)))
+    assert fit(data, estimator=method, **options)(AT) == pytest.approx(fit(data, **options)(AT))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+def test_settings_that_no_option_names_are_kept():
+    time, event = np.ceil(DATA["time"] / 3), DATA["delta"]
+    with jax.enable_x64(True):
+        sample = core.make_sample(time, event)
+        varying = core.Varying(np.array([0.0, 10]), np.array([1.0, 5]))
+        methods = [core.Estimator("S", 3.0, tie_limit=5), core.Estimator("S", varying)]
+        for method in [*methods, bandwidths.plugin(sample)]:
+            expected = inference.restricted_mean(method, sample, 8.0).value
+            found = jps.presmooth(time, event, estimator=method).restricted_mean(8).value
+            assert found == pytest.approx(float(expected))
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"estimand": "survival"},
+        {"bandwidth": "auto"},
+        {"bandwidth": "plugin"},
+        {"bandwidth": (7, 10)},
+        {"presmoothing": "none"},
+        {"kernel": "epanechnikov"},
+        {"boundary": "left"},
+        {"rounding": "up"},
+    ],
+)
+def test_an_option_that_contradicts_the_estimator_is_refused_even_at_its_default(option):
+    with pytest.raises(ValueError, match=f"{next(iter(option))}=.* contradicts estimator="):
+        fit(estimator=core.Estimator("hazard", 7.0, 9.0), **option)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"estimator": own(AT_12), "presmoothing": "kernel"}, "contradicts"),
+        ({"estimator": own(AT_12), "bandwidth": 7}, "contradicts"),
+        ({"estimator": own(unweighted)}, "without their weights"),
+        ({"estimator": core.Estimator("S", -1.0)}, "bandwidth"),
+        ({"estimator": core.Estimator("hazard", 1.0)}, "needs a smoothing bandwidth"),
+        ({"estimator": core.Estimator(presmoother="given")}, "as presmoothing="),
+        ({"presmoothing": AT_12}, r"estimator=core\.Estimator\(presmoother=function\)"),
+        ({"presmoothing": own(AT_12)}, "as estimator="),
+        ({"data": UNKNOWN, "estimator": own(AT_12), "missing": "dikta"}, "fills in any unknown"),
+    ],
+)
+def test_a_misplaced_or_unsound_method_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        fit(**options)
+
+
+def test_a_function_sees_only_real_rows_and_gets_the_pure_layers_limits():
+    def at_the_median(rows):
+        return two_piece(rows, jnp.median(rows.time))
+
+    found = fit(estimator=own(at_the_median))
+    assert "at_the_median" in str(found)
+    assert "at_the_median" in found.describe()
+    with jax.enable_x64(True):
+        sample = core.make_sample(DATA["time"], DATA["delta"])
+        assert found(AT) == pytest.approx(np.array(core.survival(at_the_median(sample), AT)))
+        variance = inference.jackknife(lambda rows: core.survival(at_the_median(rows), AT), sample)
+    assert found.standard_error(AT) == pytest.approx(np.diag(variance) ** 0.5)
+
+
+@pytest.mark.slow
+def test_groups_tables_plots_and_resamples_are_the_kernels():
+    ours, theirs = fit(by="type", estimator=own(KERNEL_7)), fit(by="type", bandwidth=7)
+    for ask in (
+        lambda fits: fits.restricted_mean(24, undersmooth=False).difference(1, 2).lower,
+        lambda fits: fits[1].interval(AT, method="percentile", resamples=50)[0],
+        lambda fits: fits[2].pseudo_values(AT),
+        lambda fits: fits.table(AT).to_frame("pandas")["median"].to_numpy(),
+    ):
+        assert ask(ours) == pytest.approx(ask(theirs))
+    assert "by kernel" in ours.plot(classical=True, at_risk=True).get_title()
+    plt.close("all")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxpresmooth.PresmoothWarning")
+def test_the_other_entry_points_take_a_function():
+    wide, pbc = functools.partial(kernel, bandwidth=900.0), jps.datasets.pbc()
+    colon = {name: column[:200] for name, column in jps.datasets.colon().items()}
+    columns = "recurrence_days", "recurred", "days", "died"
+    died = pbc | {"died": pbc["status"] == 2}
+    calls = [
+        lambda **x: jps.cumulative_incidence("time", "status", pbc, **x)[2](2000),
+        lambda **x: jps.cumulative_incidence("time", "status", pbc, **x).survival(2000),
+        lambda **x: jps.conditional(
+            "time", "died", died, covariate="age", values=50, covariate_bandwidth=9, **x
+        )[50](2000),
+        lambda **x: jps.illness_death(*columns, colon, **x)[0, 1].interval(900),
+        lambda **x: jps.logrank("time", "died", died, by="sex", **x).observed,
+    ]
+    for call in calls:
+        expected = call(bandwidth=900)
+        assert call(estimator=own(wide)) == pytest.approx(expected)
+        assert call(estimator=core.Estimator("S", 900.0)) == pytest.approx(expected)
+    assert "presmoothed by kernel" in str(
+        jps.logrank("time", "died", died, by="sex", estimator=own(wide))
+    )
+    with pytest.raises(ValueError, match="would bias the test"):
+        jps.logrank("time", "died", died, by="sex", estimator=bandwidths.plugin_estimator())
+
+
+@pytest.mark.slow
+def test_a_rate_without_a_smoothing_bandwidth_gets_the_selectors():
+    found = fit(estimator=own(core.logistic_events, "hazard", boundary="left"))
+    expected = fit(estimand="hazard", presmoothing="logistic")
+    assert found(AT) == pytest.approx(expected(AT))
+
+
+def test_a_stored_fit_keeps_its_estimates_whatever_becomes_of_its_function(monkeypatch):
+    found = fit(estimator=own(AT_12))
+    stored = pickle.dumps(found)
+    assert pickle.loads(stored).standard_error(AT) == pytest.approx(found.standard_error(AT))
+    unnamed = copy.deepcopy(fit(estimator=own(lambda rows: two_piece(rows, 12.0))))
+    with pytest.warns(jps.PresmoothWarning, match="cannot be pickled"):
+        opened = [pickle.loads(pickle.dumps(unnamed))]
+    monkeypatch.setattr(presmoothers, "two_piece", lambda rows, knot: rows)  # as after an edit
+    opened.append(pickle.loads(stored))
+    monkeypatch.delattr(presmoothers, "two_piece")
+    opened.append(pickle.loads(stored))
+    for one, reason in zip(opened, ("not stored", "has changed", "be imported"), strict=True):
+        assert np.array_equal(one.to_frame("pandas", level=None)["estimate"], found.estimate)
+        assert one(AT) == pytest.approx(found(AT))
+        assert "median" in str(one)
+        with pytest.raises(ValueError, match=reason):
+            one.interval(AT)
+
+
+def test_a_lambda_whose_variable_has_moved_on_gives_no_wrong_errors():
+    fits = []
+    for knot in (9.0, 12.0):
+        fits += [fit(estimator=own(lambda rows: two_piece(rows, knot)))]  # noqa: B023
+    assert fits[0](12) != fits[1](12)
+    with pytest.raises(ValueError, match="has changed"):
+        fits[0].standard_error(AT)
+
+
+def test_given_probabilities_are_said_to_count_as_known():
+    found = fit(presmoothing=lambda t: np.full(len(t), 0.5))
+    for text in map(str, (found, found.table(), found.value_at(12))):
+        assert "count as known" in text
+        assert "estimator=" in text
