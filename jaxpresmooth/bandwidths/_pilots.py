@@ -40,7 +40,13 @@ from jaxpresmooth.core._binning import (
     fraction_left,
 )
 from jaxpresmooth.core._curves import product_limit
-from jaxpresmooth.core._kernels import Kernel, roughness, second_moment, width_over_biweight
+from jaxpresmooth.core._kernels import (
+    Kernel,
+    roughness,
+    roughness_like,
+    second_moment,
+    width_over_biweight,
+)
 from jaxpresmooth.core._lattice import JUST_UNDER
 from jaxpresmooth.core._presmoothers import event_sums
 from jaxpresmooth.core._sample import Sample
@@ -238,7 +244,7 @@ def _step_pilots(binned: BinnedSample, kernel: Kernel, points: int, reference: R
     noise = p[0] * (1 - p[0]) / tail**2
     d_k = second_moment(kernel)
     c1 = d_k / 2 * over_window(from_start(shift_bias / tail) * from_start(shift / tail))
-    c2 = roughness(kernel, 1) / 4 * over_window(noise * h[0])
+    c2 = roughness_like(noise, kernel, 1) / 4 * over_window(noise * h[0])
     d1 = d_k * over_window((1 - 2 * p[0]) * shift / tail**2)
     d2 = roughness(kernel) * over_window(noise)
     # Each pilot cancels the two terms of its bias if it can, and otherwise balances them.
@@ -278,7 +284,7 @@ def _optimal(
 ) -> Array:
     xp = namespace(reference)
     variance = _censored_variance(binned) if of_lifetimes else xp.ones_like(reference)
-    variance *= roughness(kernel, 2 if for_curvature else 0) / binned.size
+    variance *= roughness_like(reference, kernel, 2 if for_curvature else 0) / binned.size
     bias = reference * second_moment(kernel) ** (1 if for_curvature else 2)
     bandwidth = capped_root(variance, bias, 7 if for_curvature else 5, binned.span)
     bandwidth = xp.where(bandwidth > 0, bandwidth, binned.rule_of_thumb())

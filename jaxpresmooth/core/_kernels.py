@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arrays import Array, as_float, namespace
+from jaxpresmooth._numerics._arrays import Array, as_float, is_traced, namespace
 from jaxpresmooth._numerics._calculus import Function, differentiate, integrate, interpolate
 from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._options import check_option
@@ -203,6 +203,14 @@ def width_over_biweight(kernel: Kernel) -> float:
 def roughness(kernel: Kernel, derivative: int = 0) -> float:
     """c_K = ∫K², or the same of a derivative of K."""
     return float(kernel.support * _WEIGHTS @ _at_nodes(kernel, derivative) ** 2)
+
+
+def roughness_like(like: Array, kernel: Kernel, derivative: int) -> Array:
+    """`roughness`, inside any program that traces `like`. Tracing then compiles nothing."""
+    if not (derivative and is_traced(like)):
+        return roughness(kernel, derivative)
+    shape, reach = kernel_derivative(kernel, derivative), kernel.support
+    return integrate(lambda u: shape(u) ** 2, -reach, reach, like.dtype, _nodes(kernel))
 
 
 @functools.cache

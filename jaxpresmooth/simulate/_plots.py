@@ -14,7 +14,7 @@ from jaxpresmooth._display._text import Keywords, Label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_INSIDE, _MOST_BESIDE = 6, 20  # lines in a legend
+_MOST_INSIDE, _MOST_BESIDE = 4, 20  # lines in a legend
 _BESIDE: Keywords = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
 
 
