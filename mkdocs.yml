@@ -41,7 +41,7 @@ plugins:
 nav:
   - Overview: index.md
   - Getting started: [guide.md, choosing.md, coming-from-r.md]
-  - The three uses: [bootstrap.md, monte-carlo.md, gradients.md, gpus.md]
+  - The three uses: [bootstrap.md, monte-carlo.md, own-methods.md, gradients.md, gpus.md]
   - Analyses:
       - uncertainty.md
       - reports.md

@@ -38,9 +38,11 @@ def train(key: jax.Array, steps: int = 400) -> Network:
     optimiser = optax.adam(optax.cosine_decay_schedule(0.03, steps))
 
     def loss(network: Network, rows: jax.Array) -> jax.Array:
+        method = core.Estimator(presmoother=jax.tree_util.Partial(presmooth, network))
+
         def error(rows: jax.Array) -> jax.Array:
-            smooth = presmooth(network, core.make_sample(time[rows], event[rows]))
-            return jnp.mean((core.survival(smooth, AT) - target) ** 2)
+            curve = method(core.make_sample(time[rows], event[rows]), AT)
+            return jnp.mean((curve - target) ** 2)
 
         return jnp.mean(jax.vmap(error)(rows))
 

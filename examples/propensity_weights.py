@@ -17,7 +17,7 @@ AT, HAZARD_RATIO = 1.0, 0.6
 
 
 def draw(key: jax.Array, n: int) -> tuple[core.Sample, dict[str, jax.Array]]:
-    """A study. Its covariates stay in the order in which they were drawn."""
+    """A study, with its covariates in the order of its rows."""
     keys = jax.random.split(key, 4)
     severity = jax.random.uniform(keys[0], (n,), minval=-1)
     treated = 1.0 * jax.random.bernoulli(keys[1], jax.nn.sigmoid(severity))
@@ -27,7 +27,8 @@ def draw(key: jax.Array, n: int) -> tuple[core.Sample, dict[str, jax.Array]]:
         4 * jax.random.uniform(keys[3], (n,)),
     )
     sample = core.make_sample(jnp.minimum(life, censoring), life <= censoring)
-    return sample, {"design": jnp.stack([jnp.ones(n), severity], axis=1), "treated": treated}
+    design = jnp.stack([jnp.ones(n), severity], axis=1)
+    return core.in_time_order(sample, {"design": design, "treated": treated})
 
 
 def propensity(weight: jax.Array, design: jax.Array, treated: jax.Array) -> jax.Array:
@@ -41,7 +42,7 @@ def propensity(weight: jax.Array, design: jax.Array, treated: jax.Array) -> jax.
 
 
 def gain(sample: core.Sample, covariates: dict[str, jax.Array]) -> jax.Array:
-    """The difference in weighted survival. The covariates are in the order of the sample's rows."""
+    """The difference in weighted survival."""
     p = (
         covariates["propensity"]
         if "propensity" in covariates
@@ -59,7 +60,7 @@ def replicate(key: jax.Array, n: int) -> dict[str, jax.Array]:
     sample, covariates = draw(key, n)
     known = covariates | {"propensity": propensity(jnp.ones(n), **covariates)}
     return {
-        "estimate": gain(sample, jax.tree.map(lambda column: column[sample.order], covariates)),
+        "estimate": gain(sample, covariates),
         "Including the fit": jnp.sqrt(inference.jackknife(gain, sample, covariates)),
         "Weights taken as known": jnp.sqrt(inference.jackknife(gain, sample, known)),
     }

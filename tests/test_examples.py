@@ -2,6 +2,8 @@
 
 import pathlib
 import runpy
+import subprocess
+import sys
 
 import jax
 import pytest
@@ -62,3 +64,27 @@ def test_the_bootstrapped_gain_is_near_kaplan_meiers(tmp_path):
     expected = fits.restricted_mean(7).difference("Lev+5FU", "Obs")
     assert found.estimate[-1] / 12 == pytest.approx(expected.value, abs=expected.standard_error / 4)
     assert found.standard_error[-1] / 12 == pytest.approx(expected.standard_error, rel=0.1)
+
+
+def test_a_new_presmoother_beats_kaplan_meier_and_its_study_reopens_without_compiling(tmp_path):
+    script = f"""
+import jax, runpy
+from jaxpresmooth import simulate
+names, events = runpy.run_path({str(EXAMPLES / "own_presmoother.py")!r}), []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+options = dict(design=dict(n=[50.0], censored=[0.6]), keep=True, checkpoint={str(tmp_path)!r})
+study = simulate.run(names["replicate"], 300, **options)
+print(sum("backend_compile" in name for name in events))
+found = study.performance(names["MODEL"].lifetime.survival, at=names["AT"]).to_frame("pandas")
+print(*found.set_index(["method", "measure"])["value"]["two-piece"][["mise_ratio", "coverage"]])
+"""
+    first, again = (
+        subprocess.run(
+            [sys.executable, "-c", script], check=True, capture_output=True
+        ).stdout.split()
+        for _ in range(2)
+    )
+    assert int(first[0]) > int(again[0]) == 0
+    assert first[1:] == again[1:]
+    assert float(first[1]) < 0.95
+    assert 0.93 < float(first[2]) < 0.98

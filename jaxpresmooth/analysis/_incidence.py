@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth._display._text import Codes, Column, Table, Times
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import host_jit, on_numpy
 from jaxpresmooth.analysis._request import Part, Request
 from jaxpresmooth.analysis.fitting._control import Control
@@ -25,14 +26,19 @@ from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset
 from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import MissingRule, WeightKindOption
+from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._fits import Incidences
 from jaxpresmooth.bandwidths._composite import cause_bandwidth, shared_by_causes
+from jaxpresmooth.core._curves import product_limit
 from jaxpresmooth.core._estimands import MEAN_COUNT
 from jaxpresmooth.core._estimator import imputed_events
 from jaxpresmooth.core._kernel_sums import Boundary
 from jaxpresmooth.core._kernels import KernelLike
 from jaxpresmooth.core._lattice import Rounding
+from jaxpresmooth.core._presmoother_kinds import OWN
 from jaxpresmooth.core._sample import merged_rows
+
+_LARGEST_GAP = 0.005
 
 
 @takes_estimator
@@ -153,6 +159,8 @@ def cumulative_incidence(
         part for group in request.groups(dataset) for part in _by_cause(request, group, causes)
     )
     fits, warnings = request.fit(parts, dataset)
+    if request.method.presmoother is OWN and request.method.estimand.is_distribution:
+        warnings += _not_adding_up(list(fits.values()), len(causes.labels))
     names = (*dataset.by, causes.name or "cause")
     return Incidences(names, warnings, fits, dataset.source)
 
@@ -169,6 +177,23 @@ def _for_causes(method: Settings) -> Settings:
             "the causes would not add up. Use 'kernel' or 'none'."
         )
     return dataclasses.replace(method, has_causes=True)
+
+
+def _not_adding_up(fits: list[Fit], causes: int) -> tuple[str, ...]:
+    """Warn if a user's presmoother leaves a gap between a group's incidences and 1 − S."""
+    gap = 0.0
+    for first in range(0, len(fits), causes):
+        curves = [fit._curve for fit in fits[first : first + causes]]
+        with on_numpy():
+            total = product_limit(curves[0].presmoothed) + sum(x.fitted.steps for x in curves)
+        gap = max(gap, float(np.abs(total - 1).max()))
+    if gap <= _LARGEST_GAP:
+        return ()
+    warn(
+        message := f"The incidences miss 1 − S by up to {gap:.2g}, since the presmoother is not "
+        "linear in the events. For causes that add up, use a linear one, such as the kernel."
+    )
+    return (message,)
 
 
 def _with_terminal(dataset: Dataset, causes: Causes, terminal: Codes | None) -> Dataset:

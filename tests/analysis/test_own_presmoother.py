@@ -208,3 +208,14 @@ def test_given_probabilities_are_said_to_count_as_known():
     for text in map(str, (found, found.table(), found.value_at(12))):
         assert "count as known" in text
         assert "estimator=" in text
+
+
+@pytest.mark.slow
+def test_incidences_that_do_not_add_up_get_a_warning():
+    def shrunk(rows):
+        return core.with_event(rows, 0.99 * rows.event + 0.01)
+
+    with pytest.warns(jps.PresmoothWarning) as caught:
+        fits = jps.cumulative_incidence("time", "status", jps.datasets.pbc(), estimator=own(shrunk))
+    gap = fits[1](5000) + fits[2](5000) + fits.survival(5000) - 1
+    assert f"miss 1 − S by up to {gap:.2g}" in str(caught[-1].message)
