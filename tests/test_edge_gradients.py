@@ -79,7 +79,10 @@ CALLS = {
         core.distribution(remade(s, entry=s.time * x / 2, cause=x), AT),
     ],
     core.with_event: lambda s, x: core.survival(core.with_event(s, x), AT),
-    core.reweight: lambda s, x: core.survival(core.reweight(s, x), AT),
+    core.reweight: lambda s, x: [
+        core.survival(core.reweight(s, x, weight_kind=k), AT) for k in ("frequency", "sampling")
+    ],
+    core.in_time_order: lambda s, x: inference.partial_likelihood(*core.in_time_order(s, x)),
     core.take: lambda s, _: core.survival(core.take(s, s.order[::2]), AT),
     bandwidths.plugin_estimator: lambda s, _: bandwidths.plugin_estimator()(s, AT),
     inference.resample: lambda s, _: core.survival(inference.resample(jax.random.key(0), s), AT),

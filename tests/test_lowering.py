@@ -32,6 +32,7 @@ CALLS = {
     ),
     core.with_event: lambda f, s: f(s, s.weight),
     core.reweight: lambda f, s: f(s, s.time > 1),
+    core.in_time_order: lambda f, s: f(s, s.time),
     core.take: lambda f, s: f(s, s.order[:9]),
     core.with_weight: lambda f, s: f(s, s.time),
     core.smooth_survival: lambda f, s: f(s, s.time, 0.3),

@@ -18,7 +18,7 @@ LOOPS = "scan", "while"
 
 
 def follow_marks(program: Jaxpr, marks: Sequence[Marks], rule: Rule) -> list[Marks]:
-    """The marks of a program's results, given those of its arguments.
+    """The marks of a program's results, given those of any of its constants and of its arguments.
 
     A loop's body is followed once. Its results also get what the rule gives the loop as a whole.
     """
@@ -26,7 +26,7 @@ def follow_marks(program: Jaxpr, marks: Sequence[Marks], rule: Rule) -> list[Mar
 
     def follow(part: Jaxpr, given: tuple[Marks, ...]) -> list[Marks]:
         if (part, given) not in seen:
-            known = dict(zip(part.invars, given, strict=True))
+            known = dict(zip([*part.constvars, *part.invars][::-1], given[::-1], strict=False))
 
             def read(atoms: Sequence[object]) -> list[Marks]:
                 return [Marks() if isinstance(x, Literal) else known.get(x, Marks()) for x in atoms]  # type: ignore[call-overload]

@@ -70,7 +70,7 @@ def trace(function: Callable[..., PyTree], *arguments: PyTree) -> Trace:
     solvers = [one for one in found if one.primitive.name in _LINEAR_ALGEBRA]
     return Trace(
         outputs=outputs,
-        digest=_digest(program),
+        digest=digest_of(program),
         sizes=footprint(program.jaxpr, slice(1), form_for()),
         operations=len(found),
         searches=any(one.primitive.name == "while" for one in found),
@@ -97,8 +97,8 @@ def _is_ours(equation: JaxprEqn) -> bool:
     return UNBATCHED in str(equation.source_info.name_stack)
 
 
-def _digest(program: ClosedJaxpr) -> str | None:
-    """It is the same in another process, as long as nothing in it is known only by its address."""
+def digest_of(program: ClosedJaxpr) -> str | None:
+    """A hash of a trace, the same in any process; None if a part is known only by its address."""
     digests: dict[int, str] = {}
     opaque = []
 

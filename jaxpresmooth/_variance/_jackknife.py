@@ -200,7 +200,8 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
         >>> from jaxpresmooth import core, inference
         >>> def mean_time_to_age(rows, age):
         ...     return jnp.sum(rows.weight * rows.time / age) / jnp.sum(rows.weight)
-        >>> sample, age = core.in_time_order(core.make_sample([6, 2], [1, 1]), jnp.array([2, 2]))
+        >>> sample = core.make_sample([6, 2], [1, 1])
+        >>> sample, age = core.in_time_order(sample, jnp.array([2.0, 2]))
         >>> print(inference.jackknife(mean_time_to_age, sample, age))
         0.5
     """
@@ -215,7 +216,12 @@ def jackknife(statistic: Callable[..., Array], sample: Sample, covariates: PyTre
 def weight_derivatives(statistic: Callable[[Sample], Array], sample: Sample) -> Array:
     """A statistic's derivative in each sorted row's weight, on a last axis."""
     rows = sample if sample.weight_kind == "frequency" else with_fixed_subjects(sample)
-    return jax.jacrev(lambda weight: statistic(with_weight(rows, weight)))(sample.weight)
+    try:
+        return jax.jacrev(lambda weight: statistic(with_weight(rows, weight)))(sample.weight)
+    except ValueError as error:
+        if "differentiation" in str(error) or "JVP" in str(error):
+            error.add_note("Errors by formula need this derivative. The bootstrap needs none.")
+        raise
 
 
 def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: Array) -> Array:

@@ -18,7 +18,13 @@ from jaxpresmooth.core._kernel_sums import Boundary
 from jaxpresmooth.core._kernels import KernelLike, Varying, as_kernel
 from jaxpresmooth.core._lattice import Rounding, lattice_period
 from jaxpresmooth.core._missing import Subdensities, dikta_events, fill_causes, of_cause
-from jaxpresmooth.core._own_presmoother import SampleFunction, join_function, split_function
+from jaxpresmooth.core._own_presmoother import (
+    AsItIsNow,
+    SampleFunction,
+    fingerprint,
+    join_function,
+    split_function,
+)
 from jaxpresmooth.core._presmoother_kinds import OWN, Presmoother, PresmootherName, as_presmoother
 from jaxpresmooth.core._presmoothers import is_point_mass, presmooth_apart
 from jaxpresmooth.core._sample import Sample, merged_rows, weighted_range, with_event
@@ -282,6 +288,14 @@ def as_plain(estimator: Estimator) -> Estimator:
 
 
 def as_method(name: str, estimator: PyTree) -> PyTree:
+    """An argument that holds a method, in a form for `jit`, with any function as it is now."""
+    found = without_subclass(name, estimator)
+    if not callable(function := getattr(found, "presmoother", None)):
+        return found
+    return dataclasses.replace(found, presmoother=AsItIsNow(function, fingerprint(function)))
+
+
+def without_subclass(name: str, estimator: PyTree) -> PyTree:
     """An argument that holds a method. A user's subclass becomes an `Estimator` of its presmoother.
 
     The closed forms of errors hold only for the package's own classes.
@@ -289,8 +303,8 @@ def as_method(name: str, estimator: PyTree) -> PyTree:
     if not isinstance(estimator, Estimator):
         if callable(estimator):
             raise TypeError(
-                f"{name} must be a core.Estimator. For a function from a sample to a sample, pass "
-                "core.Estimator(estimand, presmoother=function)."
+                f"{name} must be a core.Estimator, such as bandwidths.plugin_estimator(). For a "
+                "function from a sample to a sample, pass core.Estimator(presmoother=function)."
             )
         return estimator
     kind = type(estimator)

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from operator import attrgetter
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import JaxprEqn
 
 from jaxpresmooth._numerics._arithmetic import as_probability, divide
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
-from jaxpresmooth._numerics._marks import Marks, follow_marks
+from jaxpresmooth._numerics._devices import only_form
+from jaxpresmooth._numerics._marks import LOOPS, Marks, follow_marks
+from jaxpresmooth._numerics._traces import digest_of
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._sample import Sample
+from jaxpresmooth.core._sample import Sample, in_resample, untied_sample
 
 SampleFunction = Callable[[Sample], Sample]
 
 
 def function_name(function: object) -> str:
     """What messages and prints call a presmoother. A partial function has the name of its whole."""
-    while isinstance(function, functools.partial):
+    while isinstance(function, functools.partial | AsItIsNow):
         function = function.func
     return getattr(function, "__name__", None) or getattr(function, "name", type(function).__name__)
 
@@ -47,13 +52,16 @@ def own_events(function: SampleFunction, sample: Sample) -> Sample:
 def called(function: SampleFunction, sample: Sample) -> Sample:
     """What a user's function returns, once that is seen to be a sample of the same rows."""
     found = function(sample)
-    if not isinstance(found, Sample) or found.time.shape != sample.time.shape:
-        got = "other rows" if isinstance(found, Sample) else type(found).__name__
-        raise TypeError(
-            f"The presmoother {function_name(function)} must return a Sample with the rows that it "
-            f"was given; got {got}. End it with core.with_event(sample, probabilities)."
-        )
-    return found
+    if not isinstance(found, Sample):
+        got = f"got {type(found).__name__}"
+    elif found.time.shape != sample.time.shape or (found.entry is None) != (sample.entry is None):
+        got = "got other rows, or rows without their entries"
+    else:
+        return found
+    raise TypeError(
+        f"The presmoother {function_name(function)} must return a Sample with the rows that it was "
+        f"given; {got}. End it with core.with_event(sample, probabilities)."
+    )
 
 
 def _as_events(sample: Sample, found: Sample) -> Array:
@@ -68,44 +76,83 @@ def _as_events(sample: Sample, found: Sample) -> Array:
     return jnp.where(found.time == sample.time, event, jnp.nan).astype(sample.time.dtype)
 
 
-_EVENTS, _WEIGHTS, _UNWEIGHTED = (Marks([name]) for name in ("events", "weights", "unweighted"))
+# An array depends on the events, or on the weights; or on events that, without their weights, were
+# added up or moved to other rows.
+_EVENTS, _WEIGHTS, _ADDED, _MOVED = (Marks([x]) for x in ("events", "weights", "added", "moved"))
 _SUMS = (
-    "reduce_sum",
-    "dot_general",
-    "cumsum",
-    "scatter-add",
-    "conv_general_dilated",
+    "reduce_sum", "dot_general", "cumsum", "scatter-add", "conv_general_dilated",
     "reduce_window_sum",
-)
+)  # fmt: skip
+_MOVES = "slice", "dynamic_slice", "gather", "rev", "sort", *LOOPS
 _COMPARISONS = "eq", "ne", "lt", "le", "gt", "ge", "sign"
 
 
 def check_weights(function: SampleFunction, sample: Sample, *, may_refuse: bool) -> None:
-    """Warn of a presmoother that adds up events without their weights.
+    """Warn of a presmoother that pools events without their weights, or refuse it if it may.
 
-    One whose result depends on no weight at all is certainly wrong, and may be refused.
+    Only one that is certainly wrong is refused: its events, or its own weights, ignore the weights.
     """
-    program = jax.make_jaxpr(lambda rows: called(function, rows).event)(sample)
+    program = jax.make_jaxpr(lambda rows: attrgetter("event", "weight")(called(function, rows)))
     marks = dataclasses.replace(
         jax.tree.map(lambda _: Marks(), sample), event=_EVENTS, weight=_WEIGHTS, at_risk=_WEIGHTS
     )
-    (found,) = follow_marks(program.jaxpr, jax.tree.leaves(marks), _weight_rule)
+    event, weight = follow_marks(program(sample).jaxpr, jax.tree.leaves(marks), _weight_rule)
+    is_wrong = not weight >= _WEIGHTS or (event & (_ADDED | _MOVED) and not event >= _WEIGHTS)
     message = (
-        f"The presmoother {function_name(function)} adds up events without their weights, so its "
+        f"The presmoother {function_name(function)} uses events without their weights, so its "
         "standard errors would be too small, and rows of weight 0 would count. Use sample.weight "
-        "in every sum, as in jnp.average(sample.event, weights=sample.weight)."
+        "in every sum, as in jnp.average(sample.event, weights=sample.weight), and return "
+        "core.with_event(sample, probabilities)."
     )
-    if found >= _UNWEIGHTED and may_refuse and not found >= _WEIGHTS:
+    if may_refuse and is_wrong:
         raise ValueError(message)
-    if found >= _UNWEIGHTED and not may_refuse:
+    if not may_refuse and (is_wrong or event >= _ADDED):
         warn(message)
 
 
 def _weight_rule(equation: JaxprEqn, operands: list[Marks]) -> Marks:
     marks, name = Marks().union(*operands), equation.primitive.name
     if marks >= _WEIGHTS:  # A mask such as weight > 0 does not follow the weights' sizes.
-        return marks & _UNWEIGHTED if name in _COMPARISONS else marks
-    return marks | _UNWEIGHTED if name in _SUMS and marks >= _EVENTS else marks
+        return marks - _WEIGHTS - _EVENTS if name in _COMPARISONS else marks
+    if marks >= _EVENTS and name in _SUMS + _MOVES:
+        return marks | (_ADDED if name in _SUMS else _MOVED)
+    return marks
+
+
+def fingerprint(function: SampleFunction) -> str | None:
+    """A digest of what a presmoother computes now, apart from its parameters; None if unknown."""
+    parameters, rest = split_function(function)
+
+    def events(parameters: list[PyTree], rows: Sample) -> Array:
+        return join_function(parameters, rest)(rows).event
+
+    # It may close over tracers, or suit only its own sample. A real fault shows when it is applied.
+    with contextlib.suppress(Exception), as_for_any_fit():
+        return digest_of(jax.make_jaxpr(events)(parameters, ANY_ROWS))
+    return None
+
+
+# Only its shapes matter: functions are traced on it.
+ANY_ROWS = untied_sample(np.arange(64.0), np.ones(64), np.ones(64), None)
+
+
+@contextlib.contextmanager
+def as_for_any_fit() -> Iterator[None]:
+    """Fix the settings that a presmoother's trace depends on."""
+    with jax.enable_x64(True), jax.disable_jit(False), only_form("cpu"), in_resample(False):
+        yield
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class AsItIsNow:
+    """A presmoother for which `jit` traces anew once a variable that it reads has changed."""
+
+    func: SampleFunction
+    digest: str | None = dataclasses.field(metadata={"static": True})
+
+    def __call__(self, sample: Sample) -> Sample:
+        return self.func(sample)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -94,13 +94,14 @@ def check_statistic(
     # A statistic that needs concrete times cannot be traced, but the jackknife can still take it.
     with contextlib.suppress(jax.errors.JAXTypeError, jax.errors.JAXIndexError):
         program = jax.make_jaxpr(statistic)(*arguments)
-        if resorts and any(_is_column(constant, sample) for constant in program.consts):
+        are_columns = [_is_column(constant, sample) for constant in program.consts]
+        if resorts and any(are_columns):
             warn(
                 f"The statistic closes over an array of {len(sample.time):,} rows. If that is a "
-                "column of the data, it can be paired with the wrong rows, since their order "
-                "changes. Make it a covariate."
+                "column of the data, its rows can be in another order than the sample's. Make "
+                "it a covariate."
             )
-        if not is_sorted and _mixes_orders(program, arguments):
+        elif not is_sorted and _mixes_orders(program, are_columns, arguments):
             warn(
                 "The statistic mixes two orders of rows: the sample's fields are sorted by time, "
                 "but covariates, and columns for functions such as reweight, are in the order of "
@@ -122,11 +123,17 @@ def _is_column(constant: PyTree, sample: Sample) -> bool:
 _BY_TIME, _AS_GIVEN, _ORDER, _MIXED = (Marks([x]) for x in ("time", "given", "order", "mixed"))
 
 
-def _mixes_orders(program: ClosedJaxpr, arguments: tuple[PyTree, ...]) -> bool:
-    """Whether a result rests on rows in time order that were sorted again, or met given ones."""
+def _mixes_orders(
+    program: ClosedJaxpr, are_columns: list[bool], arguments: tuple[PyTree, ...]
+) -> bool:
+    """Whether a result rests on rows in time order that were sorted again, or met given ones.
+
+    `are_columns` says which of the program's constants are columns of the data.
+    """
     sample, *columns = arguments
     fields = dataclasses.replace(jax.tree.map(lambda _: _BY_TIME, sample), order=_ORDER)
-    marks = jax.tree.leaves((fields, jax.tree.map(lambda _: _AS_GIVEN, columns)))
+    constants = [_AS_GIVEN if is_column else Marks() for is_column in are_columns]
+    marks = jax.tree.leaves((constants, fields, jax.tree.map(lambda _: _AS_GIVEN, columns)))
 
     def rule(equation: JaxprEqn, operands: list[Marks]) -> Marks:
         name, found = equation.primitive.name, Marks().union(*operands)

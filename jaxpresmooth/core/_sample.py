@@ -142,12 +142,12 @@ def untied_sample(time: Array, event: Array, weight: Array, entering: Array | No
 def with_event(sample: Sample, event: ArrayLike) -> Sample:
     """The sample with other event probabilities.
 
-    This is how a model of your own presmooths: `with_event(sample, model(sample.time))`. The values
+    This is how a presmoother of your own ends: `with_event(sample, model(sample.time))`. The values
     are not checked, so stand-ins above 1 are allowed.
 
     Args:
         sample: The data, from `core.make_sample`.
-        event: In shape (n,), in the order of the sample's sorted rows.
+        event: In shape (n,), in the order of the sample's sorted rows; or one for all.
 
     Returns:
         A `Sample`.
@@ -161,6 +161,7 @@ def with_event(sample: Sample, event: ArrayLike) -> Sample:
     """
     xp = namespace(sample.time)
     event = xp.asarray(event, sample.time.dtype)
+    event = event if event.ndim else xp.broadcast_to(event, sample.time.shape)
     chex.assert_equal_shape([sample.time, event])
     return dataclasses.replace(sample, event=event)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
@@ -42,9 +42,10 @@ from jaxpresmooth._variance._jackknife import jackknife_covariance, weight_deriv
 from jaxpresmooth.core._curves import hazard_increments, product_limit
 from jaxpresmooth.core._estimator import Estimator, as_method, presmoother_of
 from jaxpresmooth.core._kernel_sums import kernel_profile, window_sums
-from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
+from jaxpresmooth.core._kernels import Kernel, KernelLike, Varying, as_kernel
 from jaxpresmooth.core._make_sample import SLACK, sample_from_columns
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._presmoother_kinds import NADARAYA_WATSON
 from jaxpresmooth.core._presmoothers import event_sums, is_point_mass, usual_tie_limit
 from jaxpresmooth.core._sample import (
     Sample,
@@ -294,11 +295,17 @@ def logrank(
     table = group_table(sample, group, groups, rho, gamma)
     if estimator is None:
         return table_scores(table, presmoothing, kernel)
-    if presmoothing is not None or type(estimator) is not Estimator:
+    if presmoothing is not None:
+        raise ValueError("presmoothing= contradicts estimator=. Leave one of them out.")
+    if type(estimator) is not Estimator:
         raise ValueError(
-            "estimator= takes a core.Estimator, and then no presmoothing=. Bandwidths that are "
-            "selected for a curve would bias the test."
+            "A method that selects its smoothness for a curve would bias the test. Pass a "
+            "core.Estimator with a bandwidth or a presmoother of its own."
         )
+    if presmoother_of(estimator) is NADARAYA_WATSON and not isinstance(
+        estimator.presmoothing, Varying
+    ):
+        return table_scores(table, cast(Array, estimator.presmoothing), estimator.kernel)
     return table_scores(table, None if presmoother_of(estimator).is_classical else estimator)
 
 

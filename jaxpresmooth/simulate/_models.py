@@ -151,7 +151,8 @@ class Model:
 
         Args:
             key: A JAX random key.
-            n: How many. With `max_n` it may be traced, as a design's floats are.
+            n: How many. With `max_n` it may be traced, as a design's floats are, and is then
+                rounded.
             dtype: A floating dtype; by default JAX's own.
             max_n: The length of the arrays, so that samples of any size up to it share a program.
                 The rows after the first n have weight 0.
@@ -168,6 +169,8 @@ class Model:
         if max_n is None and not is_traced(n):
             return make_sample(*self.draw(key, cast(int, n), dtype))
         check_lengths([("n", n)])
+        if not is_traced(n) and np.any(np.asarray(n) % 1):
+            raise ValueError(f"n must be a whole number; got {n!r}.")
         max_n = array_length("n", n, max_n)
         time, event = self.draw(key, max_n, dtype)
         size = jnp.asarray(n, time.dtype)

@@ -168,7 +168,9 @@ class Performance(Stored, Reported):
             [*label, *(found.get(name, "") for name in measures)] for label, found in rows.items()
         ]
         title = "Performance, with Monte Carlo errors in brackets"
-        return Report(title, [*leading, *measures], table, (), self._notes)
+        unit = ("relative_precision is the gain over the reference, in percent.",)
+        notes = unit * ("relative_precision" in measures) + self._notes
+        return Report(title, [*leading, *measures], table, (), notes)
 
 
 def performance_table(
@@ -312,10 +314,9 @@ def _tidy(
 def _notes(
     measures: np.ndarray, base: str, others: list[str], times: np.ndarray | None
 ) -> Iterator[str]:
-    if "relative_precision" in measures:
-        yield f"relative_precision is the gain over {base!r}, in percent."
+    if {"relative_precision", "mise_ratio"} & set(measures):
+        yield f"The reference is {base!r}."
     if times is not None:
-        over = f" mise_ratio is the MISE over that of {base!r}." * ("mise_ratio" in measures)
-        yield f"Integrals and coverage run from time {times[0]:.4g} to {times[-1]:.4g}.{over}"
+        yield f"Integrals and coverage run from time {times[0]:.4g} to {times[-1]:.4g}."
     if others:
         yield f"Outputs that are not taken for methods: {listed(others)}."

@@ -219,3 +219,18 @@ def test_incidences_that_do_not_add_up_get_a_warning():
         fits = jps.cumulative_incidence("time", "status", jps.datasets.pbc(), estimator=own(shrunk))
     gap = fits[1](5000) + fits[2](5000) + fits.survival(5000) - 1
     assert f"miss 1 − S by up to {gap:.2g}" in str(caught[-1].message)
+
+
+def test_negative_probabilities_and_unknown_errors_get_their_reasons():
+    with pytest.warns(jps.PresmoothWarning) as caught:
+        fit(estimator=own(lambda rows: core.with_event(rows, 1.5 * rows.event - 0.5)))
+    assert "as low as -0.5" in str(caught[0].message)
+
+    def with_an_empty_branch(rows):
+        share = jnp.average(rows.event, weights=0 * rows.weight)
+        return core.with_event(rows, jnp.where(rows.time < 0, share, rows.event))
+
+    found = fit(estimator=own(with_an_empty_branch))
+    for ask in (found.standard_error, found.restricted_mean):
+        with pytest.warns(jps.PresmoothWarning, match="derivative is NaN"):
+            ask(12)

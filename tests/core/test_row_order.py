@@ -75,6 +75,12 @@ def test_a_traced_column_that_is_closed_over_gets_its_warning():
         jax.eval_shape(study, core.make_sample(TIME, EVENT), X)
 
 
+def test_the_jackknife_sees_a_closed_over_column_meet_a_field():
+    sample = core.make_sample(TIME, EVENT)
+    assert warns(lambda: inference.jackknife(lambda rows: rows.weight @ X, sample))
+    assert not warns(lambda: inference.jackknife(lambda s: core.reweight(s, X).at_risk[0], sample))
+
+
 def test_the_jackknife_still_takes_a_statistic_that_needs_concrete_times():
     def mean(rows):
         return jnp.average(np.asarray(rows.time), weights=rows.weight)

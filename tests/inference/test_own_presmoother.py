@@ -104,6 +104,14 @@ def test_a_new_value_of_a_parameter_is_not_traced_again():
     assert counts[0] == counts[1] > 0
 
 
+def test_errors_follow_a_variable_that_the_function_reads():
+    settings = {}
+    method = core.Estimator(presmoother=lambda rows: two_piece(rows, **settings))
+    for settings["knot"] in (0.9, 0.6):
+        found = inference.standard_error(method, cases.padded(TIME, EVENT), AT)
+    assert found == pytest.approx(np.linalg.norm(slow_slopes(), axis=0))
+
+
 def test_competing_causes_are_smoothed_as_by_the_kernel():
     sample = cases.padded(TIME, EVENT, cause=np.arange(64) % 3 == 0)
     found = core.Estimator("distribution", presmoother=kernel)(sample, AT)
@@ -135,7 +143,22 @@ def in_a_loop(rows):
     return core.with_event(rows, p + 0 * rows.time)
 
 
-@pytest.mark.parametrize("function", [unweighted, jax.jit(unweighted), masked, moving, in_a_loop])
+def shifted(rows):
+    return core.with_event(rows, (rows.event + jnp.roll(rows.event, 1)) / 2)
+
+
+def scanned(rows):
+    return core.with_event(rows, jax.lax.scan(lambda p, x: ((p + x) / 2,) * 2, 0.5, rows.event)[1])
+
+
+def made_anew(rows):
+    return core.make_sample(rows.time, two_piece(rows).event)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [unweighted, jax.jit(unweighted), masked, moving, in_a_loop, shifted, scanned, made_anew],
+)
 def test_a_function_that_ignores_the_weights_gets_no_errors(function):
     method, sample = core.Estimator(presmoother=function), cases.padded(TIME, EVENT)
     with pytest.raises(ValueError, match="without their weights"):
@@ -191,6 +214,8 @@ def test_what_is_no_presmoother_is_refused_with_the_remedy():
             inference.restricted_mean(method, sample, 1.0)
     with pytest.raises(TypeError, match=r"core\.with_event"):
         core.Estimator(presmoother=lambda rows: rows.event)(sample, AT)
+    with pytest.raises(TypeError, match="without their entries"):
+        core.Estimator(presmoother=made_anew)(cases.padded(TIME, EVENT, entry=TIME / 2), AT)
     with pytest.raises(ValueError, match="as presmoother="):
         core.Estimator("survival", two_piece)
     with pytest.raises(ValueError, match="would be ignored"):

@@ -13,6 +13,8 @@ from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.input._observations import Observations, count_distinct
 from jaxpresmooth.core._estimator import presmoother_of
 from jaxpresmooth.core._lattice import ROWS_FOR_OWN_PERIOD
+from jaxpresmooth.core._make_sample import SLACK
+from jaxpresmooth.core._presmoother_kinds import OWN
 from jaxpresmooth.core._status import Status
 from jaxpresmooth.inference._fit_checks import biasing_period, rate_departure, step_departure
 
@@ -37,6 +39,11 @@ def cautions(curve: Curve, prefix: str) -> list[str]:
     if status >= Status.GRID_EDGE:
         is_weighted = status == Status.TOO_FEW_TIMES and rows.weight is not None
         found.append(status.message + _WEIGHTS_AS_SUBJECTS * is_weighted)
+    if curve.method.presmoother is OWN and (least := curve.event_probability.min()) < -SLACK:
+        found.append(
+            f"The presmoother gave probabilities as low as {least:.2g}, so the curve can turn "
+            "back. Keep them between 0 and 1, as with jnp.clip or jax.nn.sigmoid."
+        )
     if curve.fitted.can_misfit and status < Status.NO_EVENTS:
         found += _misfit(curve)
     if curve.estimator.rounding == "auto":

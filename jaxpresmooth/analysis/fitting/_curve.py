@@ -16,6 +16,7 @@ from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._progress import progress
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._jackknife import without_clusters
+from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import at_points, for_each_group, host_jit, on_numpy, pad
 from jaxpresmooth.analysis.fitting._control import Control
 from jaxpresmooth.analysis.fitting._settings import (
@@ -29,7 +30,7 @@ from jaxpresmooth.core._binning import FINE_BINS
 from jaxpresmooth.core._estimands import MEAN_COUNT, SURVIVAL
 from jaxpresmooth.core._estimator import keeps_events
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._presmoother_kinds import CLASSICAL, GIVEN
+from jaxpresmooth.core._presmoother_kinds import CLASSICAL, GIVEN, OWN
 from jaxpresmooth.core._sample import Lattice, merged_rows
 from jaxpresmooth.core._status import Status
 from jaxpresmooth.inference._draws import Bootstrap
@@ -37,6 +38,10 @@ from jaxpresmooth.inference._draws import Bootstrap
 _DEFAULT_POINTS = 200
 # Limits take a pass over the sample for each point, so only the smallest samples are light work.
 _LIGHT_ROWS = 128
+_NO_DERIVATIVE = (
+    "The presmoother's derivative is NaN, so errors and limits are unknown. Look for a division by "
+    "0, even in a branch of jnp.where that is not taken."
+)
 _SOURCES = {
     "Kaplan-Meier": "Kaplan and Meier 1958",
     "Nelson-Aalen": "Nelson 1972; Aalen 1978",
@@ -172,7 +177,11 @@ class Curve(Stored):
                 return jax.tree.map(np.asarray, question(fitted, at, *arguments))
 
         def run(points: np.ndarray) -> PyTree:
-            return _compiled(question)(fitted, points, *arguments)
+            found = _compiled(question)(fitted, points, *arguments)
+            is_checked = self.method.presmoother is OWN and not kind.is_a_time
+            if is_checked and np.any(np.isnan(jax.tree.leaves(found)[-1]) & np.isfinite(points)):
+                warn(_NO_DERIVATIVE)
+            return found
 
         if kind.is_of_curve or kind.is_a_time:
             return at_points(run, at, least=1)

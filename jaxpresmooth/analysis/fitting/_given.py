@@ -19,7 +19,7 @@ from jaxpresmooth.analysis.fitting._kept_function import keep
 from jaxpresmooth.analysis.fitting._settings import Bandwidth, default_bandwidth, given_bandwidth
 from jaxpresmooth.bandwidths._plugin import PluginEstimator
 from jaxpresmooth.core._estimands import as_estimand
-from jaxpresmooth.core._estimator import as_method, estimand_of, presmoother_of
+from jaxpresmooth.core._estimator import estimand_of, presmoother_of, without_subclass
 from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._presmoother_kinds import GIVEN, OWN
 
@@ -64,7 +64,7 @@ def takes_estimator(entry_point: Callable[_Arguments, _Result]) -> Callable[_Arg
 
 def _read_estimator(method: PyTree) -> core.Estimator:
     """The method, with plain numbers for its bandwidths, and any function in a form to store."""
-    found = as_method("estimator", method)
+    found = without_subclass("estimator", method)
     found = found._estimator if isinstance(found, bandwidths.Selection) else found
     if not isinstance(found, core.Estimator):
         raise TypeError(f"estimator must be a core.Estimator; got a {type(found).__name__}.")

@@ -5,23 +5,23 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import pickle
-from collections.abc import Iterator
 
 import jax
-import numpy as np
 
 from jaxpresmooth import core
-from jaxpresmooth._numerics._devices import only_form
-from jaxpresmooth._numerics._traces import trace
 from jaxpresmooth._storage import Reduced, stored_as
 from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.core._own_presmoother import SampleFunction, called, check_weights, function_name
-from jaxpresmooth.core._sample import in_resample, untied_sample
+from jaxpresmooth.core._own_presmoother import (
+    ANY_ROWS,
+    SampleFunction,
+    as_for_any_fit,
+    check_weights,
+    fingerprint,
+    function_name,
+)
 
 _SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"
-# Only its shapes matter: functions are traced on it.
-_ROWS = untied_sample(np.arange(64.0), np.ones(64), np.ones(64), None)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -67,21 +67,14 @@ class KeptFunction:
 
 def keep(function: SampleFunction) -> KeptFunction:
     """A user's presmoother as it is now, once it is seen to use the weights."""
-    with _as_for_any_fit():
-        check_weights(function, _ROWS, may_refuse=True)
+    with as_for_any_fit():
+        check_weights(function, ANY_ROWS, may_refuse=True)
     return KeptFunction(function, function_name(function), _digest(function))
 
 
 def _digest(function: SampleFunction) -> str | None:
-    with _as_for_any_fit():
-        return trace(lambda rows: called(function, rows).event, _ROWS).digest
-
-
-@contextlib.contextmanager
-def _as_for_any_fit() -> Iterator[None]:
-    """Fix the settings that a trace depends on."""
-    with jax.enable_x64(True), jax.disable_jit(False), only_form("cpu"), in_resample(False):
-        yield
+    """A presmoother's fingerprint, with the values of its parameters."""
+    return fingerprint(lambda rows: function(rows))
 
 
 def _restored(pickled: bytes | None, name: str, digest: str | None, software: str) -> KeptFunction:
