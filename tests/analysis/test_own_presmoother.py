@@ -221,6 +221,7 @@ def test_incidences_that_do_not_add_up_get_a_warning():
     assert f"miss 1 − S by up to {gap:.2g}" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 def test_negative_probabilities_and_unknown_errors_get_their_reasons():
     with pytest.warns(jps.PresmoothWarning) as caught:
         fit(estimator=own(lambda rows: core.with_event(rows, 1.5 * rows.event - 0.5)))

@@ -43,6 +43,7 @@ def warns(call):
     return any("two orders of rows" in str(one.message) for one in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STATISTICS)
 def test_exactly_the_statistics_with_two_values_get_a_warning_and_one_order_ends_it(name):
     statistic, order = STATISTICS[name], np.argsort(TIME)
@@ -58,6 +59,7 @@ def test_exactly_the_statistics_with_two_values_get_a_warning_and_one_order_ends
         assert not warns(lambda f=traced: f(*core.in_time_order(sample, X)))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_has_the_direct_value_with_or_without_covariates():
     statistic = STATISTICS["a field as a column"]
     sample, x = core.in_time_order(core.make_sample(TIME, EVENT), X.tolist())

@@ -120,6 +120,7 @@ def test_what_does_not_fit_is_refused(study, options, message):
         study.performance(**options)
 
 
+@pytest.mark.slow
 def test_a_traced_size_is_the_sample_of_that_size_and_shares_a_program():
     model, traces = simulate.paper_2013("I"), []
 
