@@ -77,6 +77,7 @@ def share_of_own_widths(fits, at, **options):
     return np.log(ratio.interval(at, **options)[1] / ratio(at)) / np.hypot(above, below)
 
 
+@pytest.mark.slow
 def test_a_hazard_ratio_drops_only_the_spare_allowance_for_bias():
     at, level = np.array([0.5, 0.8]), two_arms(0, 1)
     np.testing.assert_allclose(share_of_own_widths(level, at), 0.75**0.5, atol=0.02)

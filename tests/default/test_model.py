@@ -106,6 +106,7 @@ def test_jax_and_numpy_give_the_same_curves(digits, copies):
         np.testing.assert_allclose(fit(AT), pure, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_estimator_fits_itself_to_another_sample():
     first, second = (cases.padded(*cases.lifetimes(seed, shapes=(1 + seed, 1))) for seed in (0, 2))
     estimator = bandwidths.auto(first, "hazard").estimator

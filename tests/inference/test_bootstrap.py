@@ -256,6 +256,7 @@ def test_a_gpus_form_draws_the_same_counts():
         np.testing.assert_array_equal(many(sample).weight, expected)
 
 
+@pytest.mark.slow
 def test_one_subject_is_drawn_from_millions_of_rows_in_float32():
     shares = jnp.full((2**22, 1), 2.0**-22, np.float32)
     assert multinomial(KEY, shares, jnp.zeros(2**22, np.int32), jnp.ones(1, np.int32)).sum() == 1
