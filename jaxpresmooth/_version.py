@@ -2,4 +2,8 @@
 
 from __future__ import annotations
 
+import jax
+
 VERSION = "0.3.0"
+# What a trace's digest depends on, besides the function.
+SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"

@@ -139,19 +139,19 @@ def as_labels(labels: list[Label]) -> list[Label]:
     return labels if is_plain else [str(label) for label in labels]
 
 
+def _leaf_name(path: tuple[object, ...]) -> str:
+    return jax.tree_util.keystr(path, simple=True, separator=".") or "value"
+
+
 def named_leaves(outputs: object) -> dict[str, np.ndarray]:
     """A pytree's arrays by name, such as "ise" or "ise.plugin". A bare array is called "value"."""
-    return {
-        jax.tree_util.keystr(path, simple=True, separator=".") or "value": leaf
-        for path, leaf in jax.tree.leaves_with_path(outputs)
-    }
+    return {_leaf_name(path): leaf for path, leaf in jax.tree.leaves_with_path(outputs)}
 
 
 def output_names(outputs: object) -> list[str]:
     """A name for each number in a pytree, such as "ise", "ise.plugin" or "curve[3]"."""
     return [
-        (jax.tree_util.keystr(path, simple=True, separator=".") or "value")
-        + (str(list(index)) if index else "")
+        _leaf_name(path) + (str(list(index)) if index else "")
         for path, leaf in jax.tree.leaves_with_path(outputs)
         for index in np.ndindex(np.shape(leaf))
     ]

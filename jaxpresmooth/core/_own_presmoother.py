@@ -42,14 +42,14 @@ def own_events(function: SampleFunction, sample: Sample) -> Sample:
     any_cause = dataclasses.replace(sample, cause=None)
     if is_traced(sample.weight):  # so perhaps the weights of a resample, or of a derivative
         check_weights(function, any_cause, may_refuse=False)
-    event = _as_events(sample, called(function, any_cause))
+    event = _as_events(sample, _called(function, any_cause))
     if sample.cause is None:
         return dataclasses.replace(sample, event=event)
-    ours = _as_events(sample, called(function, of_cause(sample)))
+    ours = _as_events(sample, _called(function, of_cause(sample)))
     return dataclasses.replace(sample, event=event, cause=as_probability(divide(ours, event)))
 
 
-def called(function: SampleFunction, sample: Sample) -> Sample:
+def _called(function: SampleFunction, sample: Sample) -> Sample:
     """What a user's function returns, once that is seen to be a sample of the same rows."""
     found = function(sample)
     if not isinstance(found, Sample):
@@ -92,7 +92,7 @@ def check_weights(function: SampleFunction, sample: Sample, *, may_refuse: bool)
 
     Only one that is certainly wrong is refused: its events, or its own weights, ignore the weights.
     """
-    program = jax.make_jaxpr(lambda rows: attrgetter("event", "weight")(called(function, rows)))
+    program = jax.make_jaxpr(lambda rows: attrgetter("event", "weight")(_called(function, rows)))
     marks = dataclasses.replace(
         jax.tree.map(lambda _: Marks(), sample), event=_EVENTS, weight=_WEIGHTS, at_risk=_WEIGHTS
     )

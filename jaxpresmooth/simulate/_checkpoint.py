@@ -28,18 +28,16 @@ import zipfile
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
-import jax
 import numpy as np
 
 from jaxpresmooth._display._text import Label
-from jaxpresmooth._version import VERSION
+from jaxpresmooth._version import SOFTWARE
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.simulate._design import Cell
 from jaxpresmooth.simulate._results import Tally, empty_tally
 
 FORMAT = 2
 _STATE = "state.npz"
-_SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"
 # So many replicates identify a study.
 _FIRST = 32
 # Rounding can flip a choice, such as of a grid point, in this many of the first replicates.
@@ -86,7 +84,7 @@ class Checkpoint:
 
     def claim(self, settings: dict[str, Any], digest: str | None) -> bool:
         """Take the folder for a study, or refuse it. True if its function has yet to be checked."""
-        self._identity = {"settings": settings, "digest": digest, "software": _SOFTWARE}
+        self._identity = {"settings": settings, "digest": digest, "software": SOFTWARE}
         if self.header:
             _check_settings(self.folder, self.header["settings"], settings)
         elif (self.folder / _STATE).exists() or any(self.blocks):
@@ -102,7 +100,7 @@ class Checkpoint:
         if np.sum(~is_same) > _MOST_FLIPPED * is_varied:
             raise _another_study(self.folder, "its first replicates gave other values")
         # An edit may concern one output alone, whereas other software changes none.
-        is_edited = self._identity["digest"] and self.header.get("software") == _SOFTWARE
+        is_edited = self._identity["digest"] and self.header.get("software") == SOFTWARE
         is_shown = all(_is_varied(x[np.isfinite(x)], np.isfinite(x).sum()) for x in columns.T)
         if not (is_shown if is_edited else is_varied):
             warn(

@@ -6,11 +6,9 @@ import contextlib
 import dataclasses
 import pickle
 
-import jax
-
 from jaxpresmooth import core
 from jaxpresmooth._storage import Reduced, stored_as
-from jaxpresmooth._version import VERSION
+from jaxpresmooth._version import SOFTWARE
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._own_presmoother import (
     ANY_ROWS,
@@ -20,8 +18,6 @@ from jaxpresmooth.core._own_presmoother import (
     fingerprint,
     function_name,
 )
-
-_SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,7 +55,7 @@ class KeptFunction:
                 "estimates, but will give no further errors or limits. For those, define the "
                 "function at the top level of a module."
             )
-        return _store(pickled=pickled, name=self.name, digest=self.digest, software=_SOFTWARE)
+        return _store(pickled=pickled, name=self.name, digest=self.digest, software=SOFTWARE)
 
     def __deepcopy__(self, memo: object) -> KeptFunction:
         return self
@@ -82,7 +78,7 @@ def _restored(pickled: bytes | None, name: str, digest: str | None, software: st
     with contextlib.suppress(ImportError, AttributeError):  # it is not defined in this process
         function = pickled and pickle.loads(pickled)
     # Other software traces the same function differently.
-    return KeptFunction(function or None, name, digest if software == _SOFTWARE else None)
+    return KeptFunction(function or None, name, digest if software == SOFTWARE else None)
 
 
 _store = stored_as("KeptFunction", _restored)
