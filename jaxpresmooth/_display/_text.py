@@ -56,6 +56,11 @@ def listed(values: Sequence[object], most: int = 8) -> str:
     return ", ".join(map(repr, values[:most])) + more
 
 
+def in_prose(names: Sequence[str]) -> str:
+    """Names as a sentence lists them: "age, sex and site"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def group_prefix(label: Label) -> str:
     """What a warning about one group starts with."""
     return f"Group {label_text(label)}: "

@@ -89,9 +89,11 @@ def as_measurements(name: str, value: Any) -> Array:
 
 
 def as_centred(name: str, value: Any) -> Array:
-    """A column of which only the differences count, moved until its range reaches 0."""
+    """Columns of which only the differences count, each moved until its range reaches 0."""
     values = as_array(name, _concrete(value))
-    return values - np.clip(0, *_finite_range(values)) if _loses_bits(values) else values
+    if not (_loses_bits(values) and values.ndim and values.size):
+        return values
+    return np.apply_along_axis(lambda x: x - np.clip(0, *_finite_range(x)), 0, values)
 
 
 def as_ranks(name: str, value: Any) -> Array:
@@ -112,6 +114,19 @@ def as_codes(name: str, value: Any) -> Array:
         raise ValueError(f"{name} must hold labels of one kind, with none missing.") from None
     codes = codes.reshape(values.shape).astype(np.int32)
     return np.where(values != values, np.nan, codes) if np.any(values != values) else codes
+
+
+def read_together(reader: Reader, **arguments: Any) -> tuple[Array, ...]:
+    """Arrays on one scale, such as old and new labels, which a reader must shift or code alike.
+
+    If JAX already holds one of them, all are taken as they are.
+    """
+    arrays = [x if isinstance(x, jax.Array) else _concrete(x) for x in arguments.values()]
+    if is_traced(arrays) or any(isinstance(x, jax.Array) for x in arrays):
+        return tuple(jax.numpy.asarray(as_array(*x)) for x in zip(arguments, arrays, strict=True))
+    joined = reader(" and ".join(arguments), np.concatenate([np.ravel(x) for x in arrays]))
+    parts = np.split(joined, np.cumsum([np.size(x) for x in arrays])[:-1])
+    return tuple(part.reshape(np.shape(x)) for part, x in zip(parts, arrays, strict=True))
 
 
 def _concrete(value: Any) -> Array:

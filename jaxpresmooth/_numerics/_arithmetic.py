@@ -90,6 +90,21 @@ def mean_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
     return anchor + offset, xp.sqrt(xp.where(variance > 0, variance, 1))
 
 
+def standardised(x: Array, weight: Array) -> tuple[Array, Array]:
+    """Each row of a matrix with a weighted mean of 0 and a deviation of 1; and the deviations.
+
+    A constant row becomes 0, and so do columns of weight 0 that lie far out. The means and
+    deviations count as constants, which suits a model that does not depend on them.
+    """
+    xp, fixed, weight = namespace(x), stop_gradient(x), stop_gradient(weight)
+    share, anchor = divide(weight, xp.sum(weight)), fixed[:, xp.argmax(weight), None]
+    mean = anchor + dot(fixed - anchor, share)[:, None]
+    variance = dot(xp.where(weight[None] == 0, 0, fixed - mean) ** 2, share)
+    scale = xp.sqrt(xp.where(variance == 0, 1, variance))
+    found = (x - mean) / scale[:, None]
+    return xp.where((weight[None] == 0) & (xp.abs(found) > 10), 0, found), scale
+
+
 def as_probability(value: Array) -> Array:
     """Clip to [0, 1]. Unlike `jnp.clip`, this keeps the whole gradient at exactly 0 and 1."""
     xp = namespace(value)

@@ -177,6 +177,20 @@ def repeat(step: Callable[[_State], _State], state: _State, times: int) -> _Stat
     return state
 
 
+def while_loop(
+    goes_on: Callable[[_State], Array],
+    step: Callable[[_State], _State],
+    state: _State,
+    *data: PyTree,
+) -> _State:
+    """`jax.lax.while_loop`, or Python's own loop on NumPy. `data` is what the steps take in."""
+    if namespace(*jax.tree.leaves(data)) is not np:
+        return jax.lax.while_loop(goes_on, step, jax.tree.map(lambda x: typed_like(x, data), state))
+    while goes_on(state):
+        state = step(state)
+    return state
+
+
 def when(condition: Array, compute: Callable[[], _State], otherwise: _State) -> _State:
     """`compute()` if the condition holds. Under `vmap` it is skipped if no member needs it."""
     if namespace(condition) is np:

@@ -1,6 +1,7 @@
 """The package's one optimiser, and the functions of small symmetric matrices that it needs.
 
-It is Newton's method in optax, differentiated implicitly. This is the only use of LAPACK.
+It is Newton's method in optax, differentiated implicitly. A convex objective may bring its own
+gradient and Hessian, and then also runs on NumPy. This is the only use of LAPACK.
 """
 
 from __future__ import annotations
@@ -15,10 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon
+from jaxpresmooth._numerics._arithmetic import divide, dot, epsilon, root
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._devices import by_platform
-from jaxpresmooth._numerics._sharding import in_turn, typed_like
+from jaxpresmooth._numerics._loops import when, while_loop
+from jaxpresmooth._numerics._sharding import in_turn
 
 # The scope of our calls, by which a reader of a trace can tell that they are safe.
 UNBATCHED = "unbatched_on_cpu"
@@ -79,8 +81,13 @@ def singular_power(matrix: Array, exponent: float) -> tuple[Array, Array]:
     return (_power if namespace(matrix) is np else _differentiable_power)(matrix, exponent)
 
 
+def least_eigenvalue(like: Array) -> float:
+    """The eigenvalue below which a matrix with entries of about 1 counts as singular."""
+    return epsilon(like) ** 0.7
+
+
 def _powers(values: Array, exponent: float) -> Array:
-    xp, counts = namespace(values), values > epsilon(values) ** 0.7
+    xp, counts = namespace(values), values > least_eigenvalue(values)
     return xp.where(counts, xp.where(counts, values, 1) ** exponent, 0)
 
 
@@ -108,6 +115,9 @@ def _power_jvp(exponent: float, primals: tuple[Array], tangents: tuple[Array]) -
 
 # A smooth function of a parameter vector and a pytree of data. It must not close over tracers.
 Objective = Callable[[Array, PyTree], Array]
+# From the parameters and data of a convex objective, to its gradient, its Hessian, and a length up
+# to which Newton's step is sure to descend.
+Slopes = Callable[[Array, PyTree], tuple[Array, Array, Array]]
 
 _MAX_STEPS = 100
 _MAX_STEP_LENGTH = 2.0
@@ -115,36 +125,82 @@ _ARMIJO, _SHORTENING, _MAX_SHORTENINGS = 1e-4, 0.4, 12
 
 
 class Minimum(NamedTuple):
-    """Where the search ended, and how long its last step was."""
+    """Where a search ended, and how long its last step was.
+
+    For a convex objective, `flat` projects onto the directions in which it has no curvature there.
+    """
 
     parameters: Array
     last_step: Array
+    flat: Array | None = None
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def minimise(objective: Objective, start: Array, data: PyTree) -> Minimum:
-    """A local minimum of `objective(parameters, data)`, for a few parameters of order 1."""
+def minimise(
+    objective: Objective, start: Array, data: PyTree, slopes: Slopes | None = None
+) -> Minimum:
+    """A local minimum of `objective(parameters, data)`, for a few parameters of order 1.
 
+    With `slopes`, the objective is convex, with curvatures of about 1. Directions in which it is
+    flat, or has levelled off, are then left as they are, and the search needs no autodiff.
+    """
+    search = _search if namespace(start) is np else _differentiable_search
+    return search(objective, slopes, start, data)
+
+
+def _search(objective: Objective, slopes: Slopes | None, start: Array, data: PyTree) -> Minimum:
     def value_fn(parameters: Array) -> Array:
         return objective(parameters, data)
 
     def step(carry: tuple[Array, Minimum]) -> tuple[Array, Minimum]:
-        count, (parameters, _) = carry
-        value, grad, hessian = _expansion(value_fn, parameters)
-        newton = _newton(hessian)
-        update, _ = newton.update(
-            grad, newton.init(parameters), parameters, value=value, grad=grad, value_fn=value_fn
-        )
-        return count + 1, Minimum(optax.apply_updates(parameters, update), jnp.max(jnp.abs(update)))
+        count, parameters = carry[0], carry[1].parameters
+        if slopes is None:
+            return count + 1, _step_by_autodiff(value_fn, parameters)
+        return count + 1, _convex_step(value_fn, parameters, *slopes(parameters, data))
 
     def unfinished(carry: tuple[Array, Minimum]) -> Array:
-        # Newton's method squares the error, so a step of √ε leaves an error of ε.
-        return (carry[0] < _MAX_STEPS) & (carry[1].last_step > epsilon(start) ** 0.5)
+        return (carry[0] < _MAX_STEPS) & ~has_converged(carry[1]) & (carry[1].last_step > 0)
 
-    first = jnp.int32(0), Minimum(start, jnp.ones_like(start[0]))
-    return jax.lax.while_loop(
-        unfinished, step, jax.tree.map(lambda x: typed_like(x, data, start), first)
-    )[1]
+    xp = namespace(start)
+    flat = None if slopes is None else xp.zeros((len(start), len(start)), start.dtype)
+    first = xp.int32(0), Minimum(start, xp.ones_like(start[0]), flat)
+    return while_loop(unfinished, step, first, data, start)[1]
+
+
+_differentiable_search = jax.custom_jvp(_search, nondiff_argnums=(0, 1))
+
+
+def has_converged(found: Minimum) -> Array:
+    """Whether a search is done. Newton's method squares the error, so a step of √ε leaves ε."""
+    return found.last_step <= epsilon(found.parameters) ** 0.5
+
+
+def _step_by_autodiff(value_fn: Callable[[Array], Array], parameters: Array) -> Minimum:
+    value, grad, hessian = _expansion(value_fn, parameters)
+    newton = _newton(hessian)
+    update, _ = newton.update(
+        grad, newton.init(parameters), parameters, value=value, grad=grad, value_fn=value_fn
+    )
+    return Minimum(optax.apply_updates(parameters, update), jnp.max(jnp.abs(update)))
+
+
+def _convex_step(
+    value_fn: Callable[[Array], Array], parameters: Array, grad: Array, hessian: Array, safe: Array
+) -> Minimum:
+    """Newton's step, whose length is taken in units of curvature, where rounding stays small."""
+    xp, least = namespace(parameters), least_eigenvalue(parameters)
+    curvatures, directions = eigh(hessian)
+    along, is_flat = dot(grad, directions), curvatures <= least
+    along = xp.where(is_flat & (xp.abs(along) <= least), 0, along)
+    update = -dot(directions, along / xp.maximum(curvatures, least))
+    length, fall = xp.linalg.norm(update), -dot(update, grad)
+    update /= xp.maximum(length / _MAX_STEP_LENGTH, 1)
+
+    def shortened() -> Array:
+        state, value = optax.EmptyState(), value_fn(parameters)
+        return _backtrack(update, state, parameters, value=value, grad=grad, value_fn=value_fn)[0]
+
+    flat = dot(xp.where(is_flat[None], directions, 0), directions.T)
+    return Minimum(parameters + when(length > safe, shortened, update), root(fall), flat)
 
 
 def _newton(hessian: Array) -> optax.GradientTransformationExtraArgs:
@@ -166,30 +222,38 @@ def _backtrack(
     value_fn: Callable[[Array], Array],
 ) -> tuple[Array, optax.EmptyState]:
     """Shorten a step until it meets Armijo's condition. optax's own search fails in `shard_map`."""
-    least_fall, slack = _ARMIJO * dot(update, grad), 64 * epsilon(value)
+    xp, least_fall, slack = namespace(update), _ARMIJO * dot(update, grad), 64 * epsilon(value)
 
     def shorten(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, length, _ = carry
-        length = jnp.where(count > 0, _SHORTENING * length, length)
+        length = xp.where(count > 0, _SHORTENING * length, length)
         excess = value_fn(parameters + length * update) - value - length * least_fall
-        return count + 1, length, jnp.where(jnp.isnan(excess), jnp.inf, excess)
+        return count + 1, length, xp.where(xp.isnan(excess), xp.inf, excess)
 
-    first = jnp.int32(0), jnp.ones_like(value), jnp.full_like(value, jnp.inf)
-    _, length, excess = jax.lax.while_loop(
-        lambda carry: (carry[2] > slack) & (carry[0] <= _MAX_SHORTENINGS),
-        shorten,
-        jax.tree.map(lambda x: typed_like(x, value, update), first),
-    )
-    return jnp.where(excess == jnp.inf, 0, length) * update, state
+    def is_too_long(carry: tuple[Array, Array, Array]) -> Array:
+        return (carry[2] > slack) & (carry[0] <= _MAX_SHORTENINGS)
+
+    first = xp.int32(0), xp.ones_like(value), xp.full_like(value, xp.inf)
+    _, length, excess = while_loop(is_too_long, shorten, first, value, update)
+    return xp.where(excess == xp.inf, 0, length) * update, state
 
 
-@minimise.defjvp
+@_differentiable_search.defjvp
 def _implicit_derivative(
-    objective: Objective, primals: tuple[Array, PyTree], tangents: tuple[Array, PyTree]
+    objective: Objective,
+    slopes: Slopes | None,
+    primals: tuple[Array, PyTree],
+    tangents: tuple[Array, PyTree],
 ) -> tuple[Minimum, Minimum]:
     """The gradient stays 0 as the data move, which says how the minimum moves."""
     (start, data), (_, data_tangent) = primals, tangents
-    minimum = minimise(objective, start, data)
+    minimum = minimise(objective, start, data, slopes)
+    still = jax.tree.map(jnp.zeros_like, minimum)
+    if slopes is not None:
+        at_minimum = functools.partial(slopes, minimum.parameters)
+        (_, hessian, _), (drift, _, _) = jax.jvp(at_minimum, (data,), (data_tangent,))
+        tangent = -dot(singular_power(hessian, -1.0)[0], drift)
+        return minimum, still._replace(parameters=tangent)
     gradient = functools.partial(jax.grad(objective), minimum.parameters)
     drift = jax.jvp(gradient, (data,), (data_tangent,))[1]
     hessian = jax.hessian(objective)(minimum.parameters, data)
@@ -199,8 +263,7 @@ def _implicit_derivative(
     # Eigenvectors have no derivative where curvatures repeat. This term, itself 0, gives the
     # inverse its derivative for those who differentiate twice.
     inverse -= dot(dot(inverse, hessian - fixed), inverse)
-    tangent = -dot(inverse, drift)
-    return minimum, Minimum(tangent, jnp.zeros_like(minimum.last_step))
+    return minimum, still._replace(parameters=-dot(inverse, drift))
 
 
 def _expansion(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array, Array]:

@@ -14,33 +14,43 @@ from jaxpresmooth._display._text import (
     Codes,
     Column,
     Frame,
+    Keywords,
     Label,
     LibraryName,
     Table,
     Times,
     contrast_label,
     group_prefix,
+    in_prose,
     label_text,
+    listed,
     number,
     p_text,
     unbounded,
 )
 from jaxpresmooth._methods._fitted import VALUE
+from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._version import VERSION
 from jaxpresmooth._warnings import merged, warn
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis._tests import few_clusters_by_group, numbered_groups
+from jaxpresmooth.analysis._tests import few_clusters_by_group
 from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.fitting._control import Control, check_numbers, read_control
 from jaxpresmooth.analysis.fitting._limits import read_level
-from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._covariates import Design
+from jaxpresmooth.analysis.input._dataset import (
+    Source,
+    numbered_groups,
+    read_dataset,
+    without_unknown_events,
+)
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.results._describe import assumptions, design_clauses
-from jaxpresmooth.analysis.results._report import member
+from jaxpresmooth.analysis.results._report import ResultTable, member
 from jaxpresmooth.analysis.results._summaries import Summary
-from jaxpresmooth.inference._hazard_ratios import GroupRisks, group_risks
+from jaxpresmooth.inference._hazard_ratios import UNKNOWN_RATIO, GroupRisks, group_risks
 from jaxpresmooth.inference._likelihoods import Ties
 
 
@@ -72,6 +82,8 @@ class HazardRatios(Stored, Reported):
     _source: Source
     _notes: tuple[str, ...]
     _method: str
+    # Each term of `adjust=` that has a coefficient, and whether the data determine it.
+    _terms: tuple[tuple[str, bool], ...] = ()
 
     @property
     def dropped(self) -> int:
@@ -109,6 +121,45 @@ class HazardRatios(Stored, Reported):
             self._source.library, np.zeros(0, int), _is_difference=True, warnings=self.warnings,
             p_value=p_value, _contrast=label, _notes=self._notes, _method=self._method,
         )  # fmt: skip
+
+    def coefficients(self, level: float = 0.95) -> ResultTable:
+        """The whole model: each group against the first, and each term of `adjust=`.
+
+        A number's ratio is for one unit more, and a category's is to its column's first.
+
+        Args:
+            level: The confidence level.
+
+        Returns:
+            A `ResultTable` of each `term`, its log ratio as the `coefficient` with a
+            `standard_error`, the `hazard_ratio` with `lower` and `upper` limits, and a `p_value`.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> colon = jps.datasets.colon()
+            >>> model = jps.hazard_ratio("days", "died", colon, by="treatment", adjust="age")
+            >>> model.coefficients().to_frame("pandas")["term"].tolist()
+            ['treatment: Lev+5FU', 'treatment: Obs', 'age']
+        """
+        checked, count, by = read_level(level), len(self.groups), ", ".join(self.by)
+        terms = [f"{by}: {label_text(label)}" for label in self.groups[1:]]
+        found = [self._risks.ratio(group, 0, checked) for group in range(1, count)]
+        for position, (term, is_known) in enumerate(self._terms, count):
+            terms.append(term)
+            found.append(self._risks.of_term(position, checked) if is_known else UNKNOWN_RATIO)
+        ratio, lower, upper, error, p_value = np.array([(*x, p) for x, p in found], float).T
+        with np.errstate(all="ignore"):
+            numbers = {"coefficient": np.log(ratio), "standard_error": error / ratio}
+        numbers |= {"hazard_ratio": ratio, "lower": lower, "upper": upper}
+        header = ["term", "coefficient", "standard error", "hazard ratio"]
+        header += [f"lower {100 * level:g}%", f"upper {100 * level:g}%", "p"]
+        rows = [
+            [term, *map(unbounded, row), p_text(p)]
+            for term, p, *row in zip(terms, p_value, *numbers.values(), strict=True)
+        ]
+        report = Report("Cox's model", header, rows, self.warnings, self._notes)
+        columns: Keywords = {"term": terms} | numbers | {"p_value": p_value}
+        return ResultTable(columns, self._source.library, report)
 
     def describe(self) -> str:
         """The method, as a sentence for a paper.
@@ -180,6 +231,7 @@ def hazard_ratio(
     control: Control | None = None,
     id: Column | None = None,
     cluster: Column | None = None,
+    adjust: Column | None = None,
 ) -> HazardRatios:
     """Estimate the overall hazard ratios between groups, by Cox's partial likelihood.
 
@@ -204,6 +256,8 @@ def hazard_ratio(
         control: A `Control`, with the rarely used settings.
         id: A column that names each row's subject, where a subject has several rows.
         cluster: A column that names each row's site, family or other cluster, for the errors.
+        adjust: One or more columns of numbers or categories, to include in the model. The ratios
+            then compare subjects who are alike in them. `coefficients` gives their own ratios.
 
     Returns:
         A `HazardRatios`. It prints ratios to the first group, and its `ratio` compares any two.
@@ -229,6 +283,7 @@ def hazard_ratio(
             "cluster": cluster,
         },
         {"by": by, "strata": strata},
+        adjust=adjust,
         start=start,
         event_value=event_value,
         missing=without_unknown_events(missing, "hazard_ratio"),
@@ -237,14 +292,23 @@ def hazard_ratio(
         tie_tolerance=read_control(control).tie_tolerance,
     )
     (labels, group, stratum), rows = numbered_groups(dataset), dataset.observations
+    rows = dataclasses.replace(rows, is_padded=False)
     comparison, size = Comparison(rows, group, stratum, 0.0), len(rows.sample.time)
-    check_numbers(7 * len(labels) * (size + len(labels)), "fewer groups")
+    design = dataset.design if dataset.design and dataset.design.is_free.any() else None
+    x = None if design is None else design.x[design.is_free]
+    terms = len(labels) + (0 if x is None else len(x))
+    check_numbers(7 * terms * (size + terms), "fewer groups" + " or columns" * (x is not None))
     is_robust = rows.is_dependent or rows.is_weighted
-    group, stratum = jax.tree.map(lambda x: np.pad(x, (0, size - len(x))), (group, stratum))
+    group, stratum, x = jax.tree.map(
+        lambda x: np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, size - x.shape[-1])]),
+        (group, stratum, x),
+    )
     with on_numpy():
-        risks = group_risks(rows.sample, group, stratum, ties, is_robust=is_robust)
+        risks, is_unknown = group_risks(rows.sample, group, stratum, ties, x, is_robust=is_robust)
     counts = comparison.counts()
     concerns = few_clusters_by_group(comparison, labels) + _without_ratio(labels, counts[1], risks)
+    own_terms, of_terms = ((), ()) if design is None else _terms(design, is_unknown, counts[1])
+    concerns += of_terms
     for concern in concerns:
         warn(concern)
     names = getattr(dataset.groupings.get("strata"), "names", ())
@@ -252,17 +316,44 @@ def hazard_ratio(
         f"{ties.title()}'s method for ties",
         *design_clauses(rows, names, is_robust=is_robust),
     ]
+    notes = assumptions(rows, dataset.source)
+    if design is not None:
+        clauses.insert(1, f"adjusting for {in_prose(design.names)}")
+        notes = (f"Adjusted for {in_prose(design.names)}. See coefficients().", *notes)
     method = (
         f"Hazard ratios were estimated with Cox's (1972) proportional hazards model and "
         f"{', '.join(clauses)}; limits and p-values are Wald's (jaxpresmooth {VERSION})."
     )
-    notes = assumptions(rows, dataset.source)
     if ties == "efron" and np.any(rows.frequencies != 1):
         notes += ("As in R, Efron's method counts rows. ties='breslow' equals repeating them.",)
     return HazardRatios(
         labels, dataset.by, names, dataset.source.notes + concerns, risks, counts, rows.unit_name,
-        dataset.source, notes, method,
+        dataset.source, notes, method, own_terms,
     )  # fmt: skip
+
+
+def _terms(
+    design: Design, is_unknown: Array, events: np.ndarray
+) -> tuple[tuple[tuple[str, bool], ...], tuple[str, ...]]:
+    """Each term with a coefficient and whether that is determined; and a message for the others.
+
+    `is_unknown` is for the groups, whose `events` are given, and then for those terms.
+    """
+    of_groups, of_terms = np.split(is_unknown, [len(events)])
+    free = np.flatnonzero(design.is_free)
+    names = [design.terms[i] for i in free]
+    unknown = [name for name, is_so in zip(names, of_terms, strict=True) if is_so]
+    if of_groups.any():
+        raise ValueError(
+            f"The groups' hazard ratios cannot be told apart from the effects of "
+            f"{listed(unknown or names)}. Leave out of adjust any column that gives away the "
+            "group, or that puts the events in perfect order."
+        )
+    message = (
+        f"The data give no finite coefficient for {listed(unknown)}, as when a category has no "
+        "events, or a column is constant within the strata. The groups' ratios still hold."
+    )
+    return tuple(zip(names, (~of_terms).tolist(), strict=True)), (message,) * bool(unknown)
 
 
 def _without_ratio(

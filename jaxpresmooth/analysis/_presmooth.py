@@ -6,6 +6,7 @@ from typing import TypedDict, Unpack, overload
 
 from jaxpresmooth._display._text import Codes, Column, Table, Times
 from jaxpresmooth.analysis._request import Request
+from jaxpresmooth.analysis.fitting._adjustment import with_propensity
 from jaxpresmooth.analysis.fitting._control import Control
 from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
 from jaxpresmooth.analysis.fitting._settings import (
@@ -44,6 +45,7 @@ class _Options(TypedDict, total=False):
     id: Column | None
     cluster: Column | None
     estimator: Method | None
+    adjust: Column | None
 
 
 @overload
@@ -89,6 +91,7 @@ def presmooth(
     id: Column | None = None,
     cluster: Column | None = None,
     estimator: Method | None = None,
+    adjust: Column | None = None,
 ) -> Fit | Fits:
     """Estimate a survival, distribution, cumulative hazard, density or hazard curve.
 
@@ -134,6 +137,9 @@ def presmooth(
             and limits, and not the estimates.
         estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
             presmoother of your own. Options that contradict it are refused.
+        adjust: With `by`, one or more columns of numbers or categories, measured at the start.
+            Each group is weighted to resemble all subjects in them, by a fitted propensity, and
+            errors include that fit. `Fits.balance` shows how well it did.
 
     Returns:
         A `Fit`; or with `by`, a `Fits` that maps each group's label to one.
@@ -147,6 +153,8 @@ def presmooth(
         >>> print(fits[1]([12, 24]).round(3))
         [0.602 0.522]
     """
+    if adjust is not None and by is None:
+        raise ValueError("adjust= makes groups alike, so it needs by=.")
     method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
     request = Request.read(method, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
@@ -161,6 +169,7 @@ def presmooth(
             "presmoothing": request.probability_column(presmoothing),
         },
         {"by": by},
+        adjust=adjust,
         start=start,
         event_value=event_value,
         missing=missing,
@@ -168,5 +177,10 @@ def presmooth(
         tie_tolerance=request.control.tie_tolerance,
         rounding=request.rounding,
     )
+    dataset, balance = with_propensity(dataset)
     fits, warnings = request.fit(request.groups(dataset), dataset)
-    return fits[()] if by is None else Fits(dataset.by, warnings, fits, dataset.source)
+    return (
+        fits[()]
+        if by is None
+        else Fits(dataset.by, warnings, fits, dataset.source, _balance=balance)
+    )

@@ -17,7 +17,12 @@ from jaxpresmooth.analysis.fitting._comparison import Comparison
 from jaxpresmooth.analysis.fitting._control import Control, read_control
 from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
 from jaxpresmooth.analysis.fitting._settings import Bandwidth, OnOrOff
-from jaxpresmooth.analysis.input._dataset import Dataset, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._dataset import (
+    Dataset,
+    numbered_groups,
+    read_dataset,
+    without_unknown_events,
+)
 from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.input._values import numbers_in
@@ -234,18 +239,6 @@ _NO_INFORMATION = (
     "The groups cannot be compared, so the p-value is 1: at no time that counts is it in doubt "
     "which group an event falls in. Check the events, the entries and the strata."
 )
-
-
-def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np.ndarray | None]:
-    """The groups' labels, each row's position among them, and the number of its stratum."""
-    if "by" not in dataset.groupings:
-        raise ValueError("by must name the column, or columns, of the groups to compare.")
-    rows, strata = dataset.observations.row, dataset.groupings.get("strata")
-    labels = tuple(label for label, _ in dataset.groupings["by"].split(rows))
-    if len(labels) < 2:
-        raise ValueError(f"A comparison needs two groups or more; by has only {labels[0]!r}.")
-    stratum = None if strata is None else strata.numbers(rows)
-    return labels, dataset.groupings["by"].numbers(rows), stratum
 
 
 def _run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset) -> LogRank:

@@ -344,7 +344,7 @@ def smooth_curve_bandwidths(
         return b1_grid[0], plain, xp.asarray(True), surface
 
     best = xp.stack(xp.unravel_index(xp.argmin(values[1:]), values[1:].shape))
-    found, last_step = _search(grid[best], integrals, size, limit, kernel)
+    found, last_step, _ = _search(grid[best], integrals, size, limit, kernel)
     at_limit = found > (1 - _CLOSE) * limit
     b1, b2 = xp.where(at_limit, limit, found)
     # Without event variance in the window there is nothing for presmoothing to gain.

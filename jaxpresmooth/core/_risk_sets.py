@@ -2,11 +2,12 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 import jax
 import numpy as np
 
-from jaxpresmooth._numerics._arithmetic import previous
+from jaxpresmooth._numerics._arithmetic import divide, epsilon, previous
 from jaxpresmooth._numerics._arrays import (
     Array,
     namespace,
@@ -15,10 +16,11 @@ from jaxpresmooth._numerics._arrays import (
     segment_sum,
     stop_gradient,
 )
-from jaxpresmooth._numerics._loops import repeat, when
-from jaxpresmooth._numerics._running import cummax, cumsum
+from jaxpresmooth._numerics._loops import repeat, running_sum, when
+from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end, from_zero
+from jaxpresmooth.core._curves import hazard_increments
 from jaxpresmooth.core._make_sample import some_rows
-from jaxpresmooth.core._sample import Sample, total_at_risk, with_weight
+from jaxpresmooth.core._sample import Sample, on_tied_rows, pool_ties, with_weight
 
 
 def stratified(sample: Sample, strata: Array) -> Sample:
@@ -43,6 +45,61 @@ def stratified(sample: Sample, strata: Array) -> Sample:
     return with_weight(found, found.weight)
 
 
+def within_strata(sample: Sample, strata: Array, *columns: Array) -> tuple[Sample, list[Array]]:
+    """The stratified sample, and these columns of its sorted rows in its new order."""
+    rows = namespace(strata).arange(len(strata), dtype=np.int32)
+    found = stratified(dataclasses.replace(sample, order=rows), strata)
+    return found, [column[found.order] for column in columns]
+
+
+def survival_in_strata(sample: Sample, stratum: Array) -> Array:
+    """S just before each row of a stratified sample. It starts again at 1 in each stratum."""
+    xp, increments = namespace(sample.time), pool_ties(sample, hazard_increments(sample))
+    # An increment of 1 has no logarithm, so those are counted apart, as are all above 0.
+    exhausts = increments > 1 - 1e-9
+    terms = xp.stack([xp.log1p(-xp.where(exhausts, 0, increments)), exhausts, increments > 0], 1)
+    logarithm, ends, falls = (running_sum(lambda x: x, (terms, stratum)) - terms)[
+        sample._tie_start
+    ].T
+    return xp.where(ends > 0, 0, xp.where(falls > 0, xp.exp(logarithm), 1))
+
+
+def over_risk_sets(sample: Sample, values: Array) -> Array:
+    """On the first row of each time, the total of the values, of any sign, of those at risk."""
+    if sample._entry_row is None:
+        return cumsum_from_end(values)
+
+    def totals(part: Array) -> Array:
+        entering = segment_sum(part, sample._entry_row, len(part))
+        return cumsum_from_end(part - entering) + entering
+
+    return _in_two_parts(totals, values)
+
+
+def while_at_risk(sample: Sample, values: Array) -> Array:
+    """For each row, the total of the values up to its own, over the rows at which it is at risk."""
+    if sample._entry_row is None:
+        return cumsum(values)
+
+    def totals(part: Array) -> Array:
+        so_far = from_zero(part)
+        return so_far[1:] - so_far[sample._entry_row]
+
+    return _in_two_parts(totals, values)
+
+
+def _in_two_parts(totals: Callable[[Array], Array], values: Array) -> Array:
+    """Totals that are differences of running sums, with twice the digits.
+
+    Large values that come and go would drown the small ones. So the values are split into whole
+    multiples of a power of two, whose sums are exact, and what is left of them.
+    """
+    xp, fixed = namespace(values), stop_gradient(values)
+    unit = xp.ldexp(xp.asarray(2 * epsilon(values), values.dtype), xp.frexp(xp.abs(fixed).sum())[1])
+    whole = unit * xp.round(divide(fixed, unit))
+    return totals(whole) + totals(values - whole)
+
+
 def risk_totals(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
     """Σ weight·exp(log_risk) over each row's risk set, as a factor and a logarithm to add."""
     xp, is_present = namespace(log_risk), sample.weight != 0
@@ -51,7 +108,8 @@ def risk_totals(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
     info = xp.finfo(log_risk.dtype)
     widest = -math.log(info.tiny if sample._entry_row is None else info.eps) / 3
     risks = xp.exp(xp.clip(log_risk - top, -2 * widest, widest))
-    usual = total_at_risk(sample, sample.weight * risks), top + xp.zeros_like(risks)
+    total = over_risk_sets(sample, sample.weight * risks)
+    usual = on_tied_rows(sample, total), top + xp.zeros_like(risks)
     is_wide = xp.any(is_present & (log_risk < top - widest))
     # Without the checkpoint, a gradient would set aside this branch's memory even when not taken.
     by_blocks = _by_blocks if xp is np else jax.checkpoint(_by_blocks)
@@ -87,5 +145,4 @@ def _by_blocks(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
         rows,
     )
     total, top, *_ = repeat(add_blocks, first, size.bit_length())
-    tie_start = rows if sample._tie_start is None else sample._tie_start
-    return total[tie_start], top[tie_start]
+    return on_tied_rows(sample, total), on_tied_rows(sample, top)

@@ -198,8 +198,12 @@ def with_weight(sample: Sample, weight: ArrayLike) -> Sample:
 
 def total_at_risk(sample: Sample, values: Array) -> Array:
     """For each row, the total of the values of the rows that are at risk at its time."""
-    at_risk = _risk_set(values, by_entry_row(sample, values))
-    return at_risk if sample._tie_start is None else at_risk[sample._tie_start]
+    return on_tied_rows(sample, _risk_set(values, by_entry_row(sample, values)))
+
+
+def on_tied_rows(sample: Sample, values: Array) -> Array:
+    """For each row, the value of the first row at its time."""
+    return values if sample._tie_start is None else values[sample._tie_start]
 
 
 def _risk_set(leaving: Array, entering: Array | None) -> Array:
@@ -275,13 +279,12 @@ def pool_ties(sample: Sample, values: Array) -> Array:
 
 def tie_totals(sample: Sample, values: Array) -> Array:
     """For each row, the total over the rows at its time."""
-    return values if sample._tie_start is None else pool_ties(sample, values)[sample._tie_start]
+    return on_tied_rows(sample, pool_ties(sample, values))
 
 
 def just_before(sample: Sample, steps: Array, initial: float) -> Array:
     """A step function's left limit at each row's time, from its value after each row."""
-    before = previous(steps, initial)
-    return before if sample._tie_start is None else before[sample._tie_start]
+    return on_tied_rows(sample, previous(steps, initial))
 
 
 def after_ties(sample: Sample, steps: Array) -> Array:

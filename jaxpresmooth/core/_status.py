@@ -30,7 +30,9 @@ class Status(enum.IntEnum):
         INVALID_SAMPLE: It has a negative or non-finite time or weight, or an event outside [0, 1].
         PAST_FOLLOW_UP: A time or horizon is past the end of follow-up.
         SMOOTHED_EVENTS: Some events are probabilities, where each row's own outcome is needed.
-        INVALID_ARGUMENT: A time, level or predicted probability is NaN or out of range.
+        INVALID_ARGUMENT: A time, level, covariate or prediction is NaN or out of range.
+        COLLINEAR: Some covariates are constant, or follow from the others.
+        MONOTONE_LIKELIHOOD: Some coefficients are infinite.
 
     Examples:
         >>> import jaxpresmooth as jps
@@ -49,6 +51,8 @@ class Status(enum.IntEnum):
     PAST_FOLLOW_UP = 8
     SMOOTHED_EVENTS = 9
     INVALID_ARGUMENT = 10
+    COLLINEAR = 11
+    MONOTONE_LIKELIHOOD = 12
 
     @property
     def message(self) -> str:
@@ -67,7 +71,8 @@ _MESSAGES = {
         "Pass a wider grid."
     ),
     Status.NOT_CONVERGED: (
-        "The search for the bandwidths did not converge. Try the bootstrap, or give bandwidths."
+        "The search for the bandwidths did not converge. Try the bootstrap, or give bandwidths. "
+        "In Cox's model, look for outlying covariates."
     ),
     Status.NO_EVENTS_IN_WINDOW: (
         "No event lies between the weight quantiles, so a rule of thumb stands in for the "
@@ -94,8 +99,16 @@ _MESSAGES = {
         "link to any covariate, so pass the sample as it was before presmoothing."
     ),
     Status.INVALID_ARGUMENT: (
-        "A time, level or predicted probability is NaN or out of range, or a chance of being "
-        "observed is 0. Turn logits into probabilities first."
+        "A time, level, covariate or predicted probability is NaN or out of range, or a chance of "
+        "being observed is 0. Turn logits into probabilities first."
+    ),
+    Status.COLLINEAR: (
+        "Among those at risk together, some covariates are constant or follow from the others, so "
+        "their coefficients are unknown. Leave out those whose standard errors are huge."
+    ),
+    Status.MONOTONE_LIKELIHOOD: (
+        "The likelihood keeps rising as some coefficients grow, as when a category has no events. "
+        "Leave out or merge those whose standard errors are huge."
     ),
 }
 

@@ -1,4 +1,4 @@
-"""The concordance of predicted risks with censored outcomes, in time n log n."""
+"""How well predicted risks rank censored outcomes: the concordance and the AUC, in time n log n."""
 
 from __future__ import annotations
 
@@ -9,26 +9,37 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arguments import as_ranks, public_jit
-from jaxpresmooth._numerics._arithmetic import divide, previous
+from jaxpresmooth._numerics._arguments import as_array, as_codes, as_ranks, public_jit
+from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, previous
 from jaxpresmooth._numerics._arrays import Array, as_float, scatter, segment_sum
 from jaxpresmooth._numerics._loops import map_over, repeat
-from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end
+from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end, from_zero
+from jaxpresmooth._numerics._sorting import argsort, search_sorted
 from jaxpresmooth._options import check_option
-from jaxpresmooth.core._censoring import chance_observed
+from jaxpresmooth.core._censoring import (
+    CensoringModel,
+    Checked,
+    chance_observed,
+    evaluated,
+    outcome_weights,
+)
 from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._risk_sets import survival_in_strata, within_strata
 from jaxpresmooth.core._sample import Sample, check_sample, in_dtype, sorted_rows
+from jaxpresmooth.core._status import Status, worst_status
+from jaxpresmooth.inference._likelihoods import sorted_strata
 
 ConcordanceMethod = Literal["harrell", "uno"]
 
 
-@public_jit("method", risk=as_ranks)
+@public_jit("method", risk=as_ranks, strata=as_codes)
 def concordance(
     sample: Sample,
     risk: ArrayLike,
     *,
     method: ConcordanceMethod = "harrell",
     horizon: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
 ) -> Array:
     """The share of comparable pairs in which the one who fails first has the higher risk.
 
@@ -43,6 +54,8 @@ def concordance(
             under observation, so that the result does not depend on the censoring.
         horizon: Events after this time are left out. Uno's weights are unstable without one. With
             an array of times there is a value for each.
+        strata: A label for each row, in that order too. Only pairs within a stratum count, and
+            Uno's weights come from its own censoring.
 
     Returns:
         A scalar, or an array in the shape of `horizon`. It is NaN if no pair is comparable.
@@ -64,18 +77,30 @@ def concordance(
     sample, risk = of_cause(sample), sorted_rows(sample, "risk", as_float(risk))
     if risk.ndim != 1:
         raise ValueError(f"risk must be a vector with one number for each row; got {risk.shape}.")
+    if strata is not None:
+        strata = sorted_strata(sample, strata)
+        risk = jnp.where(jnp.isnan(strata), jnp.nan, risk)
+        sample, (risk, strata) = within_strata(sample, strata, risk, strata)
     failing = sample.weight * sample.event
     if method == "uno":
-        failing = divide(failing, chance_observed(sample, sample.time) ** 2)
-    if horizon is None:
-        return _concordant_share(sample, risk, failing)
-    return map_over(
-        lambda until: _concordant_share(sample, risk, jnp.where(sample.time > until, 0, failing)),
-        in_dtype(sample, horizon),
-    )
+        failing = divide(failing, _chance_observed(sample, strata) ** 2)
+
+    def until(time: Array) -> Array:
+        return _concordant_share(sample, risk, jnp.where(sample.time > time, 0, failing), strata)
+
+    return map_over(until, in_dtype(sample, jnp.inf if horizon is None else horizon))
 
 
-def _concordant_share(sample: Sample, risk: Array, failing: Array) -> Array:
+def _chance_observed(sample: Sample, strata: Array | None) -> Array:
+    """Each row's chance of being under observation at its time: r/(n·S), within its stratum."""
+    if strata is None:
+        return chance_observed(sample, sample.time)
+    stratum = cumsum(strata != jnp.roll(strata, 1)) % len(strata)
+    size = segment_sum(sample.weight, stratum, len(strata))[stratum]
+    return divide(sample.at_risk, size * survival_in_strata(sample, stratum))
+
+
+def _concordant_share(sample: Sample, risk: Array, failing: Array, strata: Array | None) -> Array:
     """The concordance of the sorted rows' risks, where `failing` is the weight of each event."""
     rows = jnp.arange(len(risk), dtype=np.int32)
     # In a tie, events come first. An entry takes back its row's weight from the times before it.
@@ -84,15 +109,19 @@ def _concordant_share(sample: Sample, risk: Array, failing: Array) -> Array:
     if sample._entry_row is not None:
         entries = jnp.maximum(2 * sample._entry_row - 1, 0), risk, 0 * failing, -sample.weight
         columns = jax.tree.map(jnp.append, columns, entries)
-    order = jnp.lexsort(jax.lax.stop_gradient(columns[:2]))
+    # With each stratum's rows together, no pair across strata is counted and then taken back.
+    within = [] if strata is None else [jnp.tile(strata, 2)]
+    order = jnp.lexsort(jax.lax.stop_gradient([*columns[:2], *within]))
     stage, risk, failing, weight = (column[order] for column in columns)
     later = cumsum_from_end(segment_sum(weight, stage, 2 * len(rows) + 1))
     pairs = jnp.sum(failing * later[stage + 1])
     is_new = risk != previous(risk, jnp.nan)
+    for stratum in within:
+        is_new |= stratum[order] != jnp.roll(stratum[order], 1)
     same_stage = is_new | (stage != previous(stage, -1))
     tied = jnp.sum(weight * (_so_far(failing, is_new) - _so_far(failing, same_stage)))
     found = _inversions(stage, failing, weight, (2 * len(rows) - 1).bit_length()) + tied / 2
-    return jnp.where(jnp.isnan(risk[-1]), jnp.nan, divide(found, pairs, jnp.nan))
+    return jnp.where(jnp.isnan(risk).any(), jnp.nan, divide(found, pairs, jnp.nan))
 
 
 def _so_far(values: Array, is_start: Array) -> Array:
@@ -120,3 +149,77 @@ def _inversions(stage: Array, failing: Array, weight: Array, bits: int) -> Array
 
     start: tuple[Array, ...] = 0 * weight[0], jnp.int32(bits - 1), stage, failing, weight
     return repeat(count, start, bits)[0]
+
+
+def auc(
+    sample: Sample, risk: ArrayLike, at: ArrayLike, *, censoring: CensoringModel | None = None
+) -> Checked:
+    """The cumulative/dynamic area under the ROC curve at each time, allowing for censoring.
+
+    It is the chance that one who has had the event by then has a higher risk than one who has not.
+    Equal risks count as half, and each row has its weight from `core.censoring_weights`. With
+    competing risks, those who left by another cause have not had the event.
+
+    Args:
+        sample: The data, not presmoothed.
+        risk: In shape (n,), in the order that `make_sample` was given; or with the shape of `at`
+            after that, for risks that change with time, such as 1 − `predicted_survival`. Only
+            their ranks matter.
+        at: Times, in any shape.
+        censoring: Another sample to estimate the censoring from, such as a training set; or your
+            own model of it, as a function that `core.censoring_weights` describes.
+
+    Returns:
+        A named tuple of the `value` and a `status`, each in the shape of `at`. The value is NaN
+        with `NO_EVENTS` before the first event, with `PAST_FOLLOW_UP` once nobody is left, and with
+        `INVALID_ARGUMENT` if a risk is NaN. Other statuses are those of `core.censoring_weights`.
+
+    References:
+        Uno and others (2007); scikit-survival's `cumulative_dynamic_auc`.
+
+    Examples:
+        >>> import jaxpresmooth as jps
+        >>> from jaxpresmooth import core, inference
+        >>> pbc = jps.datasets.pbc()
+        >>> sample = core.make_sample(pbc["time"], pbc["status"] == 2)
+        >>> print(f"{inference.auc(sample, pbc['age'], 1826).value:.2f}")
+        0.64
+    """
+    check_sample(sample)
+    at = in_dtype(sample, as_array("at", at))
+    return _auc(sample, risk, at, evaluated(censoring, sample, at))
+
+
+@public_jit(risk=as_ranks)
+def _auc(sample: Sample, risk: ArrayLike, at: Array, censoring: Sample | Array | None) -> Checked:
+    risk = sorted_rows(sample, "risk", as_float(risk))
+    if risk.shape[1:] not in ((), at.shape):
+        raise ValueError(
+            "risk must have a number for each row, or one for each row and time, in shape "
+            f"{(len(risk), *at.shape)}; got {risk.shape}."
+        )
+    of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
+    failed = of_event if sample.cause is None else of_event * sample.cause[:, None]
+    cases, controls = (
+        sample.weight[:, None] * x for x in (failed, of_event - failed + of_survivor)
+    )
+    # Risks that are the same at all times are sorted once.
+    axes = None if risk.ndim == 1 else 1, 1, 1
+    risk = risk if risk.ndim == 1 else risk.reshape(len(risk), -1)
+    value, lacking = jax.vmap(_area, axes)(risk, cases, controls)
+    return Checked(value.reshape(at.shape), jnp.maximum(status, lacking).reshape(at.shape))
+
+
+def _area(risk: Array, cases: Array, controls: Array) -> tuple[Array, Array]:
+    """The area under the ROC curve of rows with these weights as cases and controls; a status."""
+    order = argsort(risk)
+    risk, cases, below = risk[order], cases[order], from_zero(controls[order])
+    lower, not_higher = (below[search_sorted(risk, risk, side)] for side in ("left", "right"))
+    is_nan, pairs = jnp.isnan(risk[-1]), jnp.sum(cases) * below[-1]
+    status = worst_status(
+        (jnp.sum(cases) == 0, Status.NO_EVENTS),
+        (below[-1] == 0, Status.PAST_FOLLOW_UP),
+        (is_nan, Status.INVALID_ARGUMENT),
+    )
+    area = as_probability(divide(dot(cases, lower + not_higher) / 2, pairs, jnp.nan))
+    return jnp.where(is_nan, jnp.nan, area), status

@@ -1,4 +1,4 @@
-"""The hazard ratios between groups that maximise Cox's partial likelihood, on NumPy."""
+"""The hazard ratios between groups by Cox's model, with those of 0 or infinity, on NumPy."""
 
 from __future__ import annotations
 
@@ -7,18 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxpresmooth._numerics._arithmetic import closure, divide, root
-from jaxpresmooth._numerics._arrays import Array, normal_tail, segment_sum
-from jaxpresmooth._numerics._running import from_zero
+from jaxpresmooth._numerics._arrays import Array, normal_tail
 from jaxpresmooth._storage import stored
-from jaxpresmooth._variance._jackknife import jackknife_covariance
 from jaxpresmooth._variance._limits import normal_critical
 from jaxpresmooth.core._make_sample import sample_from_columns
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._sample import Sample, pool_ties, tie_totals, total_at_risk
-from jaxpresmooth.inference._likelihoods import Ties, tied_events, within_strata
+from jaxpresmooth.core._risk_sets import within_strata
+from jaxpresmooth.core._sample import Sample, total_at_risk
+from jaxpresmooth.inference._cox import fit_cox
+from jaxpresmooth.inference._likelihoods import Ties, risk_sets
 from jaxpresmooth.inference._summaries import Bounded
-
-_MOST_STEPS, _LONGEST_STEP = 200, 2.0
 
 
 @stored
@@ -26,7 +24,7 @@ class GroupRisks(NamedTuple):
     """The groups' log hazards at the maximum of the partial likelihood, up to a constant.
 
     Attributes:
-        log_risk: One for each group.
+        log_risk: One for each group, and then the coefficients of any covariates.
         covariance: Of those.
         fails_beside: Whether the row's group has an event while the column's is at risk, or is
             linked to it by such groups. Their ratio is finite only if this holds both ways.
@@ -43,94 +41,70 @@ class GroupRisks(NamedTuple):
             with np.errstate(all="ignore"):
                 return Bounded(np.divide(*sides), 0.0, np.inf, np.nan), np.nan
         pair, signs = [first, second], np.array([1, -1])
-        log_ratio = signs @ self.log_risk[pair]
-        error = root(signs @ self.covariance[np.ix_(pair, pair)] @ signs)
+        variance = signs @ self.covariance[np.ix_(pair, pair)] @ signs
+        return _wald(signs @ self.log_risk[pair], root(variance), level)
+
+    def of_term(self, position: int, level: Array) -> tuple[Bounded, Array]:
+        """The hazard ratio for one unit of a covariate, with Wald's limits and p-value."""
+        return _wald(self.log_risk[position], root(self.covariance[position, position]), level)
+
+
+UNKNOWN_RATIO = Bounded(np.nan, 0.0, np.inf, np.nan), np.nan
+
+
+def _wald(log_ratio: Array, error: Array, level: Array) -> tuple[Bounded, Array]:
+    with np.errstate(over="ignore"):
         value, lower, upper = np.exp(
             log_ratio + np.array([0, -1, 1]) * normal_critical(level) * error
         )
-        p_value = 2 * normal_tail(divide(abs(log_ratio), error))
-        return Bounded(value, lower, upper, value * error), p_value
+    return Bounded(value, lower, upper, value * error), 2 * normal_tail(
+        divide(abs(log_ratio), error)
+    )
 
 
 def group_risks(
-    sample: Sample, group: Array, strata: Array | None, ties: Ties, *, is_robust: bool
-) -> GroupRisks:
-    """By Newton's method, on NumPy. The columns are in the sample's order, and count from 0.
-
-    A group's risk is one number, so the rows enter only through each group's weight at risk.
-    """
-    sample = of_cause(sample)
-    if strata is not None:
-        sample, (group,) = within_strata(sample, strata, group)
-    members, events = (
-        np.arange(int(group.max()) + 1)[:, None] == group,
-        sample.weight * sample.event,
-    )
-    weight, gone = tied_events(sample, ties)
-    rows = np.flatnonzero(weight)
-    at_risk = np.array([
-        np.where(
-            total_at_risk(sample, 1.0 * one * (sample.weight != 0)) > 0.5,
-            total_at_risk(sample, one * sample.weight) - gone * tie_totals(sample, one * events),
-            0,
-        )[rows]
-        for one in members
-    ])  # fmt: skip
-    meets = closure(1.0 * members[:, rows] @ at_risk.T > 0)
-    at_risk *= (meets & meets.T)[:, group[rows]]
-    log_risk = np.zeros(len(members))
-    for _ in range(_MOST_STEPS):
-        risks = at_risk * np.exp(log_risk)[:, None]
-        shares = divide(risks, risks.sum(axis=0))
-        expected = shares * weight[rows]
-        score = members @ events - expected.sum(axis=1)
-        covariance = _inverse(np.diag(expected.sum(axis=1)) - expected @ shares.T, meets & meets.T)
-        longest = np.abs(step := covariance @ score).max()
-        if longest < 1e-11:
-            break
-        log_risk += step * min(1, _LONGEST_STEP / (1 + longest))
-    if is_robust:
-        hazard = divide(weight[rows], risks.sum(axis=0))
-        residuals = _score_residuals(sample, members, np.exp(log_risk), rows, gone, hazard, shares)
-        residuals *= (meets & meets.T)[:, group]
-        covariance = jackknife_covariance(sample, covariance @ residuals)
-    return GroupRisks(log_risk, covariance, meets)
-
-
-def _inverse(information: Array, is_comparable: Array) -> Array:
-    """The likelihood ignores a constant in each set of comparable groups, so its first is fixed."""
-    free = np.flatnonzero(is_comparable.argmax(axis=0) < np.arange(len(information)))
-    inverse = np.zeros_like(information)
-    inverse[np.ix_(free, free)] = np.linalg.inv(information[np.ix_(free, free)])
-    return inverse
-
-
-def _score_residuals(
     sample: Sample,
-    members: Array,
-    risk: Array,
-    rows: Array,
-    gone: Array,
-    hazard: Array,
-    shares: Array,
-) -> Array:
-    """Each row's part of each group's score, for a unit of its weight."""
+    group: Array,
+    strata: Array | None,
+    ties: Ties,
+    covariates: Array | None = None,
+    *,
+    is_robust: bool,
+) -> tuple[GroupRisks, Array]:
+    """Cox's model of the groups and any covariates, and which of its log risks are undetermined.
 
-    def at_events(values: Array) -> Array:
-        return segment_sum(values, rows, len(sample.time))
+    The groups and strata count from 0. They and the covariates' columns are in the sample's order.
+    """
+    sample, count = of_cause(sample), int(group.max()) + 1
+    rows: Array = np.arange(len(group))
+    if strata is not None:
+        sample, (rows, group, strata) = within_strata(sample, strata, rows, group, strata)
+    meets = _fails_beside(sample, group, count)
+    # As their ratio goes to infinity, groups drop out of one another's risk sets, as strata do.
+    # The first of each set of comparable groups is its reference.
+    first = (meets & meets.T).argmax(axis=0)
+    if first.any():
+        strata = first[group] + count * (0 if strata is None else strata)
+        sample, (rows, group) = within_strata(sample, strata, rows, group)
+    free = np.flatnonzero(first < np.arange(count))
+    x, pattern, size = 1.0 * (free[:, None] == np.arange(count)), group, count
+    if covariates is not None:
+        size += len(covariates)
+        x, pattern = np.vstack([x[:, group], covariates[:, rows]]), None
+        free = np.append(free, np.arange(count, size))
+    log_risk, covariance, is_unknown = np.zeros(size), np.zeros((size, size)), np.zeros(size, bool)
+    if len(free):
+        found = fit_cox(risk_sets(sample, ties), x, pattern, is_robust=is_robust)
+        log_risk[free], covariance[np.ix_(free, free)], _, is_unknown[free] = found
+    return GroupRisks(log_risk, covariance, meets), is_unknown
 
-    def while_at_risk(values: Array) -> Array:
-        total = from_zero(pool_ties(sample, at_events(values)))
-        entered = 0 if sample._entry_row is None else total[sample._entry_row]
-        return total[1:] - entered - sample.event * tie_totals(sample, gone * at_events(values))
 
-    count, own_risk = tie_totals(sample, at_events(np.ones(len(rows)))), risk @ members
-    exposed = while_at_risk(hazard)
-    return np.array([
-        sample.event * (one - divide(tie_totals(sample, at_events(share)), count))
-        - own_risk * (one * exposed - while_at_risk(hazard * share))
-        for one, share in zip(members, shares, strict=True)
-    ])  # fmt: skip
+def _fails_beside(sample: Sample, group: Array, count: int) -> Array:
+    """The matrix `GroupRisks.fails_beside`."""
+    members = (np.arange(count)[:, None] == group) & (sample.weight != 0)
+    rows = np.flatnonzero(sample.weight * sample.event)
+    is_at_risk = np.array([total_at_risk(sample, 1.0 * one)[rows] > 0.5 for one in members])
+    return closure(np.matmul(members[:, rows], is_at_risk.T, dtype=np.float32) > 0)
 
 
 def overall_ratio(first: Sample, second: Sample) -> float:
@@ -144,5 +118,5 @@ def overall_ratio(first: Sample, second: Sample) -> float:
         time, event, weight, entry, None, weight_kind="frequency", assume_sorted=False
     )
     group = 1 * (pooled.order >= len(first.time))
-    found = group_risks(pooled, group, None, "efron", is_robust=False)
+    found, _ = group_risks(pooled, group, None, "efron", is_robust=False)
     return float(found.ratio(0, 1, np.asarray(0.95))[0].value)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Literal, get_args
+from collections.abc import Callable
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -11,16 +12,19 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arguments import as_centred, as_codes, public_jit
 from jaxpresmooth._numerics._arithmetic import divide
 from jaxpresmooth._numerics._arrays import Array, namespace
+from jaxpresmooth._numerics._loops import when
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_option
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._risk_sets import risk_totals, stratified
+from jaxpresmooth.core._risk_sets import over_risk_sets, risk_totals, while_at_risk, within_strata
 from jaxpresmooth.core._sample import (
     Sample,
     check_sample,
     in_dtype,
     in_row_order,
+    on_tied_rows,
+    pool_ties,
     sorted_rows,
     tie_totals,
 )
@@ -67,43 +71,92 @@ def partial_likelihood(
     xp, sample = namespace(sample.time), of_cause(sample)
     log_risk = in_row_order(sample, "log_risk", log_risk)
     if strata is not None:
-        if xp.shape(strata) != log_risk.shape:
-            raise ValueError(f"strata must have one number for each row; got {xp.shape(strata)}.")
-        strata = sorted_rows(sample, "strata", strata)
+        strata = sorted_strata(sample, strata)
         log_risk = xp.where(xp.isnan(strata), xp.nan, log_risk)
         sample, (log_risk,) = within_strata(sample, strata, log_risk)
     is_immune = log_risk == -xp.inf
     is_impossible = xp.any(is_immune & (sample.weight * sample.event > 0))
     sample = dataclasses.replace(sample, weight=xp.where(is_immune, 0, sample.weight))
-    log_risk = xp.where(is_immune, 0, log_risk)
-    events, (total, top) = sample.weight * sample.event, risk_totals(sample, log_risk)
-    # Taking the scale off first keeps the digits that a difference of large sums would lose.
-    relative, (weight, gone) = log_risk - top, tied_events(sample, ties)
-    if ties == "efron":
-        total -= gone * tie_totals(sample, events * xp.exp(xp.minimum(relative, 1)))
-    found = xp.sum(events * relative - weight * xp.log(xp.where(total > 0, total, 1)))
+    found = log_likelihood(risk_sets(sample, ties), xp.where(is_immune, 0, log_risk))
     return xp.where(is_impossible, -xp.inf, found)
 
 
-def within_strata(sample: Sample, strata: Array, *columns: Array) -> tuple[Sample, list[Array]]:
-    """The stratified sample, and these columns of its sorted rows in its new order."""
-    rows = namespace(strata).arange(len(strata), dtype=np.int32)
-    found = stratified(dataclasses.replace(sample, order=rows), strata)
-    return found, [column[found.order] for column in columns]
+def sorted_strata(sample: Sample, strata: ArrayLike) -> Array:
+    """The argument `strata`, in the order of the sample's rows."""
+    if np.shape(strata) != sample.time.shape:
+        raise ValueError(f"strata must have one number for each row; got {np.shape(strata)}.")
+    return sorted_rows(sample, "strata", strata)
 
 
-def tied_events(sample: Sample, ties: Ties) -> tuple[Array, Array]:
-    """Each row's weight as a denominator, and the share of its tie's events that have left it."""
-    events = sample.weight * sample.event
+class RiskSets(NamedTuple):
+    """The denominators of the partial likelihood. Each stands at a row, and sums over some rows.
+
+    Breslow's method has one for each time, at its first row. If any events are tied, Efron's has
+    one at each event, which a growing share of that time's events has left.
+
+    Attributes:
+        sample: The rows, which may be stratified.
+        weight: The power of each row's denominator; 0 if it has none.
+        gone: That share; None for Breslow's method.
+    """
+
+    sample: Sample
+    weight: Array
+    gone: Array | None
+
+    def totals(self, values: Array) -> Array:
+        """For each denominator, the total of the values of the rows that it holds."""
+        return self.by_efron(over_risk_sets(self.sample, values), lambda: values)
+
+    def by_efron(self, totals: Array, values: Callable[[], Array]) -> Array:
+        """The totals over whole risk sets, less the values of the tied events that have left."""
+        sample, gone = self.sample, self.gone
+        if gone is None:
+            return totals
+        return when(
+            (gone != 0).any(),
+            lambda: (
+                on_tied_rows(sample, totals) - gone * tie_totals(sample, sample.event * values())
+            ),
+            totals,
+        )
+
+    def transposed(self, values: Array) -> Array:
+        """For each row, the total of the values of the denominators that hold it."""
+        sample, gone = self.sample, self.gone
+        if gone is None:
+            return while_at_risk(sample, values)
+        is_tied = (gone != 0).any()
+        found = while_at_risk(sample, when(is_tied, lambda: pool_ties(sample, values), values))
+        return when(
+            is_tied, lambda: found - sample.event * tie_totals(sample, gone * values), found
+        )
+
+
+def risk_sets(sample: Sample, ties: Ties) -> RiskSets:
+    """The denominators of the partial likelihood, by Efron's or Breslow's method for ties."""
+    xp, events = namespace(sample.time), sample.weight * sample.event
+    pooled = pool_ties(sample, events)
     if ties == "breslow" or sample._tie_start is None:
-        return events, 0 * events
+        return RiskSets(sample, pooled, None)
     is_event = (events != 0).astype(np.int32)
     earlier = cumsum(is_event) - is_event
     rank, is_event = (
         x.astype(events.dtype) for x in (earlier - earlier[sample._tie_start], is_event)
     )
     share = divide(is_event, tie_totals(sample, is_event))
-    return share * tie_totals(sample, events), share * rank
+    weight = xp.where(xp.any(share * rank != 0), share * on_tied_rows(sample, pooled), pooled)
+    return RiskSets(sample, weight, share * rank)
+
+
+def log_likelihood(sets: RiskSets, log_risk: Array) -> Array:
+    """Cox's log partial likelihood of finite log risks, in the order of the sample's rows."""
+    xp, sample = namespace(log_risk), sets.sample
+    events, (total, top) = sample.weight * sample.event, risk_totals(sample, log_risk)
+    # Taking the scale off first keeps the digits that a difference of large sums would lose.
+    relative = log_risk - top
+    total = sets.by_efron(total, lambda: sample.weight * xp.exp(xp.minimum(relative, 1)))
+    return xp.sum(events * relative - sets.weight * xp.log(xp.where(total > 0, total, 1)))
 
 
 @public_jit()

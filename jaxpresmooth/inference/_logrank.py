@@ -30,7 +30,7 @@ from jaxpresmooth._numerics._arrays import (
     special,
     stop_gradient,
 )
-from jaxpresmooth._numerics._loops import each, running_sum
+from jaxpresmooth._numerics._loops import each
 from jaxpresmooth._numerics._minimise import singular_power
 from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._numerics._sorting import argsort
@@ -47,6 +47,7 @@ from jaxpresmooth.core._make_sample import SLACK, sample_from_columns
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._presmoother_kinds import NADARAYA_WATSON
 from jaxpresmooth.core._presmoothers import event_sums, is_point_mass, usual_tie_limit
+from jaxpresmooth.core._risk_sets import survival_in_strata, within_strata
 from jaxpresmooth.core._sample import (
     Sample,
     counts_subjects,
@@ -61,7 +62,6 @@ from jaxpresmooth.core._sample import (
     with_fixed_subjects,
     with_weight,
 )
-from jaxpresmooth.inference._likelihoods import within_strata
 
 
 class GroupTable(NamedTuple):
@@ -391,23 +391,11 @@ def fleming_harrington(
     before = (
         just_before(sample, product_limit(sample), 1.0)
         if stratum is None
-        else _survival_in_strata(sample, stratum)
+        else survival_in_strata(sample, stratum)
     )
     return real_power(before, xp.asarray(rho, before.dtype)) * real_power(
         1 - before, xp.asarray(gamma, before.dtype)
     )
-
-
-def _survival_in_strata(sample: Sample, stratum: Array) -> Array:
-    """S just before each row of a stratified sample. It starts again at 1 in each stratum."""
-    xp, increments = namespace(sample.time), pool_ties(sample, hazard_increments(sample))
-    # An increment of 1 has no logarithm, so those are counted apart, as are all above 0.
-    exhausts = increments > 1 - 1e-9
-    terms = xp.stack([xp.log1p(-xp.where(exhausts, 0, increments)), exhausts, increments > 0], 1)
-    logarithm, ends, falls = (running_sum(lambda x: x, (terms, stratum)) - terms)[
-        sample._tie_start
-    ].T
-    return xp.where(ends > 0, 0, xp.where(falls > 0, xp.exp(logarithm), 1))
 
 
 def _power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Array]:

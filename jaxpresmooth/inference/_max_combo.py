@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxpresmooth._numerics._arguments import public_jit
+from jaxpresmooth._numerics._arguments import as_codes, public_jit
 from jaxpresmooth._numerics._arithmetic import divide, dot, root
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import each
@@ -20,7 +20,8 @@ from jaxpresmooth._numerics._sharding import pick
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._jackknife import jackknife_covariance
-from jaxpresmooth.core._sample import Sample, counts_subjects
+from jaxpresmooth.core._sample import Sample, counts_subjects, in_dtype
+from jaxpresmooth.inference._likelihoods import sorted_strata
 from jaxpresmooth.inference._logrank import (
     GroupTable,
     Scores,
@@ -79,6 +80,8 @@ def max_combo(
     group: ArrayLike,
     exponents: Sequence[tuple[float, float]] = USUAL_EXPONENTS,
     alternative: Alternative = "two-sided",
+    *,
+    strata: ArrayLike | None = None,
 ) -> MaxCombo:
     """The most extreme of several weighted log-rank tests of two groups, and its p-value.
 
@@ -91,6 +94,8 @@ def max_combo(
         exponents: Up to eight pairs (rho, gamma), for Fleming and Harrington's weights
             S^rho·(1 − S)^gamma.
         alternative: "two-sided"; or that group 1's hazard is "less" or "greater".
+        strata: A label for each row, in that order too. The groups are compared within each
+            stratum, whose own S gives the weights.
 
     Returns:
         A named tuple of each weight's `z`, their `correlation`, the most extreme z as the
@@ -108,7 +113,7 @@ def max_combo(
         0.07
     """
     check_option("alternative", alternative, get_args(Alternative))
-    return _max_combo(sample, group, read_exponents(exponents), alternative)
+    return _max_combo(sample, group, read_exponents(exponents), alternative, strata)
 
 
 def read_exponents(exponents: Sequence[tuple[float, float]]) -> Exponents:
@@ -123,11 +128,18 @@ def read_exponents(exponents: Sequence[tuple[float, float]]) -> Exponents:
     return tuple((rho, gamma) for rho, gamma in pairs.tolist())
 
 
-@public_jit("exponents", "alternative")
+@public_jit("exponents", "alternative", strata=as_codes)
 def _max_combo(
-    sample: Sample, group: ArrayLike, exponents: Exponents, alternative: Alternative
+    sample: Sample,
+    group: ArrayLike,
+    exponents: Exponents,
+    alternative: Alternative,
+    strata: ArrayLike | None,
 ) -> MaxCombo:
-    table = group_table(sample, group, 2, 0.0, 0.0)
+    if strata is not None:
+        strata = sorted_strata(sample, strata)
+        group = in_dtype(sample, group) + in_dtype(sample, 0 * strata).sum()  # NaN spoils it
+    table = group_table(sample, group, 2, 0.0, 0.0, strata)
     return most_extreme(*weighted_scores(table, exponents), alternative)
 
 

@@ -48,9 +48,9 @@ def cautions(curve: Curve, prefix: str) -> list[str]:
         found += _misfit(curve)
     if curve.estimator.rounding == "auto":
         found += _off_the_lattice(curve)
-    if rows.kernel_weight is not None and curve.effective_size < _LEAST_EFFECTIVE_SIZE:
+    if rows.kernel_weight is not None and rows.effective_size < _LEAST_EFFECTIVE_SIZE:
         found.append(
-            f"The window holds as much information as {curve.effective_size:.1f} subjects, so the "
+            f"The window holds as much information as {rows.effective_size:.1f} subjects, so the "
             "curve and its limits are unreliable. Raise covariate_bandwidth, or move the value."
         )
     return found

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jaxpresmooth._display._text import Floats
@@ -19,10 +17,10 @@ from jaxpresmooth.analysis.fitting._resampled import (
     failures,
     limits_from_draws,
     paired_draws,
-    share_clusters,
 )
+from jaxpresmooth.analysis.fitting._shared_errors import Estimates, correlation, estimates
 from jaxpresmooth.inference._draws import NO_VARIATION, p_value
-from jaxpresmooth.inference._summaries import Bounded, cluster_scores, contrast, open_limits
+from jaxpresmooth.inference._summaries import Bounded, contrast, open_limits
 
 BY_FORMULA_THERE = f"{NO_VARIATION} There the contrast is that of method='analytic'."
 
@@ -77,7 +75,7 @@ def _bounded(
     value = curve(at)[()] if kind.is_of_curve else value
     limits = curve_band(curve, at, level, how=how) if is_band else (lower, upper)
     found = Bounded(value, *limits_for_contrasts(curve, kind, at, level, limits, how), error)
-    return found, estimates(curve, kind, at, found)
+    return found, estimates(curve, kind, at, value, error)
 
 
 def limits_for_contrasts(
@@ -95,56 +93,3 @@ def limits_for_contrasts(
     with on_numpy():
         lower, upper = open_limits(curve.fitted, kind, at, np.asarray(level), limits)
     return np.asarray(lower), np.asarray(upper)
-
-
-# A correlation costs a pass over the rows for each time. Past so many rows × times it is
-# interpolated, but among no fewer times than that.
-_MOST_DERIVATIVES, _LEAST_TIMES = 2**22, 32
-
-
-class Estimates(NamedTuple):
-    """A curve's values, restricted means or quantiles, with their times and standard errors."""
-
-    curve: Curve
-    kind: SummaryKind
-    times: np.ndarray
-    relative_error: np.ndarray
-
-
-def estimates(curve: Curve, kind: SummaryKind, at: np.ndarray, found: Bounded) -> Estimates:
-    """What `correlation` needs of a curve's summaries at some points."""
-    with np.errstate(all="ignore"):
-        relative = np.asarray(found.standard_error / found.value)
-    return Estimates(curve, kind, np.asarray(found.value if kind.is_a_time else at), relative)
-
-
-def correlation(first: Estimates, second: Estimates) -> np.ndarray:
-    """The correlation of two groups' estimates, where both have rows in the same clusters."""
-    times = first.times.ravel()
-    if not (
-        len(times)
-        and first.curve.sample._cluster is not None
-        and share_clusters(first.curve, second.curve)
-    ):
-        return np.zeros(first.times.shape)
-    order = np.argsort(times)
-    rows = max(len(one.curve.observations.time) for one in (first, second))
-    count = min(max(_MOST_DERIVATIVES // rows, _LEAST_TIMES), len(times))
-    knots = order[np.linspace(0, len(times) - 1, count).round().astype(int)]
-    with on_numpy():
-        ours, theirs = (
-            cluster_scores(
-                curve.fitted,
-                kind,
-                at.ravel()[knots],
-                error.ravel()[knots],
-                curve.observations.padded_units,
-            )
-            for curve, kind, at, error in (first, second)
-        )
-        shared = min(ours.shape[1], theirs.shape[1])
-        found = np.sum(ours[:, :shared] * theirs[:, :shared], axis=1)
-    found = np.nan_to_num(found, posinf=0, neginf=0).clip(-1, 1)
-    if len(knots) == len(times):
-        return found[np.argsort(knots)].reshape(first.times.shape)
-    return np.interp(first.times, times[knots], found)

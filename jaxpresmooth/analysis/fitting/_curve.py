@@ -119,11 +119,6 @@ class Curve(Stored):
         return not np.mean(np.asarray(events)[: len(time)][time == time[-1]]) >= 1 - 1e-9
 
     @property
-    def effective_size(self) -> float:
-        """How many equally weighted subjects would be as informative."""
-        return float(np.asarray(self.observations.sample.weight).sum())
-
-    @property
     def wording(self) -> Wording:
         """What its method says of itself."""
         classical = self.method.classical_name
@@ -209,12 +204,12 @@ class Curve(Stored):
 
     def default_times(self) -> np.ndarray:
         """Points for a smooth curve. They stop short of the tail, where few are at risk."""
-        time, weight = self.observations.time, self.observations.weight
+        time, weight = self.observations.time, self.observations.full_weight
         if self.estimator._merges_rows:
             with on_numpy():
                 weight = np.asarray(merged_rows(self.sample).weight)[: len(time)]
             time, weight = time[weight > 0], weight[weight > 0]
-        cumulative = np.arange(1, len(time) + 1) if weight is None else np.cumsum(weight)
+        cumulative = np.cumsum(weight)
         start, stop = time[0], time[np.searchsorted(cumulative, 0.9 * cumulative[-1])]
         if stop <= start:
             reach = self.bandwidth.smoothing or 0.0

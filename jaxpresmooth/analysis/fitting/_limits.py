@@ -5,11 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 
 from jaxpresmooth._display._text import Floats, Numbers
-from jaxpresmooth._methods._fitted import VALUE, Fitted, Options, SummaryKind
+from jaxpresmooth._methods._fitted import VALUE, Fitted, Options, SummaryKind, WithLimits
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._variance._limits import Scale, as_scale
 from jaxpresmooth._warnings import warn
@@ -32,6 +31,7 @@ from jaxpresmooth.analysis.fitting._resampled import (
     curve_draws,
     limits_from_draws,
 )
+from jaxpresmooth.analysis.fitting._shared_errors import with_fitted_weights
 from jaxpresmooth.analysis.input._columns import as_array
 from jaxpresmooth.analysis.input._values import as_numbers, numbers_in
 from jaxpresmooth.core._estimands import DISTRIBUTION
@@ -77,6 +77,7 @@ def _keeps_formulas(curve: Curve, kind: SummaryKind, how: Resampling) -> bool:
     if how.method != "bootstrap":
         return how.method == "analytic"
     is_fixed = not (how.reselect or how.chooses_smoothness(curve, kind))
+    is_fixed &= curve.observations.propensity is None
     return kind.is_of_curve and is_fixed and curve.fitted.has_own_resamples
 
 
@@ -94,7 +95,10 @@ def curve_standard_error(curve: Curve, at: np.ndarray, how: Resampling) -> Float
     if not _keeps_formulas(curve, VALUE, how):
         return limits_from_draws(curve_draws(curve, VALUE, at, how), 0.95, how)[3]
     options = Options(resamples=how.resamples, bins=curve.bins)
-    return curve.ask(_standard_error, VALUE, at, _key(curve, at, how), options)[()]
+    error = curve.ask(_standard_error, VALUE, at, _key(curve, at, how), options)[()]
+    if curve.observations.propensity is None:
+        return error
+    return with_fitted_weights(curve, VALUE, at, (*[curve(at)] * 3, error))[3]
 
 
 def _standard_error(fitted: Fitted, at: Array, key: Array | None, options: Options) -> Array:
@@ -119,7 +123,7 @@ def with_limits(
     if _keeps_formulas(curve, kind, how):
         options = Options(scale, bool(undersmooth), how.resamples, curve.bins)
         found = curve.ask(kind.with_limits, kind, at, checked, _key(curve, at, how), options)
-        return jax.tree.map(lambda values: values[()], found)
+        return with_fitted_weights(curve, kind, at, [values[()] for values in found])
     value, lower, upper, error = limits_from_draws(curve_draws(curve, kind, at, how), level, how)
     if how.from_quantiles is None:
         with on_numpy():
@@ -135,6 +139,7 @@ def table_limits(
     """The limits and standard errors of many curves, at a vector of times each."""
     pairs = list(zip(curves, times, strict=True))
     can_batch = all(curve.fitted.runs_on_numpy and len(at) for curve, at in pairs)
+    can_batch &= all(curve.observations.propensity is None for curve in curves)
     if scale != "auto" or len(pairs) < MANY_GROUPS or not can_batch:
         return [with_limits(curve, VALUE, at, level, scale)[1:] for curve, at in pairs]
     checked, jobs = read_level(level), []
@@ -167,14 +172,12 @@ def curve_band(
     if how.method != "analytic":
         return limits_from_draws(curve_draws(curve, VALUE, at, how), level, how, is_band=True)[1:3]
     options = Options(scale, bool(undersmooth), how.resamples, curve.bins)
-    lower, upper = curve.ask(_band, VALUE, at, checked, _key(curve, at, how, is_band=True), options)
-    return lower[()], upper[()]
+    found = curve.ask(_band, VALUE, at, checked, _key(curve, at, how, is_band=True), options)
+    return with_fitted_weights(curve, VALUE, at, [values[()] for values in found])[1:3]
 
 
-def _band(
-    fitted: Fitted, at: Array, level: Array, key: Array, options: Options
-) -> tuple[Array, Array]:
-    return fitted.band(at, level, key, options)[1:3]
+def _band(fitted: Fitted, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
+    return fitted.band(at, level, key, options)
 
 
 def read_probability(probability: Numbers) -> np.ndarray:
@@ -197,6 +200,11 @@ def check_horizon(curve: Curve, horizon: np.ndarray) -> None:
 def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Floats:
     """See `Fit.pseudo_values`."""
     rows, kind = curve.observations, pseudo_kind(of)
+    if rows.propensity is not None:
+        raise ValueError(
+            "Pseudo-values are not supported with adjust=. Take those of a fit without it, and put "
+            "the covariates in your regression."
+        )
     if not kind.is_of_curve:
         check_horizon(curve, at)
     for message in past_follow_up(curve, kind, at):

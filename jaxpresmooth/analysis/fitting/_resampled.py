@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from typing import Literal, TypedDict, cast, get_args
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxpresmooth import core
 from jaxpresmooth._display._text import Floats
 from jaxpresmooth._methods._fitted import RESAMPLES, SummaryKind, fit
+from jaxpresmooth._numerics._arithmetic import divide
 from jaxpresmooth._numerics._arrays import Array, PyTree
 from jaxpresmooth._options import check_option, check_resamples
 from jaxpresmooth._progress import showing_progress
@@ -26,7 +29,12 @@ from jaxpresmooth.analysis.fitting._selection import Selector
 from jaxpresmooth.analysis.input._values import read_seed
 from jaxpresmooth.core._presmoother_kinds import PresmootherName
 from jaxpresmooth.core._resampling import Scheme, make_plan
-from jaxpresmooth.core._sample import untied_sample, with_fixed_subjects, with_weight
+from jaxpresmooth.core._sample import (
+    untied_sample,
+    with_fixed_subjects,
+    with_scaled_subjects,
+    with_weight,
+)
 from jaxpresmooth.inference._bootstrap import run_bootstrap
 from jaxpresmooth.inference._draws import (
     NO_VARIATION,
@@ -36,6 +44,7 @@ from jaxpresmooth.inference._draws import (
     failure_warning,
     recentred,
 )
+from jaxpresmooth.inference._propensity import Assignment
 
 ErrorMethod = Literal["analytic", "bootstrap", "percentile", "bca"]
 
@@ -95,6 +104,17 @@ def curve_draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling
 
 
 def _draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> Bootstrap:
+    if curve.observations.propensity is None:
+        found = _drawn_alone(curve, kind, at, how)
+    else:
+        found = _drawn_together([curve], lambda value: value, kind, at, how)
+    for message in failures(found):
+        warn(message)
+    return found
+
+
+def _drawn_alone(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> Bootstrap:
+    """The draws of a curve that rests only on its own rows."""
     rows, sample = curve.observations, _with_units(curve)
     scheme: Scheme = "cases"
     if (
@@ -106,8 +126,6 @@ def _draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> 
     statistic = functools.partial(_statistic, kind, _selector(curve, how))
     further = curve.estimator, _points(curve, kind, at)
     found = _run(statistic, sample, scheme, further, how, curve, at)
-    for message in failures(found):
-        warn(message)
     # Jitter smooths the curve once more. That is no bias of the estimate's own.
     with on_numpy():
         return recentred(found) if scheme == "smoothed" else found
@@ -121,31 +139,62 @@ def paired_draws(
     *,
     is_ratio: bool,
 ) -> Bootstrap:
-    """Those of a difference or ratio. Clusters with rows in both groups are drawn once for both."""
-    if not share_clusters(*curves):
-        with on_numpy():
-            return contrast_draws(
-                *(curve_draws(x, kind, at, how) for x in curves), is_ratio=is_ratio
-            )
-    units = [curve.observations.padded_units for curve in curves]
-    is_present = np.bincount(np.concatenate([x.observations.units for x in curves])) > 0
-    statistics = [functools.partial(_statistic, kind, _selector(curve, how)) for curve in curves]
-
-    def statistic(clusters: core.Sample, groups: PyTree) -> Array:
-        first, second = (
-            one(with_weight(rows, rows.weight * clusters.weight[unit]), *rest)
-            for one, (rows, unit, *rest) in zip(statistics, groups, strict=True)
+    """The draws of a difference or ratio. What the two groups share is drawn once for both."""
+    if share_clusters(*curves) or curves[0].observations.propensity is not None:
+        return _drawn_together(
+            curves, operator.truediv if is_ratio else operator.sub, kind, at, how
         )
-        return first / second if is_ratio else first - second
-
     with on_numpy():
-        weight = pad(is_present, 0)
-        clusters = untied_sample(np.arange(len(weight), dtype=float), 0 * weight, weight, None)
-        groups = [
-            (with_fixed_subjects(curve.sample), unit, curve.estimator, _points(curve, kind, at))
-            for curve, unit in zip(curves, units, strict=True)
-        ]
-    return _run(statistic, clusters, "cases", (groups,), how, curves[0], at)
+        return contrast_draws(*(curve_draws(x, kind, at, how) for x in curves), is_ratio=is_ratio)
+
+
+def _drawn_together(
+    curves: Sequence[Curve],
+    combine: Callable[..., Array],
+    kind: SummaryKind,
+    at: np.ndarray,
+    how: Resampling,
+) -> Bootstrap:
+    """The draws of a function of some curves, from resamples of the clusters that they share.
+
+    With a propensity, the units of all groups are resampled, and it is fitted to each resample.
+    """
+    model, groups = curves[0].observations.propensity, []
+    statistics = [functools.partial(_statistic, kind, _selector(curve, how)) for curve in curves]
+    for curve in curves:
+        rows, place, unit = curve.observations, None, curve.observations.padded_units
+        if model is not None:
+            place = np.pad(model.place(rows.row), (0, len(unit) - len(rows.row)))
+            unit = model.unit[place]
+        with on_numpy():
+            sample = with_fixed_subjects(curve.sample)
+        groups.append((sample, unit, place, curve.estimator, _points(curve, kind, at)))
+
+    def statistic(drawn: core.Sample, copies: Array, groups: PyTree, fitted: PyTree) -> Array:
+        counts, values = divide(drawn.weight, copies), []
+        change = None if fitted is None else _refitted(counts, *fitted)
+        for one, (rows, unit, place, *rest) in zip(statistics, groups, strict=True):
+            rows = with_weight(rows, rows.weight * counts[unit])
+            values.append(
+                one(rows if change is None else with_scaled_subjects(rows, change[place]), *rest)
+            )
+        return combine(*values)
+
+    if model is None:
+        copies = pad(np.bincount(np.concatenate([x.observations.units for x in curves])) > 0, 0)
+    else:
+        copies = pad(model.copies, 0)
+    with on_numpy():
+        units = untied_sample(np.arange(len(copies), dtype=float), 0 * copies, copies, None)
+    fitted = model and (model.assignment, model.coefficients, model.unit)
+    return _run(statistic, units, "cases", (copies, groups, fitted), how, curves[0], at)
+
+
+def _refitted(counts: Array, rows: Assignment, coefficients: Array, unit: Array) -> Array:
+    """The factor by which each row's propensity weight changes, if units count so many times."""
+    new = rows._replace(weight=rows.weight * counts[unit]).fitted(coefficients)
+    change = rows.log_own_chance(coefficients) - rows.log_own_chance(new)
+    return jnp.exp(jnp.where(counts[unit] > 0, change, 0))
 
 
 def _run(

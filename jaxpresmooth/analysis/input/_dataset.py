@@ -21,6 +21,7 @@ from jaxpresmooth.analysis.input._columns import (
     library_of,
     pandas_index,
 )
+from jaxpresmooth.analysis.input._covariates import Covariate, Design, make_design, read_covariates
 from jaxpresmooth.analysis.input._events import Causes, read_causes, read_events, suggests_censoring
 from jaxpresmooth.analysis.input._groups import (
     Grouping,
@@ -73,6 +74,7 @@ class Dataset:
     causes: Causes | None  # from a column of causes or states
     ids: Units | None
     numbers: Mapping[str, np.ndarray]  # each column of numbers or events, in the input's order
+    design: Design | None = None  # of `adjust=`, for the rows of `observations`
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -103,6 +105,7 @@ def read_dataset(
     columns: Mapping[str, Column | None],
     groups: Mapping[str, Column | None],
     *,
+    adjust: Column | None = None,
     lacking: Mapping[str, np.ndarray] | None = None,
     start: Times | None = None,
     event_value: Codes = None,
@@ -119,7 +122,8 @@ def read_dataset(
     "cause" and "state"; and units are "id" and "cluster". `groups` holds the columns of labels.
     With `are_records`, the rows are a multi-state history, whose order the caller checks.
     """
-    table = as_table(data, *columns.values(), *groups.values())
+    table = as_table(data, *columns.values(), *groups.values(), adjust)
+    covariates = () if adjust is None else read_covariates(adjust, table)
     groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
     found = {
         name: None if column is None else find_column(name, column, table)
@@ -132,8 +136,10 @@ def read_dataset(
             for k, g in groupings.items()
             for name, column in zip(g.names, g.columns, strict=True)
         }
+        | {f"adjust ({one.name})": one.given for one in covariates}
     )
     lacking = {name: grouping.lacking for name, grouping in groupings.items()} | dict(lacking or {})
+    lacking |= {f"adjust ({one.name!r})": np.isnan(one.values) for one in covariates}
     units = {
         k: read_units(k, one) for k in ("id", "cluster") if (one := found.pop(k, None)) is not None
     }
@@ -143,6 +149,7 @@ def read_dataset(
     if "id" in units and found.get("weight") is not None and not are_records:
         rules["weight_kind"] = _kind_with_id(rules["weight_kind"])
     own_names = {argument: name_of(column, table) for argument, column in columns.items()}
+    _refuse_own_columns(covariates, own_names, groupings)
     marks = {"event": event_value, "first_event": first_event_value}
     events, doubts = _read_events(found, own_names, marks)
     causes = None
@@ -175,15 +182,29 @@ def read_dataset(
         rows = rows.since(read_start(start, rows))
         notes += _lost_groups(groupings.get("by"), reading.observations, rows)
     of_id = _groups_of_one(groupings.get("by"), rows)
-    notes += of_id
+    design = None if adjust is None else make_design(covariates, rows)
+    notes += of_id + (() if design is None else design.notes)
     for note in notes:
         warn(note)
     library, index = library_of(found["time"]), pandas_index(found.values())
     source = Source(own_names["time"], library, len(reading.dropped), notes, VERSION, tuple(labels))
     return Dataset(
         rows, source, groupings, reading.dropped, bool(of_id), index, causes, units.get("id"),
-        reading.numbers,
+        reading.numbers, design,
     )  # fmt: skip
+
+
+def _refuse_own_columns(
+    covariates: Sequence[Covariate],
+    names: Mapping[str, str | None],
+    groupings: Mapping[str, Grouping],
+) -> None:
+    """Refuse to adjust for the outcome, for the groups themselves, or for the id."""
+    roles = {names.get(role): role for role in ("time", "event", "id")}
+    roles |= dict.fromkeys(groupings["by"].names, "by") if "by" in groupings else {}
+    for one in covariates:
+        if one.name in roles:
+            raise ValueError(f"adjust has {one.name!r}, which is {roles[one.name]}. Leave it out.")
 
 
 def _read_events(
@@ -253,6 +274,18 @@ def _lost_groups(by: Grouping | None, before: Observations, after: Observations)
     if not lost:
         return ()
     return (f"Left out the groups {listed(lost)}, in which nobody reaches start.",)
+
+
+def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np.ndarray | None]:
+    """The groups' labels, each row's position among them, and the number of its stratum."""
+    if "by" not in dataset.groupings:
+        raise ValueError("by must name the column, or columns, of the groups to compare.")
+    rows, strata = dataset.observations.row, dataset.groupings.get("strata")
+    labels = tuple(label for label, _ in dataset.groupings["by"].split(rows))
+    if len(labels) < 2:
+        raise ValueError(f"A comparison needs two groups or more; by has only {labels[0]!r}.")
+    stratum = None if strata is None else strata.numbers(rows)
+    return labels, dataset.groupings["by"].numbers(rows), stratum
 
 
 def without_unknown_events(missing: DroppingRule, function: str) -> DroppingRule:

@@ -62,15 +62,22 @@ class Grouping:
 
 def read_grouping(argument: str, by: Column, table: Frame) -> Grouping:
     """Look up and encode the grouping columns."""
-    given = _separate(argument, by, table)
-    columns = tuple(find_column(argument, column, table) for column in given)
-    levels, codes = zip(*(_encode(argument, column) for column in columns), strict=True)
+    names, columns = named_columns(argument, by, table)
+    levels, codes = zip(*(encode(argument, column) for column in columns), strict=True)
     if len(set(map(len, codes))) > 1:
         raise ValueError(f"The columns of {argument} differ in length: {list(map(len, codes))}.")
+    return Grouping(names, columns, levels, np.array(codes))
+
+
+def named_columns(
+    argument: str, value: Column, table: Frame
+) -> tuple[tuple[str, ...], tuple[Column, ...]]:
+    """The names and the columns of an argument that takes one column or several."""
+    given = _separate(argument, value, table)
     stem = "group" if argument == "by" else argument
     fallback = [stem] if len(given) == 1 else [f"{stem}_{i + 1}" for i in range(len(given))]
     names = tuple(name_of(c, table) or name for c, name in zip(given, fallback, strict=True))
-    return Grouping(names, columns, levels, np.array(codes))
+    return names, tuple(find_column(argument, column, table) for column in given)
 
 
 def name_of(column: object, table: Frame) -> str | None:
@@ -104,7 +111,8 @@ def _lists_columns(argument: str, by: Sequence[object], table: Frame) -> bool:
     return is_distinct_names or len(by) != len(as_array(argument, table[names[0]]))
 
 
-def _encode(argument: str, column: Column) -> tuple[list[Label], np.ndarray]:
+def encode(argument: str, column: Column) -> tuple[list[Label], np.ndarray]:
+    """A column's labels in order, and each row's position among them; −1 if it has none."""
     if isinstance(column, list | tuple) and column and isinstance(column[0], tuple):
         values = np.fromiter(column, object, len(column))
     else:

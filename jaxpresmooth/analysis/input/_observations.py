@@ -19,7 +19,8 @@ from jaxpresmooth.analysis.input._values import as_numbers, tied_in_float32
 from jaxpresmooth.core._covariate import with_kernel_weight
 from jaxpresmooth.core._lattice import Rounding, guess_lattice
 from jaxpresmooth.core._make_sample import sample_from_columns
-from jaxpresmooth.core._sample import Lattice, WeightKind
+from jaxpresmooth.core._sample import Lattice, WeightKind, with_scaled_subjects
+from jaxpresmooth.inference._propensity import Propensity
 
 
 class Tallies(NamedTuple):
@@ -55,6 +56,7 @@ class Observations(Stored):
     states: np.ndarray | None = None  # for stays, each one's state and the state that it leads to
     is_float32: bool = False  # whether any column of times came in that precision
     is_padded: bool = True  # whether `sample` has empty rows, so that many sizes share a program
+    propensity: Propensity | None = None  # the model of all groups, whose weights these rows have
 
     @property
     def origin(self) -> float:
@@ -86,6 +88,10 @@ class Observations(Stored):
             )
             if self.kernel_weight is not None:
                 sample = with_kernel_weight(sample, columns[5])
+            if self.propensity is not None:
+                factor = pad(self.propensity.weights[self.propensity.place(self.row)], 0, size)
+                sample = with_scaled_subjects(sample, factor)
+                sample = dataclasses.replace(sample, weight_kind="sampling")
         return dataclasses.replace(
             sample,
             _cluster=self._renumbered_units(size),
@@ -175,11 +181,30 @@ class Observations(Stored):
     @property
     def is_weighted(self) -> bool:
         """Whether the weight at risk is no count of subjects."""
-        return self.weight is not None and self.weight_kind == "sampling"
+        is_sampled = self.weight is not None and self.weight_kind == "sampling"
+        return is_sampled or self.propensity is not None
+
+    @property
+    def full_weight(self) -> np.ndarray:
+        """Each row's weight as it was given, or 1; times any weight from the propensity."""
+        weight = np.ones(len(self.time)) if self.weight is None else self.weight
+        if self.propensity is None:
+            return weight
+        return weight * self.propensity.weights[self.propensity.place(self.row)]
+
+    @property
+    def effective_size(self) -> float:
+        """How many equally weighted subjects would be as informative, by Kish's formula."""
+        if self.propensity is None or self.subject is None:
+            return float(self.sample.weight.sum())
+        weight = np.delete(self.full_weight, self.successive_rows()[1])
+        return float(weight.sum() ** 2 / np.sum(weight**2))
 
     def subjects_at_risk(self, at: np.ndarray) -> np.ndarray | None:
         """How many subjects stand behind the weight at risk; None if that counts them already."""
-        return dataclasses.replace(self, weight=None).at_risk(at) if self.is_weighted else None
+        if not self.is_weighted:
+            return None
+        return dataclasses.replace(self, weight=self.frequencies, propensity=None).at_risk(at)
 
     def counts(self) -> Tallies:
         """How many there are of each. Frequency weights count; others do not."""
@@ -195,10 +220,9 @@ class Observations(Stored):
         return "rows" if may_repeat else "subjects"
 
     def passed(self, is_counted: np.ndarray, at: np.ndarray) -> np.ndarray:
-        """The weight, as it was given, of those marked rows that have ended by each point."""
-        weight = is_counted if self.weight is None else is_counted * self.weight
+        """The `full_weight` of those marked rows that have ended by each point."""
         rows = np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right")
-        return np.append(0.0, np.cumsum(weight))[rows]
+        return np.append(0.0, np.cumsum(is_counted * self.full_weight))[rows]
 
     def between_events(self, count: int) -> tuple[float, float]:
         """The times of the event of that rank from the start, and from the end."""
@@ -220,9 +244,8 @@ class Observations(Stored):
         return dataclasses.replace(sample, order=order)
 
     def at_risk(self, at: np.ndarray) -> np.ndarray:
-        """The weight, as it was given, that is at risk just before each point."""
-        weight = np.ones(len(self.time)) if self.weight is None else self.weight
-        before = at * (1 - self.tie_tolerance)
+        """The `full_weight` that is at risk just before each point."""
+        weight, before = self.full_weight, at * (1 - self.tie_tolerance)
         count = _weight_from(self.time, weight, before)
         if self.entry is not None:
             # At the very start, show who has just entered instead of an empty study.

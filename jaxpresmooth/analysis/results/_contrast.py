@@ -54,7 +54,7 @@ class Contrast(Stored, Reported):
     """The ratio or difference of two groups' curves.
 
     Its limits combine the two groups' own, on the log scale for a ratio. They allow for clusters
-    that have rows in both groups.
+    that have rows in both groups, and for a propensity that was fitted to both.
 
     Attributes:
         name: What it is, and of which groups.
@@ -341,9 +341,8 @@ class Contrast(Stored, Reported):
 def _as_weighted(curve: Curve) -> core.Sample:
     """A curve's rows with the weights as given, and not rescaled to the group's effective size."""
     rows, sample = curve.observations, curve.fitted.known
-    factors = [x for x in (rows.weight, rows.kernel_weight) if x is not None]
-    scale = np.prod(factors, axis=0).sum() / sample.weight.sum() if factors else 1.0
-    return core.with_weight(sample, scale * sample.weight)
+    total = np.sum(rows.full_weight * (1 if rows.kernel_weight is None else rows.kernel_weight))
+    return core.with_weight(sample, total / sample.weight.sum() * sample.weight)
 
 
 def _among_events(curves: Sequence[Curve], start: float, stop: float) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jaxpresmooth._display._text import Label, label_text, listed, number, reached
+from jaxpresmooth._display._text import Label, in_prose, label_text, listed, number, reached
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._resampled import Resampling
 from jaxpresmooth.analysis.input._dataset import Source
@@ -27,8 +27,8 @@ def title(curve: Curve) -> str:
 def facts(curve: Curve, dropped: int) -> dict[str, str]:
     """The rows, events, median and bandwidths."""
     found = _about_rows(curve.observations, dropped)
-    if curve.observations.kernel_weight is not None:
-        found["effective size"] = number(round(curve.effective_size, 1))
+    if curve.observations.kernel_weight is not None or curve.observations.propensity is not None:
+        found["effective size"] = number(round(curve.observations.effective_size, 1))
     if not (curve.method.has_causes or curve.observations.has_repeats):
         found["median"] = reached(curve.quantile(0.5))
     if curve.lattice is not None and curve.lattice.period > 0:
@@ -62,6 +62,8 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
 def assumptions(rows: Observations, source: Source) -> tuple[str, ...]:
     """How the columns were read, where that was not plain."""
     found = _about_weights(rows) + about_codes(source)
+    if rows.propensity is not None:
+        found += (f"Adjusted for {in_prose(rows.propensity.names)}, by propensity weights.",)
     if rows.probability is not None:
         found += (
             "The event probabilities count as known. If they were fitted to these rows, the limits "
@@ -150,9 +152,11 @@ def method_sentence(curves: Mapping[Label, Curve], version: str) -> str:
     quantity += " function" * (quantity in ("survival", "distribution"))
     quantity = "transition " * (curve.observations.states is not None) + quantity
     clauses = [curve.wording.citation, *_design(curve), *_bandwidths(curves)]
+    limits = curve.wording.limits.format(_variance(curve))
+    limits += ", and include the fit of the weights" * (curve.observations.propensity is not None)
     return (
         f"The {quantity} was estimated with {', '.join(clauses)}; pointwise confidence limits "
-        f"are {curve.wording.limits.format(_variance(curve))} (jaxpresmooth {version})."
+        f"are {limits} (jaxpresmooth {version})."
     )
 
 
@@ -160,6 +164,12 @@ def _design(curve: Curve) -> Iterator[str]:
     rows = curve.observations
     if rows.kernel_weight is not None:
         yield "using Beran's (1981) kernel weights in the covariate"
+    if rows.propensity is not None:
+        kind = "multinomial " * (len(rows.propensity.assignment.members) > 2)
+        yield (
+            "weighting each subject by the inverse of the chance of its own group (Xie and Liu "
+            f"2005), from a {kind}logistic regression on {in_prose(rows.propensity.names)}"
+        )
     yield from _sampling(rows)
     if curve.lattice is not None and curve.lattice.period > 0:
         yield f"treating the times as {lattice_text(curve.lattice, 'none')}"

@@ -607,7 +607,8 @@ class Fit(Stored, Reported):
             np.array(x)[()] for x in (estimate, *found, at, at_risk)
         )
         concerns = past_follow_up(curve, kind, at) + without_variation(np.any(lower == upper), how)
-        is_needed = curve.sample._cluster is not None or how.from_quantiles
+        is_shared = curve.sample._cluster is not None or curve.observations.propensity is not None
+        is_needed = is_shared or how.from_quantiles
         return Summary(
             value, lower, upper, error, name, at, float(level), kind, self._source.library,
             self.rows,

@@ -21,6 +21,7 @@ from jaxpresmooth._options import check_keywords
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._variance._limits import Scale
 from jaxpresmooth._warnings import merged, warn
+from jaxpresmooth.analysis.fitting._adjustment import Balance
 from jaxpresmooth.analysis.fitting._cautions import refuse_repeats
 from jaxpresmooth.analysis.fitting._limits import IntervalOptions, MeanOptions
 from jaxpresmooth.analysis.fitting._resampled import ResamplingOptions
@@ -32,6 +33,7 @@ from jaxpresmooth.analysis.plots._curves import (
     plot_stacked_if,
 )
 from jaxpresmooth.analysis.results import _describe
+from jaxpresmooth.analysis.results._balance import balance_sentence, balance_table
 from jaxpresmooth.analysis.results._contrast import Contrast, compare_curves
 from jaxpresmooth.analysis.results._describe import method_sentence
 from jaxpresmooth.analysis.results._fit import Fit, study_table, tables
@@ -64,6 +66,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
     warnings: tuple[str, ...]
     _members: dict[Label, Fit]
     _source: Source
+    _balance: Balance | None = dataclasses.field(default=None, kw_only=True)  # with `adjust=`
 
     @property
     def dropped(self) -> int:
@@ -211,6 +214,26 @@ class Fits(Stored, Reported, Labelled[Fit]):
         """
         return study_table(self, self.by, self.warnings, t, horizon, level, scale, options)
 
+    def balance(self) -> ResultTable:
+        """How alike the groups are in the columns of `adjust=`, before weighting and after it.
+
+        Returns:
+            A `ResultTable` with a row for each number and each category. It has each group's mean,
+            and the largest difference between two groups over the pooled standard deviation before
+            weighting. Differences below 0.1 are usually taken as balanced.
+
+        Examples:
+            >>> import jaxpresmooth as jps
+            >>> pbc = jps.datasets.pbc()
+            >>> fits = jps.presmooth("time", "status", pbc, event_value=2, by="sex", adjust="age")
+            >>> fits.balance().to_frame("pandas")["difference_before"].round(2).tolist()
+            [0.53]
+        """
+        if self._balance is None:
+            raise ValueError("balance needs curves from presmooth with by= and adjust=.")
+        sizes = {label: fit._curve.observations.effective_size for label, fit in self.items()}
+        return balance_table(self._balance, sizes, self._source)
+
     def describe(self) -> str:
         """The method, as a sentence for a paper.
 
@@ -328,6 +351,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             [", ".join(self.by), *keys],
             _describe.assumptions(curve.observations, self._source),
         )
+        notes += () if self._balance is None else (balance_sentence(self._balance),)
         return Report(_describe.title(curve), header, rows, self.warnings, (*shared, *notes))
 
 

@@ -28,9 +28,10 @@ from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import on_numpy
-from jaxpresmooth.analysis.fitting._contrasts import contrast_limits, correlation, estimates
+from jaxpresmooth.analysis.fitting._contrasts import contrast_limits
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._resampled import BY_FORMULA, Resampling, refuse_shared_rows
+from jaxpresmooth.analysis.fitting._shared_errors import correlation, estimates
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.results._describe import about_resampling, contrast_sentence
 from jaxpresmooth.analysis.results._report import Labelled, ResultTable
@@ -93,7 +94,7 @@ class Summary(Stored, Reported):
     warnings: tuple[str, ...] = ()
     p_value: Floats | None = None
     _contrast: str | None = None  # its label
-    _curve: Curve | None = None  # only if a contrast needs its clusters or its resamples
+    _curve: Curve | None = None  # only if a contrast needs its clusters, propensity or resamples
     _open_limits: tuple[Floats, Floats] | None = None  # what contrasts use, if not the limits
     _notes: tuple[str, ...] = ()  # what was assumed
     _resampling: Resampling = BY_FORMULA
@@ -191,7 +192,10 @@ def _contrast(
         if how.from_quantiles:
             return contrast_limits(curves, kind, at, ours.level, how, is_ratio=is_ratio)
         shared = correlation(
-            *(estimates(x, kind, at, y) for x, y in zip(curves, pair, strict=True))
+            *(
+                estimates(x, kind, at, y.value, y.standard_error)
+                for x, y in zip(curves, pair, strict=True)
+            )
         )
     with on_numpy():
         found, chance = contrast(*pair, shared, np.asarray(ours.level), is_ratio=is_ratio)
@@ -329,13 +333,17 @@ class Cell(NamedTuple):
 
 
 def count_cells(rows: Observations) -> list[Cell]:
-    """The subjects, events and censorings. The last are only printed."""
+    """The subjects, events and censorings, which are only printed; and any effective size."""
     subjects, events, censored = rows.counts()
-    return [
+    cells = [
         Cell(rows.unit_name, number(subjects), {"subjects": subjects}),
         Cell("events", number(events), {"events": events}),
         Cell("censored", number(censored), {}),
     ]
+    if rows.propensity is not None:
+        size = rows.effective_size
+        cells.append(Cell("effective size", number(round(size, 1)), {"effective_size": size}))
+    return cells
 
 
 def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:

@@ -1,0 +1,174 @@
+"""Reading the columns of `adjust=`: numbers as they are, and categories as indicators."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxpresmooth._display._text import Column, Frame, Label, label_text, listed
+from jaxpresmooth._numerics._arithmetic import standardised
+from jaxpresmooth._numerics._devices import check_memory
+from jaxpresmooth._warnings import warn
+from jaxpresmooth.analysis.input._columns import as_column, categories
+from jaxpresmooth.analysis.input._groups import encode, named_columns
+from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.input._values import as_numbers, distinct, meaning_of, spells_missing
+
+# Text that spells more different numbers than this is a measurement, and no set of codes.
+_MOST_NUMERIC_CODES = 12
+# So many categories, of fewer subjects each than this on average, suggest an id.
+_MANY_LEVELS, _FEW_EACH = 10, 3
+_NAME_OF_AN_ID = re.compile(r"(.*[ _.]|pat|patient|subject|subj|usubj)?id", re.IGNORECASE)
+MOST_TERMS = 1000
+# A term follows from earlier ones if they leave less than this share of its variance.
+_UNEXPLAINED = 1e-9
+
+
+class Covariate(NamedTuple):
+    """One column of `adjust=`."""
+
+    name: str
+    given: Column
+    values: np.ndarray  # numbers, or positions among the levels; NaN where missing
+    levels: list[Label] | None  # None for numbers
+
+
+@dataclasses.dataclass(frozen=True)
+class Design:
+    """The covariates of some rows as terms: each number, and an indicator of each category."""
+
+    columns: tuple[str, ...]  # the name of each term's
+    levels: tuple[str | None, ...]  # the category of each term; None for a number
+    x: np.ndarray  # (terms, rows)
+    is_free: np.ndarray  # whether a term has a coefficient, as a first category has not
+    notes: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns that a model uses."""
+        return self.columns_of(self.is_free)
+
+    @property
+    def terms(self) -> list[str]:
+        """What each term is called, such as "age" or "site: North"."""
+        pairs = zip(self.columns, self.levels, strict=True)
+        return [name if level is None else f"{name}: {level}" for name, level in pairs]
+
+    def columns_of(self, is_chosen: np.ndarray) -> tuple[str, ...]:
+        """The names of the columns that some terms come from."""
+        return tuple(dict.fromkeys(self.columns[i] for i in np.flatnonzero(is_chosen)))
+
+
+def read_covariates(adjust: Column, table: Frame) -> tuple[Covariate, ...]:
+    """Look up the columns, and decide which hold categories."""
+    names, columns = named_columns("adjust", adjust, table)
+    if len(set(names)) < len(names):
+        raise ValueError(f"adjust names a column twice: {listed(names)}.")
+    found = tuple(map(_covariate, names, columns))
+    if len(lengths := {len(one.values) for one in found}) > 1:
+        raise ValueError(f"The columns of adjust differ in length: {sorted(lengths)}.")
+    return found
+
+
+def _covariate(name: str, column: Column) -> Covariate:
+    argument = f"adjust ({name!r})"
+    values = as_column(argument, column)
+    if categories(column) or (values.dtype.kind in "OUST" and _holds_labels(argument, values)):
+        levels, codes = encode(argument, column)
+        return Covariate(name, column, np.where(codes < 0, np.nan, codes), levels)
+    numbers = as_numbers(argument, values)[0]
+    if np.isinf(numbers).any():
+        row = int(np.isinf(numbers).argmax())
+        raise ValueError(f"{argument} must be finite; row {row} has {numbers[row]:g}.")
+    if _is_an_id(name, numbers[~np.isnan(numbers)]):
+        warn(
+            f"{argument} looks like an id: every row has its own whole number. If so, leave it out."
+        )
+    return Covariate(name, column, numbers, None)
+
+
+def _holds_labels(argument: str, values: np.ndarray) -> bool:
+    """Whether cells are categories. One stray word can turn a file's column of numbers to text."""
+    cells = [x for x in distinct(argument, values)[0] if x is not None and not spells_missing(x)]
+    if not any(isinstance(cell, str) for cell in cells):
+        return False
+    numbers = [x for x in map(meaning_of, cells) if isinstance(x, float)]
+    # Decimal commas and bounds such as "<5" are spoilt numbers, which `as_numbers` will name.
+    numerals = sum(bool(re.fullmatch(r"[-+<>=≤≥\s]*[\d.,]+\s*%?", str(cell))) for cell in cells)
+    if 2 * numerals <= len(cells) or (
+        numerals <= _MOST_NUMERIC_CODES and all(x.is_integer() for x in numbers)
+    ):
+        return True
+    if len(numbers) == len(cells):
+        warn(
+            f"{argument} is text that spells numbers, and was read as numbers. To silence this, "
+            "convert it to numbers; or if it holds codes, make it categorical."
+        )
+    return False
+
+
+def _is_an_id(name: str, numbers: np.ndarray) -> bool:
+    if len(numbers) < 2 * _MANY_LEVELS or np.any(numbers % 1):
+        return False
+    is_serial = np.ptp(numbers) < 1.25 * len(numbers) or _NAME_OF_AN_ID.fullmatch(name)
+    return bool(is_serial) and len(np.unique(numbers)) == len(numbers)
+
+
+def make_design(covariates: tuple[Covariate, ...], rows: Observations) -> Design:
+    """The terms of the usable rows, with a message for each column that adds nothing."""
+    columns, levels, parts, notes = list[str](), list[str | None](), [], []
+    for name, _, values, labels in covariates:
+        values = values[rows.row]
+        present = (
+            np.unique(values) if labels is not None else np.array([values.min(), values.max()])
+        )
+        if present[0] == present[-1]:
+            notes.append(f"adjust ({name!r}) has the same value in every row, so it was left out.")
+            continue
+        if labels is not None:
+            _check_levels(name, len(present), len(columns), rows)
+        own = [None] if labels is None else [label_text(labels[int(k)]) for k in present]
+        columns, levels = columns + [name] * len(own), levels + own
+        parts.append(values[None] if labels is None else present[:, None] == values)
+    x = np.vstack([np.empty((0, len(rows.row))), *parts])
+    is_reference = np.array(
+        [level is not None and columns.index(columns[i]) == i for i, level in enumerate(levels)],
+        bool,
+    )
+    is_free = ~is_reference
+    is_free[~is_reference] = _adds_to_earlier(x[~is_reference])
+    design = Design(tuple(columns), tuple(levels), x, is_free, ())
+    if redundant := [design.terms[i] for i in np.flatnonzero(~is_free & ~is_reference)]:
+        notes.append(f"Left {listed(redundant)} out of adjust: the columns before say the same.")
+    return dataclasses.replace(design, notes=tuple(notes))
+
+
+def _check_levels(name: str, count: int, earlier: int, rows: Observations) -> None:
+    """Refuse a column of categories that seems to be an id, or is too large to fit."""
+    each = max(rows.counts().subjects, len(rows.row) * (rows.subject is None)) / count
+    if count >= _MANY_LEVELS and each < _FEW_EACH:
+        raise ValueError(
+            f"adjust ({name!r}) has {count:,} categories of {each:.2g} subjects on average, too "
+            "few to adjust for. If it is an id, leave it out. If it is a measurement, convert it "
+            "to numbers. For matched sets, use strata= of hazard_ratio or logrank."
+        )
+    if earlier + count > MOST_TERMS:
+        raise ValueError(
+            f"adjust ({name!r}) has {count:,} categories, and more than {MOST_TERMS:,} terms in "
+            "all are refused. Merge some, or use strata= of hazard_ratio or logrank."
+        )
+    check_memory(32 * (earlier + count) * len(rows.row), f"fewer categories of {name!r}")
+
+
+def _adds_to_earlier(x: np.ndarray) -> np.ndarray:
+    """Whether each term is more than a constant plus a combination of those before it."""
+    x = np.asarray(standardised(x, np.ones(x.shape[1]))[0])
+    left, adds = x @ x.T / x.shape[1], np.zeros(len(x), bool)
+    for i in range(len(x)):
+        adds[i] = left[i, i] > _UNEXPLAINED
+        if adds[i]:
+            left[i:, i:] -= np.outer(left[i, i:], left[i, i:] / left[i, i])
+    return adds

@@ -1,0 +1,282 @@
+"""Cox's proportional hazards model: the coefficients that maximise the partial likelihood.
+
+The score and information are in closed form. So the same fit runs on NumPy, where a data frame
+need not wait for a compiler, and a test holds them to the likelihood's own derivatives.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, cast, get_args
+
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxpresmooth._numerics._arguments import as_centred, as_codes, public_jit
+from jaxpresmooth._numerics._arithmetic import divide, dot, root, standardised
+from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum, stop_gradient
+from jaxpresmooth._numerics._loops import each
+from jaxpresmooth._numerics._minimise import (
+    has_converged,
+    least_eigenvalue,
+    minimise,
+    singular_power,
+)
+from jaxpresmooth._options import check_option
+from jaxpresmooth._storage import stored
+from jaxpresmooth._variance._jackknife import jackknife_covariance
+from jaxpresmooth.core._censoring import has_smoothed_events
+from jaxpresmooth.core._missing import of_cause
+from jaxpresmooth.core._risk_sets import within_strata
+from jaxpresmooth.core._sample import (
+    Sample,
+    check_sample,
+    counts_subjects,
+    in_dtype,
+    in_resample,
+    sorted_rows,
+    tie_totals,
+)
+from jaxpresmooth.core._status import Status, worst_status
+from jaxpresmooth.inference._likelihoods import (
+    RiskSets,
+    Ties,
+    log_likelihood,
+    risk_sets,
+    sorted_strata,
+)
+
+# Newton's step lowers the loss if it moves no log risk further than this.
+_SAFE_CHANGE = 0.75
+# A standardised coefficient is undetermined if so much of it lies in directions without curvature.
+_UNDETERMINED = 1e-3
+
+
+@stored
+class Cox(NamedTuple):
+    """A fit of Cox's model.
+
+    Attributes:
+        coefficients: The log hazard ratio for one unit of each covariate.
+        covariance: Of the coefficients.
+        log_likelihood: The log partial likelihood at them.
+        status: A `Status` code.
+    """
+
+    coefficients: Array
+    covariance: Array
+    log_likelihood: Array
+    status: Array
+
+    @property
+    def standard_error(self) -> Array:
+        """The standard error of each coefficient."""
+        return root(self.covariance.diagonal(0, -2, -1))
+
+
+@public_jit("ties", "robust", covariates=as_centred, strata=as_codes)
+def cox(
+    sample: Sample,
+    covariates: ArrayLike,
+    *,
+    ties: Ties = "efron",
+    strata: ArrayLike | None = None,
+    robust: bool | None = None,
+) -> Cox:
+    """Fit Cox's proportional hazards model, by maximising `partial_likelihood`.
+
+    It allows for the sample's weights, late entry, clusters and padding. With competing risks it
+    models the one cause's hazard. The log risks, for `predicted_survival` and the scores, are
+    `covariates @ coefficients`.
+
+    Args:
+        sample: The data, not presmoothed.
+        covariates: In shape (n, p), or (n,) for one, with the rows in the order that `make_sample`
+            was given. Leave out an intercept, and one indicator of each category.
+        ties: "efron" or "breslow". As in R, Efron's method counts a tie's rows, whatever their
+            weights.
+        strata: A label for each row, in that order too. Each stratum has its own baseline.
+        robust: Whether the covariance is the sandwich, over clusters if there are any. By default
+            it is with clusters or sampling weights, and is otherwise the inverse information.
+
+    Returns:
+        A named tuple of the `coefficients`, their `covariance`, the `log_likelihood` and a
+        `status`, which also has their `standard_error`. With `COLLINEAR` or `MONOTONE_LIKELIHOOD`,
+        the coefficients that the data do not determine are finite and have huge errors, and the
+        others hold. Inside `bootstrap` those are NaN, so that the resample fails.
+
+    References:
+        Cox (1972); R's `survival::coxph`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import jaxpresmooth as jps
+        >>> from jaxpresmooth import core, inference
+        >>> pbc = jps.datasets.pbc()
+        >>> sample = core.make_sample(pbc["time"], pbc["status"] == 2)
+        >>> found = inference.cox(sample, np.column_stack([pbc["age"] / 10, pbc["sex"] == "m"]))
+        >>> print("{:.2f} {:.2f}".format(*found.coefficients), jps.Status(int(found.status)).name)
+        0.38 0.26 OK
+    """
+    check_sample(sample)
+    check_option("ties", ties, get_args(Ties))
+    x = sorted_rows(sample, "covariates", in_dtype(sample, covariates))
+    if x.ndim > 2 or not x.size:
+        raise ValueError(f"covariates must be in shape (n, p), with p at least 1; got {x.shape}.")
+    xp, x = namespace(x), x.reshape(len(x), -1)
+    if strata is not None:
+        strata = sorted_strata(sample, strata)
+        x = xp.where(xp.isnan(strata)[:, None], xp.nan, x)
+    if robust is None:
+        robust = sample._cluster is not None or not counts_subjects(sample)
+    sample = of_cause(sample)
+    events, is_smoothed = xp.sum(sample.weight * sample.event), has_smoothed_events(sample)
+    if strata is not None:
+        sample, (x,) = within_strata(sample, strata, x)
+    sets = risk_sets(sample, ties)
+    coefficients, covariance, own, is_unknown = fit_cox(sets, x.T, is_robust=robust)
+    likelihood = log_likelihood(sets, dot(x - x[xp.argmax(sample.weight)][None], coefficients))
+    if in_resample.value:
+        coefficients = xp.where(is_unknown, xp.nan, coefficients)
+    status = worst_status(
+        (events == 0, Status.NO_EVENTS),
+        (xp.isnan(events), Status.INVALID_SAMPLE),
+        (is_smoothed, Status.SMOOTHED_EVENTS),
+        (~xp.all(xp.isfinite(x)), Status.INVALID_ARGUMENT),
+    )
+    return Cox(coefficients, covariance, likelihood, xp.where(status == 0, own, status))
+
+
+def fit_cox(
+    sets: RiskSets, x: Array, pattern: Array | None = None, *, is_robust: bool
+) -> tuple[Array, Array, Array, Array]:
+    """Cox's coefficients, their covariance, a status, and which of them are undetermined.
+
+    `x` has a row for each covariate, and a column for each of the sample's rows. On NumPy it may
+    have one for each `pattern` of covariates instead, which is quicker if many rows share a few.
+    """
+    xp, (model, scale) = namespace(x), _model(sets, x, pattern)
+    minimum = minimise(_loss, xp.zeros_like(scale), model, _slopes)
+    parameters, flat, x = minimum.parameters, cast(Array, minimum.flat), model.x
+    terms = _terms(model, parameters)
+    covariance = singular_power(_information(model, terms), -1.0)[0] * model.per_event
+    if is_robust:
+        effects = dot(covariance, _score_residuals(model, terms))
+        covariance = jackknife_covariance(sets.sample, effects)
+    covariance += flat / least_eigenvalue(x)
+
+    is_lost = ~has_converged(minimum) | ~xp.all(xp.abs(dot(parameters, x)) < _largest_log_risk(x))
+    status = worst_status(
+        (is_lost, Status.NOT_CONVERGED),
+        (xp.trace(flat) > 0.5, Status.COLLINEAR),
+        # Collinear directions stay at 0. One that has levelled off was followed a long way first.
+        (xp.max(xp.abs(dot(dot(flat, parameters), x))) > 1, Status.MONOTONE_LIKELIHOOD),
+    )
+    is_unknown = (xp.diag(flat) > _UNDETERMINED) | is_lost
+    coefficients = xp.where(xp.isnan(model.per_event + xp.sum(scale)), xp.nan, parameters / scale)
+    return coefficients, covariance / xp.outer(scale, scale), status, is_unknown
+
+
+class _Patterns(NamedTuple):
+    """Rows that share their covariates, and so enter the denominators only by their weight."""
+
+    pattern: Array  # of each row
+    rows: Array  # at which the denominators stand
+    table: Array  # the weight of each pattern in each of those
+
+
+class _Model(NamedTuple):
+    """The data of the search for Cox's coefficients."""
+
+    sets: RiskSets
+    patterns: _Patterns | None
+    x: Array  # standardised
+    events: Array  # the weight of each column's
+    powers: Array  # of the denominators
+    per_event: Array  # 1 over the events' weight, which makes the loss's curvatures about 1
+    safe_step: Array
+
+    def by_row(self, values: Array) -> Array:
+        """The values of the columns of `x`, for each of the sample's rows."""
+        return values if self.patterns is None else values[..., self.patterns.pattern]
+
+
+def _model(sets: RiskSets, x: Array, pattern: Array | None) -> tuple[_Model, Array]:
+    """The data of the search, and the deviations by which it has divided the covariates."""
+    xp, weight, patterns, powers = namespace(x), sets.sample.weight, None, sets.weight
+    events = weight * sets.sample.event
+    if pattern is not None:
+        rows, count = np.flatnonzero(powers), x.shape[1]
+        table = np.array([sets.totals(weight * (pattern == k))[rows] for k in range(count)])
+        patterns, powers = _Patterns(pattern, rows, table), powers[rows]
+        weight, events = (segment_sum(values, pattern, count) for values in (weight, events))
+    x, scale = standardised(x, weight)
+    safe_step = divide(_SAFE_CHANGE, root(xp.max(xp.sum(stop_gradient(x) ** 2, axis=0))))
+    return _Model(sets, patterns, x, events, powers, divide(1.0, events.sum()), safe_step), scale
+
+
+class _Terms(NamedTuple):
+    """What the score and information are made of, at some coefficients."""
+
+    risk: Array  # of each column of the covariates
+    expected: Array  # the weight of events that the model expects of each column
+    hazard: Array  # the baseline's step at each denominator
+    means: Array  # of each covariate in each denominator, weighted by the risks
+
+
+def _loss(parameters: Array, model: _Model) -> Array:
+    return -log_likelihood(model.sets, model.by_row(dot(parameters, model.x))) * model.per_event
+
+
+def _slopes(parameters: Array, model: _Model) -> tuple[Array, Array, Array]:
+    """The gradient and Hessian of `_loss`, and the length of a safe step."""
+    terms = _terms(model, parameters)
+    gradient = dot(model.x, terms.expected - model.events) * model.per_event
+    return gradient, _information(model, terms), model.safe_step
+
+
+def _largest_log_risk(like: Array) -> float:
+    """The bound on centred log risks within which products of two risks stay finite."""
+    return math.log(np.finfo(like.dtype).max) / 2.5
+
+
+def _terms(model: _Model, parameters: Array) -> _Terms:
+    xp, sets, limit = namespace(parameters), model.sets, _largest_log_risk(parameters)
+    risk = xp.exp(dot(parameters, model.x).clip(-limit, limit))
+    moments = xp.vstack([risk, risk[None] * model.x])
+    if model.patterns is None:
+        totals = each(sets.totals, sets.sample.weight[None] * moments)
+    else:
+        totals = dot(moments, model.patterns.table)
+    inverse = divide(1.0, totals[0])
+    hazard = model.powers * inverse
+    if model.patterns is None:
+        exposure = sets.sample.weight * sets.transposed(hazard)
+    else:
+        exposure = dot(model.patterns.table, hazard)
+    return _Terms(risk, risk * exposure, hazard, totals[1:] * inverse[None])
+
+
+def _information(model: _Model, terms: _Terms) -> Array:
+    """The covariance of the covariates in a denominator, on average over the events."""
+    squares = dot(model.x * terms.expected[None], model.x.T)
+    return (squares - dot(terms.means * model.powers[None], terms.means.T)) * model.per_event
+
+
+def _score_residuals(model: _Model, terms: _Terms) -> Array:
+    """Each row's part of each covariate's score, for a unit of its weight."""
+    sets, sample, risk = model.sets, model.sets.sample, model.by_row(terms.risk)
+
+    def at_rows(values: Array) -> Array:
+        if model.patterns is None:
+            return values
+        return segment_sum(values, model.patterns.rows, len(risk))
+
+    exposure, events = sets.transposed(at_rows(terms.hazard)), tie_totals(sample, sets.weight)
+
+    def of_covariate(column: Array, means: Array) -> Array:
+        column, own = model.by_row(column), tie_totals(sample, at_rows(model.powers * means))
+        expected = exposure * column - sets.transposed(at_rows(terms.hazard * means))
+        return sample.event * (column - divide(own, events)) - risk * expected
+
+    return each(of_covariate, model.x, terms.means)

@@ -1,0 +1,134 @@
+"""Each row's chance of being in each group, given its covariates: a multinomial logistic model."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxpresmooth._numerics._arithmetic import divide, dot, root
+from jaxpresmooth._numerics._arrays import Array, namespace, special, stop_gradient
+from jaxpresmooth._numerics._minimise import minimise, singular_power
+from jaxpresmooth._storage import Stored, stored
+from jaxpresmooth._variance._jackknife import sum_by_cluster
+
+# Newton's step lowers the loss if it moves no log odds further than this.
+_SAFE_CHANGE = 0.5
+
+
+@stored
+class Assignment(NamedTuple):
+    """Which group each row is in, and the covariates that may explain that.
+
+    Attributes:
+        members: In shape (groups, rows): 1 in a row's own group, and otherwise 0.
+        x: In shape (terms, rows): a constant, and the standardised covariates.
+        weight: Each row's weight in the fit. That of a subject's later rows is 0.
+    """
+
+    members: Array
+    x: Array
+    weight: Array
+
+    def log_chances(self, coefficients: Array) -> Array:
+        """Each group's log chance for each row. The coefficients are log odds against the first."""
+        log_odds = dot(coefficients.reshape(-1, len(self.x)), self.x)
+        log_odds = namespace(log_odds).pad(log_odds, ((1, 0), (0, 0)))
+        return log_odds - special(log_odds).logsumexp(log_odds, axis=0, keepdims=True)
+
+    def log_own_chance(self, coefficients: Array) -> Array:
+        """Each row's log chance of the group that it is in."""
+        return (self.members * self.log_chances(coefficients)).sum(axis=0)
+
+    def scores(self, coefficients: Array) -> Array:
+        """The derivatives of `log_own_chance`, with a row for each coefficient."""
+        chances = namespace(self.x).exp(self.log_chances(coefficients))
+        return _for_coefficients(self.members - chances, self.x)
+
+    def fitted(self, start: Array) -> Array:
+        """The coefficients of greatest likelihood. Those that would be infinite are large."""
+        shares = divide(self.weight, self.weight.sum())
+        return minimise(_loss, start, self._replace(weight=shares), _slopes).parameters
+
+
+def _for_coefficients(of_groups: Array, x: Array) -> Array:
+    """The product of each group's values, but the first's, with each term."""
+    return (of_groups[1:, None] * x[None]).reshape(-1, x.shape[1])
+
+
+def _loss(coefficients: Array, rows: Assignment) -> Array:
+    return -dot(rows.weight, rows.log_own_chance(coefficients))
+
+
+def _slopes(coefficients: Array, rows: Assignment) -> tuple[Array, Array, Array]:
+    """The gradient and Hessian of `_loss`, and the length of a safe step."""
+    xp = namespace(coefficients)
+    expected = _for_coefficients(xp.exp(rows.log_chances(coefficients)), rows.x)
+    weighted, group = expected * rows.weight[None], xp.arange(len(expected)) // len(rows.x)
+    own = xp.tile(dot(weighted, rows.x.T), (1, len(rows.members) - 1))
+    hessian = xp.where(group[:, None] == group[None], own, 0) - dot(weighted, expected.T)
+    gradient = dot(expected - _for_coefficients(rows.members, rows.x), rows.weight)
+    return gradient, hessian, _SAFE_CHANGE / root(xp.sum(stop_gradient(rows.x) ** 2, 0).max())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Propensity(Stored):
+    """The fitted model of a data set's groups, on NumPy, and its part in any curve's error.
+
+    Attributes:
+        assignment: The rows of all groups.
+        coefficients: For `Assignment.log_chances`.
+        row: Each row's position in the input, in ascending order.
+        unit: Each row's independent unit, such as its subject or cluster, numbered from 0.
+        copies: How many times each unit counts, under frequency weights.
+        names: Those of the covariates' columns.
+    """
+
+    assignment: Assignment
+    coefficients: np.ndarray
+    row: np.ndarray
+    unit: np.ndarray
+    copies: np.ndarray
+    names: tuple[str, ...]
+
+    @functools.cached_property
+    def weights(self) -> Array:
+        """Each row's group's share of all subjects, over its own chance of that group."""
+        members, _, weight = self.assignment
+        shares = members @ weight / weight.sum()
+        return shares @ members / np.exp(self.assignment.log_own_chance(self.coefficients))
+
+    def place(self, row: np.ndarray) -> np.ndarray:
+        """Where these rows of the input stand in the model."""
+        return np.searchsorted(self.row, row)
+
+    def errors(self, row: np.ndarray, effects: Array) -> tuple[Array, Array]:
+        """Each unit's part of some estimates' errors: with known weights, and with fitted ones.
+
+        `effects` has a row for each estimate, of its derivatives in the log weights of these rows
+        of the input. The squares of a result's row add up to the jackknife's variance.
+        """
+        place = self.place(row)
+        known = self._by_unit(self.unit[place], effects)
+        # A row's weight falls as its own chance rises.
+        return known, known - effects @ self._scores[:, place].T @ self._influence
+
+    @functools.cached_property
+    def _scores(self) -> Array:
+        return self.assignment.scores(self.coefficients)
+
+    @functools.cached_property
+    def _influence(self) -> Array:
+        """Each unit's part of the coefficients' errors."""
+        rows = self.assignment._replace(
+            weight=self.assignment.weight / self.assignment.weight.sum()
+        )
+        inverse = singular_power(_slopes(self.coefficients, rows)[1], -1.0)[0]
+        return inverse @ self._by_unit(self.unit, self._scores * rows.weight)
+
+    def _by_unit(self, unit: np.ndarray, values: Array) -> Array:
+        """Each unit's total of the rows' values, scaled so that its square counts every copy."""
+        totals = sum_by_cluster(unit, values)
+        return np.pad(totals, ((0, 0), (0, len(self.copies) - totals.shape[1]))) / self.copies**0.5
