@@ -52,3 +52,23 @@ def finite_difference(function, at, direction, step=1e-6):
 
 def all_finite(tree):
     return all(np.all(np.isfinite(leaf)) for leaf in jax.tree.leaves(tree))
+
+
+def colon_models():
+    """The columns of data/covariates_expected.R, and the options of each of its Cox models."""
+    colon = jps.datasets.colon()
+    data = {name: x[~np.isnan(colon["nodes"])] for name, x in colon.items()}
+    row, data["time"] = np.arange(len(data["age"])), np.ceil(data["days"] / 91)
+    late = {"entry": np.floor(data["time"] * (row % 3) / 3), "strata": row % 4}
+    sampled = late | {"weight": data["age"] / 50, "weight_kind": "sampling"}
+    return data, {
+        "plain": {},
+        "breslow": {"ties": "breslow"},
+        "late": late,
+        "counts": late | {"weight": 1 + row % 5},
+        "sampled": sampled,
+        "clustered": sampled | {"ties": "breslow", "cluster": row // 9},
+    }
+
+
+COX_IN_R = json.loads((DATA / "covariates_expected.json").read_text())

@@ -95,6 +95,9 @@ CALLS = {
         s, predicted(x), AT[:1]
     ),
     inference.concordance: inference.concordance,
+    inference.auc: lambda s, x: inference.auc(s, x, AT[0]),
+    inference.cox: lambda s, x: inference.cox(s, x),
+    inference.predicted_survival: lambda s, x: inference.predicted_survival(s, 3 * x, x, AT),
     inference.transition_probabilities: lambda s, x: inference.transition_probabilities(
         STEP, s, x > 0.5, jnp.full_like(x, 2), AT, states=3
     ),

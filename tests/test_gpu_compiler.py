@@ -155,6 +155,16 @@ def cox_gradient():
     return under_jit(jax.grad(loss), column[:20], x, column, column, replicates=MANY)
 
 
+def cox_resample():
+    key = jax.random.key(1)
+    sample, x = core.in_time_order(sample_of(1000), jax.random.normal(key, (1000, 5)))
+
+    def coefficients(rows, x):
+        return inference.cox(rows, x).coefficients
+
+    return by_the_runner(lambda: inference.bootstrap(key, coefficients, sample, x, resamples=MANY))
+
+
 def multi_state():
     time, event = MODEL.draw(jax.random.key(0), 1000)
     source = jnp.arange(1000) % 2
@@ -184,6 +194,7 @@ JOBS = {
     # These resamples have times of their own, and so share no tiles.
     "jittered times": (lambda: bootstrap(presmoothed, scheme="smoothed"), 300 * KB, 1),
     "hazard resample": (lambda: bootstrap(hazard), 100 * KB, 1),
+    "resample of a Cox fit": (cox_resample, 300 * KB, 4),
     "multi-state resample": (multi_state, 750 * KB, 1),
     "study of Kaplan-Meier": (lambda: study(core.survival), 10 * KB, 1),
     "study of the plug-in S": (lambda: study(bandwidths.plugin_estimator()), 1500 * KB, 6),

@@ -76,7 +76,17 @@ CALLS = {
     ),
     inference.partial_likelihood: lambda f, s: [f(s, s.time), f(s, s.time, strata=s.event)],
     inference.piecewise_likelihood: lambda f, s: f(s, jnp.stack([s.time, s.event], 1), s.time[:1]),
-    inference.concordance: lambda f, s: f(s, s.time, method="uno"),
+    inference.concordance: lambda f, s: [
+        f(s, s.time, method="uno", strata=x) for x in (None, s.event)
+    ],
+    inference.auc: lambda f, s: f(s, s.time, s.time[:2]),
+    inference.cox: lambda f, s: f(
+        s, jnp.stack([s.time, s.time**2, s.event], 1), strata=s.event, robust=True
+    ),
+    inference.predicted_survival: lambda f, s: [
+        f(s, s.time, s.time, 1.0, **x)
+        for x in ({}, {"estimator": STEP, "strata": s.event, "new_strata": s.event})
+    ],
     inference.transition_probabilities: lambda f, s: f(
         STEP, s, s.time > 1, s.time < 1, 1.0, states=2
     ),

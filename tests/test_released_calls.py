@@ -47,6 +47,7 @@ def test_every_option_of_an_entry_point_is_varied():
     others |= {"covariate", "values", "covariate_bandwidth", "initial", "current", "by"}
     others |= {"seed", "control", "alpha", "bandwidths", "points", "time_range"}
     others |= {"estimator"}  # which stands for other options, as test_own_presmoother.py checks
+    others |= {"adjust"}  # which takes further columns, as test_adjustment.py tries
     for name in {name for family in calls.FAMILIES.values() for name in family["function"]}:
         varied = {
             k for family in calls.FAMILIES.values() if name in family["function"] for k in family

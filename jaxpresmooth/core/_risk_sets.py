@@ -56,8 +56,9 @@ def survival_in_strata(sample: Sample, stratum: Array) -> Array:
     """S just before each row of a stratified sample. It starts again at 1 in each stratum."""
     xp, increments = namespace(sample.time), pool_ties(sample, hazard_increments(sample))
     # An increment of 1 has no logarithm, so those are counted apart, as are all above 0.
-    exhausts = increments > 1 - 1e-9
-    terms = xp.stack([xp.log1p(-xp.where(exhausts, 0, increments)), exhausts, increments > 0], 1)
+    exhausts = increments > 1 - max(1e-9, 4 * epsilon(increments))
+    counts = (x.astype(increments.dtype) for x in (exhausts, increments > 0))
+    terms = xp.stack([xp.log1p(-xp.where(exhausts, 0, increments)), *counts], 1)
     logarithm, ends, falls = (running_sum(lambda x: x, (terms, stratum)) - terms)[
         sample._tie_start
     ].T

@@ -141,7 +141,7 @@ def cox(
     status = worst_status(
         (events == 0, Status.NO_EVENTS),
         (xp.isnan(events), Status.INVALID_SAMPLE),
-        (is_smoothed, Status.SMOOTHED_EVENTS),
+        (is_smoothed & ~xp.isnan(events), Status.SMOOTHED_EVENTS),
         (~xp.all(xp.isfinite(x)), Status.INVALID_ARGUMENT),
     )
     return Cox(coefficients, covariance, likelihood, xp.where(status == 0, own, status))

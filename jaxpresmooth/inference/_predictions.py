@@ -19,8 +19,10 @@ from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sharding import fori_loop
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth.core._estimator import Estimator, as_method
+from jaxpresmooth.core._make_sample import reweight
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._risk_sets import risk_totals, within_strata
+from jaxpresmooth.core._row_order import in_time_order
 from jaxpresmooth.core._sample import (
     Sample,
     check_sample,
@@ -28,7 +30,6 @@ from jaxpresmooth.core._sample import (
     in_row_order,
     unless_empty,
     with_event,
-    with_fixed_subjects,
     with_weight,
 )
 from jaxpresmooth.inference._likelihoods import sorted_strata
@@ -186,8 +187,7 @@ def _presmoothed_in_strata(
         is_own = stratum == number
 
         def own_events() -> Array:
-            weight = jnp.where(is_own, sample.weight, 0)
-            own = with_weight(with_fixed_subjects(sample), weight)
+            own = reweight(in_time_order(sample), is_own)
             return jnp.where(is_own, fit(estimator, own).presmoothed.event, event)
 
         return when(is_own.any(), own_events, event)

@@ -100,6 +100,10 @@ class Propensity(Stored):
         shares = members @ weight / weight.sum()
         return shares @ members / np.exp(self.assignment.log_own_chance(self.coefficients))
 
+    def of_rows(self, row: np.ndarray) -> np.ndarray:
+        """The `weights` of these rows of the input."""
+        return np.asarray(self.weights[self.place(row)])
+
     def place(self, row: np.ndarray) -> np.ndarray:
         """Where these rows of the input stand in the model."""
         return np.searchsorted(self.row, row)

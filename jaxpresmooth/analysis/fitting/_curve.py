@@ -122,7 +122,9 @@ class Curve(Stored):
     def wording(self) -> Wording:
         """What its method says of itself."""
         classical = self.method.classical_name
-        return self.fitted.wording(self.method.presmoother, classical, _SOURCES[classical])
+        found = self.fitted.wording(self.method.presmoother, classical, _SOURCES[classical])
+        is_adjusted = self.observations.propensity is not None
+        return found._replace(title=found.title + ", adjusted" * is_adjusted)
 
     @property
     def lattice(self) -> Lattice | None:

@@ -89,8 +89,9 @@ class Observations(Stored):
             if self.kernel_weight is not None:
                 sample = with_kernel_weight(sample, columns[5])
             if self.propensity is not None:
-                factor = pad(self.propensity.weights[self.propensity.place(self.row)], 0, size)
-                sample = with_scaled_subjects(sample, factor)
+                sample = with_scaled_subjects(
+                    sample, pad(self.propensity.of_rows(self.row), 0, size)
+                )
                 sample = dataclasses.replace(sample, weight_kind="sampling")
         return dataclasses.replace(
             sample,
@@ -188,9 +189,7 @@ class Observations(Stored):
     def full_weight(self) -> np.ndarray:
         """Each row's weight as it was given, or 1; times any weight from the propensity."""
         weight = np.ones(len(self.time)) if self.weight is None else self.weight
-        if self.propensity is None:
-            return weight
-        return weight * self.propensity.weights[self.propensity.place(self.row)]
+        return weight if self.propensity is None else weight * self.propensity.of_rows(self.row)
 
     @property
     def effective_size(self) -> float:
