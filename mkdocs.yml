@@ -45,6 +45,7 @@ nav:
   - Analyses:
       - uncertainty.md
       - reports.md
+      - regression.md
       - covariates-and-causes.md
       - multi-state.md
       - missing-events.md

@@ -68,13 +68,11 @@ def differences(data: dict[str, np.ndarray], **options: object) -> np.ndarray:
 
 
 def replicate(design: str, number: int) -> np.ndarray:
-    """One study's `differences` by each method, adjusted and not."""
+    """One study's `differences` by each method; and last, by the classical one unadjusted."""
     warnings.simplefilter("ignore", jps.PresmoothWarning)
     data = draw(np.random.default_rng([1, number]), design)
-    return np.array([
-        [differences(data, adjust=adjust, **method) for adjust in (["age", "ill", "site"], None)]
-        for method in METHODS.values()
-    ])  # fmt: skip
+    adjusted = [differences(data, adjust=["age", "ill", "site"], **x) for x in METHODS.values()]
+    return np.array([*adjusted, differences(data, presmoothing="none")])
 
 
 def main(replicates: int = 2000) -> None:
@@ -86,23 +84,14 @@ def main(replicates: int = 2000) -> None:
             value, lower, upper = np.moveaxis(np.array(list(found)), -1, 0)
         value = np.where(np.isfinite(value), value, np.nan)
         bias = (np.nanmean(value, axis=0) - true) / np.nanstd(value, axis=0)
-        covers, width = (
-            np.mean((lower <= true) & (true <= upper), axis=0),
-            np.median(upper - lower, 0),
-        )
+        covers = np.mean((lower <= true) & (true <= upper), axis=0)
+        width = np.median(upper - lower, axis=0) / np.median(upper - lower, axis=0)[-1]
         rows = [
-            [
-                method,
-                name,
-                *(f"{x:.2f}" for x in bias[m, :, q]),
-                *(f"{x:.1%}" for x in covers[m, :, q]),
-            ]
-            + [f"{width[m, 0, q] / width[m, 1, q]:.2f}"]
-            for m, method in enumerate(METHODS)
+            [method, name, f"{bias[m, q]:.2f}", f"{covers[m, q]:.1%}", f"{width[m, q]:.2f}"]
+            for m, method in enumerate([*METHODS, "Classical, unadjusted"])
             for q, name in enumerate(QUANTITIES)
         ]
-        header = ["Method", "Difference of", "Bias", "Bias, unadjusted", "Coverage"]
-        header += ["Coverage, unadjusted", "Width over unadjusted"]
+        header = ["Method", "Difference of", "Bias", "Coverage", "Width over the unadjusted"]
         print_table(f"{design}: {replicates:,} studies", header, rows)
 
 

@@ -73,6 +73,26 @@ def cox_gradient(rows: int) -> Callable[[], Any]:
     return functools.partial(jax.jit(jax.grad(loss)), jnp.full(20, 0.1), x, draw(key, rows))
 
 
+def cox_resamples(count: int) -> Callable[[], Any]:
+    """A bootstrap of Cox's model, with 1,000 rows and five covariates."""
+    key = jax.random.key(0)
+    sample, x = core.in_time_order(draw(key, 1000), jax.random.normal(key, (1000, 5)))
+
+    def coefficients(rows: core.Sample, x: jax.Array) -> jax.Array:
+        return inference.cox(rows, x).coefficients
+
+    return lambda: inference.bootstrap(key, coefficients, sample, x, resamples=count).standard_error
+
+
+def predictions(sample: core.Sample) -> tuple[jax.Array, ...]:
+    """A stratified Cox fit, the curves that it predicts, and their AUC."""
+    x, strata = jnp.asarray(np.random.default_rng(1).normal(size=(500, 3))), sample.order % 2
+    found = inference.cox(sample, x, strata=strata)
+    risk = x @ found.coefficients
+    curves = inference.predicted_survival(sample, risk, risk, AT, strata=strata, new_strata=strata)
+    return found.coefficients, found.covariance, curves, inference.auc(sample, risk, 0.8).value
+
+
 # Each use, as a function of its size; and the size that fills a card.
 USES: dict[str, tuple[Callable[[int], Callable[[], Any]], int]] = {
     "Bootstrap: presmoothed resamples of 1,000 rows": (
@@ -80,6 +100,7 @@ USES: dict[str, tuple[Callable[[int], Callable[[], Any]], int]] = {
         10**6,
     ),
     "Bootstrap: presmoothed resamples under jit": (functools.partial(resamples, jax.jit), 10**6),
+    "Bootstrap: Cox fits of 1,000 rows": (cox_resamples, 10**5),
     "Study: presmoothed curves of 150 rows": (
         functools.partial(study, core.Estimator("survival", 0.2)),
         10**6,
@@ -108,6 +129,7 @@ CHECKS: dict[str, Callable[[jax.Array, core.Sample], Any]] = {
     "Default hazard": lambda _, s: bandwidths.default_estimator("hazard")(s, AT),
     "Gradient of a curve": lambda _, s: influence(s),
     "Cox loss": lambda _, s: jax.grad(inference.partial_likelihood, 1)(s, jnp.sin(s.time)),
+    "Cox fit and predictions": lambda _, s: predictions(s),
     "Log-rank test": lambda _, s: inference.chi_square(inference.logrank(s, s.order % 2)).statistic,
 }
 

@@ -43,19 +43,22 @@ def test_a_network_finds_groups_whose_survival_differs(tmp_path):
     assert survival[-1] - survival[0] > 0.4
 
 
-def test_models_of_pseudo_values_and_of_the_brier_score_beat_a_constant():
-    constant, *models = example("censored_regression")["main"]().values()
-    assert max(models) < constant
+def test_a_network_and_coxs_model_predict_better_than_a_constant(tmp_path):
+    colon = jps.datasets.colon()
+    constant = jps.presmooth("days", "died", colon, presmoothing="none")(5 * 365.25)
+    for found in example("risk_network")["main"](tmp_path / "figure.png", 200).values():
+        assert found["Brier score"] < constant * (1 - constant)
+        assert min(found["AUC"], found["Concordance"]) > 0.6
+        assert abs(found["observed"] - found["predicted"]).max() < 0.15
 
 
 def test_the_treated_gain_time_without_a_recurrence(tmp_path):
     assert example("illness_death")["main"](tmp_path / "figure.png").lower > 0
 
 
-def test_errors_that_include_fitted_weights_cover_as_they_should():
-    coverage = example("propensity_weights")["main"](n=200, replicates=1500)
-    assert coverage["Including the fit"] == pytest.approx(0.95, abs=0.02)
-    assert coverage["Weights taken as known"] > 0.97
+def test_adjustment_finds_the_gain_that_the_crude_curves_hide():
+    truth, crude, adjusted = example("propensity_weights")["main"]()
+    assert crude.upper < 0 < adjusted.lower < truth < adjusted.upper
 
 
 def test_the_bootstrapped_gain_is_near_kaplan_meiers(tmp_path):
