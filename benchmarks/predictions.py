@@ -93,7 +93,7 @@ def real(replicates: int) -> Iterator[tuple[str, float, np.ndarray]]:
         yield name, 1 - event.mean(), ratios((time[drawn], event[drawn], x[drawn]), new, at, truth)
 
 
-def main(replicates: int = 2000) -> None:
+def main(replicates: int = 1000) -> None:
     """Print a table for the models, and one for the cohorts."""
     jax.config.update("jax_enable_x64", True)
     header = [f"{name}, {curve}" for curve in ("mean curve", "each subject") for name in METHODS]

@@ -95,7 +95,7 @@ CALLS = {
         s, predicted(x), AT[:1]
     ),
     inference.concordance: inference.concordance,
-    inference.auc: lambda s, x: inference.auc(s, x, AT[0]),
+    inference.auc: lambda s, x: jnp.nan_to_num(inference.auc(s, x, AT).value),
     inference.cox: lambda s, x: inference.cox(s, x),
     inference.predicted_survival: lambda s, x: inference.predicted_survival(s, 3 * x, x, AT),
     inference.transition_probabilities: lambda s, x: inference.transition_probabilities(
@@ -176,6 +176,8 @@ SECOND_ORDER = (
     inference.z_score,
     inference.max_combo,
     inference.concordance,
+    inference.auc,
+    inference.cox,
 )
 
 

@@ -148,6 +148,8 @@ def minimise(
 
 
 def _search(objective: Objective, slopes: Slopes | None, start: Array, data: PyTree) -> Minimum:
+    xp = namespace(start)
+
     def value_fn(parameters: Array) -> Array:
         return objective(parameters, data)
 
@@ -158,9 +160,8 @@ def _search(objective: Objective, slopes: Slopes | None, start: Array, data: PyT
         return count + 1, _convex_step(value_fn, parameters, *slopes(parameters, data))
 
     def unfinished(carry: tuple[Array, Minimum]) -> Array:
-        return (carry[0] < _MAX_STEPS) & ~has_converged(carry[1]) & (carry[1].last_step > 0)
+        return (carry[0] < _MAX_STEPS) & ~has_converged(carry[1]) & ~xp.isnan(carry[1].last_step)
 
-    xp = namespace(start)
     flat = None if slopes is None else xp.zeros((len(start), len(start)), start.dtype)
     first = xp.int32(0), Minimum(start, xp.ones_like(start[0]), flat)
     return while_loop(unfinished, step, first, data, start)[1]
@@ -193,7 +194,8 @@ def _convex_step(
     along = xp.where(is_flat & (xp.abs(along) <= least), 0, along)
     update = -dot(directions, along / xp.maximum(curvatures, least))
     length, fall = xp.linalg.norm(update), -dot(update, grad)
-    update /= xp.maximum(length / _MAX_STEP_LENGTH, 1)
+    # An outlier shrinks the rest of its column, so the parameters may have to double many times.
+    update /= xp.maximum(length / (_MAX_STEP_LENGTH + xp.linalg.norm(parameters)), 1)
 
     def shortened() -> Array:
         state, value = optax.EmptyState(), value_fn(parameters)

@@ -50,7 +50,7 @@ from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.results._describe import assumptions, design_clauses
 from jaxpresmooth.analysis.results._report import ResultTable, member
 from jaxpresmooth.analysis.results._summaries import Summary
-from jaxpresmooth.inference._hazard_ratios import UNKNOWN_RATIO, GroupRisks, group_risks
+from jaxpresmooth.inference._hazard_ratios import GroupRisks, group_risks, wald_ratio
 from jaxpresmooth.inference._likelihoods import Ties
 
 
@@ -84,6 +84,9 @@ class HazardRatios(Stored, Reported):
     _method: str
     # Each term of `adjust=` that has a coefficient, and whether the data determine it.
     _terms: tuple[tuple[str, bool], ...] = ()
+    _references: tuple[
+        str, ...
+    ] = ()  # the category of each column that the others are compared with
 
     @property
     def dropped(self) -> int:
@@ -125,7 +128,8 @@ class HazardRatios(Stored, Reported):
     def coefficients(self, level: float = 0.95) -> ResultTable:
         """The whole model: each group against the first, and each term of `adjust=`.
 
-        A number's ratio is for one unit more, and a category's is to its column's first.
+        A number's ratio is for one unit more, and a category's is to the first in its column that
+        has an event.
 
         Args:
             level: The confidence level.
@@ -143,21 +147,24 @@ class HazardRatios(Stored, Reported):
         """
         checked, count, by = read_level(level), len(self.groups), ", ".join(self.by)
         terms = [f"{by}: {label_text(label)}" for label in self.groups[1:]]
-        found = [self._risks.ratio(group, 0, checked) for group in range(1, count)]
-        for position, (term, is_known) in enumerate(self._terms, count):
+        logs = [self._risks.log_ratio(group, 0) for group in range(1, count)]
+        for at, (term, is_known) in enumerate(self._terms, count):
+            own = self._risks.log_risk[at], self._risks.covariance[at, at] ** 0.5
             terms.append(term)
-            found.append(self._risks.of_term(position, checked) if is_known else UNKNOWN_RATIO)
-        ratio, lower, upper, error, p_value = np.array([(*x, p) for x, p in found], float).T
-        with np.errstate(all="ignore"):
-            numbers = {"coefficient": np.log(ratio), "standard_error": error / ratio}
-        numbers |= {"hazard_ratio": ratio, "lower": lower, "upper": upper}
+            logs.append(own if is_known else (np.nan, np.nan))
+        found = [(*one, *wald_ratio(*one, checked)) for one in logs]
+        *values, p_value = np.array([(b, error, *x[:3], p) for b, error, x, p in found], float).T
+        names = "coefficient", "standard_error", "hazard_ratio", "lower", "upper"
+        numbers = dict(zip(names, values, strict=True))
         header = ["term", "coefficient", "standard error", "hazard ratio"]
         header += [f"lower {100 * level:g}%", f"upper {100 * level:g}%", "p"]
         rows = [
             [term, *map(unbounded, row), p_text(p)]
             for term, p, *row in zip(terms, p_value, *numbers.values(), strict=True)
         ]
-        report = Report("Cox's model", header, rows, self.warnings, self._notes)
+        references = f"{by}: {label_text(self.groups[0])}", *self._references
+        against = f"Compared with {'; '.join(references)}."
+        report = Report("Cox's model", header, rows, self.warnings, (against, *self._notes))
         columns: Keywords = {"term": terms} | numbers | {"p_value": p_value}
         return ResultTable(columns, self._source.library, report)
 
@@ -209,9 +216,8 @@ class HazardRatios(Stored, Reported):
         header = [", ".join(self.by), self._unit_name, "events", "censored", "hazard ratio"]
         within = f", within {', '.join(self.strata)}" * bool(self.strata)
         title = f"Hazard ratios to {label_text(self.groups[0])} (Cox's model{within})"
-        return Report(
-            title, [*header, "lower 95%", "upper 95%", "p"], rows, self.warnings, self._notes
-        )
+        notes = self._notes + ("See coefficients() for the other terms.",) * bool(self._terms)
+        return Report(title, [*header, "lower 95%", "upper 95%", "p"], rows, self.warnings, notes)
 
 
 def hazard_ratio(
@@ -319,7 +325,7 @@ def hazard_ratio(
     notes = assumptions(rows, dataset.source)
     if design is not None:
         clauses.insert(1, f"adjusting for {in_prose(design.names)}")
-        notes = (f"Adjusted for {in_prose(design.names)}. See coefficients().", *notes)
+        notes = (f"Adjusted for {in_prose(design.names)}.", *notes)
     method = (
         f"Hazard ratios were estimated with Cox's (1972) proportional hazards model and "
         f"{', '.join(clauses)}; limits and p-values are Wald's (jaxpresmooth {VERSION})."
@@ -328,7 +334,7 @@ def hazard_ratio(
         notes += ("As in R, Efron's method counts rows. ties='breslow' equals repeating them.",)
     return HazardRatios(
         labels, dataset.by, names, dataset.source.notes + concerns, risks, counts, rows.unit_name,
-        dataset.source, notes, method, own_terms,
+        dataset.source, notes, method, own_terms, () if design is None else design.references,
     )  # fmt: skip
 
 
@@ -347,7 +353,7 @@ def _terms(
         raise ValueError(
             f"The groups' hazard ratios cannot be told apart from the effects of "
             f"{listed(unknown or names)}. Leave out of adjust any column that gives away the "
-            "group, or that puts the events in perfect order."
+            "group or puts the events in perfect order, and look for wildly outlying values."
         )
     message = (
         f"The data give no finite coefficient for {listed(unknown)}, as when a category has no "

@@ -301,7 +301,7 @@ def without_subclass(name: str, estimator: PyTree) -> PyTree:
     The closed forms of errors hold only for the package's own classes.
     """
     if not isinstance(estimator, Estimator):
-        if callable(estimator):
+        if callable(estimator) or isinstance(estimator, str):
             raise TypeError(
                 f"{name} must be a core.Estimator, such as bandwidths.plugin_estimator(). For a "
                 "function from a sample to a sample, pass core.Estimator(presmoother=function)."

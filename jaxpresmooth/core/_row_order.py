@@ -49,7 +49,8 @@ def in_time_order(sample: Sample, /, *columns: PyTree) -> Sample | tuple[PyTree,
     if any(hasattr(x, "columns") or any(map(_is_text, jax.tree.leaves(x))) for x in columns):
         raise ValueError(
             "covariates must be an array of numbers, or a dict or other pytree of them. Pass a "
-            "data frame's columns in a dict, and code text as numbers."
+            "data frame's columns in a dict, or as one matrix by .to_numpy(float), and code text "
+            "as numbers."
         )
     found = jax.tree.map(
         lambda x: sorted_rows(sample, "covariates", as_measurements("A covariate", x)),

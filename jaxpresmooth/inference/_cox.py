@@ -163,18 +163,18 @@ def fit_cox(
     if is_robust:
         effects = dot(covariance, _score_residuals(model, terms))
         covariance = jackknife_covariance(sets.sample, effects)
-    covariance += flat / least_eigenvalue(x)
+    is_flat = xp.diag(flat) > _UNDETERMINED
+    covariance += xp.where(is_flat[:, None] & is_flat[None], flat / least_eigenvalue(x), 0)
 
-    is_lost = ~has_converged(minimum) | ~xp.all(xp.abs(dot(parameters, x)) < _largest_log_risk(x))
+    is_lost = ~has_converged(minimum) | _compares_clipped_risks(model, terms)
     status = worst_status(
         (is_lost, Status.NOT_CONVERGED),
         (xp.trace(flat) > 0.5, Status.COLLINEAR),
         # Collinear directions stay at 0. One that has levelled off was followed a long way first.
         (xp.max(xp.abs(dot(dot(flat, parameters), x))) > 1, Status.MONOTONE_LIKELIHOOD),
     )
-    is_unknown = (xp.diag(flat) > _UNDETERMINED) | is_lost
     coefficients = xp.where(xp.isnan(model.per_event + xp.sum(scale)), xp.nan, parameters / scale)
-    return coefficients, covariance / xp.outer(scale, scale), status, is_unknown
+    return coefficients, covariance / xp.outer(scale, scale), status, is_flat | is_lost
 
 
 class _Patterns(NamedTuple):
@@ -211,6 +211,9 @@ def _model(sets: RiskSets, x: Array, pattern: Array | None) -> tuple[_Model, Arr
         patterns, powers = _Patterns(pattern, rows, table), powers[rows]
         weight, events = (segment_sum(values, pattern, count) for values in (weight, events))
     x, scale = standardised(x, weight)
+    # The most central row is the origin of the log risks, since an outlier can drag the mean away.
+    distance = xp.where(weight == 0, xp.inf, xp.sum(stop_gradient(x) ** 2, axis=0))
+    x -= stop_gradient(x)[:, xp.argmin(distance), None]
     safe_step = divide(_SAFE_CHANGE, root(xp.max(xp.sum(stop_gradient(x) ** 2, axis=0))))
     return _Model(sets, patterns, x, events, powers, divide(1.0, events.sum()), safe_step), scale
 
@@ -238,6 +241,15 @@ def _slopes(parameters: Array, model: _Model) -> tuple[Array, Array, Array]:
 def _largest_log_risk(like: Array) -> float:
     """The bound on centred log risks within which products of two risks stay finite."""
     return math.log(np.finfo(like.dtype).max) / 2.5
+
+
+def _compares_clipped_risks(model: _Model, terms: _Terms) -> Array:
+    """Whether clipping may have tied the largest risks in a denominator, and so changed the fit."""
+    xp, bound = namespace(terms.risk), math.exp(_largest_log_risk(terms.risk) - 1)
+    is_present = terms.expected != 0
+    high, low = (xp.sum(is_present & x) for x in (terms.risk > bound, terms.risk < 1 / bound))
+    # The baseline's step is so large only where all who are at risk are far below the origin.
+    return (high > 1) | ((low > 1) & xp.any(terms.hazard > bound**0.5))
 
 
 def _terms(model: _Model, parameters: Array) -> _Terms:

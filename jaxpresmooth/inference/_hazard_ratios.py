@@ -34,32 +34,31 @@ class GroupRisks(NamedTuple):
     covariance: Array
     fails_beside: Array
 
-    def ratio(self, first: int, second: int, level: Array) -> tuple[Bounded, Array]:
-        """One group's hazard over another's, with Wald's limits and p-value."""
+    def log_ratio(self, first: int, second: int) -> tuple[Array, Array]:
+        """One group's log hazard less another's, and its error, which is NaN if it has none."""
         sides = self.fails_beside[first, second], self.fails_beside[second, first]
         if not all(sides):
             with np.errstate(all="ignore"):
-                return Bounded(np.divide(*sides), 0.0, np.inf, np.nan), np.nan
+                return np.log(np.divide(*sides)), np.nan
         pair, signs = [first, second], np.array([1, -1])
-        variance = signs @ self.covariance[np.ix_(pair, pair)] @ signs
-        return _wald(signs @ self.log_risk[pair], root(variance), level)
-
-    def of_term(self, position: int, level: Array) -> tuple[Bounded, Array]:
-        """The hazard ratio for one unit of a covariate, with Wald's limits and p-value."""
-        return _wald(self.log_risk[position], root(self.covariance[position, position]), level)
-
-
-UNKNOWN_RATIO = Bounded(np.nan, 0.0, np.inf, np.nan), np.nan
-
-
-def _wald(log_ratio: Array, error: Array, level: Array) -> tuple[Bounded, Array]:
-    with np.errstate(over="ignore"):
-        value, lower, upper = np.exp(
-            log_ratio + np.array([0, -1, 1]) * normal_critical(level) * error
+        return signs @ self.log_risk[pair], root(
+            signs @ self.covariance[np.ix_(pair, pair)] @ signs
         )
-    return Bounded(value, lower, upper, value * error), 2 * normal_tail(
-        divide(abs(log_ratio), error)
-    )
+
+    def ratio(self, first: int, second: int, level: Array) -> tuple[Bounded, Array]:
+        """One group's hazard over another's, with Wald's limits and p-value."""
+        return wald_ratio(*self.log_ratio(first, second), level)
+
+
+def wald_ratio(log_ratio: Array, error: Array, level: Array) -> tuple[Bounded, Array]:
+    """A ratio with Wald's limits and p-value. Without an error, the limits are 0 and infinity."""
+    with np.errstate(all="ignore"):
+        value, reach = np.exp(log_ratio), normal_critical(level) * error
+        limits = (
+            (0.0, np.inf) if np.isnan(error) else np.exp([log_ratio - reach, log_ratio + reach])
+        )
+        p_value = 2 * normal_tail(divide(np.abs(log_ratio), error))
+        return Bounded(value, limits[0], limits[1], value * error), p_value
 
 
 def group_risks(

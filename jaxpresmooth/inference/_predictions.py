@@ -65,8 +65,8 @@ def predicted_survival(
             events. None gives Breslow's own.
         strata: A label for each row of the sample, in that order too. Each stratum has its own
             baseline. Up to 64 can be presmoothed, each on its own.
-        new_strata: With `strata`, the label of each subject to predict. One that the sample lacks
-            gives NaN.
+        new_strata: With `strata`, the label of each subject to predict, or one for all. A label
+            that the sample lacks gives NaN.
 
     Returns:
         Probabilities, in the shape of `new_log_risk` followed by that of `at`.
@@ -121,7 +121,7 @@ def _predicted_survival(
         steps = _log_baseline(sample, log_risk, jnp.zeros_like(sample.order))
         baseline = jnp.where(passed == 0, -jnp.inf, steps[passed - 1])[None]
     else:
-        if labels[1].shape != new.shape:
+        if labels[1].shape not in ((), new.shape):
             raise ValueError(f"new_strata must be in shape {new.shape}; got {labels[1].shape}.")
         strata = sorted_strata(sample, labels[0])
         is_spoilt |= jnp.isnan(strata).any()

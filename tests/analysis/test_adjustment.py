@@ -201,18 +201,25 @@ def test_the_result_shows_its_balance_and_effective_sizes_and_is_stored_whole():
     assert str(model.coefficients()) == str(ratios().coefficients())
 
 
-def test_poor_overlap_and_remaining_imbalance_name_their_column():
+def test_poor_overlap_names_its_column():
     lone_site = np.where((np.arange(N) < 20) & (DATA["arm"] == 1), "Annex", DATA["site"])
     with pytest.warns(Warned, match="overlap poorly, most of all in 'site': group 0 has next"):
         assert curves(DATA | {"site": lone_site}).warnings
     score = 3 * DATA["arm"] + np.sin(np.arange(N)) * 1.6
     with pytest.warns(Warned, match="overlap poorly, most of all in 'score'"):
         curves(DATA | {"score": score}, [*COLUMNS, "score"])
-    is_first = DATA["arm"] == 0
-    skewed = np.where(is_first, np.exp(2 * np.sin(np.arange(N))), 2 + np.sin(np.arange(N)) / 9)
-    skewed[np.flatnonzero(is_first)[:2]] = -12
-    with pytest.warns(Warned, match="still differ in 'dose'|poorly, most of all in 'dose'"):
-        curves(DATA | {"dose": np.where(is_first, skewed + 4, skewed)}, [*COLUMNS, "dose"])
+    with pytest.warns(Warned, match="overlap poorly, most of all in 'dose'"):
+        assert "is inf (dose)" in " ".join(
+            str(curves(DATA | {"dose": 2 * DATA["arm"]}, "dose")).split()
+        )
+
+
+def test_a_propensity_that_leaves_the_groups_apart_says_so():
+    # The chance of arm 1 rises with the dose at first and then stays level, as no line can.
+    dose = np.repeat([0, 1, 2.5, 0, 1, 2.5], [150, 30, 15, 10, 80, 15])
+    data = cohort(n=300) | {"dose": dose, "arm": np.arange(300) >= 195}
+    with pytest.warns(Warned, match="still differ in 'dose' by"):
+        curves(data, "dose")
 
 
 @pytest.mark.parametrize("entry", [curves, ratios])
@@ -253,6 +260,20 @@ class TestColumns:
             found = entry(DATA | {"extra": np.ones(N)}, "extra")
         np.testing.assert_array_equal(numbers(found), numbers(entry(adjust=None)))
 
+    def test_computed_columns_and_any_list_of_names_are_taken(self, entry):
+        frame = pd.DataFrame(DATA)
+        expected = numbers(entry(frame.assign(square=frame["age"] ** 2), ["age", "square"]))
+        for adjust in (["age", frame["age"] ** 2], {"a": "age", "b": frame["age"] ** 2}):
+            np.testing.assert_allclose(numbers(entry(frame, adjust)), expected)
+        np.testing.assert_allclose(numbers(entry(frame, frame.columns[3:])), numbers(entry()))
+
+    def test_a_missing_cell_does_not_turn_a_few_whole_numbers_into_categories(self, entry):
+        grade = DATA["age"].round()
+        expected = numbers(entry({k: x[1:] for k, x in (DATA | {"age": grade}).items()}))
+        with pytest.warns(Warned, match="was read as numbers|Dropped 1 row"):
+            found = entry(DATA | {"age": [".", *(f"{x:.0f}" for x in grade[1:])]})
+        np.testing.assert_allclose(numbers(found), expected)
+
     def test_an_id_is_noticed(self, entry):
         with pytest.warns(Warned, match=r"adjust \('number'\) looks like an id"):
             entry(DATA | {"number": np.arange(N) + 1000}, "number")
@@ -263,7 +284,6 @@ class TestColumns:
         ("change", "adjust", "words"),
         [
             ({}, ["agee"], "no column 'agee'"),
-            ({}, ["age", "age"], "twice"),
             ({}, ["age", "arm"], "'arm', which is by"),
             ({}, "time", "'time', which is time"),
             ({"age": np.append(DATA["age"][1:], np.inf)}, "age", "row 89 has inf"),
@@ -280,16 +300,37 @@ class TestColumns:
 
 def test_a_category_without_events_leaves_the_groups_ratio_and_one_that_is_the_group_does_not():
     is_well = ~DATA["event"] & (np.arange(N) % 2 == 0)
-    with pytest.warns(Warned, match="no finite coefficient for 'site: Well'"):
-        model = ratios(DATA | {"site": np.where(is_well, "Well", DATA["site"])})
+    with pytest.warns(Warned, match="no finite coefficient for 'site: Annex'"):
+        model = ratios(DATA | {"site": np.where(is_well, "Annex", DATA["site"])})
     others = ratios({name: x[~is_well] for name, x in DATA.items()})
     np.testing.assert_allclose(numbers(model), numbers(others), rtol=1e-7)
     assert model.coefficients().to_frame("pandas")["coefficient"].isna().sum() == 1
+    assert "Compared with arm: 0; site: North." in str(model.coefficients())
     with pytest.warns(Warned, match="constant within the strata"):
         found = ratios(strata="site")
     np.testing.assert_allclose(numbers(found), numbers(ratios(adjust="age", strata="site")))
     with pytest.raises(ValueError, match="cannot be told apart from the effects of 'dose'"):
         ratios(DATA | {"dose": 50 * DATA["arm"]}, ["age", "dose"])
+
+
+def test_a_coefficient_survives_tiny_units_and_a_code_for_a_missing_value():
+    def of_age(data):
+        table = ratios(data, "age").coefficients().to_frame("pandas")
+        return table[["coefficient", "standard_error"]].to_numpy()[1]
+
+    np.testing.assert_allclose(of_age(DATA | {"age": DATA["age"] / 1e5}), 1e5 * of_age(DATA))
+    # So low a risk is out of every risk set.
+    is_coded = np.arange(N) == np.argmin(DATA["event"])
+    expected = of_age({name: x[~is_coded] for name, x in DATA.items()})
+    np.testing.assert_allclose(
+        of_age(DATA | {"age": np.where(is_coded, -99999, DATA["age"])}), expected, 1e-6
+    )
+
+
+@slow
+def test_bootstrap_limits_of_a_kernel_hazard_keep_their_allowance_for_bias():
+    fit = curves(cohort(n=240), presmoothing="kernel", estimand="hazard", bandwidth=(0.5, 0.6))[1]
+    np.testing.assert_allclose(fit.interval(AT, method="bootstrap"), fit.interval(AT), rtol=0.05)
 
 
 def test_what_adjusted_curves_cannot_do_is_refused():

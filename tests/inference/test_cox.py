@@ -147,6 +147,21 @@ def test_a_resample_is_a_fit_of_repeated_rows_and_fails_if_a_coefficient_is_infi
     np.testing.assert_allclose(found[first], coefficients(core.take(sample, rows), x[rows])[0])
 
 
+@slow
+def test_in_float32_one_far_risk_and_nearly_collinear_columns_leave_the_others_alone():
+    is_far = np.arange(64) == np.argmin(EVENT)
+    expected = inference.cox(core.make_sample(TIME, EVENT, ~is_far), Z)
+    far = Z - 60 * np.outer(is_far, expected.coefficients / np.sum(expected.coefficients**2))
+    plain = inference.cox(core.make_sample(TIME, EVENT), Z[:, :2])
+    with jax.enable_x64(False):
+        sample = core.make_sample(TIME, EVENT)
+        found = jax.tree.map(np.asarray, inference.cox(sample, far))
+        close = inference.cox(sample, np.column_stack([Z[:, :2], Z[:, 1] + Z[:, 2] / 1000]))
+    assert (found.status, close.status) == (Status.OK, Status.COLLINEAR)
+    np.testing.assert_allclose(found.coefficients, expected.coefficients, atol=1e-3)
+    assert float(close.standard_error[0]) == pytest.approx(float(plain.standard_error[0]), 1e-3)
+
+
 def test_wrong_shapes_are_named():
     sample = core.make_sample(TIME, EVENT)
     with pytest.raises(ValueError, match="covariates must have 64 rows"):

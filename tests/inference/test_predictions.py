@@ -87,6 +87,12 @@ def test_what_cannot_be_predicted_is_nan_or_refused():
     found = inference.predicted_survival(sample, RISK, new, 1.0, **strata)
     assert 0 < found[0] < 1
     np.testing.assert_array_equal(found[1:], [np.nan, np.nan, 1, 0])
+    assert (
+        inference.predicted_survival(sample, RISK, new, 1.0, strata=LABELS, new_strata="a")[1]
+        == found[0]
+    )
+    with pytest.raises(TypeError, match=r"must be a core\.Estimator"):
+        inference.predicted_survival(sample, RISK, new, 1.0, "plugin")
     last_is_nan = np.where(TIME.max() == TIME, np.nan, RISK)
     assert np.isnan(inference.predicted_survival(sample, last_is_nan, 0.0, 0.0))
     with pytest.raises(ValueError, match="go together"):

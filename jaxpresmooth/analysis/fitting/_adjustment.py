@@ -38,7 +38,9 @@ class Balance(Stored):
     def differences(self) -> np.ndarray:
         """Each term's largest standardised difference between two groups, before and after."""
         gap = np.ptp(self.means, axis=1)
-        return np.asarray(divide(gap, self.spread, np.where(gap > 0, np.inf, 0)))
+        # A term that is constant within each group has a spread of rounding error alone.
+        spread = np.where(self.spread > 1e-9 * gap, self.spread, 0)
+        return np.asarray(divide(gap, spread, np.where(gap > 0, np.inf, 0)))
 
 
 def with_propensity(dataset: Dataset) -> tuple[Dataset, Balance | None]:

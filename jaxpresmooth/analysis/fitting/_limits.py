@@ -77,7 +77,6 @@ def _keeps_formulas(curve: Curve, kind: SummaryKind, how: Resampling) -> bool:
     if how.method != "bootstrap":
         return how.method == "analytic"
     is_fixed = not (how.reselect or how.chooses_smoothness(curve, kind))
-    is_fixed &= curve.observations.propensity is None
     return kind.is_of_curve and is_fixed and curve.fitted.has_own_resamples
 
 

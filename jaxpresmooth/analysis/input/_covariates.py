@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from jaxpresmooth._display._text import Column, Frame, Label, label_text, listed
 from jaxpresmooth._numerics._arithmetic import standardised
 from jaxpresmooth._numerics._devices import check_memory
 from jaxpresmooth._warnings import warn
-from jaxpresmooth.analysis.input._columns import as_column, categories
+from jaxpresmooth.analysis.input._columns import as_column, categories, column_names, find_column
 from jaxpresmooth.analysis.input._groups import encode, named_columns
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._values import as_numbers, distinct, meaning_of, spells_missing
@@ -43,13 +44,14 @@ class Design:
     columns: tuple[str, ...]  # the name of each term's
     levels: tuple[str | None, ...]  # the category of each term; None for a number
     x: np.ndarray  # (terms, rows)
-    is_free: np.ndarray  # whether a term has a coefficient, as a first category has not
+    is_free: np.ndarray  # whether a term has a coefficient, as a reference category has not
+    references: tuple[str, ...]  # the terms that are reference categories
     notes: tuple[str, ...]
 
     @property
     def names(self) -> tuple[str, ...]:
         """The columns that a model uses."""
-        return self.columns_of(self.is_free)
+        return tuple(dict.fromkeys(self.columns[i] for i in np.flatnonzero(self.is_free)))
 
     @property
     def terms(self) -> list[str]:
@@ -57,20 +59,37 @@ class Design:
         pairs = zip(self.columns, self.levels, strict=True)
         return [name if level is None else f"{name}: {level}" for name, level in pairs]
 
-    def columns_of(self, is_chosen: np.ndarray) -> tuple[str, ...]:
-        """The names of the columns that some terms come from."""
-        return tuple(dict.fromkeys(self.columns[i] for i in np.flatnonzero(is_chosen)))
-
 
 def read_covariates(adjust: Column, table: Frame) -> tuple[Covariate, ...]:
     """Look up the columns, and decide which hold categories."""
-    names, columns = named_columns("adjust", adjust, table)
-    if len(set(names)) < len(names):
-        raise ValueError(f"adjust names a column twice: {listed(names)}.")
+    if isinstance(adjust, Mapping):
+        names, columns = (
+            list(map(str, adjust)),
+            [find_column("adjust", x, table) for x in adjust.values()],
+        )
+    else:
+        given = named_columns("adjust", _listed_names(adjust, table), table)
+        # A column that was computed from another keeps its name in pandas.
+        names = [
+            f"{x}_{k + 1}" if (k := given[0][:i].count(x)) else x for i, x in enumerate(given[0])
+        ]
+        columns = list(given[1])
     found = tuple(map(_covariate, names, columns))
     if len(lengths := {len(one.values) for one in found}) > 1:
         raise ValueError(f"The columns of adjust differ in length: {sorted(lengths)}.")
     return found
+
+
+def _listed_names(adjust: Any, table: Frame) -> Column:
+    """An array or index of column names, such as `frame.columns[2:]`, as a list."""
+    if (
+        table is None
+        or len(getattr(adjust, "shape", ())) != 1
+        or len(adjust) > len(column_names(table))
+    ):
+        return adjust
+    is_names = all(isinstance(x, str) and x in column_names(table) for x in adjust)
+    return list(adjust) if is_names else adjust
 
 
 def _covariate(name: str, column: Column) -> Covariate:
@@ -92,15 +111,15 @@ def _covariate(name: str, column: Column) -> Covariate:
 
 def _holds_labels(argument: str, values: np.ndarray) -> bool:
     """Whether cells are categories. One stray word can turn a file's column of numbers to text."""
-    cells = [x for x in distinct(argument, values)[0] if x is not None and not spells_missing(x)]
+    found = [x for x in distinct(argument, values)[0] if x is not None and x != ""]
+    cells = [x for x in found if not spells_missing(x)]
     if not any(isinstance(cell, str) for cell in cells):
         return False
     numbers = [x for x in map(meaning_of, cells) if isinstance(x, float)]
     # Decimal commas and bounds such as "<5" are spoilt numbers, which `as_numbers` will name.
     numerals = sum(bool(re.fullmatch(r"[-+<>=≤≥\s]*[\d.,]+\s*%?", str(cell))) for cell in cells)
-    if 2 * numerals <= len(cells) or (
-        numerals <= _MOST_NUMERIC_CODES and all(x.is_integer() for x in numbers)
-    ):
+    are_codes = numerals <= _MOST_NUMERIC_CODES and all(x.is_integer() for x in numbers)
+    if 2 * numerals <= len(cells) or (are_codes and not len(found) > len(cells) == len(numbers)):
         return True
     if len(numbers) == len(cells):
         warn(
@@ -119,31 +138,31 @@ def _is_an_id(name: str, numbers: np.ndarray) -> bool:
 
 def make_design(covariates: tuple[Covariate, ...], rows: Observations) -> Design:
     """The terms of the usable rows, with a message for each column that adds nothing."""
-    columns, levels, parts, notes = list[str](), list[str | None](), [], []
+    columns, levels, parts = list[str](), list[str | None](), list[np.ndarray]()
+    firsts, notes = [], []
     for name, _, values, labels in covariates:
         values = values[rows.row]
-        present = (
-            np.unique(values) if labels is not None else np.array([values.min(), values.max()])
-        )
-        if present[0] == present[-1]:
+        if values.min() == values.max():
             notes.append(f"adjust ({name!r}) has the same value in every row, so it was left out.")
-            continue
-        if labels is not None:
-            _check_levels(name, len(present), len(columns), rows)
-        own = [None] if labels is None else [label_text(labels[int(k)]) for k in present]
-        columns, levels = columns + [name] * len(own), levels + own
-        parts.append(values[None] if labels is None else present[:, None] == values)
-    x = np.vstack([np.empty((0, len(rows.row))), *parts])
-    is_reference = np.array(
-        [level is not None and columns.index(columns[i]) == i for i, level in enumerate(levels)],
-        bool,
-    )
-    is_free = ~is_reference
-    is_free[~is_reference] = _adds_to_earlier(x[~is_reference])
-    design = Design(tuple(columns), tuple(levels), x, is_free, ())
-    if redundant := [design.terms[i] for i in np.flatnonzero(~is_free & ~is_reference)]:
+        elif labels is None:
+            columns, levels, parts = [*columns, name], [*levels, None], [*parts, values[None]]
+        else:
+            _check_levels(name, len(present := np.unique(values)), len(columns), rows)
+            parts.append(present[:, None] == values)
+            # Against a reference without events, every other category's ratio would be infinite.
+            firsts.append(len(columns) + int(np.argmax(parts[-1] @ (rows.event == 1))))
+            columns += [name] * len(present)
+            levels += [label_text(labels[int(k)]) for k in present]
+    x, is_free = np.vstack([np.empty((0, len(rows.row))), *parts]), np.zeros(len(columns), bool)
+    others = np.delete(np.arange(len(columns)), firsts)
+    is_free[others] = _adds_to_earlier(x[others])
+    design = Design(tuple(columns), tuple(levels), x, is_free, (), ())
+    terms = design.terms
+    if redundant := [terms[i] for i in others[~is_free[others]]]:
         notes.append(f"Left {listed(redundant)} out of adjust: the columns before say the same.")
-    return dataclasses.replace(design, notes=tuple(notes))
+    return dataclasses.replace(
+        design, references=tuple(terms[i] for i in firsts), notes=tuple(notes)
+    )
 
 
 def _check_levels(name: str, count: int, earlier: int, rows: Observations) -> None:

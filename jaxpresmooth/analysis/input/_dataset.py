@@ -122,7 +122,12 @@ def read_dataset(
     "cause" and "state"; and units are "id" and "cluster". `groups` holds the columns of labels.
     With `are_records`, the rows are a multi-state history, whose order the caller checks.
     """
-    table = as_table(data, *columns.values(), *groups.values(), adjust)
+    table = as_table(
+        data,
+        *columns.values(),
+        *groups.values(),
+        list(adjust.values()) if isinstance(adjust, Mapping) else adjust,
+    )
     covariates = () if adjust is None else read_covariates(adjust, table)
     groupings = {k: read_grouping(k, by, table) for k, by in groups.items() if by is not None}
     found = {
