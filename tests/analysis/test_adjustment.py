@@ -215,8 +215,8 @@ def test_poor_overlap_names_its_column():
 
 
 def test_a_propensity_that_leaves_the_groups_apart_says_so():
-    # The chance of arm 1 rises with the dose at first and then stays level, as no line can.
-    dose = np.repeat([0, 1, 2.5, 0, 1, 2.5], [150, 30, 15, 10, 80, 15])
+    # The chance of arm 1 rises with the dose at first and then falls, as no line can.
+    dose = np.repeat([0, 1, 3, 0, 1, 3], [160, 25, 10, 10, 80, 15])
     data = cohort(n=300) | {"dose": dose, "arm": np.arange(300) >= 195}
     with pytest.warns(Warned, match="still differ in 'dose' by"):
         curves(data, "dose")
