@@ -62,34 +62,25 @@ class Design:
 
 def read_covariates(adjust: Column, table: Frame) -> tuple[Covariate, ...]:
     """Look up the columns, and decide which hold categories."""
-    if isinstance(adjust, Mapping):
-        names, columns = (
-            list(map(str, adjust)),
-            [find_column("adjust", x, table) for x in adjust.values()],
-        )
-    else:
-        given = named_columns("adjust", _listed_names(adjust, table), table)
-        # A column that was computed from another keeps its name in pandas.
-        names = [
-            f"{x}_{k + 1}" if (k := given[0][:i].count(x)) else x for i, x in enumerate(given[0])
-        ]
-        columns = list(given[1])
-    found = tuple(map(_covariate, names, columns))
+    found = tuple(_covariate(*pair) for pair in _columns_by_name(adjust, table).items())
     if len(lengths := {len(one.values) for one in found}) > 1:
         raise ValueError(f"The columns of adjust differ in length: {sorted(lengths)}.")
     return found
 
 
-def _listed_names(adjust: Any, table: Frame) -> Column:
-    """An array or index of column names, such as `frame.columns[2:]`, as a list."""
-    if (
-        table is None
-        or len(getattr(adjust, "shape", ())) != 1
-        or len(adjust) > len(column_names(table))
-    ):
-        return adjust
-    is_names = all(isinstance(x, str) and x in column_names(table) for x in adjust)
-    return list(adjust) if is_names else adjust
+def _columns_by_name(adjust: Any, table: Frame) -> dict[str, Column]:
+    """The columns of a dict, a list or a frame, or those that an index of names stands for."""
+    if isinstance(adjust, Mapping):
+        return {str(name): find_column("adjust", x, table) for name, x in adjust.items()}
+    known = [] if table is None else column_names(table)
+    is_short = len(getattr(adjust, "shape", ())) == 1 and len(adjust) <= len(known)
+    if is_short and all(isinstance(x, str) and x in known for x in adjust):
+        adjust = list(adjust)
+    found: dict[str, Column] = {}
+    for name, column in zip(*named_columns("adjust", adjust, table), strict=True):
+        # In pandas, a column that was computed from another keeps that one's name.
+        found[f"{name} (column {len(found) + 1})" if name in found else name] = column
+    return found
 
 
 def _covariate(name: str, column: Column) -> Covariate:
