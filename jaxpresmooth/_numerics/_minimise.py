@@ -202,7 +202,9 @@ def _convex_step(
         return _backtrack(update, state, parameters, value=value, grad=grad, value_fn=value_fn)[0]
 
     flat = dot(xp.where(is_flat[None], directions, 0), directions.T)
-    return Minimum(parameters + when(length > safe, shortened, update), root(fall), flat)
+    # Where a few rows drive a parameter to infinity, the steps stay long though they gain little.
+    last_step = xp.where(length > safe, xp.ones_like(fall), root(fall))
+    return Minimum(parameters + when(length > safe, shortened, update), last_step, flat)
 
 
 def _newton(hessian: Array) -> optax.GradientTransformationExtraArgs:

@@ -162,6 +162,17 @@ def test_in_float32_one_far_risk_and_nearly_collinear_columns_leave_the_others_a
     assert float(close.standard_error[0]) == pytest.approx(float(plain.standard_error[0]), 1e-3)
 
 
+@slow
+def test_in_float32_a_rare_category_without_events_is_seen_to_be_monotone():
+    time, event = cases.lifetimes(0, 5000)
+    is_rare = np.isin(np.arange(5000), np.flatnonzero(event == 0)[:3])
+    with jax.enable_x64(False):
+        found = inference.cox(
+            core.make_sample(time, event), np.c_[np.sin(np.arange(5000)), is_rare]
+        )
+    assert found.status == Status.MONOTONE_LIKELIHOOD
+
+
 def test_wrong_shapes_are_named():
     sample = core.make_sample(TIME, EVENT)
     with pytest.raises(ValueError, match="covariates must have 64 rows"):
