@@ -62,5 +62,6 @@ def test_every_method_of_a_result_is_asked():
     for name, asked in calls.questions({}).items():
         members = inspect.getmembers(getattr(jps, name), inspect.isfunction)
         methods = {method for method, _ in members if not method.startswith("_")}
+        methods -= {"balance"}  # which needs adjust=, as test_adjustment.py gives it
         # `parts` calls these, and a mapping has those.
         assert methods - {"ratio", "difference", "get", "items", "keys", "values"} <= set(asked)

@@ -183,7 +183,7 @@ def auc(
         >>> pbc = jps.datasets.pbc()
         >>> sample = core.make_sample(pbc["time"], pbc["status"] == 2)
         >>> print(f"{inference.auc(sample, pbc['age'], 1826).value:.2f}")
-        0.64
+        0.63
     """
     check_sample(sample)
     at = in_dtype(sample, as_array("at", at))

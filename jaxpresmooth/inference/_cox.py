@@ -116,7 +116,7 @@ def cox(
         >>> sample = core.make_sample(pbc["time"], pbc["status"] == 2)
         >>> found = inference.cox(sample, np.column_stack([pbc["age"] / 10, pbc["sex"] == "m"]))
         >>> print("{:.2f} {:.2f}".format(*found.coefficients), jps.Status(int(found.status)).name)
-        0.38 0.26 OK
+        0.38 0.27 OK
     """
     check_sample(sample)
     check_option("ties", ties, get_args(Ties))

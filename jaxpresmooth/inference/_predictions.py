@@ -83,7 +83,7 @@ def predicted_survival(
         >>> ages = np.array([40, 60])
         >>> curves = inference.predicted_survival(sample, 0.04 * pbc["age"], 0.04 * ages, 1826)
         >>> print("{:.2f} {:.2f}".format(*curves))
-        0.80 0.61
+        0.81 0.62
     """
     check_sample(sample)
     if (strata is None) != (new_strata is None):

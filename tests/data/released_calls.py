@@ -226,7 +226,7 @@ def questions(case):
         "Summary": frame,
         "LogRank": frame | {"pairwise": plain, "max_combo": plain},
         "Gray": frame,
-        "HazardRatios": frame | {"ratio": both({}, 1, 0)},
+        "HazardRatios": frame | {"ratio": both({}, 1, 0), "coefficients": plain},
         "Censoring": {"__call__": at, "weights": at}
         | {"brier_score": predicted, "integrated_brier_score": predicted},
         "Sizer": {"to_frame": frame["to_frame"], "plot": plain},

@@ -108,7 +108,9 @@ def _holds_labels(argument: str, values: np.ndarray) -> bool:
         return False
     numbers = [x for x in map(meaning_of, cells) if isinstance(x, float)]
     # Decimal commas and bounds such as "<5" are spoilt numbers, which `as_numbers` will name.
-    numerals = sum(bool(re.fullmatch(r"[-+<>=≤≥\s]*[\d.,]+\s*%?", str(cell))) for cell in cells)
+    numerals = sum(
+        bool(re.fullmatch(r"[-+<>=\u2264\u2265\s]*[\d.,]+\s*%?", str(cell))) for cell in cells
+    )
     are_codes = numerals <= _MOST_NUMERIC_CODES and all(x.is_integer() for x in numbers)
     if 2 * numerals <= len(cells) or (are_codes and not len(found) > len(cells) == len(numbers)):
         return True
