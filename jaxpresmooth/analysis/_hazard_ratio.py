@@ -84,9 +84,8 @@ class HazardRatios(Stored, Reported):
     _method: str
     # Each term of `adjust=` that has a coefficient, and whether the data determine it.
     _terms: tuple[tuple[str, bool], ...] = ()
-    _references: tuple[
-        str, ...
-    ] = ()  # the category of each column that the others are compared with
+    # The category of each column that its others are compared with.
+    _references: tuple[str, ...] = ()
 
     @property
     def dropped(self) -> int:
@@ -300,7 +299,7 @@ def hazard_ratio(
     (labels, group, stratum), rows = numbered_groups(dataset), dataset.observations
     rows = dataclasses.replace(rows, is_padded=False)
     comparison, size = Comparison(rows, group, stratum, 0.0), len(rows.sample.time)
-    design = dataset.design if dataset.design and dataset.design.is_free.any() else None
+    design = dataset.design
     x = None if design is None else design.x[design.is_free]
     terms = len(labels) + (0 if x is None else len(x))
     check_numbers(7 * terms * (size + terms), "fewer groups" + " or columns" * (x is not None))
@@ -313,7 +312,7 @@ def hazard_ratio(
         risks, is_unknown = group_risks(rows.sample, group, stratum, ties, x, is_robust=is_robust)
     counts = comparison.counts()
     concerns = few_clusters_by_group(comparison, labels) + _without_ratio(labels, counts[1], risks)
-    own_terms, of_terms = ((), ()) if design is None else _terms(design, is_unknown, counts[1])
+    own_terms, of_terms = ((), ()) if design is None else _terms(design, is_unknown, len(labels))
     concerns += of_terms
     for concern in concerns:
         warn(concern)
@@ -339,13 +338,13 @@ def hazard_ratio(
 
 
 def _terms(
-    design: Design, is_unknown: Array, events: np.ndarray
+    design: Design, is_unknown: Array, groups: int
 ) -> tuple[tuple[tuple[str, bool], ...], tuple[str, ...]]:
     """Each term with a coefficient and whether that is determined; and a message for the others.
 
-    `is_unknown` is for the groups, whose `events` are given, and then for those terms.
+    `is_unknown` is for so many groups, and then for those terms.
     """
-    of_groups, of_terms = np.split(is_unknown, [len(events)])
+    of_groups, of_terms = np.split(is_unknown, [groups])
     free = np.flatnonzero(design.is_free)
     names = [design.terms[i] for i in free]
     unknown = [name for name, is_so in zip(names, of_terms, strict=True) if is_so]

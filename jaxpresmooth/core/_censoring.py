@@ -190,6 +190,18 @@ def outcome_weights(
     return of_event, divide(survives, at_time), status
 
 
+def case_weights(
+    sample: Sample, at: Array, censoring: Sample | Array | None
+) -> tuple[Array, Array, Array]:
+    """Each sorted row's weight at each time as having had the event, and as not; and the statuses.
+
+    With competing risks, one who left by another cause has not had it.
+    """
+    of_event, of_survivor, status = outcome_weights(sample, at, censoring)
+    failed = of_event if sample.cause is None else of_event * sample.cause[:, None]
+    return failed, of_event - failed + of_survivor, status
+
+
 def chance_observed(sample: Sample, at: Array) -> Array:
     """That of being under observation just before each time, for one who has had no event."""
     xp, before = namespace(sample.time), search_sorted(sample.time, at)

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arithmetic import divide, dot
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._sorting import argsort
-from jaxpresmooth.core._censoring import CensoringModel, Checked, evaluated, outcome_weights
+from jaxpresmooth.core._censoring import CensoringModel, Checked, case_weights, evaluated
 from jaxpresmooth.core._make_sample import SLACK
 from jaxpresmooth.core._sample import Sample, in_dtype, sorted_rows
 from jaxpresmooth.core._status import Status, worst_status
@@ -57,9 +57,8 @@ def _brier_score(
             f"{(*sample.time.shape, *at.shape)}; got {predicted.shape}."
         )
     predicted = sorted_rows(sample, "predicted", predicted).reshape(len(predicted), -1)
-    of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
-    failed = of_event if sample.cause is None else of_event * sample.cause[:, None]
-    errors = failed * predicted**2 + (of_event - failed + of_survivor) * (1 - predicted) ** 2
+    failed, spared, status = case_weights(sample, at.ravel(), censoring)
+    errors = failed * predicted**2 + spared * (1 - predicted) ** 2
     score = dot(divide(sample.weight, xp.sum(sample.weight)), errors)
     is_wrong = ~(xp.abs(predicted - 0.5) <= 0.5 + SLACK) & (sample.weight != 0)[:, None]
     status = xp.maximum(status, worst_status((xp.any(is_wrong, axis=0), Status.INVALID_ARGUMENT)))

@@ -19,15 +19,15 @@ from jaxpresmooth._options import check_option
 from jaxpresmooth.core._censoring import (
     CensoringModel,
     Checked,
+    case_weights,
     chance_observed,
     evaluated,
-    outcome_weights,
 )
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._risk_sets import survival_in_strata, within_strata
+from jaxpresmooth.core._risk_sets import survival_in_strata
 from jaxpresmooth.core._sample import Sample, check_sample, in_dtype, sorted_rows
 from jaxpresmooth.core._status import Status, worst_status
-from jaxpresmooth.inference._likelihoods import sorted_strata
+from jaxpresmooth.inference._likelihoods import by_strata
 
 ConcordanceMethod = Literal["harrell", "uno"]
 
@@ -78,9 +78,7 @@ def concordance(
     if risk.ndim != 1:
         raise ValueError(f"risk must be a vector with one number for each row; got {risk.shape}.")
     if strata is not None:
-        strata = sorted_strata(sample, strata)
-        risk = jnp.where(jnp.isnan(strata), jnp.nan, risk)
-        sample, (risk, strata) = within_strata(sample, strata, risk, strata)
+        sample, risk, strata = by_strata(sample, strata, risk)
     failing = sample.weight * sample.event
     if method == "uno":
         failing = divide(failing, _chance_observed(sample, strata) ** 2)
@@ -198,11 +196,8 @@ def _auc(sample: Sample, risk: ArrayLike, at: Array, censoring: Sample | Array |
             "risk must have a number for each row, or one for each row and time, in shape "
             f"{(len(risk), *at.shape)}; got {risk.shape}."
         )
-    of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
-    failed = of_event if sample.cause is None else of_event * sample.cause[:, None]
-    cases, controls = (
-        sample.weight[:, None] * x for x in (failed, of_event - failed + of_survivor)
-    )
+    failed, spared, status = case_weights(sample, at.ravel(), censoring)
+    cases, controls = (sample.weight[:, None] * x for x in (failed, spared))
     # Risks that are the same at all times are sorted once.
     axes = None if risk.ndim == 1 else 1, 1, 1
     risk = risk if risk.ndim == 1 else risk.reshape(len(risk), -1)

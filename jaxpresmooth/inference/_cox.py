@@ -27,7 +27,6 @@ from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._jackknife import jackknife_covariance
 from jaxpresmooth.core._censoring import has_smoothed_events
 from jaxpresmooth.core._missing import of_cause
-from jaxpresmooth.core._risk_sets import within_strata
 from jaxpresmooth.core._sample import (
     Sample,
     check_sample,
@@ -38,13 +37,7 @@ from jaxpresmooth.core._sample import (
     tie_totals,
 )
 from jaxpresmooth.core._status import Status, worst_status
-from jaxpresmooth.inference._likelihoods import (
-    RiskSets,
-    Ties,
-    log_likelihood,
-    risk_sets,
-    sorted_strata,
-)
+from jaxpresmooth.inference._likelihoods import RiskSets, Ties, by_strata, log_likelihood, risk_sets
 
 # Newton's step lowers the loss if it moves no log risk further than this.
 _SAFE_CHANGE = 0.75
@@ -125,14 +118,11 @@ def cox(
         raise ValueError(f"covariates must be in shape (n, p), with p at least 1; got {x.shape}.")
     xp, x = namespace(x), x.reshape(len(x), -1)
     if strata is not None:
-        strata = sorted_strata(sample, strata)
-        x = xp.where(xp.isnan(strata)[:, None], xp.nan, x)
+        sample, x, _ = by_strata(sample, strata, x)
     if robust is None:
         robust = sample._cluster is not None or not counts_subjects(sample)
     sample = of_cause(sample)
     events, is_smoothed = xp.sum(sample.weight * sample.event), has_smoothed_events(sample)
-    if strata is not None:
-        sample, (x,) = within_strata(sample, strata, x)
     sets = risk_sets(sample, ties)
     coefficients, covariance, own, is_unknown = fit_cox(sets, x.T, is_robust=robust)
     likelihood = log_likelihood(sets, dot(x - x[xp.argmax(sample.weight)][None], coefficients))

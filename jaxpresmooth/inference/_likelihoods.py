@@ -71,9 +71,7 @@ def partial_likelihood(
     xp, sample = namespace(sample.time), of_cause(sample)
     log_risk = in_row_order(sample, "log_risk", log_risk)
     if strata is not None:
-        strata = sorted_strata(sample, strata)
-        log_risk = xp.where(xp.isnan(strata), xp.nan, log_risk)
-        sample, (log_risk,) = within_strata(sample, strata, log_risk)
+        sample, log_risk, _ = by_strata(sample, strata, log_risk)
     is_immune = log_risk == -xp.inf
     is_impossible = xp.any(is_immune & (sample.weight * sample.event > 0))
     sample = dataclasses.replace(sample, weight=xp.where(is_immune, 0, sample.weight))
@@ -86,6 +84,18 @@ def sorted_strata(sample: Sample, strata: ArrayLike) -> Array:
     if np.shape(strata) != sample.time.shape:
         raise ValueError(f"strata must have one number for each row; got {np.shape(strata)}.")
     return sorted_rows(sample, "strata", strata)
+
+
+def by_strata(sample: Sample, strata: ArrayLike, values: Array) -> tuple[Sample, Array, Array]:
+    """The sample stratified by the argument `strata`, with its sorted rows' values and labels.
+
+    A row whose label is NaN gets values of NaN, so that it spoils the result.
+    """
+    xp, labels = namespace(values), sorted_strata(sample, strata)
+    is_unlabelled = xp.isnan(labels).reshape(-1, *[1] * (values.ndim - 1))
+    values = xp.where(is_unlabelled, xp.nan, values)
+    sample, (values, labels) = within_strata(sample, labels, values, labels)
+    return sample, values, labels
 
 
 class RiskSets(NamedTuple):

@@ -116,3 +116,17 @@ def test_memory_follows_the_result_and_not_rows_times_predictions(has_strata):
     column, at = (jax.ShapeDtypeStruct((n,), "float32") for n in (20_000, 400))
     memory = jax.jit(predict).lower(column, column, at).compile().memory_analysis()
     assert memory.temp_size_in_bytes < (2.5 if has_strata else 0.25) * memory.output_size_in_bytes
+
+
+@pytest.mark.slow
+def test_a_resample_predicts_as_its_repeated_rows_would():
+    sample, risk = core.in_time_order(core.make_sample(TIME, EVENT, entry=ENTRY), RISK)
+
+    def predict(rows, risk):
+        return inference.predicted_survival(rows, risk, 0.5, AT), rows.weight
+
+    found, counts = inference.bootstrap(
+        jax.random.key(0), predict, sample, risk, resamples=9
+    ).values
+    rows = np.repeat(np.arange(64), np.asarray(counts[0], int))
+    np.testing.assert_allclose(found[0], predict(core.take(sample, rows), risk[rows])[0])

@@ -46,7 +46,7 @@ class Balance(Stored):
 def with_propensity(dataset: Dataset) -> tuple[Dataset, Balance | None]:
     """The data set whose rows are weighted by the inverse of their chance of their own group."""
     rows, design = dataset.observations, dataset.design
-    if design is None or not design.is_free.any():
+    if design is None:
         return dataset, None
     labels, group, _ = numbered_groups(dataset)
     size = (len(labels) - 1) * (design.is_free.sum() + 1)

@@ -74,7 +74,7 @@ class Dataset:
     causes: Causes | None  # from a column of causes or states
     ids: Units | None
     numbers: Mapping[str, np.ndarray]  # each column of numbers or events, in the input's order
-    design: Design | None = None  # of `adjust=`, for the rows of `observations`
+    design: Design | None = None  # of `observations`, if `adjust=` has any usable column
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -195,7 +195,7 @@ def read_dataset(
     source = Source(own_names["time"], library, len(reading.dropped), notes, VERSION, tuple(labels))
     return Dataset(
         rows, source, groupings, reading.dropped, bool(of_id), index, causes, units.get("id"),
-        reading.numbers, design,
+        reading.numbers, design if design and design.names else None,
     )  # fmt: skip
 
 
