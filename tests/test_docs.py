@@ -14,9 +14,9 @@ import pytest
 import jaxpresmooth as jps
 from docs import outputs
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.x64_off]
 
-ROOT = pathlib.Path(__file__).parents[2]
+ROOT = pathlib.Path(__file__).parents[1]
 PAGES = outputs.PAGES
 
 
