@@ -35,15 +35,25 @@ def kernel_hazard(rows: core.Sample) -> jax.Array:
     return core.hazard(core.smooth_events(rows, 0.2), AT, 0.2)
 
 
-def with_numpy(time: np.ndarray, event: np.ndarray) -> list[np.ndarray]:
-    """The same from count weights, 100 resamples at a time, which suits the cache."""
+def with_numpy(time: np.ndarray, event: np.ndarray, bandwidth: float = 0) -> list[np.ndarray]:
+    """Resampled survival curves from count weights in float32, 100 at a time, without ties.
+
+    A positive `bandwidth` presmooths each batch by one product with the biweight kernel's matrix.
+    """
     rng, n, order = np.random.default_rng(0), len(time), np.argsort(time)
-    event, last, curves = event[order], np.searchsorted(time[order], AT, "right") - 1, []
+    time, event = time[order].astype(np.float32), event[order].astype(np.float32)
+    last, curves = np.searchsorted(time, AT, "right") - 1, []
+    if bandwidth:
+        kernel = np.maximum(1 - ((time[:, None] - time) / bandwidth) ** 2, 0) ** 2
     for _ in range(RESAMPLES // 100):
         drawn = rng.integers(n, size=(100, n)) + n * np.arange(100)[:, None]
-        counts = np.bincount(drawn.ravel(), minlength=100 * n).reshape(100, n)
+        counts = np.bincount(drawn.ravel(), minlength=100 * n).reshape(100, n).astype(np.float32)
+        events = counts * event
+        if bandwidth:
+            near_events, near_rows = np.split(np.concatenate([events, counts]) @ kernel, 2)
+            events = counts * near_events / np.maximum(near_rows, 1)
         at_risk = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
-        curves.append(np.cumprod(1 - counts * event / np.maximum(at_risk, 1), axis=1)[:, last])
+        curves.append(np.cumprod(1 - events / np.maximum(at_risk, 1), axis=1)[:, last])
     return curves
 
 
@@ -89,8 +99,9 @@ def speed() -> None:
         )
         against = ["", ""] if np.isnan(peer) else [duration(peer), f"{peer / warm:.0f}"]
         table.append([name, duration(warm), duration(first), *against])
-    in_numpy = measure(lambda: with_numpy(time, event)).warm
-    table.append(["Kaplan-Meier in batched NumPy", duration(in_numpy), "", "", ""])
+    for name, bandwidth in {"Kaplan-Meier": 0, "Presmoothed S": 0.2}.items():
+        in_numpy = measure(functools.partial(with_numpy, time, event, bandwidth)).warm
+        table.append([f"{name} in batched NumPy", duration(in_numpy), "", "", ""])
     print_table("10,000 curves", ["Statistic", "Warm", "First call", "R", "Speed-up"], table)
 
 

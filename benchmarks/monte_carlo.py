@@ -19,11 +19,15 @@ from _harness import duration, peak_bytes, platform_text, print_table, r_can_loa
 from jaxpresmooth import bandwidths, core, inference, simulate
 
 MODEL, N, AT = simulate.paper_2013("I"), 150, np.linspace(0.6, 1, 50)
-R_LOOP = """library(survPresmooth); set.seed(1); at <- seq(0.6, 1, length.out = 50)
-cat(60 / system.time(for (i in 1:60) {
-  life <- rweibull(150, 4); censoring <- rweibull(150, 5)
-  presmooth(pmin(life, censoring), as.numeric(life <= censoring), NULL, "h", "plug-in", x.est = at)
-})[[3]])"""
+# R's plug-in is quicker when the times are large numbers, so it gets the better of two units.
+R_LOOP = """library(survPresmooth)
+cat(max(sapply(c(1, 365), function(unit) {
+  set.seed(1); at <- unit * seq(0.6, 1, length.out = 50)
+  60 / system.time(for (i in 1:60) {
+    life <- rweibull(150, 4, unit); end <- rweibull(150, 5, unit)
+    presmooth(pmin(life, end), as.numeric(life <= end), NULL, "h", "plug-in", x.est = at)
+  })[[3]]
+})))"""
 R_TRIALS = """library(survival); set.seed(1); arm <- rep(0:1, 250)
 cat(1000 / system.time(for (i in 1:1000) {
   entry <- runif(500, 0, 24); life <- rexp(500, ifelse(arm == 1, 0.7, 1) / 12)

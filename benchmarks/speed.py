@@ -78,15 +78,27 @@ def numpy_on_alloauto(selector: str, estimand: str, group: int) -> float:
 
 @functools.cache
 def r_on_model_one(selector: str, estimand: str, n: int) -> float:
-    """R's seconds. Its bootstrap is extrapolated from two small numbers of resamples."""
+    """R's seconds on model I, in whichever of two time units is the quicker for it.
+
+    R's plug-in spends its time in adaptive quadrature, which takes many times as long when the
+    times are near 1 as when they are in the hundreds.
+    """
+    time, event = model_one(n).values()
+    tables = ({"time": time * unit, "event": event} for unit in (1, 365))
+    return min(r_seconds(selector, estimand, table) for table in tables)
+
+
+def r_seconds(selector: str, estimand: str, table: dict[str, np.ndarray]) -> float:
+    """R's seconds for one fit. A bootstrap is extrapolated from two small numbers of resamples."""
     if selector == "plugin":
-        return float(run_r(R_TIMER + r_call("d", selector, estimand), d=model_one(n))[0])
+        return float(run_r(R_TIMER + r_call("d", selector, estimand), d=table)[0])
+    n = len(table["time"])
     more = 1 + (36_000_000 if estimand == "h" else 180_000_000) // (n * (n + 1000))
     calls = (
         r_call("d", selector, estimand, f", control = control.presmooth(n.boot = {b})")
         for b in (1, more)
     )
-    one, several = run_r(R_TIMER + "".join(calls), d=model_one(n))
+    one, several = run_r(R_TIMER + "".join(calls), d=table)
     return one + (several - one) / (more - 1) * ((5000 if estimand == "S" else 1000) - 1)
 
 
