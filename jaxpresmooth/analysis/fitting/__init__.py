@@ -1,1 +1,1 @@
-"""From checked rows to a curve and its limits, by calling the pure layer."""
+"""From checked `Observations` to a `Curve` and its limits, by calling the pure packages."""

@@ -18,8 +18,8 @@ from jaxpresmooth.analysis.input._dataset import Dataset, numbered_groups
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.inference._propensity import Assignment, Propensity
 
-# Overlap is poor if this share of all subjects is so many times less likely than the average to be
-# in some group; or if so many subjects have no chance of it.
+# A group overlaps poorly with the rest if 2% of all subjects are 20 times less likely than average
+# to be in it, or if 5 subjects have practically no chance of being in it.
 _MANY_UNLIKELY, _TIMES_LESS_LIKELY = 0.02, 20
 _MANY_EXCLUDED, _NO_CHANCE = 5, 1e-6
 # A standardised difference that is still this large after weighting gets a warning.
@@ -28,15 +28,15 @@ _UNBALANCED = 0.25
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Balance(Stored):
-    """The groups' means of each term, before weighting by the propensity and after it."""
+    """Each group's mean of each covariate term, before and after weighting by the propensity."""
 
     terms: tuple[str, ...]
-    means: np.ndarray  # (before and after, groups, terms)
+    means: np.ndarray  # in shape (2, groups, terms): before weighting, then after
     spread: np.ndarray  # of each term: the root of the groups' mean variance before weighting
 
     @property
     def differences(self) -> np.ndarray:
-        """Each term's largest standardised difference between two groups, before and after."""
+        """In shape (2, terms): the groups' largest standardised gap, before and after weighting."""
         gap = np.ptp(self.means, axis=1)
         # A term that is constant within each group has a spread of rounding error alone.
         spread = np.where(self.spread > 1e-9 * gap, self.spread, 0)
@@ -44,7 +44,7 @@ class Balance(Stored):
 
 
 def with_propensity(dataset: Dataset) -> tuple[Dataset, Balance | None]:
-    """The data set whose rows are weighted by the inverse of their chance of their own group."""
+    """The data set with inverse-propensity weights, and their balance (None without `adjust=`)."""
     rows, design = dataset.observations, dataset.design
     if design is None:
         return dataset, None
@@ -78,7 +78,7 @@ def with_propensity(dataset: Dataset) -> tuple[Dataset, Balance | None]:
 
 
 def _first_rows(rows: Observations, group: np.ndarray, design: Design) -> np.ndarray:
-    """Which rows are their subject's first. A subject keeps its group and its covariates."""
+    """A mask of each subject's first row. Raises if a subject's group or covariates change."""
     earlier, later = rows.successive_rows()
     changes = np.vstack(
         [group[earlier] != group[later], design.x[:, earlier] != design.x[:, later]]
@@ -96,7 +96,7 @@ def _first_rows(rows: Observations, group: np.ndarray, design: Design) -> np.nda
 def _poor_overlap(
     model: Propensity, design: Design, labels: Sequence[Label], subjects: np.ndarray
 ) -> tuple[str, ...]:
-    """A message, if a group has next to nobody like some subjects. It names the likeliest cause."""
+    """A warning that names a covariate, if some subjects could hardly be in one of the groups."""
     members, x, weight = model.assignment
     chances, share = np.exp(model.assignment.log_chances(model.coefficients)), weight / weight.sum()
     is_unlikely = _TIMES_LESS_LIKELY * chances < (members @ share)[:, None]
@@ -105,7 +105,7 @@ def _poor_overlap(
     if not is_poor.any():
         return ()
     group = int(np.argmax(is_poor * (is_unlikely @ share)))
-    # The cause is the column that lowers those subjects' log odds of that group the most.
+    # Blame the column that most lowers the unlikely subjects' log odds of being in the group.
     slopes = np.pad(model.coefficients.reshape(-1, len(x)), ((1, 0), (0, 0)))
     effects = (slopes[group] - slopes.mean(axis=0))[1:] * (x[1:] @ (is_unlikely[group] * share))
     columns = np.array(design.columns)[design.is_free]
@@ -120,7 +120,7 @@ def _poor_overlap(
 
 
 def _imbalance(balance: Balance, design: Design) -> tuple[str, ...]:
-    """A message, if the weighted groups still differ much in some term."""
+    """A warning, if the weighted groups still differ much in some covariate term."""
     after = balance.differences[1]
     return (
         f"After weighting, the groups still differ in {design.columns[after.argmax()]!r} by "

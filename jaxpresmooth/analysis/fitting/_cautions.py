@@ -18,7 +18,8 @@ from jaxpresmooth.core._presmoother_kinds import OWN
 from jaxpresmooth.core._status import Status
 from jaxpresmooth.inference._fit_checks import biasing_period, rate_departure, step_departure
 
-# A risk set is nearly empty below so many subjects, if later it holds that many.
+# A risk set of under `_FEW` subjects is too thin if a later one holds `_MANY`. A restricted mean
+# also needs `_FEW` events.
 _FEW, _MANY = 5, 15
 _LEAST_EFFECTIVE_SIZE = 10
 _FEW_CLUSTERS = 15
@@ -30,10 +31,10 @@ _WEIGHTS_AS_SUBJECTS = (
 
 
 def cautions(curve: Curve, prefix: str) -> list[str]:
-    """The warnings for a fit. `prefix` names its group in an error."""
+    """All the warnings about a fitted curve. `prefix` names its group in any error raised."""
     status, rows = curve.bandwidth.status, curve.observations
     if rows.probability is None and not np.any(rows.outcome == 1):
-        # For a cause the caller says so, since it knows the name.
+        # A cause without events is left to the caller, which knows the cause's name.
         status = Status.NO_EVENTS if rows.cause is None else Status.OK
     found = [*thin_risk_set(rows), *few_clusters(rows, prefix)]
     if status >= Status.GRID_EDGE:
@@ -47,7 +48,7 @@ def cautions(curve: Curve, prefix: str) -> list[str]:
     if curve.fitted.can_misfit and status < Status.NO_EVENTS:
         found += _misfit(curve)
     if curve.estimator.rounding == "auto":
-        found += _off_the_lattice(curve)
+        found += _hidden_period(curve)
     if rows.kernel_weight is not None and rows.effective_size < _LEAST_EFFECTIVE_SIZE:
         found.append(
             f"The window holds as much information as {rows.effective_size:.1f} subjects, so the "
@@ -56,8 +57,8 @@ def cautions(curve: Curve, prefix: str) -> list[str]:
     return found
 
 
-def _off_the_lattice(curve: Curve) -> list[str]:
-    """A few odd times hide the period of all the others, whose ties then make spikes."""
+def _hidden_period(curve: Curve) -> list[str]:
+    """A warning, if a few unrounded times hide the period to which all the others are rounded."""
     rows, lattice = curve.observations, curve.lattice
     is_repeat = np.diff(rows.time) == 0
     is_tied = np.append(is_repeat, False) | np.append(False, is_repeat) | (rows.frequencies > 1)
@@ -74,10 +75,7 @@ def _off_the_lattice(curve: Curve) -> list[str]:
 
 
 def few_clusters(rows: Observations, prefix: str = "") -> tuple[str, ...]:
-    """A message, if the errors rest on the differences among only a few clusters.
-
-    A cluster that holds most of the rows makes the others count for little, as in Kish's number.
-    """
+    """A warning, if Kish's effective number of clusters is small. Raises for a single cluster."""
     if rows.cluster is None:
         return ()
     sizes, count = np.bincount(rows.cluster, rows.weight), count_distinct(rows.cluster)
@@ -97,7 +95,7 @@ def few_clusters(rows: Observations, prefix: str = "") -> tuple[str, ...]:
 
 
 def refuse_repeats(rows: Observations, quantity: str) -> None:
-    """Refuse what is defined only for a subject's one event."""
+    """Raise if subjects have repeated events, for which `quantity` is undefined."""
     if rows.has_repeats:
         raise ValueError(
             f"{quantity} is not supported with repeated events: some subjects of id= are followed "
@@ -108,7 +106,7 @@ def refuse_repeats(rows: Observations, quantity: str) -> None:
 
 
 def thin_risk_set(rows: Observations) -> tuple[str, ...]:
-    """A message, if few or none are at risk at some time although more enter later."""
+    """A warning, if few or none are at risk at some time although more enter later."""
     if rows.entry is None:
         return ()
     subjects = np.maximum(rows.frequencies, 1)
@@ -116,7 +114,7 @@ def thin_risk_set(rows: Observations) -> tuple[str, ...]:
     entered = np.append(
         0, np.cumsum(subjects if rows.weight is None else subjects[np.argsort(rows.entry)])
     )
-    # Counted just after each time. Within a tie it is too high, but for the tie's last row.
+    # The number at risk just after each row. Among tied times, only the last row's is right.
     remaining = entered[np.searchsorted(entries, rows.time, side="right")] - np.cumsum(subjects)
     most_later = np.maximum.accumulate((remaining + subjects)[::-1])[::-1]
     is_empty = (remaining < 0.5) & (rows.time < entries[-1])
@@ -136,7 +134,7 @@ def thin_risk_set(rows: Observations) -> tuple[str, ...]:
 
 
 def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str, ...]:
-    """A message, if a summary is asked for at a time to which nobody was followed."""
+    """A warning, if a time or horizon in `at` is past follow-up, or before a multi-state start."""
     last, name = curve.observations.time[-1], kind.argument
     is_of_survival = curve.method.estimand.is_probability or not kind.is_of_curve
     if curve.observations.states is not None and np.any(at < (curve.observations.start or 0)):
@@ -156,7 +154,7 @@ def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str
 
 
 def few_events(curve: Curve, horizon: np.ndarray) -> tuple[str, ...]:
-    """A message, if symmetric limits of a restricted mean would rest on a few rare events."""
+    """A warning, if the restricted mean to the earliest `horizon` rests on too few events."""
     rows, until = curve.observations, horizon.min()
     events = np.sum(rows.frequencies, where=(rows.outcome == 1) & (rows.time < until))
     if events >= _FEW or np.sum(rows.frequencies) < 2 * _FEW:  # a tiny sample needs no warning
@@ -171,11 +169,15 @@ _STEP_POINTS, _RATE_POINTS = 8192, 512
 
 
 def _misfit(curve: Curve) -> list[str]:
-    """Where the curve is further from the data than chance explains, and what to do about it."""
-    return _of_steps(curve) if curve.method.is_step else [*_of_rate(curve), *_of_rounding(curve)]
+    """Warnings that the curve is further from the data than chance explains, with remedies."""
+    return (
+        _step_misfit(curve)
+        if curve.method.is_step
+        else [*_rate_misfit(curve), *_rounding_bias(curve)]
+    )
 
 
-def _of_steps(curve: Curve) -> list[str]:
+def _step_misfit(curve: Curve) -> list[str]:
     if not presmoother_of(curve.estimator).estimates_p:
         return []
     steps = [x[:: -(-len(x) // _STEP_POINTS)] for x in curve.steps]
@@ -191,18 +193,18 @@ def _of_steps(curve: Curve) -> list[str]:
     ]
 
 
-def _of_rate(curve: Curve) -> list[str]:
+def _rate_misfit(curve: Curve) -> list[str]:
     rows, bandwidth = curve.observations, curve.bandwidth
     can_impute = curve.method.presmoother.imputes or not np.isnan(rows.event).any()
     if not can_impute or bandwidth.smoothing is None:
         return []
-    # Only the stretch that a fit shows by default, as far as the points can follow the kernel.
+    # Check only the span of `default_times`, cut short so that each bandwidth holds four points.
     shown = curve.default_times()
     end = min(shown[-1], rows.time[-1], shown[0] + _RATE_POINTS * bandwidth.smoothing / 4)
     if end <= shown[0]:
         return []
     edges = np.linspace(shown[0], end, _RATE_POINTS + 1)
-    # Where the curve is compiled, two halves have the shape of the fit's own points.
+    # Each half pads to the same size as the fit's own points, so no new program is compiled.
     rate = np.concatenate([curve(at) for at in np.split((edges[1:] + edges[:-1]) / 2, 2)])
     with on_numpy():
         found = rate_departure(curve.estimator, curve.sample, edges, rate)
@@ -220,8 +222,8 @@ def _of_rate(curve: Curve) -> list[str]:
     ]
 
 
-def _of_rounding(curve: Curve) -> list[str]:
-    """The papers' formulas take whole periods for exact times, which biases them."""
+def _rounding_bias(curve: Curve) -> list[str]:
+    """A warning, if a kernel density or hazard is biased by taking rounded times as exact."""
     smoothing = curve.bandwidth.smoothing
     if curve.method.rounding != "auto" or smoothing is None:
         return []

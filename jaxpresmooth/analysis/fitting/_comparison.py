@@ -1,4 +1,4 @@
-"""Groups of rows that are to be tested for a difference."""
+"""Running the log-rank, Gray's and max-combo tests on checked rows, with any strata."""
 
 from __future__ import annotations
 
@@ -34,31 +34,32 @@ from jaxpresmooth.inference._max_combo import (
     weighted_scores,
 )
 
-# So many strata of about one size, up to this, repay compiling a program for a batch of them.
+# Strata run under `vmap`, `_BATCH` at a time, if at least `_MANY_STRATA` pad to one size of at most
+# `_MOST_BATCHED_ROWS`. Fewer strata would not repay compiling.
 _MANY_STRATA, _MOST_BATCHED_ROWS, _BATCH = 1000, 128, 1024
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Comparison(Stored):
-    """All that determines a log-rank test; or, for rows with a cause, Gray's test."""
+    """The rows, groups and options of a log-rank test; or of Gray's, if the rows have a cause."""
 
     observations: Observations
-    group: np.ndarray  # each row's, from 0
+    group: np.ndarray  # each row's group, numbered from 0
     stratum: np.ndarray | None
     rho: float
     gamma: float = 0.0
-    presmoothing: float | None = 0.0  # None for the rule of thumb
+    presmoothing: float | None = 0.0  # the bandwidth; None asks for the rule of thumb
     kernel: Kernel | None = None
-    estimator: Estimator | None = None  # whose presmoother stands in for the kernel
+    estimator: Estimator | None = None  # if given, its presmoother replaces the kernel's
 
     @property
     def groups(self) -> int:
-        """How many there are."""
+        """The number of groups."""
         return int(self.group.max()) + 1
 
     @functools.cached_property
     def bandwidth(self) -> float:
-        """That of the presmoothing; 0 for none."""
+        """The presmoothing bandwidth, as given or by the rule of thumb; 0 for none."""
         if self.presmoothing is not None:
             return self.presmoothing
         with on_numpy():
@@ -83,7 +84,7 @@ class Comparison(Stored):
         return self.kernel or as_kernel("biweight")
 
     def between(self, first: int, second: int) -> Comparison:
-        """The same test on two groups' rows alone."""
+        """This comparison cut down to the groups `first` and `second`, renumbered 0 and 1."""
         kept = (self.group == first) | (self.group == second)
         return dataclasses.replace(
             self,
@@ -93,7 +94,7 @@ class Comparison(Stored):
         )
 
     def test(self) -> tuple[Scores, float, int, float]:
-        """The scores over all strata, and their statistic, degrees of freedom and p-value."""
+        """The scores summed over strata, the chi-square, its degrees of freedom and the p-value."""
         is_gray, rows = self.observations.cause is not None, len(self.group)
         is_classical = not (is_gray or self.is_presmoothed)
         if not (is_classical or self.is_robust or self.stratum is None):
@@ -106,18 +107,18 @@ class Comparison(Stored):
                 scores = self._classical_scores()
             else:
                 scores = jax.tree.map(lambda *fields: sum(fields), *self._stratum_scores())
-            if self.is_robust and not is_classical:  # clusters may span the strata
+            if self.is_robust and not is_classical:  # over all rows: clusters may span strata
                 scores = scores._replace(covariance=self._classical_scores().covariance)
             statistic, df, p_value = inference.chi_square(scores)
         return scores, float(statistic), int(df), float(p_value)
 
     def max_combo(self, exponents: Exponents, alternative: Alternative) -> MaxCombo:
-        """The test of two groups under several weights, over all strata."""
+        """The max-combo test of two groups, with a Fleming-Harrington weight per exponent pair."""
         with on_numpy():
             return most_extreme(*weighted_scores(self._table(), exponents), alternative)
 
     def _table(self) -> GroupTable:
-        """The rows of all strata at once, which is all that a classical test needs."""
+        """One `GroupTable` of all strata, which is enough for a test without presmoothing."""
         sample = self.observations.sample
         sample = sample if self.is_robust else without_clusters(sample)
         group, stratum = jax.tree.map(
@@ -127,12 +128,12 @@ class Comparison(Stored):
 
     def _classical_scores(self) -> Scores:
         rows = self.observations
-        return _as_weighted(table_scores(self._table()), rows.weight, rows.weight_kind)
+        return _for_given_weights(table_scores(self._table()), rows.weight, rows.weight_kind)
 
     def _stratum_scores(self) -> Iterator[Scores]:
-        """The presmoothed or Gray's scores of each stratum, or of each batch of small ones."""
+        """Yield presmoothed or Gray's scores for each stratum, or summed over a batch of strata."""
         rows, stratum = self.observations, 0 * self.group if self.stratum is None else self.stratum
-        test = _Test(self.groups, self.rho, self.gamma, self._kernel, rows.weight_kind)
+        test = _StaticOptions(self.groups, self.rho, self.gamma, self._kernel, rows.weight_kind)
         weight = np.ones(len(stratum)) if rows.weight is None else rows.weight
         order, sizes = np.argsort(stratum, kind="stable"), np.bincount(stratum)
         # A row of length 0 enters the risk set after its own time, so it needs a later row.
@@ -142,7 +143,7 @@ class Comparison(Stored):
             alike = np.flatnonzero((widths == width) & (sizes > 0))
             is_batched = len(alike) >= _MANY_STRATA and width <= _MOST_BATCHED_ROWS
             batch = _BATCH if is_batched else 1
-            is_compiled = is_batched or self.estimator is not None  # which needs autodiff
+            is_compiled = is_batched or self.estimator is not None  # an estimator needs autodiff
             for first in progress(range(0, len(alike), batch), "Strata"):
                 own = np.resize(alike[first : first + batch], batch)[:, None]
                 place = np.arange(width if is_compiled else sizes[own.item()] + 1)
@@ -161,14 +162,14 @@ class Comparison(Stored):
                     yield _scores(jax.tree.map(lambda x: x[0], columns), self.bandwidth, test)
 
     def counts(self) -> np.ndarray:
-        """Each group's subjects, its events as they were observed, and its censorings."""
+        """In shape (3, groups): the numbers of subjects, observed events and censorings."""
         return np.array(
             [self.observations.take(self.group == g).counts() for g in range(self.groups)]
         ).T
 
 
-class _Test(NamedTuple):
-    """What a test's program is compiled for."""
+class _StaticOptions(NamedTuple):
+    """The options of a test that are static under `jit`."""
 
     groups: int
     rho: float
@@ -177,27 +178,27 @@ class _Test(NamedTuple):
     weight_kind: WeightKind
 
 
-def _scores(columns: PyTree, presmoothing: float | Estimator, test: _Test) -> Scores:
+def _scores(columns: PyTree, presmoothing: float | Estimator, test: _StaticOptions) -> Scores:
     """One stratum's scores, from its sorted times, events, weights, entries, causes and groups."""
     *of_sample, group = columns
     sample = sample_from_columns(*of_sample, weight_kind=test.weight_kind, assume_sorted=True)
     if sample.cause is not None:
         return gray_scores(sample, group, test.groups, test.rho)
     table = group_table(sample, group, test.groups, test.rho, test.gamma)
-    return _as_weighted(
+    return _for_given_weights(
         table_scores(table, presmoothing, test.kernel), columns[2], test.weight_kind
     )
 
 
 @host_jit("test", level=1)
-def _batch_scores(columns: PyTree, presmoothing: float | Estimator, test: _Test) -> Scores:
-    """The total of the scores of strata whose columns are stacked."""
+def _batch_scores(columns: PyTree, presmoothing: float | Estimator, test: _StaticOptions) -> Scores:
+    """The sum of the scores of a batch of strata. Each column has shape (strata, rows)."""
     found = jax.vmap(lambda own: _scores(own, presmoothing, test))(columns)
     return jax.tree.map(lambda field: field.sum(axis=0), found)
 
 
-def _as_weighted(scores: Scores, weight: Array | None, kind: WeightKind) -> Scores:
-    """Scores for the weights as they were given, which a sample rescales to Kish's size."""
+def _for_given_weights(scores: Scores, weight: Array | None, kind: WeightKind) -> Scores:
+    """`scores` on the scale of the given `weight`, undoing a `Sample`'s scaling to Kish's size."""
     if weight is None or kind == "frequency":
         return scores
     scale = divide((weight**2).sum(), weight.sum())

@@ -35,7 +35,11 @@ def contrast_limits(
     is_ratio: bool,
     is_band: bool = False,
 ) -> tuple[tuple[Array, ...], tuple[str, ...]]:
-    """A contrast's value, limits, standard error and p-value; and any warnings."""
+    """A difference or ratio, as ((value, lower, upper, standard error, p-value), warnings).
+
+    Percentile and BCa limits, and bootstrap bands, come from draws of the contrast, except where a
+    group's draws do not vary. All other limits combine the groups' own by Zou and Donner's method.
+    """
     if not (how.from_quantiles or (is_band and how.method != "analytic")):
         (ours, of_ours), (theirs, of_theirs) = (
             _bounded(curve, kind, at, level, how, is_band=is_band) for curve in curves
@@ -48,19 +52,27 @@ def contrast_limits(
     with on_numpy():
         chance = p_value(draws, float(is_ratio), how.from_quantiles or "percentile")
     found = *limits_from_draws(draws, level, how, is_band=is_band), chance
-    is_stuck = _is_stuck(curves[0], kind, at, how) | _is_stuck(curves[1], kind, at, how)
-    concerns = failures(draws, ~is_stuck)
-    if not is_stuck.any():
+    lacks_variation = _lacks_variation(curves[0], kind, at, how) | _lacks_variation(
+        curves[1], kind, at, how
+    )
+    concerns = failures(draws, ~lacks_variation)
+    if not lacks_variation.any():
         return found, concerns
     usual, _ = contrast_limits(
         curves, kind, at, level, BY_FORMULA, is_ratio=is_ratio, is_band=is_band
     )
-    mixed = (np.where(is_stuck, *pair)[()] for pair in zip(usual, found, strict=True))
+    mixed = (np.where(lacks_variation, *pair)[()] for pair in zip(usual, found, strict=True))
     return tuple(mixed), (*concerns, BY_FORMULA_THERE)
 
 
-def _is_stuck(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> np.ndarray:
-    """Where a group's resamples show no uncertainty, or only that of smoothing later events."""
+def _lacks_variation(
+    curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling
+) -> np.ndarray:
+    """A mask over `at` of where a group's bootstrap draws cannot show its uncertainty.
+
+    Either all draws equal the estimate, or the point precedes the group's first event, where a step
+    curve or restricted mean varies only through the smoothing of later events.
+    """
     draws, first_event = curve_draws(curve, kind, at, how), curve.observations.between_events(1)[0]
     is_cumulative = not kind.is_a_time and (curve.method.is_step or not kind.is_of_curve)
     is_early = is_cumulative & (curve.past_rounding(at) < first_event)
@@ -70,7 +82,7 @@ def _is_stuck(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) 
 def _bounded(
     curve: Curve, kind: SummaryKind, at: np.ndarray, level: float, how: Resampling, *, is_band: bool
 ) -> tuple[Bounded, Estimates]:
-    """One group's part in a contrast by formula."""
+    """One group's estimate in two forms: with limits for `contrast`, and for `correlation`."""
     value, lower, upper, error = with_limits(curve, kind, at, level, how=how)
     value = curve(at)[()] if kind.is_of_curve else value
     limits = curve_band(curve, at, level, how=how) if is_band else (lower, upper)
@@ -86,9 +98,9 @@ def limits_for_contrasts(
     limits: tuple[Floats, Floats],
     how: Resampling,
 ) -> tuple[Floats, Floats]:
-    """A group's limits as a contrast takes them: with no false certainty, and no spare width."""
+    """A group's `limits` for use in a contrast, adjusted as `open_limits` describes."""
     if kind.is_of_curve and not curve.method.is_step and how.method != "analytic":
-        return limits  # resamples have no allowance for bias to give up
+        return limits  # bootstrap limits have no allowance for bias to remove
     at = curve.past_rounding(at) if kind.is_of_curve else at
     with on_numpy():
         lower, upper = open_limits(curve.fitted, kind, at, np.asarray(level), limits)

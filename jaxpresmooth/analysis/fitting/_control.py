@@ -1,4 +1,4 @@
-"""The rarely used settings, and refusing at once those that could not fit in memory."""
+"""`Control`, the selectors' rarely used options, and guards against jobs too large for memory."""
 
 from __future__ import annotations
 
@@ -25,13 +25,14 @@ Grid = Sequence[float] | np.ndarray
 class Control:
     """Settings of the bandwidth selectors. Bandwidths are in the unit of the times.
 
-    Each selector takes those that concern it. The model average of "auto" takes only
+    Each selector uses the settings that concern it. The model average of "auto" uses only
     `weight_quantiles`.
 
     Attributes:
-        presmoothing_grid: The bootstrap's candidates; or "auto"; or "survPresmooth", for that
-            package's 21 values from a tenth of the range of the times to the range.
-        smoothing_grid: The same for the smoothing bandwidth of a density or hazard.
+        presmoothing_grid: The bootstrap's candidate presmoothing bandwidths; or "auto"; or
+            "survPresmooth", for that package's 21 values from 0.1 to 1 times the range of times.
+        smoothing_grid: The bootstrap's candidates for the smoothing bandwidth of a density or
+            hazard; or "auto" or "survPresmooth".
         pilot_grid: Candidates for the cross-validation pilot.
         resamples: By default 5,000 for step curves, 1,000 for the density and hazard, and 500 for
             subdensities.
@@ -43,7 +44,7 @@ class Control:
             first two mixing weights.
         reference: The density behind the step curves' plug-in pilots: "weibull" or "lognormal".
         subdensity_grid: Candidates for the three bandwidths with missing events.
-        subdensity_steps: How often their selector runs, each choice being the next one's pilot.
+        subdensity_steps: How often the subdensity selector runs. Each choice is the next pilot.
         bins: Selectors bin a sample that has more distinct times than this. "auto" is 1,024 for the
             plug-in and 256 for the bootstrap; None never bins. Standard errors use as many, but at
             least 1,024.
@@ -80,7 +81,7 @@ class Control:
 
 
 def read_control(control: Control | None) -> Control:
-    """The settings that were given, or the defaults."""
+    """The argument `control=`, checked; the default `Control` if it is None."""
     if control is not None and not isinstance(control, Control):
         raise ValueError(f"control must be a jaxpresmooth.Control(...); got {control!r}.")
     return control or Control()
@@ -158,7 +159,7 @@ MAX_RESAMPLES = 10**7
 
 
 def check_numbers(numbers: int, what: str) -> None:
-    """Refuse a job that holds too many float64 numbers at once. `what` says what to reduce.
+    """Refuse a job if its `numbers` float64 values exceed memory. `what` says what to reduce.
 
     `benchmarks/memory_guards.py` compares each caller's count with a measured peak.
     """
@@ -166,7 +167,7 @@ def check_numbers(numbers: int, what: str) -> None:
 
 
 def check_bootstrap(control: Control, rows: int, resamples: int, *, is_step: bool) -> None:
-    """Refuse a bootstrap on this many table rows that is too large."""
+    """Refuse a bootstrap selector that needs too much memory. `rows` is counted after binning."""
     check_resamples(resamples, 1, MAX_RESAMPLES)
     b1 = grid_size(control.presmoothing_grid, "presmoothing")
     b2 = grid_size(control.smoothing_grid, "smoothing")

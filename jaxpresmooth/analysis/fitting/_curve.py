@@ -1,4 +1,4 @@
-"""A method fitted to observations: the bridge from a user's `Fit` to the pure layer."""
+"""A method fitted to observations: the bridge from a user's `Fit` to the pure packages."""
 
 from __future__ import annotations
 
@@ -36,7 +36,8 @@ from jaxpresmooth.core._status import Status
 from jaxpresmooth.inference._draws import Bootstrap
 
 _DEFAULT_POINTS = 200
-# Limits take a pass over the sample for each point, so only the smallest samples are light work.
+# `Curve.ask` compiles without optimising only up to this many rows, fewer than is usual for
+# `host_jit`, since limits take a pass over the sample for each point.
 _LIGHT_ROWS = 128
 _NO_DERIVATIVE = (
     "The presmoother's derivative is NaN, so errors and limits are unknown. Look for a division by "
@@ -54,9 +55,9 @@ _SOURCES = {
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Curve(Stored):
-    """A `Fitted` curve with the user's rows and settings, in the form that is stored.
+    """A fitted curve with the user's rows and settings, in the form that is pickled.
 
-    It keeps what its method learnt from the rows, so a later release cannot change its estimates.
+    It stores what its method learnt from the rows, so a later release cannot change its estimates.
     """
 
     observations: Observations
@@ -64,18 +65,18 @@ class Curve(Stored):
     bandwidth: Bandwidth
     estimator: core.Estimator
     stored: PyTree = None  # the `state` of its `Fitted`
-    bins: int | None = FINE_BINS  # for its errors
+    bins: int | None = FINE_BINS  # standard errors bin a larger sample; None never bins
     seed: int = 0
-    control: Control | None = None  # for choosing the bandwidths again
+    control: Control | None = None  # for choosing the bandwidths again in each resample
 
     @functools.cached_property
     def recent_draws(self) -> dict[Hashable, Bootstrap]:
-        """The bootstrap that was last asked for."""
+        """The cache of `curve_draws`, which holds only the latest bootstrap."""
         return {}
 
     @functools.cached_property
     def fitted(self) -> Fitted:
-        """The pure layer's curve, on the padded rows as NumPy arrays."""
+        """The `Fitted` curve of the pure packages, on the padded rows as NumPy arrays."""
         rows, sample = self.observations, self.observations.sample
         if rows.probability is not None and self.method.presmoother is GIVEN:
             sample = dataclasses.replace(sample, event=pad(rows.probability, 0, len(sample.time)))
@@ -90,10 +91,10 @@ class Curve(Stored):
         return self.fitted.sample
 
     def with_state(self) -> Curve:
-        """The curve, with the work of fitting done."""
+        """This curve with its `Fitted.state` computed and kept in `stored`."""
         if self.stored is not None:
             return self
-        return dataclasses.replace(self, stored=_completed(self.fitted).stored)
+        return dataclasses.replace(self, stored=_with_stored_state(self.fitted).stored)
 
     @property
     def quantity(self) -> str:
@@ -103,12 +104,12 @@ class Curve(Stored):
             return method.quantity
         if not method.is_step:
             return "Event rate"
-        # Beside other causes, some of which may end the events, the rate adds up to no count.
+        # A competing cause may be terminal, so one cause's cumulative rate is not a mean count.
         return "Cumulative rate" if method.has_causes else MEAN_COUNT.label
 
     @property
     def area_name(self) -> str:
-        """What its restricted mean is called."""
+        """The name of the curve's restricted mean in prints and tables."""
         return "Mean time lost" if self.method.has_causes else "Restricted mean"
 
     @property
@@ -120,7 +121,7 @@ class Curve(Stored):
 
     @property
     def wording(self) -> Wording:
-        """What its method says of itself."""
+        """The title, citation and other text that describe the curve's method."""
         classical = self.method.classical_name
         found = self.fitted.wording(self.method.presmoother, classical, _SOURCES[classical])
         is_adjusted = self.observations.propensity is not None
@@ -128,20 +129,20 @@ class Curve(Stored):
 
     @property
     def lattice(self) -> Lattice | None:
-        """The periods that a density or hazard takes the times to stand for, if any."""
+        """The period and direction of rounding that a density or hazard assumes, if any."""
         with on_numpy():
             return self.fitted.lattice
 
     @property
     def presmoothed(self) -> core.Sample:
-        """The padded rows whose classical step curve is the method's."""
+        """The padded, presmoothed sample, whose classical step curve is the method's estimate."""
         with on_numpy():
             return self.fitted.presmoothed
 
     @functools.cached_property
     def event_probability(self) -> np.ndarray:
-        """p̂ for each observation; with competing risks, of the one cause."""
-        smooth = _completed(self.fitted.of_events).presmoothed
+        """The estimate of P(event | time) for each row; with competing risks, of the one cause."""
+        smooth = _with_stored_state(self.fitted.of_events).presmoothed
         return np.asarray(of_cause(smooth).event)[: len(self.observations.time)]
 
     @functools.cached_property
@@ -166,7 +167,11 @@ class Curve(Stored):
     def ask(
         self, question: Callable[..., PyTree], kind: SummaryKind, at: np.ndarray, *arguments: PyTree
     ) -> PyTree:
-        """`question(fitted, at, *arguments)`: on NumPy, unless it needs autodiff or a key."""
+        """`question(fitted, at, *arguments)` as NumPy arrays, where `fitted` is a `Fitted`.
+
+        For a `kind` that is a function of F, `fitted` is the fit of F. `question` runs on NumPy,
+        and is compiled only if the method needs JAX or an argument is a JAX array, such as a key.
+        """
         fitted = self.fitted if kind.is_of_curve else self.fitted.of_distribution
         at = self.past_rounding(at) if kind.is_of_curve else at
         if fitted.runs_on_numpy and not any(isinstance(x, jax.Array) for x in arguments):
@@ -186,17 +191,17 @@ class Curve(Stored):
         return jax.tree.map(lambda *values: np.reshape(values, at.shape), *map(run, at.ravel()))
 
     def past_rounding(self, at: np.ndarray) -> np.ndarray:
-        """Points at which a curve, or its limits, have taken a step that rounding puts later."""
+        """`at`, nudged so that a point within `tie_tolerance` of an observed time reaches it."""
         rows = self.observations
         return at * (1 + rows.tie_tolerance) if self.method.is_step else rows.onto_times(at)
 
     def quantile(self, probability: float) -> float:
-        """A quantile, without the cost of its limits."""
+        """The time at which F reaches `probability`, without the cost of its limits."""
         with on_numpy():
             return float(QUANTILE.value(self.fitted, np.asarray(probability)))
 
     def tabulate(self, at: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """The given points, or the default ones, and the estimate there."""
+        """The times `at` and the estimate there; if `at` is None, the curve's default times."""
         if at is None and self.method.is_step:
             return self.steps
         times = self.default_times() if at is None else at
@@ -205,7 +210,7 @@ class Curve(Stored):
         return times[is_shown], values[is_shown]
 
     def default_times(self) -> np.ndarray:
-        """Points for a smooth curve. They stop short of the tail, where few are at risk."""
+        """Evenly spaced times for a smooth curve, from the first time to the 90th percentile."""
         time, weight = self.observations.time, self.observations.full_weight
         if self.estimator._merges_rows:
             with on_numpy():
@@ -219,7 +224,7 @@ class Curve(Stored):
         return np.linspace(start, stop, _DEFAULT_POINTS)
 
     def classical(self) -> Curve:
-        """The same curve without presmoothing, from the rows whose event is known."""
+        """This curve without presmoothing, fitted to the rows whose event is known."""
         method = dataclasses.replace(self.method, presmoother=CLASSICAL)
         known = self.observations.take(~np.isnan(self.observations.outcome))
         varying = None if method.is_step else self.bandwidth.varying
@@ -228,7 +233,7 @@ class Curve(Stored):
         )
 
     def overall_survival(self, causes: Sequence[Curve]) -> Curve:
-        """S for an event of any cause, which adds up to 1 with these incidences."""
+        """The survival from all causes, which adds up to 1 with the incidences in `causes`."""
         return dataclasses.replace(
             self,
             observations=dataclasses.replace(self.observations, cause=None),
@@ -248,21 +253,22 @@ def published_curve(
     bins: int | None = FINE_BINS,
     seed: int = 0,
 ) -> Curve:
-    """A classical or kernel estimator's curve."""
+    """The fitted curve of a classical or kernel estimator at the given `bandwidth`."""
     estimator = published_estimator(method, bandwidth)
     return Curve(rows, method, bandwidth, estimator, None, bins, seed).with_state()
 
 
 def fit_curves(curves: Sequence[Curve]) -> list[Curve]:
-    """Do the work of fitting each. A method that adapts also reports how smooth it came out."""
+    """The curves with their states stored. The default method also sets their `bandwidth`."""
     if not all(curve.estimator._adapts for curve in curves):
         return [curve.with_state() for curve in progress(curves, "Fitting groups")]
     jobs = [(without_clusters(curve.sample), curve.estimator) for curve in curves]
     found = for_each_group(fit_and_describe, jobs, "Fitting groups")
-    return [_with_model(curve, *one) for curve, one in zip(curves, found, strict=True)]
+    return [_with_default_fit(curve, *one) for curve, one in zip(curves, found, strict=True)]
 
 
-def _with_model(curve: Curve, automatic: Automatic, state: PyTree) -> Curve:
+def _with_default_fit(curve: Curve, automatic: Automatic, state: PyTree) -> Curve:
+    """`curve` with the estimator, bandwidths, status and state from `fit_and_describe`."""
     estimator, status = jax.tree.map(float, automatic.estimator), Status(int(automatic.status))
     given = curve.bandwidth
     bandwidth = dataclasses.replace(
@@ -276,8 +282,8 @@ def _with_model(curve: Curve, automatic: Automatic, state: PyTree) -> Curve:
     return dataclasses.replace(curve, bandwidth=bandwidth, estimator=estimator, stored=state)
 
 
-def _completed(fitted: Fitted) -> Fitted:
-    """The fit with its state as NumPy arrays, so that nothing computes that again."""
+def _with_stored_state(fitted: Fitted) -> Fitted:
+    """`fitted` with its `state` kept in `stored` as NumPy arrays, if it has any to compute."""
     if fitted.stored is not None or keeps_events(fitted.estimator):
         return fitted
     if not fitted.runs_on_numpy:
@@ -288,7 +294,7 @@ def _completed(fitted: Fitted) -> Fitted:
 
 @host_jit()
 def compiled_state(fitted: Fitted) -> PyTree:
-    """Its `state`, where that needs JAX."""
+    """`fitted.state`, computed under `jit`, for a method that cannot run on NumPy."""
     return fitted.state
 
 

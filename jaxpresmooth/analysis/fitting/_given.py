@@ -1,4 +1,4 @@
-"""The argument `estimator=`: a method as a value, read as the options that it stands for."""
+"""The argument `estimator=`: translating a `core.Estimator` into an entry point's other options."""
 
 from __future__ import annotations
 
@@ -30,9 +30,10 @@ Method = core.Estimator | bandwidths.Selection
 
 
 def takes_estimator(entry_point: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Fill in the options that `estimator=` settles, and refuse any that were given otherwise.
+    """Decorate an entry point, to fill in the options that its `estimator=` implies.
 
-    Only here, outside the entry point, can an option that was given be told from its default.
+    An option that contradicts the estimator is refused. That takes a decorator, since inside the
+    entry point an option that was passed cannot be told from its default.
     """
     parameters = inspect.signature(entry_point).parameters
 
@@ -42,7 +43,7 @@ def takes_estimator(entry_point: Callable[_Arguments, _Result]) -> Callable[_Arg
         if given.get("estimator") is None:
             return entry_point(*args, **kwargs)
         estimator = _read_estimator(given["estimator"])
-        if "estimand" not in parameters:  # only its presmoother counts
+        if "estimand" not in parameters:  # this entry point uses only the presmoother
             estimator = dataclasses.replace(estimator, estimand="survival", smoothing=None)
         elif "cause" in parameters and estimand_of(estimator).falls:
             estimator = dataclasses.replace(estimator, estimand="distribution")
@@ -63,7 +64,7 @@ def takes_estimator(entry_point: Callable[_Arguments, _Result]) -> Callable[_Arg
 
 
 def _read_estimator(method: PyTree) -> core.Estimator:
-    """The method, with plain numbers for its bandwidths, and any function in a form to store."""
+    """`method`, checked, with NumPy or float bandwidths, and any function as a `KeptFunction`."""
     found = without_subclass("estimator", method)
     found = found._estimator if isinstance(found, bandwidths.Selection) else found
     if not isinstance(found, core.Estimator):
@@ -78,7 +79,7 @@ def _read_estimator(method: PyTree) -> core.Estimator:
 
 
 def _options(estimator: core.Estimator) -> Keywords:
-    """The entry points' options that give this method."""
+    """The keyword arguments of an entry point that are equivalent to `estimator`."""
     presmoother, is_step = presmoother_of(estimator), estimand_of(estimator).is_step
     found: Keywords = {"estimand": estimator.estimand, "kernel": estimator.kernel}
     found["presmoothing"] = presmoother
@@ -92,12 +93,12 @@ def _options(estimator: core.Estimator) -> Keywords:
     if isinstance(estimator, PluginEstimator):
         return found | {"bandwidth": "plugin"}
     if not (is_step or presmoother.has_bandwidth) and estimator.smoothing is None:
-        return found  # which leaves the smoothing bandwidth to bandwidth=
+        return found  # the smoothing bandwidth is left to `bandwidth=`
     return found | {"bandwidth": given_bandwidth(estimator)}
 
 
 def _agrees(name: str, given: PyTree, settled: PyTree) -> bool:
-    """Whether an option means what the estimator does."""
+    """Whether the value `given` for option `name` agrees with the estimator's, `settled`."""
     if name in ("estimand", "kernel"):
         read = as_estimand if name == "estimand" else as_kernel
         return read(given) == read(settled)
@@ -112,7 +113,7 @@ def _agrees(name: str, given: PyTree, settled: PyTree) -> bool:
 
 
 def _with_quantiles(control: Control, estimator: core.Estimator) -> Control:
-    """The settings, with the weight quantiles of a method that has its own."""
+    """`control` with the estimator's `weight_quantiles`, if it has any. A conflict raises."""
     quantiles = getattr(estimator, "weight_quantiles", control.weight_quantiles)
     if control.weight_quantiles not in (quantiles, Control.weight_quantiles):
         raise ValueError("The weight_quantiles of control= contradict those of estimator=.")

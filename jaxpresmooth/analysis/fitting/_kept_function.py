@@ -22,15 +22,15 @@ from jaxpresmooth.core._own_presmoother import (
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class KeptFunction:
-    """A presmoother that refuses to run once it computes something else than it did for the fit.
+    """A user's presmoother that refuses to run if it has changed since the fit.
 
-    Errors are computed later than estimates. By then a loop may have moved on the variable that a
-    lambda reads, or a stored fit's function may have been edited or be missing.
+    Standard errors are computed later than estimates. By then a loop may have changed a variable
+    that a lambda reads, or a stored fit's function may have been edited or be missing.
     """
 
     function: SampleFunction | None  # None if it could not be stored or found
     name: str
-    digest: str | None  # of its trace; None if that cannot identify it
+    digest: str | None  # a hash of the function's trace; None skips the check for changes
 
     def __call__(self, sample: core.Sample) -> core.Sample:
         if self.function is None or self.digest not in (None, _digest(self.function)):
@@ -45,7 +45,7 @@ class KeptFunction:
         return self.function(sample)
 
     def __reduce__(self) -> Reduced:
-        # A pickle within the pickle, so that the rest opens even where the function does not.
+        # The function gets a pickle of its own, so that the result opens even if it cannot.
         pickled = None
         try:
             pickled = pickle.dumps(self.function)
@@ -62,22 +62,22 @@ class KeptFunction:
 
 
 def keep(function: SampleFunction) -> KeptFunction:
-    """A user's presmoother as it is now, once it is seen to use the weights."""
+    """`function` as a `KeptFunction`. Raises if it certainly ignores the sample's weights."""
     with as_for_any_fit():
         check_weights(function, ANY_ROWS, may_refuse=True)
     return KeptFunction(function, function_name(function), _digest(function))
 
 
 def _digest(function: SampleFunction) -> str | None:
-    """A presmoother's fingerprint, with the values of its parameters."""
+    """A hash of a presmoother's trace. The lambda makes its parameters part of the trace."""
     return fingerprint(lambda rows: function(rows))
 
 
 def _restored(pickled: bytes | None, name: str, digest: str | None, software: str) -> KeptFunction:
     function = None
-    with contextlib.suppress(ImportError, AttributeError):  # it is not defined in this process
+    with contextlib.suppress(ImportError, AttributeError):  # not importable in this process
         function = pickled and pickle.loads(pickled)
-    # Other software traces the same function differently.
+    # Other library versions may trace the function differently, so their digest is dropped.
     return KeptFunction(function or None, name, digest if software == SOFTWARE else None)
 
 

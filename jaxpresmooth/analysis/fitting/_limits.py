@@ -1,4 +1,4 @@
-"""Asking a fitted curve for its errors, limits, summaries and pseudo-values."""
+"""Standard errors, limits, bands and pseudo-values of a `Curve`, by formula or by bootstrap."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ def read_level(level: float) -> np.ndarray:
 
 
 def _resampled_points(curve: Curve, at: np.ndarray, *, is_band: bool) -> int:
-    """At how many times each resample's curve is held."""
+    """The number of times at which each resample's curve is held, for the check of memory."""
     rows, points = len(curve.sample.time), padded_size(at.size)
     is_binned = rows > (curve.bins or rows) and curve.sample._cluster is None
     if is_band or is_binned:
@@ -72,16 +72,22 @@ def _resampled_points(curve: Curve, at: np.ndarray, *, is_band: bool) -> int:
     return min(points, rows) if curve.method.is_step else points
 
 
-def _keeps_formulas(curve: Curve, kind: SummaryKind, how: Resampling) -> bool:
-    """Whether the method's own limits apply, at most with an error from its own resamples."""
+def _uses_own_limits(curve: Curve, kind: SummaryKind, how: Resampling) -> bool:
+    """Whether the limits come from the `Fitted` curve, and not from `curve_draws`.
+
+    They do for "analytic". They also do for "bootstrap" on a curve's values at fixed bandwidths, if
+    the `Fitted` draws its own resamples when it is given a key.
+    """
     if how.method != "bootstrap":
         return how.method == "analytic"
     is_fixed = not (how.reselect or how.chooses_smoothness(curve, kind))
     return kind.is_of_curve and is_fixed and curve.fitted.has_own_resamples
 
 
-def _key(curve: Curve, at: np.ndarray, how: Resampling, *, is_band: bool = False) -> Array | None:
-    """The key for those resamples, once they are seen to fit; None if there are none."""
+def _resampling_key(
+    curve: Curve, at: np.ndarray, how: Resampling, *, is_band: bool = False
+) -> Array | None:
+    """The key for a `Fitted`'s own resamples, or None if it needs none. Also checks memory."""
     if curve.fitted.has_closed_band if is_band else how.method == "analytic":
         return None
     points = _resampled_points(curve, at, is_band=is_band)
@@ -90,11 +96,11 @@ def _key(curve: Curve, at: np.ndarray, how: Resampling, *, is_band: bool = False
 
 
 def curve_standard_error(curve: Curve, at: np.ndarray, how: Resampling) -> Floats:
-    """See `Fit.standard_error`."""
-    if not _keeps_formulas(curve, VALUE, how):
+    """The standard error of `curve` at the times `at`. See `Fit.standard_error`."""
+    if not _uses_own_limits(curve, VALUE, how):
         return limits_from_draws(curve_draws(curve, VALUE, at, how), 0.95, how)[3]
     options = Options(resamples=how.resamples, bins=curve.bins)
-    error = curve.ask(_standard_error, VALUE, at, _key(curve, at, how), options)[()]
+    error = curve.ask(_standard_error, VALUE, at, _resampling_key(curve, at, how), options)[()]
     if curve.observations.propensity is None:
         return error
     return with_fitted_weights(curve, VALUE, at, (*[curve(at)] * 3, error))[3]
@@ -113,15 +119,17 @@ def with_limits(
     undersmooth: bool = True,
     how: Resampling = BY_FORMULA,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Values, quantiles or restricted means, with their limits and standard errors."""
+    """(estimate, lower, upper, standard error) of values, quantiles or restricted means."""
     estimand, checked = (
         curve.method.estimand if kind.is_of_curve else DISTRIBUTION,
         read_level(level),
     )
     as_scale(scale, estimand)
-    if _keeps_formulas(curve, kind, how):
+    if _uses_own_limits(curve, kind, how):
         options = Options(scale, bool(undersmooth), how.resamples, curve.bins)
-        found = curve.ask(kind.with_limits, kind, at, checked, _key(curve, at, how), options)
+        found = curve.ask(
+            kind.with_limits, kind, at, checked, _resampling_key(curve, at, how), options
+        )
         return with_fitted_weights(curve, kind, at, [values[()] for values in found])
     value, lower, upper, error = limits_from_draws(curve_draws(curve, kind, at, how), level, how)
     if how.from_quantiles is None:
@@ -135,7 +143,7 @@ def with_limits(
 def table_limits(
     curves: Sequence[Curve], times: Sequence[np.ndarray], level: float, scale: Scale
 ) -> list[tuple[Floats, Floats, Floats]]:
-    """The limits and standard errors of many curves, at a vector of times each."""
+    """Each curve's analytic (lower, upper, standard error) at its `times`, batched if many."""
     pairs = list(zip(curves, times, strict=True))
     can_batch = all(curve.fitted.runs_on_numpy and len(at) for curve, at in pairs)
     can_batch &= all(curve.observations.propensity is None for curve in curves)
@@ -146,14 +154,16 @@ def table_limits(
         size = max(padded_size(len(at)), min(len(curve.sample.time), BATCHED_ROWS))
         points = pad(curve.past_rounding(at), at[-1], size)
         jobs.append((curve.fitted, points, checked, Options(bins=curve.bins)))
-    found = for_each_group(_usual_limits, jobs, "Limits")
+    found = for_each_group(_analytic_limits, jobs, "Limits")
     return [
         (lower[: len(at)], upper[: len(at)], error[: len(at)])
         for (lower, upper, error), at in zip(found, times, strict=True)
     ]
 
 
-def _usual_limits(fitted: Fitted, at: Array, level: Array, options: Options) -> tuple[Array, ...]:
+def _analytic_limits(
+    fitted: Fitted, at: Array, level: Array, options: Options
+) -> tuple[Array, ...]:
     return fitted.interval(at, level, None, options)[1:]
 
 
@@ -165,13 +175,15 @@ def curve_band(
     undersmooth: bool = True,
     how: Resampling = BY_FORMULA,
 ) -> tuple[Floats, Floats]:
-    """See `Fit.band`."""
+    """The (lower, upper) simultaneous band of `curve` over the times `at`. See `Fit.band`."""
     checked = read_level(level)
     as_scale(scale, curve.method.estimand)
     if how.method != "analytic":
         return limits_from_draws(curve_draws(curve, VALUE, at, how), level, how, is_band=True)[1:3]
     options = Options(scale, bool(undersmooth), how.resamples, curve.bins)
-    found = curve.ask(_band, VALUE, at, checked, _key(curve, at, how, is_band=True), options)
+    found = curve.ask(
+        _band, VALUE, at, checked, _resampling_key(curve, at, how, is_band=True), options
+    )
     return with_fitted_weights(curve, VALUE, at, [values[()] for values in found])[1:3]
 
 
@@ -180,7 +192,7 @@ def _band(fitted: Fitted, at: Array, level: Array, key: Array, options: Options)
 
 
 def read_probability(probability: Numbers) -> np.ndarray:
-    """The levels of quantiles, as a scalar or a vector."""
+    """The checked probabilities of quantiles, as a scalar or a vector."""
     values = as_numbers("probability", as_array("probability", probability))[0]
     if values.ndim > 1 or not (values.size and np.all((values > 0) & (values <= 1))):
         raise ValueError(
@@ -190,14 +202,14 @@ def read_probability(probability: Numbers) -> np.ndarray:
 
 
 def check_horizon(curve: Curve, horizon: np.ndarray) -> None:
-    """Require one time, or a vector of them, that a restricted mean can run to."""
+    """Raise unless `curve` has a restricted mean, and `horizon` is positive, finite times."""
     refuse_repeats(curve.observations, "A restricted mean")
     if horizon.ndim > 1 or not (horizon.size and np.all((horizon > 0) & (horizon < np.inf))):
         raise ValueError(f"horizon must be positive and finite times; got {horizon.tolist()}.")
 
 
 def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Floats:
-    """See `Fit.pseudo_values`."""
+    """Pseudo-values at `at` for each row, or each subject with `id=`. See `Fit.pseudo_values`."""
     rows, kind = curve.observations, pseudo_kind(of)
     if rows.propensity is not None:
         raise ValueError(

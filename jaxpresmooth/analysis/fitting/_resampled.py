@@ -1,4 +1,4 @@
-"""The bootstrap of a fitted curve, by the scheme that suits it."""
+"""Bootstrap draws of a `Curve` or of a contrast of two, and the limits that follow from them."""
 
 from __future__ import annotations
 
@@ -60,7 +60,7 @@ class ResamplingOptions(TypedDict, total=False):
 
 @dataclasses.dataclass(frozen=True)
 class Resampling(Stored):
-    """Those keywords, checked. `Fit.interval` describes each."""
+    """The checked `ResamplingOptions`. `Fit.interval` describes each field."""
 
     method: ErrorMethod = "analytic"
     resamples: int = RESAMPLES
@@ -77,16 +77,16 @@ class Resampling(Stored):
 
     @property
     def from_quantiles(self) -> LimitMethod | None:
-        """The method, if limits are quantiles of the draws."""
+        """`method`, if it takes limits from quantiles of the draws; otherwise None."""
         return self.method if self.method in ("percentile", "bca") else None
 
     def key(self, curve: Curve) -> Array:
-        """The random key."""
+        """The random key, from `seed` or else from the curve's own seed."""
         with jax.core.eval_context(), jax.enable_x64(True):
             return jax.random.key(curve.seed if self.seed is None else self.seed)
 
     def chooses_smoothness(self, curve: Curve, kind: SummaryKind) -> bool:
-        """Whether each resample's density or hazard does, which repeated times would mislead."""
+        """Whether each resample of a density or hazard chooses its own smoothness."""
         is_rate = kind.is_of_curve and not curve.method.is_step
         return is_rate and (self.reselect or curve.estimator._adapts)
 
@@ -95,7 +95,7 @@ BY_FORMULA = Resampling()
 
 
 def curve_draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> Bootstrap:
-    """The last draws are kept, since a contrast asks for those of its two groups again."""
+    """The bootstrap of a curve's summary. The latest is cached, as a contrast asks for it again."""
     job = kind, at.shape, at.tobytes(), how.resamples, how.seed, how.reselect
     if job not in curve.recent_draws:
         curve.recent_draws.clear()
@@ -114,9 +114,10 @@ def _draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> 
 
 
 def _drawn_alone(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> Bootstrap:
-    """The draws of a curve that rests only on its own rows."""
+    """The bootstrap of a curve without a propensity, from resamples of its own rows alone."""
     rows, sample = curve.observations, _with_units(curve)
     scheme: Scheme = "cases"
+    # The duplicated times of a case resample would make it choose too little smoothing.
     if (
         how.chooses_smoothness(curve, kind)
         and not rows.is_dependent
@@ -126,7 +127,7 @@ def _drawn_alone(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resamplin
     statistic = functools.partial(_statistic, kind, _selector(curve, how))
     further = curve.estimator, _points(curve, kind, at)
     found = _run(statistic, sample, scheme, further, how, curve, at)
-    # Jitter smooths the curve once more. That is no bias of the estimate's own.
+    # The "smoothed" scheme's jitter adds a bias that the estimate lacks, so recentre its draws.
     with on_numpy():
         return recentred(found) if scheme == "smoothed" else found
 
@@ -139,7 +140,7 @@ def paired_draws(
     *,
     is_ratio: bool,
 ) -> Bootstrap:
-    """The draws of a difference or ratio. What the two groups share is drawn once for both."""
+    """The bootstrap of a difference or ratio. Shared clusters or a propensity are drawn jointly."""
     if share_clusters(*curves) or curves[0].observations.propensity is not None:
         return _drawn_together(
             curves, operator.truediv if is_ratio else operator.sub, kind, at, how
@@ -155,9 +156,10 @@ def _drawn_together(
     at: np.ndarray,
     how: Resampling,
 ) -> Bootstrap:
-    """The draws of a function of some curves, from resamples of the clusters that they share.
+    """The bootstrap of `combine(*estimates)`, from one resample of units for all the `curves`.
 
-    With a propensity, the units of all groups are resampled, and it is fitted to each resample.
+    A unit is a cluster, a subject or a row. With a propensity, the units of all groups are
+    resampled, and the propensity is fitted again to each resample.
     """
     model, groups = curves[0].observations.propensity, []
     statistics = [functools.partial(_statistic, kind, _selector(curve, how)) for curve in curves]
@@ -172,7 +174,7 @@ def _drawn_together(
 
     def statistic(drawn: core.Sample, copies: Array, groups: PyTree, fitted: PyTree) -> Array:
         counts, values = divide(drawn.weight, copies), []
-        change = None if fitted is None else _refitted(counts, *fitted)
+        change = None if fitted is None else _propensity_weight_factors(counts, *fitted)
         for one, (rows, unit, place, *rest) in zip(statistics, groups, strict=True):
             rows = with_weight(rows, rows.weight * counts[unit])
             values.append(
@@ -190,8 +192,10 @@ def _drawn_together(
     return _run(statistic, units, "cases", (copies, groups, fitted), how, curves[0], at)
 
 
-def _refitted(counts: Array, rows: Assignment, coefficients: Array, unit: Array) -> Array:
-    """The factor by which each row's propensity weight changes, if units count so many times."""
+def _propensity_weight_factors(
+    counts: Array, rows: Assignment, coefficients: Array, unit: Array
+) -> Array:
+    """Each row's new propensity weight over its old one, refitted with each unit `counts` times."""
     new = rows._replace(weight=rows.weight * counts[unit]).fitted(coefficients)
     change = rows.log_own_chance(coefficients) - rows.log_own_chance(new)
     return jnp.exp(jnp.where(counts[unit] > 0, change, 0))
@@ -206,10 +210,13 @@ def _run(
     curve: Curve,
     at: np.ndarray,
 ) -> Bootstrap:
+    """The bootstrap of `statistic(resample, *further)`, as NumPy arrays ending in `at`'s shape."""
     check_numbers(6 * how.resamples * at.size, "fewer resamples or times")
     shows = curve.control is None or curve.control.progress
+    # `disable_jit(False)` compiles the bootstrap even if the caller is inside `on_numpy`.
     with showing_progress(shows), compiled_work("Resampling"), jax.disable_jit(False):
-        # Groups are resampled independently. Causes, which share their rows, are resampled alike.
+        # Folding in the first row gives groups independent resamples, and gives the causes of one
+        # group, which share their rows, the same ones.
         key = jax.random.fold_in(how.key(curve), int(curve.observations.row.min()))
         plan = make_plan(sample, scheme, None, None)
         found = run_bootstrap(key, statistic, plan, (), further, how.resamples)
@@ -219,30 +226,31 @@ def _run(
 
 
 def failures(found: Bootstrap, is_used: np.ndarray | bool = True) -> tuple[str, ...]:
-    """A message, if any resamples gave no value at some points. Where none has one, none is due."""
+    """A warning, if resamples gave NaN at a point that `is_used`, unless all is NaN there."""
     is_failed = np.isnan(found.values)
     is_failed &= is_used & ~(np.isnan(found.estimate) & is_failed.all(axis=0))
     return failure_warning(int(is_failed.sum(axis=0).max(initial=0)), len(is_failed))
 
 
 def without_variation(is_closed: bool | np.bool_, how: Resampling) -> tuple[str, ...]:
-    """A message, if limits that have no width came from resamples."""
+    """A warning, if bootstrap limits have zero width, which `is_closed` says."""
     message = f"{NO_VARIATION} The default method's analytic limits allow for that."
     return (message,) * bool(is_closed and how.method != "analytic")
 
 
 def _with_units(curve: Curve) -> core.Sample:
-    """A subject's rows are drawn together, even if the method's own errors need not know them."""
+    """The curve's sample with any subject numbers restored, so their rows are drawn together."""
     return dataclasses.replace(curve.sample, _cluster=curve.observations.sample._cluster)
 
 
 def _points(curve: Curve, kind: SummaryKind, at: np.ndarray) -> np.ndarray:
+    """`at` as a vector, padded to a power of two so that few programs are compiled."""
     points = (curve.past_rounding(at) if kind.is_of_curve else at).ravel()
     return pad(points, points[0] if at.size else 0, 1 << max(at.size - 1, 0).bit_length())
 
 
 def _selector(curve: Curve, how: Resampling) -> Selector | None:
-    """What chooses the bandwidths again; None if they stay, or if the method adapts by itself."""
+    """The selector to run on each resample; None without `reselect`, or for the default method."""
     if not how.reselect or curve.estimator._adapts:
         return None
     name, method = curve.bandwidth.selector, curve.method
@@ -269,6 +277,7 @@ def _statistic(
     estimator: core.Estimator,
     at: Array,
 ) -> Array:
+    """The summary `kind` of one resample at `at`. Any `selector` chooses new bandwidths first."""
     if selector is not None:
         chosen = selector.traceable(without_clusters(rows))
         estimator = dataclasses.replace(estimator, smoothing=chosen.smoothing)
@@ -283,7 +292,7 @@ def _statistic(
 def limits_from_draws(
     found: Bootstrap, level: float, how: Resampling, *, is_band: bool = False
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The estimate, its percentile or BCa limits, and the draws' standard deviation."""
+    """(estimate, lower, upper, standard error). The limits are percentile, or BCa if asked."""
     with on_numpy():
         limits = (found.band if is_band else found.interval)(
             level, how.from_quantiles or "percentile"
@@ -295,7 +304,7 @@ def limits_from_draws(
 
 
 def share_clusters(first: Curve, second: Curve) -> bool:
-    """Whether a contrast must allow for that. Sharing the rows themselves is refused."""
+    """Whether some cluster or subject has rows in both curves. Raises if they share a row."""
     ours, theirs = first.observations, second.observations
     refuse_shared_rows(ours.row, theirs.row)
     if ours.independent_units is None:
@@ -304,6 +313,6 @@ def share_clusters(first: Curve, second: Curve) -> bool:
 
 
 def refuse_shared_rows(first: np.ndarray, second: np.ndarray) -> None:
-    """Two causes, or two windows of a covariate, can have rows in common."""
+    """Raise if two estimates share input rows, as two causes or two covariate windows can."""
     if np.isin(first, second).any():
         raise ValueError("A contrast is not supported between estimates that share their subjects.")

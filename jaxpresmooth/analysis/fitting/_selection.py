@@ -1,4 +1,4 @@
-"""Running the pure selectors with the user's settings."""
+"""Running the selectors of `bandwidths` with the user's `Settings` and `Control`."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ _Found = TypeVar("_Found")
 
 @dataclasses.dataclass(frozen=True)
 class Selector:
-    """A selector's name, with all that it needs but a sample."""
+    """A bandwidth selector with all of its options, ready to be called on a sample."""
 
     name: SelectorName
     method: Settings
@@ -56,36 +56,37 @@ class Selector:
     seed: int
 
     def __call__(self, sample: core.Sample) -> Bandwidth:
-        """Choose the bandwidths. Only methods with subdensities can take unknown events."""
+        """Choose the bandwidths. Events may be unknown only if the presmoother has subdensities."""
         with compiled_work("Choosing the bandwidths"):
-            return self._published(without_clusters(sample))
+            return self._choose(without_clusters(sample))
 
     def for_unknown_events(self, sample: core.Sample) -> Bandwidth:
-        """Choose only the three bandwidths that deal with those."""
+        """Choose only the three subdensity bandwidths, with which unknown events are imputed."""
         with compiled_work("Choosing the bandwidths"):
-            return self._for_events(jax.device_put(without_clusters(sample)))
+            return self._subdensities(jax.device_put(without_clusters(sample)))
 
     def traceable(self, sample: core.Sample) -> Selection:
-        """The plug-in's or the bootstrap's choice, as a pure function."""
+        """The plug-in's or the bootstrap's `Selection`, by a path that works under `jit`."""
         return self._usual(sample, classical=not self.method.presmoother.has_bandwidth)
 
-    def _published(self, sample: core.Sample) -> Bandwidth:
+    def _choose(self, sample: core.Sample) -> Bandwidth:
         presmoother = self.method.presmoother
         if self.name == "varying":
             return self._varying(sample)
         if presmoother.has_subdensities:
-            return self._with_smoothing(sample, self._for_events(sample))
+            return self._with_smoothing(sample, self._subdensities(sample))
         if presmoother.hazard is not None:
             found = product_bandwidths(self._smoothing_only, self._cross_validated, sample)
         else:
             found = self._usual(sample, classical=not presmoother.has_bandwidth)
-        return _to_host(found, self._usual_name)
+        return _as_bandwidth(found, self._usual_name)
 
     @property
     def _usual_name(self) -> Literal["bootstrap", "plugin"]:
         return "bootstrap" if self.name == "bootstrap" else "plugin"
 
     def _usual(self, sample: core.Sample, *, classical: bool) -> Selection:
+        """The bootstrap's choice, or else the plug-in's. `classical` means no presmoothing."""
         if self.name == "bootstrap":
             return self._bootstrap(sample, classical=classical)
         options: Keywords = self._plugin_options() | {"classical": classical}
@@ -104,10 +105,10 @@ class Selector:
         constant = self._usual(sample, classical=not self.method.presmoother.has_bandwidth)
         shared = {k: options[k] for k in ("kernel", "weight_quantiles", "upper_limit", "bins")}
         varying = jax.tree.map(np.array, bandwidths.varying(sample, constant, estimand, **shared))
-        return dataclasses.replace(_to_host(constant, "varying"), varying=varying)
+        return dataclasses.replace(_as_bandwidth(constant, "varying"), varying=varying)
 
-    def _for_events(self, sample: core.Sample) -> Bandwidth:
-        """The three bandwidths that deal with unknown events."""
+    def _subdensities(self, sample: core.Sample) -> Bandwidth:
+        """Choose the three subdensity bandwidths, for a presmoother of unknown events."""
         name, control = FOR_SUBDENSITIES[self.name], self.control
         check_resamples(control.resamples or 1, 1, MAX_RESAMPLES)
         select = functools.partial(
@@ -132,12 +133,13 @@ class Selector:
         return with_subdensities(chosen, jax.tree.map(float, three), self.method.presmoother)
 
     def _with_smoothing(self, sample: core.Sample, first: Bandwidth) -> Bandwidth:
+        """The subdensity bandwidths `first`, plus a smoothing bandwidth for a density or hazard."""
         if self.method.is_step or first.subdensities is None:
             return first
         found = smoothing_with_unknown_events(
             self._smoothing_only, sample, first.subdensities, self.method.kernel
         )
-        second = _to_host(found, self._usual_name)
+        second = _as_bandwidth(found, self._usual_name)
         return dataclasses.replace(
             second,
             presmoothing=first.presmoothing,
@@ -184,18 +186,21 @@ class Selector:
 
 
 def _array(setting: PyTree) -> PyTree:
-    """A `Control` holds its numbers as tuples, which jit would take apart."""
+    """`setting`, as an array if it is a tuple, which `jit` would split into scalars."""
     return np.array(setting) if isinstance(setting, tuple) else setting
 
 
-def _to_host(found: Selection, selector: SelectorName) -> Bandwidth:
+def _as_bandwidth(found: Selection, selector: SelectorName) -> Bandwidth:
     b1, b2, pilots = jax.tree.map(float, found[:3])
     surface = jax.tree.map(np.array, found.surface)
     return Bandwidth(b1, b2, selector, pilots, Status(int(found.status)), surface)
 
 
 def _select(selector: Callable[..., _Found], sample: core.Sample, **options: Any) -> _Found:
-    """On NumPy, which leaves JAX only the steps whose shapes do not depend on the data."""
+    """Call `selector` on unpadded NumPy arrays, unless `sample` is traced or the kernel needs JAX.
+
+    On NumPy, only the steps whose shapes do not depend on the data are compiled.
+    """
     if is_traced(sample) or not options["kernel"]._takes_numpy:
         return selector(sample=sample, **options)
     with on_numpy():

@@ -1,4 +1,4 @@
-"""Which estimator was asked for, and with which bandwidths."""
+"""The user's options as `Settings` and a `Bandwidth`, and the `core.Estimator` that they make."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ NO_PRESMOOTHED_COUNT = (
 
 @dataclasses.dataclass(frozen=True)
 class Settings(Stored):
-    """What the user asked for, bandwidths apart."""
+    """The checked options that say which estimator the user asked for, apart from bandwidths."""
 
     estimand: Estimand
     presmoother: Presmoother
@@ -60,7 +60,7 @@ class Settings(Stored):
     boundary: Boundary
     rounding: Rounding
     has_causes: bool = False  # whether the curve is that of one competing cause
-    given: core.Estimator | None = None  # the argument `estimator=`, if these stand for that
+    given: core.Estimator | None = None  # the argument `estimator=`, if it was passed
 
     @property
     def is_step(self) -> bool:
@@ -69,7 +69,7 @@ class Settings(Stored):
 
     @property
     def kernel_rounding(self) -> Rounding:
-        """A published estimator keeps its formula unless a rounding is asked for."""
+        """The rounding for a kernel estimator: "none" unless a density or hazard was given one."""
         return "none" if self.is_step or self.rounding == "auto" else self.rounding
 
     @property
@@ -80,7 +80,7 @@ class Settings(Stored):
 
     @property
     def classical_name(self) -> str:
-        """The estimator that presmoothing starts from."""
+        """The name of the classical estimator that presmoothing starts from."""
         is_incidence = self.has_causes and self.estimand.is_distribution
         return "Aalen-Johansen" if is_incidence else self.estimand.classical_name
 
@@ -94,7 +94,7 @@ def read_settings(
     rounding: Rounding = "auto",
     given: core.Estimator | Selection | None = None,
 ) -> Settings:
-    """Check the arguments that name an estimator."""
+    """Check the arguments that choose an estimator, and gather them as `Settings`."""
     curve, presmoother = as_estimand(estimand), _read_presmoother(presmoothing)
     presmoother.check_estimand(curve)
     check_option("missing", missing, get_args(MissingRule))
@@ -143,7 +143,7 @@ def _with_unknown_events(presmoother: Presmoother, rule: KeepingRule) -> Presmoo
 
 
 def check_lattice(rounding: Rounding, lattice: Lattice | None, prefix: str = "") -> None:
-    """Refuse a rounding that was asked for, if the times show none."""
+    """Raise if an explicit `rounding` was asked for, but the times are not whole periods apart."""
     if rounding != "auto" and lattice is not None and lattice.period == 0 and rounding != "none":
         raise ValueError(
             f"{prefix}rounding={rounding!r} needs times that are whole periods apart, such as "
@@ -152,7 +152,7 @@ def check_lattice(rounding: Rounding, lattice: Lattice | None, prefix: str = "")
 
 
 SelectorName = Literal["auto", "plugin", "bootstrap", "varying", SubdensitySelector]
-# A selector; or the bandwidths, of which the first may be three.
+# A selector's name; or the presmoothing bandwidth, or three for subdensities, then any smoothing.
 BandwidthOption = (
     SelectorName | float | tuple[float | Sequence[float], ...] | list[float] | np.ndarray
 )
@@ -163,21 +163,21 @@ class Bandwidth(Stored):
     """A fit's bandwidths, in the unit of its times, and how they were chosen.
 
     Attributes:
-        presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is that of
-            the ratio's numerator. With `varying`, this and the next are the best constants. The
-            default method's curve does not use it: it is a rule of thumb, which serves
+        presmoothing: For p̂; 0 if no kernel acts on the events. With `subdensities` it is the
+            bandwidth of the numerator. With `varying`, it and `smoothing` are the best constants.
+            The default method's curve does not use it: it is a rule of thumb, which serves
             `event_probability` and resampling.
         smoothing: For a density or hazard; None for step curves. A model average has no kernel, and
-            this is the bandwidth of one with as many degrees of freedom.
-        selector: What chose them: "model_average", a selector such as "plugin", or "fixed".
+            this is the bandwidth of a kernel with as many degrees of freedom.
+        selector: What chose the bandwidths: "model_average", a name like "plugin", or "fixed".
         pilots: The selector's pilot bandwidths.
         status: How the selection went.
         surface: The selector's estimate of the MISE over a grid; None if it has none.
         subdensities: The three bandwidths of `missing="dikta"` and `"ipw"`.
-        subdensity_selector: What chose those, if anything did.
+        subdensity_selector: What chose `subdensities`, if anything did.
         varying: The times and values of b(t), for `bandwidth="varying"`: the presmoothing bandwidth
             of a step curve, or the smoothing bandwidth of a density or hazard.
-        covariate: That of `conditional`, in the unit of the covariate.
+        covariate: The covariate bandwidth of `conditional`, in the unit of the covariate.
         cause: For sharing out the events whose cause is unknown.
 
     Examples:
@@ -197,7 +197,7 @@ class Bandwidth(Stored):
     varying: Varying | None = dataclasses.field(default=None, repr=False)
     covariate: float | None = None
     cause: float | None = None
-    _note: str = dataclasses.field(default="", repr=False)  # on what they are used for
+    _note: str = dataclasses.field(default="", repr=False)  # text appended to the repr
 
     def __repr__(self) -> str:
         shown = (field.name for field in dataclasses.fields(self) if field.repr)
@@ -211,7 +211,7 @@ NOT_USED_BY_DEFAULT = (
 
 
 def default_bandwidth(estimator: core.Estimator | None = None) -> Bandwidth:
-    """What stands for the default method's bandwidths: none, but any for unknown events."""
+    """The default method's placeholder `Bandwidth`, with any subdensity ones of `estimator`."""
     found = Bandwidth(0.0, None, "model_average", _note=NOT_USED_BY_DEFAULT)
     if estimator is None or not presmoother_of(estimator).has_subdensities:
         return found
@@ -219,7 +219,7 @@ def default_bandwidth(estimator: core.Estimator | None = None) -> Bandwidth:
 
 
 def given_bandwidth(estimator: core.Estimator) -> Bandwidth:
-    """An estimator's own bandwidths. A varying one is summed up by its median."""
+    """The bandwidths that `estimator` holds, checked. A `Varying` one is reported by its median."""
     presmoother, widths = presmoother_of(estimator), [estimator.presmoothing, None]
     if not (estimand_of(estimator).is_step or estimator._adapts):
         widths[1] = smoothing_of(estimator)
@@ -241,14 +241,14 @@ def given_bandwidth(estimator: core.Estimator) -> Bandwidth:
 def estimator_for(
     method: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
 ) -> core.Estimator:
-    """The method that has these settings and bandwidths."""
+    """The estimator, default or published, for these settings and bandwidths."""
     if bandwidth.selector == "model_average":
         return automatic_estimator(method, bandwidth, quantiles)
     return published_estimator(method, bandwidth)
 
 
 def published_estimator(method: Settings, bandwidth: Bandwidth) -> core.Estimator:
-    """The classical or kernel estimator that has these settings, or the user's own."""
+    """The classical, kernel or user's own estimator for these settings and bandwidths."""
     presmoothing: float | Subdensities | Varying = bandwidth.subdensities or bandwidth.presmoothing
     smoothing: float | Varying | None = bandwidth.smoothing
     if bandwidth.varying is not None and method.is_step:
@@ -282,7 +282,7 @@ def published_estimator(method: Settings, bandwidth: Bandwidth) -> core.Estimato
 def automatic_estimator(
     method: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
 ) -> core.Estimator:
-    """The default method that has these settings."""
+    """The `DefaultEstimator` for these settings, with `quantiles` as its weight quantiles."""
     return DefaultEstimator(
         method.estimand.name,
         bandwidth.subdensities or bandwidth.presmoothing,
@@ -298,7 +298,7 @@ def automatic_estimator(
 def read_bandwidth(
     bandwidth: BandwidthOption | Bandwidth, method: Settings
 ) -> Bandwidth | SelectorName:
-    """The bandwidths, if they are given or there are none to choose; otherwise the selector."""
+    """The checked `bandwidth=`: a selector's name, or a `Bandwidth` if none is to be chosen."""
     if method.estimand is MEAN_COUNT:
         width = bandwidth.presmoothing if isinstance(bandwidth, Bandwidth) else bandwidth
         if str(width) not in ("auto", "0", "0.0"):
@@ -369,7 +369,7 @@ def _read_numbers(bandwidth: object, method: Settings) -> Bandwidth:
 
 
 def _flattened(bandwidth: object) -> object:
-    """((events, known, times), smoothing) as four numbers."""
+    """((events, known, times), smoothing) as four numbers; any other `bandwidth` unchanged."""
     if isinstance(bandwidth, tuple | list) and bandwidth and isinstance(bandwidth[0], tuple | list):
         return [*bandwidth[0], *bandwidth[1:]]
     return bandwidth
@@ -378,7 +378,7 @@ def _flattened(bandwidth: object) -> object:
 def with_subdensities(
     bandwidth: Bandwidth, three: Subdensities, presmoother: Presmoother
 ) -> Bandwidth:
-    """Add the three bandwidths of an estimator for missing events."""
+    """`bandwidth` with `three` as `subdensities`, and the numerator's as `presmoothing`."""
     assert presmoother.ratio is not None
     numerator = getattr(three, presmoother.ratio[0])
     return dataclasses.replace(bandwidth, presmoothing=numerator, subdensities=three)

@@ -1,4 +1,4 @@
-"""The curves of the states that follow one state."""
+"""Multi-state curves: the probability of being in each state, given one state at the start."""
 
 from __future__ import annotations
 
@@ -19,13 +19,16 @@ from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.core._estimands import DISTRIBUTION, SURVIVAL
 from jaxpresmooth.core._estimator import is_unsmoothed
 
-# The check of fit looks at so many times, with limits of three standard errors.
-_CHECKED_TIMES, _WIDE = 32, 0.9973
+# `state_misfit` checks 32 times, against limits at the level of three standard errors.
+_CHECKED_TIMES, _CHECK_LEVEL = 32, 0.9973
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class StateCurve(Curve):
-    """A transition probability. Its rows are stays, and its events enter or leave its state."""
+    """The probability of being in one state, given the state of origin.
+
+    Each row is a stay. The curve's events enter its state, or leave it if that is the origin.
+    """
 
     @property
     def quantity(self) -> str:
@@ -55,7 +58,7 @@ class StateCurve(Curve):
 def state_curves(
     rows: Observations, start: StateEstimator, method: Settings, chosen: Sequence[Bandwidth]
 ) -> list[StateCurve]:
-    """One for each state. `chosen` has the bandwidth of each transition."""
+    """A curve for each state, from `start.origin`. `chosen` holds each transition's bandwidth."""
     assert rows.states is not None
     widths = np.array([one.presmoothing for one in chosen])
     start = dataclasses.replace(start, presmoothing=widths)
@@ -83,7 +86,7 @@ def state_curves(
 
 
 def state_misfit(curves: Sequence[StateCurve], names: Sequence[Label]) -> tuple[str, ...]:
-    """A message, if presmoothing has put a state's curve outside wide limits for the classical."""
+    """A warning, if presmoothing has put a state's curve outside wide Aalen-Johansen limits."""
     start, time = curves[0].estimator, curves[0].steps[0]
     assert isinstance(start, StateEstimator)
     if not fit(start.method, curves[0].sample).can_misfit or is_unsmoothed(start.method):
@@ -92,7 +95,7 @@ def state_misfit(curves: Sequence[StateCurve], names: Sequence[Label]) -> tuple[
     for curve, name in zip(curves, names, strict=True):
         value, (classical, lower, upper, _) = (
             curve(at),
-            with_limits(curve.classical(), VALUE, at, _WIDE),
+            with_limits(curve.classical(), VALUE, at, _CHECK_LEVEL),
         )
         gap = np.where((value < lower - 1e-8) | (value > upper + 1e-8), abs(value - classical), 0)
         gaps.append((gap.max(), name, *(x[gap.argmax()] for x in (at, value, classical))))
