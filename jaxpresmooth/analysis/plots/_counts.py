@@ -22,15 +22,15 @@ _TOP, _LINE, _MARGIN = 48, 14, 22
 
 
 class Row(NamedTuple):
-    """One kind of count for one group."""
+    """One line of the table under a plot: one kind of count for one group."""
 
-    kind: str
+    kind: str  # "at_risk", "events" or "censored"
     label: str
     colour: ColorType
     rows: Observations
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        """Those at risk just before each time, or the events or censorings up to it."""
+        """The number at risk just before each time, or of events or censorings up to it."""
         if self.kind == "at_risk":
             return self.rows.at_risk(times)
         is_counted = self.rows.outcome == 1 if self.kind == "events" else self.rows.is_censored
@@ -38,7 +38,7 @@ class Row(NamedTuple):
 
 
 def add_counts(ax: Axes, rows: Sequence[Row]) -> None:
-    """Add rows to the axes' table, which is made if it has none."""
+    """Add `rows` to the table of counts under `ax`, and create the table if there is none."""
     table = next((child for child in ax.artists if isinstance(child, _Table)), None)
     if table is None:
         table = _Table(ax)
@@ -49,7 +49,7 @@ def add_counts(ax: Axes, rows: Sequence[Row]) -> None:
 
 
 class _Table(Artist):
-    """Keeps the axes' texts under its visible ticks, which can change until it is drawn."""
+    """An artist that keeps the counts under the x ticks, which can change until it is drawn."""
 
     def __init__(self, ax: Axes) -> None:
         super().__init__()
@@ -60,13 +60,13 @@ class _Table(Artist):
 
     def draw(self, renderer: RendererBase) -> None:
         if not np.array_equal(self._visible_ticks(), self._ticks):
-            # The axes have already listed what they will draw, so they do not know the new texts.
+            # The axes have already listed the artists to draw, so the new texts are drawn by hand.
             self.rewrite(self._ax)
             for text in self._texts:
                 text.draw(renderer)
 
     def rewrite(self, _: Axes) -> None:
-        """Replace all texts."""
+        """Replace all of the table's texts with the counts at the visible ticks."""
         for text in self._texts:
             text.set_visible(False)
             text.remove()
@@ -90,7 +90,7 @@ class _Table(Artist):
         return ticks[(ticks >= max(low - slack, origin)) & (ticks <= high + slack)]
 
     def _write(self, text: str, time: float | None, line: int, **style: Any) -> None:
-        """Under a time, or else in the margin."""
+        """Write `text` on a `line` of the table: under `time`, or in the margin if that is None."""
         is_label = time is None
         self._texts.append(
             self._ax.annotate(

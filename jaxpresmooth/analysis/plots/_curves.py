@@ -41,7 +41,7 @@ CountName = Literal["at_risk", "events", "censored"]
 
 
 class Plotted(NamedTuple):
-    """What a plot needs of a fit."""
+    """The parts of a `Fit` that a plot needs."""
 
     curve: Curve
     times: np.ndarray
@@ -67,7 +67,7 @@ def plot_curves(
     reselect: bool = False,
     **overrides: Any,
 ) -> Axes:
-    """Draw each fit's curve."""
+    """Draw each fit's curve, with the options of `Fit.plot`. `names` are the grouping columns."""
     is_band, how = is_band_asked(interval), Resampling(method, resamples, seed, reselect)
     groups = {label: _group_of(label, fit, names) for label, fit in fits.items()}
     kinds, table = _count_names(at_risk, counts), {}
@@ -101,7 +101,7 @@ def plot_curves(
             if label is None
             else label_text(groups[label])
         )
-        # A group's one curve counts its own events, and several curves count those of any kind.
+        # A group with one curve counts that curve's events. With several, it counts any cause's.
         rows = _of_any_cause(curve) if groups[label] in table else curve.observations
         table[groups[label]] = name, colour, rows
     if classical:
@@ -111,9 +111,9 @@ def plot_curves(
             [], [], ":", color="0.3", label=f"{name}, complete rows only" if has_unknown else name
         )
     is_probability = curve.method.estimand.is_probability and not curve.method.has_causes
-    _frame(ax, fit, curve.quantity, names, is_probability=is_probability)
+    _finish_axes(ax, fit, curve.quantity, names, is_probability=is_probability)
     name_estimator(ax, _largest(fits).wording.title)
-    _tabulate(ax, list(table.values()), at_risk, kinds, weighted_counts)
+    _add_count_table(ax, list(table.values()), at_risk, kinds, weighted_counts)
     return ax
 
 
@@ -122,24 +122,25 @@ def _of_any_cause(curve: Curve) -> Observations:
 
 
 def _largest(fits: Mapping[Label, Plotted]) -> Curve:
-    """A group that is too small for the method falls back on another."""
+    """The curve with the most rows, which names the method: a small group's may be a fallback."""
     return max((fit.curve for fit in fits.values()), key=lambda curve: len(curve.observations.time))
 
 
 def _count_names(
     at_risk: bool | Times, counts: CountName | Sequence[CountName] | None
 ) -> list[CountName]:
-    """The kinds of count that the table under a plot has."""
+    """The kinds of count to show in the table under a plot; empty for no table."""
     if counts is None:
         return ["at_risk"] if _gives_times(at_risk) or at_risk else []
     return [check_option("counts", name, get_args(CountName)) for name in one_or_several(counts)]
 
 
 def _gives_times(at_risk: bool | Times) -> bool:
+    """Whether the option `at_risk` holds times, and not just True, False or None."""
     return not (np.isscalar(at_risk) and at_risk in (True, False)) and at_risk is not None
 
 
-def _tabulate(
+def _add_count_table(
     ax: Axes,
     groups: Sequence[tuple[str, ColorType, Observations]],
     at_risk: bool | Times,
@@ -158,7 +159,7 @@ def _tabulate(
 
 
 def is_band_asked(interval: bool | IntervalKind) -> bool:
-    """Check the argument `interval`."""
+    """Check the argument `interval`, and say whether it asks for a simultaneous band."""
     if isinstance(interval, bool):
         return False
     return (
@@ -167,7 +168,7 @@ def is_band_asked(interval: bool | IntervalKind) -> bool:
 
 
 def _group_of(label: Label, fit: Plotted, names: Sequence[str]) -> Label:
-    """A label without its cause, since all causes have one risk set."""
+    """`label` without any cause, since the causes of a group share one risk set."""
     if not fit.curve.method.has_causes:
         return label
     return label[:-1] if len(names) > 1 else ()
@@ -176,7 +177,7 @@ def _group_of(label: Label, fit: Plotted, names: Sequence[str]) -> Label:
 def _styles(
     fits: Mapping[Label, Plotted], names: Sequence[str], overrides: Keywords
 ) -> dict[Label, Keywords]:
-    """For causes in groups: a colour for each group, within which the causes' dashes differ."""
+    """Each curve's line properties. With causes in groups, each group's curves share a colour."""
     if len(names) < 2 or not next(iter(fits.values())).curve.method.has_causes:
         return for_each_curve(list(fits), overrides)
     group = {label: label[0] if len(label) == 2 else label[:-1] for label in fits}
@@ -198,7 +199,7 @@ def plot_stacked_if(
     *,
     can_stack: bool,
 ) -> Axes:
-    """Stack the curves if they add up, unless that was declined or an option needs lines."""
+    """Draw the curves stacked or as lines, as `is_asked` says. None stacks if the options allow."""
     can_stack &= set(options) <= {"at_risk", "counts", "weighted_counts", "color"}
     if is_asked and not can_stack:
         raise ValueError(
@@ -223,7 +224,7 @@ def _plot_stacked(
     weighted_counts: bool = True,
     **overrides: Any,
 ) -> Axes:
-    """Draw probabilities one on another. What is left above incidences is survival."""
+    """Draw probabilities one on top of another. The space left above incidences is survival."""
     kinds, styles = _count_names(at_risk, counts), for_each_curve(list(fits), overrides)
     ax, first = axes(ax, extra_lines=2 * len(kinds)), next(iter(fits.values()))
     x = _plotted_times(first)
@@ -235,11 +236,13 @@ def _plot_stacked(
         ax.fill_between(x, below, top, step="post", label=style.pop("label"), **shade)
         ax.plot(x, top, drawstyle="steps-post", linewidth=1, **style)
         below = top
-    _frame(ax, first, f"{first.curve.quantity}, stacked", names, is_probability=True)
+    _finish_axes(ax, first, f"{first.curve.quantity}, stacked", names, is_probability=True)
     name_estimator(ax, first.curve.wording.title)
-    if first.curve.observations.states is not None:  # which fill the plot
+    if first.curve.observations.states is not None:  # stacked states leave no free corner
         ax.legend(title=literal(", ".join(names)), loc="lower left", framealpha=1)
-    _tabulate(ax, [("", "black", _of_any_cause(first.curve))], at_risk, kinds, weighted_counts)
+    _add_count_table(
+        ax, [("", "black", _of_any_cause(first.curve))], at_risk, kinds, weighted_counts
+    )
     return ax
 
 
@@ -249,7 +252,7 @@ def _style(ax: Axes, label: Label, overrides: Keywords) -> Keywords:
 
 
 def _plotted_times(fit: Plotted) -> np.ndarray:
-    """A step curve is drawn whole; a smooth one densely across the span of its `times`."""
+    """The x values: a step curve's origin and steps, or a dense grid across `fit.times`."""
     if fit.curve.method.is_step:
         steps = fit.curve.steps[0]
         return np.append(fit.curve.observations.origin, steps[thin(len(steps))])
@@ -274,7 +277,7 @@ def _shade(
     if curve.method.is_step:
         ax.fill_between(x, *limits, step="post", **shade)
         return
-    # Where few are at risk the upper limit soars, and would flatten the curve itself.
+    # Cap the y range: where few are at risk the upper limit soars, and would flatten the curve.
     top = np.fmax(2 * np.fmax.reduce(curve(x)), 1.2 * np.sort(limits[1])[len(x) // 2])
     ax.update_datalim([(x[0], min(np.fmax.reduce(limits[1]), top))])
     seen = ax.dataLim.get_points().copy()
@@ -288,14 +291,14 @@ def _mark_censoring(ax: Axes, curve: Curve, colour: ColorType) -> None:
     ax.plot(censored, curve(censored), "|", color=colour, markersize=6, markeredgewidth=0.9)
 
 
-def _frame(
+def _finish_axes(
     ax: Axes, fit: Plotted, quantity: str, names: Sequence[str], *, is_probability: bool
 ) -> None:
     ax.set(xlabel=time_label(fit.time_name, fit.curve.observations.unit), ylabel=quantity)
     if is_probability:
         ax.set_ylim(-0.03, 1.03)
     else:
-        # Leaves autoscaling on, so that later curves on these axes still fit.
+        # Include 0 without `set_ylim`, which would stop the axes from scaling to later curves.
         ax.update_datalim([(0, 0)], updatex=False)
         ax.autoscale_view()
     legend(ax, names)
@@ -304,7 +307,7 @@ def _frame(
 def plot_event_probability(
     fits: Mapping[Label, Plotted], names: Sequence[str], ax: Axes | None, **overrides: Any
 ) -> Axes:
-    """Draw each fit's p̂ at its times, with the event indicators as marks at 0 and 1."""
+    """Draw each fit's P(event | time), with the event indicators as marks at 0 and 1."""
     styles, ax = for_each_curve(list(fits), overrides), axes(ax)
     for label, fit in fits.items():
         rows, style = fit.curve.observations, _style(ax, label, styles[label])
@@ -313,16 +316,16 @@ def plot_event_probability(
             style |= {"linestyle": "none", "marker": "."}  # joining raw events would be a scribble
         ax.plot(rows.time[shown], fit.curve.event_probability[shown], **style)
         ax.plot(rows.time[shown], rows.outcome[shown], "|", color=style["color"], alpha=0.5)
-    _frame(ax, fit, "P(event | time)", names, is_probability=True)
+    _finish_axes(ax, fit, "P(event | time)", names, is_probability=True)
     return ax
 
 
-# The ticks in each decade, for an axis whose ends are within each ratio.
+# A log axis's ticks in each decade, keyed by the ratio of its ends below which they are used.
 _TICKS = {4: (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), 15: (1, 1.5, 2, 3, 5, 7), 1000: (1, 2, 5)}
 
 
 class Drawn(NamedTuple):
-    """A contrast's points."""
+    """The values and limits of a difference or ratio of curves, ready for `plot_contrast`."""
 
     times: np.ndarray
     values: np.ndarray
@@ -335,7 +338,7 @@ class Drawn(NamedTuple):
 def plot_contrast(
     drawn: Drawn, fit: Plotted, quantity: str, label: str, ax: Axes | None, overrides: Keywords
 ) -> Axes:
-    """A ratio gets a logarithmic axis, on which it looks the same whichever group comes first."""
+    """Draw a difference or ratio. A ratio gets a log axis, so swapping the groups mirrors it."""
     ax, none = axes(ax), 1.0 if drawn.is_ratio else 0.0
     own = {"drawstyle": "steps-post" if drawn.is_step else "default", "label": literal(label)}
     style = next_style(ax, own | overrides)
@@ -361,7 +364,7 @@ def plot_contrast(
 
 
 def _ratio_range(drawn: Drawn, values: np.ndarray) -> tuple[float, float]:
-    """It holds the curve and most of its limits, which run off to 0 and infinity at the ends."""
+    """A y range for a ratio's `values` and most of its limits, which diverge at the ends."""
     low, high = np.min(values, initial=1), np.max(values, initial=1)
     if drawn.limits is not None:
         lower, upper = (np.nan_to_num(x, nan=1).clip(low / 8, high * 8) for x in drawn.limits)

@@ -83,7 +83,7 @@ def _mise_surface(ax: Axes, bandwidth: Bandwidth, labels: list[str], name: str) 
 
 
 def _log_axis(set_scale: Callable[..., None], grid: np.ndarray) -> None:
-    """A log scale, with room for a bandwidth of 0 if the grid has one."""
+    """Set a log scale with `set_scale`; or a symlog one, if `grid` has a bandwidth of 0."""
     if grid.min() > 0:
         set_scale("log")
     elif grid.max() > 0:
@@ -93,7 +93,7 @@ def _log_axis(set_scale: Callable[..., None], grid: np.ndarray) -> None:
 # matplotlib gives several axes as an array of objects.
 AxesPair = Sequence["Axes"] | np.ndarray
 
-# The usual hues, at lightnesses that differ enough for colour-blind readers.
+# SiZer's usual hues, at lightnesses that differ enough for colour-blind readers.
 _KEY = {"Falls": "#D7301F", "No evidence": "#B9A3D4", "Rises": "#08459C", "Too sparse": "#D9D9D9"}
 _SMOOTHS_SHOWN = 11
 
@@ -106,7 +106,7 @@ def plot_sizer(
     time_name: str | None,
     axes: AxesPair | None,
 ) -> AxesPair:
-    """Draw both panels."""
+    """Draw the family of smooths above the SiZer map, and mark the bandwidth `selected` in both."""
     if axes is None:
         axes = pyplot().subplots(2, figsize=(7, 6.5), sharex=True, layout="constrained")[1]
     if np.asarray(axes).shape != (2,):

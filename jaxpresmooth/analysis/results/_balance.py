@@ -35,7 +35,7 @@ def balance_table(balance: Balance, sizes: Mapping[Label, float], source: Source
 
 
 def balance_sentence(balance: Balance) -> str:
-    """The worst imbalance before weighting and after it."""
+    """A sentence that gives the largest standardised difference before and after weighting."""
     before, after = (f"{x.max():.2f} ({balance.terms[x.argmax()]})" for x in balance.differences)
     return (
         f"The largest standardised difference is {before} before weighting, and {after} after. "

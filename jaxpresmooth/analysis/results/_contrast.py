@@ -57,7 +57,7 @@ class Contrast(Stored, Reported):
     that have rows in both groups, and for a propensity that was fitted to both.
 
     Attributes:
-        name: What it is, and of which groups.
+        name: The quantity, the kind of contrast and the two groups.
 
     Examples:
         >>> import jaxpresmooth as jps
@@ -96,7 +96,7 @@ class Contrast(Stored, Reported):
         return self(self.times)
 
     def __call__(self, t: Times) -> Floats:
-        """The contrast at any times. That of rates is NaN past either group's follow-up.
+        """The contrast at any times. For a density or hazard it is NaN past a group's follow-up.
 
         Args:
             t: Times, in any shape.
@@ -185,7 +185,7 @@ class Contrast(Stored, Reported):
         """The method, as text for a paper.
 
         Returns:
-            That of the two curves, and how their limits were combined.
+            The method of the two curves, and how their limits were combined.
 
         Examples:
             >>> import jaxpresmooth as jps
@@ -203,7 +203,7 @@ class Contrast(Stored, Reported):
 
         Args:
             library: "pandas", "polars" or "pyarrow"; by default that of the input.
-            level: Of the limits. None leaves out the last three columns.
+            level: The confidence level. None leaves out the last three columns.
 
         Returns:
             A frame of `contrast`, `time`, `at_risk`, `estimate`, `standard_error`, `lower` and
@@ -241,8 +241,8 @@ class Contrast(Stored, Reported):
             interval: True for pointwise limits, "band", or False.
             level: The confidence level.
             overall: For a ratio of hazards, True draws Cox's constant ratio of the two groups'
-                rows alone as a line. A result of `hazard_ratio(...).ratio` draws that one, as with
-                strata or further groups.
+                rows alone as a line. To draw another, such as one with strata or further groups,
+                pass a result of `hazard_ratio(...).ratio`.
             **style: Line properties for matplotlib, such as `color`.
 
         Returns:
@@ -269,11 +269,13 @@ class Contrast(Stored, Reported):
         if isinstance(asked, Summary):
             return float(asked.value)
         with on_numpy():
-            return overall_ratio(*(_as_weighted(fit._curve) for fit in (self._first, self._second)))
+            return overall_ratio(
+                *(_with_given_weights(fit._curve) for fit in (self._first, self._second))
+            )
 
     @property
     def _has_default_times(self) -> bool:
-        """Whether the user gave no `at=`."""
+        """Whether the fits have their default times, because the user gave no `at=`."""
         return np.isin(self._first.times, self._first._curve.default_times()).all().item()
 
     @property
@@ -298,7 +300,7 @@ class Contrast(Stored, Reported):
         return np.minimum(self._first.at_risk(at), self._second.at_risk(at))
 
     def _subjects(self, at: np.ndarray) -> dict[str, np.ndarray]:
-        """Under sampling weights, a column of the smaller group's subjects at risk."""
+        """The column of the smaller group's subjects at risk, if weighted; otherwise empty."""
         ours, theirs = (
             f._curve.observations.subjects_at_risk(at) for f in (self._first, self._second)
         )
@@ -321,7 +323,7 @@ class Contrast(Stored, Reported):
             curves, VALUE, at, level, how, is_ratio=self._is_ratio, is_band=is_band
         )
         for message in concerns:
-            # The whole curve nearly always starts before some group's first event.
+            # `times` nearly always starts before a group's first event, so that gets no warning.
             if message != BY_FORMULA_THERE or at is not vars(self).get("times"):
                 warn(message)
         value, lower, upper, error = (self._within_follow_up(at, x) for x in found[:4])
@@ -338,15 +340,15 @@ class Contrast(Stored, Reported):
         )
 
 
-def _as_weighted(curve: Curve) -> core.Sample:
-    """A curve's rows with the weights as given, and not rescaled to the group's effective size."""
+def _with_given_weights(curve: Curve) -> core.Sample:
+    """A curve's sample with the weights as given, not rescaled to the group's effective size."""
     rows, sample = curve.observations, curve.fitted.known
     total = np.sum(rows.full_weight * (1 if rows.kernel_weight is None else rows.kernel_weight))
     return core.with_weight(sample, total / sample.weight.sum() * sample.weight)
 
 
 def _among_events(curves: Sequence[Curve], start: float, stop: float) -> tuple[float, float]:
-    """The part of a stretch with three events of each group on both sides; or else two, or one."""
+    """The part of [start, stop] with three events of each group before and after, if possible."""
     for count in (3, 2, 1):
         ends = np.array([curve.observations.between_events(count) for curve in curves])
         first, last = max(start, *ends[:, 0]), min(stop, *ends[:, 1])
@@ -356,7 +358,7 @@ def _among_events(curves: Sequence[Curve], start: float, stop: float) -> tuple[f
 
 
 def _round_times(start: float, stop: float) -> np.ndarray:
-    """A few between the two, at a step of 1, 2 or 5 times a power of ten."""
+    """A few round times from `start` to `stop`, at a step of 1, 2 or 5 times a power of ten."""
     if not 0 < stop - start < np.inf:
         return np.unique([start, stop])
     least = (stop - start) / _MOST_PRINTED
@@ -368,7 +370,7 @@ def _round_times(start: float, stop: float) -> np.ndarray:
 def compare_curves(
     fits: Mapping[Label, Fit], first: Label, second: Label, *, is_ratio: bool
 ) -> Contrast:
-    """The contrast of two of the fits."""
+    """The ratio or difference of the fits with the labels `first` and `second`."""
     ours, theirs, label = (
         fits[first],
         fits[second],

@@ -1,4 +1,4 @@
-"""What a fit says about itself: in its print, and as a sentence for a paper."""
+"""The text that describes a fit: the facts and notes of its print, and a sentence for a paper."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ _SELECTORS = {"plugin": "plug-in", "model_average": "model average"}
 
 
 def title(curve: Curve) -> str:
-    """The estimand and the estimator."""
+    """The title of a fit's print: the estimand, with the estimator in brackets."""
     return f"{curve.quantity} ({curve.wording.title})"
 
 
 def facts(curve: Curve, dropped: int) -> dict[str, str]:
-    """The rows, events, median and bandwidths."""
+    """The lines of a fit's print, as text by heading: counts, median, rounding and bandwidths."""
     found = _about_rows(curve.observations, dropped)
     if curve.observations.kernel_weight is not None or curve.observations.propensity is not None:
         found["effective size"] = number(round(curve.observations.effective_size, 1))
@@ -60,7 +60,7 @@ def _about_rows(rows: Observations, dropped: int) -> dict[str, str]:
 
 
 def assumptions(rows: Observations, source: Source) -> tuple[str, ...]:
-    """How the columns were read, where that was not plain."""
+    """A print's notes on how weights, event codes, repeats and given probabilities were read."""
     found = _about_weights(rows) + about_codes(source)
     if rows.propensity is not None:
         found += (f"Adjusted for {in_prose(rows.propensity.names)}, by propensity weights.",)
@@ -76,7 +76,7 @@ def assumptions(rows: Observations, source: Source) -> tuple[str, ...]:
 
 
 def about_codes(source: Source) -> tuple[str, ...]:
-    """Which values of the event or cause were taken to mean what."""
+    """Notes on which values of the event column were read as censoring, and which as terminal."""
     found: tuple[str, ...] = ()
     if source.censoring_labels:
         found += (f"Read as censoring: {listed(source.censoring_labels)}.",)
@@ -86,14 +86,14 @@ def about_codes(source: Source) -> tuple[str, ...]:
 
 
 def about_times(curve: Curve) -> tuple[str, ...]:
-    """How a density or hazard read the times, if as whole periods."""
+    """A note on the rounding of the times, if a density or hazard read them as whole periods."""
     if curve.lattice is None or curve.lattice.period == 0:
         return ()
     return (f"The times are {lattice_text(curve.lattice, curve.method.rounding)}.",)
 
 
 def _about_weights(rows: Observations) -> tuple[str, ...]:
-    """What was taken for granted about the weights, and how to say otherwise."""
+    """A note on the kind of weights, if it was inferred, and on how to choose the other kind."""
     if not rows.is_kind_assumed:
         return ()
     if rows.weight_kind == "frequency":
@@ -108,7 +108,7 @@ def _about_weights(rows: Observations) -> tuple[str, ...]:
 
 
 def _about_bandwidths(curve: Curve) -> dict[str, str]:
-    """Each bandwidth by its role, and the selector."""
+    """The text of each bandwidth and of the selector, keyed by its heading in a print."""
     bandwidth, method, names, found = curve.bandwidth, curve.method, curve.wording.bandwidths, {}
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(number(float(b)) for b in bandwidth.subdensities)
@@ -131,7 +131,7 @@ def _about_bandwidths(curve: Curve) -> dict[str, str]:
 
 
 def lattice_text(lattice: Lattice, rounding: Rounding) -> str:
-    """How the times were read, and whether that was inferred."""
+    """A phrase such as "rounded up to periods of 7", marked as assumed if `rounding` is "auto"."""
     name = next(name for name, share in SHARE_AFTER.items() if share == lattice.share_after)
     how = "to the nearest period" if name == "nearest" else f"{name} to periods"
     text = f"rounded {how} of {number(float(lattice.period))}"
@@ -146,13 +146,13 @@ _SELECTORS_IN_PROSE = {
 
 
 def method_sentence(curves: Mapping[Label, Curve], version: str) -> str:
-    """For one curve, whose label is None, or for several that share a method."""
+    """A sentence for a paper on the method that `curves` share. A lone curve's label is None."""
     curve = max(curves.values(), key=lambda one: len(one.observations.time))
     quantity = curve.quantity[0].lower() + curve.quantity[1:]
     quantity += " function" * (quantity in ("survival", "distribution"))
     quantity = "transition " * (curve.observations.states is not None) + quantity
-    clauses = [curve.wording.citation, *_design(curve), *_bandwidths(curves)]
-    limits = curve.wording.limits.format(_variance(curve))
+    clauses = [curve.wording.citation, *_data_clauses(curve), *_bandwidth_clauses(curves)]
+    limits = curve.wording.limits.format(_variance_name(curve))
     limits += ", and include the fit of the weights" * (curve.observations.propensity is not None)
     return (
         f"The {quantity} was estimated with {', '.join(clauses)}; pointwise confidence limits "
@@ -160,7 +160,7 @@ def method_sentence(curves: Mapping[Label, Curve], version: str) -> str:
     )
 
 
-def _design(curve: Curve) -> Iterator[str]:
+def _data_clauses(curve: Curve) -> Iterator[str]:
     rows = curve.observations
     if rows.kernel_weight is not None:
         yield "using Beran's (1981) kernel weights in the covariate"
@@ -170,12 +170,12 @@ def _design(curve: Curve) -> Iterator[str]:
             "weighting each subject by the inverse of the chance of its own group (Xie and Liu "
             f"2005), from a {kind}logistic regression on {in_prose(rows.propensity.names)}"
         )
-    yield from _sampling(rows)
+    yield from _sampling_clauses(rows)
     if curve.lattice is not None and curve.lattice.period > 0:
         yield f"treating the times as {lattice_text(curve.lattice, 'none')}"
 
 
-def _sampling(rows: Observations) -> Iterator[str]:
+def _sampling_clauses(rows: Observations) -> Iterator[str]:
     if rows.weight is not None:
         yield f"using {rows.weight_kind} weights"
     if rows.start is not None:
@@ -185,7 +185,7 @@ def _sampling(rows: Observations) -> Iterator[str]:
         yield "allowing for late entry"
 
 
-def _bandwidths(curves: Mapping[Label, Curve]) -> Iterator[str]:
+def _bandwidth_clauses(curves: Mapping[Label, Curve]) -> Iterator[str]:
     curve, parts = next(iter(curves.values())), _each_bandwidth(curves)
     if curve.observations.states is not None and parts and curve.bandwidth.selector != "fixed":
         parts = ["a presmoothing bandwidth for each transition"]
@@ -195,12 +195,12 @@ def _bandwidths(curves: Mapping[Label, Curve]) -> Iterator[str]:
     selector, has_covariate = curve.bandwidth.selector, curve.bandwidth.covariate is not None
     if not parts or (is_unsmoothed(curve.estimator) and selector == "fixed" and not has_covariate):
         return
-    yield f"using {' and '.join([_kernel(curve), *parts])}"
+    yield f"using {' and '.join([_kernel_phrase(curve), *parts])}"
     if selector != "fixed":
         yield f"chosen by {_SELECTORS_IN_PROSE.get(selector, f'the {selector.upper()} selector')}"
 
 
-def _kernel(curve: Curve) -> str:
+def _kernel_phrase(curve: Curve) -> str:
     name, boundary = f"the {curve.method.kernel.name} kernel", curve.method.boundary
     if curve.method.is_step or boundary == "none":
         return name
@@ -208,11 +208,11 @@ def _kernel(curve: Curve) -> str:
 
 
 def _each_bandwidth(curves: Mapping[Label, Curve]) -> list[str]:
-    """Each role with its value, or with each group's if they differ."""
+    """A phrase for each kind of bandwidth: its name and value, or each group's if they differ."""
     by_role: dict[str, dict[Label, str]] = {}
     for label, curve in curves.items():
         for role, value in _about_bandwidths(curve).items():
-            if role not in ("selector", "equivalent bandwidth"):  # which no estimate depends on
+            if role not in ("selector", "equivalent bandwidth"):  # no estimate depends on these two
                 by_role.setdefault(role, {})[label] = value
 
     def listing(values: dict[Label, str]) -> str:
@@ -223,7 +223,7 @@ def _each_bandwidth(curves: Mapping[Label, Curve]) -> list[str]:
     return [f"{role} {listing(values)}" for role, values in by_role.items()]
 
 
-def _variance(curve: Curve) -> str:
+def _variance_name(curve: Curve) -> str:
     rows = curve.observations
     if curve.sample._cluster is not None:
         if rows.has_repeats and rows.cluster is None and rows.terminal is None:
@@ -237,7 +237,7 @@ def _variance(curve: Curve) -> str:
 
 
 def about_resampling(how: Resampling) -> tuple[str, ...]:
-    """Where the limits came from, if from the bootstrap."""
+    """A note on the kind of bootstrap limits and their resamples; none for analytic limits."""
     if how.method == "analytic":
         return ()
     names = {"percentile": "Percentile limits", "bca": "BCa limits", "bootstrap": "Standard errors"}
@@ -246,7 +246,7 @@ def about_resampling(how: Resampling) -> tuple[str, ...]:
 
 
 def contrast_sentence(how: Resampling, *, is_ratio: bool, has_p: bool) -> str:
-    """How the limits of a difference or ratio came about."""
+    """A sentence for a paper on how the limits of a difference or ratio were computed."""
     name = "ratio" if is_ratio else "difference"
     p_value = ", and its p-value inverts them" * has_p
     if how.from_quantiles:
@@ -256,7 +256,7 @@ def contrast_sentence(how: Resampling, *, is_ratio: bool, has_p: bool) -> str:
 
 
 def design_clauses(rows: Observations, strata: Sequence[str], *, is_robust: bool) -> list[str]:
-    """The clauses that describe the rows of a test or of Cox's model."""
-    found = [f"stratified by {' and '.join(strata)}"] * bool(strata) + list(_sampling(rows))
+    """Clauses on strata, weights, late entry and robust variance, for a test or Cox's model."""
+    found = [f"stratified by {' and '.join(strata)}"] * bool(strata) + list(_sampling_clauses(rows))
     units = "subjects" if rows.cluster is None else "clusters"
     return found + [f"with a robust variance over {units}"] * is_robust

@@ -1,4 +1,4 @@
-"""An estimated curve."""
+"""`Fit`, the estimated curve that users get, and the tables of one or several fits."""
 
 from __future__ import annotations
 
@@ -92,7 +92,7 @@ class Fit(Stored, Reported):
 
     @property
     def estimand(self) -> EstimandName:
-        """The name of the curve."""
+        """The name of what the curve estimates, such as "survival" or "hazard"."""
         return self._curve.method.estimand.name
 
     @property
@@ -117,9 +117,10 @@ class Fit(Stored, Reported):
 
     @functools.cached_property
     def event_probability(self) -> np.ndarray:
-        """p̂ for each of `rows`; without presmoothing, the events themselves.
+        """The estimate of P(event | time) for each of `rows`.
 
-        With "ipw" or "varying" it is what stands in for each event, which can exceed 1.
+        Without presmoothing it is the events themselves. With "ipw" or "varying" it is what stands
+        in for each event, which can exceed 1.
         """
         order = np.argsort(self._curve.observations.row)
         return _read_only(self._curve.event_probability[order])
@@ -176,9 +177,9 @@ class Fit(Stored, Reported):
             t: Times, in any shape; by default `times`.
             method: "analytic" is the infinitesimal jackknife. Without presmoothing, and for the
                 default step curves, it is Greenwood's and Aalen's formulas; for the default density
-                and hazard, the posterior's deviation. "bootstrap" resamples, as do the other
-                methods.
-            resamples: For the bootstrap.
+                and hazard, the posterior's standard deviation. "bootstrap", "percentile" and "bca"
+                take it from resamples.
+            resamples: How many the bootstrap draws.
             seed: For the bootstrap; by default the fit's.
             reselect: Whether each resample chooses its own bandwidths.
 
@@ -192,7 +193,7 @@ class Fit(Stored, Reported):
             0.05
         """
         return curve_standard_error(
-            self._curve, self._followed(t), Resampling(method, resamples, seed, reselect)
+            self._curve, self._times_for_limits(t), Resampling(method, resamples, seed, reselect)
         )
 
     def interval(
@@ -236,7 +237,9 @@ class Fit(Stored, Reported):
             [0.51 0.7 ]
         """
         how = Resampling(method, resamples, seed, reselect)
-        found = with_limits(self._curve, VALUE, self._followed(t), level, scale, undersmooth, how)
+        found = with_limits(
+            self._curve, VALUE, self._times_for_limits(t), level, scale, undersmooth, how
+        )
         return _with_warning(found[1:3], how)
 
     def band(
@@ -253,7 +256,7 @@ class Fit(Stored, Reported):
     ) -> tuple[Floats, Floats]:
         """Confidence limits that hold at all of the given times at once.
 
-        The default method's are in closed form. The others' come from the bootstrap.
+        The default method's band has a closed form. Other methods' bands come from the bootstrap.
 
         Args:
             t: Times, in any shape; by default `times`.
@@ -264,8 +267,8 @@ class Fit(Stored, Reported):
             resamples: How many the bootstrap draws.
             seed: For the bootstrap; by default the fit's.
             method: "analytic" widens the limits of `interval`. "percentile" and "bca" take
-                quantiles of the resampled curves, far enough out to hold them whole; "bootstrap" is
-                the former.
+                quantiles of the resampled curves, far enough out to hold them whole; "bootstrap"
+                means "percentile".
             reselect: Whether each resample chooses its own bandwidths.
 
         Returns:
@@ -278,7 +281,7 @@ class Fit(Stored, Reported):
             True
         """
         how = Resampling(method, resamples, seed, reselect)
-        found = curve_band(self._curve, self._followed(t), level, scale, undersmooth, how)
+        found = curve_band(self._curve, self._times_for_limits(t), level, scale, undersmooth, how)
         return _with_warning(found, how)
 
     def value_at(
@@ -442,8 +445,8 @@ class Fit(Stored, Reported):
 
         Args:
             t: The times at which to give the curve.
-            horizon: That of the restricted mean. By default it is the last time to which all groups
-                of five subjects or more were followed.
+            horizon: The restricted mean's horizon. By default it is the last time to which all
+                groups of five subjects or more were followed.
             level: The confidence level.
             scale: Where the limits of the curve and its median are symmetric; see `interval`.
             **options: `method`, `resamples`, `seed` and `reselect`, for the bootstrap; see
@@ -486,7 +489,7 @@ class Fit(Stored, Reported):
 
         Args:
             library: "pandas", "polars" or "pyarrow"; by default that of the input.
-            level: Of the limits. None leaves out the last three columns.
+            level: The confidence level. None leaves out the last three columns.
             scale: Where the limits are symmetric; see `interval`.
 
         Returns:
@@ -568,14 +571,14 @@ class Fit(Stored, Reported):
 
     @property
     def _notes(self) -> tuple[str, ...]:
-        """What anything that prints this curve's values must say was assumed."""
+        """Notes on what was assumed, to go with any print of this curve's values."""
         curve = self._curve
         return _describe.assumptions(curve.observations, self._source) + _describe.about_times(
             curve
         )
 
-    def _followed(self, t: Times | None) -> np.ndarray:
-        """The times, with a warning if a step curve's limits are asked for past follow-up."""
+    def _times_for_limits(self, t: Times | None) -> np.ndarray:
+        """`t` as times, or else `times`. Warns if a step curve's `t` is past follow-up."""
         at = self._times(t)
         if t is not None and self._curve.method.is_step:
             for message in past_follow_up(self._curve, VALUE, at):
@@ -634,14 +637,14 @@ class Fit(Stored, Reported):
 
 
 def _with_warning(limits: tuple[Floats, Floats], how: Resampling) -> tuple[Floats, Floats]:
-    """Limits, with a warning if resamples gave them no width at any of their times."""
+    """`limits` unchanged, after a warning if they are bootstrap limits of zero width throughout."""
     for message in without_variation(np.array_equal(*limits), how):
         warn(message)
     return limits
 
 
 def tables(fits: Sequence[Fit], level: float | None, scale: Scale) -> list[dict[str, np.ndarray]]:
-    """The columns of each one's `to_frame`."""
+    """The columns of `Fit.to_frame` for each of `fits`."""
     found = [
         {"time": f.times, "at_risk": f._curve.observations.at_risk(f.times), "estimate": f.estimate}
         for f in fits
@@ -668,7 +671,7 @@ def study_table(
     scale: Scale,
     options: ResamplingOptions,
 ) -> ResultTable:
-    """See `Fit.table`."""
+    """The result of `Fit.table` or `Fits.table`. A lone fit has the label () and an empty `by`."""
     check_keywords("table", options, ResamplingOptions.__annotations__)
     first = max(fits.values(), key=lambda fit: len(fit.rows))
     rows, times = first._curve.observations, np.unique(first._times(t))

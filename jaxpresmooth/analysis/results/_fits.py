@@ -105,7 +105,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Args:
             probability: A share in (0, 1], or a vector of them.
             level: The confidence level.
-            **options: Those of `Fit.quantile`, such as `scale` and `method`.
+            **options: The options of `Fit.quantile`, such as `scale` and `method`.
 
         Returns:
             A `Summaries`, whose `difference` and `ratio` compare two groups.
@@ -127,7 +127,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         Args:
             horizon: The time, or a vector of times, up to which the area is taken.
             level: The confidence level.
-            **options: Those of `Fit.restricted_mean`, such as `method`.
+            **options: The options of `Fit.restricted_mean`, such as `method`.
 
         Returns:
             A `Summaries`, whose `difference` and `ratio` compare two groups.
@@ -195,8 +195,8 @@ class Fits(Stored, Reported, Labelled[Fit]):
 
         Args:
             t: The times at which to give the curves.
-            horizon: That of the restricted mean. By default it is the last time to which all groups
-                of five subjects or more were followed.
+            horizon: The restricted mean's horizon. By default it is the last time to which all
+                groups of five subjects or more were followed.
             level: The confidence level.
             scale: Where the limits of the curves and medians are symmetric; see `Fit.interval`.
             **options: `method`, `resamples`, `seed` and `reselect`, for the bootstrap; see
@@ -218,9 +218,9 @@ class Fits(Stored, Reported, Labelled[Fit]):
         """How alike the groups are in the columns of `adjust=`, before weighting and after it.
 
         Returns:
-            A `ResultTable` with a row for each number and each category. It has each group's mean,
-            and the largest difference between two groups over the pooled standard deviation before
-            weighting. Differences below 0.1 are usually taken as balanced.
+            A `ResultTable` with a row for each numeric column and each category. It has each
+            group's mean, and the largest difference between two groups over the pooled standard
+            deviation before weighting. Differences below 0.1 are usually taken as balanced.
 
         Examples:
             >>> import jaxpresmooth as jps
@@ -238,7 +238,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
         """The method, as a sentence for a paper.
 
         Returns:
-            That of `Fit.describe`, with each group's bandwidths.
+            The sentence of `Fit.describe`, with each group's bandwidths.
 
         Examples:
             >>> import jaxpresmooth as jps
@@ -272,7 +272,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
 
         Args:
             library: "pandas", "polars" or "pyarrow"; by default that of the input.
-            level: Of the limits. None leaves them out.
+            level: The confidence level. None leaves the limits out.
             scale: Where the limits are symmetric; see `Fit.interval`.
 
         Returns:
@@ -335,7 +335,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
 
     def _report(self) -> Report:
         facts = {label: fit._facts() for label, fit in self.items()}
-        # How the times were read is long to say, so if all groups agree it is said once.
+        # The text on rounded times is long, so if all groups share it, it becomes one note.
         readings = {found.get("times") for found in facts.values()}
         shared = [f"The times are {text}." for text in readings if text and len(readings) == 1]
         for found in facts.values() if shared else ():
@@ -345,7 +345,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             [label_text(label), *(found.get(key, "") for key in keys)]
             for label, found in facts.items()
         ]
-        # A group that is too small for the method falls back on another.
+        # The largest group names the method, since a small group may have fallen back on another.
         curve = max(self.values(), key=lambda fit: len(fit.rows))._curve
         header, notes = (
             [", ".join(self.by), *keys],
@@ -369,7 +369,7 @@ class Incidences(Fits):
     def survival(self) -> Fit | Fits:
         """The `Fit` of freedom from all causes, or with groups their `Fits`.
 
-        With the incidences it adds up to 1.
+        It and the incidences of all causes add up to 1.
         """
         if not next(iter(self.values()))._curve.method.is_step:
             raise ValueError(

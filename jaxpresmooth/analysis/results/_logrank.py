@@ -1,4 +1,4 @@
-"""A log-rank test that prints."""
+"""The results of the log-rank test and of Gray's test."""
 
 from __future__ import annotations
 
@@ -38,14 +38,14 @@ class LogRank(Stored, Reported):
     """A test that the groups have the same hazard, or in a `Gray` the same incidence.
 
     Attributes:
-        statistic: Chi-square distributed if they do.
+        statistic: The test statistic, which is chi-square distributed if the groups are alike.
         df: Its degrees of freedom: the groups that can be compared, less one.
-        p_value: The chance of a statistic so large if they do.
-        groups: Their labels, in the order of the arrays.
+        p_value: The chance of a statistic at least as large, if the groups are alike.
+        groups: The groups' labels, in the order of the arrays.
         row_counts: How many rows each group has.
         observed: Each group's events, weighted and presmoothed.
-        expected: The same if the groups were alike.
-        covariance: Of observed − expected, in shape (groups, groups).
+        expected: Each group's expected events, if the groups are alike.
+        covariance: The covariance of observed − expected, in shape (groups, groups).
         bandwidth: The presmoothing bandwidth; 0 for the classical test.
         rho: The exponent of S in each time's weight.
         gamma: The exponent of 1 − S in each time's weight.
@@ -74,7 +74,7 @@ class LogRank(Stored, Reported):
     strata: tuple[str, ...]
     warnings: tuple[str, ...]
     _source: Source
-    _comparison: Comparison | None = None  # format 1 did not store the rows
+    _comparison: Comparison | None = None  # None if unpickled from storage format 1
 
     @property
     def dropped(self) -> int:
@@ -92,7 +92,7 @@ class LogRank(Stored, Reported):
         exponents: Sequence[tuple[float, float]] = USUAL_EXPONENTS,
         alternative: Alternative = "two-sided",
     ) -> ResultTable:
-        """The max-combo test on the same rows: the most extreme of several weighted tests.
+        """The max-combo test on this test's rows: the most extreme of several weighted tests.
 
         It is for two groups, and is not presmoothed. See `inference.max_combo`.
 
@@ -177,7 +177,7 @@ class LogRank(Stored, Reported):
         return f"The groups were compared by {', '.join(clauses)} (jaxpresmooth {version})."
 
     def pairwise(self) -> ResultTable:
-        """The same test for each pair of groups, on their rows alone.
+        """This test repeated for each pair of groups, on their rows alone.
 
         Returns:
             A `ResultTable` of `first`, `second`, `statistic`, `p_value`, and `holm_p_value`, which

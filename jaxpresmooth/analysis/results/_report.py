@@ -1,4 +1,4 @@
-"""What the results of data frames share: lookup by label, and tables for a report."""
+"""Parts that the result classes share: lookup by label, and `ResultTable`."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _Member = TypeVar("_Member")
 
 
 def member(members: Mapping[Label, _Member], label: Label) -> _Member:
-    """A label's member, also for "1" in place of 1; or else an error that lists the labels."""
+    """`members[label]`, where "1" also finds 1. The `KeyError` lists the labels that there are."""
     if label not in members:
         known = list(members)
         if len(alike := [one for one in known if _as_number(one) == _as_number(label)]) == 1:
@@ -34,14 +34,14 @@ def member(members: Mapping[Label, _Member], label: Label) -> _Member:
 
 
 def _as_number(label: Label) -> Label:
-    """A label with each part that spells a number as that number."""
+    """`label` with each string that spells a number, such as "1", replaced by that number."""
     if isinstance(label, tuple):
         return tuple(map(_as_number, label))
     return key if isinstance(label, str) and isinstance(key := label_key(label), float) else label
 
 
 class Labelled(Mapping[Label, _Member]):
-    """A base for read-only mappings whose errors name the labels that there are."""
+    """A base for read-only mappings by label, whose `KeyError` lists the labels that there are."""
 
     _members: dict[Label, _Member]
 

@@ -37,12 +37,12 @@ from jaxpresmooth.analysis.results._describe import about_resampling, contrast_s
 from jaxpresmooth.analysis.results._report import Labelled, ResultTable
 from jaxpresmooth.inference._summaries import contrast
 
-# The column that stands beside a weighted count at risk.
+# The column of unweighted counts, which is added when `at_risk` holds weighted ones.
 SUBJECTS = "subjects_at_risk"
 
 
 def risk_headings(columns: Collection[str], *, is_contrast: bool = False) -> dict[str, str]:
-    """What a print calls a table's counts at risk, by the names of their columns."""
+    """The printed heading of each count at risk among `columns`, keyed by its column's name."""
     if SUBJECTS not in columns:
         return {"at_risk": "fewest " * is_contrast + "at risk"}
     return {
@@ -61,16 +61,16 @@ class Summary(Stored, Reported):
         value: The estimate.
         lower: Its lower limit.
         upper: Its upper limit.
-        standard_error: The one that goes with the limits.
+        standard_error: The standard error that goes with the limits.
         name: What was estimated.
         at: The probability, horizon or time that it is for.
-        level: Of the limits.
+        level: The confidence level.
         at_risk: How many are at risk at the time, horizon or quantile. For a contrast, the fewer.
             With weights, it is their weight.
         warnings: The warnings that were given for it.
-        p_value: For a difference or ratio, that of equal groups; otherwise None. It is below
-            1 − level exactly when the limits exclude 0, or 1 for a ratio. It is NaN if a group's
-            quantile is not reached, or if a ratio has a 0 on either side.
+        p_value: For a difference or ratio, the p-value for equal groups; otherwise None. It is
+            below 1 − level exactly when the limits exclude 0, or 1 for a ratio. It is NaN if a
+            group's quantile is not reached, or if a ratio has a 0 on either side.
 
     Examples:
         >>> import jaxpresmooth as jps
@@ -88,18 +88,18 @@ class Summary(Stored, Reported):
     level: float
     _kind: SummaryKind
     _library: LibraryName | None
-    _rows: np.ndarray  # of the input, that it was made from
-    _is_difference: bool = False
-    at_risk: Floats | None = None  # format 1 did not store it
+    _rows: np.ndarray  # the positions in the input of the rows that were used
+    _is_difference: bool = False  # true for any contrast, ratios included
+    at_risk: Floats | None = None  # None if unpickled from storage format 1
     warnings: tuple[str, ...] = ()
     p_value: Floats | None = None
-    _contrast: str | None = None  # its label
+    _contrast: str | None = None  # a contrast's label, such as "1 / 2"
     _curve: Curve | None = None  # only if a contrast needs its clusters, propensity or resamples
-    _open_limits: tuple[Floats, Floats] | None = None  # what contrasts use, if not the limits
-    _notes: tuple[str, ...] = ()  # what was assumed
+    _open_limits: tuple[Floats, Floats] | None = None  # from `limits_for_contrasts`
+    _notes: tuple[str, ...] = ()  # the print's notes on what was assumed
     _resampling: Resampling = BY_FORMULA
-    _method: str | None = None  # its description; formats 1 and 2 did not store it
-    _subjects_at_risk: Floats | None = None  # if `at_risk` adds up sampling weights
+    _method: str | None = None  # the text of `describe`; None from storage formats 1 and 2
+    _subjects_at_risk: Floats | None = None  # the unweighted count, if `at_risk` is weighted
 
     def describe(self) -> str:
         """The method, as text for a paper.
@@ -142,7 +142,7 @@ class Summary(Stored, Reported):
 
     @property
     def _is_overall(self) -> bool:
-        """Whether it holds for all times, as Cox's hazard ratio does."""
+        """Whether the estimate is for all times at once, as Cox's hazard ratio is."""
         return bool(np.isnan(self.at).all())
 
     def _bounded(self) -> inference.Bounded:
@@ -184,7 +184,7 @@ class Summary(Stored, Reported):
 def _contrast(
     ours: Summary, theirs: Summary, *, is_ratio: bool
 ) -> tuple[tuple[Array, ...], tuple[str, ...]]:
-    """A contrast's value, limits, standard error and p-value; and any warnings of its own."""
+    """Two summaries' contrast, as ((value, lower, upper, standard error, p-value), warnings)."""
     how, kind, at, shared = ours._resampling, ours._kind, np.asarray(ours.at), np.zeros(())
     pair = ours._bounded(), theirs._bounded()
     if ours._curve is not None and theirs._curve is not None:
@@ -203,7 +203,7 @@ def _contrast(
 
 
 def warned(found: Summary) -> Summary:
-    """Give a summary's warnings."""
+    """`found` itself, after issuing its warnings."""
     for message in found.warnings:
         warn(message)
     return found
@@ -226,7 +226,7 @@ class Summaries(Stored, Reported, Labelled[Summary]):
 
     by: tuple[str, ...]
     _members: dict[Label, Summary]
-    _method: str | None = None  # the curves' description
+    _method: str | None = None  # the text of `Fits.describe`
 
     def difference(self, first: Label, second: Label) -> Summary:
         """The first group's value less the second's, with its limits and p-value.
@@ -325,7 +325,7 @@ _MOST_COLUMNS, _FEWEST_FOR_HORIZON = 4, 5
 
 
 class Cell(NamedTuple):
-    """An entry as it prints, and the columns that it has in a frame."""
+    """One entry of a study's table: its printed heading and text, and its columns in a frame."""
 
     heading: str
     text: str
@@ -333,7 +333,7 @@ class Cell(NamedTuple):
 
 
 def count_cells(rows: Observations) -> list[Cell]:
-    """The subjects, events and censorings, which are only printed; and any effective size."""
+    """Cells for the subjects, events, censorings (in print only) and any effective size."""
     subjects, events, censored = rows.counts()
     cells = [
         Cell(rows.unit_name, number(subjects), {"subjects": subjects}),
@@ -347,7 +347,7 @@ def count_cells(rows: Observations) -> list[Cell]:
 
 
 def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:
-    """One for each of its values; with the number at risk, if those are of a curve."""
+    """A cell for each of a summary's values. A curve's value is followed by its numbers at risk."""
     kind, key = summary._kind, name.lower().replace(" ", "_").replace("-", "_")
     text = reached if kind.is_a_time else unbounded
     headings = risk_headings(summary._columns()) if kind.is_of_curve else {}
@@ -370,7 +370,10 @@ def overview(
     level: float,
     library: LibraryName | None,
 ) -> ResultTable:
-    """The frame has a row for each group. In print each group is a column, if they are few."""
+    """A study's table from each group's `cells`, with the title, warnings and notes of `about`.
+
+    Its frame has a row for each group. Its print has a column for each group, if they are few.
+    """
     parts = {
         label: {name: np.array([x]) for cell in row for name, x in cell.numbers.items()}
         for label, row in cells.items()
@@ -384,6 +387,6 @@ def overview(
 
 
 def common_follow_up(groups: Sequence[Observations]) -> float:
-    """The last time that all groups reach. One of a few subjects does not cut the others short."""
+    """The last time to which all groups were followed. Tiny groups count only if all are tiny."""
     large = [rows for rows in groups if rows.counts().subjects >= _FEWEST_FOR_HORIZON]
     return min(rows.time[-1] for rows in large or groups)

@@ -29,8 +29,8 @@ class Transitions(Fits):
         [(0, 0), (0, 1), (0, 2)]
     """
 
-    _impossible: dict[Label, Fit]  # which are 0, and are left out of tables and plots
-    _absent: dict[Label, str]  # why no curve starts from a state
+    _impossible: dict[Label, Fit]  # curves to unreachable states: 0, and not in tables or plots
+    _absent: dict[Label, str]  # for each state that no curve starts from, the reason
 
     def __getitem__(self, label: Label) -> Fit:
         if isinstance(label, tuple) and label not in self._members:
@@ -60,12 +60,12 @@ class Transitions(Fits):
 
         Args:
             ax: The matplotlib axes to draw on; by default those of a new figure.
-            source: That state. By default it is the first.
-            target: Draw only this state's curve, as to compare the groups.
+            source: The state at the start. By default it is the first.
+            target: Draw only this state's curve, for example to compare the groups.
             group: Draw only this group's curves.
             stacked: Whether the states lie one on another, and so fill the plot. By default they
                 do for one group, unless there are options other than those of the table of counts.
-            **options: Those of `Fit.plot`, such as `interval` and `at_risk`.
+            **options: The options of `Fit.plot`, such as `interval` and `at_risk`.
 
         Returns:
             The axes.
@@ -93,6 +93,6 @@ class Transitions(Fits):
             )
         names = (*names, "state") if group is None else ("state",)
         can_stack = len(names) == 1 and target is None
-        if len(names) > 1 and target is None:  # so many ribbons would hide the curves
+        if len(names) > 1 and target is None:  # a ribbon for each curve would hide them all
             options.setdefault("interval", False)
         return plot_stacked_if(stacked, shown, names, ax, options, can_stack=can_stack)
