@@ -1,4 +1,4 @@
 """The classical, published and default methods, behind one interface."""
 
-# Importing it registers `core.Estimator` with `fit`.
+# Importing `_kernel` registers `core.Estimator` with `fit`.
 from jaxpresmooth._methods import _kernel  # noqa: F401

@@ -2,7 +2,7 @@
 
 At the bandwidths that are best for an estimate, its bias is about half its standard error, so the
 usual limits miss the truth too often. Limits at much narrower bandwidths would be wide and rough.
-So the narrower estimate serves only to measure the bias, and that raises the critical value
+So a narrower estimate serves only to measure the bias, and the bias raises the critical value
 (Armstrong and Kolesár 2020).
 """
 
@@ -34,26 +34,28 @@ from jaxpresmooth.core._presmoother_kinds import OWN
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, usual_tie_limit
 from jaxpresmooth.core._sample import Sample, in_dtype, squared_weight, time_origin, weighted_range
 
-# A rate's bias grows as its squared bandwidths, so it shows in the estimate at this share of them.
+# The bias of a density or hazard grows as the squared bandwidths, so it can be estimated from a
+# second estimate whose bandwidths are narrower by this factor.
 _NARROWER = 0.7
-# That estimate of the bias is rough, so only this share of it moves a limit at its own time. Its
-# mean square, in variances, raises the squared critical value: by this factor, less its noise.
+# The estimated bias B is noisy, so it shifts a limit by only `_LOCAL_SHARE`·B. It also multiplies
+# the squared critical value by 1 + `_OVERALL`·(ΣB²/Σse² − `_NOISE`), if that exceeds 1.
 _LOCAL_SHARE, _OVERALL, _NOISE = 0.4, 1.5, 0.4
-# The mean square is taken at so many points in the bulk of the data.
+# ΣB²/Σse² is summed over this many points between the 20% and 80% quantiles of the times.
 _POINTS = 16
-# A user's presmoother differs from a kernel estimate by noise too: about so many variances.
+# Noise alone adds about this many variances to the squared bias of a user's presmoother.
 _OWN_NOISE = 0.15
-# Presmoothing spreads an event over any neighbours, but to no less than this share of its size.
+# Presmoothing shrinks what one event adds to a curve. The limits assume at least this share.
 _LEAST_EVENT = 0.5
 
-# From an estimator, a sample and times, to the standard errors.
+# Maps (estimator, sample, times) to standard errors.
 Error = Callable[[Estimator, Sample, Array], Array]
 
 
-def step_reach(estimator: Estimator, error: Array, bias: Array, critical: Array) -> Array:
-    """The standard error that, times the critical value, allows for an estimate of the bias.
+def error_with_bias(estimator: Estimator, error: Array, bias: Array, critical: Array) -> Array:
+    """The standard `error` of a step curve or restricted mean, inflated to allow for `bias`.
 
-    It is the root mean squared error, until the bias is so large that only one tail counts.
+    It is the root mean squared error, until the bias is so large that only one tail counts. From
+    there, `critical` times the result is `critical`·`error` + |`bias`|.
     """
     xp = namespace(error)
     if presmoother_of(estimator) is OWN:
@@ -64,14 +66,15 @@ def step_reach(estimator: Estimator, error: Array, bias: Array, critical: Array)
 def rate_limits(
     estimator: Estimator, sample: Sample, at: Array, critical: Array, error_at: Error, scale: Scale
 ) -> tuple[Array, Array, Array]:
-    """The limits of a density or hazard, and its standard error."""
+    """The lower and upper limits of a density or hazard at `at`, and its standard error."""
     xp, estimand = namespace(at), estimand_of(estimator)
     start, stop = (time_quantile(sample, in_dtype(sample, share)) for share in (0.2, 0.8))
     points = xp.append(at.ravel(), midpoints(start, stop, _POINTS)[0])
     value = estimator(sample, points)
     bias = (value - undersmoothed(estimator, sample)(sample, points)) / (1 - _NARROWER**2)
     variance = error_at(estimator, sample, points) ** 2 + aalen_excess(estimator, sample, points)
-    # A rate is like a count of events of this size. With few, its variance is too low to trust.
+    # Treat the rate as a Poisson count of events that each add `size` = variance/value. With few
+    # events the estimated variance is too low to trust, so `size` has a floor.
     whole = _one_event(estimator, sample, points)
     least = whole * divide(_LEAST_EVENT * value + whole, value + whole)
     size = xp.maximum(divide(variance, xp.maximum(value, root(variance))), least)
@@ -83,7 +86,7 @@ def rate_limits(
             return _score_limits(centre, critical**2 * size)
         return symmetric_limits(centre, root(variance), critical, estimand, scale)
 
-    # The centre is lowered by a factor, so that it stays positive.
+    # The centre is lowered by a factor, and not by subtraction, so that it stays positive.
     lower = limits(value * divide(value, value + _LOCAL_SHARE * xp.maximum(bias, 0)))[0]
     upper = limits(value - _LOCAL_SHARE * xp.minimum(bias, 0))[1]
     lower, upper, error = (x[: at.size].reshape(at.shape) for x in (lower, upper, root(variance)))
@@ -91,15 +94,15 @@ def rate_limits(
 
 
 def _score_limits(rate: Array, unseen: Array) -> tuple[Array, Array]:
-    """Poisson's, from the upper limit of a rate of 0. Their product is the squared rate."""
+    """Poisson score limits of `rate`, where `unseen` is the upper limit for a rate of 0."""
     upper = rate + unseen / 2 + root(unseen * (rate + unseen / 4))
-    return rate * divide(rate, upper), upper
+    return rate * divide(rate, upper), upper  # the two limits multiply to rate²
 
 
 def _opened_outside_the_data(
     sample: Sample, at: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """Outside the events the curve could be 0, and after the last time it could be anything."""
+    """Set `lower` to 0 outside the range of the events, and `upper` to ∞ after the last time."""
     xp, may_be_event = namespace(at), (sample.weight != 0) & (of_cause(sample).event != 0)
     first = xp.min(sample.time, where=may_be_event, initial=xp.inf)
     last = xp.max(sample.time, where=may_be_event, initial=0)
@@ -110,7 +113,7 @@ def _opened_outside_the_data(
 
 
 def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """What an event adds to the curve, on average."""
+    """What one subject's event near `at` adds to the density or hazard there, on average."""
     xp = namespace(at)
     subject = xp.sum(squared_weight(sample)) / xp.sum(sample.weight)
     row = search_sorted(sample.time, xp.minimum(at, weighted_range(sample, sample.time)[1]))
@@ -123,7 +126,7 @@ def _one_event(estimator: Estimator, sample: Sample, at: Array) -> Array:
 
 
 def undersmoothed(estimator: Estimator, sample: Sample) -> Estimator:
-    """The estimator with less bias: narrower bandwidths, and large ties left as they are."""
+    """`estimator` with less bias: narrower bandwidths, and large ties not presmoothed."""
     if is_unsmoothed(estimator):
         return estimator
     narrower = dataclasses.replace(_narrower(estimator, sample), tie_limit=usual_tie_limit(sample))
@@ -134,12 +137,14 @@ def undersmoothed(estimator: Estimator, sample: Sample) -> Estimator:
 
 
 def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
+    """`estimator` with a step curve's bandwidth capped, or a rate's scaled by `_NARROWER`."""
     xp = namespace(sample.time)
     kernel = as_kernel(estimator.kernel)
     if estimand_of(estimator).is_step:
         cap = rule_of_thumb_presmoothing(sample, kernel)
         if presmoother_of(estimator) is OWN:
-            # It has no narrower form. Dikta's is the kernel estimate that allows unknown events.
+            # A user's presmoother has no bandwidth to narrow, so compare with kernel regression.
+            # Dikta's form of it also allows unknown events.
             return dataclasses.replace(estimator, presmoother="dikta", presmoothing=cap)
         capped = _map_bandwidths(lambda b: xp.minimum(b, cap), estimator.presmoothing)
         return dataclasses.replace(estimator, presmoothing=capped)
@@ -154,7 +159,7 @@ def _narrower(estimator: Estimator, sample: Sample) -> Estimator:
 
 
 def _bin_times(sample: Sample) -> BinnedSample:
-    """The binned sample of the times alone, which unknown events do not spoil."""
+    """Bin the exit times with every row marked as an event, so that no NaN event spreads."""
     leaving = dataclasses.replace(
         sample, event=namespace(sample.time).ones_like(sample.event), cause=None
     )

@@ -70,7 +70,7 @@ from jaxpresmooth.core._table_resampling import (
     split_resamples,
 )
 
-# Rows × times.
+# A user's presmoother gets an unbinned jackknife up to this many rows × times.
 _MOST_UNBINNED = 2**24
 
 
@@ -83,7 +83,7 @@ def has_textbook_variance(estimator: Estimator, sample: Sample) -> bool:
 
 
 def is_linear_smoother(estimator: Estimator) -> bool:
-    """Whether it is the papers' estimator or a classical one, whose influences are known."""
+    """Whether `estimator` is classical or plain kernel regression, with closed-form influences."""
     is_constant = not any(
         isinstance(b, Varying) for b in (estimator.presmoothing, estimator.smoothing)
     )
@@ -97,7 +97,7 @@ def is_linear_smoother(estimator: Estimator) -> bool:
 
 
 def presmoothing_of(estimator: Estimator, sample: Sample) -> Presmoothing | None:
-    """For such an estimator; None if it keeps the events as they are."""
+    """The `Presmoothing` of an estimator that `is_linear_smoother`; None if it is classical."""
     if keeps_events(estimator):
         return None
     apart = estimator._rows_apart(sample)
@@ -107,7 +107,7 @@ def presmoothing_of(estimator: Estimator, sample: Sample) -> Presmoothing | None
 
 
 def _jackknife_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """At a vector of times, from closed forms if there are any, and otherwise by autodiff."""
+    """The infinitesimal jackknife's variance at the vector `at`, in closed form or by autodiff."""
     if not is_linear_smoother(estimator):
         return jackknife_each(estimator, sample, at)
     sample = without_padding(sample) if namespace(at) is np else sample
@@ -129,12 +129,12 @@ def _jackknife_variance(estimator: Estimator, sample: Sample, at: Array) -> Arra
 
 
 def _approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """A stand-in for the variance, whose ratio to the real one changes slowly with time."""
+    """A linear-time approximation of the variance, whose ratio to the exact one varies slowly."""
     xp = namespace(at)
     smooth, estimand = estimator.presmooth(sample), estimand_of(estimator)
     if not estimand_of(estimator).is_step:
         return _spread_squares(estimator, smooth, _squared_jumps(smooth, estimand), at)
-    # Holding p̂ fixed hides the noise of the events, so that is added.
+    # A jackknife that holds p̂ fixed misses the binomial variance of the events, so add that.
     own = smooth if estimand.falls else of_cause(smooth)
     noise = squared_weight(own) * own.event * xp.maximum(1 - own.event, 0)
     if estimand.is_distribution and smooth.cause is not None:
@@ -147,9 +147,10 @@ def _approximate_variance(estimator: Estimator, sample: Sample, at: Array) -> Ar
 
 
 def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """What Aalen's variance of a hazard has beyond the jackknife's: Σ a²/r.
+    """Σ a²/r, by which Aalen's variance of Λ or λ exceeds the jackknife's; 0 for other curves.
 
-    It matters only where few are at risk. The last subject's event has no derivative at all.
+    Here a is a hazard increment and r the risk set. The term matters only where few are at risk:
+    the jackknife gives an event of the last subject no variance at all.
     """
     xp = namespace(sample.time)
     if not estimand_of(estimator).is_hazard or has_textbook_variance(estimator, sample):
@@ -163,7 +164,7 @@ def aalen_excess(estimator: Estimator, sample: Sample, at: Array) -> Array:
 
 
 def _spread_squares(estimator: Estimator, sample: Sample, squares: Array, at: Array) -> Array:
-    """About Σ squares·K_b², with K(0)·K for K² since its sums are cheaper."""
+    """Approximately Σ `squares`·K_b² at `at`. K(0)·K replaces K², since its sums are cheaper."""
     kernel = as_kernel(estimator.kernel)
 
     def spread(points: Array, bandwidth: Array) -> Array:
@@ -174,15 +175,15 @@ def _spread_squares(estimator: Estimator, sample: Sample, squares: Array, at: Ar
 
 
 def _squared_jumps(sample: Sample, estimand: Estimand) -> Array:
-    """The mean square of each row's jump, if its subjects had events with chance p̂."""
+    """The expected square of each row's jump, if each subject has an event with probability p̂."""
     return divide(estimand.jumps(sample) ** 2, of_cause(sample).event * subject_count(sample))
 
 
 def binned_rows(sample: Sample, bins: int) -> tuple[Sample, Array]:
-    """A small sample that stands in for a large one, and its times, for work quadratic in n.
+    """A small binned copy of `sample` for work that is quadratic in n, and the times of its bins.
 
-    It has one row for each outcome in each bin of times.
-    With late entry, a row enters when the first of its subjects in time order did.
+    The copy has one row for each outcome in each bin of times. With late entry, a row takes the
+    entry of whichever of its subjects exits first.
     """
     xp = namespace(sample.time)
     table = unmerged_table(sample)
@@ -215,7 +216,7 @@ def binned_rows(sample: Sample, bins: int) -> tuple[Sample, Array]:
 
 
 def _for_binned_rows(estimator: Estimator, small: Sample) -> Estimator:
-    """The estimator that does not take an ordinary bin for a large tie."""
+    """`estimator` with a `tie_limit` high enough that ordinary bins of `small` are presmoothed."""
     if estimator.tie_limit is None:
         return estimator
     limit = namespace(small.time).maximum(estimator.tie_limit, usual_tie_limit(small))
@@ -223,7 +224,7 @@ def _for_binned_rows(estimator: Estimator, small: Sample) -> Estimator:
 
 
 def _outcomes(sample: Sample) -> tuple[Array, int]:
-    """A number for how each row ends, and how many numbers there are."""
+    """An integer code for each row's outcome (event and cause), and the number of codes."""
     xp = namespace(sample.time)
 
     def no_yes_or_unknown(column: Array) -> Array:
@@ -245,22 +246,31 @@ def resampled_curves(
     bins: int | None,
     cost: int = 0,
 ) -> Array:
-    """One row for each resample. A fit takes as much memory as `cost` more rows would."""
-    draw = _subjects(estimator, sample, bins) if sample._cluster is None else _clusters(sample)
+    """The estimate at `at`, a row for each resample. `cost` is one fit's extra memory, in rows."""
+    draw = (
+        _subject_resampler(estimator, sample, bins)
+        if sample._cluster is None
+        else _cluster_resampler(sample)
+    )
     rows = len(sample.time) + cost
     keys = chunk_keys(key, jnp.int32(0), resamples, resamples)[0]
     batch = split_resamples(resamples, rows, "cpu")[1]
     return map_resamples(lambda key: estimator(draw(key), at), keys, cpu_batch=batch)
 
 
-def _subjects(estimator: Estimator, sample: Sample, bins: int | None) -> Callable[[Array], Sample]:
-    """A subject keeps its entry, its weight and an unknown event; with causes, its outcome too."""
+def _subject_resampler(
+    estimator: Estimator, sample: Sample, bins: int | None
+) -> Callable[[Array], Sample]:
+    """A function from a key to a resample of subjects, whose events are redrawn from p̂.
+
+    A subject keeps its entry, its weight and an unknown event. With causes it keeps its outcome.
+    """
     presmoother = presmoother_of(estimator)
-    # IPW's events are no probabilities to draw from, given ones are not data, and a user's may be
-    # from a wrong model.
+    # Events cannot be redrawn from IPW's values, which are not probabilities, from given ones,
+    # which are not data, or from a user's, whose model may be wrong.
     can_redraw = (presmoother.estimates_p and presmoother is not OWN) or presmoother.is_classical
     keeps_events = not can_redraw or sample.cause is not None
-    # Without rounding, its events are probabilities.
+    # Only with rounding="none" are the presmoothed events sure to be probabilities.
     plain = dataclasses.replace(as_plain(estimator), rounding="none")
     probability = known_events(sample)[0] if keeps_events else plain.presmooth(sample).event
     subjects = dataclasses.replace(sample, weight=subject_count(sample), event=probability)
@@ -275,8 +285,8 @@ def _subjects(estimator: Estimator, sample: Sample, bins: int | None) -> Callabl
     return draw
 
 
-def _clusters(sample: Sample) -> Callable[[Array], Sample]:
-    """A cluster is drawn whole, with its events as they are."""
+def _cluster_resampler(sample: Sample) -> Callable[[Array], Sample]:
+    """A function from a key to a resample of whole clusters, with their events as observed."""
     present = (cluster_totals(sample, jnp.ones_like(sample.time)) != 0).astype(sample.time.dtype)
     clusters = untied_sample(sample.time, jnp.zeros_like(present), present, None)
     population = Population(clusters, None, None, draw_count(jnp.sum(present), None))
@@ -297,7 +307,7 @@ def kernel_error(
     resamples: int,
     bins: int | None,
 ) -> Array:
-    """In closed form, or by the jackknife; or with a key, by the bootstrap."""
+    """The standard error at `at`: in closed form or by the jackknife; with `key`, by bootstrap."""
 
     def exact(estimator: Estimator, sample: Sample, at: Array) -> Array:
         if key is None:
@@ -305,7 +315,7 @@ def kernel_error(
         curves = resampled_curves(key, estimator, sample, at, resamples, bins)
         return jnp.var(curves - curves[:1], axis=0, ddof=1)
 
-    # A user's function may treat bins unlike rows, so it gets them only where that saves much.
+    # A user's presmoother may treat bins unlike rows, so bin only where that saves much time.
     if presmoother_of(estimator) is OWN and at.size * len(sample.time) <= _MOST_UNBINNED:
         bins = None
     steps = None if key is not None else _closed_form(estimator, sample)
@@ -321,8 +331,10 @@ def kernel_error(
     return root(variance).reshape(at.shape)
 
 
-def few_rows(estimator: Estimator, sample: Sample, bins: int | None) -> tuple[Estimator, Sample]:
-    """The estimator and the sample, which is binned if it is large and has no clusters."""
+def binned_if_large(
+    estimator: Estimator, sample: Sample, bins: int | None
+) -> tuple[Estimator, Sample]:
+    """`estimator` and `sample`, binned if there are more than `bins` rows and no clusters."""
     if not (bins and _needs_binning(sample, bins) and sample._cluster is None):
         return estimator, sample
     small = binned_rows(sample, bins)[0]
@@ -330,7 +342,7 @@ def few_rows(estimator: Estimator, sample: Sample, bins: int | None) -> tuple[Es
 
 
 def _with_clusters(variance: Array, estimator: Estimator, sample: Sample, at: Array) -> Array:
-    """Binning loses the clusters, so their effect is taken from the classical curve."""
+    """Correct a binned `variance` for clusters, by their effect on the classical curve."""
     if sample._cluster is None:
         return variance
     known, estimand = known_outcomes(estimator, sample), estimand_of(estimator)
@@ -341,7 +353,7 @@ def _with_clusters(variance: Array, estimator: Estimator, sample: Sample, at: Ar
 
 
 def _closed_form(estimator: Estimator, sample: Sample) -> Array | None:
-    """The variance after each row, for a step curve that takes the events as they are."""
+    """The variance after each row of a step curve without presmoothing; None for other curves."""
     if has_textbook_variance(estimator, sample):
         return textbook_variance(sample, estimand_of(estimator))
     return jackknife_steps(sample, estimand_of(estimator)) if is_unsmoothed(estimator) else None
@@ -359,9 +371,10 @@ def _by_bins(
     at: Array,
     bins: int | None,
 ) -> Array:
-    """An approximate variance from every row, corrected by what the binned sample shows it to lack.
+    """The variance of a large sample: `_approximate_variance`, calibrated on a binned copy.
 
-    The errors of binning, which are large in the tails, cancel in that ratio.
+    The calibration is the ratio of `exact` to the approximation, both on the binned copy. The
+    errors of binning, which are large in the tails, cancel in that ratio.
     """
     xp = namespace(at)
     assert bins is not None

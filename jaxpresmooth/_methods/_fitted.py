@@ -1,7 +1,7 @@
 """The one interface of all methods: `fit(method, sample)` gives a `Fitted` curve.
 
-A method is a `core.Estimator`, a subclass of it, or a selector's result. Each registers with `fit`
-in its own module, and nothing else asks which it is.
+A method is a `core.Estimator`, a subclass of it, or a selector's result. Each type registers with
+`fit` in its own module, so no other code needs to test a method's type.
 """
 
 from __future__ import annotations
@@ -31,14 +31,14 @@ from jaxpresmooth.core._sample import Lattice, Sample
 from jaxpresmooth.core._summaries import quantile, restricted_mean
 
 RESAMPLES = 1000
-# A value, its lower and upper limits, and the standard error that goes with them.
+# An estimate, its lower limit, its upper limit, and the standard error behind those limits.
 WithLimits = tuple[Array, Array, Array, Array]
 
 
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """How errors and limits are computed. `inference.interval` describes each."""
+    """How errors and limits are computed. `inference.interval` documents each field."""
 
     scale: Scale = "auto"
     undersmooth: bool = True
@@ -52,13 +52,13 @@ class Options:
 
 
 class Wording(NamedTuple):
-    """What a method says of itself.
+    """The phrases that describe a method in printed results and reports.
 
     Attributes:
-        title: Its name in a printed result.
-        citation: Its name and source in a sentence for a paper.
-        limits: The kind of its limits, with {} for the name of their variance.
-        bandwidths: What to call the "presmoothing" and "smoothing" ones; None if it has no such.
+        title: The method's name in a printed result.
+        citation: The method's name and source, as part of a sentence for a paper.
+        limits: The kind of its confidence limits, with {} for the name of their variance.
+        bandwidths: The labels of the "presmoothing" and "smoothing" bandwidths; None if unused.
         has_kernel: Whether its estimate depends on the kernel and on how bandwidths were chosen.
     """
 
@@ -71,7 +71,7 @@ class Wording(NamedTuple):
 
 @functools.singledispatch
 def fit(method: Estimator, sample: Sample) -> Fitted:
-    """A method's curve for one sample."""
+    """The `Fitted` curve of `method` on `sample`. Dispatches on the type of `method`."""
     raise TypeError(
         f"The estimator must be a core.Estimator or a selector's result; got a "
         f"{type(method).__name__}. It comes before the sample."
@@ -80,27 +80,27 @@ def fit(method: Estimator, sample: Sample) -> Fitted:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Fitted(abc.ABC):
-    """A curve, which knows its values, errors, limits and influences. A pytree.
+    """A method fitted to a sample: a pytree that gives values, errors, limits and influences.
 
-    Each part is computed when first needed, in the sample's own array library.
+    Each is computed when first needed, with NumPy or JAX according to the sample's arrays.
 
     Attributes:
         sample: The data, not presmoothed.
         estimator: The method, with any bandwidths chosen.
-        stored: The `state` of an earlier fit to this sample, which then stands.
+        stored: The `state` of an earlier fit to this sample, which is used instead of refitting.
     """
 
     sample: Sample
     estimator: Estimator
     stored: PyTree = None
 
-    # Whether it can stray from the data further than chance explains, and so should be checked.
+    # Whether the curve can stray from the data beyond chance, and so needs a check of fit.
     can_misfit: ClassVar[bool] = True
-    # Whether its bands need no resamples.
+    # Whether `band` has a closed form, and so needs no resamples.
     has_closed_band: ClassVar[bool] = False
-    # Whether its `standard_error` and `interval` take a key.
+    # Whether `standard_error` and `interval` run a bootstrap of their own when given a key.
     has_own_resamples: ClassVar[bool] = True
-    # Whether its limits hold even before the first event.
+    # Whether the confidence limits are valid even before the first event.
     allows_for_few_events: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
@@ -108,17 +108,17 @@ class Fitted(abc.ABC):
 
     @functools.cached_property
     def estimand(self) -> Estimand:
-        """The record of the curve."""
+        """The `Estimand` that describes which curve is estimated."""
         return estimand_of(self.estimator)
 
     @functools.cached_property
     def known(self) -> Sample:
-        """The sample with stand-ins for unknown events and causes, and the rest as observed."""
+        """The sample with unknown events and causes filled in, as by `known_outcomes`."""
         return known_outcomes(self.estimator, self.sample)
 
     @functools.cached_property
     def of_distribution(self) -> Fitted:
-        """The same method's F, on which quantiles and restricted means rest."""
+        """The fit of F by this method, from which quantiles and restricted means come."""
         found = fit(of_distribution(self.estimator), self.sample)
         return dataclasses.replace(
             found, stored=self.stored if self.estimand.is_probability else None
@@ -130,69 +130,69 @@ class Fitted(abc.ABC):
         return self
 
     def of_any_cause(self, causes: Sequence[Fitted]) -> PyTree:
-        """What S must store to add up to 1 with these causes' curves; None if it does anyway."""
+        """The `state` that makes S and the incidences `causes` sum to 1; None if they do anyway."""
         return None
 
     @property
     @abc.abstractmethod
     def state(self) -> PyTree:
-        """What it has learnt from the sample, and need not compute again."""
+        """What the fit has learnt from the sample. Pass it as `stored` to avoid refitting."""
 
     @property
     @abc.abstractmethod
     def runs_on_numpy(self) -> bool:
-        """Whether its values, errors and limits need no JAX, resampling apart."""
+        """Whether values, errors and limits can be computed without JAX, resampling apart."""
 
     @property
     @abc.abstractmethod
     def presmoothed(self) -> Sample:
-        """The sample whose classical step curve is this method's."""
+        """A sample with fractional events, whose classical step curve is this method's."""
 
     @property
     @abc.abstractmethod
     def lattice(self) -> Lattice | None:
-        """The periods that a density or hazard takes the times to stand for, if any."""
+        """The whole periods that a density or hazard reads rounded times as, if any."""
 
     @property
     @abc.abstractmethod
     def has_textbook_variance(self) -> bool:
-        """Whether its limits rest on Greenwood's or Aalen's formula."""
+        """Whether the limits use Greenwood's or Aalen's variance."""
 
     @property
     def steps(self) -> Array:
-        """A step curve's value after each row."""
+        """The step curve's value just after each row of the sample."""
         return self.estimand.steps(self.presmoothed)
 
     @abc.abstractmethod
     def __call__(self, at: Array) -> Array:
-        """The estimate."""
+        """The estimate at the times `at`."""
 
     @abc.abstractmethod
     def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
-        """The estimate's; with a key, by the bootstrap."""
+        """The standard error of the estimate at `at`; by the bootstrap if `key` is given."""
 
     @abc.abstractmethod
     def interval(self, at: Array, level: Array, key: Array | None, options: Options) -> WithLimits:
-        """The estimate with limits for each time on its own."""
+        """The estimate at `at`, with pointwise confidence limits."""
 
     @abc.abstractmethod
     def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
-        """The estimate with limits that hold at all of the times at once."""
+        """The estimate at `at`, with a confidence band that holds at all those times at once."""
 
     def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
-        """Where F and its limits reach each probability."""
+        """The quantiles, with limits: the times at which F and its limits reach `probability`."""
         return self.of_distribution.quantile(probability, level, options)
 
     def area(self, horizon: Array) -> Array:
-        """The restricted mean, without its limits."""
+        """The restricted mean up to `horizon`, without limits."""
         return restricted_mean(self.presmoothed, horizon)
 
     def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
-        """The area under S, or under an incidence."""
+        """The area up to `horizon` under S, or under a cumulative incidence, with limits."""
         return self.of_distribution.restricted_mean(horizon, level, options)
 
     def limits_for_contrast(self, at: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """A density's or hazard's limits, as a ratio or difference should take them."""
+        """Adjust the limits of a density or hazard for use in a ratio or difference."""
         return lower, upper
 
     @property
@@ -201,7 +201,7 @@ class Fitted(abc.ABC):
         """Whether `influence` needs no autodiff."""
 
     def influence(self, kind: SummaryKind, at: Array, rows: Array) -> Array:
-        """For each time, the derivatives of a value or area in these sorted rows' weights."""
+        """The derivatives of a summary in the weights of the sorted `rows`; shape (at, rows)."""
         if self.has_closed_influence:
             return kind.classical_influence(self.sample, self.estimand, at, rows)
 
@@ -214,29 +214,30 @@ class Fitted(abc.ABC):
         return map_rows(derivatives, at)[:, rows]
 
     def classical_influence(self, kind: SummaryKind, at: Array) -> Array:
-        """The same for all rows, without presmoothing."""
+        """The derivatives of the classical summary in every row's weight; shape (at, rows)."""
         return kind.classical_influence(self.known, self.estimand, at, slice(None))
 
     def _refitted_for_influence(self, sample: Sample) -> Fitted:
+        """The fit to a reweighted `sample` that `influence` differentiates."""
         return dataclasses.replace(self, sample=sample, stored=None)
 
     @abc.abstractmethod
     def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
-        """From the presmoother that was asked for, and the classical estimator with its source."""
+        """The method's phrases. `classical` names the classical estimator; `source` cites it."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SummaryKind:
-    """A number that sums up a curve, for each of some points.
+    """A kind of number that is read from a curve: a value, a quantile or a restricted mean.
 
     Attributes:
-        argument: What those points are called.
+        argument: The name of the points at which it is read, such as "time" or "probability".
         is_of_curve: Whether it is the fitted curve's own value, or else a function of F.
         is_a_time: Whether it is a time that the curve may never reach.
-        value: From a fit and the points, to the estimates.
-        with_limits: From a fit, the points, a level, a key and options, to them with their limits.
-        classical_influence: From a sample, an estimand, the times that the points stand for and
-            some rows, to the classical estimate's derivatives in their weights at each time.
+        value: Maps (fit, points) to the estimates.
+        with_limits: Maps (fit, points, level, key, options) to the estimates with their limits.
+        classical_influence: Maps (sample, estimand, times, rows) to the classical estimate's
+            derivatives in the rows' weights, of shape (times, rows). Quantiles are given as times.
     """
 
     argument: str
@@ -251,7 +252,7 @@ class SummaryKind:
 
 
 def _value_influence(sample: Sample, estimand: Estimand, at: Array, rows: Array | slice) -> Array:
-    if not estimand.is_step:  # of its logarithm, and smoothed widely
+    if not estimand.is_step:  # a rate's influence is that of its widely smoothed logarithm
         loadings, of_cells = rate_influence(sample, estimand)
         return dot(loadings(at), of_cells[:, rows])
     return curve_influence(sample, estimand, at, rows).T
@@ -273,7 +274,7 @@ QUANTILE = SummaryKind(
     is_a_time=True,
     value=lambda fitted, at: quantile(fitted.presmoothed, at),
     with_limits=lambda fitted, at, level, _, options: fitted.quantile(at, level, options),
-    # Up to a factor, a quantile moves as F does at it.
+    # A quantile's influence is proportional to that of F at the quantile.
     classical_influence=lambda sample, _, *rest: _value_influence(sample, DISTRIBUTION, *rest),
 )
 RESTRICTED_MEAN = SummaryKind(
@@ -285,7 +286,7 @@ RESTRICTED_MEAN = SummaryKind(
 
 
 def summary_kind(argument: str) -> SummaryKind:
-    """The kind whose points have that name."""
+    """The `SummaryKind` whose points are called `argument`, such as "horizon"."""
     return next(kind for kind in (VALUE, QUANTILE, RESTRICTED_MEAN) if kind.argument == argument)
 
 

@@ -1,4 +1,4 @@
-"""Unknown events and causes, each counted as its probability, with the variance that this adds."""
+"""Imputation of unknown events and causes by their probabilities, and the variance that it adds."""
 
 from __future__ import annotations
 
@@ -15,20 +15,20 @@ from jaxpresmooth.core._kernels import as_kernel
 from jaxpresmooth.core._presmoothers import rule_of_thumb_presmoothing, smooth_events
 from jaxpresmooth.core._sample import Sample, merged_rows, pool_ties, squared_weight
 
-# No row stands in for more than the inverse of this many.
+# The share of nearby rows that are known is floored here, so that its inverse stays bounded.
 _LEAST_KNOWN = 0.05
 
 
 def has_unknowns(estimator: Estimator) -> bool:
-    """Whether it fills in unknown events or causes."""
+    """Whether `estimator` imputes unknown events or causes."""
     return presmoother_of(estimator).imputes or estimator.cause_bandwidth is not None
 
 
 def imputed(estimator: Estimator, sample: Sample) -> tuple[Sample, tuple[Array, Array] | None]:
-    """The sample with nothing unknown, and the `imputation` of its `Counts`."""
+    """The sample with its unknowns imputed, and the variance that adds, as `Counts.imputation`."""
     if not has_unknowns(estimator):
         return sample, None
-    event, cause, variances = _on_any_arrays(_impute, estimator, sample)
+    event, cause, variances = _run_on_jax(_impute, estimator, sample)
     return dataclasses.replace(sample, event=event, cause=cause), variances
 
 
@@ -36,6 +36,7 @@ def imputed(estimator: Estimator, sample: Sample) -> tuple[Sample, tuple[Array, 
 def _impute(
     estimator: Estimator, sample: Sample
 ) -> tuple[Array, Array | None, tuple[Array, Array]]:
+    """The imputed events, the imputed causes, and the pair of variances for `Counts.imputation`."""
     net, is_unknown = merged_rows(sample), jnp.isnan(sample.event)
     filled = dataclasses.replace(estimator, presmoother="none").presmooth(net)
     event, cause = filled.event, filled.cause
@@ -55,7 +56,7 @@ def _impute(
 
 
 def _added_variance(sample: Sample, chance: Array, is_unknown: Array) -> Array:
-    """p(1 − p)/π for each unknown row, where π is the share of the rows nearby that are known."""
+    """p(1 − p)/π for each unknown row, with p its `chance` and π the share known nearby."""
     known = dataclasses.replace(sample, event=(~is_unknown).astype(chance.dtype), cause=None)
     bandwidth = rule_of_thumb_presmoothing(sample, as_kernel("biweight"))
     share = jnp.maximum(smooth_events(known, bandwidth).event, _LEAST_KNOWN)
@@ -63,12 +64,12 @@ def _added_variance(sample: Sample, chance: Array, is_unknown: Array) -> Array:
 
 
 def known_outcomes(estimator: Estimator, sample: Sample) -> Sample:
-    """The sample with the estimator's stand-ins for what is unknown, and the rest as observed."""
+    """The sample with its unknown events and causes imputed, or under IPW all events replaced."""
     is_weighted = (
         presmoother_of(estimator).has_subdensities and not presmoother_of(estimator).imputes
     )
-    if is_weighted:  # IPW's stand-ins replace the known events too
-        return _on_any_arrays(_presmooth, estimator, sample)
+    if is_weighted:  # IPW's weighted indicators replace the known events too
+        return _run_on_jax(_presmooth, estimator, sample)
     return imputed(estimator, sample)[0]
 
 
@@ -77,8 +78,9 @@ def _presmooth(estimator: Estimator, sample: Sample) -> Sample:
     return estimator.presmooth(sample)
 
 
-def _on_any_arrays(function: Callable[..., PyTree], estimator: Estimator, sample: Sample) -> PyTree:
-    """The kernel sums need JAX, even for a sample of NumPy arrays."""
+def _run_on_jax(function: Callable[..., PyTree], estimator: Estimator, sample: Sample) -> PyTree:
+    """Call a jitted `function` on JAX, and return its result in the array library of `sample`."""
+    # The host disables jit to run on NumPy, but these kernel sums need JAX, so enable it again.
     with jax.disable_jit(False):
         found = function(as_plain(of_distribution(estimator)), sample)
     return jax.tree.map(namespace(sample.time).asarray, found)

@@ -8,10 +8,10 @@ import functools
 import jax
 import jax.numpy as jnp
 
-from jaxpresmooth._methods._bias import Error, rate_limits, step_reach, undersmoothed
+from jaxpresmooth._methods._bias import Error, error_with_bias, rate_limits, undersmoothed
 from jaxpresmooth._methods._errors import (
     aalen_excess,
-    few_rows,
+    binned_if_large,
     has_textbook_variance,
     is_linear_smoother,
     kernel_error,
@@ -45,16 +45,16 @@ from jaxpresmooth.core._presmoother_kinds import OWN, Presmoother
 from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
 from jaxpresmooth.core._summaries import quantile_between, restricted_mean
 
-# With more rows, compiled kernel sums soon repay their compiling.
+# The most rows to run on NumPy. With more, compiled kernel sums soon repay the time to compile.
 _MOST_ON_NUMPY = 2**17
 
 
 class KernelFit(Fitted):
-    """A classical curve of presmoothed events. Without presmoothing it is the classical one."""
+    """The classical estimator applied to presmoothed events, or to the observed ones."""
 
     @functools.cached_property
     def state(self) -> tuple[Array, Array | None] | None:
-        """The presmoothed events and causes; None if they are the sample's own."""
+        """The presmoothed events and causes; None if the estimator does not presmooth."""
         if self.stored is not None or keeps_events(self.estimator):
             return self.stored
         smooth = self.estimator.presmooth(self.sample)
@@ -103,22 +103,23 @@ class KernelFit(Fitted):
         return self._limits(at, normal_critical(level), key, options)
 
     def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
-        """The limits of `interval`, at the quantile of a resample's largest deviation."""
+        """A band like `interval`, with the bootstrap quantile of the largest deviation as z."""
         estimator, rows, bins = self.estimator, self._basis(options), options.bins
         points = _few_points(at.ravel(), bins)
         curves = resampled_curves(
-            key, *few_rows(estimator, rows, bins), points, options.resamples, bins
+            key, *binned_if_large(estimator, rows, bins), points, options.resamples, bins
         )
         critical = jnp.maximum(_largest_deviation(curves, level), normal_critical(level))
         return self._limits(at, stop_gradient(critical), None, options)
 
     def _basis(self, options: Options) -> Sample:
-        """The rows that limits rest on. A narrower window in a covariate removes its bias."""
+        """The sample behind the limits. Undersmoothing narrows any window in a covariate."""
         return in_narrower_window(self.sample) if options.undersmooth else self.sample
 
     def _limits(
         self, at: Array, critical: Array, key: Array | None, options: Options
     ) -> WithLimits:
+        """The estimate with limits for the critical value `critical`, widened to contain it."""
         xp, basis, estimate = namespace(at), (self.estimator, self._basis(options)), self(at)
         error = functools.partial(
             kernel_error, key=key, resamples=options.resamples, bins=options.bins
@@ -133,7 +134,9 @@ class KernelFit(Fitted):
         of_f, sample = self.of_distribution, self.sample
         limits = of_f.interval(sample.time, level, None, options)[1:3]
         if not presmoother_of(self.estimator).is_classical or sample._kernel_weight is not None:
-            limits = jax.tree.map(cummax, limits)  # R's rule apart, the first crossing counts
+            # A limit can cross a probability several times, and making it monotone selects the
+            # first. Classical curves skip this to match R, which takes the least overshoot.
+            limits = jax.tree.map(cummax, limits)
         last, curves = weighted_range(sample, sample.time)[1], (of_f.steps, *limits)
         return quantile_between(sample.time, last, curves, probability, normal_critical(level))
 
@@ -146,7 +149,7 @@ class KernelFit(Fitted):
         )
         if options.undersmooth and not is_unsmoothed(estimator):
             unbiased = restricted_mean(undersmoothed(estimator, sample).presmooth(sample), horizon)
-            error = step_reach(estimator, error, centre - unbiased, critical)
+            error = error_with_bias(estimator, error, centre - unbiased, critical)
         reach = critical * error
         return value, (centre - reach).clip(0, value), (centre + reach).clip(value, horizon), error
 
@@ -159,7 +162,7 @@ class KernelFit(Fitted):
             title.append(f"{as_kernel(estimator.kernel).name} kernel")
         if not self.estimand.is_step:
             title.append(f"boundary correction: {estimator.boundary}")
-        used = presmoother_of(estimator)  # which is the classical one at bandwidth 0
+        used = presmoother_of(estimator)  # at bandwidth 0, the classical one
         name = used.label.format(f"{classical} estimator")
         if used.source is None:
             citation = f"the {used.label.format(f'{classical} estimator ({source})')}"
@@ -191,7 +194,7 @@ def _symmetric_limits(
     error_at: Error,
     options: Options,
 ) -> tuple[Array, Array, Array]:
-    """Limits that are symmetric about the curve on some scale, and their standard error."""
+    """The lower and upper limits, symmetric on `options.scale`, and their standard error."""
     xp = namespace(at)
     last_informative, end = _end_of_curve(estimator, sample)
     points = xp.minimum(at, last_informative)
@@ -201,18 +204,18 @@ def _symmetric_limits(
         spread = root(plain**2 + aalen_excess(estimator, sample, points))
     if options.undersmooth and not is_unsmoothed(estimator):
         bias = centre - undersmoothed(estimator, sample)(sample, points)
-        spread = step_reach(estimator, spread, bias, critical)
+        spread = error_with_bias(estimator, spread, bias, critical)
     limits = symmetric_limits(centre, spread, critical, estimand_of(estimator), options.scale)
     if sample._terminal is not None:  # a subject has at most one event of a terminal cause
         is_terminal = xp.all(of_cause(sample).event <= sample._terminal)
         limits = limits[0], xp.minimum(limits[1], xp.where(is_terminal, 1, xp.inf))
-    if presmoother_of(estimator).is_classical:  # whose tables are R's
+    if presmoother_of(estimator).is_classical:  # report the unadjusted error, as R's tables do
         return *limits, xp.where((at >= end) & (end < xp.inf), 0, plain)
     return *limits, spread
 
 
 def _few_points(at: Array, most: int | None) -> Array:
-    """Some of the points, densest at the ends, where a step curve's values are least alike."""
+    """At most `most` of the times `at`, densest at the ends, where values are least correlated."""
     if most is None or len(at) <= most:
         return at
     ranks = (1 - jnp.cos(jnp.linspace(0, jnp.pi, most, dtype=at.dtype))) / 2
@@ -220,6 +223,7 @@ def _few_points(at: Array, most: int | None) -> Array:
 
 
 def _largest_deviation(curves: Array, level: Array) -> Array:
+    """The `level` quantile, over resampled `curves`, of the largest standardised deviation."""
     centre = jnp.mean(curves, axis=0, keepdims=True)
     spread = jnp.std(curves, axis=0, keepdims=True)
     spread = jnp.where(spread > 64 * epsilon(curves) * centre, spread, 0)
@@ -227,9 +231,10 @@ def _largest_deviation(curves: Array, level: Array) -> Array:
 
 
 def _end_of_curve(estimator: Estimator, sample: Sample) -> tuple[Array, Array]:
-    """The time before the one at which F reaches 1, and that one; both infinite if it does not.
+    """The last time before F reaches 1, and the time when it does; both infinite if it never does.
 
-    From there its variance is 0, which is no certainty. So the limits from before then stand.
+    Once F is 1 its estimated variance is 0, which does not mean that it is certain. So callers
+    carry the limits forward from the earlier time.
     """
     xp = namespace(sample.time)
     estimand = estimand_of(estimator)
@@ -243,6 +248,7 @@ def _end_of_curve(estimator: Estimator, sample: Sample) -> tuple[Array, Array]:
 
 
 def _mean_and_error(estimator: Estimator, sample: Sample, horizon: Array) -> tuple[Array, Array]:
+    """The restricted mean up to each `horizon`, and its standard error."""
     xp = namespace(sample.time)
 
     def mean(rows: Sample, until: Array) -> Array:

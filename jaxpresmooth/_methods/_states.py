@@ -54,24 +54,26 @@ from jaxpresmooth.core._states import (
 )
 from jaxpresmooth.core._summaries import area_under, quantile_between
 
-# An exact error costs a pass over the rows. Past so many rows × times the errors are interpolated,
-# but among no fewer times than that.
+# An exact standard error costs a pass over the rows for each time. Past `_MOST_DERIVATIVES` rows ×
+# times the errors are interpolated, among at least `_LEAST_TIMES` exact ones.
 _MOST_DERIVATIVES, _LEAST_TIMES = 2**23, 32
 _STATIC = {"static": True}
-# The curves from one state store the same array of chances, whose identity lets them share this.
+# The curves from one origin state share one `AalenJohansen`, and so its passes over the rows. They
+# all store the same array of state probabilities, whose `id` is the key.
 _CLASSICAL: weakref.WeakValueDictionary[int, AalenJohansen] = weakref.WeakValueDictionary()
 
 
 def generators(
     method: Estimator, sample: Sample, pairs: Array, states: int, bandwidths: Array | None = None
 ) -> Array:
-    """dA for each row. Each transition may have a presmoothing bandwidth of its own."""
+    """The matrix dA of hazard increments at each row, for the (from, to) transitions `pairs`."""
 
     def increments(pair: Array, bandwidth: Array | None) -> Array:
         rows = of_transition(sample, pair)
         estimator = fit(method, rows).estimator
         rows = rows if presmoother_of(estimator).takes_causes else of_cause(rows)
         width = estimator.presmoothing
+        # Each transition may have a presmoothing bandwidth of its own.
         if bandwidth is not None and presmoother_of(estimator).has_bandwidth:
             width = bandwidth
         estimator = dataclasses.replace(estimator, estimand="H", presmoothing=width, smoothing=None)
@@ -86,7 +88,11 @@ def generators(
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class StateEstimator(Estimator):
-    """P[origin, target] from a sample's first entry on. `presmoothing` has one for each pair."""
+    """The probability of being in state `target`, given state `origin` at the first entry.
+
+    `method` estimates the cumulative hazard of each (from, to) transition in `pairs`, and
+    `presmoothing` holds a bandwidth for each.
+    """
 
     method: Estimator
     pairs: tuple[tuple[int, int], ...] = dataclasses.field(metadata=_STATIC)
@@ -94,14 +100,14 @@ class StateEstimator(Estimator):
     origin: int = dataclasses.field(metadata=_STATIC)
     target: int = dataclasses.field(metadata=_STATIC)
     is_landmark: bool = dataclasses.field(metadata=_STATIC)
-    # When mean times begin, if groups with different first entries must agree on that.
+    # The time from which mean times in a state are counted; by default the sample's first entry.
     start: float | None = dataclasses.field(default=None, metadata=_STATIC)
-    # Subjects who are all in one cluster show nothing of the variance between clusters.
+    # False if all subjects are in one cluster, which says nothing of the variance between clusters.
     has_errors: bool = dataclasses.field(default=True, metadata=_STATIC)
 
 
 class StateFit(Fitted):
-    """Its errors are the classical curve's, and like its limits they need NumPy arrays."""
+    """A fitted transition probability. Its errors are Aalen-Johansen's, and need NumPy arrays."""
 
     estimator: StateEstimator
     runs_on_numpy = has_closed_influence = has_closed_band = allows_for_few_events = True
@@ -110,7 +116,7 @@ class StateFit(Fitted):
 
     @functools.cached_property
     def state(self) -> Array:
-        """The chance of each state after each row."""
+        """The probability of each state after each row; shape (rows, states)."""
         if self.stored is not None:
             return self.stored
         x = self.estimator
@@ -123,7 +129,7 @@ class StateFit(Fitted):
 
     @property
     def of_distribution(self) -> Fitted:
-        """Its own area is the mean time in the state."""
+        """The fit itself, since the mean time in a state is the area under its own curve."""
         return self
 
     @property
@@ -132,14 +138,14 @@ class StateFit(Fitted):
 
     @property
     def presmoothed(self) -> Sample:
-        """The sample whose Kaplan-Meier curve has this one's quantiles."""
+        """A sample whose Kaplan-Meier curve has the same quantiles as this curve."""
         rising = cummax(self._rising(self.steps))
         before = previous(rising, 0)
         sample = dataclasses.replace(self.sample, cause=None)
         return with_increments(sample, divide(rising - before, 1 - before))
 
     def _rising(self, chance: Array) -> Array:
-        """That of having left the first state, or of having reached a final one."""
+        """`chance` as a rising curve: of having left the origin, or reached an absorbing state."""
         x = self.estimator
         source, target = np.transpose(x.pairs)
         returns = reachable(x.pairs, x.states)[x.origin, source[target == x.origin]].any()
@@ -154,7 +160,7 @@ class StateFit(Fitted):
         return look_up(self.sample, self.steps, at, self.estimand.initial)
 
     def area(self, horizon: Array) -> Array:
-        """The mean time in the state, from the start to the horizon."""
+        """The mean time spent in the target state between the start and `horizon`."""
         return self._area_under(self.steps, horizon)
 
     @property
@@ -170,6 +176,7 @@ class StateFit(Fitted):
 
     @functools.cached_property
     def _classical(self) -> AalenJohansen:
+        """The Aalen-Johansen curves without smoothing, shared by all fits with this `state`."""
         x, found = self.estimator, _CLASSICAL.get(id(self.state))
         if found is None:
             steps = generators(
@@ -180,7 +187,7 @@ class StateFit(Fitted):
         return found
 
     def influence(self, kind: SummaryKind, at: Array, rows: Array | slice) -> Array:
-        """The classical curve's. A quantile moves as the curve does at it."""
+        """The Aalen-Johansen curve's influences. For a quantile, the curve's at that time."""
         columns = self._classical.influences(np.sort(at), of_area=kind is RESTRICTED_MEAN)
         found = [one[:, self.estimator.target][rows].copy() for one in columns]
         return np.array(found)[np.argsort(np.argsort(at))]
@@ -189,12 +196,12 @@ class StateFit(Fitted):
         return self.influence(kind, at, slice(None))
 
     def _knots(self, at: Array) -> Array:
-        """The times at which errors are exact."""
+        """The sorted times among `at` whose errors are exact; the rest are interpolated."""
         times, most = np.unique(at), max(_MOST_DERIVATIVES // len(self.sample.time), _LEAST_TIMES)
         return times[np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(int)]
 
     def _reference(self, kind: SummaryKind, at: Array) -> Classical:
-        """The classical probability, or the share of the time that is spent in the state."""
+        """The Aalen-Johansen probability with its variance; for a mean time, as a share of time."""
         steps, knots = self._classical.chances[:, self.estimator.target], self._knots(at)
 
         def share(points: Array) -> Array:
@@ -208,7 +215,7 @@ class StateFit(Fitted):
         exact = exact[:, self.estimator.target]
         exact = exact if kind.is_of_curve else divide(exact, self._length(knots) ** 2)
         value, at_knots = share(at), share(knots)
-        # The effective number of subjects changes slowly, and so can be interpolated.
+        # variance/(p(1 − p)) is 1/(effective sample size), which is smooth enough to interpolate.
         unit = np.interp(at, knots, divide(exact, at_knots * (1 - at_knots))) if len(knots) else at
         unit = unit if self.estimator.has_errors else unit * np.nan
         return Classical(value, unit * value * (1 - value), self._one_subject(kind, at))
@@ -217,14 +224,14 @@ class StateFit(Fitted):
         return np.maximum(horizon - self._start, 0)
 
     def _one_subject(self, kind: SummaryKind, at: Array) -> Array:
-        """The most of the probability that one subject has stood for, at an exit by each time."""
+        """The most that one subject's exit by each time could change the value of `_reference`."""
         sample, (source, _) = self.sample, np.asarray(self.sample._states).T
         transient = np.unique(source[sample.weight > 0])
         before = previous(self._classical.chances[:, transient].sum(axis=1), 1)[sample._tie_start]
         one = before * divide(total_at_risk(sample, squared_weight(sample)), sample.at_risk**2)
         if kind.is_of_curve:
             return look_up(sample, cummax(one), at, one[0])
-        # A late exit changes only what is left of the time.
+        # An exit changes a mean time only over what is left until the horizon.
         since = previous(sample.time, 0).clip(time_origin(sample))
         most = np.reshape([np.max(one * (end - since), initial=0) for end in at.ravel()], at.shape)
         return divide(most, self._length(at), one[0])
@@ -236,7 +243,7 @@ class StateFit(Fitted):
         return self._limits(self(at), self._reference(VALUE, at), normal_critical(level), options)
 
     def band(self, at: Array, level: Array, key: Array, options: Options) -> WithLimits:
-        """As for a curve with independent increments, and these correlations between times."""
+        """A band that assumes independent increments, matched to successive times' correlations."""
         own = self._classical.errors(self._knots(at), of_area=False)[1][:, self.estimator.target]
         critical = step_critical(-2 * np.log(own[~np.isnan(own)].clip(0.01, 1)), level)
         return self._limits(self(at), self._reference(VALUE, at), critical, options)
@@ -259,6 +266,7 @@ class StateFit(Fitted):
     def _limits(
         self, value: Array, share: Classical, critical: Array, options: Options
     ) -> WithLimits:
+        """`value` with limits and a standard error, from its classical counterpart `share`."""
         error = root(share.variance)
         if options.scale != "auto" or not options.undersmooth:
             centre = share.value if options.undersmooth else value
@@ -295,7 +303,7 @@ fit.register(StateEstimator, lambda estimator, sample: StateFit(sample, estimato
 
 
 def reachable(pairs: tuple[tuple[int, int], ...], states: int) -> Array:
-    """Which states lead to which, in any number of these transitions."""
+    """A boolean matrix of which states lead to which, by any number of the transitions `pairs`."""
     is_step = np.zeros((states, states), bool)
     is_step[tuple(np.transpose(pairs))] = True
     return closure(is_step)

@@ -1,1 +1,1 @@
-"""The default method, `bandwidth="auto"`: a smooth hazard model, and the curves that rest on it."""
+"""The default method, `bandwidth="auto"`: a smooth model of the hazard, and curves built on it."""

@@ -29,10 +29,10 @@ from jaxpresmooth.core._sample import Sample, in_dtype, merged_rows
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, repr=False)
 class DefaultEstimator(Estimator):
-    """The default method. It holds no fit, so it suits any sample.
+    """The default method as a `core.Estimator`. It holds no fit, so it suits any sample.
 
-    Its curve depends on no bandwidth. `presmoothing` is that of a kernel estimate of p̂, which
-    imputes unknown events and draws resamples, and `smoothing` only describes a fit by `auto`.
+    Its curve depends on no bandwidth. `presmoothing` is for a kernel estimate of p̂, which imputes
+    unknown events and draws resamples. `smoothing` only reports the equivalent bandwidth of a fit.
     """
 
     weight_quantiles: Quantiles = dataclasses.field(default=(0.2, 0.8), kw_only=True)
@@ -61,7 +61,7 @@ class DefaultEstimator(Estimator):
 
 @fit.register(DefaultEstimator)
 def fit_default(estimator: Estimator, sample: Sample) -> DefaultFit:
-    """The default's step curve or rate, of which nothing is computed yet."""
+    """The default method's `StepFit` or `RateFit`. Nothing is computed until it is used."""
     estimand = estimand_of(estimator)
     if estimand.is_step:
         return StepFit(sample, estimator)
@@ -82,7 +82,7 @@ def _estimate(estimator: Estimator, sample: Sample, at: Array) -> Array:
 
 @stored
 class Automatic(NamedTuple):
-    """The default estimator, and a `Status` code for the sample that it was asked for."""
+    """The result of `auto`: the default estimator, and the `Status` code of its fit."""
 
     estimator: Estimator
     status: Array
@@ -106,7 +106,7 @@ def auto(
     Args:
         sample: The data, not presmoothed.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
-        kernel: For unknown events, and for `smoothing`.
+        kernel: Used only to impute unknown events, and for the estimator's `smoothing`.
         subdensities: If some events are unknown, the bandwidths for `core.dikta_events`.
         weight_quantiles: The model's scale of time is set by these quantiles of the times.
         rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
@@ -114,8 +114,8 @@ def auto(
 
     Returns:
         A named tuple. Its `estimator` fits the model to whatever sample it is called with. Its
-        `status`, and the estimator's `smoothing`, which is the bandwidth of a kernel that is as
-        flexible, are for this sample.
+        `status` describes the fit to this sample. So does the estimator's `smoothing`, which is the
+        bandwidth of a kernel estimate with as many degrees of freedom.
 
     Examples:
         >>> import jax.numpy as jnp
@@ -172,7 +172,7 @@ def _automatic(sample: Sample, start: Estimator) -> Automatic:
 
 
 def fit_and_describe(sample: Sample, start: Estimator) -> tuple[Automatic, PyTree]:
-    """The estimator with the bandwidths that describe this sample, its status, and its state."""
+    """Fit `start` to `sample`. Returns what `auto` does, and the `state` of the fit."""
     merged = merged_rows(sample)
     estimator = dataclasses.replace(start, tie_limit=usual_tie_limit(merged))
     if not presmoother_of(estimator).has_subdensities:

@@ -1,8 +1,8 @@
-"""Events and time at risk, shared out among nodes of the time axis.
+"""The data of the default's hazard model: events and time at risk, counted at nodes in time.
 
-The log hazard is linear between nodes, so an event or a moment at risk counts for its two nodes in
-proportion to its nearness. On a lattice, the nodes are midpoints of periods, and all that happens
-in a period counts at its midpoint.
+The log hazard is linear between nodes, so an event or a moment at risk is shared between the two
+nodes beside it by linear interpolation. If the times are whole periods (see `core/_lattice.py`),
+the nodes are midpoints of periods, and all that happens in a period counts at its midpoint.
 """
 
 from __future__ import annotations
@@ -19,29 +19,29 @@ from jaxpresmooth._variance._classical import Counts, event_weight
 from jaxpresmooth.core._lattice import Periods, table_ends
 from jaxpresmooth.core._sample import Sample
 
-# Nodes that are even in time, even in log time, and at quantiles of the events.
+# How many nodes are evenly spaced in time, evenly spaced in log time, and at event quantiles.
 _EVEN, _LOGARITHMIC, _AT_EVENTS = 320, 97, 96
-# Time is not resolved below this share of its 80% quantile.
+# For exact times, no node is earlier than this share of `Exposure.unit`.
 _FINEST = 1e-9
 
 
-# Those of the times between which the bulk of the data lies.
+# The levels of the two quantiles between which the bulk of the data lies; by default 0.2 and 0.8.
 Quantiles = tuple[ArrayLike, ArrayLike]
 
 
 class Exposure(NamedTuple):
-    """The Poisson data of the hazard model, in a time unit in which the 80% quantile is 1."""
+    """The Poisson data of the hazard model. Times are (t − `origin`)/`unit`."""
 
-    nodes: Array  # time since the origin; a repeated node has all its counts in one place
-    events: Array  # in subjects, as is the next
-    at_risk: Array
-    lower: Array  # the 20% quantile
-    origin: Array
-    unit: Array
+    nodes: Array  # ascending times; the first copy of a repeated node holds all its counts
+    events: Array  # the events at each node, as an effective number of subjects
+    at_risk: Array  # the time at risk at each node, in effective subjects × time
+    lower: Array  # where the bulk of the data starts, at about the 20% quantile; it ends at 1
+    origin: Array  # time 0, or the first entry
+    unit: Array  # the 80% quantile of the exits or of the events, whichever is later
 
 
 def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quantiles) -> Exposure:
-    """Place the nodes, and count at them."""
+    """Place the model's nodes, and share out the sample's events and time at risk among them."""
     xp = namespace(sample.time)
     period, subject = periods.lattice.period, event_weight(counts)
     origin = table_ends(sample, periods)[0]
@@ -50,8 +50,8 @@ def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quanti
     events = counts.events * periods.counted
     exits = xp.where(periods.exit_end > origin, counts.sample.weight, 0)
     nodes, lower, unit = _nodes(middle, exits, events, subject, period, quantiles)
-    # Nodes that only rounding parts are one node.
-    blur = 8 * epsilon(nodes) * (origin + xp.abs(nodes))  # a node at 0 can be just below it
+    # Merge nodes that differ only by rounding error.
+    blur = 8 * epsilon(nodes) * (origin + xp.abs(nodes))  # a node at 0 can round to below 0
     nodes = nodes[search_sorted(nodes, nodes - blur)]
 
     at_risk = _time_at_risk(
@@ -65,10 +65,10 @@ def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quanti
         segment_sum(values, first_repeat, len(nodes)) / subject
         for values in (share_out(nodes, middle, events), at_risk)
     )
-    # Where nobody is at risk, rounding leaves a trace of later rows, which would pass for data.
+    # Where nobody is at risk, entries cancel exits only up to rounding. Zero that residue.
     later = cumsum_from_end(sample.weight)[search_sorted(middle[:-1], nodes - period)] / subject
     at_risk = xp.where(at_risk > blur * later, at_risk, 0)
-    # The period at 0 can be half a one, whose midpoint is not 0.
+    # Rounding to the nearest halves the period at 0, whose midpoint is then at period/4.
     nodes = xp.maximum(nodes, period / 4)
     return Exposure(nodes / unit, events, at_risk / unit, lower / unit, origin, unit)
 
@@ -76,7 +76,7 @@ def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quanti
 def _nodes(
     time: Array, exits: Array, events: Array, subject: Array, period: Array, quantiles: Quantiles
 ) -> tuple[Array, Array, Array]:
-    """The nodes, and the lower and upper ends of the bulk of the data."""
+    """The sorted nodes, and the two ends of the data's bulk. `exits` and `events` are weights."""
     xp = namespace(time)
 
     def spaced(count: int) -> Array:
@@ -100,7 +100,7 @@ def _nodes(
         least * xp.maximum(last / least, 1) ** spaced(_LOGARITHMIC),
         time[_quantile_rows(events, spaced(_AT_EVENTS), subject)],
     ])  # fmt: skip
-    # Rounding must not part a node from the first or last time, nor from a period's midpoint.
+    # Snap nodes to the last time and to the midpoints of periods, which rounding could just miss.
     nodes = xp.where(nodes > last * (1 - 16 * epsilon(time)), last, nodes)
     steps = xp.floor(divide(nodes - first, period) + 2**-1.5)
     steps = xp.maximum(steps, -xp.floor(divide(first, period) + 0.01))
@@ -109,13 +109,14 @@ def _nodes(
 
 
 def _locate(nodes: Array, time: Array) -> tuple[Array, Array]:
-    """The node before each time, and how far the time is on the way to the next."""
+    """The index of the node before each `time`, and the fraction of the way to the next node."""
     xp = namespace(nodes)
     left = xp.clip(search_sorted(nodes, time, side="right") - 1, 0, len(nodes) - 2)
     return left, as_probability(divide(time - nodes[left], xp.diff(nodes)[left]))
 
 
 def _to_both_nodes(left: Array, to_left: Array, to_right: Array, size: int) -> Array:
+    """The totals at each node of `to_left`, put at node `left`, and `to_right`, put at the next."""
     return segment_sum(to_left, left, size) + previous(segment_sum(to_right, left, size), 0)
 
 
@@ -126,7 +127,10 @@ def share_out(nodes: Array, time: Array, masses: Array) -> Array:
 
 
 def _time_at_risk(nodes: Array, time: Array, weight: Array, masses: Array) -> Array:
-    """Share out each weight over the stretch from 0 to its time, and a mass at that time."""
+    """The time at risk at each node, of rows with `weight` that are followed from 0 to `time`.
+
+    `masses` is further time at risk, which is placed at `time` itself.
+    """
     xp, size = namespace(nodes), len(nodes)
     left, way = _locate(nodes, time)
     widths = following(nodes, nodes[-1]) - nodes
@@ -138,13 +142,14 @@ def _time_at_risk(nodes: Array, time: Array, weight: Array, masses: Array) -> Ar
     return inside + crossing / 2 + previous(crossing / 2, before_first)
 
 
-def _quantile_rows(weights: Array, levels: Array, unit: Array) -> Array:
-    """The rows at which the running weight passes these shares of its total.
+def _quantile_rows(weights: Array, levels: Array, subject: Array) -> Array:
+    """The rows of the weighted quantiles at `levels`, where `subject` is one subject's weight.
 
-    The offset keeps the levels off whole numbers of subjects, where rounding would pick the row.
+    An irrational offset keeps each level off a whole number of subjects, where rounding error would
+    decide the row.
     """
     xp = namespace(weights)
     passed = cumsum(weights)
-    unit = xp.minimum(unit, passed[-1])
-    positions = levels * (passed[-1] - unit) + unit * (2**0.5 - 1)
+    subject = xp.minimum(subject, passed[-1])
+    positions = levels * (passed[-1] - subject) + subject * (2**0.5 - 1)
     return xp.minimum(search_sorted(passed, stop_gradient(positions)), len(weights) - 1)

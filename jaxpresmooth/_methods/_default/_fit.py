@@ -1,4 +1,4 @@
-"""What the default's step curves and rates share."""
+"""The base class of the default method's fits: `StepFit` for step curves, `RateFit` for rates."""
 
 from __future__ import annotations
 
@@ -33,16 +33,17 @@ class DefaultFit(Fitted):
 
     @functools.cached_property
     def _imputed(self) -> tuple[Sample, tuple[Array, Array] | None]:
+        """The sample with its unknowns imputed, and the variances that imputing adds."""
         return imputed(self.estimator, self.sample)
 
     @functools.cached_property
     def counts(self) -> Counts:
-        """Who is at risk and who has an event at each time."""
+        """The events and the risk set at each distinct time."""
         return count(*self._imputed)
 
     @functools.cached_property
     def status(self) -> Array:
-        """A `Status` code."""
+        """The worst `Status` code of the sample and of the model's fit."""
         failed = worst_status((~self.posterior.has_converged, Status.NOT_CONVERGED))
         of_sample = sample_status(of_cause(merged_rows(self._imputed[0])))
         return namespace(failed).maximum(of_sample, failed)
@@ -76,12 +77,13 @@ class DefaultFit(Fitted):
         return fit_posterior(self._imputed[0], self.counts, rounding, quantiles, self.estimand)
 
     def _refitted_for_influence(self, sample: Sample) -> Fitted:
-        """As with its errors, the default has the influences of the classical curve."""
+        """The classical fit, since the default method takes the classical curve's influences."""
         classical = Estimator(self.estimand.name, presmoother="none")
         return fit(classical, imputed(self.estimator, sample)[0])
 
     @functools.cached_property
     def _in_narrower_window(self) -> Self:
+        """The fit in a narrower window of the covariate; without a covariate, this fit."""
         sample = in_narrower_window(self.sample)
         return (
             self if sample is self.sample else dataclasses.replace(self, sample=sample, stored=None)
@@ -98,7 +100,7 @@ class DefaultFit(Fitted):
     def _limits(
         self, at: Array, critical: Array, options: Options, error: Array | None = None
     ) -> WithLimits:
-        """The method's own limits; or symmetric ones, if a scale, a centre or an error is given."""
+        """The estimate with limits: `own_limits`, or symmetric for other options or an `error`."""
         xp, value, scale = namespace(self.sample.time), self(at), options.scale
         basis = self._in_narrower_window if options.undersmooth else self
         critical = self._widened(critical)
@@ -117,7 +119,7 @@ class DefaultFit(Fitted):
         )
 
     def _widened(self, critical: Array) -> Array:
-        """The multiple of the standard error that allows for the error of that itself."""
+        """`critical`, raised if need be because the standard error is itself uncertain."""
         return critical
 
     def _wording(self, title: str, method: str, limits: str) -> Wording:
@@ -130,21 +132,21 @@ class DefaultFit(Fitted):
     @property
     @abc.abstractmethod
     def posterior(self) -> Posterior:
-        """The hazard model."""
+        """The fitted Gaussian-process model of the log hazard."""
 
     @property
     @abc.abstractmethod
     def equivalent_bandwidth(self) -> Array | None:
-        """That of the kernel estimate with as many degrees of freedom; None for a step curve."""
+        """The kernel bandwidth with as many degrees of freedom as the fit; None for step curves."""
 
     @abc.abstractmethod
     def centre(self, at: Array) -> Array:
-        """What the limits lie about."""
+        """The curve on which the limits are centred, which need not be the estimate."""
 
     @abc.abstractmethod
     def own_limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
-        """The lower and upper limits at a multiple of the standard error."""
+        """The method's own lower and upper limits, for the normal critical value `critical`."""
 
     @abc.abstractmethod
     def _band_critical(self, at: Array, level: Array) -> Array:
-        """The multiple of the standard error that holds the curve at all these times."""
+        """The critical value whose limits hold at all the times `at` with probability `level`."""

@@ -1,6 +1,6 @@
 """The posterior of a log hazard whose slope is a Gaussian Markov process, by Laplace's method.
 
-At node k the log hazard is η, and its slope up to the next node is s:
+The state at a node is the log hazard η (the "level") and its slope s. At the next node it is:
 
     η′ = memory·η + gap·s,    s′ = decay·s + noise,    events ~ Poisson(time at risk · exp η).
 
@@ -22,38 +22,40 @@ from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._loops import scan
 
-# The exponential punishes a step too far up, so none rises by more than this.
+# The likelihood falls exponentially above its mode, so a Newton step may raise η by only this much.
 _LONGEST_RISE = 2.0
-_LARGEST_LOG_HAZARD = 40.0
+_LARGEST_LOG_HAZARD = 40.0  # a cap that keeps exp(η) finite
 
 
 class Prior(NamedTuple):
-    """The process of the log hazard and its slope."""
+    """The state-space prior η′ = memory·η + gap·s, s′ = decay·s + noise, from node to node."""
 
     memory: Array
     gap: Array
     decay: Array
-    noise: Array  # its variance
-    first_level: Array  # its variance
-    first_slope: Array  # its variance
+    noise: Array  # the variance of the noise that is added to the slope
+    first_level: Array  # the variance of the log hazard η at the first node
+    first_slope: Array  # the variance of the slope s at the first node
 
 
 class Mode(NamedTuple):
-    """The posterior under each prior, as a Gaussian about its mode."""
+    """Laplace's normal approximation to the posterior under each prior, after a Newton step."""
 
     log_hazard: Array
     variance: Array
-    rise_variance: Array  # of the rise in the log hazard from each node to the next
-    solved: Array  # the log hazard before its rise was limited
-    kept: Array  # the share of each node's predicted variance that its own counts leave
+    rise_variance: Array  # the variance of the change in log hazard from each node to the next
+    solved: Array  # the log hazard that the step solved for, before `_LONGEST_RISE` capped it
+    kept: (
+        Array  # the filter's variance of each log hazard after its node's counts, over that before
+    )
     last: Array  # the log hazard that Newton's last step started from
     first_squares: Array  # the squared posterior mean of the first state, over its prior variance
     noise_squares: Array  # the squared posterior mean of each noise term, over its prior variance
-    noise_freedom: Array  # the share of that prior variance that the data remove
+    noise_freedom: Array  # the share of each noise term's prior variance that the data remove
 
 
 def first_guess(events: Array, at_risk: Array) -> Array:
-    """The logarithm of the crude rate over seven nodes."""
+    """A starting log hazard for Newton's method: the log crude rate over seven adjacent nodes."""
     xp = namespace(events)
 
     def nearby(values: Array) -> Array:
@@ -64,13 +66,13 @@ def first_guess(events: Array, at_risk: Array) -> Array:
 
 
 def start_at(log_hazard: Array) -> Mode:
-    """What `newton_step` starts from."""
+    """A `Mode` that holds only `log_hazard`, for the first `newton_step`."""
     zeros = namespace(log_hazard).zeros_like(log_hazard)
     return Mode(log_hazard, zeros, zeros, zeros, zeros, zeros, zeros[0], zeros, zeros)
 
 
 def newton_step(prior: Prior, events: Array, at_risk: Array, mode: Mode) -> Mode:
-    """Treat the likelihood as Gaussian about the last mode, and solve."""
+    """One Newton step from `mode`: a Kalman filter and smoother on the linearised likelihood."""
     xp, last = namespace(events), mode.log_hazard
     expected = expected_events(at_risk, last)
     pull = expected * last + events - expected
@@ -87,7 +89,7 @@ def newton_step(prior: Prior, events: Array, at_risk: Array, mode: Mode) -> Mode
 
 
 def log_evidence_of(mode: Mode, events: Array, at_risk: Array) -> Array:
-    """Laplace's approximation to the log probability of the counts under each prior."""
+    """Laplace's approximation to the log marginal likelihood (the evidence) of each prior."""
     xp = namespace(events)
     log_determinant = -xp.sum(xp.log(mode.kept), axis=0)
     penalty = xp.sum(mode.noise_squares, axis=0) + mode.first_squares
@@ -95,20 +97,20 @@ def log_evidence_of(mode: Mode, events: Array, at_risk: Array) -> Array:
 
 
 def last_step_of(mode: Mode, at_risk: Array) -> Array:
-    """The root mean square of Newton's last step, in posterior deviations."""
+    """The root mean square of Newton's last step, in posterior standard deviations."""
     xp, expected = namespace(at_risk), expected_events(at_risk, mode.last)
     change = xp.sum(expected * (mode.solved - mode.last) ** 2, axis=0)
     return root(divide(change, xp.sum(expected * mode.variance, axis=0)))
 
 
 def expected_events(at_risk: Array, log_hazard: Array) -> Array:
-    """The time at risk times the hazard."""
+    """The expected number of events: the time at risk times the hazard."""
     xp = namespace(log_hazard)
     return at_risk * xp.exp(xp.minimum(log_hazard, _LARGEST_LOG_HAZARD))
 
 
 def log_likelihood(events: Array, at_risk: Array, log_hazard: Array) -> Array:
-    """Poisson's, less that of a nearly exact fit, so that large counts do not drown the rest."""
+    """The Poisson log-likelihood, less a nearly saturated fit's so that it keeps its precision."""
     xp = namespace(log_hazard)
     exact = xp.log(divide(events + 1, at_risk, 1.0))
     excess = expected_events(at_risk, log_hazard) - expected_events(at_risk, exact)
@@ -116,7 +118,11 @@ def log_likelihood(events: Array, at_risk: Array, log_hazard: Array) -> Array:
 
 
 def _filter(prior: Prior, precision: Array, pull: Array) -> tuple[Array, ...]:
-    """The state given the nodes so far, and each node's innovation."""
+    """The Kalman filter, for observations `pull`/`precision` of the log hazard at each node.
+
+    Returns, at each node and given the data up to it: the level, its variance, its covariance with
+    the slope, the slope's variance, the slope, the innovation over its variance, and `Mode.kept`.
+    """
 
     def step(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
         level, slope, level_var, cross, slope_var = state
@@ -145,7 +151,11 @@ def _filter(prior: Prior, precision: Array, pull: Array) -> tuple[Array, ...]:
 
 
 def _from_later_nodes(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ...]:
-    """Their score r and information N for each node's state, and for the noise after it."""
+    """The backward pass of the Kalman smoother, on the output of `_filter`.
+
+    Returns the score r and information N that later nodes give about each node's state, and about
+    the noise after it: (r_level, r_slope, n_level, n_cross, n_slope, r_noise, n_noise).
+    """
     _, _, cross, _, _, innovation, kept = filtered
 
     def step(state: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
@@ -175,7 +185,10 @@ def _from_later_nodes(prior: Prior, precision: Array, *filtered: Array) -> tuple
 
 
 def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ...]:
-    """Add what later nodes say."""
+    """The Kalman smoother, on the output of `_filter`.
+
+    Returns `Mode`'s solved, variance, rise_variance, noise_squares, noise_freedom, first_squares.
+    """
     level, level_var, cross, slope_var, *_ = filtered
     r_level, r_slope, *information, r_noise, n_noise = _from_later_nodes(
         prior, precision, *filtered
@@ -187,7 +200,7 @@ def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ..
             with_level * (with_level * n_level + 2 * with_slope * n_cross) + with_slope**2 * n_slope
         )
 
-    # The rise to the next node is lost·η + gap·s. These are its covariances with η and s.
+    # The rise to the next node is lost·η + gap·s. Find its filtered covariances with η and s.
     lost = prior.memory - 1
     with_level, with_slope = (
         lost * level_var + prior.gap * cross,
@@ -207,8 +220,8 @@ def _smooth(prior: Prior, precision: Array, *filtered: Array) -> tuple[Array, ..
 def covariance_with_total(prior: Prior, precision: Array, loadings: Array) -> tuple[Array, Array]:
     """The posterior variance of each ηₖ, and its covariance with Σ loadingⱼ·ηⱼ over j < k.
 
-    Given the nodes so far, the state's covariance with that total obeys the recursion of its
-    filtered mean, with the loadings in place of the data.
+    The filtered covariance of the state with that sum obeys the same recursion as the filtered
+    mean. So `_filter` gives it, when it is run with `loadings` in place of the data.
     """
     filtered = _filter(prior, precision, loadings)
     with_level, level_var, cross, _, with_slope, *_ = filtered
@@ -222,20 +235,20 @@ def covariance_with_total(prior: Prior, precision: Array, loadings: Array) -> tu
     return variance, covariance - loadings * variance
 
 
-# A log hazard that does not return starts with this variance, which is as good as flat.
+# The nearly flat initial variance of a log hazard that does not return to the crude rate.
 _FLAT = 400.0
-_LINEAR = 1e3  # a shift that makes the scale time itself
-_STRAIGHT = 1e3  # a length over which the slope does not change
+_LINEAR = 1e3  # a shift so large that log(t + shift) is linear in t
+_STRAIGHT = 1e3  # a correlation length so long that the slope is constant
 
 
 class _Smooth(NamedTuple):
-    """A prior that is alike at all times, on a scale where the bulk of the data has length 1."""
+    """A smooth prior, whose slope is stationary in log time. The data's bulk has length 1."""
 
     shift: float  # the scale is log(t + shift), with t in units of its 80% quantile
     slope: float  # the slope's standard deviation
-    length: float  # its correlation length
-    returns: bool  # whether the log hazard returns to that of the crude rate, over that length
-    weight: float
+    length: float  # the slope's correlation length
+    returns: bool  # whether the hazard reverts to the crude rate, over a distance of `length`
+    weight: float  # the prior's relative probability in the model average
 
 
 SMOOTH_PRIORS = (
@@ -250,7 +263,7 @@ SMOOTH_PRIORS = (
     # Gompertz's hazard, and bending away from it.
     _Smooth(_LINEAR, 1.2, _STRAIGHT, False, 90),
     _Smooth(_LINEAR, 2.5, 6, False, 130),
-    # Bumps and waves. They are spared the flat start, which is worth a factor of about 20.
+    # Bumps and waves. Starting without the `_FLAT` variance raises their evidence about 20-fold.
     _Smooth(0.03, 6, 0.5, True, 14),
     _Smooth(0.03, 6, 0.2, True, 1.5),
     _Smooth(0.4, 2.5, 0.5, True, 4),
@@ -265,7 +278,7 @@ _ROUGHNESS = np.geomspace(1, 30_000, 12)
 
 
 def smooth_priors(nodes: Array, lower: Array) -> tuple[Prior, Array]:
-    """A column for each smooth prior, and the logarithms of their weights."""
+    """The `SMOOTH_PRIORS` at `nodes`, one in each column, and their log prior probabilities."""
     xp = namespace(nodes)
     table = xp.asarray(np.array(SMOOTH_PRIORS, float).T[:, None], nodes.dtype)
     shift, slope, length, returns, weight = table
@@ -284,14 +297,15 @@ def smooth_priors(nodes: Array, lower: Array) -> tuple[Prior, Array]:
 
 
 def returns_to_crude_rate(like: Array) -> Array:
-    """Which of the smooth priors do."""
+    """Whether each of `SMOOTH_PRIORS` reverts to the crude rate, in the array library of `like`."""
     return namespace(like).asarray([prior.returns for prior in SMOOTH_PRIORS])
 
 
 def rough_priors(nodes: Array, lower: Array) -> Prior:
-    """A column for each roughness. The scale is nearly time itself, with room for a pole at 0."""
+    """The rough prior at `nodes`, with a column for each value of `_ROUGHNESS`."""
     xp = namespace(nodes)
     roughness = xp.asarray(_ROUGHNESS, nodes.dtype)
+    # The scale is nearly linear in time. A little log time lets the hazard have a pole at 0.
     gap = _gaps(nodes, lower, 0.5) + 0.03 * _gaps(nodes, lower, 0.0)
     noise = xp.outer(_between_slopes(gap), roughness**2)
     ones = xp.ones_like(noise)
@@ -299,10 +313,10 @@ def rough_priors(nodes: Array, lower: Array) -> Prior:
 
 
 def _gaps(nodes: Array, lower: Array, shift: ArrayLike) -> Array:
-    """The distance from each node to the next, on the scale of log(t + shift)."""
+    """The gap from each node to the next in log(t + shift), where `lower` to 1 has length ≈ 1."""
     xp = namespace(nodes)
     bulk = xp.log1p((1 - lower) / (lower + shift))
-    # Where the times span many orders of magnitude, so can the hazard.
+    # Cap the unit at 3: where the times span many orders of magnitude, so can the hazard.
     scale = (_log_ratio(nodes + shift, nodes - 1, 1 + shift) + bulk / 2) / xp.minimum(bulk, 3)
     # Far from the bulk a slope would outweigh everything else, so distances are squeezed there.
     squeezed = 8 * xp.arcsinh(scale / 8)
@@ -310,7 +324,7 @@ def _gaps(nodes: Array, lower: Array, shift: ArrayLike) -> Array:
 
 
 def _log_ratio(value: Array, excess: Array, base: ArrayLike) -> Array:
-    """log(value/base), without rounding the excess of one over the other away."""
+    """log(`value`/`base`), computed from `excess` = `value` − `base` where that is more exact."""
     xp = namespace(value)
     is_near = value > base / 2
     return xp.where(is_near, xp.log1p(xp.where(is_near, excess / base, 0)), xp.log(value / base))

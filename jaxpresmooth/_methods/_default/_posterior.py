@@ -1,7 +1,7 @@
-"""The posterior of the log hazard: an average over priors, each weighted by its evidence.
+"""The posterior of the log hazard, averaged over priors by their evidence (marginal likelihood).
 
-Smooth priors need only every eighth node. The rough one has them all, and a roughness that varies
-with time, so that it can show a spike here and stay smooth there.
+The smooth priors need only every eighth node. The rough prior uses all nodes and a roughness that
+varies with time, so it can show a spike in one place and stay smooth in another.
 """
 
 from __future__ import annotations
@@ -42,35 +42,36 @@ from jaxpresmooth.core._lattice import JUST_UNDER, Periods, Rounding, as_periods
 from jaxpresmooth.core._sample import Lattice, Sample, time_origin, weighted_range
 
 _COARSE_STEP = 8
+# Newton steps: for the smooth priors, for each roughness, while adapting it, and after adapting.
 _SMOOTH_STEPS, _ROUGHNESS_STEPS, _ADAPTING_STEPS, _SETTLING_STEPS = 5, 3, 5, 2
-# The rough prior comes in gradually between so many events and twice as many.
+# The rough prior's weight rises from 0 at this many events to its full value at twice as many.
 _EVENTS_FOR_DETAIL = 150
 # Adapting to noise alone gains up to about this much log evidence for each degree of freedom.
 _COST_OF_ADAPTING = 0.5
-# Roughness is averaged twice over this many degrees of freedom on either side, and stays above
-# this share of its overall value.
+# The local roughness is averaged twice over `_WINDOW` degrees of freedom on either side, and stays
+# above `_LEAST_ROUGHNESS` times the overall roughness.
 _WINDOW, _LEAST_ROUGHNESS = 0.7, 0.01
-# Where the best prior has smoothed a feature away, only the others show it. So the variance weights
-# each prior by a lower power of its evidence, and counts their disagreement several times.
+# A feature that the best prior smooths away shows only in the others. So the variance weights each
+# prior by its evidence to the power `_TEMPERING`, and inflates their spread by `_DISAGREEMENT`.
 _TEMPERING, _DISAGREEMENT = 0.5, 3.0
-# A hazard that follows a trend bends less than those priors allow, so their variance is too large.
+# Scales the variance of the priors that do not revert, since a trend bends less than they allow.
 _FOR_TRENDS = 0.7
 
 
 class Average(NamedTuple):
-    """The posterior at each node."""
+    """The posterior at each node: averaged over priors, or with a column for each prior."""
 
     log_hazard: Array
-    log_curve: Array  # the log hazard again, or the log density
-    variance: Array  # of that
-    arc: Array  # the length, from the first node, of the path of the standardised log hazard
+    log_curve: Array  # the log of the estimand: the log density for a density, else the log hazard
+    variance: Array  # the variance of `log_curve`
+    arc: Array  # the path length of the standardised log hazard up to the node, for Rice's formula
     freedom: Array  # the degrees of freedom up to the node
-    log_evidence: Array
-    last_step: Array
+    log_evidence: Array  # the log marginal likelihood
+    last_step: Array  # the size of Newton's last step, in posterior standard deviations
 
 
 def _posterior_average(data: Exposure, estimand: Estimand) -> Average:
-    """Fit the smooth priors, and for a density or hazard perhaps the rough one, and average."""
+    """Average the smooth priors, and for a density or hazard with many events the rough one too."""
     xp, is_early = namespace(data.nodes), data.nodes * JUST_UNDER <= 1
     crude = divide(
         xp.sum(data.events, where=is_early) + 0.5, xp.sum(data.at_risk, where=is_early), 1.0
@@ -85,7 +86,10 @@ def _posterior_average(data: Exposure, estimand: Estimand) -> Average:
 
 
 def _smooth_average(data: Exposure, for_density: Array | None) -> Average:
-    """`for_density` is the crude rate if the variance is to be the log density's."""
+    """The average over the smooth priors, fitted on coarse nodes and interpolated to all nodes.
+
+    `for_density` is the crude rate if the variance is to be the log density's, and otherwise None.
+    """
     xp, nodes = namespace(data.nodes), data.nodes[::_COARSE_STEP]
     events, at_risk = (share_out(nodes, data.nodes, x) for x in (data.events, data.at_risk))
     prior, log_weights = smooth_priors(nodes, data.lower)
@@ -99,7 +103,7 @@ def _smooth_average(data: Exposure, for_density: Array | None) -> Average:
 
     coarse_at, fine_at = xp.log(nodes), xp.log(data.nodes)
     log_hazard = cubic(fine_at, coarse_at, coarse.log_hazard)
-    # The evidence is to be compared with the rough prior's, which is of the counts at all nodes.
+    # Convert the evidence to the counts at all nodes, so that it compares with the rough prior's.
     log_evidence = (
         coarse.log_evidence
         + log_likelihood(data.events, data.at_risk, log_hazard)
@@ -114,6 +118,7 @@ def _smooth_average(data: Exposure, for_density: Array | None) -> Average:
 
 
 def _solve(prior: Prior, events: Array, at_risk: Array, steps: int) -> Mode:
+    """The posterior mode under each column of `prior`, after `steps` Newton steps."""
     guess = first_guess(events, at_risk)[:, None] + namespace(events).zeros_like(prior.noise)
     step = functools.partial(newton_step, prior, events[:, None], at_risk[:, None])
     return repeat(step, start_at(guess), steps)
@@ -122,6 +127,7 @@ def _solve(prior: Prior, events: Array, at_risk: Array, steps: int) -> Mode:
 def _with_rough(
     data: Exposure, smooth: Average, share: Array, for_density: Array | None
 ) -> Average:
+    """Average the fit `smooth` with the best rough prior's. `share` scales the latter's weight."""
     xp, priors = namespace(data.nodes), rough_priors(data.nodes, data.lower)
     modes = _solve(priors, data.events, data.at_risk, _ROUGHNESS_STEPS)
     evidence = log_evidence_of(modes, data.events[:, None], data.at_risk[:, None])
@@ -138,7 +144,7 @@ def _with_rough(
 
 
 def _adapted(prior: Prior, data: Exposure, mode: Mode) -> tuple[Prior, Mode]:
-    """Move each stretch's roughness to where its evidence is greatest, by MacKay's update."""
+    """Fit a local roughness by MacKay's evidence update. Returns the new prior and its mode."""
     xp = namespace(data.nodes)
 
     def step(state: tuple[Mode, Array, Array]) -> tuple[Mode, Array, Array]:
@@ -154,7 +160,7 @@ def _adapted(prior: Prior, data: Exposure, mode: Mode) -> tuple[Prior, Mode]:
 
 
 def _local_mean(totals: Array, freedom: Array) -> Array:
-    """Totals for each degree of freedom, averaged over the nearest few of those."""
+    """Σ `totals`/Σ `freedom` within `_WINDOW` degrees of freedom of each node, smoothed again."""
     xp = namespace(totals)
     freedom = xp.maximum(freedom, 0)
     position = from_zero(freedom)
@@ -171,6 +177,7 @@ def _local_mean(totals: Array, freedom: Array) -> Array:
 def _as_average(
     prior: Prior, mode: Mode, nodes: Array, events: Array, at_risk: Array, for_density: Array | None
 ) -> Average:
+    """The posterior `mode` under each prior as an `Average`, with any columns kept apart."""
     xp, deviation = namespace(at_risk), root(mode.variance)
     turn = mode.rise_variance[:-1] - xp.diff(deviation, axis=0) ** 2
     angles = root(divide(turn, deviation[:-1] * deviation[1:]))
@@ -186,7 +193,7 @@ def _as_average(
 def _log_density(
     prior: Prior, precision: Array, nodes: Array, log_hazard: Array
 ) -> tuple[Array, Array]:
-    """log λ − Λ at each node, and its variance to first order."""
+    """The log density, log λ − Λ, at each node, and its variance by the delta method."""
     xp = namespace(nodes)
     gaps = xp.diff(nodes, axis=0, prepend=-nodes[:1], append=nodes[-1:]) / 2
     up_to, whole = (expected_events(x, log_hazard) for x in (gaps[:-1], gaps[:-1] + gaps[1:]))
@@ -201,7 +208,7 @@ def _log_density(
 
 
 def _mix(each: Average, log_prior: Array) -> Average:
-    """Average the columns. Their evidence already includes their prior weights."""
+    """Average the columns of `each`, whose `log_evidence` already includes `log_prior`."""
     xp = namespace(log_prior)
     is_sound = xp.isfinite(each.log_evidence + xp.sum(each.variance + each.arc, axis=0))
     evidence = xp.where(is_sound, each.log_evidence, -xp.inf)
@@ -225,27 +232,27 @@ def _mix(each: Average, log_prior: Array) -> Average:
     )
 
 
-# A fit has converged if Newton's last step was under this many posterior deviations. What is left
-# after that step is about its square.
+# A fit has converged if Newton's last step was under this many posterior standard deviations. The
+# error that remains after the step is about its square.
 _CONVERGED = 0.25
 
 
 @stored
 class Posterior(NamedTuple):
-    """The log hazard at nodes, and its integral at the edges of the cells about them."""
+    """The fitted hazard model, in the sample's unit of time. Each node has a cell around it."""
 
     nodes: Array
-    log_hazard: Array  # without events, that which one event would give
-    variance: Array  # of that; or if it was fitted for the density, of the log density
-    arc: Array  # as in `Average`
-    support: Array  # from 0 outside the events to 1 from the third to the last but two
-    edges: Array  # the hazard is 0 outside them
-    cumulative: Array
+    log_hazard: Array  # at each node; without events, the rate that one event would give
+    variance: Array  # the variance of the log hazard, or for a density that of the log density
+    arc: Array  # the path length of the standardised log hazard up to each node, for bands
+    support: Array  # 0 outside the events, rising to 1 at the third event from either end
+    edges: Array  # the edges of the cells; the hazard is 0 outside them
+    cumulative: Array  # the cumulative hazard at `edges`
     at_risk: Array  # the time at risk in each cell, in subjects
-    freedom: Array  # the degrees of freedom
-    reaches_start: Array  # the share that has no event at time 0 itself
+    freedom: Array  # the effective degrees of freedom of the whole fit
+    reaches_start: Array  # the probability of no event at time 0 itself
     lattice: Lattice
-    resolution: Array  # the time for each degree of freedom, in the bulk of the data
+    resolution: Array  # the length of time per degree of freedom, in the bulk of the data
     has_events: Array
     has_converged: Array
 
@@ -253,7 +260,7 @@ class Posterior(NamedTuple):
 def fit_posterior(
     sample: Sample, counts: Counts, rounding: Rounding, quantiles: Quantiles, estimand: Estimand
 ) -> Posterior:
-    """Fit the model to a sample whose events are all known, and to its counts."""
+    """Fit the hazard model to a `sample` whose events are all known, given its `counts`."""
     sample, counts = held_if_undefined((sample, counts))
     xp, periods = namespace(sample.time), as_periods(sample, rounding)
     data = exposure(sample, counts, periods, quantiles)
@@ -293,16 +300,18 @@ def _ramp(nodes: Array, events: Array) -> Array:
 
 
 def _edges(sample: Sample, periods: Periods, nodes: Array) -> Array:
+    """The edges of the nodes' cells: the start of follow-up, the midpoints, and its end."""
     xp, (start, _, stop) = namespace(nodes), table_ends(sample, periods)
     start = xp.minimum(start, time_origin(sample))
     stop = xp.maximum(stop, weighted_range(sample, sample.time)[1])
     middles = xp.minimum((nodes[1:] + nodes[:-1]) / 2, stop)
-    # The ends of periods are computed, and a time at one of them is inside, despite rounding.
+    # The ends of periods have rounding error, so add slack to keep a time at either end inside.
     slack = xp.where(periods.lattice.period > 0, 16 * epsilon(stop) * stop, 0)
     return xp.concatenate([xp.maximum(start - slack, 0)[None], middles, (stop + slack)[None]])
 
 
 def _resolution(data: Exposure, found: Average) -> Array:
+    """The length of the bulk of the data over its degrees of freedom, in the sample's unit."""
     xp = namespace(data.nodes)
     bulk = xp.append(data.lower, xp.ones_like(data.lower))
     freedom = xp.diff(interpolate(bulk, data.nodes, found.freedom))[0]
@@ -312,5 +321,5 @@ def _resolution(data: Exposure, found: Average) -> Array:
 
 
 def cumulative_hazard_at(posterior: Posterior, at: Array) -> Array:
-    """The integral of the model's hazard."""
+    """The model's cumulative hazard at the times `at`."""
     return interpolate(at, posterior.edges, posterior.cumulative)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from jaxpresmooth._methods._default._fit import MODEL, DefaultFit
 from jaxpresmooth._methods._default._posterior import Posterior, cumulative_hazard_at
-from jaxpresmooth._methods._errors import few_rows, resampled_curves
+from jaxpresmooth._methods._errors import binned_if_large, resampled_curves
 from jaxpresmooth._methods._fitted import Options, WithLimits, Wording
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, excess_over, root
 from jaxpresmooth._numerics._arrays import Array, namespace, normal_tail
@@ -23,11 +23,11 @@ from jaxpresmooth.core._sample import Lattice, Sample, unless_empty
 
 # A fit of the model takes as much memory as this many rows.
 _MODEL_ROWS = 4096
-# The exponential of this is finite in float32.
+# A cap on logarithms, whose exponential is finite in float32.
 _LARGEST_LOG = 80.0
-# The posterior's variance allows for bends that a level hazard lacks, and exceeds its squared error
-# by this share. None is left once the log hazard has that variance over the events. It also fades
-# between so many events and twice as many, where even a slight trend shows its bias.
+# The posterior variance allows for bends, so for a constant hazard the share `_SPARE_IF_LEVEL` of
+# it is spare. That share falls to 0 as the log hazard's variance over the events reaches `_STEEP`.
+# It also fades between `_MANY` events and twice as many, where even a slight trend shows its bias.
 _SPARE_IF_LEVEL, _STEEP, _MANY = 0.25, 0.5, 300
 
 
@@ -48,14 +48,14 @@ class RateFit(DefaultFit):
 
     @functools.cached_property
     def posterior(self) -> Posterior:
-        """The average over all priors."""
+        """The hazard model, averaged over the smooth priors and the rough one."""
         if self.stored is not None:
             return self.stored
         return self._fit_posterior(self.estimator.rounding)
 
     @property
     def equivalent_bandwidth(self) -> Array:
-        """That of the kernel estimate with as many degrees of freedom in the bulk of the data."""
+        """The kernel bandwidth with as many degrees of freedom in the bulk of the data."""
         resolution = self.posterior.resolution
         return as_kernel(self.estimator.kernel)(0 * resolution) * resolution
 
@@ -68,22 +68,22 @@ class RateFit(DefaultFit):
         return unless_empty(self.sample, xp.where(is_unknown, xp.nan, curve))
 
     def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
-        """The posterior's standard deviation, to first order; or that of refitted resamples."""
+        """The posterior standard deviation, by the delta method; with `key`, the bootstrap's."""
         if key is not None:
-            small, bins = few_rows(self.estimator, self.sample, options.bins), options.bins
+            small, bins = binned_if_large(self.estimator, self.sample, options.bins), options.bins
             curves = resampled_curves(key, *small, at.ravel(), options.resamples, bins, _MODEL_ROWS)
             return root(jnp.var(curves, axis=0, ddof=1)).reshape(at.shape)
-        return self._times(at, self._log_deviation(at))
+        return self._scaled_estimate(at, self._log_deviation(at))
 
     def _band_critical(self, at: Array, level: Array) -> Array:
-        """From the length of the posterior's path through these times."""
+        """A band's critical value by Rice's formula, from the path length `Posterior.arc`."""
         xp, posterior = namespace(at), self.posterior
         return smooth_critical(
             interpolate(xp.sort(at.ravel()), posterior.nodes, posterior.arc), level
         )
 
-    def _times(self, at: Array, factor: Array) -> Array:
-        """The estimate times a factor, whose gradient the NaN after follow-up does not spoil."""
+    def _scaled_estimate(self, at: Array, factor: Array) -> Array:
+        """The estimate times `factor`, masked so that NaN after follow-up spares the gradient."""
         xp, value = namespace(at), self(at)
         return xp.where(xp.isnan(value), xp.nan, xp.where(xp.isnan(value), 0, value) * factor)
 
@@ -99,7 +99,7 @@ class RateFit(DefaultFit):
         return xp.exp(cubic(at, posterior.nodes, posterior.log_hazard))
 
     def _survival(self, at: Array) -> Array:
-        """The factor that turns the hazard into the curve."""
+        """The factor that turns the hazard into the estimand: S for a density, and otherwise 1."""
         xp, posterior = namespace(at), self.posterior
         if self.estimand.is_hazard:
             return xp.ones_like(at)
@@ -107,36 +107,38 @@ class RateFit(DefaultFit):
         return posterior.reaches_start * xp.exp(-cumulative_hazard_at(posterior, at))
 
     def _log_deviation(self, at: Array) -> Array:
+        """The standard deviation of the log of the estimate, with what any clusters add."""
         xp, posterior = namespace(at), self.posterior
         variance = interpolate(at, posterior.nodes, posterior.variance)
         if self.sample._cluster is None:
             return root(variance)
-        return root(variance + xp.maximum(self._of_clusters(at), 0))
+        return root(variance + xp.maximum(self._cluster_variance(at), 0))
 
     @functools.cached_property
-    def _of_clusters(self) -> Function:
-        """The variance that they add, with the allowance for there being few."""
+    def _cluster_variance(self) -> Function:
+        """The variance that clusters add to the log curve over time, inflated if they are few."""
         usual = namespace(self.sample.time).asarray(1.96, self.sample.time.dtype)
         factor = (for_few_clusters(self.sample, usual) / usual) ** 2
         excess = rate_excess(self._imputed[0], self.estimand)
         return lambda at: factor * excess(at)
 
     def centre(self, at: Array) -> Array:
-        """The estimate itself."""
+        """The centre of the limits, which for a rate is the estimate itself."""
         return self(at)
 
     def own_limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
-        """Symmetric in the logarithm, which `_limits` holds to what the time at risk allows."""
+        """Limits from the normal posterior of the log curve. `_limits` then bounds the upper."""
         xp, posterior = namespace(at), self.posterior
         factor = xp.exp(xp.minimum(critical * self._log_deviation(at), _LARGEST_LOG))
         # Before the first event and after the last, the curve could be 0.
         support = interpolate(at, posterior.nodes, posterior.support)
-        lower = xp.where(at > posterior.edges[-1], 0, self._times(at, support / factor))
-        return lower, self._times(at, factor)
+        lower = xp.where(at > posterior.edges[-1], 0, self._scaled_estimate(at, support / factor))
+        return lower, self._scaled_estimate(at, factor)
 
     def _limits(
         self, at: Array, critical: Array, options: Options, error: Array | None = None
     ) -> WithLimits:
+        """The estimate with its limits, of which the upper is kept in `_range_of_upper_limit`."""
         xp, posterior = namespace(at), self.posterior
         value, lower, upper, error = super()._limits(at, critical, options, error)
         basis = self._in_narrower_window if options.undersmooth else self
@@ -160,11 +162,11 @@ class RateFit(DefaultFit):
         return value ** (1 - kept) * lower**kept, value ** (1 - kept) * upper**kept
 
     def _range_of_upper_limit(self, at: Array, critical: Array) -> tuple[Array, Array]:
-        """What Poisson's limits for the time at risk about each point allow.
+        """The least and the greatest upper limit at `at`, from Poisson limits for nearby data.
 
-        Where events have stopped, the log hazard is bounded only above, and its normal posterior
-        says nothing. The limit is at least that of no event in the whole quiet stretch. It is at
-        most that of one event in the time back to the nearest that the model expects.
+        Where events have stopped, the log hazard is bounded only above, and a normal posterior does
+        not describe it. The least is the limit for no event in the quiet stretch around `at`. The
+        greatest is the limit for one event, at the model's highest rate at or beside `at`.
         """
         xp, posterior = namespace(at), self.posterior
         passed = from_zero(posterior.at_risk)
@@ -172,7 +174,10 @@ class RateFit(DefaultFit):
         by_now, until_now = (interpolate(at, posterior.edges, x) for x in (expected, passed))
 
         def stretch(events: Array | int) -> tuple[Array, Array]:
-            """Those that are expected, and the time at risk, up to so many events away."""
+            """The expected events and time at risk, from `at` until `events` more are expected.
+
+            It stops where follow-up does. A negative `events` looks back, and negates both.
+            """
             target = xp.clip(by_now + events, 0, expected[-1])
             reached = xp.where(
                 target < expected[-1], interpolate(target, expected, passed), passed[-1]
@@ -184,7 +189,7 @@ class RateFit(DefaultFit):
         ahead = xp.where(excess_over(expected[-1], by_now) > 0, divide(*stretch(1)), 0)
         nearby = xp.maximum(ahead, divide(*stretch(-1)))
         most = gamma_quantile(2 + 0 * critical, critical) * xp.maximum(nearby, self._hazard(at))
-        is_known = passed[-1] > 0  # which it is not in a fit of format 2
+        is_known = passed[-1] > 0  # a fit stored in format 2 has no time at risk
         return least * self._survival(at), xp.where(is_known, most * self._survival(at), xp.inf)
 
     def wording(self, presmoother: Presmoother, classical: str, source: str) -> Wording:
@@ -194,7 +199,7 @@ class RateFit(DefaultFit):
 
 
 def _spare_variance(posterior: Posterior) -> Array:
-    """The part of the posterior's variance that a difference or ratio leaves out, at each node."""
+    """The part of the posterior variance at each node that a difference or ratio leaves out."""
     xp, log_hazard = namespace(posterior.nodes), posterior.log_hazard
     expected = posterior.at_risk * xp.exp(log_hazard)
     events = xp.sum(expected)

@@ -60,23 +60,23 @@ class StepFit(DefaultFit):
 
     @functools.cached_property
     def posterior(self) -> Posterior:
-        """The smooth priors alone: where they miss a detail, the classical curve has it."""
+        """The hazard model, from smooth priors only: the classical curve supplies any detail."""
         return self._fit_posterior("auto")
 
     @functools.cached_property
     def reference(self) -> Classical:
-        """The classical curve, which bounds this one."""
+        """The classical F or Λ with its variance, which bounds how far the estimate may move."""
         return classical(self.counts, self.estimand)
 
     @functools.cached_property
     def state(self) -> Array:
-        """F or Λ after each row."""
+        """The estimate of F or Λ after each row."""
         if self.stored is not None:
             return self.stored
         return _bounded_shrinkage(self.counts, self.reference, self.posterior, self.estimand)
 
     def __call__(self, at: Array) -> Array:
-        """The estimate."""
+        """The estimate at the times `at`."""
         return self._oriented(look_up(self.sample, self.state, at))
 
     @property
@@ -90,7 +90,7 @@ class StepFit(DefaultFit):
 
     @functools.cached_property
     def presmoothed(self) -> Sample:
-        """The sample whose classical curve is this one."""
+        """A sample with fractional events, whose classical curve equals this estimate."""
         sample, before = self.sample, previous(self.state, 0)
         increments = self.state - before
         if not self.estimand.is_hazard:
@@ -99,19 +99,19 @@ class StepFit(DefaultFit):
         return dataclasses.replace(with_increments(sample, increments), cause=cause)
 
     def standard_error(self, at: Array, key: Array | None, options: Options) -> Array:
-        """The classical curve's."""
+        """The standard error of the classical curve; by the bootstrap if `key` is given."""
         if key is not None:
             return fit(self._classical, self.sample).standard_error(at, key, options)
         return root(look_up(self.sample, self._for_limits.variance, at))
 
     def _band_critical(self, at: Array, level: Array) -> Array:
-        """Any step curve moves with Λ, whose increments are independent."""
+        """A band's critical value at each time, from the independent increments of Λ's estimate."""
         xp, counts = namespace(at), self.counts
         variance = aalen_variance(counts, classical(counts, CUMULATIVE_HAZARD).variance)
         least = xp.min(xp.where(variance > 0, variance, xp.maximum(variance[-1], 1)))
         ascending = xp.maximum(xp.sort(look_up(self.sample, variance, at.ravel())), least)
         # A count overshoots a boundary by half an event, which matters where there are few.
-        _, own, one_event = self._at(at)
+        _, own, one_event = self._for_limits_at(at)
         return (
             step_critical(xp.diff(xp.log(ascending)), level)
             + xp.minimum(divide(one_event, root(own)), 1) / 2
@@ -120,7 +120,7 @@ class StepFit(DefaultFit):
     def quantile(self, probability: Array, level: Array, options: Options) -> WithLimits:
         critical = normal_critical(level)
         xp, origin = namespace(probability), time_origin(self.sample)
-        # The limits are open from the start, so the origin is a candidate too.
+        # The limits have a width even before the first exit, so they can cross at the origin.
         times = xp.append(origin, xp.maximum(self.sample.time, origin))
         value, lower, upper, _ = self.of_distribution.interval(times, level, None, options)
         last = weighted_range(self.sample, self.sample.time)[1]
@@ -138,7 +138,7 @@ class StepFit(DefaultFit):
         if not options.undersmooth:
             reach = critical * error
             return value, xp.maximum(value - reach, 0), xp.minimum(value + reach, horizon), error
-        # The time lost, as a share of the horizon, has the limits of any other share.
+        # The time lost, as a share of the horizon, takes the limits of a probability.
         centre = area_under(self.sample, basis.reference.value, horizon) / horizon
         is_lost = self.sample.cause is not None
         worst = map_over(basis._greatest_loss, horizon) / horizon
@@ -149,7 +149,7 @@ class StepFit(DefaultFit):
 
     @functools.cached_property
     def _for_limits(self) -> Classical:
-        """With Aalen's variance for Λ, and the size of an event as it was at the last exit."""
+        """`reference` with the variance that limits use, and `one_event` as of the last exit."""
         xp, (value, variance, one_event) = namespace(self.sample.time), self.reference
         if self.sample._cluster is not None:
             variance = self._clustered(lambda rows: jackknife_steps(rows, self.estimand), variance)
@@ -163,10 +163,11 @@ class StepFit(DefaultFit):
         return for_few_clusters(self.sample, critical)
 
     def _clustered(self, jackknife: Callable[[Sample], Array], of_counts: Array) -> Array:
-        """The clusters' variance. It does not see the error of imputing, which the counts' has."""
+        """The cluster-robust variance, by `jackknife`, given the unclustered one `of_counts`."""
         known, imputation = self._imputed
         if imputation is None:
             return jackknife(known)
+        # `jackknife` misses the error of imputing, so it gives only the clusters' variance ratio.
         return of_counts * divide(jackknife(known), jackknife(without_clusters(known)), 1.0)
 
     def _greatest_loss(self, horizon: Array) -> Array:
@@ -188,21 +189,22 @@ class StepFit(DefaultFit):
             lambda s: jackknife_covariance(s, area_influence(s, horizon)), variance
         )
 
-    def _at(self, at: Array) -> Classical:
+    def _for_limits_at(self, at: Array) -> Classical:
+        """The classical value, variance and size of one event (`_for_limits`) at the times `at`."""
         value, variance, one_event = self._for_limits
         return Classical(
             *look_up(self.sample, (value, variance, one_event), at, (0, 0, one_event[0]))
         )
 
     def centre(self, at: Array) -> Array:
-        """The classical estimate."""
+        """The centre of the limits, which for a step curve is the classical estimate."""
         return self._oriented(look_up(self.sample, self.reference.value, at))
 
     def own_limits(self, at: Array, critical: Array) -> tuple[Array, Array]:
         """Beta or gamma limits from the classical counts."""
         xp, find = namespace(at), hazard_limits if self.estimand.is_hazard else probability_limits
         widest, critical = xp.max(critical, initial=0), xp.broadcast_to(critical, at.shape)
-        lower, upper = fused(lambda pair: find(*pair), (self._at(at), critical))
+        lower, upper = fused(lambda pair: find(*pair), (self._for_limits_at(at), critical))
         if not self.estimand.is_hazard:
             # The event that takes F to 1 cannot make a low F more plausible than it was before.
             value = self.reference.value
@@ -222,30 +224,31 @@ class StepFit(DefaultFit):
         )
 
     def _oriented(self, rising: Array) -> Array:
+        """Turn a rising curve into the estimand: 1 − F for survival, and otherwise unchanged."""
         return 1 - rising if self.estimand.falls else rising
 
 
-# In standard errors of the classical estimate. The margin is for rounding.
+# How many classical standard errors the curve may move. The margin is for rounding error.
 _BOUND = 0.75 * (1 - 1e-6)
-# With late entry, the classical jackknife of an incidence or of sampling weights depends on which
-# entry goes with which exit. The counts' error only estimates it, so the bound leaves room.
+# With late entry, the jackknife of an incidence or of sampling weights depends on which entry goes
+# with which exit. `Counts` lacks that and only estimates the error, so the bound is smaller.
 _BOUND_IF_ESTIMATED = 0.4
-# With less censoring than this the bound shrinks, so that complete data keep their own steps.
+# Below this share of censored exits the bound shrinks, so complete data keep the classical curve.
 _FULL_BOUND_CENSORING = 0.15
-# A wait that would have held so many events, at the overall rate, shows that they have stopped.
+# Follow-up without events shows a plateau once the overall rate would have given this many in it.
 _PLATEAU = 5.0
 
 
 def _bounded_shrinkage(
     counts: Counts, reference: Classical, posterior: Posterior, estimand: Estimand
 ) -> Array:
-    """F or Λ after each row."""
+    """F or Λ after each row: `reference`, moved towards the model's curve by at most `_reach`."""
     xp, exits = namespace(counts.events), counts.sample.weight
     gap = _model_steps(counts, posterior, estimand) - reference.value
-    # The model is trusted as far as its distance from the data, as a whole, could be their noise.
+    # Trust the model to the extent that its overall distance from the data could be noise.
     misfit = divide(xp.sum(exits * gap**2), xp.sum(exits * reference.variance))
     noise = _continuing_rate(counts, posterior) ** 2
-    trust = _spare_freedom(counts, posterior) * divide(noise, noise + misfit**2)
+    trust = _tie_discount(counts, posterior) * divide(noise, noise + misfit**2)
     moved = cummax(reference.value + trust * gap)
     reach = _reach(counts, reference, estimand)
     # These bounds rise, and the classical curve lies between them, so the result rises too.
@@ -260,11 +263,11 @@ def _in_range(values: Array, estimand: Estimand) -> Array:
 
 
 def _reach(counts: Counts, reference: Classical, estimand: Estimand) -> Array:
-    """How far the curve may move at each row."""
+    """How far the estimate may move from the classical curve at each row."""
     sample, xp = counts.sample, namespace(counts.events)
     error = root(reference.variance)
     is_incidence = counts.others is not None and not estimand.is_hazard
-    if is_incidence:  # the causes share out what S may move, so that their sum keeps its bound too
+    if is_incidence:  # the causes divide up the reach of S, so that their sum keeps its bound
         survival = product_limit(sample)
         of_survival = xp.minimum(root(survival_variance(counts, survival)), survival)
         error = xp.minimum(error, of_survival * divide(reference.value, 1 - survival))
@@ -287,7 +290,7 @@ def _model_steps(counts: Counts, posterior: Posterior, estimand: Estimand) -> Ar
     at_zero = 1 - posterior.reaches_start
     if not estimand.is_hazard and counts.others is None:
         return at_zero - posterior.reaches_start * xp.expm1(-total)
-    # Λ and an incidence add up each period's chance of an event, which is less than its hazard.
+    # Λ and an incidence add up each period's event probability, which is below its total hazard.
     rise = total - previous(total, 0)
     before = previous(cummax(xp.where(is_step, sample.time, 0)), 0)
     each = divide(rise * period, xp.maximum(sample.time - before, period))
@@ -298,11 +301,12 @@ def _model_steps(counts: Counts, posterior: Posterior, estimand: Estimand) -> Ar
 
 
 def _continuing_rate(counts: Counts, posterior: Posterior) -> Array:
-    """The crude rate after each row, over the overall one; at most 1, and never rising.
+    """The crude event rate after each row over the overall rate; at most 1, and never rising.
 
-    A model gains by smoothing the noise of nearby events. As events die out there is none left to
-    smooth, and what parts the model from the classical curve is its own bias. Where few are left
-    the rate is taken to go on, unless a long wait after the last event shows a plateau.
+    The model helps by smoothing the noise of nearby events. As events die out there is no noise
+    left to smooth, and the model differs from the classical curve only by its own bias. Where few
+    subjects are left the rate is assumed to continue, unless a long wait after the last event shows
+    a plateau.
     """
     xp, sample = namespace(counts.events), counts.sample
     events = following(cumsum_from_end(counts.events), 0) / event_weight(counts)
@@ -315,8 +319,8 @@ def _continuing_rate(counts: Counts, posterior: Posterior) -> Array:
     return -cummax(-as_probability(divide(events + doubt, expected + doubt)))
 
 
-def _spare_freedom(counts: Counts, posterior: Posterior) -> Array:
-    """1, unless events fall on so few times that the model has a degree of freedom for each."""
+def _tie_discount(counts: Counts, posterior: Posterior) -> Array:
+    """exp(−degrees of freedom × P(two events tie)): near 0 if ties leave little to smooth."""
     xp, events = namespace(counts.events), counts.events
     tie = divide(xp.sum(events**2 - squared_weights(counts)[0]), xp.sum(events) ** 2)
     return xp.exp(-posterior.freedom * xp.maximum(tie, 0))
