@@ -1,5 +1,8 @@
 """Kernel estimates of the unknown functions in the asymptotic MISE.
 
+p is P(event | time), h and H are the density and distribution of the observed times, and α is the
+integral of (p″h/2 + p′h′)/(1 − H). ω is 1 on the window between the weight quantiles, else 0.
+
 Reference: López-de-Ullibarri and Jácome (2013), section 3.1.
 """
 
@@ -37,49 +40,49 @@ from jaxpresmooth.core._sample import Sample, event_and_total_weight
 
 
 class _Resolution(NamedTuple):
-    """Points for each pilot bandwidth: the least that will do, and how many to take otherwise."""
+    """Integration points per pilot bandwidth: with fewer than `least`, use `wanted` instead."""
 
     least: int
     wanted: int
 
 
-# p̂″ has jumps, whose errors add up in α. These keep the bandwidths within about 1% of their limit.
+# The jumps of p̂″ cause errors that add up in α. These keep the bandwidths' error near 1% or less.
 _FOR_STEPS, _FOR_RATES = _Resolution(70, 800), _Resolution(32, 200)
 _MOST_BLOCKS = 256
-# The default. Fewer points than this are taken as they are, to reproduce other programs.
+# The default number of integration points. Fewer are never refined, to reproduce other programs.
 POINTS = 400
 
 
 class AmiseIntegrals(NamedTuple):
-    """The integrals over the window that the AMISE of a density or hazard is made of.
+    """The integrals over the window that make up the AMISE of a density or hazard.
 
-    The bias is d_K·(b₂²·smoothing_bias + b₁²·presmoothing_bias)/2. Presmoothing lowers only the
-    variance that comes from the event indicators.
+    The bias at a time is d_K·(b₂²·B₂ + b₁²·B₁)/2, where B₂ comes from smoothing and B₁ from
+    presmoothing.
     """
 
-    smoothing_bias: Array  # its integrated square
-    cross_bias: Array
-    presmoothing_bias: Array
-    time_variance: Array
-    event_variance: Array
+    smoothing_bias: Array  # ∫B₂²
+    cross_bias: Array  # ∫B₁B₂
+    presmoothing_bias: Array  # ∫B₁²
+    time_variance: Array  # the variance that comes from the exit times
+    event_variance: Array  # the variance from the event indicators, which presmoothing lowers
 
 
-def _smooth(
+def _sum_and_slope(
     sample: Sample, values: Array, edges: Array, bandwidth: Array, kernel: Kernel
 ) -> tuple[Array, Array]:
-    """A kernel sum and its derivative."""
+    """The kernel sum of `values` at the times `edges`, and its derivative in time."""
     sums = functools.partial(kernel_sum, sample, values, bandwidth=bandwidth, kernel=kernel)
     rows, points = len(sample.time), len(edges)
     if namespace(edges) is np or rows * points <= most_direct_terms(rows, points):
         return sums(edges), sums(edges, derivative=1)
-    return jax.jvp(sums, (edges,), (jnp.ones_like(edges),))  # from the same moments
+    return jax.jvp(sums, (edges,), (jnp.ones_like(edges),))  # both share one pass of running sums
 
 
-def _in_cells(edges: Array, value: Array, slope: Array) -> list[Array]:
-    """A function's mean over each cell and those of two derivatives, from the edges.
+def _cell_means(edges: Array, value: Array, slope: Array) -> list[Array]:
+    """The cell means of a function and two derivatives, from its values and slopes at `edges`.
 
-    K″ has jumps. Sampled at points, they would pass in and out of an integral as the data move,
-    and make a sawtooth of it, whose gradient says nothing of the trend.
+    K″ has jumps. Sampled at points, they would pass in and out of an integral as the data move. The
+    integral would then be a sawtooth, whose gradient says nothing of its trend.
     """
     xp = namespace(edges)
     means = [(terms[1:] + terms[:-1]) / 2 for terms in (value, slope)]
@@ -87,15 +90,15 @@ def _in_cells(edges: Array, value: Array, slope: Array) -> list[Array]:
 
 
 def _taylor(terms: Sequence[Array]) -> Function:
-    """The function of a step away from each point that has these derivatives there."""
+    """The Taylor polynomial, as a function of the step, whose value and derivatives are `terms`."""
     return lambda step: sum(
         (term * step**k / math.factorial(k) for k, term in enumerate(terms[1:], 1)), terms[0]
     )
 
 
 @always_compiled()
-def _of_ratio(first: list[Array], second: list[Array], below: list[Array]) -> list[Array]:
-    """first·second/below and two derivatives, from those of the three; all 0 where `below` is."""
+def _ratio_derivatives(first: list[Array], second: list[Array], below: list[Array]) -> list[Array]:
+    """`first`·`second`/`below` and two derivatives, given theirs; all 0 where `below` is 0."""
 
     def ratio(step: Array) -> Array:
         return divide(_taylor(first)(step) * _taylor(second)(step), _taylor(below)(step))
@@ -105,45 +108,48 @@ def _of_ratio(first: list[Array], second: list[Array], below: list[Array]) -> li
 
 def _event_probability(sums: Array, slopes: Array, bandwidth: Array) -> tuple[Array, Array]:
     """p̂ and p̂′, from the kernel sums of events and of all rows; both 0 in an empty window."""
-    # A window that only grazes one subject would give rounding noise over nearly 0.
+    # Treat a window that only grazes one subject as empty, since its ratio is rounding noise.
     total = namespace(sums).where(sums[:, 1] * bandwidth > epsilon(sums) ** 0.5, sums[:, 1], 0)
     p = divide(sums[:, 0], total)
     return p, divide(slopes[:, 0] - p * slopes[:, 1], total)
 
 
 class _Local(NamedTuple):
-    """Kernel estimates in adjacent cells; p and h each with two derivatives."""
+    """Kernel estimates of the AMISE's functions, as means over the cells between `edges`."""
 
     edges: Array
-    p: list[Array]
-    h: list[Array]
-    tail: Array
-    alpha_slope: Array
-    alpha: Array
+    p: list[Array]  # P(event | time) and its first two derivatives
+    h: list[Array]  # the density of the observed times and its first two derivatives
+    tail: Array  # the fraction at risk, 1 − H
+    alpha_slope: Array  # α′ = (p″h/2 + p′h′)/(1 − H)
+    alpha: Array  # α, where presmoothing biases Λ by d_K·α·b₁²
 
 
 def local_estimates(binned: BinnedSample, pilot: Array, kernel: Kernel, points: int) -> _Local:
-    """The estimates on the window. α is integrated up to it from the first time."""
+    """The estimates in `points` cells across the window, with α integrated from `_start`."""
     lead_in = cell_edges(_start(binned, pilot, kernel), binned.lower, points)
     edges = jnp.append(lead_in[:-1], cell_edges(binned.lower, binned.upper, points))
     return jax.tree.map(lambda x: x[points:], _estimates(binned, edges, pilot, None, kernel))
 
 
 def _start(binned: BinnedSample, for_h: Array, kernel: Kernel) -> Array:
+    """Where the integral α starts: the earliest time at which the estimate of h is not 0."""
     return namespace(for_h).maximum(binned.origin, binned.first - kernel.support * for_h)
 
 
 def _estimates(
     binned: BinnedSample, edges: Array, for_p: Array, for_h: Array | None, kernel: Kernel
 ) -> _Local:
-    """The estimates between the edges, with α from 0 at the first. By default h has p's pilot."""
+    """The estimates between `edges`, with α = 0 at the first. `for_h` defaults to pilot `for_p`."""
     xp, sample = namespace(edges), binned.fine.as_sample()
-    sums = _smooth(sample, event_and_total_weight(sample), edges, for_p, kernel)
-    p = _in_cells(edges, *_event_probability(*sums, for_p))
+    sums = _sum_and_slope(sample, event_and_total_weight(sample), edges, for_p, kernel)
+    p = _cell_means(edges, *_event_probability(*sums, for_p))
     if for_h is None:
-        h = _in_cells(edges, *(of_both[:, 1] / binned.size for of_both in sums))
+        h = _cell_means(edges, *(of_both[:, 1] / binned.size for of_both in sums))
     else:
-        h = _in_cells(edges, *_smooth(sample, sample.weight / binned.size, edges, for_h, kernel))
+        h = _cell_means(
+            edges, *_sum_and_slope(sample, sample.weight / binned.size, edges, for_h, kernel)
+        )
     tail = fraction_at_risk(binned, edges)
     alpha_slope = (p[2] * h[0] / 2 + p[1] * h[1]) / tail
     steps = alpha_slope * xp.diff(edges)
@@ -158,9 +164,10 @@ def _over_window(
     points: int,
     resolution: _Resolution,
 ) -> Array:
-    """Sums over cells, in blocks of so many: first up to the window for α, then across it.
+    """The integrals of `integrands` over the window, by the midpoint rule, added to `zeros`.
 
-    `data` has the sample, the pilots for p and h, and whatever else the integrands take.
+    Time is cut into blocks of `points` cells. Those before the window only accumulate α. `data`
+    holds the binned sample, the pilots for p and h, and the second argument of `integrands`.
     """
     xp = namespace(zeros)
     binned, for_p, for_h, _ = data
@@ -188,28 +195,28 @@ def _over_window(
 
 
 def _block_starts(numbers: Array, ends: Array, blocks: Array) -> Array:
-    """Where the numbered blocks start, when each of two stretches has so many equal blocks."""
+    """The starts of blocks `numbers`, if `blocks[k]` equal ones span `ends[k]` to `ends[k + 1]`."""
     numbers, blocks = numbers.astype(ends.dtype), blocks.astype(ends.dtype)
     shares = (numbers / blocks[0]).clip(0, 1), ((numbers - blocks[0]) / blocks[1]).clip(0, 1)
     return ends[0] + shares[0] * (ends[1] - ends[0]) + shares[1] * (ends[2] - ends[1])
 
 
-def _block_counts(pilots: Array, points: int, resolution: _Resolution) -> Array:
-    """For stretches that are so many pilot bandwidths long."""
-    xp = namespace(pilots)
-    needed = xp.ceil(xp.minimum(pilots * resolution.wanted / points, _MOST_BLOCKS))
-    is_too_coarse = (points < resolution.least * pilots) & (points >= POINTS)
+def _block_counts(lengths: Array, points: int, resolution: _Resolution) -> Array:
+    """How many blocks of `points` cells each stretch needs. `lengths` are in pilot bandwidths."""
+    xp = namespace(lengths)
+    needed = xp.ceil(xp.minimum(lengths * resolution.wanted / points, _MOST_BLOCKS))
+    is_too_coarse = (points < resolution.least * lengths) & (points >= POINTS)
     return xp.where(is_too_coarse, needed, 1).astype(int)
 
 
 def step_bias(binned: BinnedSample, pilot: Array, kernel: Kernel, points: int) -> Array:
-    """A = ∫α²ω, where presmoothing biases Λ by d_K·α·b²."""
+    """The step curves' bias constant A = ∫α²ω, where presmoothing biases Λ by d_K·α·b²."""
     data, zero = (binned, pilot, None, None), namespace(pilot).zeros_like(pilot)
     return _over_window(lambda _, __, local: local.alpha**2, zero, data, kernel, points, _FOR_STEPS)
 
 
 def step_variance(binned: BinnedSample, pilot: Array, kernel: Kernel) -> Array:
-    """Q = ∫p(1 − p)h/(1 − H)² ω, where presmoothing lowers the variance by 2·e_K·Q·b/n."""
+    """The constant Q = ∫p(1 − p)h/(1 − H)² ω. Presmoothing lowers the variance by 2·e_K·Q·b/n."""
     sample = smooth_events(binned.fine.as_sample(), pilot, kernel)
     noise = binned.counted * sample.event * (1 - sample.event)
     return namespace(pilot).sum(noise / fraction_left(binned) ** 2) / binned.size
@@ -218,7 +225,7 @@ def step_variance(binned: BinnedSample, pilot: Array, kernel: Kernel) -> Array:
 def amise_integrals(
     binned: BinnedSample, pilots: Pilots, estimand: Estimand, kernel: Kernel, points: int
 ) -> AmiseIntegrals:
-    """The integrals in equation 8, for the density or the hazard."""
+    """The integrals in the AMISE of a density or hazard (equation 8)."""
     xp = namespace(binned.span)
     for_p, for_h = in_use(pilots.event_probability), in_use(pilots.time_density)
     other: PyTree = for_h
@@ -242,33 +249,33 @@ def amise_integrals(
 def _hazard_terms(
     binned: BinnedSample, for_h: Array, local: _Local, kernel: Kernel
 ) -> tuple[Array, Array, float]:
-    """The biases of smoothing and of presmoothing, and the variance over the hazard's."""
+    """The hazard's bias terms λ″ (smoothing) and 2α′ (presmoothing), and its variance factor 1."""
     return _hazard_curvature(binned, local, for_h, kernel), 2 * local.alpha_slope, 1.0
 
 
 def _density_terms(
     binned: BinnedSample, presmoothed: tuple[Sample, Array], local: _Local, kernel: Kernel
 ) -> tuple[Array, Array, Array]:
-    """The same for the density, from the presmoothed sample and the pilot for f."""
+    """The density's bias terms f″ (smoothing) and 2(Sα)′ (presmoothing), and variance factor S²."""
     (sample, for_f), edges = presmoothed, local.edges
     steps = namespace(edges).append(1 + 0 * binned.size, product_limit(sample))
     survival = step_means(sample.time, steps, edges)
-    smooth = _smooth(sample, distribution_jumps(sample), edges, for_f, kernel)
-    density, _, curvature = _in_cells(edges, *smooth)
+    smooth = _sum_and_slope(sample, distribution_jumps(sample), edges, for_f, kernel)
+    density, _, curvature = _cell_means(edges, *smooth)
     return curvature, 2 * (survival * local.alpha_slope - density * local.alpha), survival**2
 
 
 def _hazard_curvature(
     binned: BinnedSample, local: _Local, bandwidth: Array, kernel: Kernel
 ) -> Array:
-    """(p·h/(1 − H))″. The fraction at risk falls with the exits and rises with late entries."""
+    """λ″ = (p·h/(1 − H))″, where the fraction at risk falls with exits and rises with entries."""
     flow = [-term for term in local.h[:2]]
     if binned.fine.entering is not None:
-        # Those at risk at the first time are the initial stock, not a flow.
+        # Subjects at risk at the first time are the initial risk set, and not late entries.
         entering = (
             namespace(bandwidth).append(0 * binned.size, binned.fine.entering[1:]) / binned.size
         )
-        smooth = _smooth(binned.fine.as_sample(), entering, local.edges, bandwidth, kernel)
-        entries = _in_cells(local.edges, *smooth)
+        smooth = _sum_and_slope(binned.fine.as_sample(), entering, local.edges, bandwidth, kernel)
+        entries = _cell_means(local.edges, *smooth)
         flow = [out + into for out, into in zip(flow, entries[:2], strict=True)]
-    return _of_ratio(local.p, local.h, [local.tail, *flow])[2]
+    return _ratio_derivatives(local.p, local.h, [local.tail, *flow])[2]

@@ -59,6 +59,8 @@ _FEW_ROWS = 64
 
 
 class _Plan(NamedTuple):
+    """What is resampled, the grids of candidates, and the largest bandwidth, in the binned unit."""
+
     experiment: Experiment
     presmoothing_grid: Array
     smoothing_grid: Array | None
@@ -86,18 +88,18 @@ def bootstrap(
 ) -> Selection:
     """Choose bandwidths by minimising a bootstrap estimate of the MISE over a grid.
 
-    The gradient holds the chosen point of the grid, and follows the grid as it moves with the data.
+    The gradient keeps the chosen index of the grid fixed, and follows the grid as the data move it.
 
     Args:
         key: A JAX random key.
         sample: The data, not presmoothed.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
-        classical: Choose for the estimator without presmoothing, so that bandwidth is 0.
+        classical: Choose for the estimator without presmoothing, whose `presmoothing` is 0.
         resamples: By default 5,000 for step curves and 1,000 for the density and hazard.
-        presmoothing_grid: The candidates; or "auto", for 0 and 31 log-spaced values; or
+        presmoothing_grid: Candidate bandwidths; or "auto", for 0 and 31 log-spaced values; or
             "survPresmooth", for that package's 21 from a tenth of the range to the range.
-        smoothing_grid: The same for the density and hazard; "auto" has 64 values.
+        smoothing_grid: Candidates for a density or hazard, or "auto" (64) or "survPresmooth" (21).
         pilots: Any pilot bandwidths that should not be chosen from the data.
         pilot_grid: Candidates for the cross-validation pilot.
         mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then the
@@ -105,9 +107,9 @@ def bootstrap(
         weight_quantiles: The quantiles of the times between which the curve should be most
             accurate.
         upper_limit: The largest bandwidth, as a multiple of the range of the times.
-        integration_points: Of the midpoint rule, for a density or hazard. A step curve's error is
-            integrated exactly.
-        bins: A sample with more rows than this is binned, for speed. None never bins.
+        integration_points: Points of the midpoint rule, for a density or hazard. A step curve's
+            error is integrated exactly.
+        bins: A sample with more distinct times than this is binned, for speed. None never bins.
         mesh: Devices to share the resamples among; see `simulate.make_mesh`.
 
     Returns:
@@ -125,14 +127,14 @@ def bootstrap(
         (3,)
     """
     curve, kernel = as_estimand(estimand), as_kernel(kernel)
-    curve = SURVIVAL if curve.is_probability else curve  # F has the error of S
+    curve = SURVIVAL if curve.is_probability else curve  # F = 1 − S has the same MISE
     resamples = default_resamples(curve) if resamples is None else resamples
     rows = bin_count(sample, bins)
     check_resamples(resamples, least=1)
     check_count("integration_points", integration_points, least=2)
     binned, row_bin = bin_sample(sample, as_quantiles(weight_quantiles), max(rows, FINE_BINS), rows)
     pilots = _pilots(binned, standardise(pilots, binned), pilot_grid, mixture_start, curve, kernel)
-    binned = binned._replace(coarse=binned.coarse.padded(_padding(binned.coarse, COARSE_BINS)))
+    binned = binned._replace(coarse=binned.coarse.padded(_padded_rows(binned.coarse, COARSE_BINS)))
     names, grids = zip(
         _name_or_values("presmoothing_grid", 0.0 if classical else presmoothing_grid, sample),
         _name_or_values("smoothing_grid", smoothing_grid, sample),
@@ -157,12 +159,12 @@ def bootstrap(
 
 
 def default_resamples(estimand: Estimand) -> int:
-    """The paper's numbers of resamples."""
+    """The number of resamples that López-de-Ullibarri and Jácome (2013) use for `estimand`."""
     return 5000 if estimand.is_step else 1000
 
 
-def _padding(table: LifeTable, usual: int) -> int:
-    """On the host, one program serves the smallest samples, and one all others."""
+def _padded_rows(table: LifeTable, usual: int) -> int:
+    """The row count to pad `table` to on NumPy, so that samples share compiled programs."""
     return _FEW_ROWS if len(table.time) <= _FEW_ROWS else usual
 
 
@@ -174,9 +176,13 @@ def _pilots(
     estimand: Estimand,
     kernel: Kernel,
 ) -> Pilots:
+    """The bootstrap's pilots: those `given`, and the rest chosen from the data."""
     for_p, for_curve = given.event_probability, given.lifetime_density
     if for_p is None:
-        grid, rows = as_vector("pilot_grid", grid, binned.unit), _padding(binned.fine, FINE_BINS)
+        grid, rows = (
+            as_vector("pilot_grid", grid, binned.unit),
+            _padded_rows(binned.fine, FINE_BINS),
+        )
         for_p = cross_validation_pilot(binned, grid, kernel, rows)
     if estimand.is_step:
         return Pilots(for_p)
@@ -189,6 +195,7 @@ def _pilots(
 def _name_or_values(
     argument: str, grid: ArrayLike | Sequence[float] | GridName, sample: Sample
 ) -> tuple[GridName | None, Array | None]:
+    """`grid` as (name, None) if it is a `GridName`, and otherwise as (None, bandwidths)."""
     if isinstance(grid, str):
         return check_option(argument, grid, get_args(GridName)), None
     return None, as_vector(argument, grid, sample.time)
@@ -206,6 +213,7 @@ def _plan(
     is_step: bool,
     kernel: Kernel,
 ) -> tuple[_Plan, Array | Moments]:
+    """The `_Plan` of the resampling, and the zero totals that its chunks add to."""
     limit = binned.limit(upper_limit)
     b1_grid, b2_grid = (
         grid / binned.unit if name is None else named_grid(name, role, binned, limit, kernel)
@@ -230,6 +238,7 @@ def _select(
     kernel: Kernel,
     points: int,
 ) -> Selection:
+    """The `Selection` with the least bootstrap MISE. `estimand` is None for a step curve."""
     xp = namespace(binned.span)
     experiment, b1_grid, b2_grid, limit = plan
     mise = jax.tree.map(lambda total: total / xp.asarray(resamples, total.dtype), totals)

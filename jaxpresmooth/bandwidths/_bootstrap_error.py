@@ -24,10 +24,10 @@ from jaxpresmooth.core._table_resampling import SHARED_TIMES, Population, chunk_
 
 
 class Experiment(NamedTuple):
-    """What every resample shares."""
+    """What all resamples share: their population, the candidates, and the window of the MISE."""
 
     population: Population
-    grid: Array  # of presmoothing bandwidths
+    grid: Array  # the candidate presmoothing bandwidths b₁
     lower: Array
     upper: Array
 
@@ -35,15 +35,15 @@ class Experiment(NamedTuple):
 class Moments(NamedTuple):
     """Sums over resamples of their jumps' deviations from the population's, for each b₁.
 
-    A density or hazard is linear in the jumps, so these give its error at every b₂.
+    A density or hazard is linear in the jumps, so these give its MISE at every b₂.
     """
 
-    first: Array
-    second: Array
+    first: Array  # the sum of the deviations, of shape (b₁, rows)
+    second: Array  # the sum of their outer products, of shape (b₁, rows, rows)
 
 
 def no_resamples(experiment: Experiment, *, is_step: bool) -> Array | Moments:
-    """The totals before any resample."""
+    """Zero totals for `add_chunk`: an error for each b₁ for a step curve, and else `Moments`."""
     xp = namespace(experiment.grid)
     zeros, rows = xp.zeros_like(experiment.grid), len(experiment.population.sample.time)
     if is_step:
@@ -62,8 +62,8 @@ def add_chunk(
     estimand: Estimand,
     kernel: Kernel,
 ) -> Array | Moments:
-    """Add one chunk of resamples to the totals."""
-    # Two programs, since drawing is slow to compile and the same for every estimand.
+    """Draw chunk number `chunk`, of `size` resamples, and add their errors to `totals`."""
+    # Drawing is compiled apart, since it is slow to compile and all estimands can share it.
     samples, counted = _draw_chunk(key, chunk, experiment.population, resamples, size)
     return _add_errors(totals, samples, counted, experiment, estimand, kernel)
 
@@ -108,6 +108,7 @@ def _true_steps(experiment: Experiment, estimand: Estimand) -> tuple[Array, Arra
 def _curve_by_curve(
     samples: Sample, experiment: Experiment, estimand: Estimand, kernel: Kernel
 ) -> Array:
+    """The integrated squared errors, of shape (b₁, resamples), in the form for an accelerator."""
     truth, lengths = _true_steps(experiment, estimand)
 
     def error(sample: Sample, bandwidth: Array) -> Array:
@@ -120,9 +121,10 @@ def _curve_by_curve(
 def _row_by_row(
     samples: Sample, experiment: Experiment, estimand: Estimand, kernel: Kernel
 ) -> Array:
-    """All curves advance together, one time after another.
+    """The integrated squared errors, of shape (b₁, resamples), in the form for a CPU.
 
-    That keeps them in a CPU's cache and stops at the window's end, which is three times faster.
+    All curves advance together, one time after another. That keeps them in the cache and stops at
+    the window's end, which is three times faster than `_curve_by_curve`.
     """
     time, grid, upper = experiment.population.sample.time, experiment.grid, experiment.upper
     truth, lengths = _true_steps(experiment, estimand)
@@ -142,7 +144,7 @@ def _row_by_row(
 
 
 def _neighbours(time: Array, row: Array, bandwidth: Array, kernel: Kernel) -> Array:
-    """Each row's weight in p̂ at this one."""
+    """The kernel weight of every row in p̂ at `time[row]`. At bandwidth 0 only ties count."""
     distance = time[row] - time
     return kernel(divide(distance, bandwidth, jnp.where(distance == 0, distance, jnp.inf)))
 
@@ -172,7 +174,7 @@ def smooth_curve_mise(
     estimand: Estimand,
     kernel: Kernel,
 ) -> Array:
-    """The MISE for each b₁ and each smoothing bandwidth on the grid, from the mean moments."""
+    """A density's or hazard's MISE, of shape (b₁, b₂ in `grid`), from the mean `Moments`."""
     at, spacing = points
     masses = estimand.jumps(sample)
     truth = kernel_sum(sample, masses, at, pilot, kernel=kernel)

@@ -20,7 +20,7 @@ from jaxpresmooth.core._status import Status
 
 # The plug-in or the bootstrap, set to choose a smoothing bandwidth without presmoothing.
 SmoothingSelector = Callable[[Sample], Selection]
-# With missing events, the paper's bootstrap and plug-in stand in for the usual ones.
+# With missing events, Subramanian and Bean's bootstrap and plug-in replace the usual selectors.
 FOR_SUBDENSITIES: dict[str, SubdensitySelector] = {
     "auto": "eisb",
     "bootstrap": "eisb",
@@ -32,7 +32,7 @@ FOR_SUBDENSITIES: dict[str, SubdensitySelector] = {
 def product_bandwidths(
     select: SmoothingSelector, cross_validate: Callable[[Sample], Array], sample: Sample
 ) -> Selection:
-    """Each factor gets its own: p̂ by cross-validation, and the hazard of leaving as usual."""
+    """The product hazard's bandwidths: p̂'s by cross-validation, the exit rate's by `select`."""
     leaving = select(with_event(sample, jnp.ones_like(sample.event)))
     return leaving._replace(presmoothing=cross_validate(sample))
 
@@ -40,7 +40,10 @@ def product_bandwidths(
 def subdensity_bandwidths(
     select: Callable[[SubdensityName], SubdensitySelection], presmoother: Presmoother
 ) -> tuple[Subdensities, Array, Surface]:
-    """All three bandwidths, the worse status of the two in use, and the numerator's criterion."""
+    """The three subdensity bandwidths, with a status and a surface for `presmoother.ratio`.
+
+    The status is the worse of the numerator's and denominator's. The surface is the numerator's.
+    """
     assert presmoother.ratio is not None
     found = {of: select(of) for of in get_args(SubdensityName)}
     numerator, denominator = (found[of] for of in presmoother.ratio)
@@ -51,20 +54,20 @@ def subdensity_bandwidths(
 def smoothing_with_unknown_events(
     select: SmoothingSelector, sample: Sample, three: Subdensities, kernel: Kernel
 ) -> Selection:
-    """Choose as if each unknown event were its Dikta-type probability."""
+    """Run `select` with unknown events imputed by Dikta's estimator at the bandwidths `three`."""
     dikta = Estimator(presmoothing=three, presmoother="dikta", kernel=kernel)
     return select(imputed_events(dikta, sample))
 
 
 def cause_bandwidth(sample: Sample, kernel: Kernel) -> Array:
-    """For sharing out unknown causes: the rule of thumb, on the events whose cause is known."""
+    """The bandwidth for imputing unknown causes: the rule of thumb on events of known cause."""
     assert sample.cause is not None
     known = known_events(sample)[0] * known_events(with_event(sample, sample.cause))[1]
     return rule_of_thumb_presmoothing(with_weight(sample, sample.weight * known), kernel)
 
 
 def shared_by_causes(presmoothing: Sequence[float], status: Sequence[Status]) -> int:
-    """Whose bandwidth all causes use, so that they add up: the least that is no fallback."""
+    """The index of the cause whose bandwidth all causes share: the smallest that is no fallback."""
     causes = range(len(status))
     usable = [cause for cause in causes if status[cause] < Status.NO_EVENTS_IN_WINDOW]
     return min(usable or causes, key=presmoothing.__getitem__)

@@ -26,20 +26,20 @@ from jaxpresmooth.core._sample import (
 )
 
 _TIME_QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)
-_NORMAL_REFERENCE = 2.78  # of the biweight kernel
+_NORMAL_REFERENCE = 2.78  # the biweight's normal reference bandwidth is 2.78·σ·n^(−1/5)
 # Cross-validation is noisy, so it only chooses within this factor of the normal reference.
 _REACH = 2.0
 _GRID_SIZE = 21
-_TRIMMED = 0.05
+_TRIMMED = 0.05  # the share of the weight at each end of the covariate whose errors do not count
 
 
 @public_jit("kernel", covariate=as_measurements)
 def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweight") -> Array:
     """Choose the bandwidth in a covariate, for `core.localize`.
 
-    It is the one that best predicts each subject's residual from the others'. A residual is a
+    The bandwidth best predicts each subject's martingale residual from the others'. That is the
     subject's events up to a time, less those that the marginal hazard expects. Its mean depends on
-    the covariate only if the hazard does, however the censoring does.
+    the covariate only if the hazard does, even if the censoring depends on it.
 
     Args:
         sample: The data, not presmoothed.
@@ -72,7 +72,7 @@ def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweig
 
 
 def _centre_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
-    """The median; and the standard deviation, unless outliers raise it above the quartiles' one."""
+    """The median of `values`, and the smaller of their standard deviation and IQR/1.349."""
     ordered = make_sample(values, jnp.zeros_like(values), weight)
     lower, centre, upper = (
         time_quantile(ordered, jnp.asarray(q, values.dtype)) for q in (0.25, 0.5, 0.75)
@@ -84,7 +84,7 @@ def _centre_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
 
 
 def _residuals(sample: Sample) -> Array:
-    """A column for each of a few times."""
+    """Each row's martingale residuals, with a column for each of `_TIME_QUANTILES`."""
     at_exit = cumulative_hazard(sample, sample.time)
     at_entry = 0.0 if sample.entry is None else cumulative_hazard(sample, sample.entry)
 
@@ -98,7 +98,7 @@ def _residuals(sample: Sample) -> Array:
 
 
 def prediction_errors(sample: Sample, score: Array, grid: Array, kernel: Kernel) -> Array:
-    """The leave-one-out squared error at each bandwidth, on bins of the standardised covariate."""
+    """The residuals' leave-one-out error over `grid`; `score` is the standardised covariate."""
     index = (COARSE_BINS * (0.5 + jnp.arctan(score) / jnp.pi)).astype(jnp.int32)
     residuals, weight = _residuals(sample), sample.weight[:, None]
     columns = weight, weight * score[:, None], squared_weight(sample)[:, None]
@@ -107,7 +107,7 @@ def prediction_errors(sample: Sample, score: Array, grid: Array, kernel: Kernel)
         for column in (*columns, weight * residuals, weight * residuals**2)
     )
     place, passed = divide(moment, size), jnp.cumsum(size, axis=0)
-    # At the ends of the covariate any window is one-sided, which would call for a narrow one.
+    # Trim the ends of the covariate, where one-sided windows would favour narrow bandwidths.
     counts = (passed > _TRIMMED * jnp.sum(size)) & (passed - size < (1 - _TRIMMED) * jnp.sum(size))
 
     def error(bandwidth: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Weibull mixtures, as flexible stand-ins for an unknown density.
+"""Weibull mixtures, the reference densities from which pilot bandwidths are computed.
 
 One, two and three components are fitted by maximum likelihood, and BIC picks among them. They are
 fitted on standardised log time, where a Weibull has a location and a slope of order 1.
@@ -31,7 +31,7 @@ class LogScale(NamedTuple):
     spread: Array
 
     def __call__(self, time: Array) -> Array:
-        """The standardised log of each time, whether or not it is 0."""
+        """The standardised log of each time, with `floor` in place of a time of 0."""
         return self.of_positive(jnp.where(time + self.shift > 0, time, self.floor))
 
     def of_positive(self, time: Array) -> Array:
@@ -42,9 +42,9 @@ class LogScale(NamedTuple):
         return (logs - self.mean) / self.spread
 
     def density(self, log_density: Function, time: Array, order: int) -> list[Array]:
-        """A density of time and its derivatives, from the log density on this scale.
+        """The density of `time` and `order` derivatives, from `log_density` on this log scale.
 
-        They are taken in a relative step of time, which leaves autodiff no branch or division.
+        Autodiff runs in a relative step of time, so that it meets no branch or division.
         """
         y, inverse, slope = self.of_positive(time), 1 / (time + self.shift), 1 / self.spread
 
@@ -75,10 +75,11 @@ def weibull_logs(y: Array, location: Array, log_slope: Array) -> tuple[Array, Ar
 # A mixture's likelihood is unbounded at a spike on one time. These bounds keep spikes out.
 _MAX_LOG_SLOPE = 3.0
 _MAX_LOGIT = 2.0
-# A weak normal prior on the free parameters gives each fit a proper minimum to converge to.
+# A weak normal prior on the unconstrained parameters gives each fit a proper optimum.
 _PRIOR_SPREAD = 5.0
 
-# Rows: which components are in use, then their free locations, log-slopes and logits.
+# One start each for 1, 2 and 3 components. Its rows: which are in use, and their unconstrained
+# locations, log slopes and logits.
 _STARTS = np.array(
     [
         [[1, 0, 0], [0.5, 0, 0], [0.2, 0, 0], [0, 0, 0]],
@@ -89,7 +90,7 @@ _STARTS = np.array(
 
 
 class _Mixture(NamedTuple):
-    parameters: Array  # free locations, log-slopes and logits
+    parameters: Array  # three locations, log slopes and logits, before `_bounded` limits them
     in_use: Array  # 1 or 0 for each component
 
     def _components(self, y: Array) -> tuple[Array, Array]:
@@ -118,7 +119,7 @@ def _bounded(free: Array, bound: float) -> Array:
 
 
 class _Data(NamedTuple):
-    """Standardised log times, each with the weight of its term in the likelihood."""
+    """The terms of a mixture's likelihood, each a pair of standardised log times and weights."""
 
     density_terms: tuple[Array, Array]
     survival_terms: tuple[Array, Array] | None
@@ -154,19 +155,21 @@ def _loss(parameters: Array, problem: tuple[Array, _Data]) -> Array:
 
 
 def _best_fit(starts: _Mixture, data: _Data) -> _Mixture:
+    """Fit a mixture from each of `starts`, and return the one with the least BIC."""
+
     def fit(start: _Mixture) -> tuple[_Mixture, Array]:
         found = minimise(_loss, start.parameters, (start.in_use, data)).parameters
         mixture = _Mixture(found, start.in_use)
         bic = _deviance(mixture, data) + (3 * jnp.sum(start.in_use) - 1) * jnp.log(data.size)
         return mixture, jnp.where(jnp.isnan(bic), jnp.inf, bic)
 
-    # A CPU takes one after another, so that the simple fits need not wait for the hard one.
+    # On a CPU `map_rows` is a loop. Under `vmap` every fit would take as many steps as the slowest.
     mixtures, bic = map_rows(fit, starts)
     return jax.tree.map(lambda stacked: pick(stacked, jnp.argmin(bic)), mixtures)
 
 
 def _user_starts(start: Array, scale: LogScale, unit: Array) -> Array:
-    """Free parameters from (shape, scale) three times, then the first two mixing weights."""
+    """`mixture_start` (three shape-scale pairs, two weights) as parameters for all `_STARTS`."""
 
     def free(value: Array, bound: float) -> Array:
         return bound * jnp.arctanh(jnp.clip(value / bound, -0.99, 0.99))

@@ -62,7 +62,7 @@ def cross_validated(
     weight_quantiles: tuple[float, float],
     bins: int | None,
 ) -> Array:
-    """The pilot as a bandwidth in its own right, in the sample's unit."""
+    """The cross-validation bandwidth for p̂, in the sample's unit, for use as a final bandwidth."""
     binned, _ = bin_sample(sample, weight_quantiles, bin_count(sample, bins))
     return binned.unit * cross_validation_pilot(binned, pilot_grid, kernel)
 
@@ -71,25 +71,27 @@ def cross_validated(
 def cross_validation_pilot(
     binned: BinnedSample, grid: Array | None, kernel: Kernel, rows: int = FINE_BINS
 ) -> Array:
-    """The bandwidth on the grid whose p̂ best predicts each subject's event from the others.
+    """The bandwidth for p̂ with the least leave-one-out error, in the binned sample's unit.
 
-    On the host, one program serves all tables of up to so many rows.
+    A `grid` of candidates is in the original sample's unit. On NumPy the table is padded to a
+    multiple of `rows`, so that one compiled program serves many samples.
     """
     grid = _default_grid(binned, kernel) if grid is None else grid / binned.unit
     errors = _prediction_errors(
         stop_gradient(binned.fine.padded(rows)), stop_gradient(grid), kernel
     )
-    # Perfect predictions, as without censoring, are tied whatever rounding leaves of their error.
+    # The floor at epsilon makes perfect predictions, as without censoring, tie despite rounding.
     return grid[first_minimum(namespace(errors).maximum(errors, epsilon(errors)))]
 
 
 @always_compiled("kernel")
 def _prediction_errors(table: LifeTable, grid: Array, kernel: Kernel) -> Array:
-    """Compiled, since a hundred passes of NumPy would take most of a fit's time."""
+    """`prediction_error` at each bandwidth of `grid`; compiled, since NumPy would be slow."""
     return map_rows(lambda b: prediction_error(table, b, kernel), grid)
 
 
 def _default_grid(binned: BinnedSample, kernel: Kernel) -> Array:
+    """The published cross-validation grid, moved where it would miss the scale of the data."""
     xp = namespace(binned.span)
     lower, upper = binned.lower - binned.origin, binned.upper - binned.origin
     smallest = xp.minimum(xp.where(lower > 0, lower, upper / 100), upper / 10)
@@ -107,19 +109,20 @@ def prediction_error(table: LifeTable, bandwidth: Array, kernel: Kernel) -> Arra
     """The leave-one-out squared error of p̂. An empty window predicts 0.
 
     The error within rows, Σ w·δ(1 − δ), is left out. It is the same at every bandwidth, and in
-    float32 it would swamp the differences between them.
+    float32 it would swamp the differences between bandwidths.
     """
     xp = namespace(bandwidth)
     events, total = event_sums(table.as_sample(), table.time, bandwidth, kernel)
     own = table.subject_weight * kernel(xp.zeros_like(bandwidth))
     others = xp.where(total - own > 1024 * epsilon(total) * total, total - own, 0)
-    # What the others predict for a censored subject, and how much less for one with an event.
+    # `miss` is a censored subject's leave-one-out prediction, less its row's event share `p`. For a
+    # subject with an event the prediction is lower by `gap`.
     miss, gap, p = divide(events, others) - table.event, divide(own, others), table.event
     squared = p * (miss - gap) ** 2 + (1 - p) * miss**2 + 2 * p * (1 - p) * gap
     return xp.sum(table.weight * squared)
 
 
-# A faint penalty on the standardised parameters keeps them finite under complete separation.
+# A faint ridge penalty keeps the standardised parameters finite under complete separation.
 _RIDGE = 1e-4
 
 # The location and log slope at which a Weibull's log times have mean 0 and variance 1.
@@ -147,7 +150,7 @@ def _weibull_loss(parameters: Array, data: tuple[Array, ...]) -> Array:
 def _fit_reference(
     binned: BinnedSample, at: Array, reference: Reference
 ) -> tuple[list[Array], list[Array]]:
-    """The fitted event probability and density of the observed times, with their derivatives."""
+    """The fitted logistic p with 4 derivatives, and the `reference` density h with 3, at `at`."""
     table = binned.fine
     scale = log_scale(table, binned.shift)
     centre, spread = mean_and_spread(table.time, table.weight)
@@ -158,7 +161,7 @@ def _fit_reference(
     weibull = minimise(_weibull_loss, start, (scale(table.time), *counts)).parameters
 
     def log_density(y: Array) -> Array:
-        if reference == "lognormal":  # whose fit is the standardisation itself
+        if reference == "lognormal":  # the standardised log times are then standard normal
             return jax.scipy.stats.norm.logpdf(y)
         return jnp.add(*weibull_logs(y, *weibull))
 
@@ -168,7 +171,7 @@ def _fit_reference(
 
 
 def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array, Array]:
-    """The points, widths and edges of `count` cells from ε to the window, and as many across it."""
+    """The midpoints, widths and edges of `count` cells before the window and `count` across it."""
     xp = namespace(binned.span)
     lower = xp.maximum(binned.lower, 1e-3 * (binned.upper - binned.lower))
     # A Weibull's derivatives blow up at time 0, so the integrals start at ε > 0, on a log scale.
@@ -192,26 +195,27 @@ def _integration_points(binned: BinnedSample, count: int) -> tuple[Array, Array,
 def step_pilots(
     binned: BinnedSample, kernel: Kernel, points: int, reference: Reference
 ) -> tuple[Array, Array]:
-    """The pilots for the curvature A and the variance Q."""
+    """The pilot bandwidths for a step curve's bias constant A and its variance constant Q."""
     find = functools.partial(_step_pilots, kernel=kernel, points=points, reference=reference)
     if namespace(binned.span) is not np:
-        find = functools.partial(_past_poles, find)
+        find = functools.partial(_with_faded_gradient, find)
     curvature, variance = find(binned._replace(status=None))
     return curvature, variance
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _past_poles(find: Callable[[BinnedSample], Array], binned: BinnedSample) -> Array:
-    """The pilots, with gradients that fade near their poles.
+def _with_faded_gradient(find: Callable[[BinnedSample], Array], binned: BinnedSample) -> Array:
+    """The two pilots `find(binned)`, with gradients that are damped near a pole of their formula.
 
     A pilot's formula divides by its bias constant. Where that passes through 0 the pilot has a
-    spike, whose slope is huge, although the weight of a single row would take it across. That
-    shows as a first-order standard error that exceeds the pilot itself.
+    spike, whose slope is huge although one row's weight would take it across. The sign of a spike
+    is a jackknife variance above the squared pilot, so there the gradient is scaled by
+    pilot²/variance.
     """
     return find(binned)
 
 
-@_past_poles.defjvp
+@_with_faded_gradient.defjvp
 def _faded_tangent(
     find: Callable[[BinnedSample], Array],
     primals: tuple[BinnedSample],
@@ -226,6 +230,7 @@ def _faded_tangent(
 
 
 def _step_pilots(binned: BinnedSample, kernel: Kernel, points: int, reference: Reference) -> Array:
+    """The pilots for A and Q, stacked, by equations 41-43 and 47-49 of Cao et al. (2003)."""
     xp = namespace(binned.span)
     at, width, edges = _integration_points(binned, points)
     p, h = _fit_reference(binned.at_full_size(), at, reference)
@@ -247,7 +252,7 @@ def _step_pilots(binned: BinnedSample, kernel: Kernel, points: int, reference: R
     c2 = roughness_like(noise, kernel, 1) / 4 * over_window(noise * h[0])
     d1 = d_k * over_window((1 - 2 * p[0]) * shift / tail**2)
     d2 = roughness(kernel) * over_window(noise)
-    # Each pilot cancels the two terms of its bias if it can, and otherwise balances them.
+    # A pilot cancels the two terms of its bias if their signs differ, and otherwise balances them.
     curvature = capped_root(c2, binned.size * xp.where(c1 < 0, -c1, c1 / 1.5), 5, binned.span)
     variance = capped_root(d2, binned.size * xp.where(d1 < 0, -2 * d1, d1), 3, binned.span)
     return xp.stack([xp.maximum(curvature, 2 * binned.narrowest(kernel)), variance])
@@ -257,24 +262,26 @@ _POINTS = 100
 
 
 def time_density_pilot(binned: BinnedSample, start: Array | None, kernel: Kernel) -> Array:
-    """The bandwidth for the curvature of the observed times' density (equation 11)."""
+    """The pilot bandwidth for the curvature of the observed times' density (equation 11)."""
     _, third = mixture_roughness(binned.at_full_size(), start, of_lifetimes=False, points=_POINTS)
-    return _optimal(binned, third, kernel, of_lifetimes=False, for_curvature=True)
+    return _reference_bandwidth(binned, third, kernel, of_lifetimes=False, for_curvature=True)
 
 
 def lifetime_density_pilot(
     binned: BinnedSample, start: Array | None, kernel: Kernel, *, for_curvature: bool
 ) -> Array:
-    """The bandwidth for the lifetime density's curvature (equation 10) or itself (12)."""
+    """The pilot bandwidth for f″ (equation 10) if `for_curvature`, and else for f (equation 12)."""
     second, third = mixture_roughness(
         binned.at_full_size(), start, of_lifetimes=True, points=_POINTS
     )
     reference = third if for_curvature else second
-    return _optimal(binned, reference, kernel, of_lifetimes=True, for_curvature=for_curvature)
+    return _reference_bandwidth(
+        binned, reference, kernel, of_lifetimes=True, for_curvature=for_curvature
+    )
 
 
 @functools.partial(jax.jit, static_argnames=("kernel", "of_lifetimes", "for_curvature"))
-def _optimal(
+def _reference_bandwidth(
     binned: BinnedSample,
     reference: Array,
     kernel: Kernel,
@@ -282,6 +289,7 @@ def _optimal(
     of_lifetimes: bool,
     for_curvature: bool,
 ) -> Array:
+    """The optimal pilot for a density given `reference` = ∫f″², or for its curvature given ∫f‴²."""
     xp = namespace(reference)
     variance = _censored_variance(binned) if of_lifetimes else xp.ones_like(reference)
     variance *= roughness_like(reference, kernel, 2 if for_curvature else 0) / binned.size

@@ -78,14 +78,14 @@ def plugin(
 ) -> Selection:
     """Choose bandwidths by minimising an estimate of the asymptotic MISE.
 
-    The bandwidths have gradients in the times, events and weights. Those of a fallback, and any
-    that overflow, are 0.
+    The bandwidths have gradients in the times, events and weights. A gradient is 0 if the bandwidth
+    is a fallback, or if it would overflow.
 
     Args:
         sample: The data, not presmoothed.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
         kernel: The kernel that the estimate will use.
-        classical: Choose for the estimator without presmoothing, so that bandwidth is 0.
+        classical: Choose for the estimator without presmoothing, whose `presmoothing` is 0.
         pilots: Any pilot bandwidths that should not be chosen from the data.
         pilot_grid: Candidates for the cross-validation pilot.
         mixture_start: Where the Weibull mixture's fit starts: three (shape, scale) pairs, then the
@@ -94,8 +94,8 @@ def plugin(
             "lognormal".
         weight_quantiles: The error is integrated between these quantiles of the times.
         upper_limit: The largest bandwidth, as a multiple of the range of the times.
-        integration_points: Points of the midpoint rule between the weight quantiles. From 400 up,
-            there are more where the pilot is too narrow for so many.
+        integration_points: Points of the midpoint rule between the weight quantiles. With 400 or
+            more, points are added if they are too sparse for the pilot bandwidth.
         bins: A sample with more distinct times than this is binned. None never bins.
 
     Returns:
@@ -142,6 +142,7 @@ class PluginEstimator(Estimator):
     )
 
     def _for(self, sample: Sample) -> Estimator:
+        """The plain `Estimator` with the bandwidths that `plugin` chooses for `sample`."""
         chosen = plugin(
             sample,
             self.estimand,
@@ -204,6 +205,7 @@ def plugin_estimator(
 def _step_pilots(
     binned: BinnedSample, given: Pilots, kernel: Kernel, points: int, reference: Reference
 ) -> Pilots:
+    """The pilots for a step curve: those `given`, and the rest chosen from the data."""
     curvature, variance = given.curvature, given.variance
     if curvature is None or variance is None:
         fitted = step_pilots(binned, kernel, points, reference)
@@ -220,6 +222,7 @@ def _smooth_curve_pilots(
     estimand: Estimand,
     kernel: Kernel,
 ) -> Pilots:
+    """The pilots for a density or hazard: those `given`, and the rest chosen from the data."""
     for_p, for_h, for_f = given.event_probability, given.time_density, given.lifetime_density
     if for_p is None:
         for_p = cross_validation_pilot(binned, grid, kernel)
@@ -265,7 +268,7 @@ def _select_smooth(
     limit = binned.limit(upper_limit)
     integrals = amise_integrals(binned, pilots, estimand, twice_differentiable(kernel), points)
     has_events = integrals.time_variance + integrals.event_variance > 0
-    # Harmless stand-ins keep the search, and its gradient, finite where its answer is unused.
+    # Without events the result is unused, so use 1s to keep the search and its gradient finite.
     integrals = jax.tree.map(lambda part: xp.where(has_events, part, 1), integrals)
     b1, b2, converged, surface = smooth_curve_bandwidths(
         integrals, binned.size, limit, kernel, classical=classical
@@ -280,15 +283,15 @@ def _select_smooth(
 
 
 _GRID_SIZE = 24
-# The search is over logit(b/limit): log b where b is small, and never above the limit.
-# It cannot reach either end, so a bandwidth this close to one is taken to be there.
+# The search is over logit(b/limit), which is like log b for small b and keeps b below the limit. It
+# cannot reach either end, so a bandwidth that is relatively this close to one is put there.
 _CLOSE = 1e-3
 
 
 def step_bandwidth(
     bias: Array, variance: Array, size: Array, limit: Array, kernel: Kernel
 ) -> tuple[Array, Surface]:
-    """The presmoothing bandwidth for S, F and Λ, from the constants A and Q."""
+    """The AMISE-optimal b₁ for S, F and Λ, and the AMISE on a grid. `bias` is A, `variance` Q."""
     xp = namespace(size)
     gain = 2 * variance_gain(kernel) * variance / size
     loss = second_moment(kernel) ** 2 * bias
@@ -322,7 +325,7 @@ def _log_amise(kernel: Kernel, free: Array, data: tuple[AmiseIntegrals, Array, A
 def _search(
     start: Array, integrals: AmiseIntegrals, size: Array, limit: Array, kernel: Kernel
 ) -> Minimum:
-    """The two bandwidths at the AMISE's minimum."""
+    """Minimise the AMISE over (b₁, b₂) by Newton's method, from the bandwidths `start`."""
     free = jax.scipy.special.logit(jnp.minimum(start / limit, 0.98))
     found = minimise(functools.partial(_log_amise, kernel), free, (integrals, size, limit))
     return found._replace(parameters=limit * jax.lax.logistic(found.parameters))
@@ -331,7 +334,7 @@ def _search(
 def smooth_curve_bandwidths(
     integrals: AmiseIntegrals, size: Array, limit: Array, kernel: Kernel, *, classical: bool
 ) -> tuple[Array, Array, Array, Surface]:
-    """b₁, b₂, whether the search converged, and the coarse grid that it started from."""
+    """Minimise a density's or hazard's AMISE. Returns b₁, b₂, convergence, and the start grid."""
     xp = namespace(size)
     variance = roughness(kernel) * (integrals.time_variance + integrals.event_variance) / size
     bias = second_moment(kernel) ** 2 * integrals.smoothing_bias

@@ -68,6 +68,8 @@ class Surface(NamedTuple):
 
 
 class _Chosen(NamedTuple):
+    """The fields of `Selection`, which is a subclass so that it can also hold `_purpose`."""
+
     presmoothing: Array
     smoothing: Array | None
     pilots: Pilots
@@ -93,7 +95,7 @@ class Selection(_Chosen):
         ('presmoothing', 'smoothing', 'pilots', 'status', 'surface')
     """
 
-    # The estimand and kernel that they are for.
+    # The estimand and kernel for which the bandwidths were chosen.
     _purpose: tuple[EstimandName, Kernel] | None = None
 
     @property
@@ -112,7 +114,7 @@ class Selection(_Chosen):
 
 
 def for_purpose(fields: Iterable[PyTree], purpose: tuple[EstimandName, Kernel] | None) -> Selection:
-    """A selection that knows its estimand and kernel."""
+    """A `Selection` of `fields` that records `purpose`, its estimand and kernel."""
     found = Selection(*fields)
     found._purpose = purpose
     return found
@@ -130,7 +132,7 @@ fit.register(Selection, lambda selection, sample: fit(selection._estimator, samp
 
 
 def in_use(pilot: Array | float | None) -> Array:
-    """A pilot that its selector has filled in."""
+    """A field of `Pilots` as an array, asserting that the selector has filled it in."""
     assert pilot is not None
     return namespace(pilot).asarray(pilot)
 
@@ -143,7 +145,7 @@ def bin_count(sample: Sample, bins: int | None) -> int:
 
 
 def standardise(pilots: Pilots | None, binned: BinnedSample) -> Pilots:
-    """The pilots that were given, in the binned sample's unit."""
+    """`pilots`, converted from the sample's unit of time to the binned sample's."""
     unit = binned.unit
     return jax.tree.map(
         lambda pilot: namespace(unit).asarray(pilot, unit.dtype) / unit, pilots or Pilots()
@@ -162,7 +164,7 @@ def named_grid(
     xp = namespace(limit)
     if name == "survPresmooth":
         return log_spaced(xp.minimum(binned.span, limit) / 10, limit, _SIZES[name])
-    # The lower ends shrink with n as the optima do, and lie well below them.
+    # Each grid's lower end shrinks with n as the optimal bandwidth does, and lies well below it.
     width = xp.minimum(binned.upper - binned.lower, limit)
     if role == "smoothing":
         least = xp.clip(binned.narrowest(kernel), width * binned.size**-0.2 / 32, limit)
@@ -172,14 +174,14 @@ def named_grid(
 
 
 def grid_size(grid: Sized, role: GridRole) -> int:
-    """How many bandwidths a grid, or the grid of that name, has."""
+    """The number of bandwidths in `grid`, which is an array or a `GridName`."""
     return _SIZES.get(grid, _SIZES[role]) if isinstance(grid, str) else len(grid)
 
 
 def best_on_grid(
     surface: Surface, limit: Array, narrowest: Array
 ) -> tuple[Array, Array | None, Array]:
-    """The bandwidths at the surface's minimum, and a status that says if it lies on an edge."""
+    """The presmoothing and smoothing bandwidths at the minimum of `surface`, and their `Status`."""
     xp = namespace(limit)
     best = xp.unravel_index(first_minimum(surface.mise), surface.mise.shape)
     grids = [grid for grid in surface[:2] if grid is not None]
@@ -188,7 +190,7 @@ def best_on_grid(
     for bandwidth, grid in zip(chosen, grids, strict=True):
         least, greatest = xp.min(grid), xp.max(grid)
         at_limit = bandwidth >= 0.9999 * limit
-        # Nothing of use lies below `narrowest` or above the limit, so no wider grid would help.
+        # An edge at `narrowest` or `limit` is not reported, since no wider grid would help.
         at_edge = ((bandwidth == least) & (bandwidth > 1.0001 * narrowest)) | (
             (bandwidth == greatest) & ~at_limit
         )
@@ -197,14 +199,14 @@ def best_on_grid(
 
 
 def first_minimum(values: Array) -> Array:
-    """The flat index of the minimum. Among values that only rounding parts, the first."""
+    """The flat index of the minimum; the first, if several values differ only by rounding error."""
     xp = namespace(values)
     least = xp.min(values)
     return xp.argmax(values <= least + min(epsilon(values) ** 0.6, 1e-6) * xp.abs(least))
 
 
 def in_sample_units(binned: BinnedSample, found: Selection, limit: Array) -> Selection:
-    """A selection in the sample's unit of time, with finite bandwidths whatever its status."""
+    """Convert `found` to the sample's unit of time, with finite fallbacks if selection failed."""
     xp = namespace(limit)
     b1, b2, pilots, status, (b1_grid, b2_grid, mise) = found
     broken = xp.isnan(b1 if b2 is None else b1 + b2)
@@ -217,6 +219,6 @@ def in_sample_units(binned: BinnedSample, found: Selection, limit: Array) -> Sel
     b1, b2, pilots, b1_grid, b2_grid = jax.tree.map(
         lambda bandwidth: bandwidth * binned.unit, (b1, b2, pilots, b1_grid, b2_grid)
     )
-    # A squared probability is integrated over time; a squared rate has two inverse times too.
+    # The MISE has the unit of time for a step curve, and of 1/time for a density or hazard.
     mise = mise * binned.unit if b2 is None else mise / binned.unit
     return Selection(b1, b2, pilots, status, Surface(b1_grid, b2_grid, mise))

@@ -1,7 +1,7 @@
 """Subdensity estimates in the frequency domain, where their integrated errors are plain sums.
 
 Rows are binned linearly on a fine periodic grid. Smoothing then multiplies their spectrum by the
-kernel's, so no criterion needs a pass over the rows, let alone over their pairs.
+kernel's, so no criterion needs a pass over the rows. Equation numbers are Subramanian and Bean's.
 """
 
 from __future__ import annotations
@@ -30,14 +30,13 @@ from jaxpresmooth.core._table_resampling import (
 
 
 class GridCounts(NamedTuple):
-    """A subdensity's rows on the grid. Times are measured in cells."""
+    """The rows that belong to a subdensity (its members), binned on a grid of equal cells."""
 
-    shares: Array  # of the total weight, in each cell
-    size: Array
-    # Σ weight·(weight of one subject) over members, and how much of that binning spreads apart.
-    self_pairs: Array
-    split_pairs: Array
-    all_self_pairs: Array  # the first sum, over all rows
+    shares: Array  # the members' weight in each cell, as a share of `size`
+    size: Array  # the total weight of all rows
+    self_pairs: Array  # Σ weight·(weight of one subject) over members: each paired with itself
+    split_pairs: Array  # the part of `self_pairs` that linear binning puts in adjacent cells
+    all_self_pairs: Array  # `self_pairs` over all rows, members or not
 
 
 def bin_rows(
@@ -58,24 +57,24 @@ def bin_rows(
 
 
 def transfer(kernel: Kernel, bandwidth: Array, gridded: GridCounts) -> Array:
-    """What smoothing multiplies each frequency by. It is real, since the kernel is symmetric."""
+    """The kernel's transfer function: the real factor by which smoothing scales each frequency."""
     cells = len(gridded.shares)
     heights = kernel(jnp.asarray(np.fft.fftfreq(cells, 1 / cells), bandwidth.dtype) / bandwidth)
     return jnp.fft.rfft(heights / jnp.sum(heights)).real
 
 
 def _power(spectrum: Array) -> Array:
-    """The squared magnitude."""
+    """The squared magnitude of a complex `spectrum`."""
     return spectrum.real**2 + spectrum.imag**2
 
 
 def integral(values: Array) -> Array:
-    """Parseval's sum, from the half of the frequencies that a real signal needs."""
+    """An integral over time by Parseval's theorem, from `values` at the frequencies of `rfft`."""
     return (2 * jnp.sum(values) - values[0] - values[-1]) / (2 * len(values) - 2)
 
 
 def cross_validation(gridded: GridCounts, factor: Array) -> Array:
-    """∫ĥ² − (2/n)·Σ ηᵢĥ₋ᵢ(Xᵢ), for a kernel's transfer factors (equation 2.9)."""
+    """The criterion ∫ĥ² − (2/n)·Σ ηᵢĥ₋ᵢ(Xᵢ) (equation 2.9), for the transfer function `factor`."""
     pairs = _power(jnp.fft.rfft(gridded.shares))
     damping = jnp.asarray(
         1 - np.cos(2 * np.pi * np.fft.rfftfreq(len(gridded.shares))), factor.dtype
@@ -86,7 +85,10 @@ def cross_validation(gridded: GridCounts, factor: Array) -> Array:
 
 
 def smoothed_error(gridded: GridCounts, pilot: Array, factor: Array, *, exact: bool) -> Array:
-    """The smoothed bootstrap's MISE (2.8), or without its small last term, SCV's C(a)."""
+    """The smoothed bootstrap's MISE (equation 2.8) if `exact`; else SCV's, without its last term.
+
+    `pilot` and `factor` are the transfer functions at the pilot and the candidate bandwidths.
+    """
     pilot_power = _power(jnp.fft.rfft(gridded.shares)) * pilot**2
     small_term = pilot_power if exact else 0
     variance = (jnp.sum(gridded.shares) - small_term) * factor**2 / gridded.size
@@ -96,7 +98,7 @@ def smoothed_error(gridded: GridCounts, pilot: Array, factor: Array, *, exact: b
 def mean_spectra(
     key: Array, gridded: GridCounts, pilot: Array, resamples: int, kernel: Kernel, mesh: Mesh | None
 ) -> tuple[Array, Array, Array]:
-    """The resamples' mean power, their mean cross spectrum with the pilot, and its own power."""
+    """The resamples' mean power and mean cross spectrum with the pilot, and the pilot's power."""
     population, totals = _smoothed_population(gridded, pilot, kernel)
     add = functools.partial(_add_chunk, key=key, population=population, resamples=resamples)
     return _means(population, sum_over_chunks(add, totals, len(gridded.shares), mesh), resamples)
@@ -114,11 +116,12 @@ def _means(
 def _smoothed_population(
     gridded: GridCounts, pilot: Array, kernel: Kernel
 ) -> tuple[Population, tuple[Array, Array]]:
-    """Drawing a row and adding kernel noise is drawing a cell from the pilot estimate."""
+    """The pilot estimate as a `Population` of cells, and zero totals for `_add_chunk`."""
+    # Drawing a cell from the pilot estimate equals drawing a row and adding kernel noise.
     shares, size = gridded[:2]
     spectrum, factor = jnp.fft.rfft(shares), transfer(kernel, pilot, gridded)
     smoothed = jnp.maximum(jnp.fft.irfft(spectrum * factor.astype(spectrum.dtype)), 0)
-    # A last row stands for all those outside the subdensity.
+    # An extra last row holds the weight of all subjects outside the subdensity.
     weight = size * jnp.append(smoothed, jnp.maximum(1 - jnp.sum(smoothed), 0))
     sample = untied_sample(jnp.arange(len(weight), dtype=size.dtype), 1 + 0 * weight, weight, None)
     zeros = jnp.zeros(len(shares) // 2 + 1, size.dtype)
@@ -139,7 +142,7 @@ def _add_chunk(
     resamples: int,
     size: int,
 ) -> tuple[Array, Array]:
-    """Add the resamples' power spectra, and their cross spectra with the pilot."""
+    """Add a chunk's power spectra, and its cross spectra with the pilot estimate, to `totals`."""
     keys, counted = chunk_keys(key, chunk, size, resamples)
     truth = _spectrum(population.sample)
 

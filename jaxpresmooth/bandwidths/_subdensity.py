@@ -48,8 +48,8 @@ from jaxpresmooth.core._status import Status, worst_status
 SubdensitySelector = Literal["eisb", "tsb", "scv", "asb", "cv"]
 SUBDENSITY_RESAMPLES = 500
 _GRID_SIZE = 200
-# The error is integrated up to this many times the distance from the first time to the 80%
-# quantile. That is all of most samples, and keeps the cells narrow in very skewed ones.
+# The error is integrated up to this multiple of the distance from the first time to the 80%
+# quantile. That covers all of most samples, and keeps the cells narrow in very skewed ones.
 _REACH = 8
 
 
@@ -58,7 +58,7 @@ class SubdensitySelection(NamedTuple):
     """The bandwidth that `subdensity` chose.
 
     Attributes:
-        bandwidth: The choice.
+        bandwidth: The chosen bandwidth, in the sample's unit of time.
         pilot: The pilot of the last step; for cross-validation, the choice itself.
         status: A `Status` code.
         surface: The last step's criterion, with the grid as `presmoothing`.
@@ -71,11 +71,11 @@ class SubdensitySelection(NamedTuple):
 
 
 class _Problem(NamedTuple):
-    """Bandwidths are in cells here."""
+    """A subdensity binned on a grid of equal cells, with its bandwidths measured in cells."""
 
     gridded: GridCounts
-    cell: Array  # its width, in the sample's unit
-    grid: Array
+    cell: Array  # the width of a cell, in the sample's unit of time
+    grid: Array  # the candidate bandwidths
     narrowest: Array
     limit: Array
     fallback: Array
@@ -97,7 +97,7 @@ def subdensity(
 ) -> SubdensitySelection:
     """Choose the bandwidth of one subdensity, in a sample whose unknown events are NaN.
 
-    The choice has a gradient of 0.
+    The chosen bandwidth has a gradient of 0.
 
     Args:
         key: A JAX random key. Only "eisb" uses it.
@@ -156,7 +156,7 @@ def subdensity(
 
 
 def _by_formula(problem: _Problem, steps: int, kernel: Kernel) -> SubdensitySelection:
-    """The asymptotic selector, whose pilot estimate is differentiated twice."""
+    """The "asb" selector: `steps` rounds of minimising the AMISE in closed form."""
     pilot = _best(problem, _criterion(problem, None, "cv", twice_differentiable(kernel)))
     chosen, criterion = _asymptotic(problem, pilot, kernel)
     for _ in range(steps - 1):
@@ -175,7 +175,7 @@ def _problem(
     widest = limit if grid is None else jnp.max(grid) / binned.unit
     # The grid is periodic, so it leaves room for a pilot's and a candidate's tails on both sides.
     cell = (length + 4 * kernel.support * widest) / (cells - 2)
-    # Close times draw cross-validation to 0, and the cells resolve nothing narrower than this.
+    # Close times pull cross-validation towards 0, and the grid resolves nothing under 3 cells.
     narrowest = jnp.clip(
         binned.narrowest(kernel, even_untied=True), 3 * cell / kernel.support, limit / 2
     )
@@ -186,7 +186,7 @@ def _problem(
     gridded = bin_rows(
         position + 0.25,
         members.weight,
-        # A point mass would draw every criterion to the narrowest bandwidth.
+        # Point masses are left out, since they would pull every criterion to the narrowest width.
         members.event * outside_point_masses(members),
         subject_weight(members),
         length / cell + 0.5,
@@ -199,6 +199,7 @@ def _problem(
 
 
 def _over_grid(function: Function, problem: _Problem, kernel: Kernel) -> Array:
+    """`function` of the kernel's transfer function, at each candidate bandwidth."""
     return map_rows(
         lambda b: function(transfer(kernel, b, problem.gridded)), problem.grid, cpu_batch=50
     )
@@ -208,6 +209,7 @@ def _over_grid(function: Function, problem: _Problem, kernel: Kernel) -> Array:
 def _criterion(
     problem: _Problem, pilot: Array, selector: SubdensitySelector, kernel: Kernel
 ) -> Array:
+    """The criterion of the selector "cv", "tsb" or "scv" at each candidate bandwidth."""
     if selector == "cv":
         return _over_grid(functools.partial(cross_validation, problem.gridded), problem, kernel)
     error = functools.partial(
@@ -225,12 +227,13 @@ def _best(problem: _Problem, criterion: Array) -> Array:
 
 
 def _on_pilots_scale(bandwidth: Array, kernel: Kernel) -> Array:
+    """Convert a `bandwidth` for `kernel` into the equivalent one for the pilot's kernel."""
     return bandwidth * equivalent_bandwidth(kernel, twice_differentiable(kernel))
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
 def _asymptotic(problem: _Problem, pilot: Array, kernel: Kernel) -> tuple[Array, Array]:
-    """The minimiser of the AMISE (1.3), and the AMISE on the grid."""
+    """The bandwidth that minimises the AMISE (equation 1.3), and the AMISE at each candidate."""
     shares, dtype = problem.gridded.shares, pilot.dtype
     cells = jnp.arange(len(shares), dtype=dtype)
     at = cells - jnp.ceil(pilot * twice_differentiable(kernel).support) + 0.5
@@ -251,7 +254,7 @@ def _asymptotic(problem: _Problem, pilot: Array, kernel: Kernel) -> tuple[Array,
 def _resampled(
     key: Array, problem: _Problem, pilot: Array, resamples: int, kernel: Kernel, mesh: Mesh | None
 ) -> Array:
-    """The mean over smoothed resamples of their integrated squared error (2.7)."""
+    """The "eisb" criterion: smoothed resamples' mean integrated squared error (equation 2.7)."""
     spectra = mean_spectra(key, problem.gridded, pilot, resamples, kernel, mesh)
     return _mean_error(problem, spectra, kernel)
 

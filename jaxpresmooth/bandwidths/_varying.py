@@ -1,4 +1,4 @@
-"""A bandwidth for each time.
+"""The selector of a bandwidth that varies with time.
 
 References: Cao, López-de-Ullibarri, Janssen and Veraverbeke (2003), equation 26, for step curves;
 Müller and Wang (1994) for the density and hazard.
@@ -70,7 +70,7 @@ def varying(
         weight_quantiles: The quantiles of the times between which the curve should be most
             accurate.
         upper_limit: The largest bandwidth, as a multiple of the range of the times.
-        bins: A sample with more rows than this is binned, for speed. None never bins.
+        bins: A sample with more distinct times than this is binned, for speed. None never bins.
 
     Returns:
         A `core.Varying`, for `core.smooth_events` or else for `core.density` and `core.hazard`.
@@ -105,6 +105,7 @@ def _vary_smoothing(
     estimand: Estimand,
     kernel: Kernel,
 ) -> Varying:
+    """The local smoothing bandwidths of a density or hazard, in the sample's unit of time."""
     b1, b2 = jax.tree.map(lambda b: b / binned.unit, selection[:2])
     times, values = _local_smoothing(binned, b1, b2, binned.limit(upper_limit), estimand, kernel)
     values = jnp.where(selection.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)
@@ -115,6 +116,7 @@ def _vary_smoothing(
 def _vary_presmoothing(
     binned: BinnedSample, pilots: Pilots, status: Array, upper_limit: ArrayLike, kernel: Kernel
 ) -> Varying:
+    """The presmoothing bandwidth that minimises a step curve's asymptotic MSE at each time."""
     for_bias, for_variance = (
         local_estimates(binned, pilot, twice_differentiable(kernel), _POINTS)
         for pilot in (in_use(pilots.curvature), in_use(pilots.variance))
@@ -139,12 +141,12 @@ _REACH = 2.0
 def _local_smoothing(
     binned: BinnedSample, b1: Array, b2: Array, limit: Array, estimand: Estimand, kernel: Kernel
 ) -> Varying:
-    """At each time, minimise the MSE as if the estimate at b₂ were the truth; then smooth that."""
+    """Müller and Wang's local bandwidths, smoothed over time. The estimate at b₂ is the pilot."""
     last = binned.first + binned.span
     stop = jnp.minimum(last, binned.upper + (binned.upper - binned.lower) / 2)
     at = jnp.linspace(binned.first, stop, _LOCAL_POINTS)
     least = jnp.minimum(jnp.maximum(b2 / _REACH, binned.narrowest(kernel)), b2)
-    # Widest first, so that it wins where the pilot is 0 and all are alike.
+    # The widest comes first, so that it wins the tie where the pilot estimate is 0.
     grid = log_spaced(jnp.clip(limit, b2, b2 * _REACH), least, _CANDIDATES)
     reach = grid[0] * kernel.support
     span = jnp.maximum(binned.origin, binned.first - reach), stop + reach
@@ -175,13 +177,13 @@ def _pilot(
     estimand: Estimand,
     kernel: Kernel,
 ) -> tuple[Function, Function]:
-    """The pilot curve, and the variance of its mass per unit of time."""
+    """Two functions of time: the pilot density or hazard, and its variance per unit of time."""
     sample = smooth_events(binned.fine.as_sample(), b1, kernel)
     sample = dataclasses.replace(sample, entry=jnp.full_like(sample.time, binned.origin))
     at = jnp.linspace(*span, _PILOT_POINTS)
     curve = smooth_masses(sample, estimand.jumps(sample), at, b2, kernel, "left")
     edges = jnp.append(at, 2 * at[-1] - at[-2]) - (at[1] - at[0]) / 2
     noise = curve / (binned.size * fraction_at_risk(binned, edges))
-    slack = 16 * epsilon(at) * (at[-1] + binned.shift)  # so that a point on a step of S takes it
+    slack = 16 * epsilon(at) * (at[-1] + binned.shift)  # a point at a jump of S falls after it
     noise *= 1 if estimand.is_hazard else survival(sample, at + slack)
     return lambda t: interpolate(t, at, curve), lambda t: interpolate(t, at, noise)
