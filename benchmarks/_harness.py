@@ -1,7 +1,8 @@
-"""Timing, calling R, and printing tables: what the benchmarks share."""
+"""Timing, child processes, calling R, and printing tables: what the benchmarks share."""
 
 import functools
 import itertools
+import os
 import pathlib
 import platform
 import resource
@@ -16,6 +17,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+ROOT = pathlib.Path(__file__).parents[1]
+MOST_WARM_CALLS = 15
+
 
 class Timing(NamedTuple):
     """Seconds for the first call, with compilation, and the median of the later ones."""
@@ -25,24 +29,46 @@ class Timing(NamedTuple):
 
 
 def seconds(job: Callable[[], Any]) -> float:
-    """One call, waiting for its result."""
+    """The seconds of one call, with the wait for its result."""
     start = time.perf_counter()
     jax.block_until_ready(job())
     return time.perf_counter() - start
 
 
 def measure(job: Callable[[], Any], budget: float = 2.0) -> Timing:
-    """Call once, then again for about `budget` seconds, at most 15 times."""
+    """Call once, then again for about `budget` seconds, at most `MOST_WARM_CALLS` times."""
     first, later = seconds(job), [seconds(job)]
-    while sum(later) < budget and len(later) < 15:
+    while sum(later) < budget and len(later) < MOST_WARM_CALLS:
         later.append(seconds(job))
     return Timing(first, float(np.median(later)))
 
 
 def process_seconds(command: Sequence[str], **options: Any) -> float:
-    """A whole process, from its start to its exit."""
+    """The seconds of a whole process, from its start to its exit."""
     run = functools.partial(subprocess.run, command, check=True, capture_output=True, **options)
     return seconds(lambda: run().returncode)
+
+
+def module_command(module: str, *arguments: object) -> list[str]:
+    """The command that runs a module of the benchmarks, from `ROOT`."""
+    return [sys.executable, "-m", module, *map(str, arguments)]
+
+
+def module_output(module: str, *arguments: object) -> str:
+    """What a module of the benchmarks prints in a fresh process."""
+    return subprocess.check_output(module_command(module, *arguments), text=True, cwd=ROOT)
+
+
+def output_with_other_package(python: str, module: str, *arguments: str, **variables: str) -> str:
+    """What a module prints with the jaxpresmooth that this Python and its variables select.
+
+    From `ROOT`, the checkout's own package would come first. So the process starts in a folder that
+    holds only the benchmarks.
+    """
+    command = [os.path.abspath(shutil.which(python) or python), "-m", module, *arguments]
+    with tempfile.TemporaryDirectory() as folder:
+        pathlib.Path(folder, "benchmarks").symlink_to(ROOT / "benchmarks")
+        return subprocess.check_output(command, text=True, cwd=folder, env=os.environ | variables)
 
 
 @functools.cache
@@ -87,20 +113,20 @@ def peak_bytes() -> int:
 
 
 def platform_text() -> str:
-    """The versions and the device."""
+    """The versions of JAX and Python, and the kind of device."""
     device = jax.devices()[0]
     return f"JAX {jax.__version__}, Python {platform.python_version()}, {device.device_kind}"
 
 
 def duration(value: float) -> str:
-    """Seconds, for a table."""
+    """Seconds as text for a table's cell."""
     if value < 1:
         return f"{1000 * value:.{0 if value >= 0.01 else 1}f} ms"
     return f"{value:,.{0 if value >= 100 else 1}f} s"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """A Markdown table."""
+    """Print a Markdown table, each row as soon as it is computed."""
     print(f"\n### {title}\n")
     for cells in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)

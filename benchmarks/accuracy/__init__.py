@@ -1,0 +1,1 @@
+"""Studies of error, coverage, level and power."""

@@ -1,0 +1,1 @@
+"""The papers' simulation tables, rerun beside their printed figures."""
