@@ -1,4 +1,4 @@
-"""The curve of the censoring times, and the weights that undo censoring."""
+"""The survival curve G of the censoring times, and inverse-probability-of-censoring weights."""
 
 from __future__ import annotations
 
@@ -31,11 +31,11 @@ from jaxpresmooth.core._sample import (
 )
 from jaxpresmooth.core._status import Status, worst_status
 
-# The arrays of rows × times that are held at once.
+# How many arrays of rows × times `outcome_weights` holds at once, for its memory check.
 _COPIES = 5
 
 
-# A sample that shows the censoring; or a function from each row's times to its chances there.
+# A sample to estimate G from; or a function from rows × times to the chances of being observed.
 CensoringModel = Sample | Callable[[Array], ArrayLike]
 
 
@@ -45,7 +45,7 @@ class Checked(NamedTuple):
 
     Attributes:
         value: The result. With `PAST_FOLLOW_UP` it is finite, but leaves out some subjects.
-        status: A `Status` code: one for each time, or one in all.
+        status: A `Status` code: one for each time, or one for the whole result.
     """
 
     value: Array
@@ -53,9 +53,9 @@ class Checked(NamedTuple):
 
 
 def _censoring_steps(sample: Sample) -> Array:
-    """G after each row."""
+    """The censoring survival curve G after each row, by the reverse Kaplan-Meier estimator."""
     censored = pool_ties(sample, sample.weight * (1 - sample.event))
-    # Those with an event have left already. So only the censored and those who stay are at risk.
+    # In a tie events come first, so only the censored and those who stay are at risk of censoring.
     at_risk = censored + excess_over(sample.at_risk, tie_totals(sample, sample.weight))
     reverse = untied_sample(sample.time, namespace(censored).ones_like(censored), censored, None)
     return monotone(product_limit(dataclasses.replace(reverse, at_risk=at_risk)), falls=True)
@@ -133,7 +133,10 @@ def _weights(sample: Sample, at: Array, censoring: Sample | Array | None) -> Che
 
 
 def evaluated(censoring: CensoringModel | None, sample: Sample, at: Array) -> Sample | Array | None:
-    """A user's model as its chances at each time, or at the row's own if that is earlier."""
+    """A `censoring` function's values at min(exit time, `at`), as input rows × times.
+
+    A sample or None is returned as it is. This runs before `jit`, which cannot take a function.
+    """
     if censoring is None or isinstance(censoring, Sample):
         return censoring
     if not callable(censoring):
@@ -154,7 +157,7 @@ def evaluated(censoring: CensoringModel | None, sample: Sample, at: Array) -> Sa
 def outcome_weights(
     sample: Sample, at: Array, censoring: Sample | Array | None
 ) -> tuple[Array, Array, Array]:
-    """For each sorted row and time, its weight as an event and as a survivor; and the statuses."""
+    """Censoring weights as events and as survivors (sorted rows × `at`), and each time's status."""
     xp, time, event = namespace(sample.time), sample.time[:, None], sample.event[:, None]
     check_memory(_COPIES * len(sample.time) * at.size * at.dtype.itemsize, "fewer times at once")
     has_left = time <= at[None]
@@ -169,7 +172,7 @@ def outcome_weights(
             chance_observed(source, sample.time)[:, None],
             chance_observed(source, at)[None],
         )
-        # Another sample says nothing after its own last time, nor can it extend this one.
+        # G is unknown after the source's last time, which matters while `sample` still has rows.
         own_last, known_until = (weighted_range(one, one.time)[1] for one in (sample, source))
         is_past |= _is_unobserved(source, at) | (xp.minimum(at, own_last) > known_until)
         is_invalid = xp.isnan(xp.sum(source.weight * source.event))
@@ -193,9 +196,10 @@ def outcome_weights(
 def case_weights(
     sample: Sample, at: Array, censoring: Sample | Array | None
 ) -> tuple[Array, Array, Array]:
-    """Each sorted row's weight at each time as having had the event, and as not; and the statuses.
+    """Censoring weights as cases and as controls (sorted rows × `at`), and each time's status.
 
-    With competing risks, one who left by another cause has not had it.
+    A case has had the event by the time. With competing risks, an exit by another cause is a
+    control.
     """
     of_event, of_survivor, status = outcome_weights(sample, at, censoring)
     failed = of_event if sample.cause is None else of_event * sample.cause[:, None]
@@ -203,7 +207,7 @@ def case_weights(
 
 
 def chance_observed(sample: Sample, at: Array) -> Array:
-    """That of being under observation just before each time, for one who has had no event."""
+    """The chance of being under observation just before each of `at`, given no event so far."""
     xp, before = namespace(sample.time), search_sorted(sample.time, at)
     one = xp.ones_like(sample.time[0])
     if sample.entry is None:
@@ -215,7 +219,7 @@ def chance_observed(sample: Sample, at: Array) -> Array:
 
 
 def _is_unobserved(sample: Sample, at: Array) -> Array:
-    """Whether some are free of events at each time, but none of them is observed."""
+    """For each of `at`, whether some subjects are still event-free but none is observed."""
     is_nobody = chance_observed(sample, at) == 0
     if sample.entry is None:
         return is_nobody
@@ -223,7 +227,7 @@ def _is_unobserved(sample: Sample, at: Array) -> Array:
 
 
 def has_smoothed_events(sample: Sample) -> Array:
-    """Whether any row's outcome is a probability."""
+    """Whether any row with weight has an event or cause that is a fraction, not 0 or 1."""
     xp = namespace(sample.time)
     outcomes = xp.stack([sample.event, of_cause(sample).event])
     distance = xp.minimum(xp.abs(outcomes), xp.abs(outcomes - 1))

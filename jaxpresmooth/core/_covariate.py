@@ -18,7 +18,7 @@ from jaxpresmooth.core._sample import Sample, in_row_order, with_scaled_subjects
 
 
 def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kernel) -> Array:
-    """Each row's kernel weight, which is 1 at the value. Bandwidth 0 keeps exact matches."""
+    """K((value − covariate)/bandwidth)/K(0) for each row. Bandwidth 0 keeps exact matches."""
     distance = value - covariate
     u = divide(distance, bandwidth, jnp.where(distance == 0, distance, jnp.inf))
     return jnp.where(
@@ -27,7 +27,7 @@ def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kern
 
 
 def with_kernel_weight(sample: Sample, factor: Array) -> Sample:
-    """The sample with kernel weights in a covariate, which count as sampling weights."""
+    """The sample reweighted by `factor`, a covariate's kernel weights, as sampling weights."""
     total = factor if sample._kernel_weight is None else factor * sample._kernel_weight
     return dataclasses.replace(with_scaled_subjects(sample, factor), _kernel_weight=total)
 
@@ -47,7 +47,7 @@ def localize(
     Args:
         sample: The data, not presmoothed: events smoothed on time alone have lost their link to X.
         covariate: X, in shape (n,), in the order that `make_sample` was given.
-        value: One value of it.
+        value: The one value of X to condition on.
         bandwidth: h. Infinity gives the marginal curves.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
 
@@ -82,7 +82,7 @@ def conditional(
         estimator: The curve and its presmoother.
         sample: The data, from `core.make_sample`.
         covariate: One number for each row, in the order that `make_sample` was given.
-        values: In shape (m,).
+        values: The covariate's values to condition on, in shape (m,).
         bandwidth: The kernel's half-width, in the covariate's unit.
         at: Times, in any shape.
 
@@ -106,7 +106,7 @@ def conditional(
 
 
 def in_narrower_window(sample: Sample) -> Sample:
-    """A localized sample in about half its window, for limits with little bias in the covariate."""
+    """A `localize`d sample at about half its bandwidth, for limits with less smoothing bias."""
     if sample._kernel_weight is None:
         return sample
     return with_kernel_weight(sample, sample._kernel_weight**4)

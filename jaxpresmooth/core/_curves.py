@@ -1,4 +1,8 @@
-"""The curves: each is the classical estimator, applied to events that lie in [0, 1]."""
+"""The curves: each is the classical estimator, applied to events that need not be 0 or 1.
+
+S is survival, F = 1 − S, and Λ is the cumulative hazard. A curve "after each row" has a value for
+each sorted row, and the last row of a tie holds the curve's value at that time.
+"""
 
 from __future__ import annotations
 
@@ -44,12 +48,12 @@ def hazard_increments(sample: Sample) -> Array:
 
 
 def product_limit(sample: Sample) -> Array:
-    """S after each row: the product over distinct times of 1 − their increments."""
+    """Survival after each row: the product over distinct times of 1 − the hazard increment."""
     xp = namespace(sample.time)
     if not loses_digits(sample.at_risk):
         return cumprod(_surviving_shares(sample))
-    # In float32, 1 − a keeps few of a's digits once n is large, so add logarithms.
-    # The factor that exhausts the risk set has none, and stays a factor.
+    # In float32, 1 − a keeps few digits of a small increment a, so add logarithms. An increment of
+    # 1 has no log(1 − a): it stays a factor, `remainder`, which is 0 but has the right gradient.
     increments = pool_ties(sample, hazard_increments(sample))
     exhausts = increments >= 1
     survivors = xp.exp(cumsum(xp.log1p(-xp.where(exhausts, 0, increments))))
@@ -60,42 +64,42 @@ def product_limit(sample: Sample) -> Array:
 
 
 def _surviving_shares(sample: Sample) -> Array:
-    """(r − d)/r on the first row of each time, and 1 on its others."""
+    """The factor 1 − events/at risk on the first row of each tie, and 1 on its other rows."""
     survivors = sample.at_risk - pool_ties(sample, sample.weight * sample.event)
     survivors = with_gradient_of(namespace(survivors).maximum(survivors, 0), survivors)
     return divide(survivors, sample.at_risk, 1.0)
 
 
 def hazard_jumps(sample: Sample) -> Array:
-    """The jump of Λ at each row; with competing risks, of the one cause's."""
+    """The cumulative hazard's jump at each row; with competing risks, the studied cause's."""
     return hazard_increments(of_cause(sample))
 
 
 def distribution_jumps(sample: Sample) -> Array:
-    """The jump of F at each row; with competing risks, of the one cause's incidence."""
+    """The jump of F at each row; with competing risks, of the studied cause's incidence."""
     return just_before(sample, product_limit(sample), 1.0) * hazard_jumps(sample)
 
 
 def cumulative_hazard_steps(sample: Sample) -> Array:
-    """Λ after each row. The last row of a tie holds the curve's value there."""
+    """The cumulative hazard after each row. A tie's last row holds the value at its time."""
     return cumsum(hazard_jumps(sample))
 
 
 def distribution_steps(sample: Sample) -> Array:
-    """F after each row; with competing risks, the one cause's incidence."""
+    """F = 1 − S after each row; with competing risks, the studied cause's incidence."""
     if sample.cause is None:
         return 1 - product_limit(sample)
     return cumsum(distribution_jumps(sample))
 
 
 def terminal_events(sample: Sample) -> Sample:
-    """With repeated events, the sample of those that end a subject's follow-up."""
+    """For recurrent events, the sample whose events are the terminal ones, such as death."""
     event = 0 * sample.event if sample._terminal is None else sample._terminal
     return dataclasses.replace(sample, event=event, cause=None)
 
 
 def mean_count_jumps(sample: Sample) -> Array:
-    """The jump of the mean number of events at each row: only survivors can have one."""
+    """The jump of the mean number of recurrent events at each row: S(t−) × the hazard's jump."""
     return just_before(sample, product_limit(terminal_events(sample)), 1.0) * hazard_jumps(sample)
 
 
@@ -106,12 +110,12 @@ def mean_count_steps(sample: Sample) -> Array:
 
 @jax.jit
 def mean_count(sample: Sample, at: ArrayLike) -> Array:
-    """The same at any times."""
+    """Ghosh and Lin's (2000) mean number of recurrent events per subject by each of `at`."""
     return look_up(sample, monotone(mean_count_steps(sample)), at)
 
 
 def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
-    """The sample whose events give Λ these values after each row, kept from falling."""
+    """The sample with events whose cumulative hazard is the running maximum of `values`."""
     rising = cummax(values)
     increments = as_probability(tie_totals(sample, rising - previous(rising, 0)))
     event = divide(increments * sample.at_risk, tie_totals(sample, sample.weight))
@@ -119,11 +123,11 @@ def with_cumulative_hazard(sample: Sample, values: Array) -> Sample:
 
 
 def look_up(sample: Sample, steps: PyTree, at: ArrayLike, initial: PyTree = 0.0) -> PyTree:
-    """A step function at any times, from its value after each row; or a tuple of them."""
+    """A step function at `at`, from `steps` after each row and `initial`; both may be pytrees."""
     xp = namespace(sample.time)
     at = xp.asarray(at, sample.time.dtype)
     rows_passed = search_sorted(sample.time, at, side="right")
-    # A spoilt sample's times may be NaN, which no point passes.
+    # An invalid sample's times may be NaN. No point passes those, so `initial` would be returned.
     is_undefined = xp.isnan(at) | xp.isnan(sample.at_risk[0])
 
     def curve(values: Array, first: ArrayLike) -> Array:
@@ -143,6 +147,7 @@ def _smooth_curve(
     *,
     is_hazard: bool,
 ) -> Array:
+    """The kernel estimate of the hazard or density at `at`, for exact or for rounded times."""
     at, smoother = in_dtype(sample, at), (as_kernel(kernel), boundary)
     masses = hazard_jumps(sample) if is_hazard else distribution_jumps(sample)
 
@@ -361,7 +366,7 @@ def smooth_survival(
     jumps = distribution_jumps(dataclasses.replace(sample, cause=None))
 
     def passed(distance: Array) -> Array:
-        """The share of a jump that lies before a point so far after it."""
+        """The share of a smoothed jump that lies before a point `distance` after its time."""
         is_inside = jnp.abs(distance) < bandwidth * smoother.support
         u = divide(jnp.where(is_inside, distance, 0), bandwidth)
         return jnp.where(is_inside, kernel_integral(smoother, u), (distance >= 0).astype(u.dtype))
@@ -378,6 +383,6 @@ def smooth_survival(
 
 
 def with_increments(sample: Sample, increments: Array) -> Sample:
-    """The sample whose events give each tie the total of its rows' increments of Λ."""
+    """The sample with events whose hazard increment in each tie is its sum of `increments`."""
     events = tie_totals(sample, increments) * sample.at_risk
     return dataclasses.replace(sample, event=divide(events, tie_totals(sample, sample.weight)))

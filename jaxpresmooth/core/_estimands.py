@@ -1,4 +1,4 @@
-"""The curves that can be estimated: one record each, which callers ask."""
+"""The curves that can be estimated, each described by one `Estimand` record."""
 
 from __future__ import annotations
 
@@ -40,15 +40,15 @@ class Estimand:
     Attributes:
         name: What users call it.
         label: Its name on an axis.
-        cause_label: The same for one competing cause; None if a cause has no such curve here.
-        classical_name: Its estimator without presmoothing.
-        curve: That estimator.
+        cause_label: Its name on an axis for a competing cause; None if it is not offered for one.
+        classical_name: The name of its estimator without presmoothing.
+        curve: The function that estimates it from a sample, at given times.
         is_step: Whether the estimate is a step function, or else a kernel smooth of jumps.
         is_hazard: Whether it is a rate of events or an integral of one, and so has no upper bound.
         falls: Whether it falls from 1, or else starts from 0.
         steps: Its value after each row of a sample; for a density or hazard, its integral's.
-        jumps: The sizes of those steps.
-        scales: Those on which its limits can be symmetric, the usual one first.
+        jumps: The size of the jump of `steps` at each row.
+        scales: The scales on which its confidence limits can be symmetric, the usual one first.
     """
 
     name: EstimandName
@@ -65,17 +65,17 @@ class Estimand:
 
     @property
     def is_probability(self) -> bool:
-        """Whether it is S or F."""
+        """Whether the curve is the survival S or the distribution function F."""
         return self.is_step and not self.is_hazard
 
     @property
     def is_distribution(self) -> bool:
-        """Whether it is F, which for a competing cause is the cumulative incidence."""
+        """Whether the curve is F, which for a competing cause is the cumulative incidence."""
         return self.is_probability and not self.falls
 
     @property
     def initial(self) -> float:
-        """Its value before any time."""
+        """The curve's value before the first time: 1 for survival, and otherwise 0."""
         return 1.0 if self.falls else 0.0
 
     def __repr__(self) -> str:
@@ -164,7 +164,7 @@ _BY_NAME: dict[EstimandName, Estimand] = {
 
 
 def as_estimand(name: object, *, is_step: bool | None = None) -> Estimand:
-    """The estimand of that name. `is_step` allows only step curves, or only smooth ones."""
+    """The `Estimand` called `name`. If given, `is_step` allows only step or only smooth curves."""
     allowed = [
         key
         for key, one in _BY_NAME.items()

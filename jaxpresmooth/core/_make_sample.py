@@ -29,7 +29,7 @@ from jaxpresmooth.core._sample import (
     with_weight,
 )
 
-# Events and weights may stray this far out of range, so that finite differences work at its ends.
+# Events and weights may stray this far out of range, so that finite differences work at 0 and 1.
 SLACK = 0.02
 
 
@@ -56,13 +56,13 @@ def make_sample(
             `dikta_events`, `ipw_events` or `logistic_events` to fill in.
         weight: Row weights. Pad with weight 0; padded rows may hold anything, even NaN.
         entry: Entry times. A row is at risk on (entry, time].
-        cause: For competing risks, where `event` is of any cause: 1 if it is of the one that is
-            studied, 0 if not, and NaN if that is unknown. `distribution` is then the cause's
-            cumulative incidence, and the density and hazards are its own too.
+        cause: For competing risks, where `event` is of any cause: 1 if it is of the studied
+            cause, 0 if not, and NaN if that is unknown. `distribution` is then the cause's
+            cumulative incidence, and the density and hazards are the cause's too.
         weight_kind: "frequency" weights count subjects. "sampling" weights, such as survey or
-            propensity weights, give one subject more or less say, and are rescaled to add up to
-            Kish's effective size. Unlike `presmooth`, this never infers the kind, and the wrong one
-            gives wrong errors.
+            propensity weights, make one subject count more or less, and are rescaled to add up to
+            Kish's effective size. Unlike `presmooth`, `make_sample` never infers the kind, and the
+            wrong one gives wrong standard errors.
         assume_sorted: Skip the sort, because `time` is already ascending.
         cluster: A label for each row's subject or site. Errors and resamples then take each
             cluster as a whole.
@@ -96,29 +96,30 @@ def _make_sample(
     cluster: Array | None,
     **rest: PyTree,
 ) -> Sample:
-    """Invalid data get weights of NaN, which spoil every curve. Events of NaN would be imputed."""
+    """`make_sample` under `jit`. Bad data give NaN weights, since a NaN event means unknown."""
     dtype = _working_dtype(time)
     weight = jnp.ones(time.shape, dtype) if weight is None else weight.astype(dtype)
     event = event.astype(dtype)
-    is_invalid = _is_no_share(event) | _is_negative(weight)
+    is_invalid = _is_not_probability(event) | _is_negative(weight)
     if cause is not None:
-        is_invalid |= _is_no_share(cause.astype(dtype)) & (event > 0)
+        is_invalid |= _is_not_probability(cause.astype(dtype)) & (event > 0)
     if cluster is not None:
         is_invalid |= jnp.isnan(cluster)
     weight *= jnp.where(jnp.any(is_invalid & (weight != 0)), jnp.nan, 1).astype(dtype)
-    if entry is not None:  # such a row is never at risk
+    if entry is not None:  # A row that enters at or after its exit is never at risk.
         weight = jnp.where(entry.astype(dtype) >= time.astype(dtype), 0, weight)
     return _with_clusters(sample_from_columns(time, event, weight, entry, cause, **rest), cluster)
 
 
 def _with_clusters(sample: Sample, cluster: Array | None) -> Sample:
+    """The sample with `_cluster` set from `cluster`, which holds labels in the user's order."""
     if cluster is None:
         return sample
     numbers = jnp.unique(cluster, return_inverse=True, size=len(cluster))[1].astype(jnp.int32)
     return dataclasses.replace(sample, _cluster=numbers[sample.order])
 
 
-def _is_no_share(values: Array) -> Array:
+def _is_not_probability(values: Array) -> Array:
     return (values < -SLACK) | (values > 1 + SLACK)
 
 
@@ -197,7 +198,7 @@ def reweight(sample: Sample, factor: ArrayLike, *, weight_kind: WeightKind | Non
         sample: The data, from `core.make_sample`.
         factor: In shape (n,), in the order that `make_sample` was given. A negative one makes
             every estimate NaN.
-        weight_kind: "sampling" if the factor gives each subject more or less say, as a propensity
+        weight_kind: "sampling" if the factor makes each subject count more or less, as a propensity
             or survey weight does; "frequency" if it changes how many subjects a row stands for. By
             default it is the sample's own kind, and fractions of a subject get a warning.
 
@@ -224,7 +225,7 @@ def reweight(sample: Sample, factor: ArrayLike, *, weight_kind: WeightKind | Non
 
 
 def _has_fractions(factor: np.ndarray) -> bool:
-    """Whether some values are further from whole numbers than a finite difference takes them."""
+    """Whether any of `factor` is further from a whole number than a finite difference's step."""
     values = factor[np.isfinite(factor)].astype(float)
     return bool(np.any(abs(values - values.round()) > SLACK * min(abs(values).max(initial=0), 1)))
 
@@ -244,7 +245,7 @@ def _reweight(sample: Sample, factor: Array, kind: WeightKind | None) -> Sample:
         )
     if is_sampled and sample._subject_weight is None:
         return with_weight(sample, _to_effective_size(sample.weight * factor))
-    # A row may stand for several subjects, as in a resample, and still does.
+    # A row may stand for several subjects, as in a resample, so keep its number of subjects.
     factor = divide(factor, stop_gradient(jnp.max(factor)))  # so that no square overflows
     return dataclasses.replace(with_scaled_subjects(sample, factor), weight_kind="sampling")
 
@@ -290,13 +291,13 @@ def _take(sample: Sample, rows: Array) -> Sample:
 
 
 def some_rows(sample: Sample, rows: Array) -> Sample:
-    """The columns of some sorted rows. They are no valid sample until `sorted_again`."""
+    """Each per-row field indexed by `rows`. The result is invalid until `sorted_again`."""
     found = jax.tree.map(lambda column: column[rows], dataclasses.replace(sample, _lattice=None))
     return dataclasses.replace(found, _lattice=sample._lattice)
 
 
 def sorted_again(old: Sample) -> Sample:
-    """The sample that `make_sample` would make of these columns."""
+    """A valid sample from the columns of `old`: sorted, with its ties and risk sets found anew."""
     kind = old.weight_kind if old._subject_weight is None else "frequency"
     new = sample_from_columns(
         old.time, old.event, old.weight, old.entry, old.cause, weight_kind=kind, assume_sorted=False

@@ -1,4 +1,4 @@
-"""A sample's risk sets within strata, and their totals of risks that span many magnitudes."""
+"""Risk sets within strata, and accurate sums over risk sets, as Cox's model needs."""
 
 import dataclasses
 import math
@@ -24,15 +24,16 @@ from jaxpresmooth.core._sample import Sample, on_tied_rows, pool_ties, with_weig
 
 
 def stratified(sample: Sample, strata: Array) -> Sample:
-    """The rows by stratum and then time, each entering at its stratum's first row at the earliest.
+    """The sample sorted by stratum and then time, with each risk set confined to its stratum.
 
-    `strata` is in the sample's order. The times no longer ascend, so the result serves only for
-    totals over ties and risk sets.
+    `strata` is in the sample's order. The result's times do not ascend, so it serves only for
+    totals over ties and risk sets. A row is kept out of earlier strata by treating it as a late
+    entry.
     """
     xp, size = namespace(sample.time), len(sample.time)
     rows = xp.arange(size, dtype=np.int32)
     entry_row = 0 * rows if sample._entry_row is None else sample._entry_row
-    # Entries and exits in one order, where each one's new row is the number of exits before it.
+    # Sort entries and exits together. The new row of either is the number of exits before it.
     order = xp.lexsort((xp.append(2 * entry_row, 2 * rows + 1), xp.append(strata, strata)))
     is_exit = (order >= size).astype(np.int32)
     new_row = scatter(cumsum(is_exit) - is_exit, order)
@@ -46,16 +47,17 @@ def stratified(sample: Sample, strata: Array) -> Sample:
 
 
 def within_strata(sample: Sample, strata: Array, *columns: Array) -> tuple[Sample, list[Array]]:
-    """The stratified sample, and these columns of its sorted rows in its new order."""
+    """`stratified(sample, strata)`, and the per-row `columns` reordered to match it."""
     rows = namespace(strata).arange(len(strata), dtype=np.int32)
     found = stratified(dataclasses.replace(sample, order=rows), strata)
     return found, [column[found.order] for column in columns]
 
 
 def survival_in_strata(sample: Sample, stratum: Array) -> Array:
-    """S just before each row of a stratified sample. It starts again at 1 in each stratum."""
+    """Kaplan-Meier's S just before each row of a `stratified` sample, within its stratum."""
     xp, increments = namespace(sample.time), pool_ties(sample, hazard_increments(sample))
-    # An increment of 1 has no logarithm, so those are counted apart, as are all above 0.
+    # An increment of 1 has no log(1 − a), so count those, after which S is 0. Count the positive
+    # increments too, so that S is exactly 1 before the first.
     exhausts = increments > 1 - max(1e-9, 4 * epsilon(increments))
     counts = (x.astype(increments.dtype) for x in (exhausts, increments > 0))
     terms = xp.stack([xp.log1p(-xp.where(exhausts, 0, increments)), *counts], 1)
@@ -66,7 +68,7 @@ def survival_in_strata(sample: Sample, stratum: Array) -> Array:
 
 
 def over_risk_sets(sample: Sample, values: Array) -> Array:
-    """On the first row of each time, the total of the values, of any sign, of those at risk."""
+    """The sum of `values`, of any sign, over each risk set; valid only on a tie's first row."""
     if sample._entry_row is None:
         return cumsum_from_end(values)
 
@@ -78,7 +80,7 @@ def over_risk_sets(sample: Sample, values: Array) -> Array:
 
 
 def while_at_risk(sample: Sample, values: Array) -> Array:
-    """For each row, the total of the values up to its own, over the rows at which it is at risk."""
+    """For each row, the sum of `values` from the first row at which it is at risk to itself."""
     if sample._entry_row is None:
         return cumsum(values)
 
@@ -90,10 +92,10 @@ def while_at_risk(sample: Sample, values: Array) -> Array:
 
 
 def _in_two_parts(totals: Callable[[Array], Array], values: Array) -> Array:
-    """Totals that are differences of running sums, with twice the digits.
+    """`totals(values)` with twice the digits, for a `totals` that subtracts running sums.
 
-    Large values that come and go would drown the small ones. So the values are split into whole
-    multiples of a power of two, whose sums are exact, and what is left of them.
+    Large values that enter and leave a running sum would drown the small ones. So the values are
+    split into whole multiples of a power of two, whose sums are exact, and small remainders.
     """
     xp, fixed = namespace(values), stop_gradient(values)
     unit = xp.ldexp(xp.asarray(2 * epsilon(values), values.dtype), xp.frexp(xp.abs(fixed).sum())[1])
@@ -102,10 +104,11 @@ def _in_two_parts(totals: Callable[[Array], Array], values: Array) -> Array:
 
 
 def risk_totals(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
-    """Σ weight·exp(log_risk) over each row's risk set, as a factor and a logarithm to add."""
+    """Σ weight·exp(log_risk) over each row's risk set, as (a, b) where the sum is a·exp(b)."""
     xp, is_present = namespace(log_risk), sample.weight != 0
     top = stop_gradient(xp.max(log_risk, where=is_present, initial=xp.min(log_risk)))
-    # Small risks would underflow. With late entry they would sooner drown in those of later rows.
+    # Risks over `widest` below the top need `_by_blocks`. In a plain sum they would underflow, or
+    # with late entry be lost when the risks of rows that have not yet entered are subtracted.
     info = xp.finfo(log_risk.dtype)
     widest = -math.log(info.tiny if sample._entry_row is None else info.eps) / 3
     risks = xp.exp(xp.clip(log_risk - top, -2 * widest, widest))
@@ -118,9 +121,10 @@ def risk_totals(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
 
 
 def _by_blocks(sample: Sample, log_risk: Array) -> tuple[Array, Array]:
-    """With no subtraction, and each total on the scale of its own greatest term.
+    """`risk_totals` for risks of any range: no subtraction, and a scale for each total.
 
-    A row is at risk over a run of rows. That is at most two aligned blocks of each power of two.
+    As in a segment tree, the run of rows over which a row is at risk splits into at most two
+    aligned blocks of each power of two. Each pass of the loop adds the blocks of one size.
     """
     xp, size = namespace(log_risk), len(log_risk)
     rows, lowest = xp.arange(size, dtype=np.int32), stop_gradient(xp.min(log_risk))

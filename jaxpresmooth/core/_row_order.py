@@ -1,4 +1,4 @@
-"""The two orders of a sample's rows, as they were given and by time, and how to have only one."""
+"""A sample's rows have two orders, the user's and by time: unifying them, and spotting a mix."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def in_time_order(sample: Sample, /, *columns: PyTree) -> Sample | tuple[PyTree,
             `make_sample` was given.
 
     Returns:
-        The `Sample`; or with columns, a tuple of that and each of them.
+        The `Sample`; or with columns, a tuple of the sample and each sorted column.
 
     Examples:
         >>> import numpy as np
@@ -84,8 +84,8 @@ def check_statistic(
 ) -> None:
     """Warn of a statistic whose value depends on which order the rows are in.
 
-    `sample` is the user's, and `arguments` are the statistic's. If it `resorts`, the statistic may
-    get rows in another order than that of a column which it closes over.
+    `sample` is the user's, and `arguments` are the statistic's. `resorts` says that the caller may
+    reorder the rows, so that they would not match a column which the statistic closes over.
     """
     is_sorted = sample._has_one_order or (
         not is_traced(sample.order) and bool(np.all(np.diff(sample.order) == 1))
@@ -112,7 +112,7 @@ def check_statistic(
 
 
 def _is_column(constant: PyTree, sample: Sample) -> bool:
-    """Whether an array has a value for each row, and is not plainly an ascending grid of times."""
+    """Whether a closed-over array looks like a data column: n rows, and no ascending grid."""
     if np.shape(constant)[:1] != sample.time.shape or constant is sample.time:
         return False
     if is_traced(constant) or constant.ndim > 1 or constant.dtype.kind != "f":
@@ -120,14 +120,15 @@ def _is_column(constant: PyTree, sample: Sample) -> bool:
     return bool(np.any(np.diff(constant) < 0))
 
 
-# An array's rows are in time order or as given; it is the sample's `order`; or the two have met.
+# Marks for `follow_marks`: an array's rows are in time order; they are in the user's order; the
+# array is `sample.order` itself; or it combines rows in both orders.
 _BY_TIME, _AS_GIVEN, _ORDER, _MIXED = (Marks([x]) for x in ("time", "given", "order", "mixed"))
 
 
 def _mixes_orders(
     program: ClosedJaxpr, are_columns: list[bool], arguments: tuple[PyTree, ...]
 ) -> bool:
-    """Whether a result rests on rows in time order that were sorted again, or met given ones.
+    """Whether a traced statistic sorts time-ordered rows again, or combines the two row orders.
 
     `are_columns` says which of the program's constants are columns of the data.
     """
@@ -151,7 +152,7 @@ def _mixes_orders(
 
 
 def _indexed(operation: str, array: Marks, index: Marks) -> Marks:
-    """The order of `array[index]`, or of an array that is written at that index."""
+    """The row-order marks of `array[index]` for a gather, or of a scatter's result at `index`."""
     if operation != "gather":
         return _AS_GIVEN if index == _ORDER else Marks()
     if index == _ORDER:

@@ -1,4 +1,8 @@
-"""The sorted, weighted sample that every estimator takes, and its risk set."""
+"""The sorted, weighted sample that every estimator takes, and its risk set.
+
+A tie is the run of rows at one time. Padding is rows of weight 0, which keep shapes fixed. A row
+may stand for several subjects: its weight is `subject_count` times `subject_weight`.
+"""
 
 from __future__ import annotations
 
@@ -25,16 +29,16 @@ from jaxpresmooth._numerics._running import cummin_from_end, cumsum_from_end
 from jaxpresmooth._storage import stored
 
 WeightKind = Literal["frequency", "sampling"]
-# Whether a bootstrap's statistic is being traced. JAX keeps the traces with and without it apart.
+# True while a bootstrap's statistic is traced. It is part of `jit`'s cache key.
 in_resample = jax.make_user_context(default_value=False)
 
 
 @stored
 class Lattice(NamedTuple):
-    """The periods that times stand for."""
+    """The grid of equal periods, such as months, to which a sample's times were rounded."""
 
-    period: Array  # 0 if the times are exact
-    share_after: Array  # of its period, that lies after a time
+    period: Array  # the length of a period; 0 if the times are exact
+    share_after: Array  # the share of a period after its recorded time: 0 up, 0.5 nearest, 1 down
 
 
 @stored
@@ -53,7 +57,7 @@ class Sample:
         at_risk: The weight at risk just before each row's time.
         order: Each row's position in the arrays that `make_sample` was given.
         weight_kind: "frequency" or "sampling"; see `make_sample`.
-        cause: With competing risks, the probability that the row's event is of the one cause.
+        cause: With competing risks, the probability that the row's event is of the studied cause.
 
     Examples:
         >>> from jaxpresmooth import core
@@ -68,9 +72,9 @@ class Sample:
     entry: Array | None
     at_risk: Array
     order: Array
-    # The first row at the same time; None where rows with weight are known to be untied.
+    # The index of the first row of each row's tie; None if rows with weight are known to be untied.
     _tie_start: Array | None
-    # The first row whose time is after this row's entry.
+    # For each row, the index of the first row whose time is after its entry; None without entries.
     _entry_row: Array | None
     weight_kind: WeightKind = dataclasses.field(default="frequency", metadata={"static": True})
     cause: Array | None = None
@@ -80,18 +84,18 @@ class Sample:
     _kernel_weight: Array | None = None
     # Each row's cluster, numbered from 0 to below the number of rows; None if rows are independent.
     _cluster: Array | None = None
-    # For a part of a data set, the periods that all of its times stand for.
+    # If the sample is a group or window of a data set, the rounding found in the whole data set.
     _lattice: Lattice | None = None
     # With repeated events, 1 for each row that ends in a terminal event such as death.
     _terminal: Array | None = None
-    # For stays in states, two columns: each row's state, and the state that it leads to.
+    # For multi-state data, two columns: the state that each row is in, and the state it moves to.
     _states: Array | None = None
-    # Whether `in_time_order` made it. Unlike the values of `order`, that is known under `jit`.
+    # Whether `in_time_order` has made `order` the identity. Being static, it is known under `jit`.
     _has_one_order: bool = dataclasses.field(default=False, metadata={"static": True})
 
 
 def check_sample(sample: object) -> None:
-    """Refuse a data frame, or another argument that is in the sample's place."""
+    """Raise a TypeError unless `sample` is a `Sample`, as when arguments are swapped."""
     if not isinstance(sample, Sample):
         given = "an array" if isinstance(sample, jax.Array | np.ndarray) else type(sample).__name__
         raise TypeError(
@@ -100,7 +104,7 @@ def check_sample(sample: object) -> None:
 
 
 def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
-    """A further column, from the order that `make_sample` was given. NaN in padding becomes 0."""
+    """A vector in the user's order, cast to the sample's dtype and sorted by `sorted_rows`."""
     xp = namespace(sample.time)
     column = xp.asarray(column, sample.time.dtype)
     if column.shape != sample.time.shape:
@@ -112,7 +116,10 @@ def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
 
 
 def sorted_rows(sample: Sample, name: str, array: ArrayLike) -> Array:
-    """The same for an array of any dtype, with further axes."""
+    """`array`, whose rows are in the user's order, sorted like the sample.
+
+    Non-finite values in padding become 0. Error messages call the array `name`.
+    """
     xp = namespace(sample.time)
     rows = xp.asarray(array)
     if rows.shape[:1] != sample.time.shape:
@@ -123,14 +130,14 @@ def sorted_rows(sample: Sample, name: str, array: ArrayLike) -> Array:
 
 
 def given_order(sample: Sample) -> Array:
-    """Where each row that `make_sample` was given now stands."""
+    """Each input row's position in the sorted sample: the inverse of `sample.order`."""
     xp = namespace(sample.time)
     rows = xp.arange(len(sample.order), dtype=sample.order.dtype)
     return scatter(rows, sample.order)
 
 
 def untied_sample(time: Array, event: Array, weight: Array, entering: Array | None) -> Sample:
-    """A sample from sorted rows, of which those with weight have distinct times.
+    """A sample from rows sorted by time, in which no two rows with weight are tied.
 
     `entering` is the weight that is first at risk at each row, or None without late entry.
     """
@@ -142,12 +149,12 @@ def untied_sample(time: Array, event: Array, weight: Array, entering: Array | No
 def with_event(sample: Sample, event: ArrayLike) -> Sample:
     """The sample with other event probabilities.
 
-    This is how a presmoother of your own ends: `with_event(sample, model(sample.time))`. The values
-    are not checked, so stand-ins above 1 are allowed.
+    A presmoother of your own ends with `with_event(sample, model(sample.time))`. The values are not
+    checked, so they may exceed 1, as inverse-probability-weighted events do.
 
     Args:
         sample: The data, from `core.make_sample`.
-        event: In shape (n,), in the order of the sample's sorted rows; or one for all.
+        event: In shape (n,), in the order of the sample's sorted rows; or one number for all.
 
     Returns:
         A `Sample`.
@@ -167,14 +174,14 @@ def with_event(sample: Sample, event: ArrayLike) -> Sample:
 
 
 def known_events(sample: Sample) -> tuple[Array, Array]:
-    """The events with 0 for the unknown ones, and 1 where they are known."""
+    """A pair: the events with 0 in place of NaN, and an indicator that each is known."""
     xp = namespace(sample.time)
     known = ~xp.isnan(sample.event)
     return xp.where(known, sample.event, 0), known.astype(sample.event.dtype)
 
 
 def with_weight(sample: Sample, weight: ArrayLike) -> Sample:
-    """The sample with other weights in its sorted order, and their risk set.
+    """The sample with new weights, given in its sorted order, and its risk set recomputed.
 
     For a column in the order of your own rows, such as a mask, use `reweight`.
 
@@ -197,16 +204,17 @@ def with_weight(sample: Sample, weight: ArrayLike) -> Sample:
 
 
 def total_at_risk(sample: Sample, values: Array) -> Array:
-    """For each row, the total of the values of the rows that are at risk at its time."""
+    """For each row, the sum of per-row `values` over the risk set at its time."""
     return on_tied_rows(sample, _risk_set(values, by_entry_row(sample, values)))
 
 
 def on_tied_rows(sample: Sample, values: Array) -> Array:
-    """For each row, the value of the first row at its time."""
+    """Per-row `values`, with the value on the first row of each tie copied to the whole tie."""
     return values if sample._tie_start is None else values[sample._tie_start]
 
 
 def _risk_set(leaving: Array, entering: Array | None) -> Array:
+    """The weight at risk, from those leaving and entering; valid only on a tie's first row."""
     if entering is None:
         return cumsum_from_end(leaving)
     at_risk = cumsum_from_end(leaving - entering) + entering
@@ -215,7 +223,7 @@ def _risk_set(leaving: Array, entering: Array | None) -> Array:
 
 
 def by_entry_row(sample: Sample, values: Array) -> Array | None:
-    """Total each row's value on the first row at which it is at risk; None without late entry."""
+    """`values` summed by the first row at which each is at risk; None without late entry."""
     if sample._entry_row is None:
         return None
     return segment_sum(values, sample._entry_row, len(values))
@@ -232,12 +240,12 @@ def subject_weight(sample: Sample) -> Array:
 
 
 def with_fixed_subjects(sample: Sample) -> Sample:
-    """The sample in which a change of a row's weight changes how many subjects it stands for."""
+    """Freeze the weight per subject, so that new row weights change the number of subjects."""
     return dataclasses.replace(sample, _subject_weight=subject_weight(sample))
 
 
 def with_scaled_subjects(sample: Sample, factor: Array) -> Sample:
-    """The sample with each row's subjects given more or less say, adding up to Kish's size."""
+    """Multiply the subjects' weights by `factor`, and rescale to add up to Kish's size."""
     xp = namespace(factor)
     weight, subject = sample.weight * factor, subject_weight(sample) * factor
     rescale = divide(xp.sum(weight), xp.sum(weight * subject))
@@ -261,16 +269,16 @@ def subject_count(sample: Sample) -> Array:
 
 
 def event_and_total_weight(sample: Sample) -> Array:
-    """Two columns, whose kernel sums are the numerator and denominator of p̂."""
+    """The columns weight × event and weight, whose kernel sums' ratio is P(event | time)."""
     xp = namespace(sample.time)
     return xp.stack([sample.weight * sample.event, sample.weight], axis=1)
 
 
 def pool_ties(sample: Sample, values: Array) -> Array:
-    """Move each tie's total onto its first row, and leave 0 on the others."""
+    """Per-row `values`, with each tie's total on its first row and 0 on its other rows."""
     if sample._tie_start is None:
         return values
-    if loses_digits(values):  # so a large tie is added up in blocks first
+    if loses_digits(values):  # Add up a large tie in blocks first, to limit float32's rounding.
         rows = jnp.arange(len(values), dtype=jnp.int32)
         in_block = jnp.maximum(sample._tie_start, rows - rows % math.isqrt(len(values)))
         values = segment_sum(values, in_block, len(values))
@@ -278,17 +286,17 @@ def pool_ties(sample: Sample, values: Array) -> Array:
 
 
 def tie_totals(sample: Sample, values: Array) -> Array:
-    """For each row, the total over the rows at its time."""
+    """For each row, the sum of per-row `values` over all rows at its time."""
     return on_tied_rows(sample, pool_ties(sample, values))
 
 
 def just_before(sample: Sample, steps: Array, initial: float) -> Array:
-    """A step function's left limit at each row's time, from its value after each row."""
+    """A step function's left limit at each row's time, from `steps`, its value after each row."""
     return on_tied_rows(sample, previous(steps, initial))
 
 
 def after_ties(sample: Sample, steps: Array) -> Array:
-    """A step function at each row's time, from its value after each row."""
+    """A step function at each row's time: `steps` (its value after each row) at the tie's end."""
     xp = namespace(sample.time)
     tie = sample.time if sample._tie_start is None else sample._tie_start
     is_last = tie != following(tie, -1)
@@ -296,7 +304,7 @@ def after_ties(sample: Sample, steps: Array) -> Array:
 
 
 def weighted_range(sample: Sample, times: Array) -> tuple[Array, Array]:
-    """The least and greatest of per-row `times`, padding aside."""
+    """The least and greatest of per-row `times`, over the rows of non-zero weight."""
     xp = namespace(sample.time)
     present = sample.weight != 0
     greatest = xp.max(times, where=present, initial=0)
@@ -312,14 +320,14 @@ def time_origin(sample: Sample) -> Array:
 
 
 def merged_rows_and_entries(sample: Sample) -> tuple[Sample, Array | None]:
-    """The sample with its follow-up rows merged, and the entries that remain.
+    """The sample with censorings and entries at equal times cancelled, and the entries left.
 
-    A censoring and an entry at the same time cancel. Whether one subject's follow-up was split
-    there, or one subject left as another came, the same weight is at risk at every time. So what
-    remains does not depend on how lifetimes were split into rows.
+    Whether one subject's follow-up was split at such a time, or one subject left as another came,
+    the same weight is at risk throughout. So the result does not depend on how lifetimes were split
+    into rows.
 
-    Its risk set is the sample's own, so its weights must not be changed. The entries are the weight
-    that is first at risk at each row, or None without late entry.
+    The returned sample keeps the original `at_risk`, so it must not be reweighted. The entries are
+    the weight that is first at risk at each row, or None without late entry.
     """
     if sample.entry is None and counts_subjects(sample):
         return sample, None
@@ -329,7 +337,7 @@ def merged_rows_and_entries(sample: Sample) -> tuple[Sample, Array | None]:
     weight = sample.weight * xp.where(is_censored, divide(left, censored, 1.0), 1)
     subject = subject_weight(sample)
     if not counts_subjects(sample):
-        # Which of a time's censored rows remain is unknown, but not their squared weights' sum.
+        # Which censored rows of a tie remain is unknown, but the sum of squared weights is known.
         squares = _excess(*_censored_and_entering(sample, squared_weight(sample)))
         subject = xp.where(is_censored, xp.where(squares > 0, divide(squares, left), left), subject)
     net = dataclasses.replace(sample, weight=weight, _subject_weight=subject)
@@ -341,14 +349,14 @@ def merged_rows_and_entries(sample: Sample) -> tuple[Sample, Array | None]:
 
 
 def _rows_of_entries(sample: Sample) -> tuple[Array, Array]:
-    """The last row whose time is not after each entry, and whether it is at that entry."""
+    """For each entry: the last row whose time is not after it, and whether the two are equal."""
     assert sample._entry_row is not None
     row = namespace(sample.time).maximum(sample._entry_row - 1, 0)
     return row, namespace(row).equal(sample.time[row], sample.entry)
 
 
 def _censored_and_entering(sample: Sample, values: Array) -> tuple[Array, Array]:
-    """For each row, the totals of the rows that are censored at its time, and that enter then."""
+    """For each row, two sums of `values`: over rows censored at its time, and entering then."""
     xp = namespace(values)
     censored = tie_totals(sample, xp.where(sample.event == 0, values, 0))
     if sample.entry is None:
@@ -359,13 +367,13 @@ def _censored_and_entering(sample: Sample, values: Array) -> tuple[Array, Array]
 
 
 def _excess(weight: Array, other: Array) -> Array:
-    """By how much one total is the greater, if by more than rounding."""
+    """`weight − other`, or 0 where that is negative or only rounding error."""
     is_greater = weight - other > 64 * epsilon(weight) * weight
     return namespace(weight).where(is_greater, weight - other, 0)
 
 
 def merged_rows(sample: Sample) -> Sample:
-    """The same sample alone, with sampling weights that again add up to Kish's size."""
+    """The sample of `merged_rows_and_entries`, with sampling weights rescaled to Kish's size."""
     net = merged_rows_and_entries(sample)[0]
     if counts_subjects(sample):
         return net
@@ -376,9 +384,9 @@ def merged_rows(sample: Sample) -> Sample:
 
 
 def unless_empty(sample: Sample, estimate: Array) -> Array:
-    """An estimate; or in a bootstrap NaN, if the sample holds nobody, so that the resample fails.
+    """`estimate`; but NaN for a bootstrap resample with no weight, so that it counts as failed.
 
-    Elsewhere an empty sample has the curves of no events, so that padding stays finite.
+    Outside a bootstrap an empty sample has the curves of no events, so that padding stays finite.
     """
     if not in_resample.value:
         return estimate
@@ -387,12 +395,12 @@ def unless_empty(sample: Sample, estimate: Array) -> Array:
 
 
 def in_dtype(sample: Sample, values: ArrayLike) -> Array:
-    """An argument as an array like the sample's times."""
+    """`values` as an array with the dtype and array library of the sample's times."""
     return namespace(sample.time).asarray(values, sample.time.dtype)
 
 
 def without_padding(sample: Sample) -> Sample:
-    """On NumPy, whose shapes may vary, the sample less the empty rows at its end, but for one."""
+    """A NumPy sample with its trailing rows of weight 0 dropped, except for one."""
     rows = np.max(np.flatnonzero(sample.weight), initial=0) + 2
     found = jax.tree.map(lambda x: x[:rows], dataclasses.replace(sample, _lattice=None))
     entry_row = (

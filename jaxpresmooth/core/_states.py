@@ -1,4 +1,4 @@
-"""Stays in states, and the Aalen-Johansen product of their hazard increments."""
+"""Multi-state samples, whose rows are stays in a state, and the Aalen-Johansen product."""
 
 import dataclasses
 
@@ -11,7 +11,7 @@ from jaxpresmooth.core._sample import Sample, with_weight
 
 
 def in_state(sample: Sample, state: ArrayLike) -> Sample:
-    """The sample of the stays in one state. The other rows stay, with weight 0."""
+    """The sample of the stays in `state`. Rows in other states remain, with weight 0."""
     assert sample._states is not None
     return with_weight(
         sample, namespace(sample.time).where(sample._states[:, 0] == state, sample.weight, 0)
@@ -19,7 +19,7 @@ def in_state(sample: Sample, state: ArrayLike) -> Sample:
 
 
 def of_transition(sample: Sample, pair: Array) -> Sample:
-    """The stays in the first state, as competing risks whose one cause is the second."""
+    """The stays in state `pair[0]`, as competing risks whose cause is a move to `pair[1]`."""
     assert sample._states is not None
     rows, is_own = in_state(sample, pair[0]), sample._states[:, 1] == pair[1]
     return dataclasses.replace(
@@ -28,9 +28,10 @@ def of_transition(sample: Sample, pair: Array) -> Sample:
 
 
 def as_generators(increments: Array, pairs: Array, states: int) -> Array:
-    """dA for each row, from a row of increments for each pair of states. Its rows add up to 0.
+    """The Aalen-Johansen increments dA, in shape (rows, states, states); matrix rows sum to 0.
 
-    Transitions that are smoothed one by one could together take more than all of a state.
+    `increments[k]` holds the hazard increments of the transition `pairs[k]` at each sample row.
+    Transitions that were smoothed separately can add up to over 1, and are then scaled down to 1.
     """
     xp = namespace(increments)
     source, target = (xp.eye(states, dtype=increments.dtype)[pairs[:, i]] for i in range(2))
@@ -43,13 +44,13 @@ def as_generators(increments: Array, pairs: Array, states: int) -> Array:
 
 
 def product_integral(generators: Array) -> Array:
-    """P after each row: the product of I + dA so far."""
+    """The transition matrix after each row: the running product of I + dA, for `generators` dA."""
     xp = namespace(generators)
     steps = generators + xp.eye(generators.shape[-1], dtype=generators.dtype)[None]
     return as_probability(cumulative_product(steps))
 
 
 def without_rounding(chances: Array) -> Array:
-    """Chances of states, in which a state that has emptied holds exactly nothing."""
+    """State probabilities, with any that is within rounding error of 0 or 1 made exactly so."""
     xp, slack = namespace(chances), 1024 * epsilon(chances)
     return xp.where(chances < slack, 0, xp.where(chances > 1 - slack, 1, chances))

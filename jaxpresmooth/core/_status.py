@@ -25,9 +25,9 @@ class Status(enum.IntEnum):
         NOT_CONVERGED: The result is where the search stopped.
         NO_EVENTS_IN_WINDOW: No event lies between the weight quantiles. With this and the next
             three, a selector gives no presmoothing, and a rule of thumb for smoothing.
-        NO_EVENTS: The sample has none.
-        TOO_FEW_TIMES: It has fewer than two subjects or two distinct times.
-        INVALID_SAMPLE: It has a negative or non-finite time or weight, or an event outside [0, 1].
+        NO_EVENTS: The sample has no events.
+        TOO_FEW_TIMES: The sample has fewer than two subjects or two distinct times.
+        INVALID_SAMPLE: A time or weight is negative or non-finite, or an event is outside [0, 1].
         PAST_FOLLOW_UP: A time or horizon is past the end of follow-up.
         SMOOTHED_EVENTS: Some events are probabilities, where each row's own outcome is needed.
         INVALID_ARGUMENT: A time, level, covariate or prediction is NaN or out of range.
@@ -114,14 +114,14 @@ _MESSAGES = {
 
 
 def worst_status(*checks: tuple[ArrayLike, Status]) -> Array:
-    """The highest status whose condition holds, or OK."""
+    """The highest status among `checks`, pairs (condition, status), that holds; or `OK`."""
     xp = namespace(*(failed for failed, _ in checks))
     codes = (xp.where(failed, xp.int32(status), 0) for failed, status in checks)
     return functools.reduce(xp.maximum, codes)
 
 
 def sample_status(sample: Sample) -> Array:
-    """Whether anything can be chosen or fitted from a sample whose events are all known."""
+    """A `Status` code for whether a sample can be fitted. Its events must all be known."""
     xp, (first, last) = namespace(sample.time), weighted_range(sample, sample.time)
     size, events = xp.sum(sample.weight), xp.sum(sample.weight * sample.event)
     # A small negative weight is allowed, for finite differences at padding.

@@ -41,9 +41,11 @@ def quantile(sample: Sample, probability: ArrayLike) -> Array:
 
 
 def _crossing(times: Array, last: Array, rising: Array, probability: ArrayLike) -> Array:
-    """Where a step curve, given from each time on, reaches each probability by the last.
+    """The time at which a step curve, `rising` from each of `times` on, reaches `probability`.
 
-    A confidence limit can cross more than once. As in R, the value that overshoots least counts.
+    It is infinite if the curve never does. A stretch at exactly that level, cut off at `last`,
+    gives its middle. A confidence limit can cross more than once: as in R, the value that
+    overshoots least counts.
     """
     xp = namespace(rising)
     probability = xp.asarray(probability, rising.dtype)
@@ -86,7 +88,7 @@ def restricted_mean(sample: Sample, horizon: ArrayLike) -> Array:
 
 
 def area_under(sample: Sample, distribution: Array, horizon: ArrayLike) -> Array:
-    """The restricted mean, from F after each row."""
+    """The restricted mean up to each `horizon`, from `distribution`, which is F after each row."""
     xp = namespace(distribution)
     horizon = xp.asarray(horizon, sample.time.dtype)
     starts = xp.append(xp.zeros_like(sample.time[0]), sample.time)
@@ -104,7 +106,11 @@ def quantile_between(
     probability: ArrayLike,
     critical: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """A quantile of F, where F's limits cross its probability, and the error that those imply."""
+    """A quantile of F, its lower and upper limits, and the standard error that they imply.
+
+    `curves` holds F and its lower and upper confidence limits at `times`, and `last` is the end of
+    follow-up. `critical` is the normal critical value of the limits.
+    """
     xp = namespace(times)
     value, late, early = (_crossing(times, last, curve, probability) for curve in curves)
     early, late = xp.minimum(early, value), xp.maximum(late, value)
