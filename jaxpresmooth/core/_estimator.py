@@ -1,4 +1,4 @@
-"""A presmoother and a curve as one value."""
+"""`Estimator`: a presmoother, a curve and their bandwidths, held together as one pytree."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from jaxpresmooth.core._kernels import KernelLike, Varying, as_kernel
 from jaxpresmooth.core._lattice import Rounding, lattice_period
 from jaxpresmooth.core._missing import Subdensities, dikta_events, fill_causes, of_cause
 from jaxpresmooth.core._own_presmoother import (
-    AsItIsNow,
+    Fingerprinted,
     SampleFunction,
     fingerprint,
     join_function,
@@ -35,7 +35,7 @@ _STATIC = {"static": True}
 @stored
 @dataclasses.dataclass(frozen=True)
 class Estimator:
-    """A presmoother and a curve, with their bandwidths. A pytree whose leaves are those.
+    """A presmoother and a curve, with their bandwidths. The bandwidths are the pytree's leaves.
 
     Two subclasses adapt to whatever sample they are given. `bandwidths.plugin_estimator` chooses
     the bandwidths anew, and `bandwidths.default_estimator` fits the default method.
@@ -54,7 +54,7 @@ class Estimator:
         presmoother: "kernel", "local_linear", "logistic", "product", "dikta" or "ipw"; "none" for
             the classical estimator; "given" if the sample's events are known probabilities; or
             your own function.
-        kernel: For both bandwidths.
+        kernel: The kernel for both presmoothing and smoothing.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
             "none".
         rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
@@ -84,9 +84,9 @@ class Estimator:
     boundary: Boundary = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
     rounding: Rounding = dataclasses.field(default="none", kw_only=True, metadata=_STATIC)
 
-    # Whether it needs no bandwidth, but finds its own smoothness and reads rounded times by itself.
+    # Whether the method takes no bandwidth, and finds its own smoothness and the times' rounding.
     _adapts: ClassVar[bool] = False
-    # Whether it sees only who is at risk, and not how a lifetime is split into rows.
+    # Whether the method ignores how lifetimes are split into rows; see `merged_rows`.
     _merges_rows: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -107,8 +107,8 @@ class Estimator:
             sample: The data, not presmoothed.
 
         Returns:
-            The `Sample` with p̂ for its events. For the default method, they are the stand-ins
-            whose classical curve is the default's.
+            The `Sample` with p̂, the estimate of P(event | time), for its events. For the default
+            method, the events are those for which the classical estimator gives its curve.
 
         Examples:
             >>> import jax.numpy as jnp
@@ -126,6 +126,7 @@ class Estimator:
         return fill_causes(sample, width, as_kernel(self.kernel))
 
     def _smooth_apart(self, sample: Sample) -> Sample:
+        """Presmooth the sample, leaving out the rows that `_rows_apart` marks."""
         apart = self._rows_apart(sample)
         if apart is None:
             return self._smooth(sample)
@@ -134,12 +135,12 @@ class Estimator:
         return presmooth_apart(self._smooth, sample, unsmoothed, apart)
 
     def _rows_apart(self, sample: Sample) -> Array | None:
-        """Which rows are left out of the presmoothing, if any can be."""
+        """A mask of the ties that are not presmoothed; None if the settings exclude none."""
         has_ties_apart = self.tie_limit is not None or self.rounding != "none"
         if not (has_ties_apart and presmoother_of(self).estimates_p):
             return None
         apart = is_point_mass(sample, math.inf if self.tie_limit is None else self.tie_limit)
-        if self.rounding != "none":  # a life table ends by censoring all who are left
+        if self.rounding != "none":  # A life table's last time censors all who are left.
             is_rounded = lattice_period(merged_rows(sample), self.rounding) > 0
             apart |= is_rounded & (sample.time == weighted_range(sample, sample.time)[1])
         return apart
@@ -179,12 +180,12 @@ class Estimator:
         return estimand.curve(self.presmooth(sample), at, *smoother, rounding=self.rounding)
 
 
-# The fields that hold numbers. The others are static.
+# The names of the fields of `Estimator` that are pytree leaves. Its other fields are static.
 BANDWIDTHS = tuple(x.name for x in dataclasses.fields(Estimator) if not x.metadata)
 
 
 def _flatten(estimator: Estimator) -> tuple[list[PyTree], PyTree]:
-    """The bandwidths are leaves, and so are any parameters of a user's function."""
+    """An `Estimator`'s children (bandwidths, a user's parameters) and its static fields."""
     parts = {name: getattr(estimator, name) for name in BANDWIDTHS}
     static = {
         x.name: getattr(estimator, x.name) for x in dataclasses.fields(Estimator) if x.metadata
@@ -196,7 +197,7 @@ def _flatten(estimator: Estimator) -> tuple[list[PyTree], PyTree]:
 
 
 def _unflatten(static: PyTree, parts: PyTree) -> Estimator:
-    found = object.__new__(Estimator)  # unchecked, since leaves may be gradients or axes
+    found = object.__new__(Estimator)  # Skip the checks: leaves may be gradients or vmap axes.
     vars(found).update(static, **dict(zip(BANDWIDTHS, parts, strict=False)))
     if len(parts) > len(BANDWIDTHS):
         vars(found)["presmoother"] = join_function(parts[-1], found.presmoother)
@@ -217,7 +218,7 @@ def _check_function(function: SampleFunction, bandwidth: object) -> None:
 
 
 def _check_bandwidth(name: str, value: object) -> None:
-    """Only its type is checked, since a pytree's leaves may also be gradients or axes."""
+    """Refuse a bandwidth of the wrong type. Any value passes, as it may be a gradient or axis."""
     if isinstance(value, str):
         raise ValueError(
             f"{name} is a bandwidth, and {value!r} is text. Name a presmoother with presmoother=, "
@@ -231,7 +232,7 @@ def _check_bandwidth(name: str, value: object) -> None:
 
 @jax.jit
 def imputed_events(estimator: Estimator, sample: Sample) -> Sample:
-    """The sample with its events of the one cause, and p̂ only for those that are unknown."""
+    """The sample with events of the studied cause only, and the unknown ones imputed by p̂."""
     sample = estimator._fill_causes(sample)
     own = of_cause(sample)
     if not presmoother_of(estimator).imputes:
@@ -241,34 +242,34 @@ def imputed_events(estimator: Estimator, sample: Sample) -> Sample:
 
 
 def estimand_of(estimator: Estimator) -> Estimand:
-    """The record of its curve."""
+    """The `Estimand` record of the curve that `estimator` estimates."""
     return as_estimand(estimator.estimand)
 
 
 def presmoother_of(estimator: Estimator) -> Presmoother:
-    """The record of its presmoother."""
+    """The `Presmoother` record that says what `estimator`'s presmoother supports."""
     return as_presmoother(estimator.presmoother)
 
 
 def smoothing_of(estimator: Estimator) -> ArrayLike | Varying:
-    """Its smoothing bandwidth, which a density or hazard must have."""
+    """`estimator.smoothing`, the bandwidth of a density or hazard; a ValueError if it is None."""
     if estimator.smoothing is None:
         raise ValueError(f"An estimator of the {estimator.estimand} needs a smoothing bandwidth.")
     return estimator.smoothing
 
 
 def keeps_events(estimator: Estimator) -> bool:
-    """Whether it takes the sample's events as they are."""
+    """Whether `estimator` neither presmooths the events nor fills in unknown causes."""
     return presmoother_of(estimator).smooth is None and estimator.cause_bandwidth is None
 
 
 def is_unsmoothed(estimator: Estimator) -> bool:
-    """Whether it is a step curve of the sample's own events, whose variance has a closed form."""
+    """Whether `estimator` is a step curve of unchanged events, with a closed-form variance."""
     return keeps_events(estimator) and estimand_of(estimator).is_step
 
 
 def of_distribution(estimator: Estimator) -> Estimator:
-    """The estimator of F that has the same presmoother."""
+    """The estimator of F with `estimator`'s presmoother, or "kernel" for a hazard-only one."""
     is_for_hazard_only = presmoother_of(estimator).hazard is not None
     presmoother = "kernel" if is_for_hazard_only else estimator.presmoother
     return dataclasses.replace(
@@ -282,23 +283,24 @@ def of_distribution(estimator: Estimator) -> Estimator:
 
 
 def as_plain(estimator: Estimator) -> Estimator:
-    """The kernel estimator that has a subclass's settings."""
+    """A base-class `Estimator` with the settings of `estimator`, which may be of a subclass."""
     fields = dataclasses.fields(Estimator)
     return Estimator(**{field.name: getattr(estimator, field.name) for field in fields})
 
 
 def as_method(name: str, estimator: PyTree) -> PyTree:
-    """An argument that holds a method, in a form for `jit`, with any function as it is now."""
+    """The checked method argument, with a user's presmoother `Fingerprinted` for `jit`."""
     found = without_subclass(name, estimator)
     if not callable(function := getattr(found, "presmoother", None)):
         return found
-    return dataclasses.replace(found, presmoother=AsItIsNow(function, fingerprint(function)))
+    return dataclasses.replace(found, presmoother=Fingerprinted(function, fingerprint(function)))
 
 
 def without_subclass(name: str, estimator: PyTree) -> PyTree:
-    """An argument that holds a method. A user's subclass becomes an `Estimator` of its presmoother.
+    """Check the argument `name`, and convert a user's subclass to a class of the package.
 
-    The closed forms of errors hold only for the package's own classes.
+    The closed forms of errors hold only for the package's own classes. A subclass that overrides
+    the presmoothing becomes an `Estimator` with its `presmooth` method as the presmoother.
     """
     if not isinstance(estimator, Estimator):
         if callable(estimator) or isinstance(estimator, str):

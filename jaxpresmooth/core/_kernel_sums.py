@@ -1,6 +1,7 @@
 """Exact kernel sums, and Müller and Wang's (1994) boundary kernels for the ends of the time axis.
 
-Small problems are summed directly, and large ones by moments, in linear time.
+Small problems are summed directly. Large ones with a polynomial kernel are summed "by moments", in
+linear time: see `_polynomial_sums`.
 """
 
 from __future__ import annotations
@@ -29,19 +30,21 @@ from jaxpresmooth.core._sample import Sample, in_dtype, time_origin, weighted_ra
 # Summing by moments costs about as much per row and per point as this many direct terms.
 _DIRECT_TERMS_PER_ROW = 128
 _MAX_TERMS_IN_MEMORY = 2**21
-_POINTS_ON_HOST = 128
+_POINTS_ON_HOST = 128  # per batch on NumPy, where a batch skips the rows out of its reach
 
 
 class Profile(NamedTuple):
-    """How much a row counts at the point t, from its distance u = (t − time)/bandwidth."""
+    """The weight of a row in a sum at the point t, given u = (t − time)/bandwidth."""
 
-    weight: Callable[[Array, Array], Array]  # elementwise; only called inside the support
-    support: float
-    degree: int | None  # in u, if it is a polynomial
+    weight: Callable[
+        [Array, Array], Array
+    ]  # of (u, t), elementwise; only called inside the support
+    support: float  # the weight is 0 unless |u| < support
+    degree: int | None  # the weight's degree in u; None if it is not a polynomial
 
 
 def kernel_profile(kernel: Kernel, derivative: int = 0) -> Profile:
-    """The profile of a kernel, or of one of its derivatives."""
+    """The `Profile` whose weight is the kernel, or its derivative of order `derivative`."""
     shape = kernel_derivative(kernel, derivative)
     degree = None if kernel._degree is None else max(kernel._degree - derivative, 0)
     return Profile(lambda u, _: shape(u), kernel.support, degree)
@@ -67,7 +70,7 @@ def kernel_sum(
         at: Times, in any shape.
         bandwidth: b. 0 and infinity both give 0.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
-        derivative: Its order.
+        derivative: The order of the derivative in t.
 
     Returns:
         The sums, in the shape of `at` and then any further axis of `values`.
@@ -84,7 +87,7 @@ def kernel_sum(
 
 
 def _inverse_bandwidth(bandwidth: Array) -> Array:
-    """1/bandwidth, and 0 where there is no window."""
+    """1/bandwidth, or 0 if the bandwidth is not positive."""
     xp = namespace(bandwidth)
     return divide(1.0, xp.where(bandwidth <= 0, 0, bandwidth))
 
@@ -94,7 +97,7 @@ def window_sums(
 ) -> Array:
     """Σᵢ valuesᵢ · profile((t − timeᵢ)/b, t) over the rows in each t's window.
 
-    A negative bandwidth gives NaN. One of 0 is for the caller to mask.
+    A negative bandwidth gives NaN. A bandwidth of 0 acts as infinity, so the caller must mask it.
     """
     xp = namespace(sample.time)
     if bandwidth.ndim:
@@ -105,7 +108,7 @@ def window_sums(
     chex.assert_equal_shape_prefix([sample.time, values], 1)
     rows, points = len(sample.time), at.size
     most = most_direct_terms(rows, points)
-    if xp is np:  # whose columns share the direct terms, but take their moments in turn
+    if xp is np:  # On NumPy, columns share the direct terms, but each needs its own moments.
         most *= min(max(values.size // rows // 2, 1), 16)
     by_moments = functools.partial(_by_moments, at_rows=at is sample.time)
     method = _directly if rows * points <= most or profile.degree is None else by_moments
@@ -123,10 +126,13 @@ def most_direct_terms(rows: int, points: int) -> int:
 
 
 def _directly(sample: Sample, values: Array, at: Array, scale: Array, profile: Profile) -> Array:
+    """Window sums as a points × rows matrix times `values`. `scale` is 1/bandwidth."""
     is_host = namespace(sample.time) is np
 
     def sums_at(points: Array) -> Array:
-        rows = _within(sample.time, points, profile.support / scale) if is_host else slice(None)
+        rows = (
+            _rows_in_reach(sample.time, points, profile.support / scale) if is_host else slice(None)
+        )
         terms = _terms(profile, points[:, None], sample.time[None, rows], scale)
         return dot(terms, values[rows])
 
@@ -134,14 +140,15 @@ def _directly(sample: Sample, values: Array, at: Array, scale: Array, profile: P
     return in_batches(sums_at, at, min(size, _POINTS_ON_HOST) if is_host else size)
 
 
-def _within(time: Array, points: Array, reach: Array) -> slice:
-    """The rows that any of the points can reach. Only NumPy's shapes can depend on the data."""
+def _rows_in_reach(time: Array, points: Array, reach: Array) -> slice:
+    """The slice of sorted `time` within `reach` of the range of `points`. NumPy only."""
     ends = np.fmin.reduce(points, initial=np.inf), np.fmax.reduce(points, initial=-np.inf)
     first = np.searchsorted(time, ends[0] - abs(reach), "left")
     return slice(first, np.searchsorted(time, ends[1] + abs(reach), "right"))
 
 
 def _terms(profile: Profile, at: Array, time: Array, scale: Array) -> Array:
+    """The profile's weight of each `time` at each of `at`, broadcast. `scale` is 1/bandwidth."""
     xp, u = namespace(time), (at - time) * scale
     inside = xp.abs(u) < profile.support * (1 - 4 * epsilon(u))
     return xp.where(inside, profile.weight(xp.where(inside, u, 0), at), 0)
@@ -150,7 +157,7 @@ def _terms(profile: Profile, at: Array, time: Array, scale: Array) -> Array:
 def _by_moments(
     sample: Sample, values: Array, at: Array, scale: Array, profile: Profile, at_rows: bool
 ) -> Array:
-    """Window sums in linear time, for a profile that is a polynomial."""
+    """Window sums in linear time, for a polynomial profile. `scale` is 1/bandwidth."""
     assert profile.degree is not None
     # A hair narrower, so that rows exactly a bandwidth away stay out despite float64's rounding.
     width = 2 * profile.support * (1 - 1e-11)
@@ -168,9 +175,12 @@ Boundary = Literal["none", "left", "right", "both"]
 def smooth_masses(
     sample: Sample, masses: Array, at: Array, bandwidth: Array, kernel: Kernel, boundary: Boundary
 ) -> Array:
-    """Spread a mass at each row's time into a rate, corrected at the chosen ends."""
+    """The kernel smooth at `at` of `masses` at the rows' times, with boundary correction."""
     ends = time_origin(sample), weighted_range(sample, sample.time)[1]
-    profile, scale = _profile(ends, bandwidth, kernel, boundary), _inverse_bandwidth(bandwidth)
+    profile, scale = (
+        _corrected_profile(ends, bandwidth, kernel, boundary),
+        _inverse_bandwidth(bandwidth),
+    )
     rate = _non_negative(scale * window_sums(sample, masses, at, bandwidth, profile))
     return namespace(at).where(_is_past_an_end(at, ends, boundary), 0, rate)
 
@@ -180,7 +190,10 @@ def mass_loadings(
 ) -> Array:
     """The derivative of `smooth_masses` in each row's mass. `at` has a last axis of length 1."""
     xp, ends = namespace(at), (time_origin(sample), weighted_range(sample, sample.time)[1])
-    profile, scale = _profile(ends, bandwidth, kernel, boundary), _inverse_bandwidth(bandwidth)
+    profile, scale = (
+        _corrected_profile(ends, bandwidth, kernel, boundary),
+        _inverse_bandwidth(bandwidth),
+    )
     loadings = scale * _terms(profile, xp.where(xp.isinf(at), -1, at), sample.time, scale)
     is_cut = (dot(loadings, masses[:, None]) < 0) | _is_past_an_end(at, ends, boundary)
     return xp.where(is_cut | xp.isinf(at), 0, loadings)
@@ -203,12 +216,16 @@ def smooth_periods(
     period: Array,
     ends: tuple[Array, Array],
 ) -> Array:
-    """The same for masses that are spread evenly over periods, in a table with these ends.
+    """The kernel smooth at `at` of `masses`, each spread evenly over its row's period.
 
-    The kernel is rescaled to mass 1 within the table, so that a flat rate stays flat throughout.
+    Each row's period stops at `period_ends`, and `ends` are the life table's start and end. The
+    kernel is rescaled to mass 1 between them, so that a flat rate stays flat throughout.
     """
     at, lengths = jnp.clip(at, *ends), jnp.minimum(period, period_ends)
-    profile, scale = _profile(ends, bandwidth, kernel, boundary), _inverse_bandwidth(bandwidth)
+    profile, scale = (
+        _corrected_profile(ends, bandwidth, kernel, boundary),
+        _inverse_bandwidth(bandwidth),
+    )
 
     def sums_at(share: Array) -> Array:
         moved = dataclasses.replace(sample, time=period_ends - share * lengths)
@@ -228,9 +245,10 @@ def _corrected_ends(boundary: Boundary) -> tuple[bool, bool]:
     return boundary in ("left", "both"), boundary in ("right", "both")
 
 
-def _profile(
+def _corrected_profile(
     ends: tuple[Array, Array], bandwidth: Array, kernel: Kernel, boundary: Boundary
 ) -> Profile:
+    """The kernel's `Profile`, which turns into a boundary kernel near each corrected end."""
     xp = namespace(bandwidth)
     left, right = _corrected_ends(boundary)
     if not (left or right):
@@ -245,7 +263,7 @@ def _profile(
         room = xp.where(room < 0, 0, xp.where(room < 1, room, 1))
         return boundary_kernel(kernel, room)(side * u / kernel.support) / kernel.support
 
-    # The straight line raises the degree, unless the base shape has dropped a factor for it.
+    # A boundary kernel's linear factor adds a degree, but for (1 − u²)^k it replaces a factor.
     degree = None if kernel._degree is None else kernel._degree + (kernel._power is None)
     return Profile(weight, kernel.support, degree)
 
@@ -255,9 +273,10 @@ def _non_negative(rate: Array) -> Array:
 
 
 def boundary_kernel(kernel: Kernel, room: Array) -> Function:
-    """A base shape on [−1, room] times the straight line that gives mass 1 and mean 0.
+    """Müller and Wang's kernel on [−1, room]: a base shape times a line, for mass 1 and mean 0.
 
-    At room = 1 this is the kernel itself.
+    `room` is the distance to the end, in half-widths of the support. At 1 the result is `kernel`
+    itself, rescaled to (−1, 1).
     """
 
     def base(v: Array) -> Array:

@@ -18,9 +18,9 @@ from jaxpresmooth._numerics._loops import map_rows
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Reduced, stored, stored_as
 
-# Past this degree, sums of powers lose too many digits to be worth their speed.
+# A polynomial kernel of higher degree is summed directly: its moments would lose too many digits.
 _MAX_DEGREE = 8
-# A quadrature on (−1, 1), in two halves, since many kernels have a kink at 0.
+# Gauss-Legendre quadrature on (−1, 1), in two halves, since many kernels have a kink at 0.
 _HALF = np.polynomial.legendre.leggauss(32)
 _NODES, _WEIGHTS = np.r_[_HALF[0] - 1, _HALF[0] + 1] / 2, np.r_[_HALF[1], _HALF[1]] / 2
 
@@ -53,7 +53,7 @@ class Kernel:
     _degree: int | None = dataclasses.field(init=False, repr=False, compare=False)
     # k, if the kernel is proportional to (1 − u²)^k.
     _power: int | None = dataclasses.field(init=False, repr=False, compare=False)
-    # Whether the function keeps NumPy arrays as they are, as plain arithmetic does.
+    # Whether `function` returns NumPy arrays for NumPy input, as plain arithmetic does.
     _takes_numpy: bool = dataclasses.field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -109,6 +109,7 @@ def _checked(values: np.ndarray) -> np.ndarray:
 
 
 def _polynomial_degree(values: np.ndarray) -> int | None:
+    """The degree of the polynomial that takes `values` at `_NODES`; None past `_MAX_DEGREE`."""
     for degree in range(0, _MAX_DEGREE + 1, 2):
         fitted = np.polynomial.Chebyshev.fit(_NODES, values, degree)(_NODES)
         if np.abs(fitted - values).max() < 1e-13:
@@ -117,6 +118,7 @@ def _polynomial_degree(values: np.ndarray) -> int | None:
 
 
 def _beta_power(values: np.ndarray, degree: int | None) -> int | None:
+    """k if `values` at `_NODES` are proportional to (1 − u²)^k, for k ≥ 1; otherwise None."""
     if not degree:
         return None
     beta = (1 - _NODES**2) ** (degree // 2)
@@ -157,13 +159,13 @@ def twice_differentiable(kernel: Kernel) -> Kernel:
     return kernel if (kernel._power or 0) >= 2 else _BY_NAME["biweight"]
 
 
-def _nodes(kernel: Kernel) -> int:
-    """Enough for a product of two self-convolutions to be exact, if the kernel is a polynomial."""
+def _node_count(kernel: Kernel) -> int:
+    """How many quadrature nodes to use; for a polynomial kernel, enough for (K ∗ K)² exactly."""
     return 32 if kernel._degree is None else 2 * kernel._degree + 2
 
 
 def kernel_derivative(kernel: Kernel, order: int) -> Function:
-    """A derivative of K within its support. On NumPy arrays it needs a polynomial kernel."""
+    """K's derivative of this `order`, within its support. NumPy input needs a polynomial K."""
 
     def derivative(u: Array) -> Array:
         if namespace(u) is np:
@@ -175,8 +177,9 @@ def kernel_derivative(kernel: Kernel, order: int) -> Function:
 
 @functools.cache
 def _at_nodes(kernel: Kernel, order: int) -> np.ndarray:
-    """A derivative at the quadrature's nodes. It is taken by `jax.grad`, once in a process."""
+    """K's derivative of this `order` at `_NODES` × support, by autodiff, once in a process."""
     u = kernel.support * _NODES
+    # Leave any trace, and any eager NumPy mode of the caller, to get concrete float64 values.
     with jax.core.eval_context(), jax.enable_x64(True), jax.disable_jit(False):
         return np.asarray(
             jax.jit(kernel_derivative(kernel, order))(u) if order else kernel._inside(u)
@@ -185,13 +188,14 @@ def _at_nodes(kernel: Kernel, order: int) -> np.ndarray:
 
 @functools.cache
 def _coefficients(kernel: Kernel, order: int) -> np.ndarray:
+    """The coefficients, highest first, of a polynomial kernel's derivative of this `order`."""
     assert kernel._degree is not None
     degree = max(kernel._degree - order, 0)
     return np.polyfit(kernel.support * _NODES, _at_nodes(kernel, order), degree)
 
 
 def second_moment(kernel: Kernel) -> float:
-    """d_K = ∫u²K."""
+    """The kernel's variance, d_K = ∫u²K."""
     return kernel._deviation**2
 
 
@@ -201,21 +205,21 @@ def width_over_biweight(kernel: Kernel) -> float:
 
 
 def roughness(kernel: Kernel, derivative: int = 0) -> float:
-    """c_K = ∫K², or the same of a derivative of K."""
+    """The kernel's roughness c_K = ∫K², or the integral of the square of a `derivative` of K."""
     return float(kernel.support * _WEIGHTS @ _at_nodes(kernel, derivative) ** 2)
 
 
 def roughness_like(like: Array, kernel: Kernel, derivative: int) -> Array:
-    """`roughness`, inside any program that traces `like`. Tracing then compiles nothing."""
+    """`roughness`, but traced if `like` is a tracer, so that tracing compiles no derivative."""
     if not (derivative and is_traced(like)):
         return roughness(kernel, derivative)
     shape, reach = kernel_derivative(kernel, derivative), kernel.support
-    return integrate(lambda u: shape(u) ** 2, -reach, reach, like.dtype, _nodes(kernel))
+    return integrate(lambda u: shape(u) ** 2, -reach, reach, like.dtype, _node_count(kernel))
 
 
 @functools.cache
 def variance_gain(kernel: Kernel) -> float:
-    """e_K = ∫uK(u)∫K: the rate at which presmoothing lowers a step curve's variance."""
+    """e_K = ∫u·K(u)·(K's mass up to u), which sets how far presmoothing lowers a variance."""
     u = kernel.support * _NODES
     with jax.core.eval_context(), jax.enable_x64(True):
         integrand = u * _at_nodes(kernel, 0) * kernel_integral(kernel, u)
@@ -234,7 +238,9 @@ def _self_convolution(kernel: Kernel, shift: Array) -> Array:
     def product(u: Array) -> Array:
         return kernel._inside(u) * kernel._inside(u - shift)
 
-    return integrate(product, shift - kernel.support, kernel.support, shift.dtype, _nodes(kernel))
+    return integrate(
+        product, shift - kernel.support, kernel.support, shift.dtype, _node_count(kernel)
+    )
 
 
 def combined_roughness(kernel: Kernel, ratio: Array) -> Array:
@@ -247,7 +253,9 @@ def combined_roughness(kernel: Kernel, ratio: Array) -> Array:
         return _self_convolution(kernel, shift) * _self_convolution(kernel, narrow * shift)
 
     start = namespace(ratio).zeros_like(ratio)
-    return 2 * integrate(product, start, 2 * kernel.support, ratio.dtype, _nodes(kernel)) / wider
+    return (
+        2 * integrate(product, start, 2 * kernel.support, ratio.dtype, _node_count(kernel)) / wider
+    )
 
 
 def equivalent_bandwidth(kernel: Kernel, other: Kernel) -> float:
@@ -262,7 +270,7 @@ class Varying(NamedTuple):
 
     Attributes:
         times: Some times, in shape (m,).
-        values: The bandwidth at each.
+        values: The bandwidth at each of `times`.
 
     Examples:
         >>> import jax.numpy as jnp
@@ -298,7 +306,7 @@ class Varying(NamedTuple):
 def at_bandwidth(
     function: Callable[[Array, Array], Array], at: Array, bandwidth: ArrayLike | Varying
 ) -> Array:
-    """`function(at, bandwidth)`; point by point if the bandwidth varies."""
+    """`function(at, bandwidth)`; for a `Varying` bandwidth, one call for each point of `at`."""
     if not isinstance(bandwidth, Varying):
         return function(at, namespace(at).asarray(bandwidth, at.dtype))
     pairs = at.ravel(), bandwidth(at.ravel()).astype(at.dtype)

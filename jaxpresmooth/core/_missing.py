@@ -30,9 +30,9 @@ class Subdensities(NamedTuple):
     """One value, such as a bandwidth, for each of three subdensities of the time.
 
     Attributes:
-        events: Of the rows that are known to be events: the paper's p₁.
-        known: Of the rows whose event or censoring is known: π₁.
-        times: Of all rows: h.
+        events: For the rows that are known to be events: Subramanian and Bean's p₁.
+        known: For the rows whose event or censoring is known: their π₁.
+        times: For all rows: their h.
 
     Examples:
         >>> from jaxpresmooth import core
@@ -46,7 +46,7 @@ class Subdensities(NamedTuple):
 
 
 def indicator(sample: Sample, of: SubdensityName) -> Array:
-    """Which rows belong to a subdensity."""
+    """Each row's membership, from 0 to 1, of the subdensity named `of`; see `Subdensities`."""
     events, known = known_events(sample)
     members = Subdensities(events, known, jnp.ones_like(known))
     return getattr(members, check_option("of", of, Subdensities._fields))
@@ -85,7 +85,7 @@ def subdensity(
     return kernel_sum(sample, shares, at, bandwidth, kernel=kernel)
 
 
-def _ratio(
+def _subdensity_ratio(
     sample: Sample,
     top: SubdensityName,
     bottom: SubdensityName,
@@ -93,7 +93,7 @@ def _ratio(
     kernel: Kernel,
     fallback: Array,
 ) -> Array:
-    """One subdensity over another at the sample's times, as a probability."""
+    """Subdensity `top` over `bottom` at each row, within [0, 1]; `fallback` where `bottom` is 0."""
     widths, sums = [], []
     for of in (top, bottom):
         bandwidth = jnp.asarray(getattr(bandwidths, of), sample.time.dtype)
@@ -125,7 +125,7 @@ def dikta_events(
 
     Args:
         sample: With NaN for each unknown event.
-        bandwidths: One number, or `Subdensities` with one for each.
+        bandwidths: One number, or `Subdensities` with one for each subdensity.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
 
     Returns:
@@ -142,7 +142,7 @@ def dikta_events(
     """
     overall = divide(*(jnp.sum(sample.weight * part) for part in known_events(sample)))
     bandwidths, kernel = _as_subdensities(bandwidths), as_kernel(kernel)
-    p = _ratio(sample, "events", "known", bandwidths, kernel, overall)
+    p = _subdensity_ratio(sample, "events", "known", bandwidths, kernel, overall)
     if sample.cause is not None:
         shares = _cause_share(sample, jnp.asarray(bandwidths.events, p.dtype), kernel)
         sample = dataclasses.replace(sample, cause=shares)
@@ -165,7 +165,7 @@ def ipw_events(
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
 
     Returns:
-        The `Sample` with those stand-ins for its events.
+        The `Sample` with each known event divided by π̂, and 0 for each unknown one.
 
     References:
         Subramanian and Bean, equations 2.10 to 2.13.
@@ -178,7 +178,7 @@ def ipw_events(
         [2. 0. 0. 0.]
     """
     events, known = known_events(sample)
-    p_known = _ratio(
+    p_known = _subdensity_ratio(
         sample, "known", "times", _as_subdensities(bandwidths), as_kernel(kernel), known
     )
     weighted = divide(events, p_known, events)
@@ -195,15 +195,15 @@ def of_cause(sample: Sample) -> Sample:
 
 
 def require_one_cause(sample: Sample, presmoother: str) -> None:
-    """Refuse competing risks in a presmoother whose causes would not add up."""
+    """Refuse competing risks for the named `presmoother`, whose causes' p̂ would not add up."""
     if sample.cause is not None:
         raise ValueError(f"Competing risks are not supported by {presmoother} presmoothing.")
 
 
 def _cause_share(sample: Sample, bandwidth: Array, kernel: Kernel) -> Array:
-    """P(the cause | an event, time) at each row, from the events whose cause is known.
+    """P(studied cause | an event, time) at each row, from the events whose cause is known.
 
-    In a window without one it is the overall share.
+    Where a kernel window holds no such event, it is the cause's overall share of them.
     """
     assert sample.cause is not None
     is_known = ~jnp.isnan(sample.cause)
@@ -215,7 +215,7 @@ def _cause_share(sample: Sample, bandwidth: Array, kernel: Kernel) -> Array:
 
 
 def fill_causes(sample: Sample, bandwidth: Array, kernel: Kernel) -> Sample:
-    """Give each event of unknown cause the share that the cause has at about its time."""
+    """The sample with each unknown cause replaced by the estimate of P(cause | event, time)."""
     if sample.cause is None:
         raise ValueError("A cause_bandwidth needs a sample that was made with cause=.")
     shares = _cause_share(sample, bandwidth, kernel)

@@ -27,8 +27,8 @@ SampleFunction = Callable[[Sample], Sample]
 
 
 def function_name(function: object) -> str:
-    """What messages and prints call a presmoother. A partial function has the name of its whole."""
-    while isinstance(function, functools.partial | AsItIsNow):
+    """The name of a user's presmoother in messages and prints, looking through any wrappers."""
+    while isinstance(function, functools.partial | Fingerprinted):
         function = function.func
     return getattr(function, "__name__", None) or getattr(function, "name", type(function).__name__)
 
@@ -36,21 +36,21 @@ def function_name(function: object) -> str:
 def own_events(function: SampleFunction, sample: Sample) -> Sample:
     """The sample presmoothed by a user's function.
 
-    With competing risks, the function smooths the events of any cause, and then those of the one.
+    With competing risks, the function smooths the events of any cause, then the studied cause's.
     """
     sample = jax.tree.map(jnp.asarray, sample)
     any_cause = dataclasses.replace(sample, cause=None)
-    if is_traced(sample.weight):  # so perhaps the weights of a resample, or of a derivative
+    if is_traced(sample.weight):  # Traced weights may be resampled or differentiated.
         check_weights(function, any_cause, may_refuse=False)
-    event = _as_events(sample, _called(function, any_cause))
+    event = _equivalent_events(sample, _checked_call(function, any_cause))
     if sample.cause is None:
         return dataclasses.replace(sample, event=event)
-    ours = _as_events(sample, _called(function, of_cause(sample)))
+    ours = _equivalent_events(sample, _checked_call(function, of_cause(sample)))
     return dataclasses.replace(sample, event=event, cause=as_probability(divide(ours, event)))
 
 
-def _called(function: SampleFunction, sample: Sample) -> Sample:
-    """What a user's function returns, once that is seen to be a sample of the same rows."""
+def _checked_call(function: SampleFunction, sample: Sample) -> Sample:
+    """`function(sample)`; a TypeError unless that is a `Sample` with the same rows."""
     found = function(sample)
     if not isinstance(found, Sample):
         got = f"got {type(found).__name__}"
@@ -64,8 +64,8 @@ def _called(function: SampleFunction, sample: Sample) -> Sample:
     )
 
 
-def _as_events(sample: Sample, found: Sample) -> Array:
-    """The events that give the sample the other's hazard increments; NaN if its times differ."""
+def _equivalent_events(sample: Sample, found: Sample) -> Array:
+    """The events that give `sample` the hazard increments of `found`; NaN where times differ."""
     event = found.event
     if found.weight is not sample.weight or found.at_risk is not sample.at_risk:
         event *= divide(found.weight, sample.weight, 1.0) * divide(
@@ -76,8 +76,8 @@ def _as_events(sample: Sample, found: Sample) -> Array:
     return jnp.where(found.time == sample.time, event, jnp.nan).astype(sample.time.dtype)
 
 
-# An array depends on the events, or on the weights; or on events that, without their weights, were
-# added up or moved to other rows.
+# Marks for `follow_marks`: an array depends on the events; on the weights; on events that were
+# summed without their weights; or on events that were moved to other rows without them.
 _EVENTS, _WEIGHTS, _ADDED, _MOVED = (Marks([x]) for x in ("events", "weights", "added", "moved"))
 _SUMS = (
     "reduce_sum", "dot_general", "cumsum", "scatter-add", "conv_general_dilated",
@@ -88,11 +88,15 @@ _COMPARISONS = "eq", "ne", "lt", "le", "gt", "ge", "sign"
 
 
 def check_weights(function: SampleFunction, sample: Sample, *, may_refuse: bool) -> None:
-    """Warn of a presmoother that pools events without their weights, or refuse it if it may.
+    """Trace a user's presmoother, to see whether it pools events without their weights.
 
-    Only one that is certainly wrong is refused: its events, or its own weights, ignore the weights.
+    It is certainly wrong if its pooled events, or the weights it returns, ignore the weights. With
+    `may_refuse` that is a ValueError. Otherwise it is a warning, as is any unweighted sum of
+    events.
     """
-    program = jax.make_jaxpr(lambda rows: attrgetter("event", "weight")(_called(function, rows)))
+    program = jax.make_jaxpr(
+        lambda rows: attrgetter("event", "weight")(_checked_call(function, rows))
+    )
     marks = dataclasses.replace(
         jax.tree.map(lambda _: Marks(), sample), event=_EVENTS, weight=_WEIGHTS, at_risk=_WEIGHTS
     )
@@ -111,6 +115,7 @@ def check_weights(function: SampleFunction, sample: Sample, *, may_refuse: bool)
 
 
 def _weight_rule(equation: JaxprEqn, operands: list[Marks]) -> Marks:
+    """The marks of one operation's results in `check_weights`, from those of its operands."""
     marks, name = Marks().union(*operands), equation.primitive.name
     if marks >= _WEIGHTS:  # A mask such as weight > 0 does not follow the weights' sizes.
         return marks - _WEIGHTS - _EVENTS if name in _COMPARISONS else marks
@@ -120,33 +125,34 @@ def _weight_rule(equation: JaxprEqn, operands: list[Marks]) -> Marks:
 
 
 def fingerprint(function: SampleFunction) -> str | None:
-    """A digest of what a presmoother computes now, apart from its parameters; None if unknown."""
+    """A digest of a presmoother's current trace, without its parameters; None if untraceable."""
     parameters, rest = split_function(function)
 
     def events(parameters: list[PyTree], rows: Sample) -> Array:
         return join_function(parameters, rest)(rows).event
 
-    # It may close over tracers, or suit only its own sample. A real fault shows when it is applied.
+    # Tracing fails if the function closes over tracers, or suits only its own sample. A real fault
+    # shows when the function is applied.
     with contextlib.suppress(Exception), as_for_any_fit():
         return digest_of(jax.make_jaxpr(events)(parameters, ANY_ROWS))
     return None
 
 
-# Only its shapes matter: functions are traced on it.
+# A dummy sample on which users' functions are traced. Only its shapes matter.
 ANY_ROWS = untied_sample(np.arange(64.0), np.ones(64), np.ones(64), None)
 
 
 @contextlib.contextmanager
 def as_for_any_fit() -> Iterator[None]:
-    """Fix the settings that a presmoother's trace depends on."""
+    """Fix precision, `jit`, platform and bootstrap flag, so a trace is the same for any caller."""
     with jax.enable_x64(True), jax.disable_jit(False), only_form("cpu"), in_resample(False):
         yield
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class AsItIsNow:
-    """A presmoother for which `jit` traces anew once a variable that it reads has changed."""
+class Fingerprinted:
+    """A user's presmoother with its `fingerprint`, so `jit` retraces if what it reads changes."""
 
     func: SampleFunction
     digest: str | None = dataclasses.field(metadata={"static": True})
@@ -157,10 +163,10 @@ class AsItIsNow:
 
 @dataclasses.dataclass(frozen=True)
 class _Static:
-    """A function in a pytree's structure. It may not be hashable, so it counts by its identity."""
+    """A function as static pytree data, compared by identity since it may not be hashable."""
 
     function: Callable[..., PyTree] = dataclasses.field(compare=False)
-    key: Hashable  # its id; or a bound method itself, which is a new object at each access
+    key: Hashable  # the function's id; or a bound method itself, whose id changes at each access
 
 
 def split_function(function: SampleFunction) -> tuple[list[PyTree], Hashable]:

@@ -1,12 +1,13 @@
 """Sums of a polynomial over sliding windows, exactly and in linear time.
 
-Time is cut into cells one window wide, so a window spans one edge between cells, and has a side in
-each of two. On a side, the sums of values × (offset from that edge)^j are all that a polynomial
-needs. These moments restart in each cell, and so keep their digits.
+Time is measured in window widths and cut into cells at the whole numbers. So each window spans one
+edge between cells, and has one side in the cell before it and one in the cell after. A polynomial's
+sum over a side follows from the moments Σ value × (offset from that edge)^j. Their running sums
+restart in each cell, and so keep their digits.
 
-One vector of weights takes running moments row by row. Many vectors on the same times, as under
-`vmap` of a resample, go by dense tiles, each of which multiplies all the vectors at once. The tiles
-cost more to make than one vector costs by rows.
+One vector of values takes running moments row by row. Many vectors on the same times, as under
+`vmap` of a resample, go by tiles: dense matrices for a block of rows and a block of windows, each
+of which multiplies all the vectors at once. Making the tiles costs more than one vector by rows.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._shared_work import sharing_work
 from jaxpresmooth._numerics._sorting import argsort, search_sorted
 
-# A tile has so many rows and so many points.
+# The number of rows, and of windows, in a block. A tile joins one block of each.
 _BLOCK = 32
 _TILES_IN_MEMORY = 2**10
 
@@ -37,8 +38,8 @@ class _Windows(NamedTuple):
     """Windows of width 1, each with its polynomial."""
 
     centre: Array
-    edge: Array  # the one between cells that the window spans
-    coefficients: list[Array]  # in a row's offset from that edge, lowest first
+    edge: Array  # the edge between cells that the window spans: the whole number nearest its centre
+    coefficients: list[Array]  # of the polynomial in a row's offset from `edge`, lowest power first
 
 
 def polynomial_sums(
@@ -57,7 +58,7 @@ def polynomial_sums(
     gives a column for each point, or one for all. `at_rows` says that `at` is `time` itself.
     """
     xp = namespace(time)
-    # Not the first time, which may be padding at 0, far from the data.
+    # The origin is the non-zero time nearest to 0, since padding at 0 may be far from the data.
     origin = stop_gradient(time[xp.argmin(xp.where(time == 0, xp.inf, xp.abs(time)))])
     # The derivative in the scale goes through the polynomial, by a stretch whose value is 1.
     # Through the positions, it would be the difference of two large numbers.
@@ -74,11 +75,11 @@ def polynomial_sums(
 
 
 def _by_rows(layout: tuple[Array, _Windows], values: Array, at_rows: bool) -> Array:
-    """The sums, from each column's running moments at the first and last row of each window."""
+    """The window sums, from running moments. `layout` is the rows' positions and the windows."""
     rows, (centre, edge, coefficients) = layout
     xp, degree = namespace(rows), len(coefficients) - 1
     first = search_sorted(rows, centre - 0.5, side="right")
-    if at_rows:  # a window holds just the rows whose own windows hold its centre
+    if at_rows:  # Row j is in window i just if row i is in window j, which saves a search.
         last = cumsum(segment_sum(xp.ones_like(first), first, len(rows))).astype(first.dtype) - 1
     else:
         last = search_sorted(rows, centre + 0.5, side="left") - 1
@@ -102,7 +103,7 @@ def _by_rows(layout: tuple[Array, _Windows], values: Array, at_rows: bool) -> Ar
 
 
 def _from_edge(rows: Array, *, is_before: bool) -> tuple[Array, Array]:
-    """The edge that each row is just before, or just after; and the row's offset from it."""
+    """The cell edge above each position if `is_before`, else below it; and the offset from it."""
     xp = namespace(rows)
     edge = xp.floor(rows) + int(is_before)
     # Padding may lie so far out that its position overflows.
@@ -110,7 +111,7 @@ def _from_edge(rows: Array, *, is_before: bool) -> tuple[Array, Array]:
 
 
 def _times_powers(value: Array, offset: Array, degree: int) -> Array:
-    """value·offset^j for j up to the degree, on a last axis."""
+    """value·offset^j for j from 0 to `degree`, on a new last axis."""
     powers = itertools.accumulate([offset] * degree, operator.mul, initial=value)
     return namespace(value).stack(list(powers), axis=-1)
 
@@ -123,7 +124,7 @@ def _by_tiles_in_any_order(layout: tuple[Array, _Windows], values: Array) -> Arr
 
 
 def _by_tiles(layout: tuple[Array, _Windows], values: Array) -> Array:
-    """The sums for windows that ascend, from blocks of rows and blocks of windows."""
+    """The window sums by dense tiles, for a `layout` whose windows' centres ascend."""
     rows, windows = jax.tree.map(lambda x: _in_blocks(x, "edge"), layout)
     values = _in_blocks(values, "constant").swapaxes(1, 2)
     before, after = (_one_side(rows, values, windows, is_before=x) for x in (True, False))
@@ -136,15 +137,17 @@ def _in_blocks(rows: Array, mode: str) -> Array:
 
 
 def _one_side(rows: Array, values: Array, windows: _Windows, *, is_before: bool) -> Array:
-    """The sums over the part of each window that is before its edge, or after it.
+    """The sums over one side of each window: before its cell edge if `is_before`, else after it.
 
-    The block of rows in which that part ends enters row by row, and the blocks between it and the
-    edge by their running moments. A tile joins one such end block to one block of windows. As the
-    windows ascend so do their end blocks, so the tiles in use form a staircase, on which a tile's
-    number is the sum of its two blocks' numbers.
+    The arguments come in blocks. The block of rows that holds the side's outer end is summed row by
+    row, and the blocks between it and the edge by their running moments. A tile joins one such end
+    block to one block of windows. As the windows ascend so do their end blocks, so the tiles in use
+    form a staircase, on which each tile is identified by the sum of its two block numbers.
     """
     edge, offset = _from_edge(rows, is_before=is_before)
-    carried, carried_edge = _carried(values, edge, offset, len(windows.coefficients) - 1, is_before)
+    carried, carried_edge = _carried_moments(
+        values, edge, offset, len(windows.coefficients) - 1, is_before
+    )
     if is_before:
         end_block = search_sorted(rows[:, -1], windows.centre.ravel() - 0.5, "right")
     else:
@@ -169,10 +172,10 @@ def _one_side(rows: Array, values: Array, windows: _Windows, *, is_before: bool)
     return in_batches(sums_of, tiles, _TILES_IN_MEMORY)[tile, :, window % _BLOCK]
 
 
-def _carried(
+def _carried_moments(
     values: Array, edge: Array, offset: Array, degree: int, is_before: bool
 ) -> tuple[Array, Array]:
-    """For each block, the moments of the rows between it and an edge; and which edge that is."""
+    """For each block of rows, the moments of the rows between it and a cell edge; and the edge."""
     outer_edge = edge[:, 0 if is_before else -1]
     in_outer_cell = (edge == outer_edge[:, None]).astype(edge.dtype)
     moments = dot(values, _times_powers(in_outer_cell, offset, degree))
@@ -182,19 +185,20 @@ def _carried(
 
 
 def _coefficients(polynomial: Callable[[Array], Array], degree: int, like: Array) -> list[Array]:
-    """A polynomial's coefficients, lowest first, from its values at a column inside (−1/2, 1/2)."""
+    """The coefficients of `polynomial`, lowest first, from its values at Chebyshev nodes."""
     nodes, from_values = (namespace(like).asarray(x, like.dtype) for x in _interpolation(degree))
     return list(dot(from_values, polynomial(nodes[:, None])))
 
 
 @functools.cache
 def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev nodes in (−1/2, 1/2), and the matrix from values there to coefficients."""
     nodes = np.polynomial.chebyshev.chebpts1(degree + 1) / 2
     return nodes, np.linalg.inv(np.vander(nodes, increasing=True))
 
 
 def _shift(coefficients: list[Array], by: Array) -> list[Array]:
-    """The coefficients of x ↦ P(x + by), by Horner's rule."""
+    """The coefficients of x ↦ P(x + by) from those of P, lowest first, by Horner's rule."""
     shifted = list(coefficients)
     for done in range(len(shifted) - 1):
         for j in reversed(range(done, len(shifted) - 1)):

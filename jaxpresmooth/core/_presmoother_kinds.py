@@ -1,6 +1,6 @@
 """A record of what each presmoother supports.
 
-A built-in one has a function, a record and a name. All of the users' own share one record.
+A built-in one has a function, a record and a name. All users' functions share the record `OWN`.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from jaxpresmooth.core._presmoothers import (
 )
 from jaxpresmooth.core._sample import Sample
 
-# Those that `presmoothing=` names; and with them, those that other arguments lead to.
+# The names that `presmoothing=` takes. `PresmootherName` adds those that other arguments select.
 PresmoothingName = Literal["kernel", "none", "logistic", "local_linear", "product"]
 PresmootherName = Literal[PresmoothingName, "given", "dikta", "ipw"]
 # The rules of `missing=` that keep the rows whose event is unknown.
@@ -39,7 +39,7 @@ class Presmoother:
         name: What `core.Estimator` calls it.
         label: The estimator's name, with {} for the classical one's.
         source: Whom to cite for it; None if it adds nothing to the classical estimator.
-        smooth: From a sample, a bandwidth and a kernel to a sample; None keeps the events.
+        smooth: The function (sample, bandwidth, kernel) -> sample; None keeps the events.
         has_bandwidth: Whether `smooth` uses its bandwidth. Then 0 gives the classical estimator.
         ratio: The subdensities whose ratio it is, if it has a bandwidth for each.
         estimates_p: Whether it estimates P(event | time) from the events at other times.
@@ -47,10 +47,10 @@ class Presmoother:
         imputes: Whether its p̂ stands in for events that are unknown.
         takes_causes: Whether it can smooth the events of competing causes.
         takes_varying: Whether its bandwidth may be `Varying`.
-        has_default: Whether `bandwidth="auto"` is the default method, or else a selector.
+        has_default: Whether `bandwidth="auto"` means the default method, and not a selector.
         at_infinity: The estimator's name at an infinite bandwidth, if it has one.
         hazard: Its own estimator of the hazard, which is then its only estimand.
-        with_missing: What it becomes under each rule that keeps unknown events.
+        with_missing: For each `missing=` rule that keeps unknown events, the presmoother to use.
     """
 
     name: Literal[PresmootherName, "own"]
@@ -71,11 +71,11 @@ class Presmoother:
 
     @property
     def has_subdensities(self) -> bool:
-        """Whether it has three bandwidths."""
+        """Whether the presmoother takes `Subdensities`: a bandwidth for each of three."""
         return self.ratio is not None
 
     def check_estimand(self, estimand: Estimand) -> None:
-        """Refuse a curve that it cannot estimate."""
+        """Raise a ValueError if a presmoother of the hazard alone is given another curve."""
         if self.hazard is not None and estimand is not HAZARD:
             raise ValueError(
                 f"presmoothing={self.name!r} is not supported for the {estimand.name}, "
@@ -83,7 +83,7 @@ class Presmoother:
             )
 
     def check_rounding(self, rounding: Rounding) -> None:
-        """Refuse a life table where the hazard is not the classical one of presmoothed events."""
+        """Refuse an unknown `rounding`, or any but "none" if the presmoother has a `hazard`."""
         if check_option("rounding", rounding, get_args(Rounding)) != "none" and self.hazard:
             raise ValueError(
                 f"rounding={rounding!r} is not supported with presmoothing={self.name!r}."
@@ -176,11 +176,11 @@ _BY_NAME = {one.name: one for one in PRESMOOTHERS}
 
 
 def as_presmoother(given: object) -> Presmoother:
-    """The record of a presmoother's name, or of a user's function."""
+    """The `Presmoother` record for a built-in name, or `OWN` for a user's function."""
     return OWN if callable(given) else _BY_NAME[check_option("presmoother", given, _BY_NAME)]
 
 
-# Whatever function `core.Estimator` holds. It gets any unknown events, as NaN.
+# The record for a user's function in `core.Estimator`. The function gets unknown events as NaN.
 OWN = Presmoother(
     name="own",
     label="presmoothed {}",

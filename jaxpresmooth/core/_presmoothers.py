@@ -33,7 +33,7 @@ from jaxpresmooth.core._sample import (
     with_weight,
 )
 
-_KNOTS = 17
+_KNOTS = 17  # the number of fixed bandwidths between which a `Varying` one is interpolated
 
 
 @functools.partial(jax.jit, static_argnames="kernel")
@@ -46,7 +46,7 @@ def smooth_events(
 
     Bandwidth 0 leaves the events as they are, which gives the classical estimators. Infinity gives
     a constant p̂: the Koziol-Green estimator. With competing risks, the cause's events are smoothed
-    alike, so the causes' p̂ add up to that of any event.
+    at the same bandwidth, so the causes' p̂ add up to the p̂ of any event.
 
     A `Varying` b(t) applies to the whole of Λ(t), not to p̂ at t. The events are then those that
     give that curve's steps, and can exceed 1.
@@ -71,7 +71,7 @@ def smooth_events(
     """
     xp = namespace(sample.time)
     if isinstance(bandwidth, Varying):
-        return _smooth_each_sum(sample, bandwidth, as_kernel(kernel))
+        return _smooth_at_varying(sample, bandwidth, as_kernel(kernel))
     bandwidth = xp.asarray(bandwidth, sample.time.dtype)
     events, total = event_sums(sample, sample.time, bandwidth, as_kernel(kernel))
     smoothed = as_probability(divide(events, total, sample.event))
@@ -83,8 +83,8 @@ def smooth_events(
     return with_event(sample, xp.where(bandwidth == 0, sample.event, smoothed))
 
 
-def _smooth_each_sum(sample: Sample, varying: Varying, kernel: Kernel) -> Sample:
-    """Λ is computed at a few bandwidths, interpolated to each row's, and kept from falling."""
+def _smooth_at_varying(sample: Sample, varying: Varying, kernel: Kernel) -> Sample:
+    """`smooth_events` for a `Varying` bandwidth, by interpolating Λ between fixed bandwidths."""
     require_one_cause(sample, "varying")
     bandwidth = varying(sample.time).astype(sample.time.dtype)
     least, spacing = jnp.min(bandwidth), jnp.ptp(bandwidth) / (_KNOTS - 1)
@@ -100,13 +100,13 @@ def _smooth_each_sum(sample: Sample, varying: Varying, kernel: Kernel) -> Sample
 
 
 def event_sums(sample: Sample, at: Array, bandwidth: Array, kernel: Kernel) -> tuple[Array, Array]:
-    """The numerator and denominator of p̂ at each point."""
+    """The kernel sums of weight × event and of weight at `at`, whose ratio is P(event | time)."""
     values = event_and_total_weight(sample)
     sums = window_sums(sample, values, at, bandwidth, kernel_profile(kernel))
     return sums[..., 0], sums[..., 1]
 
 
-# Too faint to move a proper optimum, but enough to give one under complete separation.
+# This penalty is too faint to move a finite optimum, but gives one under complete separation.
 _RIDGE = 1e-9
 
 
@@ -144,7 +144,7 @@ def logistic_events(sample: Sample) -> Sample:
     centre, spread = mean_and_spread(sample.time, weight)
     x, share = (sample.time - centre) / spread, divide(weight, jnp.sum(weight))
     line = minimise(_logistic_loss, jnp.zeros(2, x.dtype), (x, events, share)).parameters
-    # With one outcome only, the likelihood peaks at exactly that outcome.
+    # With only events, or only censorings, the maximum-likelihood fit is exactly 1, or 0.
     has_events, has_censoring = jnp.sum(share * events) > 0, jnp.sum(share * (1 - events)) > 0
     fitted = jax.lax.logistic(line[0] + line[1] * x)
     return with_event(sample, jnp.where(has_events, jnp.where(has_censoring, fitted, 1), 0))
@@ -193,7 +193,7 @@ def local_linear_events(
     (events, total), (event_offsets, offsets), (_, squares) = map(moment, range(3))
     level, centre = divide(events, total, sample.event), divide(offsets, total)
     variance = divide(squares, total) - centre**2
-    # What rounding leaves of the variance of a single time must not pass for a spread.
+    # A window with a single time has a variance of mere rounding error, and must get no slope.
     noise = 1e3 * epsilon(width)
     slope = divide(
         divide(event_offsets, total) - level * centre, jnp.where(variance > noise, variance, 0)
@@ -221,7 +221,7 @@ def product_hazard(
         sample: The data, not presmoothed.
         at: Times, in any shape.
         presmoothing: The bandwidth of p̂.
-        smoothing: That of the hazard of leaving: a number or a `Varying`.
+        smoothing: The bandwidth of the hazard of leaving: a number or a `Varying`.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
             "none".
@@ -247,8 +247,9 @@ def product_hazard(
     return p * hazard(leaving, at, smoothing, kernel, boundary)
 
 
-# Limits, in multiples of the mean size of a tie. Ordinary ties of rounded times can pass the first.
-# Leaving those unsmoothed is harmless, but leaving them out of a density would cut off its peak.
+# A tie is a point mass if it is over this many times the mean size of a tie. Ordinary ties of
+# rounded times can pass the limit for presmoothing. Leaving them unsmoothed is harmless, but
+# leaving them out of a density would cut off its peak.
 _FOR_PRESMOOTHING, _FOR_DENSITIES = 4, 10
 
 
@@ -260,12 +261,12 @@ def _mean_tie_size(sample: Sample) -> Array:
 
 
 def usual_tie_limit(sample: Sample) -> Array:
-    """The largest tie that intervals, tests and the automatic method presmooth."""
+    """The most subjects in a tie that intervals, tests and the automatic method presmooth."""
     return _FOR_PRESMOOTHING * _mean_tie_size(sample)
 
 
 def is_point_mass(sample: Sample, limit: ArrayLike) -> Array:
-    """Which rows are in a tie of more subjects than the limit, as on the day that follow-up ends.
+    """Which rows are in a tie of more subjects than `limit`, as on the day that follow-up ends.
 
     P(event | time) at such a time says nothing of its neighbours, and a window across it is biased
     however narrow it is. A large tie also needs no smoothing.
@@ -275,7 +276,7 @@ def is_point_mass(sample: Sample, limit: ArrayLike) -> Array:
 
 
 def outside_point_masses(sample: Sample) -> Array:
-    """0 for rows in a point mass, and 1 for the others."""
+    """0 for each row in a tie so large that a density should leave it out, and otherwise 1."""
     apart = is_point_mass(sample, _FOR_DENSITIES * _mean_tie_size(sample))
     return (~apart).astype(sample.time.dtype)
 
@@ -283,7 +284,7 @@ def outside_point_masses(sample: Sample) -> Array:
 def presmooth_apart(
     presmooth: Callable[[Sample], Sample], sample: Sample, unsmoothed: Sample, apart: Array
 ) -> Sample:
-    """Presmooth without the rows that are apart, which take their events from `unsmoothed`."""
+    """Presmooth without the rows in the mask `apart`, whose events come from `unsmoothed`."""
     xp = namespace(sample.time)
     rest = presmooth(with_weight(sample, xp.where(apart, 0, sample.weight)))
     cause = None if rest.cause is None else xp.where(apart, unsmoothed.cause, rest.cause)
@@ -293,7 +294,10 @@ def presmooth_apart(
 
 
 def rule_of_thumb_presmoothing(sample: Sample, kernel: Kernel) -> Array:
-    """(q₈₀ − q₂₀)·n^(−1/3), for a kernel as wide as the biweight. Ties may leave only the range."""
+    """The presmoothing bandwidth (q₈₀ − q₂₀)·n^(−1/3), rescaled from the biweight to `kernel`.
+
+    If ties make the two quantiles equal, the range of the times replaces their difference.
+    """
     xp, (first, last) = namespace(sample.time), weighted_range(sample, sample.time)
     lower, upper = (time_quantile(sample, xp.asarray(q, first.dtype)) for q in (0.2, 0.8))
     length = xp.where(upper - lower > 8 * epsilon(upper) * upper, upper - lower, last - first)
