@@ -1,7 +1,7 @@
-"""Life tables, and all that a selector needs of a sample, in a size and time unit of its own.
+"""Life tables, and `BinnedSample`: a sample in a bounded number of bins and its own time unit.
 
-Selectors work on this binned sample alone. So their cost does not grow with n, their answers do not
-depend on the unit of time, and they compile once for all large samples.
+Bandwidth selectors work on the binned sample alone. So their cost does not grow with n, their
+answers do not depend on the unit of time, and they compile once for all large samples.
 """
 
 from __future__ import annotations
@@ -48,15 +48,14 @@ class LifeTable(NamedTuple):
     event: Array
     weight: Array
     subject_weight: Array
-    # The weight that is first at risk at this row, and its mean entry; None without late entry.
-    entering: Array | None
-    entry: Array | None
+    entering: Array | None  # the weight that is first at risk at this row; None without late entry
+    entry: Array | None  # the mean entry time of the weight in `entering`
     # With late entry, the harmonic mean of the subjects' own risk sets. Counting all who pass
     # through a bin would be too many where follow-up is short.
     at_risk: Array | None
 
     def padded(self, rows: int) -> LifeTable:
-        """On the host, with empty rows up to a multiple of so many; otherwise as it is."""
+        """A NumPy table padded to a multiple of `rows` rows. A JAX table is left as it is."""
         if namespace(self.time) is not np:
             return self
         added = 0, -len(self.time) % rows
@@ -75,7 +74,7 @@ class LifeTable(NamedTuple):
 
 
 def unmerged_table(sample: Sample) -> LifeTable:
-    """The sample's rows, not yet merged."""
+    """The sample as a `LifeTable` with a row for each of its rows, so ties are not merged."""
     entering, entry = by_entry_row(sample, sample.weight), None
     if sample.entry is not None and sample._entry_row is not None and entering is not None:
         totals = segment_sum(sample.weight * sample.entry, sample._entry_row, len(entering))
@@ -87,9 +86,9 @@ def unmerged_table(sample: Sample) -> LifeTable:
 
 
 def bin_index(table: LifeTable, bins: int, upper: Array) -> Array:
-    """Each row's bin. With no more distinct times than bins, each time has its own.
+    """The bin, below `bins`, of each row. If there is room, each distinct time has its own.
 
-    If there is room, so has a row of weight 0, whose derivative in its weight is then right.
+    With room to spare, so does a time of weight 0, which makes the derivative in its weight right.
     `upper` is a time near the end of the bulk of the data.
     """
     xp = namespace(upper)
@@ -99,18 +98,19 @@ def bin_index(table: LifeTable, bins: int, upper: Array) -> Array:
         return own
     is_later = time > previous(cummax(xp.where(present, time, -xp.inf)), -xp.inf)
     distinct = cumsum(is_later & present)
-    # Otherwise padding joins the next time, as does a subject who enters there.
+    # Without a bin of its own, padding joins the next time, as does a subject who enters there.
     joined = xp.where(is_later & ~present, distinct, distinct - 1)
-    spread = (bins * _position(table, is_later, upper)).astype(joined.dtype)
+    spread = (bins * _bin_position(table, is_later, upper)).astype(joined.dtype)
     index = xp.where(own[-1] < bins, own, xp.where(distinct[-1] <= bins, joined, spread))
     return xp.minimum(index, bins - 1)
 
 
-def _position(table: LifeTable, is_later: Array, upper: Array) -> Array:
-    """An increasing map of the times onto [0, 1], for bins that suit skewed data.
+def _bin_position(table: LifeTable, is_later: Array, upper: Array) -> Array:
+    """Each row's time mapped increasingly onto [0, 1], where equal bins suit skewed data.
 
-    Half of it is the empirical distribution, so no bin holds many subjects. Half is time with
-    its tail squeezed, so no bin in the bulk is wide.
+    The map is the mean of the empirical distribution, so that no bin holds many subjects, and of
+    time with its tail past `upper` squeezed, so that no bin in the bulk is wide. `is_later` marks
+    the rows whose time is after all earlier rows with weight.
     """
     xp = namespace(upper)
     cumulative = cumsum(table.weight)
@@ -123,7 +123,7 @@ def _position(table: LifeTable, is_later: Array, upper: Array) -> Array:
 
 
 def merge(table: LifeTable, index: Array, bins: int) -> LifeTable:
-    """One row for each bin."""
+    """The table with one row for each of `bins` bins, where `index` gives each row's bin."""
     xp = namespace(index)
 
     def total(values: Array) -> Array:
@@ -154,49 +154,50 @@ def merge(table: LifeTable, index: Array, bins: int) -> LifeTable:
     )
 
 
-# Enough bins for kernel estimates of second derivatives, and for fitting a likelihood.
+# The fine table suffices for kernel estimates of second derivatives, the coarse for a likelihood.
 FINE_BINS = 1024
 COARSE_BINS = 256
 
-# Weights that are this close to whole numbers, on average, are counts that have been perturbed.
+# Weights that are on average this close to whole numbers are taken for perturbed counts.
 _NEARLY_WHOLE = 0.15
 _Level = TypeVar("_Level")
 
 
 class BinnedSample(NamedTuple):
-    """A sample's life tables and landmarks. Its times are t/unit − shift."""
+    """What a selector needs of a sample. A time t is held as t/unit − shift."""
 
-    unit: Array
+    unit: Array  # the width of the window (lower, upper), in the data's unit of time
     shift: Array  # 0, unless the times are so far from 0 that float32 would blur them
-    fine: LifeTable
-    coarse: LifeTable
+    fine: LifeTable  # by default of at most FINE_BINS rows
+    coarse: LifeTable  # by default of at most COARSE_BINS rows
     size: Array  # the total weight, n
     origin: Array  # time 0, or the first entry
-    first: Array
+    first: Array  # the first exit time
     first_censored: Array  # the first positive censored time
-    lower: Array  # the weight function ω is 1 on the window (lower, upper)
-    upper: Array
+    lower: Array  # the start of the window on which the MISE's weight function ω is 1
+    upper: Array  # the end of the window; ω is 0 outside it
     span: Array  # the range of the times
-    status: Array
+    status: Array  # a `Status` code, from `sample_status`
     counted: Array  # weight × ω, for each row of the fine table
 
     def in_window(self, time: Array) -> Array:
-        """ω(time)."""
+        """The weight function ω: 1 where `time` is strictly inside the window, else 0."""
         past_lower, before_upper = _sides(time, self.lower, self.upper)
         return (past_lower & before_upper).astype(time.dtype)
 
     def window_points(self, count: int) -> tuple[Array, Array]:
-        """The midpoint rule's points and spacing on the window."""
+        """The midpoints of `count` equal cells across the window, and the cells' width."""
         return midpoints(self.lower, self.upper, count)
 
     def limit(self, upper_limit: ArrayLike) -> Array:
-        """The largest bandwidth, given as a multiple of the range of the times."""
+        """The largest bandwidth allowed: `upper_limit` times the range of the times."""
         return namespace(self.span).asarray(upper_limit, self.span.dtype) * self.span
 
     def narrowest(self, kernel: Kernel, *, even_untied: bool = False) -> Array:
-        """The least bandwidth that spans the gaps between rounded times; by default 0 without ties.
+        """The least bandwidth that spans the gaps between rounded times.
 
-        Below it a smooth curve is a row of spikes, which a selector would take for the truth.
+        Below it a smooth curve is a row of spikes, which a selector would take for the truth. It is
+        scaled by the share of tied subjects, and so is 0 without ties, unless `even_untied`.
         """
         xp = namespace(self.span)
         table, inside = self.fine, self.in_window(self.fine.time)
@@ -207,7 +208,7 @@ class BinnedSample(NamedTuple):
         return xp.minimum(2 * tied * gap / width_over_biweight(kernel), self.span)
 
     def at_full_size(self) -> BinnedSample:
-        """On the host, with empty bins added so that one program serves samples of any size."""
+        """On NumPy, the tables padded so that one compiled program serves any sample size."""
         fine, coarse = self.fine.padded(FINE_BINS), self.coarse.padded(COARSE_BINS)
         counted = namespace(self.counted).pad(self.counted, (0, len(fine.time) - len(self.counted)))
         return self._replace(fine=fine, coarse=coarse, counted=counted)
@@ -218,23 +219,23 @@ class BinnedSample(NamedTuple):
 
 
 def fraction_at_risk(binned: BinnedSample, edges: Array) -> Array:
-    """1 − Hₙ + 1/n between each two edges: the mean fraction at risk, kept off 0."""
+    """The mean share at risk between consecutive `edges`, kept off 0: 1 − Hₙ + 1/n."""
     sample = binned.fine.as_sample()
     at_risk = namespace(edges).append(sample.at_risk, 0 * binned.size)
     return (step_means(sample.time, at_risk, edges) + 1) / binned.size
 
 
 def fraction_left(binned: BinnedSample) -> Array:
-    """1 − Hₙ + 1/n at the fine table's own times."""
+    """The share still at risk just after each time of the fine table, plus 1/n: 1 − Hₙ + 1/n."""
     xp, sample = namespace(binned.size), binned.fine.as_sample()
     left = xp.where(sample.at_risk < sample.weight, 0, sample.at_risk - sample.weight)
     return (left + 1) / binned.size
 
 
 def time_quantile(sample: Sample, level: Array) -> Array:
-    """The linearly interpolated quantile of the times, with weights as repeated rows.
+    """The linearly interpolated `level` quantile of the times, with weights as repeated rows.
 
-    It is the mean of the sorted times over one subject's worth of weight.
+    It is the mean of the sorted times over one unit of cumulative weight, from level·(n − 1) on.
     """
     xp = namespace(sample.time)
     cumulative = cumsum(sample.weight)
@@ -285,13 +286,13 @@ def bin_sample(
         upper=xp.where(usable, upper / unit, 2),
         span=xp.where(usable, (last - first) / unit, 1),
         status=status,
-        counted=_counted(fine, weight_quantiles),
+        counted=_weight_in_window(fine, weight_quantiles),
     )
     return binned, index
 
 
 def _window(sample: Sample, levels: tuple[ArrayLike, ArrayLike]) -> tuple[Array, Array]:
-    """Two quantiles of the times. Heavy ties can close that window; then all times count."""
+    """The times' quantiles at the two `levels`; or their whole range, if ties make those equal."""
     xp, (first, last) = namespace(sample.time), weighted_range(sample, sample.time)
     lower, upper = (time_quantile(sample, in_dtype(sample, level)) for level in levels)
     is_open = upper - lower > 8 * epsilon(upper) * upper
@@ -299,16 +300,17 @@ def _window(sample: Sample, levels: tuple[ArrayLike, ArrayLike]) -> tuple[Array,
 
 
 def _sides(time: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Which times are past the one and before the other. An end itself is not, despite rounding."""
+    """The masks `time > lower` and `time < upper`, both False within rounding of that end."""
     slack = 8 * epsilon(time) * upper
     return time > lower + slack, time < upper - slack
 
 
-def _counted(table: LifeTable, levels: tuple[ArrayLike, ArrayLike]) -> Array:
-    """Each row's weight within the window, without jumps as the weights move off whole counts.
+def _weight_in_window(table: LifeTable, levels: tuple[ArrayLike, ArrayLike]) -> Array:
+    """Each row's weight within the window of quantiles `levels`, continuous near whole counts.
 
-    A row would otherwise enter all at once as a quantile passed it. So the rows are those of the
-    nearest counts, and the outermost two take up what keeps the shares outside as they were.
+    Under a small change of weights, a row would enter all at once as a quantile passed it. So the
+    window is that of the nearest whole counts, and its first and last rows absorb the weight that
+    keeps the share outside each end as it is for those counts.
     """
     xp, weight = namespace(table.time), table.weight
     whole = xp.round(weight)
@@ -326,7 +328,7 @@ def _counted(table: LifeTable, levels: tuple[ArrayLike, ArrayLike]) -> Array:
 
 
 def _with_padding_near(sample: Sample, first: Array, last: Array) -> Sample:
-    """Padding may hold any time, and one that is far out would overflow."""
+    """The sample with its padding's times clipped to near [first, last], lest they overflow."""
     xp = namespace(first)
     reach = 10 * (last - first)
     near = xp.clip(sample.time, *stop_gradient((xp.maximum(first - reach, 0), last + reach)))
@@ -340,6 +342,7 @@ def _shifted(sample: Sample, shift: Array) -> Sample:
 
 
 def _coarsen(table: LifeTable, bins: int, upper: Array) -> tuple[LifeTable, Array]:
+    """`table` merged into at most `bins` rows, and the bin of each of its rows."""
     bins = min(bins, len(table.time))
     index = bin_index(table, bins, upper)
     return merge(table, index, bins), index

@@ -1,8 +1,11 @@
-"""Times that are whole periods, read as a life table.
+"""Times that were rounded to whole periods, read as a life table.
 
-Of r at risk in a period, d have an event in it, so the hazard there is −log(1 − d/r) per period.
-Those who are censored in a period count for all of it if times are rounded up, as in Kaplan-Meier,
-and otherwise for half of it.
+The lattice is the grid of those periods. If d of the r at risk in a period have an event in it, the
+hazard there is −log(1 − d/r) per period. Those who are censored in a period are at risk for all of
+it if times are rounded up, as in Kaplan-Meier, and otherwise for half of it.
+
+An argument called `merged` is a sample from `merged_rows_and_entries`, so that times at which
+follow-up was merely split into rows do not count.
 """
 
 from __future__ import annotations
@@ -32,31 +35,32 @@ Rounding = Literal["auto", "none", "up", "down", "nearest"]
 # The share of a period that lies after the time that stands for it.
 SHARE_AFTER: dict[Rounding, float] = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 
-# Whole-number times can sit exactly on a threshold that is a simple fraction, and rounding, and so
-# the unit of time, would then pick their side. This factor moves such a threshold just off them.
+# Whole-number times can sit exactly on a threshold that is a simple fraction. Rounding error, which
+# depends on the unit of time, would then pick their side. This factor moves the threshold off them.
 JUST_UNDER = 1 - 2**-15.5
-# Gaps may be this far from whole periods, as calendar months in days are, if there are so many
-# that chance cannot explain it.
+# Gaps may be `_LOOSE` periods off whole multiples, as calendar months in days are, if there are at
+# least `_GAPS_FOR_LOOSE` of them, so that chance cannot explain the fit.
 _LOOSE, _GAPS_FOR_LOOSE = 0.125 * JUST_UNDER, 12
-# A rounding that was asked for need not show its period as a gap, only a multiple up to this.
+# If the user names the rounding, the least gap between times may span up to this many periods.
 _MOST_PERIODS_IN_LEAST_GAP = 12
+# The subjects that a group needs to keep a longer period than that of its whole data set.
 ROWS_FOR_OWN_PERIOD = 20
 
 
 class Periods(NamedTuple):
-    """A sample as a life table. For exact times, each period is the time itself."""
+    """Each row's periods in a life table. For exact times, a period is the instant itself."""
 
     lattice: Lattice
     exit_end: Array  # the end of the period in which each row leaves
-    entry_end: Array | None  # the start of the first one in which it is at risk
-    unexposed: Array  # weight × time that it is not at risk in its last period
-    counted: Array  # 1 if its events count towards the hazard, and otherwise 0
+    entry_end: Array | None  # the start of the first period in which each row is at risk
+    unexposed: Array  # each row's weight × the time that it is not at risk in its last period
+    counted: Array  # 1 if the row's events count towards the hazard, and otherwise 0
 
 
 def as_periods(sample: Sample, rounding: Rounding) -> Periods:
     """Find the lattice, if any, and each row's periods on it. All events must be known.
 
-    The lattice is that of all causes, and the periods are those of the one cause.
+    The lattice is found from the events of all causes, and the exposures from the studied cause's.
     """
     check_option("rounding", rounding, get_args(Rounding))
     xp = namespace(sample.time)
@@ -66,14 +70,14 @@ def as_periods(sample: Sample, rounding: Rounding) -> Periods:
     exact = Periods(Lattice(zeros[0], zeros[0]), sample.time, sample.entry, zeros, after_zero)
     if rounding == "none":
         return exact
-    net = merged_rows_and_entries(sample)[0]
-    period = lattice_period(net, rounding)
+    merged = merged_rows_and_entries(sample)[0]
+    period = lattice_period(merged, rounding)
     # Under vmap, exact times go through the life table too, and must not spoil the gradients.
     positive = xp.where(period > 0, period, 1)
 
     def life_table() -> Periods:
-        own = net if sample.cause is None else merged_rows_and_entries(of_cause(sample))[0]
-        return _life_table(sample, own, Lattice(positive, _share_after(net, positive, rounding)))
+        own = merged if sample.cause is None else merged_rows_and_entries(of_cause(sample))[0]
+        return _life_table(sample, own, Lattice(positive, _share_after(merged, positive, rounding)))
 
     return when(period > 0, life_table, exact)
 
@@ -83,33 +87,34 @@ def guess_lattice(sample: Sample, rounding: Rounding) -> Lattice:
 
     A guess for each part would shift their curves against one another by chance.
     """
-    net = merged_rows_and_entries(with_event(sample, known_events(sample)[0]))[0]
-    period = lattice_period(net, rounding)
-    share_after = _share_after(net, namespace(period).where(period > 0, period, 1), rounding)
+    merged = merged_rows_and_entries(with_event(sample, known_events(sample)[0]))[0]
+    period = lattice_period(merged, rounding)
+    share_after = _share_after(merged, namespace(period).where(period > 0, period, 1), rounding)
     return Lattice(period, share_after)
 
 
-def _gaps(net: Sample) -> Array:
-    """At the first row of each distinct time, the distance from the one before; otherwise 0."""
-    xp, is_present = namespace(net.time), net.weight != 0
-    before = previous(cummax(xp.where(is_present, net.time, -xp.inf)), -xp.inf)
-    return xp.where(is_present & (before > -xp.inf), net.time - before, 0)
+def _gaps(merged: Sample) -> Array:
+    """The gap since the previous time with weight, on each tie's first weighted row; else 0."""
+    xp, is_present = namespace(merged.time), merged.weight != 0
+    before = previous(cummax(xp.where(is_present, merged.time, -xp.inf)), -xp.inf)
+    return xp.where(is_present & (before > -xp.inf), merged.time - before, 0)
 
 
-def lattice_period(net: Sample, rounding: Rounding) -> Array:
-    """The period of which all gaps are multiples, in a sample of merged rows; or 0."""
-    xp, own = namespace(net.time), _own_period(net, rounding)
-    if net._lattice is None:
+def lattice_period(merged: Sample, rounding: Rounding) -> Array:
+    """The period of a `merged_rows` sample: its data set's, or its own; 0 for exact times."""
+    xp, own = namespace(merged.time), _own_period(merged, rounding)
+    if merged._lattice is None:
         return own
-    # A part keeps a longer period of its own if chance cannot explain it, as with rarer visits.
-    shared, is_large = net._lattice.period, xp.sum(subject_count(net)) >= ROWS_FOR_OWN_PERIOD
+    # A group keeps a longer period of its own if chance cannot explain it, as with rarer visits.
+    shared, is_large = merged._lattice.period, xp.sum(subject_count(merged)) >= ROWS_FOR_OWN_PERIOD
     is_own = (own * JUST_UNDER > 1.5 * shared) & (is_large | ((shared == 0) & (rounding != "auto")))
     return xp.where(is_own, own, shared)
 
 
-def _own_period(net: Sample, rounding: Rounding) -> Array:
-    xp, gaps, is_asked_for = namespace(net.time), _gaps(net), rounding != "auto"
-    count, last = xp.sum(gaps > 0), weighted_range(net, net.time)[1]
+def _own_period(merged: Sample, rounding: Rounding) -> Array:
+    """The longest period of which all gaps between the sample's times are multiples; or 0."""
+    xp, gaps, is_asked_for = namespace(merged.time), _gaps(merged), rounding != "auto"
+    count, last = xp.sum(gaps > 0), weighted_range(merged, merged.time)[1]
     least = xp.min(xp.where(gaps > 0, gaps, xp.where(last > 0, last, 1)))
     is_single = (gaps > 0) & (gaps < 1.25 * JUST_UNDER * least)
     shortest = divide(xp.sum(gaps, where=is_single), xp.sum(is_single, dtype=gaps.dtype), least)
@@ -124,56 +129,62 @@ def _own_period(net: Sample, rounding: Rounding) -> Array:
 
     most = _MOST_PERIODS_IN_LEAST_GAP if is_asked_for else 1
     period = xp.max(map_over(period_if, xp.arange(1, most + 1, dtype=gaps.dtype)))
-    # Any two times lie on a lattice, and so do any floating-point numbers, finely enough.
+    # One gap is no evidence of a lattice, nor is a period near the floating-point resolution.
     is_evident = (count >= 2) | is_asked_for
     return stop_gradient(xp.where(is_evident & (rounding_error < _LOOSE), period, 0))
 
 
-def _share_after(net: Sample, period: Array, rounding: Rounding) -> Array:
-    """For "auto": up, unless there are events at 0, or the times are the periods' midpoints."""
-    xp = namespace(net.time)
+def _share_after(merged: Sample, period: Array, rounding: Rounding) -> Array:
+    """`Lattice.share_after` for `rounding`: 0 for up, 0.5 for nearest and 1 for down.
+
+    "auto" takes up, unless the times are periods' midpoints (nearest) or there are events at time 0
+    (down, or nearest if they are too few for a whole period). A data set's known lattice prevails.
+    """
+    xp = namespace(merged.time)
     if rounding != "auto":
         return xp.full_like(period, SHARE_AFTER[rounding])
-    increments, periods = divide(net.weight * net.event, net.at_risk), net.time / period
+    increments, periods = divide(merged.weight * merged.event, merged.at_risk), merged.time / period
     first, second, third = (
-        net.at_risk[0] * xp.sum(increments, where=xp.abs(periods - k) < _LOOSE) for k in range(3)
+        merged.at_risk[0] * xp.sum(increments, where=xp.abs(periods - k) < _LOOSE) for k in range(3)
     )
-    # To the nearest, the period at 0 is half as long as the next. A rising hazard or chance can
-    # mimic that, so its events must fall clearly short of what a whole period would hold.
+    # Rounding to the nearest halves the period at time 0. A rising hazard or chance can mimic that,
+    # so the events at 0 must fall clearly short of what a whole period would hold.
     whole = second * xp.minimum(divide(second, third, 1.0), 1)
     is_half = first < JUST_UNDER * xp.minimum(0.72 * whole, whole - 2 * root(2 * whole))
-    is_midpoint = xp.abs(weighted_range(net, periods)[0] - 0.5) < _LOOSE
+    is_midpoint = xp.abs(weighted_range(merged, periods)[0] - 0.5) < _LOOSE
     share = xp.where(xp.where(first > 0, is_half, is_midpoint), 0.5, xp.where(first > 0, 1.0, 0.0))
-    if net._lattice is not None:
-        share = xp.where(net._lattice.period > 0, net._lattice.share_after, share)
+    if merged._lattice is not None:
+        share = xp.where(merged._lattice.period > 0, merged._lattice.share_after, share)
     return stop_gradient(share.astype(period.dtype))
 
 
-def _periods_passed(net: Sample, period: Array, at: Array, rows_passed: Array) -> Array:
-    """How many periods after the first time each point is, in whole ones.
+def _periods_passed(merged: Sample, period: Array, at: Array, rows_passed: Array) -> Array:
+    """The number of whole periods from the sample's first time to each of `at`.
 
-    They are counted from one time to the next, so that uneven periods cannot drift.
+    `rows_passed` is the number of rows at or before each point. Periods are counted gap by gap, so
+    that uneven ones, such as calendar months, cannot drift.
     """
-    xp, is_present = namespace(net.time), net.weight != 0
-    number = cumsum(xp.round(_gaps(net) / period))
+    xp, is_present = namespace(merged.time), merged.weight != 0
+    number = cumsum(xp.round(_gaps(merged) / period))
     next_time, next_number = (
         xp.append(cummin_from_end(xp.where(is_present, x, xp.inf)), xp.full_like(x[0], xp.inf))[
             rows_passed
         ]
-        for x in (net.time, number)
+        for x in (merged.time, number)
     )
     is_last = xp.isinf(next_time)
     back = xp.ceil((xp.where(is_last, at, next_time) - at) / period - 0.25 / JUST_UNDER)
     return stop_gradient(xp.where(is_last, number[-1], next_number - xp.maximum(back, 1)))
 
 
-def _life_table(sample: Sample, net: Sample, lattice: Lattice) -> Periods:
+def _life_table(sample: Sample, merged: Sample, lattice: Lattice) -> Periods:
+    """The `Periods` of each row of `sample`, on a lattice whose period is positive."""
     xp, (period, share_after) = namespace(sample.time), lattice
-    first, last = weighted_range(net, net.time)
+    first, last = weighted_range(merged, merged.time)
 
     def end_of_period(at: Array) -> Array:
-        rows_passed = search_sorted(net.time, at, side="right")
-        number = _periods_passed(net, period, at, rows_passed)
+        rows_passed = search_sorted(merged.time, at, side="right")
+        number = _periods_passed(merged, period, at, rows_passed)
         return xp.maximum(first + period * (number + share_after), 0)
 
     exit_end = end_of_period(sample.time)
@@ -181,38 +192,43 @@ def _life_table(sample: Sample, net: Sample, lattice: Lattice) -> Periods:
     if sample.entry is not None:
         entry_end = xp.where(sample.entry > 0, end_of_period(sample.entry), 0)
     length = xp.minimum(period, exit_end)
-    censored = net.weight * (1 - net.event)
-    censored_short = xp.where(share_after > 0, censored / 2, 0)
-    lost = censored_short + net.weight * net.event * (1 - _share_lived(net, censored_short))
+    censored = merged.weight * (1 - merged.event)
+    half_censored = xp.where(share_after > 0, censored / 2, 0)
+    lost = half_censored + merged.weight * merged.event * (1 - _share_lived(merged, half_censored))
     # Unless times are rounded up, follow-up may end anywhere in the last period.
-    is_last = net.time == last
-    is_unknown = is_last & (xp.sum(censored_short, where=is_last) > 0) & (last > first)
+    is_last = merged.time == last
+    is_unknown = is_last & (xp.sum(half_censored, where=is_last) > 0) & (last > first)
     counted = (~is_unknown & (length > 0)).astype(period.dtype)
-    unexposed = length * xp.where(is_unknown, net.weight, lost)
+    unexposed = length * xp.where(is_unknown, merged.weight, lost)
     return Periods(lattice, exit_end, entry_end, unexposed, counted)
 
 
-def _share_lived(net: Sample, censored_short: Array) -> Array:
-    """The mean share of a period before an event in it, at that period's own constant hazard."""
-    xp = namespace(net.time)
-    events = tie_totals(net, net.weight * net.event)
+def _share_lived(merged: Sample, half_censored: Array) -> Array:
+    """The mean share of its period that passes before an event, at a constant hazard in it.
+
+    `half_censored` is the censored weight that each row takes out of its period's risk set.
+    """
+    xp = namespace(merged.time)
+    events = tie_totals(merged, merged.weight * merged.event)
     # One more subject keeps the hazard finite where all have an event.
-    subject = tie_totals(net, divide(net.weight * net.event, events) * subject_weight(net))
-    chance = divide(events, net.at_risk - tie_totals(net, censored_short) + subject)
-    is_small = chance < 0.02  # where the difference below would be mostly rounding
+    subject = tie_totals(
+        merged, divide(merged.weight * merged.event, events) * subject_weight(merged)
+    )
+    chance = divide(events, merged.at_risk - tie_totals(merged, half_censored) + subject)
+    is_small = chance < 0.02  # The exact formula would cancel to rounding error, so use its series.
     safe = xp.where(is_small, 0.5, xp.minimum(chance, 1 - 4 * epsilon(chance)))
     return xp.where(is_small, 0.5 - chance / 12, 1 - 1 / safe - 1 / xp.log1p(-safe))
 
 
 def period_hazard_jumps(sample: Sample, periods: Periods) -> Array:
-    """Each row's share of the integral of the hazard over its period."""
+    """Each row's share of the integral of the life table's hazard over the row's period."""
     length = namespace(sample.time).minimum(periods.lattice.period, periods.exit_end)
     at_risk = sample.at_risk - divide(tie_totals(sample, periods.unexposed), length)
     return divide(sample.weight * sample.event * periods.counted, at_risk * periods.counted)
 
 
 def table_ends(sample: Sample, periods: Periods) -> tuple[Array, Array, Array]:
-    """Where the first period starts, where the last that counts ends, and where the last ends."""
+    """Times at which the life table starts, its last counted period ends, and its last one ends."""
     xp, last = namespace(sample.time), weighted_range(sample, periods.exit_end)[1]
     start = xp.zeros_like(last)
     if periods.entry_end is not None:

@@ -58,15 +58,15 @@ from jaxpresmooth.core._sample import (
 
 Scheme = Literal["cases", "presmoothed", "smoothed", "multiplier"]
 _Counts = TypeVar("_Counts")
-# Adds drawn subjects to the counts. It takes each one's unit, a uniform number to decide its
-# outcome, and 1 or 0 for whether it is wanted.
+# Adds a batch of drawn subjects to the counts. After the counts it takes, for each subject, the
+# row, a uniform number that decides the outcome, and 1 if the draw counts or 0 if it is surplus.
 Tally = Callable[[_Counts, Array, Array, Array], _Counts]
 
 # Subjects are drawn in blocks of a fixed size, so that padding cannot change who is drawn. An
 # accelerator takes several blocks in one step.
 _BLOCK, _BLOCKS_AT_ONCE = 64, 16
 _MOST_SUBJECTS = 2**30
-# The jitter, as a share of Silverman's bandwidth. From a half to all of it does equally well.
+# The smoothed scheme's noise, as a share of Silverman's bandwidth. From 0.5 to 1 does equally well.
 _JITTER = 0.75
 
 
@@ -80,7 +80,7 @@ def _as_uniform(bits: Array) -> Array:
 
 
 def as_threefry(key: Array) -> Array:
-    """A typed key whose draws `vmap` keeps. The rbg generators draw a batch from its first key."""
+    """`key` as a typed Threefry key. Under `vmap`, rbg keys would draw all from the first key."""
     if not hasattr(key, "dtype"):
         raise TypeError(f"key must be a JAX key, such as jax.random.key(0); got {key!r}.")
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
@@ -93,7 +93,10 @@ def as_threefry(key: Array) -> Array:
 def draw_subjects(
     key: Array, cumulative: Array, draws: Array, tally: Tally[_Counts], counts: _Counts
 ) -> _Counts:
-    """Draw subjects one by one from a table, given its subjects up to the end of each row."""
+    """Draw `draws` subjects with replacement, and add them to `counts` with `tally`.
+
+    `cumulative` is the running total of the weights of the table's rows.
+    """
 
     def in_steps(blocks: int, *, unroll: bool) -> _Counts:
         def add(step: Array, so_far: _Counts) -> _Counts:
@@ -117,12 +120,12 @@ class Plan:
     """What all resamples of a sample share. A unit is a cluster, or else a row.
 
     Attributes:
-        sample: With weights of NaN if it cannot be resampled as asked.
-        subjects: How many each unit stands for: 1 or 0, unless frequency weights say more.
-        stratum: Each unit's, numbered from 0; None without strata.
-        order: The units by stratum, with the empty ones last.
+        sample: The data, with weights of NaN if they cannot be resampled as asked.
+        subjects: The number of subjects in each unit: 1 or 0, unless frequency weights say more.
+        stratum: Each unit's stratum, numbered from 0; None without strata.
+        order: The units' indices, sorted by stratum, with the empty units last.
         sizes: How many subjects each stratum has, as integers; 0 if the sample is invalid.
-        chances: For redrawn outcomes, each row's chance of an event, and of one of the cause.
+        chances: For redrawn outcomes, each row's chance of any event, and of the studied cause.
         jitter: For the smoothed scheme, each row's noise scale, centre and shrinkage; and the
             period of rounded times.
         scheme: "cases", "presmoothed", "smoothed" or "multiplier".
@@ -140,15 +143,15 @@ class Plan:
     are_single: bool | None = dataclasses.field(metadata={"static": True})
 
     def of_rows(self, of_units: Array) -> Array:
-        """Each row's value, from its unit's."""
+        """Per-unit values as per-row values: each row takes its cluster's, or its own."""
         return of_units if self.sample._cluster is None else of_units[self.sample._cluster]
 
     def stratum_totals(self, values: Array) -> Array:
-        """For each unit, the total over its stratum."""
-        return _totals(self.stratum, values)
+        """For each unit, the sum of per-unit `values` over its stratum."""
+        return _stratum_totals(self.stratum, values)
 
 
-def _totals(stratum: Array | None, values: Array) -> Array:
+def _stratum_totals(stratum: Array | None, values: Array) -> Array:
     if stratum is None:
         return jnp.sum(values) + 0 * values
     return segment_sum(values, stratum, len(values))[stratum]
@@ -161,7 +164,7 @@ def make_plan(
     presmoothing: ArrayLike | None,
     covariates: PyTree = None,
 ) -> Plan:
-    """Check the request. What cannot be checked while tracing makes every resample NaN.
+    """The `Plan` for a bootstrap. A bad request raises, or under `jit` makes every resample NaN.
 
     `strata` is in the order that `make_sample` was given, and `covariates` in the sample's own.
     """
@@ -212,7 +215,7 @@ def _plan(
     constants: PyTree,
     scheme: Scheme,
 ) -> tuple[Plan, tuple[Array, ...]]:
-    """The plan, and its faults. The `constants` must not vary within a stratum."""
+    """The `Plan`, and flags for `make_plan` to check. `constants` must not vary in a stratum."""
     n, dtype, cluster = len(sample.time), sample.time.dtype, sample._cluster
     subjects, stratum, spans_strata = stop_gradient(subject_count(sample)), None, jnp.bool(False)
     lacks_stratum = jnp.bool(False)
@@ -267,7 +270,7 @@ def _vary_within(stratum: Array, is_present: Array, columns: PyTree) -> Array:
 def _event_chances(
     sample: Sample, stratum: Array | None, bandwidth: ArrayLike | None
 ) -> tuple[Array, Array]:
-    """p̂ of an event and of one of the cause, from the stratum's rows of known outcome."""
+    """Each row's p̂ of any event and of the studied cause, from its stratum's known outcomes."""
     is_unknown = jnp.isnan(of_cause(sample).event)
     known = with_event(sample, jnp.where(is_unknown, jnp.nan, sample.event))
     if bandwidth is None:
@@ -275,7 +278,7 @@ def _event_chances(
         if stratum is not None:
             bandwidth *= (jnp.max(stratum) + 1).astype(sample.time.dtype) ** (1 / 3)
     apart = is_point_mass(sample, usual_tie_limit(sample))
-    if stratum is not None:  # far apart on one axis, so that no window holds two
+    if stratum is not None:  # Lay the strata far apart in time, so that no window spans two.
         span = 2 * weighted_range(sample, sample.time)[1] + 1e-30
         time = jnp.minimum(sample.time / span, 0.5) + 2 * stratum.astype(span.dtype)
         columns = time, known.event, sample.weight, None, sample.cause
@@ -290,11 +293,14 @@ def _event_chances(
 
 
 def _jitter(sample: Sample, stratum: Array | None) -> tuple[Array, ...]:
-    """Silverman's bandwidth, and the shrinkage to each stratum's mean that keeps its variance."""
+    """The smoothed scheme's per-row noise scale, centre and shrinkage, and the times' period.
+
+    The scale follows Silverman's rule. Shrinking to the stratum's mean keeps the times' variance.
+    """
     weight = jnp.where(is_point_mass(sample, usual_tie_limit(sample)), 0, sample.weight)
-    size = _totals(stratum, weight)
-    centre = divide(_totals(stratum, weight * sample.time), size)
-    deviation = root(divide(_totals(stratum, weight * (sample.time - centre) ** 2), size))
+    size = _stratum_totals(stratum, weight)
+    centre = divide(_stratum_totals(stratum, weight * sample.time), size)
+    deviation = root(divide(_stratum_totals(stratum, weight * (sample.time - centre) ** 2), size))
     lower, upper = (time_quantile(sample, in_dtype(sample, q)) for q in (0.25, 0.75))
     spread = jnp.where(upper > lower, jnp.minimum(deviation, (upper - lower) / 1.34), deviation)
     # A point mass, such as the end of a study, stays where it is.
@@ -304,12 +310,12 @@ def _jitter(sample: Sample, stratum: Array | None) -> tuple[Array, ...]:
 
 
 def draw(key: Array, plan: Plan) -> tuple[Sample, Array | None]:
-    """One resample; and if it has new rows, the sorted row of the sample that each came from."""
+    """One resample; and for the smoothed scheme each row's source in `plan.sample`, else None."""
     sample = plan.sample
     if plan.scheme == "smoothed":
-        return _smoothed(key, plan)
+        return _smoothed_resample(key, plan)
     if plan.scheme == "multiplier":
-        return _multiplied(key, plan), None
+        return _multiplier_resample(key, plan), None
     counts = _draw_counts(key, plan) if plan.are_single is False else _count_singles(key, plan)
     if plan.are_single is None:
         are_several = jnp.any(plan.subjects != jnp.minimum(jnp.round(plan.subjects), 1))
@@ -319,9 +325,9 @@ def draw(key: Array, plan: Plan) -> tuple[Sample, Array | None]:
 
 
 def _draw_counts(key: Array, plan: Plan) -> list[Array]:
-    """How many are drawn from each unit; and for redrawn outcomes, with an event and the cause."""
+    """Multinomial counts by unit: [drawn], or if outcomes are redrawn [drawn, events, of cause]."""
     subjects = plan.subjects
-    # Each cell holds those who get as far as one outcome, and no further.
+    # The outcomes are nested (drawn ⊇ event ⊇ studied cause), so the cells are their differences.
     reach = jnp.stack([jnp.ones_like(subjects), *(plan.chances or ()), 0 * subjects], axis=1)
     shares = (-jnp.diff(jnp.nan_to_num(reach), axis=1)).clip(0)
     shares *= divide(subjects, plan.stratum_totals(subjects))[:, None]
@@ -331,7 +337,7 @@ def _draw_counts(key: Array, plan: Plan) -> list[Array]:
 
 
 def _count_singles(key: Array, plan: Plan) -> list[Array]:
-    """What `_draw_counts` gives, but quicker, where no unit has several subjects."""
+    """The counts of `_draw_counts`, drawn more quickly where no unit has several subjects."""
     unit, chance, is_drawn = _draw_singles(key, plan)
     outcomes = [is_drawn * (chance < p[unit]).astype(is_drawn.dtype) for p in plan.chances or ()]
     totals = jnp.zeros_like(plan.subjects).at[unit]
@@ -342,34 +348,34 @@ def _count_singles(key: Array, plan: Plan) -> list[Array]:
 
 
 def _draw_singles(key: Array, plan: Plan) -> tuple[Array, Array, Array]:
-    """For each unit: one of its stratum, a uniform number for its outcome, and 1 if it counts."""
+    """Draws within strata: the units drawn, uniforms for their outcomes, and 1 if a draw counts."""
     dtype, count, draws = (
         plan.subjects.dtype,
         len(plan.subjects),
         jnp.sum(plan.sizes, dtype=np.int32),
     )
-    for_unit, for_outcome = (_words(k, count) for k in jax.random.split(key))
+    for_unit, for_outcome = (_random_words(k, count) for k in jax.random.split(key))
     own = 0 if plan.stratum is None else plan.stratum[plan.order]
-    place = from_zero(plan.sizes)[own] + _below(for_unit, plan.sizes[own])
+    place = from_zero(plan.sizes)[own] + _integer_below(for_unit, plan.sizes[own])
     is_drawn = (jnp.arange(count, dtype=np.int32) < draws).astype(dtype)
     unit = plan.order[jnp.minimum(place, count - 1)]
     return unit, _as_uniform(for_outcome).astype(dtype), is_drawn
 
 
-def _words(key: Array, count: int) -> Array:
-    """Random 32-bit words. A hash has two, of which `split` keeps both and `bits` makes one."""
+def _random_words(key: Array, count: int) -> Array:
+    """`count` random 32-bit words. `split` keeps both words of each hash, and `bits` only one."""
     return jax.random.key_data(jax.random.split(key, -(-count // 2))).ravel()[:count]
 
 
-def _below(bits: Array, limit: Array) -> Array:
-    """⌊bits·limit/2³²⌋, without 64-bit integers. A float32 could not tell a million rows apart."""
+def _integer_below(bits: Array, limit: Array) -> Array:
+    """⌊bits·limit/2³²⌋, a uniform integer, in 32-bit halves: float32 would be too coarse."""
     (a, b), (c, d) = ((x >> 16, x & 0xFFFF) for x in (bits, limit.astype(np.uint32)))
     middle = a * d + ((b * d) >> 16)
     return (a * c + (middle >> 16) + ((b * c + (middle & 0xFFFF)) >> 16)).astype(np.int32)
 
 
 def with_subjects(plan: Plan, subjects: Array) -> Sample:
-    """The sample in which each unit stands for so many subjects, each of the weight that it had."""
+    """`plan.sample` reweighted to hold `subjects` in each unit, at the same weight per subject."""
     sample = (
         plan.sample if plan.sample.weight_kind == "frequency" else with_fixed_subjects(plan.sample)
     )
@@ -379,15 +385,21 @@ def with_subjects(plan: Plan, subjects: Array) -> Sample:
 
 
 def _with_outcomes(rows: Sample, source: Sample, drawn: Array, events: Array, own: Array) -> Sample:
-    """A row's event is the share of its drawn subjects that had one. What is unknown stays so."""
+    """`rows` with event = `events`/`drawn` and cause = `own`/`events`, from redrawn counts.
+
+    A row that was not drawn, or whose outcome is unknown, keeps its values from `source`.
+    """
     is_kept = jnp.isnan(of_cause(source).event) | (drawn == 0)
     event = jnp.where(is_kept, source.event, divide(events, drawn))
     cause = None if source.cause is None else jnp.where(is_kept, source.cause, divide(own, events))
     return dataclasses.replace(rows, event=event, cause=cause)
 
 
-def _multiplied(key: Array, plan: Plan) -> Sample:
-    """A subject's weight is exponential. A row of several has their sum's mean and variance."""
+def _multiplier_resample(key: Array, plan: Plan) -> Sample:
+    """A multiplier resample: each subject's weight is scaled by an exponential draw.
+
+    A row of several subjects gets one draw, with the mean and variance of their average.
+    """
     sample, subjects = plan.sample, plan.subjects
     noise = jax.random.exponential(key, subjects.shape, subjects.dtype) - 1
     factor = 1 + noise / jnp.sqrt(jnp.maximum(subjects, 1))
@@ -398,7 +410,8 @@ def _multiplied(key: Array, plan: Plan) -> Sample:
     return with_weight(scaled, sample.weight * plan.of_rows(factor))
 
 
-def _smoothed(key: Array, plan: Plan) -> tuple[Sample, Array]:
+def _smoothed_resample(key: Array, plan: Plan) -> tuple[Sample, Array]:
+    """A resample with jittered times and redrawn events, and each row's source in the sample."""
     assert plan.chances is not None
     assert plan.jitter is not None
     for_rows, for_noise = jax.random.split(key)

@@ -1,7 +1,8 @@
 """Many resamples of a life table at once, for the selectors and the errors of binned samples.
 
-They are drawn as any resample is, but capped and rescaled so that their cost does not grow with n.
-That keeps the mean and covariance of the counts, which is all that those uses need.
+The number of subjects drawn is capped, so that the cost does not grow with n. The counts are then
+rescaled to a full resample's mean and covariance, which is all that those uses need. A chunk is a
+batch of resamples that are computed together.
 """
 
 from __future__ import annotations
@@ -41,8 +42,8 @@ def sum_over_chunks(
 ) -> _Totals:
     """Run `totals = add(chunk, totals, size=...)` for each chunk, on one device or a mesh's.
 
-    `add` holds its data, its `key` and the number of `resamples` as keywords. A resample has so
-    many rows.
+    `add` holds its data, its `key` and the number of `resamples` as keywords. `rows`, the length of
+    one resample, sets the chunks' size.
     """
     resamples = add.keywords["resamples"]
     if mesh is not None:
@@ -61,18 +62,18 @@ def _loop(add: functools.partial[_Totals], totals: _Totals, chunks: int) -> _Tot
     if chunks > 1 and is_traced((totals, add.keywords)):
         return fori_loop(0, chunks, add, totals)
     # Outside a trace, a Python loop reuses the compiled chunk; fori_loop would compile anew.
-    # Waiting for each chunk lets a bar move, and Ctrl-C stop them.
+    # Waiting for each chunk lets the progress bar move, and Ctrl-C stop the loop.
     for chunk in progress(range(chunks), "Resampling"):
         totals = jax.block_until_ready(add(chunk, totals))
     return totals
 
 
 def _on_mesh(mesh: Mesh, add: functools.partial[_Totals], totals: _Totals, rows: int) -> _Totals:
-    """Each device's chunks are one replicate of the runner. The totals must start at 0."""
+    """`sum_over_chunks` with the chunks shared among a mesh's devices. `totals` must be 0."""
     static = {name: add.keywords[name] for name in add.keywords if name in _STATIC}
     shared = {name: add.keywords[name] for name in add.keywords if name not in _STATIC}
     share = -(-add.keywords["resamples"] // mesh.size)
-    with with_memory(least_memory(mesh)):  # so that all hosts mean the same resamples by a chunk
+    with with_memory(least_memory(mesh)):  # All processes must agree on the size of a chunk.
         chunks, size = split_resamples(share, rows, form_for(mesh.devices.flat[0]))
 
     def own_totals(device: Array, arguments: PyTree) -> _Totals:
@@ -97,41 +98,41 @@ def split_resamples(resamples: int, rows: int, form: Form) -> tuple[int, int]:
 
 
 def chunk_keys(key: Array, chunk: Array, size: int, resamples: int) -> tuple[Array, Array]:
-    """A chunk's keys, and which of them count. Resample i depends only on the key and i."""
+    """A chunk's keys, and a mask of those within `resamples`. Key i depends only on `key` and i."""
     numbers = jnp.asarray(chunk, jnp.int32) * size + jnp.arange(size, dtype=jnp.int32)
     return jax.vmap(jax.random.fold_in, (None, 0))(as_threefry(key), numbers), numbers < resamples
 
 
-# The vmap axes of resamples. They share their times, so one kernel matrix multiplies them all.
+# The vmap axes for a batch of resamples. Their times are shared, so one kernel matrix serves all.
 SHARED_TIMES = Sample(None, 0, 0, None, 0, None, None, None)
 
 
 class Pairs(NamedTuple):
-    """With late entry, the original rows: each keeps its entry together with its exit."""
+    """With late entry, the unbinned rows, so that a drawn subject's entry and exit stay paired."""
 
     weight: Array
-    exit_row: Array
-    entry_row: Array
+    exit_row: Array  # the bin in which each row leaves
+    entry_row: Array  # the first bin at which each row is at risk
 
 
 class Population(NamedTuple):
-    """What resamples are drawn from."""
+    """The life table from which `resample_table` draws."""
 
-    sample: Sample  # untied, with p̂ as its events
-    entering: Array | None
-    pairs: Pairs | None
+    sample: Sample  # its events are each row's chance that a drawn subject has an event
+    entering: Array | None  # the weight first at risk at each row; None without late entry
+    pairs: Pairs | None  # None without late entry
     draws: Array  # subjects per resample
 
 
 def entry_pairs(sample: Sample, row_bin: Array) -> Pairs | None:
-    """The sample's rows as pairs of bins, or None without late entry."""
+    """The sample's `Pairs`, given each row's bin in `row_bin`; None without late entry."""
     if sample._entry_row is None:
         return None
     return Pairs(sample.weight, row_bin, row_bin[sample._entry_row])
 
 
 def draw_count(size: Array, bins: int | None) -> Array:
-    """How many subjects a resample draws from a population of this size."""
+    """How many subjects a resample draws: ⌊size⌋, but at most `_DRAWS_PER_BIN` × `bins`."""
     xp = namespace(size)
     most = _MAX_DRAWS if bins is None else min(_DRAWS_PER_BIN * bins, _MAX_DRAWS)
     return xp.minimum(xp.floor(size * (1 + 1e-6)), most).astype(xp.int32)
@@ -155,7 +156,7 @@ def resample_table(key: Array, population: Population) -> Sample:
     weight = sample.weight if pairs is None else pairs.weight
 
     def tally(counts: Array, row: Array, chance: Array, is_drawn: Array) -> Array:
-        """How many are censored, have an event, and (with late entry) enter, by row."""
+        """Add to the counts of censorings, events and (with late entry) entries in each row."""
         if pairs is not None:
             counts = counts.at[2, pairs.entry_row[row]].add(is_drawn)
             row = pairs.exit_row[row]
