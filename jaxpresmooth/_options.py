@@ -28,13 +28,13 @@ def check_option(argument: str, value: object, allowed: Iterable[_Name]) -> _Nam
 
 
 def check_count(name: str, value: object, least: int = 1) -> None:
-    """Require a static whole number."""
+    """Refuse a `value` that is not a static whole number of at least `least`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
 
 
 def check_resamples(resamples: int, least: int = 2, most: int = 10**9) -> None:
-    """Require a number of resamples that could ever be drawn. They are counted in 32 bits."""
+    """Refuse a number of resamples outside `least` to `most`. They are counted in 32 bits."""
     check_count("resamples", resamples, least)
     if resamples > most:
         raise ValueError(
@@ -43,7 +43,7 @@ def check_resamples(resamples: int, least: int = 2, most: int = 10**9) -> None:
 
 
 def check_keywords(function: str, given: Iterable[str], allowed: Collection[str]) -> None:
-    """Refuse, by the public function's name, a keyword that it would only pass on."""
+    """Refuse any `given` keyword that is not `allowed`, in the name of the public `function`."""
     for name in given:
         if name not in allowed:
             raise TypeError(

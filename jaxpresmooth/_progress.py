@@ -1,4 +1,4 @@
-"""Progress bars and notices, for people who are watching."""
+"""Progress bars and notices of slow work, shown only on a terminal or in a notebook."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _HAS_NOTICE = contextvars.ContextVar("notice", default=False)
 
 @contextlib.contextmanager
 def showing_progress(show: bool) -> Iterator[None]:
-    """Turn bars and notices on or off inside. Elsewhere bars are off, and notices on."""
+    """Turn bars and notices on or off in this block. By default bars are off, and notices on."""
     token = _SHOWN.set(show)
     try:
         yield
@@ -26,7 +26,7 @@ def showing_progress(show: bool) -> Iterator[None]:
 
 
 def progress(items: Collection[_Item], label: str, *, show: bool | None = None) -> Iterator[_Item]:
-    """Yield the items. Once that has taken a while, show a bar on a terminal or in a notebook."""
+    """Yield `items`, with a progress bar if bars are on and the loop takes over two seconds."""
     show = _SHOWN.get() if show is None else show
     if not (show and len(items) > 1 and _is_watched()):
         yield from items
@@ -39,7 +39,7 @@ def progress(items: Collection[_Item], label: str, *, show: bool | None = None) 
 
 @contextlib.contextmanager
 def notice(text: str) -> Iterator[None]:
-    """Once the work inside has taken a while, say what it is, on a terminal or in a notebook."""
+    """Show `text` while the block runs, once it has taken two seconds. Nested notices are mute."""
     if _SHOWN.get() is False or _HAS_NOTICE.get() or not _is_watched():
         yield
         return

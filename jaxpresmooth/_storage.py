@@ -1,7 +1,8 @@
 """Versioned pickles of results.
 
-A pickle names only `restore`, and each class by its own name, so classes may move but those must
-never change. When a stored field does, raise `FORMAT` and convert the older fields in `_upgrades`.
+A pickle holds a call of `restore` with a class's name and fields, but not the class's module. So a
+class may move, but its name and the path of `restore` must never change. When a stored field
+changes, raise `FORMAT` and convert the older fields in `_upgrades`.
 """
 
 from __future__ import annotations
@@ -22,12 +23,12 @@ Reduced = str | tuple[Any, ...]
 
 _Class = TypeVar("_Class", bound=type)
 _MAKERS: dict[str, Callable[..., object]] = {}
-# From a name and an earlier format, to what builds today's value from the fields of that time.
+# Maps a class's name and an earlier format to the function that converts that format's fields.
 UPGRADES: dict[tuple[str, int], Callable[..., object]] = {}
 
 
 def stored(cls: _Class) -> _Class:
-    """Pickle a dataclass, named tuple or enumeration by its name and those of its fields."""
+    """Make a dataclass, named tuple or enumeration pickle as its class name and named fields."""
     _MAKERS.setdefault(cls.__name__, cls)
     cls.__reduce_ex__ = _reduce  # type: ignore[assignment]
     cls.__setstate__ = _set_state  # type: ignore[attr-defined]
@@ -35,7 +36,7 @@ def stored(cls: _Class) -> _Class:
 
 
 def stored_as(name: str, maker: Callable[..., object]) -> Callable[..., Reduced]:
-    """For a class that is rebuilt in a way of its own: what its `__reduce__` calls with fields."""
+    """Register `maker` to unpickle `name`. Return a function of fields for `__reduce__` to call."""
     _MAKERS[name] = maker
     return lambda **fields: (restore, (name, FORMAT, fields))
 
@@ -54,7 +55,7 @@ def _reduce(value: Any, protocol: int) -> Reduced:
 
 
 def _set_state(value: object, fields: Fields) -> None:
-    """Format 1 left some classes to Python's own pickling, which ends here."""
+    """The `__setstate__` of stored classes: it upgrades values that format 1 pickled natively."""
     name = type(value).__name__
     if _MAKERS.get(name) is type(value) and (name, 1) in UPGRADES:
         today = UPGRADES[name, 1](**fields)
@@ -77,7 +78,7 @@ class Stored:
 
 
 def restore(name: str, version: int, fields: Fields) -> object:
-    """Rebuild a stored result."""
+    """Rebuild a value of the class `name` from `fields` that were stored in format `version`."""
     if version > FORMAT:
         raise ValueError(
             f"This {name} was stored in format {version}, and this jaxpresmooth reads up to "
@@ -87,7 +88,7 @@ def restore(name: str, version: int, fields: Fields) -> object:
 
 
 def publish(module: ModuleType) -> None:
-    """Make pickles and `help` name the public module of each function in it, or below it."""
+    """Give each function in or below `module` its public `__module__`, for pickles and `help`."""
     for value in map(vars(module).get, module.__all__):
         if isinstance(value, ModuleType):
             publish(value)

@@ -12,7 +12,7 @@ from jaxpresmooth._storage import Reduced, stored_as
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 # More groups than this with the same concern share one warning.
-_MOST_APART = 5
+_MOST_SEPARATE_WARNINGS = 5
 
 
 class PresmoothWarning(UserWarning):
@@ -42,13 +42,13 @@ def warn(message: str) -> None:
 
 
 def merged(concerns: Iterable[tuple[str, str]]) -> tuple[str, ...]:
-    """Warnings from pairs of a group's prefix and a message. Those that many have count as one."""
+    """Warnings from (group prefix, message) pairs. Many that differ only in numbers become one."""
     alike: dict[str, list[str]] = {}
     for prefix, message in dict.fromkeys(concerns):
         alike.setdefault(re.sub(r"\d[\d.,e+-]*", "", message), []).append(prefix + message)
     found = []
     for first, *others in alike.values():
-        if len(others) < _MOST_APART:
+        if len(others) < _MOST_SEPARATE_WARNINGS:
             found += [first, *others]
         else:
             found.append(f"{first} Likewise {len(others):,} more groups; see each one's warnings.")

@@ -1,1 +1,1 @@
-"""What results share for people to read: text, tables, data frames and axes."""
+"""Text, tables, data frames and plot axes, shared by the results of every layer."""

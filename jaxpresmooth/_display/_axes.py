@@ -28,12 +28,12 @@ DASHES = (
     (0, (9, 2, 2, 2)),
     (0, (3, 4)),
 )
-_CURVE = "jaxpresmooth curve"
-_SEQUENCES = ("dashes", "markevery", "path_effects", "sketch_params")
+_CURVE_GID = "jaxpresmooth curve"
+_SEQUENCE_PROPERTIES = ("dashes", "markevery", "path_effects", "sketch_params")
 
 
 def axes(ax: Axes | None, extra_lines: int = 0) -> Axes:
-    """The given axes, or those of a new figure with room for more lines of text."""
+    """`ax` itself, or if None the axes of a new figure with room for `extra_lines` of text."""
     plt = pyplot()
     if ax is None:
         width, height = plt.rcParams["figure.figsize"]
@@ -44,7 +44,7 @@ def axes(ax: Axes | None, extra_lines: int = 0) -> Axes:
 
 
 def pyplot() -> ModuleType:
-    """matplotlib, imported only when a plot is drawn."""
+    """The module `matplotlib.pyplot`, which is optional and so is imported only for a plot."""
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -53,7 +53,7 @@ def pyplot() -> ModuleType:
 
 
 def literal(text: str) -> str:
-    """Text from the data, which matplotlib must neither typeset nor hide from a legend."""
+    """`text` escaped, so that matplotlib neither typesets a "$" nor hides "_x" from a legend."""
     text = text.replace("$", r"\$")
     return "\u200b" + text if text.startswith("_") else text
 
@@ -65,18 +65,18 @@ def time_label(name: str | None, unit: str | None) -> str:
 
 
 def next_style(ax: Axes, overrides: Keywords) -> Keywords:
-    """A style for one more curve on these axes. Curves of one colour differ in their dashes."""
+    """The line style for one more curve on `ax`. Curves of one colour get different dashes."""
     from matplotlib.colors import same_color
 
-    drawn = [line for line in ax.lines if str(line.get_gid()).startswith(_CURVE)]
-    style = {"color": COLOURS[len(drawn) % len(COLOURS)], "gid": f"{_CURVE} {len(drawn)}"}
+    drawn = [line for line in ax.lines if str(line.get_gid()).startswith(_CURVE_GID)]
+    style = {"color": COLOURS[len(drawn) % len(COLOURS)], "gid": f"{_CURVE_GID} {len(drawn)}"}
     style |= line_properties(overrides)
     alike = sum(same_color(line.get_color(), style["color"]) for line in drawn)
     return {"linestyle": DASHES[alike % len(DASHES)]} | style
 
 
 def for_each_curve(labels: Sequence[Label], overrides: Keywords) -> dict[Label, Keywords]:
-    """Each curve's line properties, of which any may be a list or dict with one for each."""
+    """Line properties by curve label. An override is one value for all, a list, or a dict."""
     styles: dict[Label, Keywords] = {label: {} for label in labels}
     for name, value in line_properties(overrides).items():
         if isinstance(value, Mapping):
@@ -96,10 +96,14 @@ def for_each_curve(labels: Sequence[Label], overrides: Keywords) -> dict[Label, 
 
 
 def _lists_several(name: str, value: object) -> bool:
-    """Some single values are sequences too: a colour, a dash pattern, a list of effects."""
+    """Whether `value` has an item for each curve, unlike one RGB colour or one dash pattern."""
     from matplotlib.colors import is_color_like
 
-    if not isinstance(value, list | tuple | np.ndarray) or name in _SEQUENCES or not len(value):
+    if (
+        not isinstance(value, list | tuple | np.ndarray)
+        or name in _SEQUENCE_PROPERTIES
+        or not len(value)
+    ):
         return False
     if name.endswith("color"):
         return not is_color_like(value)
@@ -107,7 +111,7 @@ def _lists_several(name: str, value: object) -> bool:
 
 
 def line_properties(style: Keywords) -> Keywords:
-    """With matplotlib's aliases, such as `c` and `ls`, spelt out."""
+    """`style` with matplotlib's aliases, such as `c` and `ls`, spelt out."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
@@ -115,7 +119,7 @@ def line_properties(style: Keywords) -> Keywords:
 
 
 def legend(ax: Axes, names: Sequence[str]) -> None:
-    """A legend, if anything has a label."""
+    """Add a legend with `names` as its title, if anything on `ax` has a label."""
     if ax.get_legend_handles_labels()[0]:
         # Finding the best place is slow among very many points.
         is_light = sum(np.size(line.get_xdata()) for line in ax.lines) < 10**5
@@ -124,20 +128,23 @@ def legend(ax: Axes, names: Sequence[str]) -> None:
 
 
 def thin(count: int, most: int = 4000) -> np.ndarray:
-    """Evenly spread positions, no more than the eye could tell apart."""
+    """Up to `most` evenly spread indices below `count`, for plotting a long curve."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def name_estimator(ax: Axes, name: str) -> None:
-    """Add it to the title, unless the user has set one."""
+    """Add the estimator's `name` to the title of `ax`, unless the user has set a title."""
+    # A title from this function repeats its text in its gid, so any other title is the user's.
     names = (
-        [] if ax.title.get_gid() != f"{_CURVE}: {ax.get_title()}" else ax.get_title().split("\n")
+        []
+        if ax.title.get_gid() != f"{_CURVE_GID}: {ax.get_title()}"
+        else ax.get_title().split("\n")
     )
     if ax.get_title() and not names:
         return
     lines = textwrap.wrap(name[0].upper() + name[1:], 72)
     title = "\n".join(dict.fromkeys([*names, *lines]))
-    ax.set_title(title, fontsize="small", gid=f"{_CURVE}: {title}")
+    ax.set_title(title, fontsize="small", gid=f"{_CURVE_GID}: {title}")
 
 
 def plot_with_limits(
@@ -147,12 +154,12 @@ def plot_with_limits(
     ax: Axes | None,
     overrides: Keywords,
 ) -> Axes:
-    """Draw a curve, and shade each pair of limits. The second pair, a band, is lighter."""
+    """Draw a curve, and shade each named pair of limits. The second pair, a band, is lighter."""
     ax, order = axes(ax), np.argsort(times)
     style = next_style(ax, overrides)
     ax.plot(times[order], values[order], **style)
     step = {"steps": "pre", "default": None}.get(how := style.get("drawstyle", "default"), how[6:])
-    is_named = not ax.collections  # once for all curves on these axes
+    is_named = not ax.collections  # Only the first curve's shades get legend entries.
     for (name, limits), alpha in zip(shades.items(), (0.22, 0.12), strict=False):
         lower, upper = (np.asarray(limit)[order] for limit in limits)
         shade: Keywords = {"color": style["color"], "alpha": alpha, "linewidth": 0, "step": step}

@@ -1,4 +1,4 @@
-"""Tables for people, as text and as HTML, and data frames."""
+"""Printing tables as text and as HTML, and building data frames from columns."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Report(Stored):
         return [*self.rows[:_MAX_ROWS], *more]
 
     def as_text(self) -> str:
-        """For a terminal."""
+        """The report as plain text with aligned columns, for a terminal."""
         table = ([self.header] if self.header else []) + self._shown()
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
@@ -46,7 +46,7 @@ class Report(Stored):
         return _printable("\n".join([self.title, *lines, *notes]))
 
     def as_html(self) -> str:
-        """For a notebook."""
+        """The report as HTML, for a notebook."""
 
         def row(cells: Sequence[str], tag: str) -> str:
             inner = "".join(f'<{tag} style="text-align:left">{_escape(c)}</{tag}>' for c in cells)
@@ -77,7 +77,7 @@ class Reported:
 
 
 def _printable(text: str) -> str:
-    """Text that the console can encode, as when Windows redirects it to a file."""
+    """`text` with escapes for what stdout cannot encode, as when Windows redirects it to a file."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.replace("−", "-").encode(encoding, "backslashreplace").decode(encoding)
 
@@ -91,7 +91,7 @@ def make_frame(
     library: LibraryName | None,
     preferred: LibraryName | None,
 ) -> Frame:
-    """A frame of the library asked for; or else of the preferred, or first installed, one."""
+    """A data frame of `library`; if None, of `preferred` or else the first installed library."""
     wanted = (
         (preferred, *get_args(LibraryName))
         if library is None
@@ -107,12 +107,12 @@ def make_frame(
 def _for_library(
     library: LibraryName, column: np.ndarray | list[Label]
 ) -> np.ndarray | list[Label]:
-    """A copy, which pandas makes itself. Labels of a type that only it has become text."""
+    """A copy of `column` that `library` accepts. pandas, which copies by itself, gets it as is."""
     if library == "pandas":
         return column
     if isinstance(column, np.ndarray) and column.dtype == object:
         return column.tolist()
-    if len(column) and type(column[0]).__name__ in ("Interval", "Period"):
+    if len(column) and type(column[0]).__name__ in ("Interval", "Period"):  # only pandas has these
         return [str(label) for label in column]
     return column.copy()
 
@@ -120,12 +120,13 @@ def _for_library(
 def stack(
     names: Sequence[str], parts: Mapping[Label, Mapping[str, np.ndarray]]
 ) -> dict[str, np.ndarray | list[Label]]:
-    """Tables one under another, with their labels in leading columns."""
+    """The tables in `parts` one under another, with their labels in leading columns `names`."""
     tables = list(parts.values())
     values = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
     lengths = [len(next(iter(table.values()))) for table in tables]
     leading: dict[str, np.ndarray | list[Label]] = {}
-    for i, name in reversed(list(enumerate(names))):  # a cause or a state keeps its own name
+    # In reverse, so that in a clash the last column, a cause or a state, keeps its name.
+    for i, name in reversed(list(enumerate(names))):
         labels = as_labels([label if len(names) == 1 else label[i] for label in parts])
         while name in values or name in leading:
             name += "_group"
@@ -134,7 +135,7 @@ def stack(
 
 
 def as_labels(labels: list[Label]) -> list[Label]:
-    """Labels for one column: as they are if they have one plain type, and otherwise text."""
+    """`labels` unchanged if all have one type that is not a tuple, and otherwise as text."""
     is_plain = len(set(map(type, labels))) == 1 and not isinstance(labels[0], tuple)
     return labels if is_plain else [str(label) for label in labels]
 
@@ -163,12 +164,12 @@ def as_column(outputs: object) -> np.ndarray:
 
 
 def cell_text(value: object) -> str:
-    """A number or a label, as a table prints it."""
+    """The text of a number or a label in a table's cell."""
     return unbounded(float(value)) if isinstance(value, float | np.floating) else label_text(value)
 
 
 def tidy_report(title: str, columns: Keywords) -> Report:
-    """A report that prints these columns as they are."""
+    """A `Report` whose table is `columns`, with their names as its header."""
     rows = [list(map(cell_text, row)) for row in zip(*columns.values(), strict=True)]
     return Report(
         title, [name.replace("standard_error", "standard error") for name in columns], rows

@@ -1,4 +1,4 @@
-"""The types of what users pass and get, and numbers and labels as people read them."""
+"""Type aliases for users' arguments and results, and the formatting of numbers and labels."""
 
 from __future__ import annotations
 
@@ -28,30 +28,30 @@ Numbers = float | Sequence[float] | np.ndarray
 Codes = Hashable | Iterable[Hashable]
 # NumPy's float64, in the shape of the argument: a scalar or an array.
 Floats = npt.NDArray[np.float64]
-# Only the data know a label's type, and only the installed library a frame's.
+# A group label's type depends on the data, and a data frame's on the installed library.
 Label = Any
 Frame = Any
 LibraryName = Literal["pandas", "polars", "pyarrow"]
 
 
-# Arguments on their way to a function that declares their types.
+# Keyword arguments that are passed on to a function that declares their types.
 Keywords = dict[str, Any]
 
 
 def number(value: float) -> str:
-    """A count in full, and anything else to four significant digits."""
+    """`value` as text: to the unit if it is whole or 1,000 or more, otherwise to four digits."""
     if 1000 <= abs(value) < 1e15 or (abs(value) < 1000 and value == round(value)):
         return f"{value:,.0f}"
     return f"{value:.4g}"
 
 
 def label_text(label: Label) -> str:
-    """A group's label."""
+    """A group's label as text, with commas between the parts of a tuple."""
     return ", ".join(map(label_text, label)) if isinstance(label, tuple) else str(label)
 
 
 def listed(values: Sequence[object], most: int = 8) -> str:
-    """Some values, for a message."""
+    """The reprs of the first `most` values, and how many more there are, for a message."""
     more = f" and {len(values) - most} more" if len(values) > most else ""
     return ", ".join(map(repr, values[:most])) + more
 
@@ -67,24 +67,24 @@ def group_prefix(label: Label) -> str:
 
 
 def contrast_label(first: Label, second: Label, *, is_ratio: bool) -> str:
-    """Which two groups are compared, and how."""
+    """The name of a comparison of two groups: "A / B" for a ratio, and otherwise "A − B"."""
     return f"{label_text(first)} {'/' if is_ratio else '−'} {label_text(second)}"
 
 
 def p_text(p_value: float) -> str:
-    """A p-value, which is never 0 although it may be too small for a float."""
+    """A p-value as text. One that underflows prints as a bound, and never as 0."""
     if math.isnan(p_value):
         return "unknown"
     return "< 1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
 
 
 def reached(value: float) -> str:
-    """A number that is infinite if the curve never gets there."""
+    """A quantile or its limit as text: "not reached" if it is infinite."""
     return "not reached" if np.isinf(value) else number(value)
 
 
 def unbounded(value: float) -> str:
-    """A number that may be infinite or unknown."""
+    """`value` as text, with "unbounded" for an infinity and "unknown" for NaN."""
     if np.isinf(value):
         return "unbounded" if value > 0 else "unbounded below"
     return "unknown" if np.isnan(value) else number(value)
