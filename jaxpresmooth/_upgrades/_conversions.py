@@ -1,4 +1,7 @@
-"""From the fields and names of earlier formats to today's."""
+"""Conversions of pickled fields and module paths from earlier formats to today's.
+
+The number in a name, as in `_curve_2`, is the format whose fields the function takes.
+"""
 
 from __future__ import annotations
 
@@ -37,8 +40,8 @@ from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._presmoother_kinds import as_presmoother
 from jaxpresmooth.core._sample import Sample
 
-# Python pickles a class itself, and format 1 also some values, by the module that defined it. These
-# are such modules, with the public names of what they held.
+# Python pickles a class or function by its module, and format 1 did so for some instances too. This
+# maps each module that old pickles name to what it held, by today's paths within the package.
 _FORMER_HOMES = {
     "analysis._bandwidth": "Bandwidth",
     "analysis._cache": "use_compilation_cache",
@@ -65,7 +68,8 @@ _FORMER_HOMES = {
     "simulate._results": "simulate.Estimate simulate.median simulate.ratio_of_means",
     "inference._jackknife": "inference.jackknife",
 }
-# Format 1 kept a curve's model inside its bandwidths, which are restored first.
+# Format 1 kept a curve's model and tie limit in its `Bandwidth`, which is unpickled first. They
+# wait here until `_curve_1` rebuilds the curve.
 _HELD_FOR_CURVE: weakref.WeakKeyDictionary[Bandwidth, Fields] = weakref.WeakKeyDictionary()
 
 
@@ -101,7 +105,7 @@ class _Posterior2(NamedTuple):
 
 
 def _posterior_2(cumulative_variance: Array, **fields: Any) -> _Posterior2:
-    """It had one variance for both curves, and no counts."""
+    """Split format 2's one posterior into the hazard's and the density's. It stored no counts."""
     zeros = np.zeros_like(fields["nodes"])
     found = Posterior(**fields, at_risk=zeros, freedom=zeros[0])
     added = np.interp(found.nodes, found.edges, cumulative_variance)
@@ -124,7 +128,7 @@ def _state(sample: Sample, estimator: Estimator) -> PyTree:
 
 
 def _estimator(_model: HazardModel | Quantiles | None, **fields: Any) -> Estimator:
-    """The default method was a field of the one kind of estimator."""
+    """Today's estimator from formats 1 and 2, where a `_model` field marked the default method."""
     if _model is None:
         return Estimator(**fields)
     if fields["presmoother"] == "none":  # as at bandwidth 0; the default ignored it
@@ -143,6 +147,7 @@ def _summary(_argument: str, **fields: Any) -> Summary:
 
 
 def _renaming(make: Callable[..., object], old: str, new: str) -> Callable[..., object]:
+    """A conversion that calls `make` with the field `old` renamed to `new`."""
     return lambda **fields: make(**{new if k == old else k: v for k, v in fields.items()})
 
 

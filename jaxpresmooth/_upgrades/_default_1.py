@@ -1,8 +1,8 @@
-"""The default method of format 1, so that what it stored keeps its estimates.
+"""The default method of storage format 1, kept so that old pickles keep their estimates.
 
-It stored a fitted log hazard on cells, from which its curves were computed on demand. Limits are
-today's, about those curves. The exits at each distinct time were spread evenly over the stretch
-that is nearer to it than to any other, and so were the entries there.
+Format 1 stored a log hazard that is constant in each cell of a time grid, and computed its curves
+on demand. The limits about those curves are today's. Each distinct exit time has a "stretch": the
+times that are nearer to it than to any other. Its exits and entries are spread evenly over that.
 """
 
 from __future__ import annotations
@@ -34,9 +34,11 @@ _POINTS_PER_CELL = 8
 
 
 def _midpoint_intervals(sample: Sample) -> tuple[Array, Array]:
-    """Before the first row and after each: where the last closed stretch ends, and in which row.
+    """The end time of the last closed stretch, and the count of rows up to its closing row.
 
-    Among tied rows the last one with weight closes their stretch. Padding closes none.
+    Each has n + 1 values: before the first row, and after each. A stretch lies between the
+    midpoints around a distinct time. The last row with weight at that time closes it, so padding
+    closes none.
     """
     time, present = sample.time, sample.weight != 0
     first, last = weighted_range(sample, time)
@@ -50,7 +52,7 @@ def _midpoint_intervals(sample: Sample) -> tuple[Array, Array]:
 
 
 def _events_and_exposure(sample: Sample, edges: Array) -> tuple[Array, Array]:
-    """The weight of the events between each two edges, and of the time at risk."""
+    """The weighted events and the weighted time at risk, in each cell between two `edges`."""
     starts, rows = _midpoint_intervals(sample)
 
     def passed(values: Array, at: Array) -> Array:
@@ -65,7 +67,11 @@ def _events_and_exposure(sample: Sample, edges: Array) -> tuple[Array, Array]:
 
 
 def _entries(sample: Sample, starts: Array, rows: Array, points: Array) -> tuple[Array, Array]:
-    """Of those who enter before any exit, the weight in by each point; and the rest, by row."""
+    """The early entries' weight by each of `points`, and the later entries' weight in each row.
+
+    An entry is early if no stretch has closed before it. `starts` and `rows` come from
+    `_midpoint_intervals`.
+    """
     if sample.entry is None or sample._entry_row is None:
         return jnp.sum(sample.weight), jnp.zeros_like(sample.weight)
     row = sample._entry_row
@@ -76,7 +82,8 @@ def _entries(sample: Sample, starts: Array, rows: Array, points: Array) -> tuple
     return jnp.cumsum(at_once), jax.ops.segment_sum(late, own_row, len(row))
 
 
-# A step curve moved this share of the way to the model's, but at most so many standard errors.
+# A step curve moves `_SHARE` of the way to the model's, but at most `_REACH` standard errors. That
+# bound shrinks in proportion when the censored share is below `_FULL_REACH_CENSORING`.
 _SHARE, _REACH = 0.75, 0.5
 _FULL_REACH_CENSORING = 0.15
 
@@ -85,11 +92,11 @@ _FULL_REACH_CENSORING = 0.15
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class HazardModel:
-    """A fit to one sample, and how it responds when that sample's weights or events change."""
+    """Format 1's log hazard, and its linear response to changes in the weights or events."""
 
     edges: Array
-    log_hazard: Array  # in each cell
-    covariance: Array  # of that, which is also its derivative in the residuals
+    log_hazard: Array  # in each cell between two edges
+    covariance: Array  # of the log hazard, and also its derivative in the residuals
     residuals: Array  # the events in each cell, less those that the fit expects
 
 
@@ -104,7 +111,7 @@ class FirstDefault(DefaultEstimator):
 
 @fit.register(FirstDefault)
 def _fit(estimator: FirstDefault, sample: Sample) -> Fitted:
-    """Today's fit, with format 1's curve."""
+    """Fit today's default method, and replace its curve with that of format 1's model."""
     today, model = fit_default(estimator, sample), estimator.model
     known = imputed_events(as_plain(estimator), sample)
     events, at_risk = _events_and_exposure(known, model.edges)
@@ -122,6 +129,7 @@ def _fit(estimator: FirstDefault, sample: Sample) -> Fitted:
 
 
 def _posterior(today: Posterior, edges: Array, log_hazard: Array) -> Posterior:
+    """Today's posterior, moved onto format 1's cells and given format 1's log hazard."""
     centres = jnp.asarray(edges[:-1] + edges[1:]) / 2
     nodes = centres.at[0].max(centres[1] - 2 * (centres[2] - centres[1]))
     return today._replace(
@@ -139,7 +147,7 @@ def _posterior(today: Posterior, edges: Array, log_hazard: Array) -> Posterior:
 
 
 def _moved(edges: Array, expected_events: Array, sample: Sample, presmoothed: Sample) -> Sample:
-    """The presmoothed sample, with events that move its Λ towards the model's."""
+    """`presmoothed` with events that move its Λ towards the model's `expected_events` by cell."""
     ends, rows = _midpoint_intervals(sample)
     by_then = interpolate(ends[1:], edges, from_zero(expected_events))
     expected = jnp.cumsum(divide(by_then - previous(by_then, 0), sample.at_risk))
