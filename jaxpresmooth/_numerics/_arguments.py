@@ -1,4 +1,4 @@
-"""How a user's columns enter the pure functions: read while they are concrete, before any cast.
+"""Converting the arguments of public functions while they are concrete, before JAX casts them.
 
 JAX refuses a pandas or polars column. Without x64 it also rounds a float64 to 24 bits and wraps an
 int64 to 32, which merges labels and risks that differ. Traced arrays pass through unchanged.
@@ -20,16 +20,16 @@ from jaxpresmooth._warnings import warn
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-# From an argument's name and value, to what JAX can take.
+# A reader takes an argument's name, for error messages, and its value, and makes it fit for JAX.
 Reader = Callable[[str, Any], Array]
-# A column needs this many float32 values between its least and its greatest.
+# `as_measurements` warns if a column's range spans fewer float32 rounding steps than this.
 _FEWEST_STEPS = 1000
 
 
 def public_jit(
     *static: str, **readers: Reader
 ) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
-    """`jax.jit` with these static arguments. Each other goes through its reader, or `as_array`."""
+    """`jax.jit` with `static` arguments. Others are converted by their `readers` or `as_array`."""
 
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         program = jax.jit(function, static_argnames=static)
@@ -56,7 +56,7 @@ def public_jit(
 
 
 def as_array(name: str, value: Any) -> Array:
-    """A series or frame as a NumPy array, and whole numbers past JAX's range as floats."""
+    """A series or frame as a NumPy array, in floats if it has integers that JAX would wrap."""
     if isinstance(value, jax.Array) or not hasattr(value, "__array__") or is_traced(value):
         return value
     values = value if isinstance(value, np.ndarray | np.generic) else np.asarray(value)
@@ -74,7 +74,7 @@ def as_array(name: str, value: Any) -> Array:
 
 
 def as_measurements(name: str, value: Any) -> Array:
-    """A column of numbers, with a warning if float32 cannot tell them apart."""
+    """`as_array`, with a warning if JAX's cast to float32 would merge the column's values."""
     values = as_array(name, _concrete(value))
     if _loses_bits(values) and values.dtype.kind == "f":
         least, greatest = _finite_range(values)
@@ -89,7 +89,7 @@ def as_measurements(name: str, value: Any) -> Array:
 
 
 def as_centred(name: str, value: Any) -> Array:
-    """Columns of which only the differences count, each moved until its range reaches 0."""
+    """`as_array` where only differences matter: columns are shifted towards 0 to keep digits."""
     values = as_array(name, _concrete(value))
     if not (_loses_bits(values) and values.ndim and values.size):
         return values
@@ -97,7 +97,7 @@ def as_centred(name: str, value: Any) -> Array:
 
 
 def as_ranks(name: str, value: Any) -> Array:
-    """A column of which only the order counts, as ranks. NaN stays NaN."""
+    """`as_array` where only order matters: as ranks if JAX would drop bits. NaN stays NaN."""
     values = _concrete(value)
     is_long = _loses_bits(values) and values.dtype.kind in "iuf"
     return as_codes(name, values) if is_long else as_array(name, values)
@@ -117,9 +117,9 @@ def as_codes(name: str, value: Any) -> Array:
 
 
 def read_together(reader: Reader, **arguments: Any) -> tuple[Array, ...]:
-    """Arrays on one scale, such as old and new labels, which a reader must shift or code alike.
+    """Apply `reader` to all `arguments` as one column, so that it shifts or codes them alike.
 
-    If JAX already holds one of them, all are taken as they are.
+    An example is old and new labels. If any is a JAX array or a tracer, none is shifted or coded.
     """
     arrays = [x if isinstance(x, jax.Array) else _concrete(x) for x in arguments.values()]
     if is_traced(arrays) or any(isinstance(x, jax.Array) for x in arrays):
@@ -130,7 +130,7 @@ def read_together(reader: Reader, **arguments: Any) -> tuple[Array, ...]:
 
 
 def _concrete(value: Any) -> Array:
-    """A list or series as a NumPy array. What JAX already holds stays with JAX."""
+    """A list or series as a NumPy array. Scalars, JAX arrays and tracers are unchanged."""
     is_column = isinstance(value, Sized) and not isinstance(value, jax.Array)
     return np.asarray(value) if is_column and not is_traced(value) else value
 

@@ -38,7 +38,7 @@ def _quotient(numerator: Array, denominator: Array) -> Array:
 def _quotient_rule(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """JAX's own rule squares the denominator, which in float32 overflows below 1e-19."""
+    """A quotient's JVP. JAX's own takes denominator⁻², which overflows float32 below 1e-19."""
     quotient = _quotient(*primals)
     return quotient, (tangents[0] - quotient * tangents[1]) * _quotient(1.0, primals[1])
 
@@ -58,7 +58,7 @@ def small_dot(left: Array, right: Array) -> Array:
 
 
 def epsilon(array: Array) -> float:
-    """The relative rounding step of the array's dtype."""
+    """The machine epsilon of the array's dtype."""
     return float(jnp.finfo(array.dtype).eps)
 
 
@@ -75,7 +75,7 @@ def following(values: Array, last: ArrayLike) -> Array:
 
 
 def log_spaced(first: Array, last: Array, count: int) -> Array:
-    """A geometric sequence that ends exactly at `last`."""
+    """A geometric sequence of `count` values from `first`, which ends exactly at `last`."""
     return last * (first / last) ** namespace(last).asarray(np.linspace(1, 0, count), last.dtype)
 
 
@@ -83,7 +83,7 @@ def mean_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
     """The weighted mean and standard deviation; 1 in place of a deviation of 0."""
     xp = namespace(values)
     share = divide(weight, xp.sum(weight))
-    # About one of the values, so that equal ones have no spread at all.
+    # Measuring from one of the values gives equal values a variance of exactly 0.
     anchor = stop_gradient(values[xp.argmax(weight)])
     offset = xp.sum(share * (values - anchor))
     variance = xp.sum(share * (values - anchor - offset) ** 2)
@@ -91,10 +91,11 @@ def mean_and_spread(values: Array, weight: Array) -> tuple[Array, Array]:
 
 
 def standardised(x: Array, weight: Array) -> tuple[Array, Array]:
-    """Each row of a matrix with a weighted mean of 0 and a deviation of 1; and the deviations.
+    """`x` with each row at weighted mean 0 and standard deviation 1, and the rows' deviations.
 
-    A constant row becomes 0, and so do columns of weight 0 that lie far out. The means and
-    deviations count as constants, which suits a model that does not depend on them.
+    `weight` has a value for each column. A constant row becomes 0, and so does an entry of weight 0
+    that is over 10 deviations out. The means and deviations carry no gradient, which suits a model
+    that does not depend on them.
     """
     xp, fixed, weight = namespace(x), stop_gradient(x), stop_gradient(weight)
     share, anchor = divide(weight, xp.sum(weight)), fixed[:, xp.argmax(weight), None]
@@ -114,7 +115,7 @@ def as_probability(value: Array) -> Array:
 
 
 def root(variance: Array) -> Array:
-    """The square root, with a finite gradient at 0."""
+    """The square root, which is 0 and has a gradient of 0 where `variance` is 0 or less."""
     xp = namespace(variance)
     return xp.where(variance <= 0, 0, xp.sqrt(xp.where(variance <= 0, 1, variance)))
 
@@ -131,14 +132,14 @@ def capped_root(numerator: Array, denominator: Array, degree: int, cap: Array) -
 
 
 def real_power(base: Array, exponent: ArrayLike) -> Array:
-    """A power of a base that is not negative. At a base of 0 its gradient is 0."""
+    """`base ** exponent` for a base of 0 or more, with a gradient of 0 at a base of 0."""
     xp = namespace(base)
     at_zero = xp.equal(exponent, 0).astype(base.dtype)
     return xp.where(base <= 0, at_zero, xp.where(base <= 0, 1, base) ** exponent)
 
 
 def excess_over(total: Array, part: Array) -> Array:
-    """What a total has beyond a part of it: exactly 0 if that is only rounding error."""
+    """`total - part` with its gradient, but exactly 0 if it is negative or only rounding error."""
     rest = total - part
     return with_gradient_of(
         namespace(rest).where(rest <= 64 * epsilon(rest) * total, 0, rest), rest
@@ -146,7 +147,7 @@ def excess_over(total: Array, part: Array) -> Array:
 
 
 def closure(is_step: Array) -> Array:
-    """On NumPy, which nodes of a graph lead to which, in any number of steps."""
+    """Whether node i reaches node j in 0 or more steps, from a NumPy adjacency matrix."""
     reaches = is_step | np.eye(len(is_step), dtype=bool)
     for _ in range(len(is_step).bit_length()):
         reaches = 1.0 * reaches @ reaches > 0

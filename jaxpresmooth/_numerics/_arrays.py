@@ -1,8 +1,8 @@
-"""One source for JAX and NumPy arrays.
+"""Writing one function for both JAX and NumPy arrays.
 
-XLA takes seconds to compile what NumPy does to a small table in a millisecond. So the host passes
-NumPy arrays to functions that take their `namespace` from their input. Here are the few operations
-that the two libraries spell differently.
+XLA takes seconds to compile what NumPy does to a small table in a millisecond. So `analysis` (the
+"host") passes NumPy arrays to functions that take their `namespace`, called `xp`, from their input.
+This module has the few operations that the two libraries spell differently.
 """
 
 from __future__ import annotations
@@ -20,10 +20,10 @@ from jax.typing import ArrayLike
 
 
 def namespace(*values: object) -> ModuleType:
-    """`numpy` for NumPy arrays and the numbers beside them, and otherwise `jax.numpy`."""
+    """`numpy` if some value is a NumPy array and none is a JAX array; otherwise `jax.numpy`."""
     found: ModuleType = jnp
     for value in values:
-        if isinstance(value, (np.ndarray, np.generic)):  # first, as the other test is slow
+        if isinstance(value, (np.ndarray, np.generic)):  # The test for `jax.Array` is slower.
             found = np
         elif isinstance(value, jax.Array):
             return jnp
@@ -34,6 +34,7 @@ def segment_sum(values: Array, index: Array, size: int) -> Array:
     """The total of the values at each index below `size`. Larger indices are left out."""
     if namespace(values, index) is np:
         return np.bincount(index, values, size)[:size]
+    # A long float32 sum is dealt out to several partial sums ("lanes"), to round less.
     lanes = min(len(values) // size, math.isqrt(len(values)))
     if lanes < 2 or not loses_digits(values):
         # Never `indices_are_sorted`: under `vmap`, XLA's GPU kernel for it keeps a whole batch in
@@ -44,7 +45,7 @@ def segment_sum(values: Array, index: Array, size: int) -> Array:
 
 
 def loses_digits(values: Array) -> bool:
-    """Whether adding so many one by one, as a scatter does, would round away too much."""
+    """Whether `values` is so long a float32 vector that adding it in sequence rounds too much."""
     return values.dtype == np.float32 and len(values) > 2048
 
 
@@ -58,12 +59,12 @@ def segment_max(values: Array, index: Array, size: int) -> Array:
 
 
 def stop_gradient(values: PyTree) -> PyTree:
-    """The arrays, as constants."""
+    """`jax.lax.stop_gradient`, which leaves NumPy arrays as they are."""
     return values if namespace(*jax.tree.leaves(values)) is np else jax.lax.stop_gradient(values)
 
 
 def special(*values: object) -> ModuleType:
-    """The special functions that go with `namespace`."""
+    """`scipy.special` for NumPy `values`, and otherwise `jax.scipy.special`."""
     if namespace(*values) is not np:
         return jax.scipy.special
     import scipy.special
@@ -72,17 +73,17 @@ def special(*values: object) -> ModuleType:
 
 
 def normal_quantile(probability: Array) -> Array:
-    """Φ⁻¹."""
+    """The standard normal quantile function."""
     return special(probability).ndtri(probability)
 
 
 def normal_tail(z: Array) -> Array:
-    """1 − Φ(z), to full relative precision."""
+    """The standard normal's upper tail 1 − Φ(z), to full relative precision."""
     return special(z).erfc(z / math.sqrt(2)) / 2
 
 
 def scatter(values: Array, positions: Array) -> Array:
-    """Each value at its position, for positions that are a permutation."""
+    """The array with `values[i]` at `positions[i]`, where `positions` is a permutation."""
     if namespace(values, positions) is not np:
         return jnp.zeros_like(values).at[positions].set(values, unique_indices=True)
     placed = np.empty_like(values)
@@ -90,8 +91,8 @@ def scatter(values: Array, positions: Array) -> Array:
     return placed
 
 
-# What the pure functions compute on: JAX's arrays, or on the host NumPy's. mypy takes exponential
-# time over arithmetic on a union with `np.ndarray`, so it checks JAX's side and lets the other in.
+# A JAX or NumPy array. mypy takes exponential time over arithmetic on a union with `np.ndarray`, so
+# `Any` stands for NumPy's arrays and only JAX's are checked.
 Array: TypeAlias = jax.Array | Any
 # Arrays in any nest of containers. No narrower type says that.
 PyTree = Any
@@ -100,7 +101,7 @@ PyTree = Any
 def as_vector(
     name: str, values: ArrayLike | Sequence[float] | None, like: Array, length: int | None = None
 ) -> Array | None:
-    """An optional argument as a vector of the sample's dtype."""
+    """The argument `name` as a non-empty vector in the dtype of `like`. None stays None."""
     if values is None:
         return None
     vector = namespace(like).atleast_1d(namespace(like).asarray(values, like.dtype))
@@ -111,18 +112,18 @@ def as_vector(
 
 
 def is_traced(tree: object) -> bool:
-    """Whether any of a pytree is being traced."""
+    """Whether any leaf of a pytree is a tracer."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def as_float(values: ArrayLike) -> Array:
-    """An array that keeps a floating dtype, and gives any other the default one."""
+    """`values` as a JAX array of floats: in their own floating dtype, or else the default one."""
     array = jnp.asarray(values)
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
 
 
 def with_gradient_of(value: Array, other: Array) -> Array:
-    """Exactly the first, with the derivatives of the second."""
+    """`value` itself, but with the derivatives of `other`."""
     return value if namespace(value, other) is np else _with_gradient_of(value, other)
 
 
@@ -139,11 +140,10 @@ def _others_tangent(
 
 
 def held_if_undefined(tree: PyTree) -> PyTree:
-    """The arrays, held constant wherever the gradient that comes back to them is not finite.
+    """`tree` itself, but any NaN or infinite gradient that flows back to it becomes 0.
 
     This is for the input of a search that may be given up for a fallback. The abandoned branch gets
-    a gradient of 0, but 0 times its infinities is NaN, and whether it will fail is not known
-    before.
+    a gradient of 0, but 0 times its infinities is NaN, and its failure is not known in advance.
     """
     return jax.tree.map(lambda x: _held(x) if is_traced(x) and x.dtype.kind == "f" else x, tree)
 

@@ -43,7 +43,7 @@ def derivatives(function: Function, at: Array, order: int) -> list[Array]:
 def integrate(
     function: Function, start: ArrayLike, stop: ArrayLike, dtype: DTypeLike, nodes: int
 ) -> Array:
-    """∫ function by Gauss-Legendre quadrature: exact for polynomials of degree < 2·nodes.
+    """The integral of `function` by Gauss-Legendre quadrature, exact below degree 2·`nodes`.
 
     The limits may be arrays. The function is then elementwise on arrays of their shape.
     """
@@ -58,25 +58,28 @@ def integrate(
 
 @functools.cache
 def _gauss_legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """The points and weights on (0, 1)."""
+    """The points and weights of Gauss-Legendre quadrature on (0, 1)."""
     points, weights = np.polynomial.legendre.leggauss(nodes)
     return (points + 1) / 2, weights / 2
 
 
 def midpoints(start: Array, stop: Array, count: int) -> tuple[Array, Array]:
-    """The midpoint rule's points and spacing. The integrands have jumps, so no rule is better."""
+    """The midpoint rule's `count` points and spacing. No rule is better across jumps."""
     spacing = (stop - start) / count
     cells = namespace(start, stop).arange(count, dtype=spacing.dtype)
     return start + spacing * (cells + 0.5), spacing
 
 
 def cell_edges(start: Array, stop: Array, count: int) -> Array:
-    """Those of so many equal cells."""
+    """The edges of `count` equal cells from `start` to `stop`."""
     return start + (stop - start) * namespace(start).linspace(0, 1, count + 1, dtype=start.dtype)
 
 
 def step_means(time: Array, steps: Array, edges: Array) -> Array:
-    """A step function's mean between each two edges, from its values before and after each time."""
+    """A step function's mean between each two `edges`.
+
+    `steps` holds its value before the first `time`, and then after each.
+    """
     xp, passed = namespace(edges), search_sorted(time, edges)
     areas = xp.append(xp.zeros_like(steps[:1]), from_zero(steps[1:-1] * xp.diff(time)))
     rest = steps[passed] * (edges - time[xp.maximum(passed - 1, 0)])
@@ -85,12 +88,12 @@ def step_means(time: Array, steps: Array, edges: Array) -> Array:
 
 
 def interpolate(at: Array, nodes: Array, values: Array) -> Array:
-    """`interp`, on `search_sorted`: a line through the values, and constant past the ends."""
+    """Linear interpolation, constant past the ends: `jnp.interp`, but on `search_sorted`."""
     return interpolator(namespace(at, nodes, values).asarray(at), nodes)(values)
 
 
 def interpolator(at: Array, nodes: Array) -> Function:
-    """The same as a function of the values, so that several share one search."""
+    """`interpolate` as a function of the values, so that several curves share one search."""
     if namespace(at, nodes) is np:
         return functools.partial(np.interp, at, nodes)
     return functools.partial(_between, *_locate(at, nodes))
@@ -98,7 +101,7 @@ def interpolator(at: Array, nodes: Array) -> Function:
 
 @jax.jit
 def _locate(at: Array, nodes: Array) -> tuple[Array, Array]:
-    """The node before each point, and how far the point is on the way to the next."""
+    """The index of the node before each point, and the point's share of the way to the next."""
     left = jnp.clip(search_sorted(nodes, at, side="right") - 1, 0, len(nodes) - 2)
     width = jnp.diff(nodes)[left]
     way = divide(at - nodes[left], jnp.where(width > epsilon(nodes) ** 2, width, 0))
@@ -112,7 +115,7 @@ def _between(left: Array, way: Array, values: Array) -> Array:
 
 
 def cubic(at: Array, nodes: Array, values: Array) -> Array:
-    """A cubic through the values, with a continuous slope; constant past the ends.
+    """Cubic Hermite interpolation, with slopes by central differences; constant past the ends.
 
     The nodes ascend, and one that is repeated must repeat its value.
     """
@@ -134,7 +137,7 @@ def bounded_loop(
     data: PyTree,
     start: PyTree,
 ) -> PyTree:
-    """`state = step(i, data, state)` for each i below a count, which is at most `most`.
+    """`state = step(i, data, state)` for each i below `count`, which is at most `most`.
 
     Unlike `fori_loop` with a traced count, this can be differentiated in reverse.
     """
@@ -158,6 +161,7 @@ def _bounded_loop(
 def _bounded_loop_jvp(
     step: Callable[[Array, PyTree, PyTree], PyTree], most: int, primals: PyTree, tangents: PyTree
 ) -> PyTree:
+    """Differentiate a loop of fixed length `most`, which skips its steps from `count` on."""
     count = primals[0]
 
     def run(data: PyTree, start: PyTree) -> PyTree:
@@ -171,20 +175,22 @@ def _bounded_loop_jvp(
 
 
 def _cells(position: Array, points: int) -> tuple[Array, Array]:
+    """The grid point at the left of each position's cell, and the position's offset from it."""
     position = jnp.clip(position, 0, points - 1)
     cell = jnp.minimum(jnp.floor(position), points - 2)
     return cell.astype(jnp.int32), position - cell
 
 
 def _to_both_ends(cell: Array, left: Array, right: Array, points: int) -> Array:
+    """Totals on the grid, with `left` added at each cell's left end and `right` at its right."""
     left, right = (segment_sum(part, cell, points) for part in (left, right))
     return left + previous(right, 0)
 
 
 def bin_masses(position: Array, masses: Array, points: int) -> Array:
-    """Share each mass between its two grid points, the nearer getting more.
+    """Linear binning: share each mass between its two grid points, the nearer getting more.
 
-    Positions are in steps of the grid, from 0 to points − 1. Others are left out.
+    `position` is in steps of the grid, from 0 to `points` − 1. Masses outside that are left out.
     """
     cell, past = _cells(position, points)
     masses = jnp.where((position > -1e-3) & (position < points - 1 + 1e-3), masses, 0)
@@ -192,7 +198,7 @@ def bin_masses(position: Array, masses: Array, points: int) -> Array:
 
 
 def bin_durations(position: Array, weights: Array, points: int) -> Array:
-    """Bin, in the same way, each weight spread evenly from the grid's start to its position."""
+    """Linear binning of time at risk: each weight lasts from 0 to `position`, in grid steps."""
     cell, past = _cells(position, points)
     stopping = segment_sum(weights, cell, points)
     crossing = jnp.append(jax.lax.cumsum(stopping[1:], reverse=True), jnp.zeros_like(stopping[0]))

@@ -1,7 +1,8 @@
-"""The devices: their memory, and the form of program that suits them.
+"""The devices' memory, the form of program that suits each device, and quick compilation.
 
-A CPU is fastest in loops whose steps fit its cache. A GPU pays a launch for each step of a loop,
-and a round trip to the host for each bound that depends on data, so it wants few and large steps.
+Some functions have two equivalent implementations, or "forms". A CPU is fastest in loops whose
+steps fit its cache. A GPU pays a launch for each step of a loop, and a round trip to the host for
+each bound that depends on data, so the accelerator's form has few and large steps.
 """
 
 from __future__ import annotations
@@ -21,11 +22,11 @@ import numpy as np
 
 from jaxpresmooth._numerics._arrays import Array, PyTree, is_traced
 
-# Where the system, or a device that is not here, does not say how much it has.
+# The bytes assumed when the system reports none, or when compiling for an absent accelerator.
 _ASSUMED_MEMORY = 8 * 2**30
-# A job below this is never refused.
+# A job of up to this many bytes is never refused.
 _SMALL_JOB = 2**28
-# The rest is left to the system, the interpreter and the data.
+# The share of memory that a job may use. The rest is for the system, the interpreter and the data.
 _USABLE_SHARE = 0.8
 _SETTING = "JAXPRESMOOTH_MEMORY_GIB"
 _OWN_GROUPS, _GROUPS = pathlib.Path("/proc/self/cgroup"), pathlib.Path("/sys/fs/cgroup")
@@ -41,7 +42,7 @@ def host_memory() -> int:
 
 
 def _windows_memory() -> int:
-    """The machine's bytes, or 0 on another system."""
+    """The bytes of memory installed in a Windows machine, or 0 on another system."""
     kilobytes = ctypes.c_ulonglong(0)
     with contextlib.suppress(AttributeError):
         kernel = ctypes.windll.kernel32  # type: ignore[attr-defined]
@@ -50,7 +51,7 @@ def _windows_memory() -> int:
 
 
 def _control_group_limits() -> Iterator[int]:
-    """Those of this process's Linux control group and all above it, in versions 1 and 2."""
+    """The memory limits, in bytes, of this process's Linux cgroup (v1 or v2) and its ancestors."""
     try:
         lines = _OWN_GROUPS.read_text().splitlines()
     except OSError:
@@ -71,12 +72,12 @@ def accelerator_memory() -> int:
 
 
 def with_memory(size: int | None) -> contextlib.AbstractContextManager[None]:
-    """Size an accelerator's batches for so many bytes, in place of this host's own."""
+    """A context in which `accelerator_memory` reports `size` bytes. None changes nothing."""
     return _MEMORY(size or _MEMORY.value)
 
 
 def _device_memory() -> int:
-    """The bytes on the device that JAX computes on."""
+    """The bytes of memory of the device that JAX computes on."""
     return _reported_memory() or host_memory()
 
 
@@ -109,26 +110,26 @@ _FORM = jax.make_user_context(default_value=None)
 
 
 def by_platform(cpu: Callable[[], _Result], accelerator: Callable[[], _Result]) -> _Result:
-    """The form for the platform that the program is lowered for."""
+    """`cpu()` or `accelerator()`, by the target platform. Without `only_form`, both are traced."""
     if _FORM.value is None:
         return jax.lax.platform_dependent(cpu=cpu, default=accelerator)
     return cpu() if _FORM.value == "cpu" else accelerator()
 
 
 def only_form(form: Form | None) -> contextlib.AbstractContextManager[None]:
-    """For a caller that knows its device, and so need not trace the other form."""
+    """A context in which `by_platform` traces only `form`, for a caller that knows its device."""
     return _FORM(form)
 
 
 def form_for(device: jax.Device | None = None) -> Form:
-    """The form that is in force; or else the one that suits the device, by default JAX's own."""
+    """The form that `only_form` has set; or else the one for `device`, by default JAX's own."""
     device = device or jax.config.jax_default_device  # type: ignore[attr-defined]
     platform = jax.default_backend() if device is None else getattr(device, "platform", device)
     return _FORM.value or ("cpu" if platform == "cpu" else "accelerator")
 
 
 def to_host(tree: PyTree) -> PyTree:
-    """Arrays as NumPy, which belongs to no device and so can go to any. Tracers stay."""
+    """`tree` with NumPy arrays, which are tied to no device. Tracers are left as they are."""
 
     def move(leaf: Array) -> PyTree:
         return leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf)
@@ -138,9 +139,10 @@ def to_host(tree: PyTree) -> PyTree:
 
 @functools.cache
 def quick_compilation(level: int, *, runs_long: bool = False) -> dict[str, Any] | None:
-    """The options that shorten a CPU compilation. Versions of XLA differ in which they know.
+    """XLA options that shorten a CPU compilation, or None if this version of XLA rejects them.
 
-    The newer emitters take half as long again to compile, which pays in a program that runs long.
+    `level` is the backend's optimisation level. `runs_long` turns on the newer fusion emitters,
+    which take half as long again to compile, and so pay only in a program that runs long.
     """
     options: dict[str, Any] = {
         "xla_backend_optimization_level": level,
@@ -155,13 +157,13 @@ def quick_compilation(level: int, *, runs_long: bool = False) -> dict[str, Any] 
 
 
 def can_compile_quicker() -> bool:
-    """Whether `quick_compilation` saves time. It is for a CPU that would optimise."""
+    """Whether `quick_compilation` saves time: on a CPU, unless optimisation is already off."""
     return jax.default_backend() == "cpu" and not jax.config.read("jax_disable_most_optimizations")
 
 
 @contextlib.contextmanager
 def tracing(form: Form) -> Iterator[None]:
-    """Trace one form alone. The garbage collector waits, since a trace's many objects live on."""
+    """Trace only `form` in this block, and defer garbage collection: a trace's objects live on."""
     thresholds = gc.get_threshold()
     gc.set_threshold(thresholds[0] and max(thresholds[0], 200_000))
     try:
@@ -172,17 +174,23 @@ def tracing(form: Form) -> Iterator[None]:
 
 
 _Arguments = ParamSpec("_Arguments")
-# Jitted functions that no module has a name for.
+# Jitted functions that are no module's attribute, so that `make_room` can clear their caches.
 unnamed_programs: weakref.WeakSet[jax.stages.Wrapped] = weakref.WeakSet()
 
 
 def always_compiled(
     *static: str, runs_long: bool = False
 ) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
-    """`jax.jit`, for the steps that NumPy cannot take, such as autodiff, or takes too slowly.
+    """`jax.jit` for a step that NumPy cannot run, such as autodiff, or runs too slowly.
 
-    Where all else runs on NumPy, this still compiles, lightly, and returns NumPy arrays. So the
-    shapes of its arguments should not depend on the data.
+    `analysis._host.on_numpy` runs the pure functions under `jax.disable_jit()`. That is not for
+    debugging: `jit` then calls the plain Python function, so NumPy arguments stay NumPy arrays,
+    `namespace` picks NumPy, and nothing compiles. A function with this decorator is the exception.
+    There it turns `jit` back on, compiles with `quick_compilation`, and returns NumPy arrays.
+    Anywhere else it is plain `jax.jit`.
+
+    Each new shape compiles again, so the arguments' shapes should not depend on the data. `static`
+    names the static arguments, and `runs_long` goes to `quick_compilation`.
     """
 
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -207,6 +215,7 @@ def always_compiled(
 
 
 def _is_on_host(arguments: PyTree) -> bool:
+    """Whether a call runs eagerly on NumPy: `jit` is off, with NumPy arguments and no tracers."""
     has_numpy = any(
         isinstance(leaf, np.ndarray | np.generic) for leaf in jax.tree.leaves(arguments)
     )

@@ -27,11 +27,11 @@ from jaxpresmooth._numerics._devices import Form, by_platform
 from jaxpresmooth._numerics._sharding import as_carry, fori_loop, typed_like
 
 _State = TypeVar("_State")
-_CACHED = 8192
+_BLOCK_LENGTH = 8192  # elements, few enough for NumPy's temporary arrays to stay in the cache
 
 
 def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, cpu_batch: int = 1) -> PyTree:
-    """A function of each row of a grid, stacked.
+    """`function` of each row of `rows`, a pytree such as a grid, stacked on the first axis.
 
     A CPU takes `cpu_batch` rows at a time. An accelerator takes as many as fill a few megabytes.
     """
@@ -42,14 +42,14 @@ def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, cpu_batch: int 
     once = _traced_once(function)
     return by_platform(
         lambda: _in_batches_of(cpu_batch, once, rows),
-        lambda: _in_batches_of(grid_batch(_sizes(once, rows, "accelerator")), once, rows),
+        lambda: _in_batches_of(grid_batch(_row_footprint(once, rows, "accelerator")), once, rows),
     )
 
 
 def map_resamples(
     function: Callable[[Array], PyTree], keys: Array, cpu_batch: int | None = None
 ) -> PyTree:
-    """A function of each resample's key or number, stacked, inside the caller's program.
+    """`function` of each resample's key or number, stacked, as part of the caller's trace.
 
     A CPU takes `cpu_batch` at a time, by default as many as suit its cache. An accelerator takes as
     many as suit its memory.
@@ -57,16 +57,16 @@ def map_resamples(
     once = _traced_once(function)
     return by_platform(
         lambda: _in_batches_of(
-            cpu_batch or cache_batch_in_loop(_sizes(once, keys, "cpu")), once, keys
+            cpu_batch or cache_batch_in_loop(_row_footprint(once, keys, "cpu")), once, keys
         ),
         lambda: _in_batches_of(
-            accelerator_batch(_sizes(once, keys, "accelerator").peak), once, keys
+            accelerator_batch(_row_footprint(once, keys, "accelerator").peak), once, keys
         ),
     )
 
 
 def sum_rows(function: Callable[[Array], Array], rows: Array) -> Array:
-    """The sum of `map_rows`, for which a CPU holds only one result at a time."""
+    """The sum of `function` over `rows`. Unlike with `map_rows`, a CPU holds one term at a time."""
     once = _traced_once(function)
 
     def one_by_one() -> Array:
@@ -75,7 +75,9 @@ def sum_rows(function: Callable[[Array], Array], rows: Array) -> Array:
 
     return by_platform(
         one_by_one,
-        lambda: _in_batches_of(grid_batch(_sizes(once, rows, "accelerator")), once, rows).sum(0),
+        lambda: _in_batches_of(
+            grid_batch(_row_footprint(once, rows, "accelerator")), once, rows
+        ).sum(0),
     )
 
 
@@ -84,10 +86,11 @@ def _row(rows: PyTree, index: int | slice) -> PyTree:
 
 
 def _traced_once(function: Callable[[PyTree], PyTree]) -> jax.stages.Wrapped:
+    """`function` under an inlined `jit`, so that its footprint and each loop share one trace."""
     return jax.jit(lambda row: function(row), inline=True)
 
 
-def _sizes(function: jax.stages.Wrapped, rows: PyTree, form: Form) -> Footprint:
+def _row_footprint(function: jax.stages.Wrapped, rows: PyTree, form: Form) -> Footprint:
     """The footprint of a function of one row. What it closes over is shared by all rows."""
     program = function.trace(_row(rows, 0)).jaxpr.jaxpr
     return footprint(program, slice(-len(jax.tree.leaves(rows)), None), form)
@@ -99,7 +102,7 @@ def _in_batches_of(size: int, function: Callable[[PyTree], PyTree], rows: PyTree
         return jax.lax.map(function, rows)
     if count <= size:
         return jax.vmap(function)(rows)
-    # Even batches, of which the last repeats a row, need no second program for a remainder.
+    # The last batch is filled up by repeating a row, so a remainder needs no second program.
     batches, size = even_batches(count, size)
     index = np.arange(batches * size).clip(max=count - 1).reshape(batches, size)
     found = jax.lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], rows))
@@ -114,10 +117,12 @@ def scan(
     *,
     reverse: bool = False,
 ) -> tuple[Array, ...]:
-    """The stacked outputs of `lax.scan`, for a state of arrays that are shaped like a row.
+    """The stacked outputs of `lax.scan(step, start, columns)`, on JAX or NumPy.
 
-    A step should use only arithmetic operators. An accelerator takes all steps at once, from
-    `all_states`, which gives the state that each row meets by a parallel method.
+    Each part of the state is shaped like a row of `columns`. `step` should use only arithmetic
+    operators, since it may get Python floats, one row, or all rows at once. On JAX the states are
+    found first, and one vectorised `step` then gives all outputs. An accelerator gets those states
+    from `all_states()`, which must compute the state before each row by a parallel method.
     """
     xp = namespace(*columns)
     state = tuple(xp.zeros_like(columns[-1][0]) + value for value in start)
@@ -125,7 +130,7 @@ def scan(
         state = tuple(typed_like(value, columns) for value in state)
 
         def in_turn() -> tuple[Array, ...]:
-            """The states alone, since a loop is slow for each array that it writes."""
+            """The state before each row, without outputs: each array written slows the loop."""
             return jax.lax.scan(
                 lambda met, row: (step(met, row)[0], met), state, columns, reverse=reverse
             )[1]
@@ -165,9 +170,9 @@ def parallel_scan(
 
 
 def repeat(step: Callable[[_State], _State], state: _State, times: int) -> _State:
-    """Apply a function so many times. JAX compiles it once.
+    """Apply `step` to `state`, `times` times over. JAX compiles the step once.
 
-    A gradient takes each step again, since storing its many terms would be slower to compile.
+    A gradient recomputes each step, since storing its intermediates would be slower to compile.
     """
     if namespace(*jax.tree.leaves(state)) is not np:
         step = jax.checkpoint(step, prevent_cse=False)
@@ -183,7 +188,11 @@ def while_loop(
     state: _State,
     *data: PyTree,
 ) -> _State:
-    """`jax.lax.while_loop`, or Python's own loop on NumPy. `data` is what the steps take in."""
+    """`jax.lax.while_loop`, or Python's own loop on NumPy.
+
+    `data` is the arrays that the steps close over. They choose the library, and the state's
+    sharding.
+    """
     if namespace(*jax.tree.leaves(data)) is not np:
         return jax.lax.while_loop(goes_on, step, jax.tree.map(lambda x: typed_like(x, data), state))
     while goes_on(state):
@@ -192,7 +201,7 @@ def while_loop(
 
 
 def when(condition: Array, compute: Callable[[], _State], otherwise: _State) -> _State:
-    """`compute()` if the condition holds. Under `vmap` it is skipped if no member needs it."""
+    """`compute()` if `condition`, else `otherwise`. `vmap` skips it if no element needs it."""
     if namespace(condition) is np:
         return compute() if condition else otherwise
     otherwise = as_carry(otherwise, lambda _: compute())
@@ -202,7 +211,7 @@ def when(condition: Array, compute: Callable[[], _State], otherwise: _State) -> 
 
 @jax.custom_batching.custom_vmap
 def _for_any(condition: Array) -> Array:
-    """One answer for a whole batch, since `cond` on a batch of conditions runs both branches."""
+    """`condition`, or under `vmap` its `any`, since a batched `cond` would run both branches."""
     return condition
 
 
@@ -212,24 +221,24 @@ def _for_any_in_batch(_: int, __: list[bool], conditions: Array) -> tuple[Array,
 
 
 def each(function: Callable[..., PyTree], *arrays: PyTree) -> PyTree:
-    """`jax.vmap` over the first axis, for a few elements that are each much work."""
+    """`jax.vmap` over the first axis. NumPy loops, so this suits a few costly elements."""
     if namespace(*jax.tree.leaves(arrays)) is not np:
         return jax.vmap(function)(*arrays)
     return map_rows(lambda row: function(*row), arrays)
 
 
 def broadcast_map(function: Callable[[Array], Array], values: Array) -> Array:
-    """`jax.vmap` over the first axis, for a function that NumPy can broadcast over it."""
+    """`jax.vmap` over the first axis. NumPy calls `function` once, so it must broadcast."""
     return function(values) if namespace(values) is np else jax.vmap(function)(values)
 
 
 def map_over(function: Callable[[Array], Array], values: Array) -> Array:
-    """A function of one value, at an array of values."""
+    """A scalar `function` at each element of `values`, in their shape, by `map_rows`."""
     return map_rows(function, values.ravel()).reshape(values.shape)
 
 
 def in_batches(function: Callable[[Array], Array], values: Array, size: int) -> Array:
-    """A function of a vector, on so many of its elements at a time, to bound the memory."""
+    """A vectorised `function` of `values`, on at most `size` at a time to bound the memory."""
     if len(values) <= size:
         return function(values)
     xp, (batches, size) = namespace(values), even_batches(len(values), size)
@@ -239,30 +248,31 @@ def in_batches(function: Callable[[Array], Array], values: Array, size: int) -> 
 
 
 def fused(function: Callable[[PyTree], PyTree], arrays: PyTree) -> PyTree:
-    """An elementwise function of arrays of one shape.
+    """`function(arrays)`, for an elementwise function and a pytree of arrays of one shape.
 
     XLA fuses its steps into one loop. NumPy does not, so it gets blocks that stay in the cache.
     """
     first = jax.tree.leaves(arrays)[0]
-    if namespace(first) is not np or first.ndim != 1 or len(first) <= _CACHED:
+    if namespace(first) is not np or first.ndim != 1 or len(first) <= _BLOCK_LENGTH:
         return function(arrays)
-    blocks = (slice(start, start + _CACHED) for start in range(0, len(first), _CACHED))
+    blocks = (slice(start, start + _BLOCK_LENGTH) for start in range(0, len(first), _BLOCK_LENGTH))
     found = [function(_row(arrays, block)) for block in blocks]
     return jax.tree.map(lambda *parts: np.concatenate(parts), *found)
 
 
-# From a pytree of columns, or one row of it, to the terms on a last axis, and the cell.
+# Takes a pytree of columns, or one row of it. Returns the terms, on a last axis, and the cell.
 Terms = Callable[[PyTree], tuple[Array, Array]]
 
 
 def running_sum(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Array:
-    """Sum each row's terms from the start of its cell, or back from the cell's end.
+    """Cumulative sums of `terms(columns)` down the rows, which restart in each cell.
 
-    Subtracting two plain cumulative sums would drown a sparse cell in the rounding error of
-    all the cells before it.
+    A cell is a run of rows with the same label. With `reverse`, the sums run back from its end.
+    Subtracting two plain cumulative sums would drown a sparse cell in the rounding error of all the
+    cells before it.
     """
     if namespace(*jax.tree.leaves(columns)) is np:
-        return _on_host(terms, columns, reverse=reverse)
+        return _on_numpy(terms, columns, reverse=reverse)
     return by_platform(
         lambda: _in_sequence(terms, columns, reverse=reverse),
         lambda: _in_parallel(terms, columns, reverse=reverse),
@@ -270,14 +280,14 @@ def running_sum(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Arra
 
 
 def _in_sequence(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
-    """One pass: on a CPU it runs and compiles several times faster than the tree."""
+    """`running_sum` as one loop, which a CPU compiles and runs several times faster than a tree."""
 
     def add(carry: tuple[Array, Array, Array], row: PyTree) -> tuple[PyTree, Array]:
         value, cell = terms(row)
         total, lost = (jnp.where(cell == carry[2], part, 0) for part in carry[:2])
         if not is_long:
             return (total + value, carry[1], cell), total + value
-        # Kahan's compensation keeps a long float32 sum as accurate as the tree's.
+        # Kahan's compensation keeps a long float32 sum as accurate as `_in_parallel`.
         value -= lost
         new_total = total + value
         return (new_total, (new_total - total) - value, cell), new_total
@@ -289,6 +299,8 @@ def _in_sequence(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
 
 
 def _in_parallel(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
+    """`running_sum` as an associative scan, for an accelerator."""
+
     def join(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
         return jnp.where(left[1] == right[1], left[0] + right[0], right[0]), right[1]
 
@@ -296,8 +308,8 @@ def _in_parallel(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
     return jax.lax.associative_scan(join, (values, cell[:, None]), reverse=reverse)[0]
 
 
-def _on_host(terms: Terms, columns: PyTree, *, reverse: bool) -> PyTree:
-    """Taking each cell's total off as the next begins keeps the sum, and its rounding, small."""
+def _on_numpy(terms: Terms, columns: PyTree, *, reverse: bool) -> PyTree:
+    """`running_sum` on NumPy: one `cumsum`, with each cell's total taken off as the next begins."""
     direction = -1 if reverse else 1
     values, cell = (np.array(x[::direction]) for x in terms(columns))
     starts = np.flatnonzero(np.diff(cell, prepend=np.nan) != 0)
@@ -306,7 +318,7 @@ def _on_host(terms: Terms, columns: PyTree, *, reverse: bool) -> PyTree:
 
 
 def cumulative_product(matrices: Array) -> Array:
-    """The product of each square matrix with all before it, which multiply from the left."""
+    """The running products M₀, M₀M₁, M₀M₁M₂, ... of a stack of square matrices."""
     if namespace(matrices) is np:
         return _product_in_blocks(matrices)
 
@@ -318,9 +330,10 @@ def cumulative_product(matrices: Array) -> Array:
 
 
 def _product_in_blocks(matrices: Array) -> Array:
-    """√n blocks advance side by side, so Python takes only about 2√n steps.
+    """`cumulative_product` on NumPy, in √n blocks side by side, for about 2√n Python steps.
 
-    Transposed, a block's matrices are one tall matrix, which takes one quick product.
+    Once transposed, a block's matrices form one tall matrix, so one quick product joins them all to
+    the blocks before.
     """
     count, size = matrices.shape[:2]
     length = math.isqrt(count - 1) + 1

@@ -1,4 +1,4 @@
-"""Following marks from a function's arguments to its results, through its trace.
+"""Taint analysis of a jaxpr: following string labels ("marks") from its inputs to its results.
 
 Nothing is compiled or run, so this also works inside `jit`, where values are unknown.
 """
@@ -12,15 +12,16 @@ from jax.extend.core import Jaxpr, JaxprEqn, Literal, jaxprs_in_params
 from jaxpresmooth._numerics._batches import PLAIN_CALLS
 
 Marks = frozenset[str]
-# From an operation and the marks of its operands, to the marks of its results.
+# A rule takes an equation and the marks of its operands, and returns the marks of its results.
 Rule = Callable[[JaxprEqn, list[Marks]], Marks]
 LOOPS = "scan", "while"
 
 
 def follow_marks(program: Jaxpr, marks: Sequence[Marks], rule: Rule) -> list[Marks]:
-    """The marks of a program's results, given those of any of its constants and of its arguments.
+    """The marks of each result of `program`, as `rule` passes them through its equations.
 
-    A loop's body is followed once. Its results also get what the rule gives the loop as a whole.
+    `marks` has an item for each argument, optionally after items for the constants. A loop's body
+    is followed once, and its results also get the marks that `rule` gives the loop as a whole.
     """
     seen: dict[tuple[Jaxpr, tuple[Marks, ...]], list[Marks]] = {}
 
@@ -38,7 +39,7 @@ def follow_marks(program: Jaxpr, marks: Sequence[Marks], rule: Rule) -> list[Mar
         return seen[part, given]
 
     def results(equation: JaxprEqn, operands: list[Marks]) -> list[Marks]:
-        # A called program takes the last of the operands. Others choose a branch, or end a loop.
+        # An inner jaxpr takes the last operands. Earlier ones choose a branch, or end a loop.
         parts = _called_programs(equation)
         found = [follow(x, tuple(operands[len(operands) - len(x.invars) :])) for x in parts]
         if not parts or equation.primitive.name in LOOPS:
@@ -49,7 +50,7 @@ def follow_marks(program: Jaxpr, marks: Sequence[Marks], rule: Rule) -> list[Mar
 
 
 def _called_programs(equation: JaxprEqn) -> list[Jaxpr]:
-    """The programs whose results are the operation's own: a call's, a loop's body, or branches."""
+    """The inner jaxprs that give an equation's results: a call's, a loop's body, or branches."""
     name, settings = equation.primitive.name, equation.params
     if name not in (*PLAIN_CALLS, *LOOPS, "cond"):
         return []

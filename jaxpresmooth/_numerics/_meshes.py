@@ -34,14 +34,18 @@ def on_each_device(
             ) from error
         return jax.lax.all_gather(found, mesh.axis_names, tiled=True)
 
-    # Without the check, loops that start from constants need no marking as device-specific.
+    # With `check_vma` off, a loop that starts from constants need not mark them as varying.
     whole = PartitionSpec()
     return jax.shard_map(numbered, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)
 
 
 @contextlib.contextmanager
 def as_own_program(mesh: Mesh | None) -> Iterator[None]:
-    """Compile and run apart from the caller's trace and `disable_jit`, and any mesh but this."""
+    """A context for compiling and running apart from the caller's trace and `jax.set_mesh`.
+
+    It turns `jit` back on, in case the caller runs eagerly on NumPy under `jax.disable_jit()`. The
+    caller's mesh is unset only if `mesh` is given.
+    """
     with contextlib.ExitStack() as settings:
         settings.enter_context(jax.core.eval_context())
         settings.enter_context(jax.disable_jit(False))
@@ -56,7 +60,7 @@ def is_first_host(mesh: Mesh | None) -> bool:
 
 
 def from_all_hosts(value: int, mesh: Mesh | None) -> np.ndarray:
-    """Each host's value. Only the mesh's own hosts take part."""
+    """Gather every host's `value`, once for each device of `mesh`. All its hosts must call."""
     if mesh is None or not mesh.is_multi_process:
         return np.array([value])
     spread, whole = (NamedSharding(mesh, PartitionSpec(x)) for x in (mesh.axis_names, None))
@@ -66,7 +70,7 @@ def from_all_hosts(value: int, mesh: Mesh | None) -> np.ndarray:
 
 
 def least_memory(mesh: Mesh | None) -> int | None:
-    """The least accelerator memory of several hosts. Sized by it, their programs are the same."""
+    """The hosts' least accelerator memory, so that all size batches alike; None for one host."""
     if mesh is None or not mesh.is_multi_process:
         return None
     return int(from_all_hosts(_devices.accelerator_memory() >> 10, mesh).min()) << 10

@@ -22,7 +22,7 @@ from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._loops import when, while_loop
 from jaxpresmooth._numerics._sharding import in_turn
 
-# The scope of our calls, by which a reader of a trace can tell that they are safe.
+# The named scope of this module's LAPACK calls, by which `_traces` knows that they cannot deadlock.
 UNBATCHED = "unbatched_on_cpu"
 
 
@@ -33,11 +33,10 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
 
 @jax.custom_jvp
 def _eigh(matrix: Array) -> tuple[Array, Array]:
-    """Under `vmap` on a CPU, it takes one matrix at a time.
+    """`eigh` on JAX. Under `vmap` on a CPU, it gives LAPACK one matrix at a time.
 
     jaxlib would share a batch among the threads of its pool and wait for them, from a thread of
-    that same pool. Once every thread waits so, none works. `benchmarks/lapack_deadlock.py` shows
-    it.
+    that same pool. Once every thread is waiting, none works: see `benchmarks/lapack_deadlock.py`.
     """
 
     if len(matrix) == 1:
@@ -54,7 +53,7 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
 
 
 def _rotation(matrix: Array) -> tuple[Array, Array]:
-    """One rotation makes a 2 × 2 matrix diagonal, which is much quicker than a call of LAPACK."""
+    """`eigh` of a 2 × 2 matrix by one Jacobi rotation, which is much quicker than LAPACK."""
     (first, _), (cross, second) = matrix
     middle, half = (first + second) / 2, (first - second) / 2
     radius, angle = jnp.hypot(half, cross), jnp.arctan2(cross, half) / 2
@@ -65,7 +64,7 @@ def _rotation(matrix: Array) -> tuple[Array, Array]:
 
 @_eigh.defjvp
 def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> PyTree:
-    """Among equal eigenvalues the eigenvectors have no derivative, and are held still."""
+    """The JVP of `eigh`. Eigenvectors of equal eigenvalues do not rotate into each other."""
     values, vectors = found = _eigh(*primals)
     change = dot(vectors.T, dot(tangents[0], vectors))
     turn = divide(change, values[None] - values[:, None])
@@ -73,16 +72,16 @@ def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> PyTree:
 
 
 def singular_power(matrix: Array, exponent: float) -> tuple[Array, Array]:
-    """A power of a covariance within its range, and the rank.
+    """A power of a covariance matrix that may be singular, and the matrix's rank.
 
-    The matrix is in units in which its largest possible entry is about 1, so that an eigenvalue
-    that is only rounding error can be told.
+    Eigenvalues up to `least_eigenvalue` count as 0 and stay 0, so a power of −1 is the
+    pseudo-inverse. Scale the matrix so that its largest possible entry is about 1.
     """
     return (_power if namespace(matrix) is np else _differentiable_power)(matrix, exponent)
 
 
 def least_eigenvalue(like: Array) -> float:
-    """The eigenvalue below which a matrix with entries of about 1 counts as singular."""
+    """The threshold up to which an eigenvalue counts as 0, for entries near 1 in `like`'s dtype."""
     return epsilon(like) ** 0.7
 
 
@@ -102,7 +101,7 @@ _differentiable_power = jax.custom_jvp(_power, nondiff_argnums=(1,))
 
 @_differentiable_power.defjvp
 def _power_jvp(exponent: float, primals: tuple[Array], tangents: tuple[Array]) -> PyTree:
-    """By divided differences of the eigenvalues, which is right even where those repeat."""
+    """The JVP of a matrix power by divided differences, which holds at repeated eigenvalues too."""
     values, vectors = eigh(*primals)
     powers, slopes = jax.jvp(lambda x: _powers(x, exponent), (values,), (jnp.ones_like(values),))
     gaps = values[None] - values[:, None]
@@ -115,8 +114,8 @@ def _power_jvp(exponent: float, primals: tuple[Array], tangents: tuple[Array]) -
 
 # A smooth function of a parameter vector and a pytree of data. It must not close over tracers.
 Objective = Callable[[Array, PyTree], Array]
-# From the parameters and data of a convex objective, to its gradient, its Hessian, and a length up
-# to which Newton's step is sure to descend.
+# Takes the parameters and data of a convex objective. Returns its gradient, its Hessian, and a
+# length up to which a Newton step is sure to descend.
 Slopes = Callable[[Array, PyTree], tuple[Array, Array, Array]]
 
 _MAX_STEPS = 100
@@ -125,9 +124,9 @@ _ARMIJO, _SHORTENING, _MAX_SHORTENINGS = 1e-4, 0.4, 12
 
 
 class Minimum(NamedTuple):
-    """Where a search ended, and how long its last step was.
+    """The parameters at which a search ended, and the size of its last step.
 
-    For a convex objective, `flat` projects onto the directions in which it has no curvature there.
+    For a convex objective, `flat` projects onto the directions without curvature at that point.
     """
 
     parameters: Array
@@ -176,7 +175,7 @@ def has_converged(found: Minimum) -> Array:
 
 
 def _step_by_autodiff(value_fn: Callable[[Array], Array], parameters: Array) -> Minimum:
-    value, grad, hessian = _expansion(value_fn, parameters)
+    value, grad, hessian = _value_grad_hessian(value_fn, parameters)
     newton = _newton(hessian)
     update, _ = newton.update(
         grad, newton.init(parameters), parameters, value=value, grad=grad, value_fn=value_fn
@@ -187,7 +186,11 @@ def _step_by_autodiff(value_fn: Callable[[Array], Array], parameters: Array) -> 
 def _convex_step(
     value_fn: Callable[[Array], Array], parameters: Array, grad: Array, hessian: Array, safe: Array
 ) -> Minimum:
-    """Newton's step, whose length is taken in units of curvature, where rounding stays small."""
+    """One Newton step on a convex objective, with a line search only if longer than `safe`.
+
+    `last_step` is the Newton decrement: the length in units of curvature, where rounding stays
+    small.
+    """
     xp, least = namespace(parameters), least_eigenvalue(parameters)
     curvatures, directions = eigh(hessian)
     along, is_flat = dot(grad, directions), curvatures <= least
@@ -208,6 +211,7 @@ def _convex_step(
 
 
 def _newton(hessian: Array) -> optax.GradientTransformationExtraArgs:
+    """The Newton step as an optax transformation, with a capped length and a line search."""
     magnitudes, directions = _magnitudes(hessian)
     return optax.chain(
         optax.stateless(lambda grad, _: -dot(directions, dot(grad, directions) / magnitudes)),
@@ -249,7 +253,7 @@ def _implicit_derivative(
     primals: tuple[Array, PyTree],
     tangents: tuple[Array, PyTree],
 ) -> tuple[Minimum, Minimum]:
-    """The gradient stays 0 as the data move, which says how the minimum moves."""
+    """The JVP of the minimum in the data, by implicit differentiation of gradient = 0."""
     (start, data), (_, data_tangent) = primals, tangents
     minimum = minimise(objective, start, data, slopes)
     still = jax.tree.map(jnp.zeros_like, minimum)
@@ -270,8 +274,10 @@ def _implicit_derivative(
     return minimum, still._replace(parameters=-dot(inverse, drift))
 
 
-def _expansion(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array, Array]:
-    """The value, gradient and Hessian, from one pass."""
+def _value_grad_hessian(
+    function: Callable[[Array], Array], at: Array
+) -> tuple[Array, Array, Array]:
+    """The value, gradient and Hessian of `function` at `at`, from one pass."""
 
     def gradient(parameters: Array) -> tuple[Array, tuple[Array, Array]]:
         value, grad = jax.value_and_grad(function)(parameters)
@@ -282,6 +288,6 @@ def _expansion(function: Callable[[Array], Array], at: Array) -> tuple[Array, Ar
 
 
 def _magnitudes(hessian: Array) -> tuple[Array, Array]:
-    """A Hessian's eigenvalues, made positive so that Newton's step descends, and eigenvectors."""
+    """A Hessian's eigenvalues, made positive so that a Newton step descends, and eigenvectors."""
     curvatures, directions = eigh(hessian)
     return jnp.maximum(jnp.abs(curvatures), 64 * epsilon(hessian)), directions

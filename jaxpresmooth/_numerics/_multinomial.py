@@ -1,8 +1,9 @@
-"""Multinomial counts, at a cost that follows the cells and not the number that is drawn.
+"""Multinomial counts, at a cost that grows with the number of cells and not with the total.
 
-Independent Poisson counts are multinomial given their total. So each round draws such counts for
-all that is still owed, and keeps them unless they come to more. Some 20 rounds settle a total.
-JAX's own samplers reject by differences of log factorials, which float32 loses in large counts.
+Independent Poisson counts are multinomial given their total. So each round draws Poisson counts
+whose means add up to what the total still lacks, and keeps them unless they overshoot it. Some 20
+rounds reach a total. JAX's own samplers reject by differences of log factorials, which float32
+loses in large counts.
 """
 
 from __future__ import annotations
@@ -16,15 +17,16 @@ from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._loops import repeat, when
 from jaxpresmooth._numerics._sharding import as_carry
 
-# From this mean on, the expansion of Poisson's quantile errs by under 1e-4 in any probability.
-# Below it, a count of more than so many has a chance under 1e-9.
+# From `_LARGE_MEAN` on, the expansion of Poisson's quantile errs by under 1e-4 in any probability.
+# With a smaller mean, a count above `_MOST_OF_SMALL` has a chance under 1e-9.
 _LARGE_MEAN, _MOST_OF_SMALL = 12, 40
 
 
 def multinomial(key: Array, shares: Array, group: Array, totals: Array) -> Array:
-    """Whole counts in the shape of `shares`, which has a row of cells for each unit.
+    """One multinomial draw for each group of rows of `shares`, as counts in the shape of `shares`.
 
-    `group` numbers each unit's group. A group's shares add up to 1, and its counts to its total.
+    `group` numbers each row's group. A group's shares add up to 1, and its counts to
+    `totals[group]`.
     """
 
     def one_round(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -41,19 +43,19 @@ def multinomial(key: Array, shares: Array, group: Array, totals: Array) -> Array
 
 
 def _poisson(key: Array, mean: Array) -> Array:
-    """Poisson counts by inversion: exactly for a small mean, and otherwise by an expansion."""
-    # Upper tails and 32 bits, so that a mean of one in a billion still has its chance of a count.
-    share = (jax.random.bits(key, mean.shape, np.uint32).astype(mean.dtype) + 0.5) * 2.0**-32
+    """Poisson counts by inversion: exact for a small mean, else by a normal-based expansion."""
+    # A 32-bit uniform is compared with upper tails, so that a mean of 1e-9 can still give a count.
+    uniform = (jax.random.bits(key, mean.shape, np.uint32).astype(mean.dtype) + 0.5) * 2.0**-32
     is_large = mean >= _LARGE_MEAN
 
     def add_one(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        k, count, chance, tail = state  # the chances of exactly k, and of k or more
-        count += (share < tail).astype(np.int32)
+        k, count, chance, tail = state  # `chance` is P(X = k), and `tail` is P(X ≥ k).
+        count += (uniform < tail).astype(np.int32)
         tail = jnp.where(chance > 1e-12, tail - chance, 0)  # rounding must not keep it above 0
         return k + 1, count, chance * mean / (k + 1), tail
 
     def expansion() -> Array:
-        z = -normal_quantile(jnp.minimum(share, 1 - 2**-24))
+        z = -normal_quantile(jnp.minimum(uniform, 1 - 2**-24))
         deviation, whole = jnp.sqrt(jnp.maximum(mean, 1)), jnp.floor(mean)
         rest = mean - whole + deviation * z + (2 + z**2) / 6 - (2 * z + z**3) / (72 * deviation)
         # The whole part is added as an integer, since a float32 cannot count past 2²⁴.
@@ -63,7 +65,7 @@ def _poisson(key: Array, mean: Array) -> Array:
     start: tuple[Array, ...] = jnp.ones((), mean.dtype), zeros, mean * jnp.exp(-mean), any_at_all
     start = as_carry(start, add_one)
     small = by_platform(
-        lambda: jax.lax.while_loop(lambda state: jnp.any(share < state[3]), add_one, start)[1],
-        lambda: repeat(add_one, start, _MOST_OF_SMALL)[1],  # whose end needs no trip to the host
+        lambda: jax.lax.while_loop(lambda state: jnp.any(uniform < state[3]), add_one, start)[1],
+        lambda: repeat(add_one, start, _MOST_OF_SMALL)[1],  # A fixed count needs no host trip.
     )
     return jnp.where(is_large, when(jnp.any(is_large), expansion, zeros), small)

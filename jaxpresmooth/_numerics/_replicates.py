@@ -1,4 +1,8 @@
-"""Numbered replicates of a study or a bootstrap: how many at once, and on which devices."""
+"""Running the numbered replicates of a study or a bootstrap, on all cores or a mesh's devices.
+
+A "batch" is the replicates that one device computes at once under `vmap`. A "chunk" is all that one
+call of the compiled program computes: a loop over several batches, on each device.
+"""
 
 from __future__ import annotations
 
@@ -40,37 +44,38 @@ from jaxpresmooth._numerics._meshes import (
 from jaxpresmooth._numerics._traces import trace
 from jaxpresmooth._progress import progress
 
-_MOST_ON_ACCELERATOR = 2**16
-# One call runs up to so many batches, if their outputs are not too large, to spare calls.
+_MOST_ON_ACCELERATOR = 2**16  # replicates in a batch
+# To spare calls, a chunk has up to `_MOST_BATCHES` batches, whose outputs fit in `_OUTPUT_BYTES`.
 _MOST_BATCHES, _OUTPUT_BYTES = 64, 2**18
 # A study has about this many chunks for each worker, so that all stay busy to its end.
 _CHUNKS_FOR_EACH_WORKER = 16
-_MOST_PROGRAMS = 8
-# A chunk holds about this many arrays as large as its largest.
+_MOST_PROGRAMS = 8  # compiled programs that are kept for reuse
+# A batch's peak memory is about this many times its largest array.
 _COPIES = 12
-# A program of so many operations, on arrays of up to so many bytes, runs little faster for being
-# fully optimised, and takes half as long again to compile.
-_MANY_OPERATIONS, _SMALL = 2500, 2**20
-# In a job that is saved as it goes, a chunk grows until it takes so long, and is timed again after
-# so many. A CPU's batch then writes at most so many bytes, which also take a fraction of a second.
+# A program of over `_MANY_OPERATIONS`, on arrays of up to `_SMALL_ARRAY` bytes, runs little faster
+# for being fully optimised, and takes half as long again to compile.
+_MANY_OPERATIONS, _SMALL_ARRAY = 2500, 2**20
+# In a job with checkpoints, a chunk grows until it takes `_BRIEF_SECONDS`, and is timed again after
+# `_TIMED_EVERY` chunks. A CPU's batch writes at most `_BRIEF_WORK` bytes, so it is also brief.
 _BRIEF_SECONDS, _TIMED_EVERY, _BRIEF_WORK = 0.2, 32, 2**28
 
 _programs: dict[Hashable, jax.stages.Compiled] = {}
 
 
 class _Layout(NamedTuple):
-    """How a device takes its replicates."""
+    """How one device's replicates are divided into batches."""
 
-    batch: int  # at once, under vmap if there are several
-    batches: int  # the most in one call
+    batch: int  # replicates at once, under `vmap` if there are several
+    batches: int  # the most batches in one call of the program
 
 
 class Replicates:
-    """The outputs of `function(number, arguments)` for many numbers, on demand.
+    """A compiled job that gives `function(number, arguments)` for many replicate numbers.
 
-    The arguments are arrays that the program takes when it runs, so others like them share it.
-    `count` is how many replicates the job has, which no batch should exceed. One that `is_saved`
-    as it goes gets batches small enough for `brief_chunks`.
+    `arguments` is passed at run time, so other arrays of the same shapes share the program. `count`
+    is the job's number of replicates, which no batch should exceed. `chunk_size` and `vectorize`
+    are chosen from the trace if None. A job that `is_saved` to a checkpoint as it goes gets batches
+    small enough for `brief_chunks`.
     """
 
     def __init__(
@@ -120,9 +125,10 @@ class Replicates:
             yield
 
     def _batch(self, vectorize: bool | None, count: int) -> int:
+        """How many replicates one device takes at once."""
         is_cpu = self._form == "cpu"
         if vectorize is None:
-            # Under vmap, every search lasts as long as the batch's slowest.
+            # Under `vmap`, a `while` loop lasts as long as it does for the slowest replicate.
             vectorize = not (is_cpu and (self.trace.searches or self.trace.has_lapack))
         if self.trace.has_rbg_keys or not vectorize:
             return 1
@@ -130,10 +136,11 @@ class Replicates:
         if self._chunk_size is not None:
             return min(self._chunk_size, share)
         on_cpu = cache_batch(self.trace.sizes)
-        if self.is_saved:  # A callback may take any time, and may count on the axis of `vmap`.
+        if self.is_saved:
+            # A trace with no digest has a callback, which may be slow but may need `vmap`'s axis.
             brief = _BRIEF_WORK // self.trace.sizes.work if self.trace.digest else 2
             on_cpu = max(min(on_cpu, brief), 1)
-        if is_cpu and self._devices == 1:  # small, and so the same for any count, to compile once
+        if is_cpu and self._devices == 1:  # This ignores `count`, so that one program serves all.
             return on_cpu
         fitting = accelerator_batch(self.trace.sizes.peak, is_whole_job=True)
         most = on_cpu if is_cpu else min(fitting, _MOST_ON_ACCELERATOR)
@@ -144,7 +151,7 @@ class Replicates:
         return self.trace.has_batched_lapack or (self.trace.has_lapack and self._layout.batch > 1)
 
     def starts(self, first: int, replicates: int) -> range:
-        """Where the chunks start, from this replicate on. Their size is the range's step."""
+        """Each chunk's first number, from `first` up to `replicates`. The step is its size."""
         batch, batches = self._layout
         if self._chunk_size is None:
             chunks = _CHUNKS_FOR_EACH_WORKER * self._workers * self._devices
@@ -152,9 +159,9 @@ class Replicates:
         return range(first, replicates, batch * batches * self._devices)
 
     def chunks(self, starts: range, arguments: PyTree = None) -> Iterator[list[np.ndarray]]:
-        """Each leaf of each chunk's outputs, in order; by default for the first arguments."""
+        """Yield each chunk's output leaves, in order. `arguments` default to the job's own."""
         leaves = jax.tree.leaves(self._arguments if arguments is None else arguments)
-        if self._devices == 1:  # here, since the workers' threads do not know this one's precision
+        if self._devices == 1:  # Convert now: worker threads do not inherit this thread's x64 mode.
             whole = self._mesh and NamedSharding(self._mesh, PartitionSpec())
             leaves = jax.device_put(leaves, whole)
         else:
@@ -172,14 +179,14 @@ class Replicates:
         )
 
     def brief_chunks(self, starts: range, arguments: PyTree) -> Iterator[list[np.ndarray]]:
-        """The outputs that `chunks` gives, in smaller chunks if the replicates prove slow."""
+        """Yield what `chunks` does, in smaller chunks if slow, so that checkpoints are frequent."""
         start, least = starts.start, self._layout.batch * self._devices
         while start < starts.stop:
             parts, size, is_slow = list[list[np.ndarray]](), 0, False
             while not is_slow and size < min(starts.step, starts.stop - start):
                 first, more = start + size, min(size or least, starts.step - size)
                 part = self.chunks(range(first, min(first + more, starts.stop), more), arguments)
-                began = time.monotonic()  # after compiling
+                began = time.monotonic()  # `chunks` has compiled, but has run nothing yet.
                 parts += part
                 is_slow = time.monotonic() - began > _BRIEF_SECONDS
                 size, is_slow = size + more, bool(from_all_hosts(is_slow, self._mesh).any())
@@ -198,18 +205,18 @@ class Replicates:
         return self.trace.digest, self._layout, self._mesh, self._places, repr(jax.config.values)
 
     def _compiler(self) -> Callable[[], jax.stages.Compiled]:
-        """Do Python's part of compiling, and return XLA's part, which any thread may run."""
+        """Lower the program, and return a function that compiles it, which any thread may call."""
         if (program := _programs.get(self._key)) is not None:
             return lambda: program
         with self._tracing():
             lowered = _lower(self._function, self._arguments, self._layout, self._mesh)
         largest = max(self.trace.sizes.largest, self.trace.sizes.shared)
-        is_intricate = self.trace.operations > _MANY_OPERATIONS and largest <= _SMALL
+        is_intricate = self.trace.operations > _MANY_OPERATIONS and largest <= _SMALL_ARRAY
         is_quick = is_intricate and self._form == "cpu" and can_compile_quicker()
         return functools.partial(lowered.compile, quick_compilation(2) if is_quick else None)
 
     def _remembered(self, program: jax.stages.Compiled) -> jax.stages.Compiled:
-        """Keep a program among the latest few."""
+        """Return `program`, after caching it among the `_MOST_PROGRAMS` most recently used."""
         if self.trace.digest is not None:
             _programs.pop(self._key, None)
             _programs[self._key] = program
@@ -219,9 +226,10 @@ class Replicates:
 
 
 def compile_ahead(programs: Sequence[Replicates]) -> None:
-    """Unless the first program is ready, compile it and the next few side by side.
+    """Unless the first of `programs` is compiled, compile it and the next few in parallel.
 
-    Only a few, so that a study of many programs has results to save before all are compiled.
+    It takes only a few, so that a study of many programs has results to save before all are
+    compiled.
     """
     if not programs or "compiled" in vars(programs[0]):
         return
@@ -229,7 +237,7 @@ def compile_ahead(programs: Sequence[Replicates]) -> None:
     is_x64 = jax.enable_x64.value
 
     def compile_one(compiler: Callable[[], jax.stages.Compiled]) -> jax.stages.Compiled:
-        with jax.enable_x64(is_x64):  # which a thread does not inherit
+        with jax.enable_x64(is_x64):  # A thread does not inherit this setting.
             return compiler()
 
     pool = ThreadPoolExecutor(cores)
@@ -247,7 +255,12 @@ def _lower(
     layout: _Layout,
     mesh: Mesh | None,
 ) -> jax.stages.Lowered:
-    """From the arguments, a first replicate and a number of batches, to each device's outputs."""
+    """Lower the program for one chunk.
+
+    It takes the leaves of `arguments`, the first replicate's number, and the batches for each
+    device. It returns output leaves in shape (devices, layout.batches × layout.batch, ...), padded
+    with zeros.
+    """
     leaves, structure = jax.tree.flatten(arguments)
 
     @jax.jit
@@ -276,17 +289,17 @@ def _lower(
 
 
 def _place(leaf: PyTree) -> Sharding | None:
-    """Where an array is committed, if it is."""
+    """The sharding of an array that is committed to devices, and otherwise None."""
     return leaf.sharding if getattr(leaf, "committed", False) else None
 
 
 def _cores() -> int:
-    """Those that this process may run on."""
+    """The number of CPU cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _in_order(compute: Callable[[int], PyTree], starts: range, workers: int) -> Iterator[PyTree]:
-    """`map` on several threads, which run only a little ahead of the reader.
+    """`map(compute, starts)` on `workers` threads, which run only a little ahead of the consumer.
 
     XLA keeps a program of small arrays on one core, and releases the GIL while it runs.
     """
@@ -305,9 +318,9 @@ def _in_order(compute: Callable[[int], PyTree], starts: range, workers: int) -> 
 def map_numbers(
     function: Callable[[Array, PyTree], PyTree], count: int, arguments: PyTree, mesh: Mesh | None
 ) -> PyTree:
-    """`function(number, arguments)` for each number below the count, stacked.
+    """`function(number, arguments)` for each number below `count`, stacked.
 
-    At the top level it runs in chunks, on all cores, where a bar can move and Ctrl-C can stop it.
+    At the top level it runs in chunks, on all cores, with a progress bar, and Ctrl-C can stop it.
     Inside `jit`, `vmap` or `grad` it is part of the caller's program.
     """
     if _is_inside_a_trace():
@@ -330,12 +343,14 @@ def _is_inside_a_trace() -> bool:
 def _in_the_callers_program(
     function: Callable[[Array, PyTree], PyTree], count: int, arguments: PyTree, mesh: Mesh | None
 ) -> PyTree:
+    """`map_numbers` as a loop in the caller's trace, shared among the devices of any `mesh`."""
+
     def some(numbers: Array, arguments: PyTree) -> PyTree:
         return map_resamples(lambda number: function(number, arguments), numbers)
 
     if mesh is None:
         return some(jnp.arange(count, dtype=np.uint32), arguments)
-    # A program has one mesh, so the one that the caller has set comes first.
+    # A program has one mesh, so one that the caller has set takes the place of `mesh`.
     devices = mesh if (own := jax.sharding.get_abstract_mesh()).empty else own
     each = -(-count // devices.size)
 

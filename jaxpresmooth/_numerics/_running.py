@@ -22,8 +22,10 @@ _FORMS = {
 
 
 def _suits_a_loop(values: Array, kind: str) -> bool:
+    """Whether a CPU should accumulate `values` in a loop, and not as a tree."""
     is_vector = values.ndim == 1 and len(values) > 1
     keeps_digits = kind == "max" or not loses_digits(values)
+    # Under `disable_jit`, as when `analysis` runs eagerly, `scan` would be a slow Python loop.
     return is_vector and keeps_digits and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
@@ -51,7 +53,7 @@ def _cumsum(values: Array, reverse: bool) -> Array:
 def _total_of_tangents(
     reverse: bool, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[Array, Array]:
-    """As a tree, which is one operation to transpose."""
+    """The JVP of `cumsum`, by `lax.cumsum` on any device, which is one operation to transpose."""
     return _cumsum(*primals, reverse), jax.lax.cumsum(*tangents, primals[0].ndim - 1, reverse)
 
 
@@ -82,7 +84,7 @@ def _cumprod(values: Array) -> Array:
 
 @_cumprod.defjvp
 def _product_rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    """Relative changes add up. After one factor of 0 only its change counts; after two, none."""
+    """The JVP of `cumprod`. Past one factor of 0 only its change counts, and past two none does."""
     is_zero = primals[0] == 0
     factors, zeros = jnp.where(is_zero, 1, primals[0]), cumsum(is_zero)
     relative, of_zero = cumsum(tangents[0] / factors), cumsum(jnp.where(is_zero, tangents[0], 0))
@@ -91,7 +93,7 @@ def _product_rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 
 
 def cummax(values: Array) -> Array:
-    """The greatest of each value and those before it."""
+    """The running maximum of a vector."""
     if namespace(values) is np:
         return np.maximum.accumulate(values)
     return _cummax(values)
@@ -104,28 +106,29 @@ def _cummax(values: Array) -> Array:
 
 @_cummax.defjvp
 def _tangent_of_greatest(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    """JAX's own rule unrolls a tree of comparisons, which takes seconds to compile."""
+    """The JVP of `cummax` by a gather. JAX's own unrolls a tree that takes seconds to compile."""
     greatest, rows = _cummax(*primals), jnp.arange(len(primals[0]), dtype=np.int32)
     return greatest, tangents[0][_cummax(jnp.where(primals[0] == greatest, rows, 0))]
 
 
 def cummin_from_end(values: Array) -> Array:
-    """The least of each value and those after it."""
+    """The least of each value of a vector and those after it."""
     if namespace(values) is np:
         return np.minimum.accumulate(values[::-1])[::-1]
     return -_cummax(-values[::-1])[::-1]
 
 
 def from_zero(values: Array) -> Array:
-    """The running total before the first value and after each."""
+    """The cumulative sum of a vector with a 0 in front, so one longer than `values`."""
     xp = namespace(values)
     return xp.append(xp.zeros_like(values[0]), cumsum(values))
 
 
 def monotone(values: Array, *, falls: bool = False) -> Array:
-    """A running total or product, without the turns back that computing it as a tree leaves.
+    """A running total or product, made to rise (or if it `falls`, fall) despite rounding.
 
-    Those are rounding errors. A larger turn, as from a negative weight, stays.
+    Computed as a tree, it can step back by a rounding error. A larger step back, as from a negative
+    weight, is kept, and so are the derivatives.
     """
     if namespace(values) is np:
         return values

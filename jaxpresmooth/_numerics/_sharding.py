@@ -28,7 +28,7 @@ def _varying_axes(value: ArrayLike) -> frozenset[str]:
 
 
 def typed_like(value: Array, *others: PyTree) -> Array:
-    """The value, marked as being on the others' mesh, and as varying wherever any of them does."""
+    """`value`, typed as on the mesh of `others`, and as varying on every axis that they vary on."""
     types = [jax.typeof(leaf) for leaf in jax.tree.leaves(others)]
     mesh = next((one.sharding.mesh for one in types if one.sharding.mesh.explicit_axes), None)
     if mesh is not None and jax.typeof(value).sharding.mesh.empty:
@@ -39,7 +39,7 @@ def typed_like(value: Array, *others: PyTree) -> Array:
 
 
 def _types_can_change() -> bool:
-    """Whether this is under explicit axes, or in a `shard_map` that keeps track of what varies."""
+    """Whether the trace is under explicit mesh axes, or in a `shard_map` with `check_vma` on."""
     mesh = jax.sharding.get_abstract_mesh()
     if mesh.explicit_axes:
         return True
@@ -48,9 +48,9 @@ def _types_can_change() -> bool:
 
 
 def as_carry(state: _State, step: Callable[[_State], _State]) -> _State:
-    """A loop's first state, with the types that its steps will give it."""
+    """A loop's initial `state`, with the mesh and varying axes that `step` will give it."""
     while _types_can_change():
-        marked = jax.tree.map(typed_like, state, step(state))  # whose work the compiler drops
+        marked = jax.tree.map(typed_like, state, step(state))  # Only the step's types are used.
         if all(map(operator.is_, jax.tree.leaves(marked), jax.tree.leaves(state))):
             break
         state = marked
@@ -60,18 +60,18 @@ def as_carry(state: _State, step: Callable[[_State], _State]) -> _State:
 def fori_loop(
     start: ArrayLike, stop: ArrayLike, step: Callable[[Array, _State], _State], state: _State
 ) -> _State:
-    """`jax.lax.fori_loop`, from a state that may be constant."""
+    """`jax.lax.fori_loop`, whose initial `state` may be a constant even inside `shard_map`."""
     if is_traced(stop):
         start = typed_like(jnp.asarray(start, jnp.result_type(stop)), stop)
     state = jax.tree.map(lambda leaf: typed_like(leaf, state, stop), state)
     state = as_carry(state, lambda first: step(jnp.asarray(start), first))
-    # Under `disable_jit`, JAX counts in Python's integers.
+    # Under `disable_jit`, JAX runs a Python loop whose counter is a plain int, so it is cast.
     kind = jnp.result_type(start, stop)
     return jax.lax.fori_loop(start, stop, lambda i, x: step(jnp.asarray(i, kind), x), state)
 
 
 def in_turn(function: Callable[[Array], PyTree]) -> Callable[[Array], PyTree]:
-    """A function that under `vmap` takes one element at a time, each on its own device."""
+    """`function`, made to loop over a batch under `vmap`. Each device loops over its own shard."""
     one = jax.custom_batching.custom_vmap(function)
 
     @one.def_vmap
@@ -87,7 +87,7 @@ def in_turn(function: Callable[[Array], PyTree]) -> Callable[[Array], PyTree]:
 
 
 def pick(stacked: Array, index: Array, axis: int = 0) -> Array:
-    """One of a few slices. Indexing would fail for a constant, with an index on explicit axes."""
+    """`take` by a masked sum, since indexing a constant fails if `index` is on explicit axes."""
     xp = namespace(stacked, index)
     slices = xp.moveaxis(stacked, axis, 0)
     is_chosen = (xp.arange(len(slices)) == index).reshape(-1, *[1] * (slices.ndim - 1))

@@ -1,4 +1,4 @@
-"""A choice of method that depends on what `vmap` maps over."""
+"""Switching to another algorithm under `vmap`, when a batch of calls can share its work."""
 
 from __future__ import annotations
 
@@ -13,14 +13,15 @@ from jax.custom_derivatives import SymbolicZero
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace
 from jaxpresmooth._numerics._devices import by_platform
 
-# From what several calls may share, and one call's values, to its result.
+# An algorithm. It takes the arguments that several calls may share, and one call's own values.
 Method = Callable[[PyTree, Array], Array]
 
 
 def sharing_work(alone: Method, together: Method, shared: PyTree, values: Array) -> Array:
-    """`alone(shared, values)`; or under a `vmap` of the values only, its equal `together`.
+    """`alone(shared, values)`, computed by `together` under a `vmap` over `values` only.
 
-    Derivatives are those of `alone`. Neither method may close over tracers.
+    The two give the same result, but `together` is quicker for a batch with one `shared`.
+    Derivatives are those of `alone`. Neither may close over tracers.
     """
     if namespace(values) is np:
         return alone(shared, values)
@@ -37,7 +38,7 @@ def _switching_under_vmap(alone: Method, together: Method) -> Method:
     def over_batch(_: int, is_batched: PyTree, shared: PyTree, values: Array) -> tuple[Array, bool]:
         if not any(jax.tree.leaves(is_batched[0])):
             return jax.vmap(together, (None, 0))(shared, values), True
-        # This `vmap` shares nothing, as over bandwidths, but one around it still may.
+        # This `vmap` maps `shared` too, as over bandwidths, but an outer `vmap` may not.
         methods = (_mapped(method, tuple(is_batched)) for method in (alone, together))
         return _switching_under_vmap(*methods)(shared, values), True
 
@@ -45,9 +46,9 @@ def _switching_under_vmap(alone: Method, together: Method) -> Method:
 
 
 def _mapped(method: Method, is_batched: PyTree) -> Method:
-    """`vmap` of a method over the marked leaves of its arguments. A CPU is faster in a loop."""
+    """`method` mapped over the leaves marked in `is_batched`: by `vmap`, or on a CPU by a loop."""
     at_once = jax.vmap(method, jax.tree.map(lambda batched: 0 if batched else None, is_batched))
-    if jax.sharding.get_abstract_mesh().explicit_axes:  # over which JAX has no loop
+    if jax.sharding.get_abstract_mesh().explicit_axes:  # JAX cannot loop over an explicit axis.
         return at_once
 
     def in_turn(*arguments: PyTree) -> Array:
@@ -59,14 +60,14 @@ def _mapped(method: Method, is_batched: PyTree) -> Method:
 
 
 def _sparse_jvp(method: Method, primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
-    """`jax.jvp` in only the arguments that change, as each other one would add to the program."""
+    """`jax.jvp` in only the leaves with nonzero tangents, to keep the program small."""
     changes = {i: x for i, x in enumerate(jax.tree.leaves(tangents)) if type(x) is not SymbolicZero}
     changing = {i: jax.tree.leaves(primals)[i] for i in changes}
     return jax.jvp(functools.partial(_with_leaves, method, primals), (changing,), (changes,))
 
 
 def _with_leaves(method: Method, arguments: PyTree, replaced: dict[int, Array]) -> Array:
-    """The method's result, with the numbered leaves of its arguments replaced."""
+    """`method(*arguments)`, with the leaves at the indices in `replaced` swapped for its values."""
     leaves, structure = jax.tree.flatten(arguments)
     return method(
         *jax.tree.unflatten(structure, [replaced.get(i, x) for i, x in enumerate(leaves)])

@@ -14,9 +14,10 @@ from jaxpresmooth._numerics._devices import by_platform
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._sharding import typed_like
 
-# With more passes than this, XLA's own `argsort` is as fast.
+# If `_by_radix` needs more passes than this, XLA's own `argsort` is as fast.
 _MOST_PASSES = 4
-# Up to so many keys, comparing every pair is quicker than XLA's sort; and so many are taken a step.
+# Up to `_MOST_COUNTED` keys, comparing every pair is quicker than XLA's sort. Each step of that
+# loop compares all keys with `_COUNTED_AT_ONCE` of them.
 _MOST_COUNTED, _COUNTED_AT_ONCE = 768, 8
 
 
@@ -33,10 +34,10 @@ def _by_comparison(values: Array) -> Array:
 
 
 def _by_radix(values: Array) -> Array:
-    """On a CPU, XLA sorts plain integers many times faster than it sorts pairs.
+    """`argsort` by sorts of plain integers, which a CPU does many times faster than sorting pairs.
 
-    So the first pass sorts the values' leading bits, with each position packed below them. Later
-    passes put their rank so far in place of those, to make room for the remaining bits. They are
+    The first pass sorts the values' leading bits, with each position packed below them. Later
+    passes replace the sorted bits with their rank, to make room for the remaining bits. They are
     quick, because little is left to move.
     """
     width, position_bits = 8 * values.dtype.itemsize, (len(values) - 1).bit_length()
@@ -56,7 +57,7 @@ def _by_radix(values: Array) -> Array:
 
 
 def _sort_distinct(keys: Array) -> Array:
-    """A key's place is the number below it. Counting has no branches for a CPU to mispredict."""
+    """Sort distinct unsigned `keys`: if few, by counting the smaller ones, with no branches."""
     if len(keys) > _MOST_COUNTED or keys.dtype.itemsize > 4:
         return jax.lax.sort(keys, is_stable=False)
     # A CPU's vector instructions compare signed integers.
@@ -70,7 +71,7 @@ def _sort_distinct(keys: Array) -> Array:
 
 
 def _ordered_bits(values: Array) -> Array:
-    """Unsigned integers in the order of the floats. Both zeros are alike, and so are all NaNs."""
+    """Unsigned integers that sort like the floats, with −0 equal to +0 and all NaNs last."""
     width = 8 * values.dtype.itemsize
     size = jax.lax.bitcast_convert_type(jnp.abs(values), f"uint{width}")
     zero = size.dtype.type(2 ** (width - 1))
@@ -82,7 +83,7 @@ def _ordered_bits(values: Array) -> Array:
 def search_sorted(
     ascending: Array, values: Array, side: Literal["left", "right"] = "left"
 ) -> Array:
-    """`searchsorted`, whose halvings an accelerator does in one kernel and not in a loop."""
+    """`searchsorted`, with the bisection unrolled on an accelerator so that it is one kernel."""
     if namespace(ascending, values) is np:
         return np.searchsorted(ascending, values, side)
     ascending, values = jax.lax.stop_gradient((ascending, values))
@@ -93,9 +94,10 @@ def search_sorted(
 def bisect(
     ascending: Array, values: Array, side: Literal["left", "right"], *, unroll: bool
 ) -> Array:
-    """How many are below each value, or not above it. NaN counts as the greatest.
+    """For each of `values`, how many of `ascending` are below it, or for side "right" not above.
 
-    `jnp.searchsorted` keeps two bounds where one will do, and fails on a mesh's explicit axes.
+    NaN counts as the greatest. `jnp.searchsorted` keeps two bounds where one will do, and fails on
+    a mesh's explicit axes.
     """
     size, is_last = len(ascending), jnp.isnan(values)
 
@@ -110,7 +112,7 @@ def bisect(
 
 
 def order_by(first: Array, second: Array) -> Array:
-    """The order by one vector of whole numbers that are not negative, and within it by another."""
+    """The indices that sort by `first`, and its ties by `second`. Both hold integers from 0."""
     if namespace(first, second) is not np:
         return jnp.lexsort((second, first))
     keys = first.astype(np.int64) * (int(second.max()) + 1) + second

@@ -1,4 +1,4 @@
-"""What a function's trace tells without compiling it: its identity, its size and its hazards."""
+"""What a function's jaxpr tells without compiling: its hash, its size, and hazards for `vmap`."""
 
 from __future__ import annotations
 
@@ -18,15 +18,15 @@ from jaxpresmooth._numerics._batches import Footprint, footprint
 from jaxpresmooth._numerics._devices import form_for
 from jaxpresmooth._numerics._minimise import UNBATCHED
 
-# These hold rules for transformations, as functions that are made anew in each trace. What they
-# compute is in the one parameter named here.
+# These primitives hold transformation rules, as functions that are made anew in each trace. So the
+# digest takes only the one parameter, named here, that holds what they compute.
 _WITH_RULES = {
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
     "custom_vmap_call": "call",
     "remat2": "jaxpr",
 }
-# JAX's own parameters that can be called, but that their text describes in full.
+# The types of JAX's own parameters that are callable, but that their `repr` describes in full.
 _PLAIN_CALLABLES = ("Mesh", "SearchSorted")
 _LINEAR_ALGEBRA = (
     "cholesky", "eig", "eigh", "geqp3", "geqrf", "hessenberg", "householder_product", "lu", "ormqr",
@@ -40,13 +40,13 @@ class Trace:
 
     Attributes:
         outputs: The shapes and dtypes of its result.
-        digest: Of its operations and constants; None if it calls back into Python.
+        digest: A hash of its operations and constants; None if it calls back into Python.
         sizes: The bytes that it needs under `vmap` of its first argument.
-        operations: How many it has.
-        searches: Whether the length of a loop depends on the data.
+        operations: The number of its equations, with those of inner jaxprs.
+        searches: Whether it has a `while` loop, whose length may depend on the data.
         has_rbg_keys: Whether it draws from a generator whose numbers `vmap` would change.
         has_lapack: Whether `vmap` would give LAPACK a batch of matrices.
-        has_batched_lapack: Whether it does so by itself.
+        has_batched_lapack: Whether it gives LAPACK a batch even without an outer `vmap`.
     """
 
     outputs: PyTree
@@ -60,7 +60,7 @@ class Trace:
 
 
 def trace(function: Callable[..., PyTree], *arguments: PyTree) -> Trace:
-    """Trace the function anew. JAX would reuse a trace of it, from before its globals changed."""
+    """The `Trace` of `function(*arguments)`, made anew, as a cached one may have stale globals."""
     program, outputs = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
     leaves = jax.tree.leaves(outputs)
     if not leaves or any(getattr(leaf.dtype, "kind", "?") not in "biuf" for leaf in leaves):
@@ -75,7 +75,7 @@ def trace(function: Callable[..., PyTree], *arguments: PyTree) -> Trace:
         operations=len(found),
         searches=any(one.primitive.name == "while" for one in found),
         has_rbg_keys=any("rbg" in dtype for dtype in dtypes),
-        has_lapack=any(not _is_ours(one) for one in solvers),
+        has_lapack=any(not _stays_unbatched(one) for one in solvers),
         has_batched_lapack=any(one.invars[0].aval.ndim > 2 for one in solvers),  # type: ignore[attr-defined]
     )
 
@@ -92,13 +92,13 @@ def _equations(program: Jaxpr) -> Iterator[JaxprEqn]:
                 waiting += jaxprs_in_params(equation.params)
 
 
-def _is_ours(equation: JaxprEqn) -> bool:
-    """Our own calls stay unbatched under `vmap`."""
+def _stays_unbatched(equation: JaxprEqn) -> bool:
+    """Whether a LAPACK call comes from `_minimise.eigh`, which stays unbatched under `vmap`."""
     return UNBATCHED in str(equation.source_info.name_stack)
 
 
 def digest_of(program: ClosedJaxpr) -> str | None:
-    """A hash of a trace, the same in any process; None if a part is known only by its address."""
+    """A hash of a jaxpr, equal in any process; None if it holds a callback or opaque object."""
     digests: dict[int, str] = {}
     opaque = []
 
@@ -125,6 +125,7 @@ def digest_of(program: ClosedJaxpr) -> str | None:
 
 
 def _lines(program: ClosedJaxpr | Jaxpr, describe: Callable[[object], str]) -> Iterator[str]:
+    """Lines of text that identify a jaxpr, with its variables numbered in order of appearance."""
     body, numbers = getattr(program, "jaxpr", program), dict[object, int]()
 
     def name(x: PyTree) -> str:
