@@ -1,4 +1,4 @@
-"""The classical step curves and their variances, from who is at risk and who has an event."""
+"""The classical step curves and their variances, from the risk sets and the counts of events."""
 
 from __future__ import annotations
 
@@ -31,18 +31,20 @@ from jaxpresmooth.core._sample import (
 
 
 class Counts(NamedTuple):
-    """A sample's totals at each time. Splitting lifetimes into rows changes none of it.
+    """A sample's totals at each time, which do not depend on how lifetimes are split into rows.
 
     A time's totals stand in its first row, with 0 in the others.
 
     Attributes:
-        sample: Its weights are those that leave, less the censorings that entries cancel.
-        events: The weight of the events of the one cause.
-        others: That of other causes' events; None without competing risks.
+        sample: The pooled sample. Its weights are the exits, less censorings that entries cancel.
+        events: The weight of the events of the cause of interest.
+        others: The weight of the events of other causes; None without competing risks.
         squares: The sums of squared weights of `events`, of `others` and of the risk set. None
             if the weights count subjects.
-        is_joined: Whether anyone has entered, uncancelled, since the time before.
-        imputation: The variances that imputing adds to `events` + `others`, and to their split.
+        is_joined: Whether anyone has entered since the previous time, apart from entries that
+            cancel a censoring. None if there are no entries to track.
+        imputation: The variances that imputing unknown outcomes adds to `events` + `others`, and
+            to their split between the causes. None if nothing is imputed.
     """
 
     sample: Sample
@@ -56,12 +58,12 @@ class Counts(NamedTuple):
 class Effect(NamedTuple):
     """How far an event of weight 1 at each time moves a statistic."""
 
-    of_event: Array
-    of_other: Array
+    of_event: Array  # for an event of the cause of interest
+    of_other: Array  # for an event of a competing cause
 
 
 def count(sample: Sample, imputation: tuple[Array, Array] | None = None) -> Counts:
-    """The counts of a sample whose events are all known, or have been imputed."""
+    """The `Counts` of a sample whose events are all known, or have been imputed."""
     net, entries = merged_rows_and_entries(sample)
     own = of_cause(sample).event
     other = None if sample.cause is None else sample.event - own
@@ -77,7 +79,7 @@ def count(sample: Sample, imputation: tuple[Array, Array] | None = None) -> Coun
     is_joined = None if entries is None else entries > 0
     exits = pool_ties(sample, net.weight)
     of_any = events if others is None else events + others
-    # A row of weight 0 keeps its own outcome, which is what a little weight would add.
+    # A row of weight 0 keeps its own outcome, so that the derivative in its weight is right.
     pooled = untied_sample(sample.time, divide(of_any, exits, sample.event), exits, None)
     cause = None if sample.cause is None else divide(events, of_any, sample.cause)
     pooled = dataclasses.replace(pooled, at_risk=sample.at_risk, cause=cause)
@@ -85,12 +87,12 @@ def count(sample: Sample, imputation: tuple[Array, Array] | None = None) -> Coun
 
 
 def squared_weights(counts: Counts) -> tuple[Array, Array | None, Array]:
-    """Those of `events`, of `others` and of the risk set."""
+    """The sums of squared weights of `events`, of `others` and of the risk set, at each time."""
     return counts.squares or (counts.events, counts.others, counts.sample.at_risk)
 
 
 def event_weight(counts: Counts) -> Array:
-    """The weight of the one cause's events that is as informative as one subject's."""
+    """The weight of one effective event of the cause: Σw²/Σw, with any imputation variance."""
     xp = namespace(counts.events)
     variance = xp.sum(squared_weights(counts)[0])
     if counts.imputation is not None:
@@ -100,16 +102,16 @@ def event_weight(counts: Counts) -> Array:
 
 
 def all_events(counts: Counts) -> Array:
-    """The weight of the events of any cause."""
+    """The weight of the events of any cause, at each time."""
     return counts.events if counts.others is None else counts.events + counts.others
 
 
 def covariance(counts: Counts, first: Effect, second: Effect) -> Array:
-    """The infinitesimal jackknife's covariance of two sums of effects, up to each row.
+    """The infinitesimal jackknife's covariance of two sums of `Effect`s, up to each row.
 
-    A subject's derivative is the effect of its own event, less the effects that were expected while
-    it was at risk. Counts do not say who entered when, so each late entry starts all those
-    expectations afresh. For one cause and frequency weights this is Greenwood's formula.
+    A subject's influence is the effect of its own event, less the effects that were expected while
+    it was at risk. Counts do not say who entered when, so each late entry restarts those expected
+    totals for everyone. For one cause and frequency weights this is Greenwood's formula.
     """
     at_risk = counts.sample.at_risk
     own_squares, other_squares, all_squares = squared_weights(counts)
@@ -118,14 +120,14 @@ def covariance(counts: Counts, first: Effect, second: Effect) -> Array:
         return own * effect.of_event + (0 if other is None else other * effect.of_other)
 
     def mean(effect: Effect) -> Array:
-        """Its mean over those at risk."""
+        """The mean effect over the risk set at each time."""
         return divide(total(counts.events, counts.others, effect), at_risk)
 
     mean_1 = mean(first)
     mean_2 = mean_1 if second is first else mean(second)
     products = total(own_squares, other_squares, Effect(*map(operator.mul, first, second)))
     terms = products - all_squares * mean_1 * mean_2
-    if counts.squares is not None:  # otherwise the deviations from a mean add up to 0
+    if counts.squares is not None:  # With frequency weights, the deviations add up to 0.
         for effect, own_mean, other_mean in ((second, mean_2, mean_1), (first, mean_1, mean_2)):
             deviations = total(own_squares, other_squares, effect) - all_squares * own_mean
             terms -= deviations * since_last_entry(counts, other_mean)
@@ -135,7 +137,7 @@ def covariance(counts: Counts, first: Effect, second: Effect) -> Array:
 
 
 def since_last_entry(counts: Counts, expected: Array) -> Array:
-    """The running total, this row's included, since anyone last entered."""
+    """The cumulative sum of `expected` up to and including each row, restarted at each entry."""
     xp = namespace(expected)
     total = cumsum(expected)
     if counts.is_joined is None:
@@ -145,6 +147,7 @@ def since_last_entry(counts: Counts, expected: Array) -> Array:
 
 
 def _imputation_terms(counts: Counts, first: Effect, second: Effect) -> Array:
+    """What the imputation of unknown events and causes adds to `covariance` at each time."""
     assert counts.imputation is not None
     share = divide(counts.events, all_events(counts), 1.0)
     of_any = [share * e.of_event + (1 - share) * e.of_other for e in (first, second)]
@@ -154,11 +157,11 @@ def _imputation_terms(counts: Counts, first: Effect, second: Effect) -> Array:
 
 
 class Classical(NamedTuple):
-    """F or Λ after each row.
+    """A classical estimate of F or Λ with its variance, after each row or at given times.
 
     Attributes:
-        value: Kaplan and Meier's, Aalen and Johansen's, or Nelson and Aalen's.
-        variance: The jackknife's, from `covariance`.
+        value: One minus Kaplan-Meier, the Aalen-Johansen incidence, or Nelson-Aalen.
+        variance: The infinitesimal jackknife's variance of `value`.
         one_event: What an event of one more subject would add to the value.
     """
 
@@ -168,7 +171,7 @@ class Classical(NamedTuple):
 
 
 def classical(counts: Counts, estimand: Estimand) -> Classical:
-    """The rising curve that goes with the estimand."""
+    """The classical Λ if `estimand` is a hazard or its integral, or else F, after each row."""
     return _cumulative_hazard(counts) if estimand.is_hazard else _distribution(counts)
 
 
@@ -200,12 +203,13 @@ def _distribution(counts: Counts) -> Classical:
 
 
 def survival_variance(counts: Counts, survival: Array) -> Array:
-    """The variance of S, the chance of no event of any cause."""
+    """The variance after each row of `survival`, the chance of no event of any cause."""
     effect = _on_log_survival(counts)
     return survival**2 * covariance(counts, effect, effect)
 
 
 def _on_log_survival(counts: Counts) -> Effect:
+    """The effect of an event of any cause on −log S: 1/(r − d), or 0 if nobody survives."""
     at_risk = counts.sample.at_risk
     survivors = at_risk - all_events(counts)
     are_none = survivors <= 64 * epsilon(at_risk) * at_risk
@@ -219,13 +223,13 @@ def _one_subject(counts: Counts) -> Array:
 
 
 def aalen_variance(counts: Counts, jackknife: Array) -> Array:
-    """Λ's variance, with the Σ a²/r that the jackknife lacks where few are at risk."""
+    """Aalen's variance of Λ: the `jackknife` variance plus Σ (dΛ)²/r, for small risk sets r."""
     increments = hazard_jumps(counts.sample)
     return jackknife + cumsum(increments**2 * _one_subject(counts))
 
 
 def area_variance(counts: Counts, horizon: Array) -> Array:
-    """The variance of the area under the classical F, up to one horizon."""
+    """The variance of the area under the classical F, up to a scalar `horizon`."""
     sample, xp = counts.sample, namespace(counts.events)
     value, later = distribution_steps(sample), _on_log_survival(counts).of_event
     length = xp.maximum(horizon - sample.time, 0)
@@ -243,7 +247,7 @@ def textbook_terms(sample: Sample, estimand: Estimand) -> Array:
 
 
 def textbook_variance(sample: Sample, estimand: Estimand) -> Array:
-    """A classical step curve's variance after each row, for weights that count subjects."""
+    """Aalen's variance of Λ, or Greenwood's of S, after each row, for frequency weights."""
     if estimand.is_hazard:
         return cumsum(textbook_terms(of_cause(sample), estimand))
     return cumsum(textbook_terms(sample, estimand)) * product_limit(sample) ** 2

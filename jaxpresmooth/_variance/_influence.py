@@ -1,8 +1,8 @@
-"""The derivatives of the classical step curves in the rows' weights, in closed form.
+"""The influence functions of the classical step curves: their derivatives in the rows' weights.
 
-A row's derivative is the effect of its own event, less the effects that were expected of it while
-it was at risk. An effect on a curve at a later time is a sum of products, each of a factor at that
-later time and one at the event's own.
+They are in closed form. An "effect" is how far an event of weight 1 moves a curve. A row's
+influence is the effect of its own event, less the effects that were expected while it was at risk.
+The effect of an event at time s on the curve at a later t is a sum of `Term`s, factor(t)·effect(s).
 """
 
 from __future__ import annotations
@@ -34,30 +34,30 @@ from jaxpresmooth.core._sample import (
 
 
 class Term(NamedTuple):
-    """One such product."""
+    """One product factor(t)·effect(s), in the effect of an event at s on a curve at a later t."""
 
-    factor: Array  # after each row
-    effect: Array  # of each row's events, for a unit of weight
+    factor: Array  # at the curve's time t, after each row
+    effect: Array  # of each row's own events, for a unit of weight
 
 
 class Accrual(NamedTuple):
-    """An effect of events, set against its expectation under the fitted hazard."""
+    """The martingale residuals of an effect of events, with their compensator."""
 
-    expected: Array  # of one who has been at risk throughout, after each row
-    entered: Array  # its value when each row entered
-    final: Array  # each row's own effect, less all that was expected of it
+    expected: Array  # the compensator after each row, for a subject at risk from the start
+    entered: Array  # the compensator at each row's entry
+    final: Array  # each row's residual at exit: its effect, less its compensator since entry
 
 
 class Presmoothing(NamedTuple):
-    """Kernel presmoothing, as far as it moves with the weights."""
+    """What `jump_influence` needs to differentiate the Nadaraya-Watson p̂ in the weights."""
 
     sample: Sample  # with the presmoothed events
-    weight: Array  # of each row in p̂; 0 if it is left as it is
+    weight: Array  # of each row in p̂; 0 for a row that is not presmoothed
     bandwidth: Array
     kernel: Kernel
 
     def transposed(self, values: Array) -> Array:
-        """For each row, the total of weight × value over the rows, by its share in their p̂."""
+        """The smoother's transpose: for each row j, Σᵢ wᵢ·valuesᵢ·Kᵢⱼ/Σₖ wₖKᵢₖ over the rows i."""
         xp, sample = namespace(values), self.sample
         sums = functools.partial(
             window_sums,
@@ -81,7 +81,10 @@ def leverage(sample: Sample, estimand: Estimand) -> Array:
 
 
 def event_terms(sample: Sample, estimand: Estimand, outcomes: Sample | None = None) -> list[Term]:
-    """How each row's events move the curve at later times; or how those of `outcomes` would."""
+    """The `Term`s by which each row's events move the curve of `estimand` at later times.
+
+    With `outcomes`, the events are taken from that sample, but the curve is still that of `sample`.
+    """
     outcomes = sample if outcomes is None else outcomes
     ones, own = namespace(sample.time).ones_like(sample.time), of_cause(outcomes)
     if estimand.is_hazard and estimand is not MEAN_COUNT:
@@ -99,7 +102,7 @@ def event_terms(sample: Sample, estimand: Estimand, outcomes: Sample | None = No
 
 
 def accrual(sample: Sample, effect: Array) -> Accrual:
-    """Each row's martingale residual for an effect, with the compensator that it is made from."""
+    """Each row's martingale residual for `effect`, with the compensator that it is made from."""
     xp = namespace(sample.time)
     expected = xp.cumsum(effect * divide(sample.weight, sample.at_risk), axis=-1)
     entered = xp.zeros_like(expected)
@@ -109,7 +112,7 @@ def accrual(sample: Sample, effect: Array) -> Accrual:
 
 
 def curve_influence(sample: Sample, estimand: Estimand, at: Array, rows: Array | slice) -> Array:
-    """The derivatives at a vector of times, with a row for each of these rows of the sample."""
+    """The influence of the given `rows` on a step curve at times `at`, in shape (rows, times)."""
     xp, parts = namespace(sample.time), []
     for factor, effect in event_terms(sample, estimand):
         expected, entered, final = accrual(sample, effect)
@@ -121,6 +124,7 @@ def curve_influence(sample: Sample, estimand: Estimand, at: Array, rows: Array |
 
 
 def _at_times(at: Array, factor: Array, expected: Array, rows: PyTree) -> Array:
+    """One `Term`'s part of `curve_influence`, for rows of (time, final residual, entry or None)."""
     xp, (time, final, entry) = namespace(at), jax.tree.map(lambda column: column[:, None], rows)
     waiting = -expected if entry is None else xp.where(entry[0] < at, entry[1] - expected, 0)
     return factor * xp.where(time <= at, final, waiting)
@@ -129,7 +133,7 @@ def _at_times(at: Array, factor: Array, expected: Array, rows: PyTree) -> Array:
 def area_influence(
     sample: Sample, horizon: Array, presmoothing: Presmoothing | None = None
 ) -> Array:
-    """Each row's derivative of the restricted mean up to one horizon."""
+    """Each row's influence on the restricted mean, or a cause's time lost, up to one `horizon`."""
     estimand = SURVIVAL if sample.cause is None else DISTRIBUTION
     lengths = namespace(sample.time).maximum(horizon - sample.time, 0)
     return jump_influence(sample, estimand, lengths, presmoothing)
@@ -138,10 +142,10 @@ def area_influence(
 def jump_influence(
     sample: Sample, estimand: Estimand, loadings: Array, presmoothing: Presmoothing | None = None
 ) -> Array:
-    """Each row's derivative of Σ loading·jump, over the jumps of S, F or Λ.
+    """Each row's influence on Σ loading·jump, over the jumps of S, F or Λ.
 
-    A step curve's value is such a sum, and so are its area and its kernel estimate of a rate. The
-    rows are on the last axis. NumPy may have a first one too, for many sums.
+    A step curve's value is such a sum, and so are its area and its kernel estimate of a rate.
+    `loadings` has the rows on its last axis. On NumPy it may have a first axis too, for many sums.
     """
     xp, smooth = namespace(loadings), sample if presmoothing is None else presmoothing.sample
     widths = -xp.diff(loadings, append=0 * loadings[..., :1])
@@ -166,7 +170,7 @@ def jump_influence(
 
 
 def independent_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Array:
-    """The sum over subjects of their squared derivatives, after each row."""
+    """A step curve's variance after each row, as the sum of its subjects' squared influences."""
     return sum(
         factor * other_factor * _covariance(sample, one, other)
         for factor, one in terms
@@ -175,10 +179,10 @@ def independent_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Arr
 
 
 def _covariance(sample: Sample, first: Accrual, second: Accrual) -> Array:
-    """The sum over subjects of the product of two of their derivatives, after each row.
+    """The sum over subjects of the product of two martingale residuals, after each row.
 
-    A derivative stops changing when its subject leaves, so running sums over those gone and those
-    at risk give it.
+    A residual stops changing when its subject leaves. So running sums over the subjects who have
+    left, and over those still at risk, give it in linear time.
     """
     squares = squared_weight(sample)
 

@@ -34,13 +34,13 @@ from jaxpresmooth.core._sample import (
     with_weight,
 )
 
-# The dependence of a rate is measured in so many cells with equal numbers of events, and then
-# smoothed over this many of them.
+# `rate_influence` splits time into `_CELLS` cells with equal numbers of events, and smooths across
+# them with a Gaussian kernel whose standard deviation is `_SMOOTHING` cells.
 _CELLS, _SMOOTHING = 8, 1.5
 
 
 def without_clusters(sample: Sample) -> Sample:
-    """The sample whose rows count as independent."""
+    """`sample` without its clusters, so that its rows count as independent."""
     return dataclasses.replace(sample, _cluster=None)
 
 
@@ -60,7 +60,7 @@ def cluster_totals(sample: Sample, derivatives: Array) -> Array:
 
 
 def jackknife_covariance(sample: Sample, derivatives: Array) -> Array:
-    """From the derivatives in each sorted row's weight, of one statistic or a vector of them."""
+    """A statistic's variance, or a vector's covariance, from influences in shape (..., rows)."""
     if sample._cluster is not None:
         totals = cluster_totals(sample, derivatives)
         return dot(totals, totals.T)
@@ -74,17 +74,19 @@ def jackknife_covariance(sample: Sample, derivatives: Array) -> Array:
 
 
 def jackknife_steps(sample: Sample, estimand: Estimand) -> Array:
-    """The infinitesimal jackknife's variance after each row, with the events held fixed."""
+    """A step curve's infinitesimal-jackknife variance after each row, with its events fixed."""
     terms = [(factor, accrual(sample, effect)) for factor, effect in event_terms(sample, estimand)]
     variance = (independent_steps if sample._cluster is None else _clustered_steps)(sample, terms)
     return namespace(sample.time).maximum(variance, 0)
 
 
 def _clustered_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Array:
-    """A cluster's derivative is Σ factor·G − Y·Σ factor·expected, with Y its weight at risk.
+    """A step curve's variance after each row, as the sum of its clusters' squared influences.
 
-    G and Y change only when one of its rows enters or leaves. So their products, summed over the
-    clusters, take one pass over those changes, however many clusters and times there are.
+    A cluster's influence is Σ factor·G − Y·Σ factor·expected, over the terms. Y is its weight at
+    risk. G is the weighted total of `final` over its rows that have left, and of `entered` over
+    those at risk. G and Y change only when a row enters or leaves. So their products, summed over
+    the clusters, take one pass over those changes, however many clusters and times there are.
     """
     xp, size = namespace(sample.time), len(sample.time)
     row, cluster, changes = _changes(sample, [one for _, one in terms])
@@ -104,7 +106,11 @@ def _clustered_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Arra
 
 
 def _changes(sample: Sample, accruals: list[Accrual]) -> tuple[Array, Array, Array]:
-    """Each entry's and exit's row and cluster, and its changes of G and Y; in order of cluster."""
+    """Each entry's and exit's row, cluster, and changes to the G's and Y of `_clustered_steps`.
+
+    They are sorted by cluster and then by row. The changes have a column for each G, and last for
+    Y.
+    """
     xp, weight, cluster = namespace(sample.time), sample.weight, sample._cluster
     assert cluster is not None
     row = xp.arange(len(weight), dtype=cluster.dtype)
@@ -118,11 +124,11 @@ def _changes(sample: Sample, accruals: list[Accrual]) -> tuple[Array, Array, Arr
 
 
 def rate_influence(sample: Sample, estimand: Estimand) -> tuple[Function, Array]:
-    """A log density's or log hazard's derivatives, smoothed widely, as a product of two matrices.
+    """The influences on a widely smoothed log density or log hazard, as `loadings(at) @ matrix`.
 
-    The first is a function of a vector of times, with a row for each. The second has a column for
-    each row of the sample. Dependence within clusters changes slowly with time, so this serves
-    whatever the estimate's own bandwidth.
+    It returns `loadings`, which gives shape (times, cells), and the matrix, in shape (cells, rows).
+    Dependence within clusters changes slowly with time, so this serves whatever the estimate's own
+    bandwidth.
     """
     xp, own = namespace(sample.time), of_cause(sample)
     passed = cumsum(own.weight * own.event)
@@ -225,7 +231,7 @@ def weight_derivatives(statistic: Callable[[Sample], Array], sample: Sample) -> 
 
 
 def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: Array) -> Array:
-    """The variance at each of a vector of points, a batch at a time."""
+    """The jackknife variance of `curve(sample, point)` at each point of `at`, by autodiff."""
 
     def variance(point: Array) -> Array:
         slopes = weight_derivatives(lambda reweighted: curve(reweighted, point), sample)
@@ -235,7 +241,10 @@ def jackknife_each(curve: Callable[[Sample, Array], Array], sample: Sample, at: 
 
 
 def variance_at(influence: Function, sample: Sample, at: Array) -> Array:
-    """The same from each point's influences. A point comes with a last axis of length 1."""
+    """The jackknife variance at each point of `at`, from a function that gives the influences.
+
+    `influence` takes points with a last axis of length 1, and returns the rows on that axis.
+    """
     xp, batch = namespace(at), max(_DERIVATIVES_IN_MEMORY // len(sample.time), 1)
 
     def variance(points: Array) -> Array:
@@ -244,6 +253,6 @@ def variance_at(influence: Function, sample: Sample, at: Array) -> Array:
             return xp.sum(cluster_totals(sample, derivatives) ** 2, axis=-1)
         return dot(xp.where(sample.weight == 0, 0, derivatives) ** 2, squared_weight(sample))
 
-    if xp is np:  # whose matrix products need many columns to be quick
+    if xp is np:  # NumPy's matrix products need large batches to be quick.
         return in_batches(variance, at, 8 * batch)
     return map_rows(variance, at, cpu_batch=batch)

@@ -1,4 +1,4 @@
-"""The Aalen-Johansen probabilities from one state, and their errors, on NumPy."""
+"""The Aalen-Johansen state probabilities from one starting state, and their errors, on NumPy."""
 
 import dataclasses
 import functools
@@ -17,21 +17,24 @@ from jaxpresmooth.core._states import in_state, product_integral, without_roundi
 
 @dataclasses.dataclass(eq=False)
 class AalenJohansen:
-    """The classical curves from one state. One pass over the rows serves all their errors."""
+    """The classical curves of all states from `origin`. One pass serves all their errors."""
 
     sample: Sample
-    generators: Array
-    origin: int
-    smoothed: Array  # the chances that these errors go with
+    generators: Array  # each row's matrix dA of transition hazard increments
+    origin: int  # the starting state
+    smoothed: Array  # the fit's smoothed probabilities, whose `id` is this object's cache key
     _recent: dict[Hashable, tuple[Array, Array]] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def chances(self) -> Array:
-        """The chance of each state after each row."""
+        """The probability of each state after each row, in shape (rows, states)."""
         return without_rounding(product_integral(self.generators)[:, self.origin])
 
     def influences(self, at: Array, *, of_area: bool) -> Iterator[Array]:
-        """At each ascending time, each row's influence on each state's chance, or mean time."""
+        """Yield the (rows, states) influences on the probabilities, at each ascending time.
+
+        With `of_area`, they are the influences on the restricted mean time in each state.
+        """
         time, states = self.sample.time, self.generators.shape[-1]
         ends = search_sorted(time, at, side="right")
         chances = np.insert(self.chances, 0, np.eye(states)[self.origin], axis=0)
@@ -41,9 +44,10 @@ class AalenJohansen:
             yield columns[:, states:] + own * (point - time[end - 1]) if of_area else own
 
     def errors(self, at: Array, *, of_area: bool) -> tuple[Array, Array]:
-        """For each ascending time and state: the variance, and the correlation with the last time.
+        """The variances, and the correlations with the previous time, in shape (times, states).
 
-        Times at which a state's variance is 0 are passed over, and have a correlation of NaN.
+        `at` ascends. A time at which a state's variance is 0 has a correlation of NaN, and does not
+        count as a previous time. `of_area` is as in `influences`.
         """
         job = of_area, at.tobytes()
         if job not in self._recent:
@@ -53,7 +57,7 @@ class AalenJohansen:
                 length = np.linalg.norm(totals, axis=1, keepdims=True)
                 found[:, i] = length[:, 0] ** 2, np.sum(last * totals / length, axis=1)
                 last = np.where(length > 0, totals / length, last)
-            # A table asks each curve in turn for its quantile, its values and its mean time.
+            # Keep three: a table asks each curve in turn for its quantile, values and mean time.
             self._recent = dict(list(self._recent.items())[-2:]) | {job: (found[0], found[1])}
         return self._recent[job]
 
@@ -61,12 +65,15 @@ class AalenJohansen:
 def _influences(
     sample: Sample, generators: Array, chances: Array, ends: Array, *, with_areas: bool
 ) -> Iterator[Array]:
-    """After each of these ascending numbers of rows: a column for each state, and for its area.
+    """Yield every row's influence on the state probabilities after each of `ends` rows.
 
-    `chances` has those of the states before the first row and after each. An event moves them at
-    its time, and later transitions carry that on. So the derivatives at one end are those at the
-    last, carried on, and those of the rows in between. An area is one more state, into which a
-    state's probability flows without leaving.
+    `ends` ascends. There is a column for each state, and `with_areas` then one for each state's
+    area. `chances` holds the probabilities before the first row and after each.
+
+    An event moves the probabilities at its time, and later transition matrices carry that change
+    on. So the influences at one end are those at the previous end, carried on, plus those of the
+    rows in between. An area is one more state, into which a state's probability flows without
+    leaving.
     """
     assert sample._states is not None
     assert sample._entry_row is not None
