@@ -1,1 +1,1 @@
-"""The host side: the entry points, over input, fitting, plots and results."""
+"""The data-frame layer: entry points that run as ordinary Python, outside `jit` (the "host")."""

@@ -24,6 +24,7 @@ from jaxpresmooth.analysis.results._describe import about_codes
 from jaxpresmooth.core._censoring import CensoringModel, Checked
 from jaxpresmooth.core._status import Status
 
+# A user's model of censoring: from a matrix of times to each row's chances of being uncensored.
 OwnModel = Callable[[np.ndarray], Table | Column]
 
 
@@ -34,7 +35,7 @@ class Censoring(Stored, Reported):
     Where an event and a censoring are tied, the event comes first.
 
     Attributes:
-        warnings: The warnings that were given when it was made.
+        warnings: The warnings that were given when the curve was estimated.
 
     Examples:
         >>> import jaxpresmooth as jps
@@ -56,7 +57,7 @@ class Censoring(Stored, Reported):
         return np.sort(self._observations.row)
 
     def __call__(self, t: Times) -> Floats:
-        """G at any times.
+        """The censoring curve G at any times.
 
         Args:
             t: Times, in any shape.
@@ -95,7 +96,7 @@ class Censoring(Stored, Reported):
             found = core.censoring_weights(
                 self._sample, self._times(t), censoring=self._model(censoring)
             )
-        return _checked(found)[: len(self._observations.time)]
+        return _value_or_raise(found)[: len(self._observations.time)]
 
     def brier_score(
         self, predicted: Table | Column, t: Times, *, censoring: Censoring | OwnModel | None = None
@@ -166,10 +167,10 @@ class Censoring(Stored, Reported):
             raise ValueError("predicted must hold survival probabilities, in [0, 1].")
         padded = np.pad(values, [(0, len(self._sample.time) - count)] + [(0, 0)] * at.ndim)
         with on_numpy():
-            return _checked(score(self._sample, padded, at, censoring=self._model(other)))
+            return _value_or_raise(score(self._sample, padded, at, censoring=self._model(other)))
 
     def _model(self, other: Censoring | OwnModel | None) -> CensoringModel | None:
-        """The argument `censoring`, for the padded rows."""
+        """The argument `censoring=` as `core` takes it: a sample, or a function of padded rows."""
         if isinstance(other, Censoring | None):
             return other and other._sample
         if not callable(other):
@@ -208,7 +209,8 @@ class Censoring(Stored, Reported):
         return Report("Censoring (reverse Kaplan-Meier)", (), facts, self.warnings, notes)
 
 
-def _checked(found: Checked) -> Floats:
+def _value_or_raise(found: Checked) -> Floats:
+    """The value of `found`; or a ValueError with its status's message, if any part failed."""
     if status := Status(int(np.max(found.status, initial=0))):
         raise ValueError(status.message)
     return np.asarray(found.value)[()]
@@ -238,8 +240,8 @@ def censoring(
         missing: What to do with a missing event: "raise" or "drop".
         control: A `Control`, with the rarely used settings.
         entry: A column of the times at which rows came under observation, if not at time 0.
-        cause: With competing risks, where `event` holds each row's cause: the one, or those, whose
-            predictions the Brier score judges. The other causes are known outcomes without it.
+        cause: With competing risks, where `event` holds each row's cause: the cause or causes
+            whose predictions the Brier score judges. Any other cause is a known non-event.
         censored: With `cause`, the value or values that mark censoring. By default 0, "censored",
             "censor" and "alive" do.
 

@@ -74,7 +74,7 @@ def conditional(
         event: 1, true or yes for an event; 0, false or no for censoring.
         data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         covariate: A column of numbers, or its name in `data`.
-        values: By default the covariate's quartiles.
+        values: The covariate values to estimate curves at; by default its quartiles.
         covariate_bandwidth: The half-width of the window in the covariate; or "auto", for
             cross-validation. Infinity gives the marginal curve at every value.
         estimand: "survival", "distribution", "cumulative_hazard", "density" or "hazard".
@@ -152,7 +152,7 @@ def conditional(
                 label=(*group.label, value),
                 rows=local,
                 prefix=f"{group.prefix}At {name} {value:g}: ",
-                notes=_extrapolation(value, own),
+                notes=_extrapolation_warning(value, own),
                 covariate_bandwidth=used,
             )
 
@@ -161,7 +161,8 @@ def conditional(
     return Fits((*dataset.by, name), warnings, fits, dataset.source)
 
 
-def _extrapolation(value: float, covariate: np.ndarray) -> tuple[str, ...]:
+def _extrapolation_warning(value: float, covariate: np.ndarray) -> tuple[str, ...]:
+    """A warning message if `value` is outside the range of `covariate`, and otherwise ()."""
     least, greatest = covariate.min(), covariate.max()
     message = (
         f"The covariate runs only from {least:g} to {greatest:g}, so this is the curve of the "
@@ -189,7 +190,7 @@ def _finite_numbers(argument: str, cells: np.ndarray) -> tuple[np.ndarray, str |
 
 
 def _read_values(values: Column | None, covariate: np.ndarray, unit: str | None) -> list[float]:
-    """The distinct values, in the order given. Whole ones print without a point."""
+    """The distinct `values` in their order, or the quartiles. Whole ones are ints, for labels."""
     if values is None:
         points = np.quantile(covariate, [0.25, 0.5, 0.75], method="inverted_cdf")
     else:
@@ -206,11 +207,11 @@ def _windows(
     width: float | None,
     kernel: core.Kernel,
 ) -> Iterator[tuple[float, float, Observations]]:
-    """Each value, the bandwidth, and the rows in its window with their kernel weights."""
+    """For each of `values`: itself, the bandwidth, and the kernel-weighted rows in its window."""
     check_numbers(2 * len(values) * len(covariate), "fewer values at a time")
     padded = pad(covariate, 0, len(rows.sample.time))
     if width is None:
-        width = float(_select(rows.sample, padded, kernel=kernel))
+        width = float(_select_bandwidth(rows.sample, padded, kernel=kernel))
     weights = np.asarray(_kernel_weights(padded, np.array(values, float), width, kernel=kernel))
     check_numbers(14 * int(np.count_nonzero(weights)), "fewer values at a time")
     for value, weight in zip(values, weights[:, : len(covariate)], strict=True):
@@ -224,7 +225,7 @@ def _windows(
         yield value, width, dataclasses.replace(rows, kernel_weight=weight).take(inside)
 
 
-_select = host_jit("kernel")(bandwidths.covariate)
+_select_bandwidth = host_jit("kernel")(bandwidths.covariate)
 
 
 @host_jit("kernel")

@@ -61,7 +61,7 @@ class HazardRatios(Stored, Reported):
     It prints each group's ratio to the first.
 
     Attributes:
-        groups: Their labels.
+        groups: The groups' labels.
         by: The names of the grouping columns.
         strata: The names of the strata's columns.
         warnings: The warnings that were given.
@@ -77,14 +77,14 @@ class HazardRatios(Stored, Reported):
     strata: tuple[str, ...]
     warnings: tuple[str, ...]
     _risks: GroupRisks
-    _counts: np.ndarray  # each group's subjects, events and censorings
-    _unit_name: str
+    _counts: np.ndarray  # (3, groups): the subjects, events and censorings
+    _unit_name: str  # "subjects" or "rows"
     _source: Source
     _notes: tuple[str, ...]
-    _method: str
+    _method: str  # the text of `describe`
     # Each term of `adjust=` that has a coefficient, and whether the data determine it.
     _terms: tuple[tuple[str, bool], ...] = ()
-    # The category of each column that its others are compared with.
+    # The reference category of each categorical column of `adjust=`.
     _references: tuple[str, ...] = ()
 
     @property
@@ -93,7 +93,7 @@ class HazardRatios(Stored, Reported):
         return self._source.dropped
 
     def ratio(self, first: Label, second: Label, level: float = 0.95) -> Summary:
-        """The first group's hazard over the second's, with Wald's limits and p-value.
+        """The hazard of group `first` over that of `second`, with Wald's limits and p-value.
 
         Args:
             first: One group's label.
@@ -101,7 +101,7 @@ class HazardRatios(Stored, Reported):
             level: The confidence level.
 
         Returns:
-            A `Summary`. Its `standard_error` is the ratio times that of its logarithm.
+            A `Summary`. Its `standard_error` is the ratio times the log ratio's standard error.
 
         Examples:
             >>> import jaxpresmooth as jps
@@ -127,8 +127,8 @@ class HazardRatios(Stored, Reported):
     def coefficients(self, level: float = 0.95) -> ResultTable:
         """The whole model: each group against the first, and each term of `adjust=`.
 
-        A number's ratio is for one unit more, and a category's is to the first in its column that
-        has an event.
+        A numeric column's hazard ratio is per unit. A category's is relative to the first category
+        of its column that has an event.
 
         Args:
             level: The confidence level.
@@ -182,7 +182,7 @@ class HazardRatios(Stored, Reported):
         return self._method
 
     def to_frame(self, library: LibraryName | None = None, *, level: float = 0.95) -> Frame:
-        """Each group's ratio to the first, as a data frame.
+        """Each group's hazard ratio to the first group, as a data frame.
 
         Args:
             library: "pandas", "polars" or "pyarrow"; by default that of the input.
@@ -311,7 +311,9 @@ def hazard_ratio(
     with on_numpy():
         risks, is_unknown = group_risks(rows.sample, group, stratum, ties, x, is_robust=is_robust)
     counts = comparison.counts()
-    concerns = few_clusters_by_group(comparison, labels) + _without_ratio(labels, counts[1], risks)
+    concerns = few_clusters_by_group(comparison, labels) + _unbounded_ratio_warnings(
+        labels, counts[1], risks
+    )
     own_terms, of_terms = ((), ()) if design is None else _terms(design, is_unknown, len(labels))
     concerns += of_terms
     for concern in concerns:
@@ -340,9 +342,10 @@ def hazard_ratio(
 def _terms(
     design: Design, is_unknown: Array, groups: int
 ) -> tuple[tuple[tuple[str, bool], ...], tuple[str, ...]]:
-    """Each term with a coefficient and whether that is determined; and a message for the others.
+    """A pair (name, is determined) for each covariate coefficient; and a warning if any is not.
 
-    `is_unknown` is for so many groups, and then for those terms.
+    `is_unknown` marks the undetermined coefficients: `groups` of the groups first, and then those
+    of the free terms of `design`. An undetermined group raises a ValueError.
     """
     of_groups, of_terms = np.split(is_unknown, [groups])
     free = np.flatnonzero(design.is_free)
@@ -361,10 +364,10 @@ def _terms(
     return tuple(zip(names, (~of_terms).tolist(), strict=True)), (message,) * bool(unknown)
 
 
-def _without_ratio(
+def _unbounded_ratio_warnings(
     labels: Sequence[Label], events: np.ndarray, risks: GroupRisks
 ) -> tuple[str, ...]:
-    """Messages, for the groups whose ratios the data do not bound."""
+    """Warning messages for groups without events, and for a pair with no finite hazard ratio."""
     consequence = "so the hazard ratio is 0, infinite or unknown, with no limits. Use logrank."
     found = merged(
         (group_prefix(label), f"There are no events, {consequence}")

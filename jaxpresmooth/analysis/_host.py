@@ -1,4 +1,8 @@
-"""Running the pure functions for a data frame: on NumPy, or as programs that compile quickly."""
+"""How the data-frame layer, or "host", runs the pure functions.
+
+XLA takes seconds to compile what NumPy does in milliseconds, so most run eagerly on NumPy arrays:
+see `on_numpy`. The rest are compiled by `host_jit`, for a few padded sizes.
+"""
 
 from __future__ import annotations
 
@@ -30,26 +34,27 @@ from jaxpresmooth._numerics._devices import (
 from jaxpresmooth._progress import notice, progress
 
 _MAPS = pathlib.Path("/proc/self/maps")
-# One analysis can add several thousand, and should still end under half of the limit.
+# Programs are dropped above `_MANY_MAPS` memory maps, once `_WORTH_DROPPING` are new since the last
+# drop. One analysis can add several thousand, and should still end under half of Linux's limit.
 _MANY_MAPS, _WORTH_DROPPING = 20_000, 5_000
-# Work that is quicker than this compiled nothing.
+# Quicker work cannot have compiled anything, so the maps need not be counted after it.
 _LEAST_COMPILE_SECONDS = 0.03
 
 
 @dataclasses.dataclass
-class _Tally:
-    others: int = 0  # the maps that were left when our programs were last dropped
+class _MapCount:
+    after_drop: int = 0  # memory maps left after this package's programs were last dropped
 
 
-_tally = _Tally()
+_map_count = _MapCount()
 
 
 @contextlib.contextmanager
 def compiled_work(doing: str) -> Iterator[None]:
-    """For the host's calls of JAX: in float64, with a notice if slow, and leaving room for more."""
+    """A context for compiled calls: in float64, with a notice if slow, and `make_room` after."""
     start = time.perf_counter()
     with (
-        jax.core.eval_context(),  # the rows are plain numbers, even inside a user's `jit`
+        jax.core.eval_context(),  # keeps arrays concrete, even inside a user's `jit`
         jax.enable_x64(True),
         tracing(form_for()),
         notice(f"{doing}. A first call also compiles."),
@@ -60,16 +65,16 @@ def compiled_work(doing: str) -> Iterator[None]:
 
 
 def make_room() -> None:
-    """Drop this package's programs, if they take many memory maps. The user's stay.
+    """Drop this package's compiled programs, but not the user's, if memory maps are running out.
 
-    Each takes hundreds, and by default Linux kills a process at 65,530 of them.
+    Each program takes hundreds of maps, and by default Linux kills a process at 65,530.
     """
-    if _count_maps() <= max(_MANY_MAPS, _tally.others + _WORTH_DROPPING):
+    if _count_maps() <= max(_MANY_MAPS, _map_count.after_drop + _WORTH_DROPPING):
         return
     for program in {*unnamed_programs, *_named_programs()}:
         program.clear_cache()  # type: ignore[attr-defined]
     gc.collect()
-    _tally.others = _count_maps()
+    _map_count.after_drop = _count_maps()
 
 
 def _count_maps() -> int:
@@ -80,6 +85,7 @@ def _count_maps() -> int:
 
 
 def _named_programs() -> Iterator[jax.stages.Wrapped]:
+    """The jitted functions that are globals of this package's loaded modules."""
     package, jitted = __name__.partition(".")[0], type(jax.jit(abs))
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] == package:
@@ -87,32 +93,33 @@ def _named_programs() -> Iterator[jax.stages.Wrapped]:
 
 
 # Up to this many rows a program runs in a millisecond or two, optimised or not.
-_SMALL = 1024
+_SMALL_ROWS = 1024
 
 _Result = TypeVar("_Result")
 
 
 def padded_size(count: int) -> int:
-    """A power of two; or, once the waste would be felt, at most a quarter more than `count`."""
+    """The size to pad `count` rows to: a power of two from 64, or past 8192 at most 25% more."""
     power = 1 << max(count - 1, 63).bit_length()
     step = power if power <= 8192 else power // 8
     return -(-max(count, 1) // step) * step
 
 
 def pad(values: np.ndarray, fill: float, size: int | None = None) -> np.ndarray:
-    """The vector, filled up to a size that programs are compiled for."""
+    """`values` as floats, extended with `fill` to `size`, by default their `padded_size`."""
     padded = np.empty(size or padded_size(len(values)))
     padded[: len(values)], padded[len(values) :] = values, fill
     return padded
 
 
 def host_jit(
-    *static: str, rows: int = _SMALL, level: int = 0
+    *static: str, rows: int = _SMALL_ROWS, level: int = 0
 ) -> Callable[[Callable[..., _Result]], Callable[..., _Result]]:
-    """`jax.jit` in float64, for a first argument that has a leaf for each row.
+    """A decorator like `jax.jit`, in float64, that compiles quickly for small samples.
 
-    Up to that many rows, fully optimising the machine code takes thousands of times longer than it
-    saves. So it is optimised only to that level: 0 for light work, and 1 for work with loops.
+    `static` names the static arguments. A sample is small if the last axis of the first argument's
+    first leaf is at most `rows` long. Full optimisation then takes thousands of times longer than
+    it saves, so XLA optimises only to `level`: 0 for light work, and 1 for work with loops.
     """
 
     def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
@@ -125,6 +132,7 @@ def host_jit(
 
         @functools.wraps(function)
         def run(sample: PyTree, *args: object, **kwargs: object) -> _Result:
+            # `disable_jit(False)` makes this compile even when it is called inside `on_numpy`.
             with compiled_work("Computing the curves"), jax.disable_jit(False):
                 program = compiled(is_small=jax.tree.leaves(sample)[0].shape[-1] <= rows)
                 return jax.block_until_ready(program(sample, *args, **kwargs))
@@ -136,9 +144,12 @@ def host_jit(
 
 @contextlib.contextmanager
 def on_numpy() -> Iterator[None]:
-    """Let the pure functions run on the NumPy arrays that they are given, and compile nothing.
+    """A context in which the pure functions run eagerly on NumPy arrays, in float64.
 
-    As in JAX, a division by zero whose result is masked gives no warning.
+    `jax.disable_jit()` is no debugging aid here. It makes a jitted function an ordinary call, so
+    NumPy arguments arrive unconverted, and `namespace` then picks `numpy` over `jax.numpy`. Steps
+    marked `always_compiled` read that flag as "on NumPy": they still compile, and return NumPy
+    arrays. As in JAX, a division by zero gives no warning, since its result is masked later.
     """
     with (
         jax.core.eval_context(),
@@ -152,8 +163,8 @@ def on_numpy() -> Iterator[None]:
 def at_points(
     function: Callable[[np.ndarray], PyTree], points: np.ndarray, least: int = 256
 ) -> PyTree:
-    """Apply a compiled function of a vector of points to points of any number and shape."""
-    # Repeating a point changes nothing, even for a band.
+    """Apply compiled vector `function` to `points` of any shape, padded to `least` or more."""
+    # The padding repeats a point, which changes nothing, even for a simultaneous band.
     fill = points.flat[0] if points.size else 0
     found = function(pad(points.ravel(), fill, padded_size(max(points.size, least))))
     return jax.tree.map(
@@ -163,18 +174,22 @@ def at_points(
 
 # Every batch has this many groups, so a program does not depend on how many there are.
 _BATCH = 64
-# Fewer groups of one padded size than this are done before their program would be compiled. With
-# more rows than that, NumPy's time goes to arithmetic, and no longer to Python.
+# `vmap` pays from `MANY_GROUPS` groups of one padded size: fewer would not repay its compilation.
+# Above `BATCHED_ROWS` rows it gains nothing, as NumPy's time goes to arithmetic and not to Python.
 MANY_GROUPS, BATCHED_ROWS = 128, 1024
 
-# A function's arguments, whose first leaf has a number for each padded row.
+# The arguments for one group. Their first leaf has an element for each padded row.
 Job = tuple[PyTree, ...]
 
 
 def for_each_group(
     function: Callable[..., PyTree], jobs: Sequence[Job], label: str
 ) -> list[PyTree]:
-    """`function(*job)` for each job, as NumPy arrays. The function must take those too."""
+    """`function(*job)` for each job, as NumPy arrays, under a progress bar called `label`.
+
+    Many small jobs of one shape run in compiled batches under `vmap`, and the others one by one on
+    NumPy. So `function` must take both kinds of array.
+    """
     flat = [jax.tree.flatten(job) for job in jobs]
     alike: dict[Hashable, list[int]] = {}
     for i, (leaves, structure) in enumerate(flat):
@@ -243,7 +258,7 @@ def use_compilation_cache(folder: str | os.PathLike[str]) -> None:
 
 
 def _remove_damaged_entries(folder: pathlib.Path) -> None:
-    """JAX never replaces an entry that a kill cut short. Each new one is read here once."""
+    """Delete truncated cache entries, which JAX never replaces. Each new entry is read once."""
     stamp, started = folder / _STAMP, time.time()
     with contextlib.suppress(OSError):  # a new folder, or one that we may only read
         checked = stamp.stat().st_mtime if stamp.exists() else 0
@@ -252,12 +267,12 @@ def _remove_damaged_entries(folder: pathlib.Path) -> None:
                 if entry.stat().st_mtime >= checked and not _is_whole(entry.read_bytes()):
                     entry.unlink()
         stamp.touch()
-        # File times can be coarser than the clock.
+        # The stamp is backdated, because file times can be coarser than the clock.
         os.utime(stamp, (started - 2, started - 2))
 
 
 def _is_whole(entry: bytes) -> bool:
-    """Whether it decompresses, by any of the libraries that JAX may have used."""
+    """Whether a cache entry decompresses, by any of the libraries that JAX may have used."""
     for name in ("zlib", "compression.zstd", "zstandard"):
         with contextlib.suppress(Exception):  # each has an error class of its own
             return bool(importlib.import_module(name).decompress(entry))

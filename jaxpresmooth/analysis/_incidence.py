@@ -38,7 +38,7 @@ from jaxpresmooth.core._lattice import Rounding
 from jaxpresmooth.core._presmoother_kinds import OWN
 from jaxpresmooth.core._sample import merged_rows
 
-_LARGEST_GAP = 0.005
+_LARGEST_GAP = 0.005  # between the sum of the incidences and 1 − S, before a warning
 
 
 @takes_estimator
@@ -91,7 +91,8 @@ def cumulative_incidence(
         estimand: "distribution", the incidence; or the cause's own "cumulative_hazard" or "hazard".
             With repeated events, "distribution" stands for "mean_count", and the other two are
             rates among those who are still alive.
-        bandwidth: With a selector, step curves share the least that any cause selects, to add up.
+        bandwidth: As in `presmooth`. With a selector, the step curves of all causes share the
+            least bandwidth that any selects, so that they add up.
         presmoothing: "kernel", or "none" for the classical estimator.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
@@ -103,7 +104,8 @@ def cumulative_incidence(
         entry: A column of the times at which rows came under observation, if not at time 0.
         start: Use only those who survive to this time.
         by: One or more grouping columns.
-        missing: For other missing cells, where even whether there was an event is unknown.
+        missing: What to do with a missing cell that `unknown_cause` does not cover, where the row
+            may also be censored: "raise", "drop", "dikta" or "ipw".
         seed: For the bootstrap, as a selector and in limits.
         control: A `Control`, with the rarely used settings.
         rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
@@ -113,7 +115,7 @@ def cumulative_incidence(
         terminal: For a mean count, the cause or causes that end a subject's events, such as death.
             By default they are those after which no subject is followed.
         estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
-            presmoother of your own. One of S stands for the incidence.
+            presmoother of your own. If its estimand is survival, the incidence is estimated.
 
     Returns:
         An `Incidences` that maps each cause, or with `by` each (group, cause), to a `Fit`.
@@ -160,12 +162,13 @@ def cumulative_incidence(
     )
     fits, warnings = request.fit(parts, dataset)
     if request.method.presmoother is OWN and request.method.estimand.is_distribution:
-        warnings += _not_adding_up(list(fits.values()), len(causes.labels))
+        warnings += _warn_if_not_adding_up(list(fits.values()), len(causes.labels))
     names = (*dataset.by, causes.name or "cause")
     return Incidences(names, warnings, fits, dataset.source)
 
 
 def _for_causes(method: Settings) -> Settings:
+    """`method` marked as for competing risks. An unsuitable estimand or presmoother is refused."""
     if method.estimand.cause_label is None:
         raise ValueError(
             f"estimand={method.estimand.name!r} is not supported for a cause. Use 'distribution', "
@@ -179,7 +182,7 @@ def _for_causes(method: Settings) -> Settings:
     return dataclasses.replace(method, has_causes=True)
 
 
-def _not_adding_up(fits: list[Fit], causes: int) -> tuple[str, ...]:
+def _warn_if_not_adding_up(fits: list[Fit], causes: int) -> tuple[str, ...]:
     """Warn if a user's presmoother leaves a gap between a group's incidences and 1 − S."""
     gap = 0.0
     for first in range(0, len(fits), causes):
@@ -197,7 +200,7 @@ def _not_adding_up(fits: list[Fit], causes: int) -> tuple[str, ...]:
 
 
 def _with_terminal(dataset: Dataset, causes: Causes, terminal: Codes | None) -> Dataset:
-    """The rows for a mean count, which know whether they end in a terminal event."""
+    """`dataset` prepared for a mean count, with the rows that end in a terminal event marked."""
     rows, codes = dataset.observations, causes.codes[dataset.observations.row]
     if rows.subject is None:
         raise ValueError("The mean number of events needs each row's subject, as id=.")
@@ -220,9 +223,9 @@ def _with_terminal(dataset: Dataset, causes: Causes, terminal: Codes | None) -> 
 
 
 def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:
-    """A part for each cause."""
+    """A `Part` of `group` for each cause, with that cause's indicator and bandwidths."""
     indicators = causes.indicators(group.rows.row)
-    each = [dataclasses.replace(group.rows, cause=cause) for cause in indicators]
+    rows_by_cause = [dataclasses.replace(group.rows, cause=cause) for cause in indicators]
     for_unknown = None
     if np.isnan(indicators[0]).any():
         if not np.any(indicators == 1):
@@ -231,12 +234,14 @@ def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:
             )
         with on_numpy():
             sample = (
-                merged_rows(each[0].sample) if request.estimator._merges_rows else each[0].sample
+                merged_rows(rows_by_cause[0].sample)
+                if request.estimator._merges_rows
+                else rows_by_cause[0].sample
             )
             given = getattr(request.method.given, "cause_bandwidth", None)
             for_unknown = float(given or cause_bandwidth(sample, request.method.kernel))
-    chosen = _bandwidths(request, each, for_unknown)
-    for name, rows, bandwidth in zip(causes.labels, each, chosen, strict=True):
+    chosen = _bandwidths(request, rows_by_cause, for_unknown)
+    for name, rows, bandwidth in zip(causes.labels, rows_by_cause, chosen, strict=True):
         occurs = np.any(rows.outcome == 1)
         yield group._replace(
             label=(*group.label, name),
@@ -248,19 +253,19 @@ def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:
 
 
 def _bandwidths(
-    request: Request, each: list[Observations], for_unknown: float | None
+    request: Request, rows_by_cause: list[Observations], for_unknown: float | None
 ) -> Sequence[Bandwidth | None]:
-    """Those that a selector chooses for the causes together; otherwise None."""
+    """Each cause's selected bandwidths, which step curves share; or Nones if they were given."""
     if isinstance(request.bandwidth, Bandwidth):
-        return [None for _ in each]
+        return [None for _ in rows_by_cause]
     filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.method.kernel)
-    found = [request.select(_own_events(rows.sample, filler)) for rows in each]
+    found = [request.select(_imputed_events(rows.sample, filler)) for rows in rows_by_cause]
     if not request.method.is_step:
         return found
     shared = shared_by_causes([b.presmoothing for b in found], [b.status for b in found])
-    return [found[shared] for _ in each]
+    return [found[shared] for _ in rows_by_cause]
 
 
 @host_jit()
-def _own_events(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
+def _imputed_events(sample: core.Sample, estimator: core.Estimator) -> core.Sample:
     return imputed_events(estimator, sample)

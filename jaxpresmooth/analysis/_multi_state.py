@@ -41,7 +41,7 @@ from jaxpresmooth.core._states import of_transition
 
 StatePresmoothing = Literal["kernel", "none", "logistic", "local_linear"] | bool
 StateBandwidth = Literal["auto", "plugin", "bootstrap"] | float
-_FEWEST_SUBJECTS = 10
+_FEWEST_SUBJECTS = 10  # in a starting state, for its curves to need no warning
 _ONE_CLUSTER = (
     "All who start in state {!r} are in one cluster, so the curves from that state have no "
     "standard errors or limits. Choose another start=."
@@ -90,10 +90,10 @@ def multi_state(
             "censor" and "alive" do.
         final: The state, or states, that no subject may leave. By default those called "death",
             "dead" or "died".
-        start: The curves are for those in each state at this time, after its transitions. At time
-            0, transitions count. If all enter later, the curves run from the first entry.
-        markov: False uses only those subjects, which is the landmark estimator. True uses all, and
-            assumes that the future depends only on the present state and time.
+        start: The curves are for subjects in each state at this time, after its transitions. At
+            time 0, transitions count. If all enter later, the curves run from the first entry.
+        markov: False uses only the subjects in each state at `start`: the landmark estimator. True
+            uses all, and assumes that the future depends only on the present state and time.
         bandwidth: "auto" is this library's own method. "plugin", "bootstrap" or a number give
             kernel presmoothing; a selector chooses for each transition.
         presmoothing: "kernel", "logistic" or "local_linear"; or "none" for Aalen-Johansen.
@@ -176,10 +176,10 @@ def illness_death(
         time: When it died, or was last seen alive.
         event: 1 for death, and 0 for censoring.
         data: A pandas, polars or pyarrow frame, or a dict of columns.
-        start: The curves are for those in each state at this time, after its transitions. At time
-            0, all are well.
-        markov: False uses only those subjects, which is the landmark estimator. True uses all, and
-            assumes that the risk of death does not depend on when the illness began.
+        start: The curves are for subjects in each state at this time, after its transitions. At
+            time 0, all are well.
+        markov: False uses only the subjects in each state at `start`: the landmark estimator. True
+            uses all, and assumes that the risk of death does not depend on when the illness began.
         bandwidth: "auto" is this library's own method. "plugin", "bootstrap" or a number give
             kernel presmoothing; a selector chooses for each transition.
         presmoothing: "kernel", "logistic" or "local_linear"; or "none" for Aalen-Johansen.
@@ -255,6 +255,7 @@ def _fit(
     start: Times,
     markov: bool,
 ) -> Transitions:
+    """Fit each group's curves from each state occupied at `start`. `final` indexes `states`."""
     stays, dataset = as_stays(records, dataset, states, final)
     assert stays.states is not None
     moment, (source, entered) = max(read_start(start, stays), stays.origin), stays.states.T
@@ -267,10 +268,14 @@ def _fit(
     for group in request.groups(dataclasses.replace(dataset, observations=stays)):
         later = from_time(group.rows, moment)
         if len(later.time) and not occupants(group.rows, moment).any():
-            group = group._replace(rows=later)  # whose curves run from the next entry
-        concerns += [(group.prefix, message) for message in _left_out(group.rows, moment, markov)]
+            group = group._replace(rows=later)  # with nobody there, curves run from the next entry
+        concerns += [
+            (group.prefix, message) for message in _late_entry_warning(group.rows, moment, markov)
+        ]
         few_clusters(group.rows, group.prefix)  # a whole group in one cluster is refused
-        for origin, (rows, concern) in enumerate(_subsets(group, states, source, moment, markov)):
+        for origin, (rows, concern) in enumerate(
+            _stays_by_origin(group, states, source, moment, markov)
+        ):
             if rows is None:
                 absent[*group.label, states[origin]] = group.prefix + concern[0]
                 continue
@@ -304,11 +309,11 @@ def _fit(
     )
 
 
-def _beginners(stays: Observations, start: float, markov: bool) -> np.ndarray:
-    """Which stays put their subjects in the state that a curve starts from.
+def _starting_stays(stays: Observations, start: float, markov: bool) -> np.ndarray:
+    """A mask of the stays that decide which state's curves each subject starts in.
 
-    Usually they are those that hold at the start. From the first entry, late entrants count as
-    well: if all begin in one state, or if by the Markov assumption their past does not matter.
+    Usually these are the stays under way at `start`. If `start` is no later than the first entry,
+    late entrants' first stays count too, provided that all begin in one state or `markov` holds.
     """
     assert stays.states is not None
     is_first = first_stays(stays)
@@ -318,34 +323,34 @@ def _beginners(stays: Observations, start: float, markov: bool) -> np.ndarray:
     return occupants(stays, max(start, stays.origin))
 
 
-def _left_out(stays: Observations, start: float, markov: bool) -> tuple[str, ...]:
+def _late_entry_warning(stays: Observations, start: float, markov: bool) -> tuple[str, ...]:
     """A message, if the landmark estimator cannot use some subjects because they enter late."""
     assert stays.entry is not None
     if markov:
         return ()
     is_late = first_stays(stays) & (stays.entry > start * (1 + stays.tie_tolerance))
-    count = int(np.sum(is_late & ~_beginners(stays, start, markov)))
+    count = int(np.sum(is_late & ~_starting_stays(stays, start, markov)))
     return (
         f"Left out {count:,} subject{'s' * (count != 1)} who entered after time {start:g}, when "
         "their state is unknown. Pass markov=True to use them, or a later start=.",
     ) * bool(count)
 
 
-def _subsets(
-    group: Part, states: Sequence[Label], transient: np.ndarray, start: float, markov: bool
+def _stays_by_origin(
+    group: Part, states: Sequence[Label], occupied: np.ndarray, start: float, markov: bool
 ) -> Iterator[tuple[Observations | None, tuple[str, ...]]]:
-    """For each state, the stays behind its curves, with any warning; or why there are none."""
+    """For each state, the stays to fit its curves to and any warnings; or None and the reason."""
     stays = group.rows
     assert stays.states is not None
     assert stays.subject is not None
-    is_present = _beginners(stays, start, markov)
+    is_present = _starting_stays(stays, start, markov)
     for code, state in enumerate(states):
         subjects, where = (
             stays.subject[is_present & (stays.states[:, 0] == code)],
             f"state {state!r} at time {start:g}",
         )
         if not len(subjects):
-            remedy = "Choose another start=." if code in transient else "That state is final."
+            remedy = "Choose another start=." if code in occupied else "That state is final."
             yield (
                 None,
                 (f"Nobody is under observation in {where}, so no curve starts there. {remedy}",),
@@ -361,6 +366,7 @@ def _subsets(
 
 
 def _bandwidth(request: Request, rows: Observations, pair: tuple[int, int]) -> Bandwidth:
+    """The given or selected bandwidths for the transition `pair`, which is (from, to)."""
     with on_numpy():
         sample = of_cause(of_transition(rows.sample, np.array(pair)))
     return request.select(sample)

@@ -25,7 +25,7 @@ from jaxpresmooth.core._lattice import Rounding
 
 
 class _Options(TypedDict, total=False):
-    """What the overloads share, so that editors and type checkers know the keywords."""
+    """The keywords that `presmooth`'s overloads share, for editors and type checkers."""
 
     estimand: EstimandName
     bandwidth: BandwidthOption
@@ -110,7 +110,7 @@ def presmooth(
             and the presmoothing bandwidth may be three: (events, known, times).
         presmoothing: "kernel", "local_linear", "logistic", or "none" for the classical estimator;
             "product" for the hazard as p̂ times the hazard of leaving; or probabilities from your
-            own model, as a column or a function of an array of times. Those count as known.
+            own model, as a column or a function of an array of times. They count as known.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
             "none".
@@ -138,8 +138,8 @@ def presmooth(
         estimator: Any method as a value, such as `core.Estimator(presmoother=function)` for a
             presmoother of your own. Options that contradict it are refused.
         adjust: With `by`, one or more columns of numbers or categories, measured at the start.
-            Each group is weighted to resemble all subjects in them, by a fitted propensity, and
-            errors include that fit. `Fits.balance` shows how well it did.
+            Each group is weighted by a fitted propensity to resemble all subjects in these columns,
+            and errors include that fit. `Fits.balance` shows how alike the groups became.
 
     Returns:
         A `Fit`; or with `by`, a `Fits` that maps each group's label to one.

@@ -44,26 +44,26 @@ from jaxpresmooth.core._sample import merged_rows
 class Part(NamedTuple):
     """The rows of one curve: a group, or one of its causes or covariate values."""
 
-    label: tuple[Label, ...]
+    label: tuple[Label, ...]  # the group's values, and then any cause or covariate value
     rows: Observations
     source: Source
     prefix: str  # what its warnings start with
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # warnings still to be given, without the prefix
     bandwidth: Bandwidth | None = None  # if it has been chosen already
-    cause_bandwidth: float | None = None
+    cause_bandwidth: float | None = None  # for imputing unknown causes
     covariate_bandwidth: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """An estimator and its settings, ready for any rows."""
+    """An entry point's checked options, which can fit curves to any rows."""
 
     method: Settings
     bandwidth: Bandwidth | SelectorName
     control: Control
     seed: int
     at: Times | None
-    model: Callable[[np.ndarray], Column] | None  # the user's own, of P(event | time)
+    model: Callable[[np.ndarray], Column] | None  # the user's function for P(event | time)
 
     @classmethod
     def read(
@@ -75,13 +75,13 @@ class Request:
         at: Times | None,
         presmoothing: PresmoothingOption,
     ) -> Request:
-        """Check the arguments."""
+        """A request from an entry point's arguments. It checks the bandwidth, control and seed."""
         model = presmoothing if callable(presmoothing) else None
         checked = read_bandwidth(bandwidth, method), read_control(control), read_seed(seed)
         return cls(method, *checked, at, model)
 
     def probability_column(self, presmoothing: PresmoothingOption) -> Column | None:
-        """The argument, if it is a column of probabilities."""
+        """`presmoothing` if it is a column of event probabilities, and otherwise None."""
         return (
             presmoothing
             if self.method.presmoother is GIVEN and not callable(presmoothing)
@@ -89,7 +89,7 @@ class Request:
         )
 
     def groups(self, dataset: Dataset) -> Iterator[Part]:
-        """Each group, with its label as a tuple; without `by=`, one with an empty label."""
+        """A `Part` for each group of `by=`; without `by=`, one part with an empty label."""
         if "by" not in dataset.groupings:
             yield Part((), dataset.observations, dataset.source, "")
             return
@@ -99,7 +99,7 @@ class Request:
 
     @functools.cached_property
     def estimator(self) -> core.Estimator:
-        """The method, before any of its bandwidths is chosen."""
+        """The method as an `Estimator`, with placeholders for any bandwidths still to be chosen."""
         given = self.bandwidth
         if not isinstance(given, Bandwidth):
             given = Bandwidth(float(self.method.presmoother.has_bandwidth), None)
@@ -107,7 +107,7 @@ class Request:
 
     @property
     def rounding(self) -> Rounding:
-        """How the times are to be read. Even the step curves of a method that adapts need that."""
+        """The rounding to read times with. For step curves, only an adaptive method infers any."""
         if self.method.is_step:
             return "auto" if self.estimator._adapts else "none"
         return self.method.rounding
@@ -115,7 +115,7 @@ class Request:
     def fit(
         self, parts: Iterable[Part], dataset: Dataset
     ) -> tuple[dict[Label, Fit], tuple[str, ...]]:
-        """The fits by label, and all the warnings, of which those that are new are given."""
+        """Fit `parts` and give their warnings. Returns the fits by label, and every warning."""
         if not self.method.estimand.is_hazard:
             refuse_repeats(dataset.observations, self.method.quantity)
         with showing_progress(self.control.progress):
@@ -128,14 +128,14 @@ class Request:
                 found += [(part.prefix, concern) for concern in own]
                 label = part.label[0] if len(part.label) == 1 else part.label
                 fits[label] = self._result(curve, part, own)
-        # Groups of a row or two have had their one warning.
+        # If `by` seems to be an id, its one warning stands for those of all the tiny groups.
         new = () if dataset.is_by_subject else merged(found)
         for message in new:
             warn(message)
         return fits, dataset.source.notes + new
 
     def _unfitted(self, part: Part) -> Curve:
-        """A part's rows with their method, whose bandwidths are chosen."""
+        """The `Curve` of `part`, with its bandwidths chosen but not yet fitted."""
         rows = self.for_method(part.rows)
         bandwidth = dataclasses.replace(
             part.bandwidth or self._bandwidth(rows),
@@ -146,7 +146,7 @@ class Request:
         return Curve(rows, self.method, bandwidth, estimator, None, self._bins, self.seed)
 
     def for_method(self, rows: Observations) -> Observations:
-        """The rows as the method takes them. A user's function sees only real ones."""
+        """`rows` with probabilities from the user's `model`, or unpadded for their presmoother."""
         if self.model is not None:
             return _with_model(rows, self.model)
         return (
@@ -154,8 +154,8 @@ class Request:
         )
 
     def _bandwidth(self, rows: Observations) -> Bandwidth:
-        """The bandwidths for some rows. A method that adapts needs any only for unknown events."""
-        found = self.select(self._with_known_events(rows))
+        """The bandwidths for `rows`. An adaptive method needs some only for unknown events."""
+        found = self.select(self._sample_for_selector(rows))
         if found.subdensities is not None or not self.method.presmoother.has_subdensities:
             return found
         with on_numpy():
@@ -165,8 +165,11 @@ class Request:
         )
         return dataclasses.replace(chosen, selector=found.selector)
 
-    def _with_known_events(self, rows: Observations) -> core.Sample:
-        """Probabilities from outside stand in for unknown events, which a selector cannot take."""
+    def _sample_for_selector(self, rows: Observations) -> core.Sample:
+        """The sample for a selector, which cannot take unknown events.
+
+        If there are any, and the presmoother has no bandwidth to select, the sample is presmoothed.
+        """
         selects_smoothing_only = (
             isinstance(self.bandwidth, str) and not self.method.presmoother.has_bandwidth
         )
@@ -183,7 +186,7 @@ class Request:
 
     @property
     def _bins(self) -> int | None:
-        # Few bins may do for a selector, but would spoil standard errors.
+        # The curve gets at least `FINE_BINS`: fewer may suit a selector, but spoil standard errors.
         bins = self.control.bins
         return FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
 
@@ -201,6 +204,7 @@ class Request:
 
 
 def _with_model(observations: Observations, model: Callable[[np.ndarray], Column]) -> Observations:
+    """`observations` with the checked event probabilities that a user's `model` gives its times."""
     times = observations.time.copy()
     try:
         values = as_column("presmoothing", model(times))

@@ -49,8 +49,8 @@ from jaxpresmooth.inference._slopes import as_gaussian_bandwidth
 class Feature(NamedTuple):
     """A stretch of time over which the curve rises (`sign` 1) or falls (−1).
 
-    `start` and `stop` are those at the bandwidth that places it best. It is significant at some
-    bandwidths from `narrowest` to `widest`.
+    `start` and `stop` are its ends at the bandwidth that locates it best. `narrowest` and `widest`
+    are the least and greatest bandwidths at which it is significant.
     """
 
     sign: int
@@ -61,7 +61,7 @@ class Feature(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """Neighbouring pixels of one colour in one row."""
+    """Consecutive times of a SiZer map whose slopes have one significant sign, at one bandwidth."""
 
     sign: int
     start: float
@@ -75,15 +75,16 @@ class _Run(NamedTuple):
 def _find_features(
     times: np.ndarray, bandwidths: np.ndarray, sign: np.ndarray
 ) -> list[tuple[Feature, float]]:
-    """Each feature, in order of time, with the bandwidth that places it best.
+    """Each significant rise or fall of a map, in time order, with the bandwidth of its best run.
 
-    Runs are followed from the narrowest bandwidth up. One that reaches over a narrower feature of
-    the other sign is only the overall trend, so it neither extends features nor joins them.
+    Overlapping `_Run`s of one sign are merged, from the narrowest bandwidth up. A run that covers
+    the middle of a feature of the other sign is only the overall trend, so it extends or joins
+    none.
     """
     groups: list[list[_Run]] = []
     for run in _runs(times, bandwidths, sign):
         touched = [g for g in groups if g[0].sign == run.sign and any(map(run.overlaps, g))]
-        opposed = (_best(group) for group in groups if group[0].sign != run.sign)
+        opposed = (_best_run(group) for group in groups if group[0].sign != run.sign)
         if not touched:
             groups.append([run])
         elif not any(run.start <= (other.start + other.stop) / 2 <= run.stop for other in opposed):
@@ -91,13 +92,13 @@ def _find_features(
             groups.append([*itertools.chain(*touched), run])
     found = []
     for group in groups:
-        best, widths = _best(group), [run.bandwidth for run in group]
+        best, widths = _best_run(group), [run.bandwidth for run in group]
         found.append((Feature(*best[:3], min(widths), max(widths)), best.bandwidth))
     return sorted(found, key=lambda pair: pair[0].start)
 
 
-def _best(runs: list[_Run]) -> _Run:
-    """The longest, less the two bandwidths at each end that smoothing alone would add."""
+def _best_run(runs: list[_Run]) -> _Run:
+    """The longest of `runs`, after taking off two bandwidths at each end that smoothing adds."""
     return max(runs, key=lambda run: run.stop - run.start - 4 * run.bandwidth)
 
 
@@ -121,16 +122,16 @@ class Sizer(Stored, Reported):
     """A SiZer map. From `estimate` to `sign`, its arrays have shape (bandwidths, times).
 
     Attributes:
-        times: The grid.
+        times: The grid of times.
         bandwidths: Standard deviations of the Gaussian kernel.
-        critical_value: For each, the standard errors by which a slope must differ from 0.
+        critical_value: For each bandwidth, the standard errors by which a slope must differ from 0.
         estimate: The density or hazard.
-        slope: Its derivative in time.
-        standard_error: Of the slope.
+        slope: The derivative of `estimate` in time.
+        standard_error: The standard error of `slope`.
         effective_size: About how many events the window holds.
-        sparse: Where that is under 5, so that nothing is concluded.
+        sparse: Where `effective_size` is under 5, so that nothing is concluded.
         sign: 1 for a significant rise, −1 for a fall, and otherwise 0.
-        estimand: As it was given, as are `smoother`, `threshold` and `alpha`.
+        estimand: The option that was used, as are `smoother`, `threshold` and `alpha`.
         warnings: The warnings that were given.
 
     Examples:
@@ -264,14 +265,14 @@ def sizer(
         event: 1, true or yes for an event; 0, false or no for censoring.
         data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         estimand: "hazard" or "density".
-        smoother: "local_linear", which is right at the edges; or "kernel", the paper's.
+        smoother: "local_linear", which corrects the edges; or "kernel", as in Jiang and Marron.
         threshold: Where the chance of any false colour is held to `alpha`: over the whole "map", in
             each "row", in each row by the paper's independent "blocks", or "pointwise". "auto" is
             "map", or "blocks" with the paper's smoother.
         alpha: The chance of marking a slope falsely, in the sense that `threshold` sets.
         bandwidths: Standard deviations of the Gaussian kernel; by default 41, log-spaced from two
-            steps of the grid, or half a period, to its length.
-        points: Of the grid of times.
+            steps of the grid, or half a period of rounded times, to the grid's length.
+        points: The number of times in the grid.
         time_range: The grid's ends; by default from 0, or the first entry, to where events become
             sparse, or with "kernel" to the last time. Events outside it are not used.
         weight: A column of row weights.

@@ -65,9 +65,9 @@ def logrank(
         by: One or more grouping columns.
         strata: One or more columns. Groups are compared within their values only.
         presmoothing: "kernel" smooths each group's events; "none" is the classical test.
-        bandwidth: That of the presmoothing, or "auto" for a rule that keeps the test's level.
+        bandwidth: The presmoothing bandwidth, or "auto" for a rule that keeps the test's level.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
-        rho: Times count as S^rho·(1 − S)^gamma, so rho = 1 stresses early differences.
+        rho: Each time has the weight S^rho·(1 − S)^gamma, so rho = 1 stresses early differences.
         gamma: The exponent of 1 − S in each time's weight; 1 stresses late differences.
         weight: A column of row weights.
         weight_kind: "frequency" weights count subjects; "sampling" weights matter only in
@@ -129,7 +129,7 @@ def logrank(
 def _read_smoother(
     bandwidth: float | Literal["auto"] | Bandwidth, presmoothing: OnOrOff, estimator: Method | None
 ) -> tuple[float | None, Estimator | None]:
-    """The kernel's bandwidth, or None for its rule of thumb; and any method that stands in."""
+    """The test's bandwidth (None for its rule of thumb), and any estimator to presmooth instead."""
     if not isinstance(bandwidth, Bandwidth):
         return _read_bandwidth(bandwidth, presmoothing if estimator is None else "kernel"), None
     assert isinstance(estimator, Estimator)
@@ -141,7 +141,7 @@ def _read_smoother(
 
 
 def _read_bandwidth(bandwidth: float | Literal["auto"], presmoothing: OnOrOff) -> float | None:
-    """The bandwidth, or None if it is to be chosen."""
+    """The presmoothing bandwidth: 0 for the classical test, or None for its rule of thumb."""
     if isinstance(presmoothing, bool):
         presmoothing = "kernel" if presmoothing else "none"
     if not isinstance(presmoothing, str) or presmoothing not in ("kernel", "none"):
@@ -188,8 +188,8 @@ def gray(
         data: A pandas, polars or pyarrow frame, or a dict, whose columns other arguments may name.
         by: One or more grouping columns.
         strata: One or more columns. Groups are compared within their values only.
-        rho: Times count as (1 − F)^rho, with F the pooled incidence, so rho = 1 stresses early
-            differences.
+        rho: Each time has the weight (1 − F)^rho, with F the pooled incidence, so rho = 1 stresses
+            early differences.
         censored: The value, or values, that mark censoring. By default 0, "censored", "censor" and
             "alive" do.
         missing: What to do with a missing cause: "raise" or "drop".
@@ -242,7 +242,7 @@ _NO_INFORMATION = (
 
 
 def _run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Dataset) -> LogRank:
-    """The result, with its warnings recorded but not yet given."""
+    """The result of the test in `comparison`, with its warnings recorded but not yet given."""
     scores, statistic, df, p_value = comparison.test()
     concerns = few_clusters_by_group(comparison, labels) + (() if df else (_NO_INFORMATION,))
     names = {name: getattr(dataset.groupings.get(name), "names", ()) for name in ("by", "strata")}
@@ -256,7 +256,7 @@ def _run_test(comparison: Comparison, labels: tuple[Label, ...], dataset: Datase
 
 
 def few_clusters_by_group(comparison: Comparison, labels: tuple[Label, ...]) -> tuple[str, ...]:
-    """Each group needs enough of its own."""
+    """Warning messages for the groups of `comparison` that have too few clusters of their own."""
     if comparison.observations.cluster is None:
         return ()
     return merged(
