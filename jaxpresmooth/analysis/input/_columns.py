@@ -14,9 +14,9 @@ from jaxpresmooth.analysis.input._values import refuse_traced
 
 
 def as_table(data: Table | None, *arguments: object) -> Frame:
-    """Something with named columns that `data[name]` returns.
+    """`data` in a form whose columns `table[name]` returns, or None if there is none.
 
-    Of a lazy frame, only the columns that the arguments name are computed.
+    Of a lazy frame, only the columns that `arguments` name are computed.
     """
     if data is None or isinstance(data, Mapping) or nw.dependencies.is_pandas_dataframe(data):
         return data
@@ -39,7 +39,7 @@ def as_table(data: Table | None, *arguments: object) -> Frame:
 
 
 def _collected(frame: nw.LazyFrame, arguments: Sequence[object]) -> dict[str, object]:
-    """Its other columns are None, and are there only for the message about a misspelt name."""
+    """The columns of `frame` that `arguments` name. Others map to None, to suggest in errors."""
     items = [x for one in arguments for x in (one if isinstance(one, list | tuple) else [one])]
     names, named = frame.collect_schema().names(), {x for x in items if isinstance(x, str)}
     used = frame.select([name for name in names if name in named] or names[:1]).collect()
@@ -57,12 +57,12 @@ def column_names(table: Frame) -> list[Label]:
 
 
 def is_name(value: object, table: Frame) -> bool:
-    """Whether the argument names a column instead of holding one."""
+    """Whether `value` is a column name, not a column: text, or an integer if there is a table."""
     return isinstance(value, str) or (table is not None and isinstance(value, int | np.integer))
 
 
 def find_column(argument: str, value: Column, table: Frame) -> Column:
-    """The column that the argument names, or else the argument itself."""
+    """The column of `table` that `value` names, or else `value`. Errors call it `argument`."""
     if not is_name(value, table):
         return value
     if table is None:
@@ -80,7 +80,7 @@ def find_column(argument: str, value: Column, table: Frame) -> Column:
 
 
 def as_array(argument: str, column: object) -> np.ndarray:
-    """The values, in any shape. Missing ones are NaN, NaT, or objects that `is_missing` knows."""
+    """`column` as a NumPy array of any shape. Missing cells are those that `is_missing` knows."""
     refuse_traced(argument, column, *_first_item(column))
     if isinstance(column, Mapping | Set):
         raise ValueError(f"{argument} is a {type(column).__name__}, which has no row order.")
@@ -95,7 +95,7 @@ def as_array(argument: str, column: object) -> np.ndarray:
 
 
 def as_column(argument: str, column: object) -> np.ndarray:
-    """The values of one column."""
+    """`column` as a NumPy vector. A scalar or a table is refused, under the name `argument`."""
     values = as_array(argument, column)
     if values.dtype.names or (values.ndim == 2 and min(values.shape) > 1) or values.ndim > 2:
         raise ValueError(
@@ -132,7 +132,7 @@ def check_aligned(columns: Mapping[str, object]) -> None:
         first_name, first = next(iter(indexes.items()))
         if len(index) != len(first) or index.equals(first):
             continue
-        if _misplaces_a_label(index, first):
+        if _indexes_conflict(index, first):
             raise ValueError(
                 f"{name} and {first_name} have the same pandas index labels in different places, "
                 "so it is unclear which rows belong together. Take both from one frame, or pass "
@@ -141,7 +141,7 @@ def check_aligned(columns: Mapping[str, object]) -> None:
 
 
 def pandas_index(columns: Iterable[object]) -> Collection[Label] | None:
-    """That of the first column that has one."""
+    """The index of the first pandas series among `columns`, or None."""
     return next((x.index for x in columns if nw.dependencies.is_pandas_series(x)), None)
 
 
@@ -152,7 +152,7 @@ def check_predictions_aligned(predicted: Frame, index: np.ndarray | None, at: np
         return
     own = np.asarray(predicted.index)
     is_comparable = index is not None and len(own) == len(index) and np.any(own != index)
-    if is_comparable and _misplaces_a_label(own, cast(np.ndarray, index)):
+    if is_comparable and _indexes_conflict(own, cast(np.ndarray, index)):
         raise ValueError(
             "predicted and the data have the same pandas index labels in different places, so it "
             "is unclear which rows belong together. Reindex predicted like the data, or pass its "
@@ -163,8 +163,12 @@ def check_predictions_aligned(predicted: Frame, index: np.ndarray | None, at: np
         raise ValueError(f"predicted has the times {columns} as its columns, but t is {times}.")
 
 
-def _misplaces_a_label(index: Collection[Label], other: Collection[Label]) -> bool:
-    """Unless one index only counts the rows of a column that was built for the other."""
+def _indexes_conflict(index: Collection[Label], other: Collection[Label]) -> bool:
+    """Whether two unequal pandas indexes share labels, so that pairing by position is in doubt.
+
+    A default index 0, 1, ... may just number a column that was built for the other index. So if
+    either is one, they conflict only when they share all labels.
+    """
     shared = set(index) & set(other)
     if any(list(one) == list(range(len(one))) for one in (index, other)):
         return len(shared) == len(index)
@@ -197,8 +201,8 @@ def _from_series(series: nw.Series) -> np.ndarray:
         and native.dtype == "category"
         and native.cat.categories.dtype.kind == "f"
     ):
-        return np.asarray(native)  # a list would hide a float32
-    # Through a list, whole numbers beside missing ones stay whole.
+        return np.asarray(native)  # a list would lose the dtype float32
+    # A list keeps integers beside missing cells as integers, where `to_numpy` would make floats.
     return np.fromiter(series.to_list(), object, len(series))
 
 

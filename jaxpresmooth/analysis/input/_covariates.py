@@ -18,13 +18,13 @@ from jaxpresmooth.analysis.input._groups import encode, named_columns
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._values import as_numbers, distinct, meaning_of, spells_missing
 
-# Text that spells more different numbers than this is a measurement, and no set of codes.
+# A text column with more distinct numerals than this is read as a measurement, not as categories.
 _MOST_NUMERIC_CODES = 12
-# So many categories, of fewer subjects each than this on average, suggest an id.
+# `_MANY_LEVELS` categories or more, of under `_FEW_EACH` subjects on average, suggest an id.
 _MANY_LEVELS, _FEW_EACH = 10, 3
 _NAME_OF_AN_ID = re.compile(r"(.*[ _.]|pat|patient|subject|subj|usubj)?id", re.IGNORECASE)
 MOST_TERMS = 1000
-# A term follows from earlier ones if they leave less than this share of its variance.
+# A term is collinear with earlier ones if they leave less than this share of its variance.
 _UNEXPLAINED = 1e-9
 
 
@@ -39,18 +39,18 @@ class Covariate(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Design:
-    """The covariates of some rows as terms: each number, and an indicator of each category."""
+    """The design matrix of `adjust=`. A term is a numeric column, or a category's indicator."""
 
-    columns: tuple[str, ...]  # the name of each term's
+    columns: tuple[str, ...]  # the name of each term's column
     levels: tuple[str | None, ...]  # the category of each term; None for a number
     x: np.ndarray  # (terms, rows)
-    is_free: np.ndarray  # whether a term has a coefficient, as a reference category has not
+    is_free: np.ndarray  # whether a term has a coefficient: not a reference, nor collinear
     references: tuple[str, ...]  # the terms that are reference categories
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # warnings of the columns and terms that were left out
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The columns that a model uses."""
+        """The names of the columns that have at least one term with a coefficient."""
         return tuple(dict.fromkeys(self.columns[i] for i in np.flatnonzero(self.is_free)))
 
     @property
@@ -61,7 +61,7 @@ class Design:
 
 
 def read_covariates(adjust: Column, table: Frame) -> tuple[Covariate, ...]:
-    """Look up the columns, and decide which hold categories."""
+    """Look up the columns of `adjust`, and read each as numbers or as categories."""
     found = tuple(_covariate(*pair) for pair in _columns_by_name(adjust, table).items())
     if len(lengths := {len(one.values) for one in found}) > 1:
         raise ValueError(f"The columns of adjust differ in length: {sorted(lengths)}.")
@@ -69,7 +69,7 @@ def read_covariates(adjust: Column, table: Frame) -> tuple[Covariate, ...]:
 
 
 def _columns_by_name(adjust: Any, table: Frame) -> dict[str, Column]:
-    """The columns of a dict, a list or a frame, or those that an index of names stands for."""
+    """The columns of `adjust` by name. It is a dict, a list, a frame, or an array of names."""
     if isinstance(adjust, Mapping):
         return {str(name): find_column("adjust", x, table) for name, x in adjust.items()}
     known = [] if table is None else column_names(table)
@@ -78,7 +78,7 @@ def _columns_by_name(adjust: Any, table: Frame) -> dict[str, Column]:
         adjust = list(adjust)
     found: dict[str, Column] = {}
     for name, column in zip(*named_columns("adjust", adjust, table), strict=True):
-        # In pandas, a column that was computed from another keeps that one's name.
+        # Names can repeat: in pandas, a column computed from another keeps its name.
         found[f"{name} (column {len(found) + 1})" if name in found else name] = column
     return found
 
@@ -101,13 +101,13 @@ def _covariate(name: str, column: Column) -> Covariate:
 
 
 def _holds_labels(argument: str, values: np.ndarray) -> bool:
-    """Whether cells are categories. One stray word can turn a file's column of numbers to text."""
+    """Whether a text column holds categories, and not numbers that a stray word turned to text."""
     found = [x for x in distinct(argument, values)[0] if x is not None and x != ""]
     cells = [x for x in found if not spells_missing(x)]
     if not any(isinstance(cell, str) for cell in cells):
         return False
     numbers = [x for x in map(meaning_of, cells) if isinstance(x, float)]
-    # Decimal commas and bounds such as "<5" are spoilt numbers, which `as_numbers` will name.
+    # Decimal commas and bounds such as "<5" count as numerals, so that `as_numbers` reports them.
     numerals = sum(
         bool(re.fullmatch(r"[-+<>=\u2264\u2265\s]*[\d.,]+\s*%?", str(cell))) for cell in cells
     )
@@ -130,9 +130,9 @@ def _is_an_id(name: str, numbers: np.ndarray) -> bool:
 
 
 def make_design(covariates: tuple[Covariate, ...], rows: Observations) -> Design:
-    """The terms of the usable rows, with a message for each column that adds nothing."""
+    """The `Design` for `rows`, with a warning message for each constant or collinear column."""
     columns, levels, parts = list[str](), list[str | None](), list[np.ndarray]()
-    firsts, notes = [], []
+    reference_terms, notes = [], []
     for name, _, values, labels in covariates:
         values = values[rows.row]
         if values.min() == values.max():
@@ -143,23 +143,23 @@ def make_design(covariates: tuple[Covariate, ...], rows: Observations) -> Design
             _check_levels(name, len(present := np.unique(values)), len(columns), rows)
             parts.append(present[:, None] == values)
             # Against a reference without events, every other category's ratio would be infinite.
-            firsts.append(len(columns) + int(np.argmax(parts[-1] @ (rows.event == 1))))
+            reference_terms.append(len(columns) + int(np.argmax(parts[-1] @ (rows.event == 1))))
             columns += [name] * len(present)
             levels += [label_text(labels[int(k)]) for k in present]
     x, is_free = np.vstack([np.empty((0, len(rows.row))), *parts]), np.zeros(len(columns), bool)
-    others = np.delete(np.arange(len(columns)), firsts)
-    is_free[others] = _adds_to_earlier(x[others])
+    others = np.delete(np.arange(len(columns)), reference_terms)
+    is_free[others] = _is_independent(x[others])
     design = Design(tuple(columns), tuple(levels), x, is_free, (), ())
     terms = design.terms
     if redundant := [terms[i] for i in others[~is_free[others]]]:
         notes.append(f"Left {listed(redundant)} out of adjust: the columns before say the same.")
     return dataclasses.replace(
-        design, references=tuple(terms[i] for i in firsts), notes=tuple(notes)
+        design, references=tuple(terms[i] for i in reference_terms), notes=tuple(notes)
     )
 
 
 def _check_levels(name: str, count: int, earlier: int, rows: Observations) -> None:
-    """Refuse a column of categories that seems to be an id, or is too large to fit."""
+    """Refuse `count` categories that suggest an id, or are too many after `earlier` terms."""
     each = max(rows.counts().subjects, len(rows.row) * (rows.subject is None)) / count
     if count >= _MANY_LEVELS and each < _FEW_EACH:
         raise ValueError(
@@ -175,9 +175,10 @@ def _check_levels(name: str, count: int, earlier: int, rows: Observations) -> No
     check_memory(32 * (earlier + count) * len(rows.row), f"fewer categories of {name!r}")
 
 
-def _adds_to_earlier(x: np.ndarray) -> np.ndarray:
-    """Whether each term is more than a constant plus a combination of those before it."""
+def _is_independent(x: np.ndarray) -> np.ndarray:
+    """Whether each row of `x` is linearly independent of a constant and the rows before it."""
     x = np.asarray(standardised(x, np.ones(x.shape[1]))[0])
+    # Gaussian elimination of the correlations leaves each term's unexplained variance as its pivot.
     left, adds = x @ x.T / x.shape[1], np.zeros(len(x), bool)
     for i in range(len(x)):
         adds[i] = left[i, i] > _UNEXPLAINED

@@ -43,34 +43,34 @@ from jaxpresmooth.analysis.input._values import distinct
 from jaxpresmooth.core._lattice import Rounding
 from jaxpresmooth.core._presmoother_kinds import KeepingRule
 
-# So many groups, of fewer subjects each than this on average, suggest that `by` is an id.
+# `_MANY_GROUPS` groups or more, of under `_FEW_EACH` subjects on average, suggest `by` is an id.
 _MANY_GROUPS, _FEW_EACH, _MOST_TINY_GROUPS = 50, 3, 10_000
 
 
 @dataclasses.dataclass(frozen=True)
 class Source(Stored):
-    """Where a result's rows came from."""
+    """What a result records of its input: names, dropped rows, warnings and codes."""
 
     time_name: str | None
     library: LibraryName | None  # of the data frame
-    dropped: int
-    notes: tuple[str, ...]
-    version: str = "0.1.0"  # of this package; format 1 did not store it
-    # The values that were read as censoring, where that was not plain.
+    dropped: int  # how many input rows were left out
+    notes: tuple[str, ...]  # the warnings given while reading
+    version: str = "0.1.0"  # of this package; storage format 1 lacks it
+    # The values that were read as censoring, with `event_value=` or a column of causes or states.
     censoring_labels: tuple[object, ...] = ()
     terminal: tuple[object, ...] | None = None  # for a mean count, the causes that end events
 
 
 @dataclasses.dataclass(frozen=True)
 class Dataset:
-    """The usable rows of all groups."""
+    """The usable rows of all groups, with all else that `read_dataset` read from the columns."""
 
     observations: Observations
     source: Source
-    groupings: Mapping[str, Grouping]
-    dropped_rows: np.ndarray
+    groupings: Mapping[str, Grouping]  # by argument, such as "by" or "strata"
+    dropped_rows: np.ndarray  # positions in the input
     is_by_subject: bool  # whether `by` seems to be an id
-    index: Collection[Label] | None  # that of the columns, if any is from pandas
+    index: Collection[Label] | None  # the pandas index of the columns, if any has one
     causes: Causes | None  # from a column of causes or states
     ids: Units | None
     numbers: Mapping[str, np.ndarray]  # each column of numbers or events, in the input's order
@@ -82,7 +82,7 @@ class Dataset:
         return self.groupings["by"].names if "by" in self.groupings else ()
 
     def groups(self) -> Iterator[tuple[Label, Observations, Source]]:
-        """The groups of `by=`."""
+        """The label, rows and `Source` of each group of `by=`."""
         grouping = self.groupings["by"]
         lost = self.dropped_rows[~grouping.lacking[self.dropped_rows]]
         dropped = {label: len(rows) for label, rows in grouping.split(lost)} if len(lost) else {}
@@ -118,8 +118,9 @@ def read_dataset(
 ) -> Dataset:
     """Read every column of an entry point, by the role that its argument's name gives it.
 
-    Times are "time", "entry" and "first_time"; events are "event" and "first_event"; codes are
-    "cause" and "state"; and units are "id" and "cluster". `groups` holds the columns of labels.
+    In `columns`, times are "time", "entry" and "first_time"; events are "event" and "first_event";
+    codes are "cause" and "state"; and units are "id" and "cluster". `groups` holds the grouping
+    arguments. `lacking` masks the missing cells of any column that the caller reads itself.
     With `are_records`, the rows are a multi-state history, whose order the caller checks.
     """
     table = as_table(
@@ -149,7 +150,7 @@ def read_dataset(
         k: read_units(k, one) for k in ("id", "cluster") if (one := found.pop(k, None)) is not None
     }
     lacking |= {name: one.numbers < 0 for name, one in units.items()}
-    if "first_time" in columns and "id" in units:  # each row is one subject, named or not
+    if "first_time" in columns and "id" in units:  # in illness-death, a row needs no id
         lacking["id"] = np.zeros_like(lacking["id"])
     if "id" in units and found.get("weight") is not None and not are_records:
         rules["weight_kind"] = _kind_with_id(rules["weight_kind"])
@@ -166,7 +167,7 @@ def read_dataset(
         found,
         events,
         lacking=lacking,
-        names=_names(own_names, groupings),
+        names=_names_for_messages(own_names, groupings),
         subject=units["id"].numbers if "id" in units else None,
         are_records=are_records,
         **rules,
@@ -186,15 +187,15 @@ def read_dataset(
     if start is not None:
         rows = rows.since(read_start(start, rows))
         notes += _lost_groups(groupings.get("by"), reading.observations, rows)
-    of_id = _groups_of_one(groupings.get("by"), rows)
+    tiny_groups = _tiny_groups_warning(groupings.get("by"), rows)
     design = None if adjust is None else make_design(covariates, rows)
-    notes += of_id + (() if design is None else design.notes)
+    notes += tiny_groups + (() if design is None else design.notes)
     for note in notes:
         warn(note)
     library, index = library_of(found["time"]), pandas_index(found.values())
     source = Source(own_names["time"], library, len(reading.dropped), notes, VERSION, tuple(labels))
     return Dataset(
-        rows, source, groupings, reading.dropped, bool(of_id), index, causes, units.get("id"),
+        rows, source, groupings, reading.dropped, bool(tiny_groups), index, causes, units.get("id"),
         reading.numbers, design if design and design.names else None,
     )  # fmt: skip
 
@@ -215,7 +216,7 @@ def _refuse_own_columns(
 def _read_events(
     found: Mapping[str, Column | None], names: Mapping[str, str | None], marks: Mapping[str, Codes]
 ) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
-    """Each column of events, given the value that marks one; and any doubts about its coding."""
+    """Each event column as 1, 0 or NaN, by its event value in `marks`; and warnings on coding."""
     events, doubts = {}, []
     for argument, mark in marks.items():
         if (column := found.get(argument)) is not None:
@@ -231,8 +232,10 @@ def _read_events(
     return events, tuple(doubts)
 
 
-def _names(own: Mapping[str, str | None], groupings: Mapping[str, Grouping]) -> dict[str, str]:
-    """Each argument, with the name of its column if that differs."""
+def _names_for_messages(
+    own: Mapping[str, str | None], groupings: Mapping[str, Grouping]
+) -> dict[str, str]:
+    """What messages call each argument, such as "time ('days')", if not by its bare name."""
     names = {k: f"{k} ({name!r})" for k, name in own.items() if name not in (None, k)}
     for argument, grouping in groupings.items():
         found = zip(grouping.names, grouping.codes, strict=True)
@@ -241,6 +244,7 @@ def _names(own: Mapping[str, str | None], groupings: Mapping[str, Grouping]) -> 
 
 
 def _kind_with_id(kind: WeightKindOption) -> WeightKindOption:
+    """The kind of weights with `id=`: "auto" means "sampling", and "frequency" is refused."""
     if kind == "frequency":
         raise ValueError(
             "Frequency weights are not supported with id=, where an id is one subject."
@@ -249,15 +253,15 @@ def _kind_with_id(kind: WeightKindOption) -> WeightKindOption:
 
 
 def read_start(start: Times, rows: Observations) -> float:
-    """The time that curves are conditional on."""
+    """`start=` as one checked time on the axis of `rows`. Curves are conditional on reaching it."""
     time = rows.as_times("start", start)
     if time.ndim or time < 0:
         raise ValueError(f"start must be one time, not negative; got {start!r}.")
     return float(time)
 
 
-def _groups_of_one(by: Grouping | None, rows: Observations) -> tuple[str, ...]:
-    """A message, if there are many groups of a subject or two. Very many are refused."""
+def _tiny_groups_warning(by: Grouping | None, rows: Observations) -> tuple[str, ...]:
+    """A warning message if `by` makes many groups of a subject or two. Very many are refused."""
     count = 0 if by is None else int(by.numbers(rows.row).max()) + 1
     subjects = np.sum(np.maximum(rows.frequencies, 1))
     if count < _MANY_GROUPS or subjects >= _FEW_EACH * count:
@@ -272,6 +276,7 @@ def _groups_of_one(by: Grouping | None, rows: Observations) -> tuple[str, ...]:
 
 
 def _lost_groups(by: Grouping | None, before: Observations, after: Observations) -> tuple[str, ...]:
+    """A warning message for groups that have rows `before` applying `start=` but not `after`."""
     if by is None:
         return ()
     kept = dict(by.split(after.row))
@@ -282,7 +287,7 @@ def _lost_groups(by: Grouping | None, before: Observations, after: Observations)
 
 
 def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np.ndarray | None]:
-    """The groups' labels, each row's position among them, and the number of its stratum."""
+    """The groups' labels, each row's group number, and each row's stratum number or None."""
     if "by" not in dataset.groupings:
         raise ValueError("by must name the column, or columns, of the groups to compare.")
     rows, strata = dataset.observations.row, dataset.groupings.get("strata")
@@ -294,7 +299,7 @@ def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np
 
 
 def without_unknown_events(missing: DroppingRule, function: str) -> DroppingRule:
-    """The rule for missing events, in a function that cannot use their rows."""
+    """Check `missing=` for the entry point `function`, which can only "raise" or "drop"."""
     if isinstance(missing, str) and missing in get_args(KeepingRule):
         raise ValueError(f"missing={missing!r} is not supported by {function}. Use missing='drop'.")
     return check_option("missing", missing, get_args(DroppingRule))

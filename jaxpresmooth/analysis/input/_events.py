@@ -22,7 +22,7 @@ from jaxpresmooth.analysis.input._values import (
     tidy_text,
 )
 
-# From a cell to its meaning, which is None if it is missing.
+# A function from a cell to its code: one value for all its spellings, or None if it is missing.
 Coding = Callable[[object], object]
 
 _TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
@@ -44,13 +44,13 @@ def read_events(argument: str, column: Column, event_value: Codes) -> np.ndarray
         return _indicators(argument, levels, codes)
     code, declared = _coding(event_value), categories(column)
     present = [level for level in dict.fromkeys([*levels, *declared]) if code(level) is not None]
-    wanted = _wanted(argument, event_value, present, code)
+    wanted = _event_value_codes(argument, event_value, present, code)
     is_event = [math.nan if m is None else float(m in wanted) for m in map(code, levels)]
     return np.array(is_event)[codes]
 
 
 def _indicators(argument: str, levels: list[object], codes: np.ndarray) -> np.ndarray:
-    """The events of a column whose values say by themselves which rows had one."""
+    """Each row's 1, 0 or NaN, for `levels` that need no `event_value=`, such as yes and no."""
     meanings = [_leading_code(_event_code(level)) for level in levels]
     is_stray = np.array([meaning not in (None, 0, 1) for meaning in meanings], bool)[codes]
     if not is_stray.any():
@@ -64,7 +64,7 @@ def _indicators(argument: str, levels: list[object], codes: np.ndarray) -> np.nd
 
 
 def _leading_code(meaning: object) -> object:
-    """The 0 or 1 that a label starts with, unless its words say that 1 is no event."""
+    """The digit of a label like "0:living". Others, and any like "1:censored", are unchanged."""
     found = _CODED.fullmatch(meaning) if isinstance(meaning, str) else None
     if found is None or (found[1] == "1" and re.search("censor|alive|living|free", found[2])):
         return meaning
@@ -78,14 +78,17 @@ def _event_code(cell: object) -> object:
 
 
 def _coding(named: object) -> Coding:
-    """`_event_code`, except that text which the user names, such as "none", is never missing."""
+    """`_event_code`, except that a text in `named`, such as "none", is never read as missing."""
     texts = {tidy_text(value) for value in one_or_several(named) if spells_missing(value)}
     return lambda cell: (
         tidy_text(cell) if spells_missing(cell) and tidy_text(cell) in texts else _event_code(cell)
     )
 
 
-def _wanted(argument: str, event_value: object, present: list[object], code: Coding) -> set[object]:
+def _event_value_codes(
+    argument: str, event_value: object, present: list[object], code: Coding
+) -> set[object]:
+    """The codes of `event_value`. One that is not `present` and seems a mistake is refused."""
     codes, wanted = set(map(code, present)), one_or_several(event_value)
     if any(isinstance(value, bool) for value in wanted) and not codes <= {0.0, 1.0}:
         raise ValueError(
@@ -110,7 +113,7 @@ def one_or_several(value: object) -> list[object]:
 
 
 def _absent_error(argument: str, value: object, column: str, present: list[object]) -> ValueError:
-    """For a code that the column does not hold."""
+    """The error for a `value` of `argument` that is not among those `present` in `column`."""
     return ValueError(
         f"{argument}={value!r} does not occur in {column}, which holds {listed(present)}."
         + near_match(value, present)
@@ -122,20 +125,20 @@ def suggests_censoring(name: str | None) -> bool:
     return bool(re.search(r"cnsr|(?<!un)(?<!no[nt].)(?<!no[nt])censor", (name or "").casefold()))
 
 
-_CENSORED = frozenset([0.0, "censored", "censor", "alive"])
+_CENSORED = frozenset([0.0, "censored", "censor", "alive"])  # the default of `censored=`
 _MOST_CAUSES = 50
-_CENSORING, _UNKNOWN_CAUSE, _MISSING = -1, -2, -3
+_CENSORING, _UNKNOWN_CAUSE, _MISSING = -1, -2, -3  # in `Causes.codes`
 
 
 @dataclasses.dataclass(frozen=True)
 class Causes:
-    """The causes' labels, and each row's position among them or else a negative code."""
+    """A column of competing causes, or of states, encoded as labels and codes."""
 
     labels: list[Label]
-    codes: np.ndarray
+    codes: np.ndarray  # each input row's place in `labels`, or a negative code such as `_CENSORING`
     censoring: list[Label]  # the values that were read as censoring
-    notes: tuple[str, ...]
-    argument: str  # that gave the column
+    notes: tuple[str, ...]  # warnings about the coding
+    argument: str  # "cause" or "state": the argument that gave the column
     name: str | None  # of the column
 
     @property
@@ -144,7 +147,7 @@ class Causes:
         return np.where(self.codes == _MISSING, np.nan, self.codes != _CENSORING)
 
     def named(self, argument: str, values: Codes) -> list[int]:
-        """The positions of the causes that an argument names."""
+        """The positions in `labels` of `values`. An absent one is an error about `argument`."""
         position = {_event_code(label): i for i, label in enumerate(self.labels)}
         for value in one_or_several(values):
             if _event_code(value) not in position:
@@ -152,7 +155,7 @@ class Causes:
         return [position[_event_code(value)] for value in one_or_several(values)]
 
     def indicators(self, rows: np.ndarray) -> np.ndarray:
-        """For each cause, 1 in the rows that are its events, and NaN in those that may be."""
+        """A (causes, `rows`) matrix: 1 at each cause's events, NaN at unknown causes, else 0."""
         codes = self.codes[rows]
         own = codes == np.arange(len(self.labels))[:, None]
         return np.where(codes == _UNKNOWN_CAUSE, np.nan, own)
@@ -185,8 +188,8 @@ def read_causes(
             f"its values are [{listed(present)}]. Check the column, and censored=."
         )
     markers_found = [_label(level) for level in present if code(level) in censoring]
-    # A state may well be called "alive", and a history need not end in censoring.
-    notes = tuple(_doubts(labels, censoring, censored)) if argument == "cause" else ()
+    # States get no such warnings: one may be called "alive", and no history need be censored.
+    notes = tuple(_censoring_doubts(labels, censoring, censored)) if argument == "cause" else ()
     if censored is None and censoring and suggests_censoring(name):
         notes += (
             f"The {argument} column is called {name!r}, and its 0 was read as censoring. Say "
@@ -197,7 +200,9 @@ def read_causes(
     return Causes(labels, np.array(by_level)[positions], markers_found, notes, argument, name)
 
 
-def _doubts(labels: list[Label], censoring: set[object], censored: Codes) -> Iterator[str]:
+def _censoring_doubts(
+    labels: list[Label], censoring: set[object], censored: Codes
+) -> Iterator[str]:
     """Warnings that a mark of censoring may have been read as a cause."""
     for label in labels:
         if _event_code(label) in _CENSORED and isinstance(label, str):
@@ -210,7 +215,7 @@ def _doubts(labels: list[Label], censoring: set[object], censored: Codes) -> Ite
 
 
 def _label(level: object) -> object:
-    """A whole number is one whether it was read as 1, 1.0 or "1"."""
+    """The label of a cause: an int if `level` spells a whole number, as 1.0 and "1" do."""
     code = _event_code(level)
     if isinstance(code, float) and code.is_integer() and not str(level).strip().isalpha():
         return int(code)
@@ -218,7 +223,7 @@ def _label(level: object) -> object:
 
 
 def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]:
-    """Texts that spell "missing" are told apart here, so "unknown" need not take blanks too."""
+    """The `levels` that `unknown_cause` names. A text such as "unknown" does not match blanks."""
 
     def key(cell: object) -> object:
         code = _event_code(cell)
@@ -234,8 +239,9 @@ def _unknown_levels(unknown_cause: object, levels: list[object]) -> list[object]
 
 
 def _censoring_codes(censored: object, present: list[object], argument: str) -> set[object]:
+    """The codes that mark censoring: those of `censored`, or else the usual ones in `present`."""
     codes = set(map(_coding(censored), present))
-    # Among numbers without a 0, nothing is censored. Among labels that would be a guess.
+    # Among numbers without a 0, nothing is censored. Among text labels, the user must say so.
     is_plainly_uncensored = all(isinstance(code, float) and code != 0 for code in codes)
     if censored is None:
         if not (codes & _CENSORED or is_plainly_uncensored):

@@ -31,20 +31,20 @@ from jaxpresmooth.analysis.input._values import (
 
 @dataclasses.dataclass(frozen=True)
 class Grouping:
-    """Each row's level in each grouping column; -1 where it has none."""
+    """The columns of an argument such as `by=` or `strata=`, encoded as levels."""
 
     names: tuple[str, ...]
     columns: tuple[Column, ...]  # as they were given
-    levels: tuple[list[Label], ...]
-    codes: np.ndarray  # (columns, rows)
+    levels: tuple[list[Label], ...]  # each column's labels, in order
+    codes: np.ndarray  # (columns, input rows): positions in `levels`, or −1 where missing
 
     @property
     def lacking(self) -> np.ndarray:
-        """The rows that belong to no group."""
+        """A mask of the input rows that belong to no group, since a label is missing."""
         return np.any(self.codes < 0, axis=0)
 
     def numbers(self, rows: np.ndarray) -> np.ndarray:
-        """The group of each of these input rows, counted from 0 in the order of `split`."""
+        """The group of each input row in `rows`, counted from 0 in the order of `split`."""
         combined = np.zeros(len(rows), np.intp)
         for levels, codes in zip(self.levels, self.codes[:, rows], strict=True):
             combined = np.unique(combined * len(levels) + codes, return_inverse=True)[1]
@@ -73,7 +73,7 @@ def named_columns(
     argument: str, value: Column, table: Frame
 ) -> tuple[tuple[str, ...], tuple[Column, ...]]:
     """The names and the columns of an argument that takes one column or several."""
-    given = _separate(argument, value, table)
+    given = _as_column_list(argument, value, table)
     stem = "group" if argument == "by" else argument
     fallback = [stem] if len(given) == 1 else [f"{stem}_{i + 1}" for i in range(len(given))]
     names = tuple(name_of(c, table) or name for c, name in zip(given, fallback, strict=True))
@@ -81,12 +81,13 @@ def named_columns(
 
 
 def name_of(column: object, table: Frame) -> str | None:
-    """What a column is called, if anything."""
+    """A column's name, whether `column` is that name or a named series; otherwise None."""
     name = column if is_name(column, table) else getattr(column, "name", None)
     return None if name is None or name == "" else str(name)
 
 
-def _separate(argument: str, by: Any, table: Frame) -> list[Column]:
+def _as_column_list(argument: str, by: Any, table: Frame) -> list[Column]:
+    """The columns, or names of columns, that `by` holds, as a list even if there is one."""
     if is_name(by, table):
         return [by]
     if hasattr(by, "columns") and not hasattr(by, "dtype"):
@@ -153,18 +154,18 @@ def sorted_labels(levels: list[Label], declared: list[Label]) -> list[Label]:
 
 @dataclasses.dataclass(frozen=True)
 class Units:
-    """A number for each input row's label, which is −1 where it has none; and the labels."""
+    """An `id=` or `cluster=` column, with a number for each subject or cluster."""
 
-    numbers: np.ndarray
-    labels: np.ndarray
+    numbers: np.ndarray  # for each input row; −1 where its label is missing
+    labels: np.ndarray  # for each input row, as given
 
     def label(self, row: int) -> Label:
-        """That of an input row."""
+        """The id or cluster label of the input row `row`, as a Python object."""
         return plain(self.labels[row])
 
 
 def read_units(argument: str, column: Column) -> Units:
-    """There may be a million labels, so unlike those of `by=` they are not tidied."""
+    """Number the labels of `id=` or `cluster=`. There may be millions, so they are not tidied."""
     values = as_column(argument, column)
     if values.dtype.kind in "biufmM":
         return Units(
@@ -175,14 +176,15 @@ def read_units(argument: str, column: Column) -> Units:
         numbers = np.array([seen.setdefault(cell, len(seen)) for cell in values.tolist()])
     except TypeError as error:
         raise ValueError(f"{argument} must hold one plain value in each row.") from error
-    _warn_of_slips(argument, [label for label in seen if isinstance(label, str)])
+    _warn_of_suspect_ids(argument, [label for label in seen if isinstance(label, str)])
     is_blank = [
         not x.strip() if isinstance(x, str) else type(x) is not int and is_missing(x) for x in seen
     ]
     return Units(np.where(np.array(is_blank, bool)[numbers], -1, numbers), values)
 
 
-def _warn_of_slips(argument: str, labels: list[str]) -> None:
+def _warn_of_suspect_ids(argument: str, labels: list[str]) -> None:
+    """Warn of id or cluster labels that spell "missing", or differ only in outer spaces."""
     stripped = set(map(str.strip, labels))
     for text in stripped.intersection(("NA", "N/A", "NaN", "nan", "null", "NULL", "<NA>")):
         warn(f"{argument} has the label {text!r}. If that means missing, make it null.")

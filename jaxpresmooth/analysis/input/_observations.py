@@ -1,4 +1,4 @@
-"""Checked rows of survival data, on the host."""
+"""Checked rows of survival data, as NumPy arrays, and the `core.Sample` made from them."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from jaxpresmooth.inference._propensity import Propensity
 
 
 class Tallies(NamedTuple):
-    """The counts that a report gives."""
+    """The numbers of subjects, events and censorings, as printed results give them."""
 
     subjects: float
     events: float
@@ -33,30 +33,30 @@ class Tallies(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Observations(Stored):
-    """Usable rows, sorted by time, with near-ties settled."""
+    """Usable rows, sorted by time. Times within the relative `tie_tolerance` are made equal."""
 
     time: np.ndarray
     event: np.ndarray  # NaN where unknown
     weight: np.ndarray | None
     entry: np.ndarray | None
     probability: np.ndarray | None  # of an event, from the user's own model
-    row: np.ndarray  # each one's position in the input
+    row: np.ndarray  # each row's position in the input
     weight_kind: WeightKind
-    unit: str | None
+    unit: str | None  # "days" if the times came as durations
     tie_tolerance: float
-    start: float | None = None  # the curves are given survival to this time
-    cause: np.ndarray | None = None  # as in `core.make_sample`
-    kernel_weight: np.ndarray | None = None  # kernel weights in a covariate
-    subject: np.ndarray | None = None  # a number for each id
-    cluster: np.ndarray | None = None  # and for each cluster
+    start: float | None = None  # the curves are conditional on survival to this time
+    cause: np.ndarray | None = None  # 1 for the cause studied, 0 for others, NaN if unknown
+    kernel_weight: np.ndarray | None = None  # for `conditional`, from the covariate's window
+    subject: np.ndarray | None = None  # each row's `id=`, as a number
+    cluster: np.ndarray | None = None  # each row's `cluster=`, as a number
     has_repeats: bool = False  # whether any subject, of any group, is followed after an event
     is_kind_assumed: bool = False  # whether `weight_kind` was inferred from the weights
     terminal: np.ndarray | None = None  # for a mean count, 1 where a row ends in a terminal event
-    lattice: Lattice | None = None  # of the whole column of times, if these rows are a part of it
-    states: np.ndarray | None = None  # for stays, each one's state and the state that it leads to
-    is_float32: bool = False  # whether any column of times came in that precision
-    is_padded: bool = True  # whether `sample` has empty rows, so that many sizes share a program
-    propensity: Propensity | None = None  # the model of all groups, whose weights these rows have
+    lattice: Lattice | None = None  # the rounding of times, inferred once for all subsets of rows
+    states: np.ndarray | None = None  # (rows, 2): each multi-state stay's state, and the next
+    is_float32: bool = False  # whether any column of times came as float32
+    is_padded: bool = True  # whether `sample` is padded, so that many sizes share a compilation
+    propensity: Propensity | None = None  # for `adjust=`: fitted to all groups, it weights the rows
 
     @property
     def origin(self) -> float:
@@ -65,9 +65,9 @@ class Observations(Stored):
 
     @functools.cached_property
     def sample(self) -> core.Sample:
-        """The rows as a padded sample, of NumPy arrays."""
+        """The rows as a `core.Sample` of NumPy arrays, with any padding rows last, at weight 0."""
         weight = np.broadcast_to(1.0, self.time.shape) if self.weight is None else self.weight
-        # A row of length 0 enters the risk set after its own time, so it needs a later row.
+        # A row of length 0 enters the risk set after its own time, so a padding row must follow.
         has_instants = bool(np.any(self.is_instant))
         size = len(self.time) + has_instants
         size = padded_size(size) if self.is_padded else size
@@ -105,11 +105,11 @@ class Observations(Stored):
 
     @property
     def is_instant(self) -> np.ndarray:
-        """Which rows have length 0. Each holds a further event at the end of its subject's row."""
+        """A mask of rows of length 0: extra events, tied with the end of their subject's row."""
         return np.zeros(1, bool) if self.entry is None else self.entry >= self.time
 
     def with_lattice(self, rounding: Rounding) -> Observations:
-        """The rows, with one guess at their rounding for all parts of them to share."""
+        """The rows with their rounding inferred as `lattice`, which all subsets then share."""
         with on_numpy():
             return dataclasses.replace(self, lattice=guess_lattice(self.sample, rounding))
 
@@ -123,29 +123,30 @@ class Observations(Stored):
 
     @property
     def independent_units(self) -> np.ndarray | None:
-        """The numbers of the clusters, or else of the subjects; None if each row is one."""
+        """Each row's cluster number, or else its subject's; None if rows are independent."""
         return self.subject if self.cluster is None else self.cluster
 
     @property
     def is_dependent(self) -> bool:
         """Whether events are correlated, within clusters or as one subject's repeated events.
 
-        Errors must then come from the jackknife over those units. One lifetime that is merely split
-        into rows has at most one event, so formulas that use only counts still hold for it.
+        Errors must then come from the jackknife over `independent_units`. A lifetime that is merely
+        split into rows has at most one event, so formulas that use only counts still hold for it.
         """
         return self.cluster is not None or self.has_repeats
 
     @property
     def units(self) -> np.ndarray:
-        """`independent_units`, or else each row's position in the input."""
+        """Each row's cluster number, or else its subject's, or else its position in the input."""
         return self.row if self.independent_units is None else self.independent_units
 
     @property
     def padded_units(self) -> np.ndarray:
-        """`units` for the rows of `sample`, numbered as in the whole data set."""
+        """`units`, padded with zeros to the length of `sample`. The numbers hold across groups."""
         return np.pad(self.units, (0, len(self.sample.time) - len(self.time)))
 
     def _renumbered_units(self, size: int) -> PyTree:
+        """`independent_units` padded to `size`, and renumbered if need be to lie below `size`."""
         units = self.independent_units
         if units is None:
             return None
@@ -153,10 +154,10 @@ class Observations(Stored):
         return np.pad(numbers.astype(np.int32), (0, size - len(units)))
 
     def successive_rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """The positions of each row that its subject's next row follows, and of that next one."""
+        """The positions (earlier, later) of each pair of consecutive rows of one subject."""
         subject = np.arange(len(self.time)) if self.subject is None else self.subject
         place = np.arange(len(subject))
-        if np.any(self.is_instant):  # which follow the row that ends at their time
+        if np.any(self.is_instant):  # rows of length 0 go after the others that end at their time
             place = 2 * np.searchsorted(self.time, self.time) + self.is_instant
         order = np.asarray(order_by(subject, place))
         is_same = subject[order[1:]] == subject[order[:-1]]
@@ -164,7 +165,7 @@ class Observations(Stored):
 
     @property
     def is_censored(self) -> np.ndarray:
-        """Which rows end without an event, and do not lead straight on to their subject's next."""
+        """A mask of rows that end without an event, unless the subject's next row starts then."""
         is_censored = self.event == 0
         if self.subject is not None and self.entry is not None:
             earlier, later = self.successive_rows()
@@ -181,7 +182,7 @@ class Observations(Stored):
 
     @property
     def is_weighted(self) -> bool:
-        """Whether the weight at risk is no count of subjects."""
+        """Whether there are sampling or propensity weights, which do not count subjects."""
         is_sampled = self.weight is not None and self.weight_kind == "sampling"
         return is_sampled or self.propensity is not None
 
@@ -200,13 +201,13 @@ class Observations(Stored):
         return float(weight.sum() ** 2 / np.sum(weight**2))
 
     def subjects_at_risk(self, at: np.ndarray) -> np.ndarray | None:
-        """How many subjects stand behind the weight at risk; None if that counts them already."""
+        """The number of subjects at risk at the times `at`; None if that equals `at_risk`."""
         if not self.is_weighted:
             return None
         return dataclasses.replace(self, weight=self.frequencies, propensity=None).at_risk(at)
 
     def counts(self) -> Tallies:
-        """How many there are of each. Frequency weights count; others do not."""
+        """The numbers of subjects, events and censorings. Only frequency weights are applied."""
         each = self.frequencies
         subjects = np.sum(each) if self.subject is None else count_distinct(self.subject)
         events, censored = (np.sum(each, where=x) for x in (self.outcome == 1, self.is_censored))
@@ -214,17 +215,17 @@ class Observations(Stored):
 
     @property
     def unit_name(self) -> str:
-        """What `counts` calls subjects. With entries and clusters, one may have several rows."""
+        """The heading for `counts().subjects`: "rows" if subjects may repeat with no `id=`."""
         may_repeat = self.subject is None and self.entry is not None and self.cluster is not None
         return "rows" if may_repeat else "subjects"
 
     def passed(self, is_counted: np.ndarray, at: np.ndarray) -> np.ndarray:
-        """The `full_weight` of those marked rows that have ended by each point."""
+        """The total `full_weight` of the rows in the mask `is_counted` that end by each of `at`."""
         rows = np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right")
         return np.append(0.0, np.cumsum(is_counted * self.full_weight))[rows]
 
     def between_events(self, count: int) -> tuple[float, float]:
-        """The times of the event of that rank from the start, and from the end."""
+        """The times of the `count`th event and the `count`th last; (inf, −inf) if too few."""
         is_event = self.outcome == 1
         passed = np.cumsum(self.frequencies[is_event])
         if not len(passed) or passed[-1] < count:
@@ -233,7 +234,7 @@ class Observations(Stored):
         return first, last
 
     def in_input_order(self, sample: core.Sample) -> core.Sample:
-        """Its padded sample, as if made from the rows in the input's order, with padding last."""
+        """`sample`, made from these rows, with its `order` set to the input's, and padding last."""
         is_used = np.zeros(self.row.max() + 1, bool)
         is_used[self.row] = True
         rank = self.row if is_used.all() else np.cumsum(is_used)[self.row] - 1
@@ -243,7 +244,7 @@ class Observations(Stored):
         return dataclasses.replace(sample, order=order)
 
     def at_risk(self, at: np.ndarray) -> np.ndarray:
-        """The `full_weight` that is at risk just before each point."""
+        """The total `full_weight` at risk just before each of the times `at`."""
         weight, before = self.full_weight, at * (1 - self.tie_tolerance)
         count = _weight_from(self.time, weight, before)
         if self.entry is not None:
@@ -255,11 +256,11 @@ class Observations(Stored):
 
     @property
     def outcome(self) -> np.ndarray:
-        """1 for an event, 0 for none and NaN for unknown; with competing risks, of the cause."""
+        """Each row's event: 1, 0 or NaN if unknown. With competing risks, only `cause` counts."""
         return self.event if self.cause is None else self.event * self.cause
 
     def since(self, start: float) -> Observations:
-        """Those who are still there at the start. As in R, events at the start itself count."""
+        """The rows that reach `start`, left-truncated there. As in R, events at `start` count."""
         before = np.nextafter(start * (1 - 2 * self.tie_tolerance), -1)
         rows = self.take(self.time >= start * (1 - self.tie_tolerance))
         if not len(rows.time):
@@ -270,19 +271,20 @@ class Observations(Stored):
         return dataclasses.replace(rows, entry=entry, start=start)
 
     def take(self, index: np.ndarray) -> Observations:
-        """Some of the rows."""
+        """The rows that `index` picks, as a mask or as positions."""
         columns = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return dataclasses.replace(self, **columns)
 
     def onto_times(self, at: np.ndarray) -> np.ndarray:
-        """Points, with each moved onto any observed time that is only a rounding error away."""
+        """The times `at`, with any that is within `tie_tolerance` of an observed time set to it."""
         below = self.time[np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right") - 1]
         return np.where(np.isclose(below, at, rtol=self.tie_tolerance, atol=0), below, at)
 
     def as_times(self, argument: str, points: Times) -> np.ndarray:
-        """Points on this time axis, in any shape, from numbers or durations.
+        """A user's `points`, numbers or durations in any shape, as floats on the rows' time axis.
 
-        If the points or the rows came as float32, a point ties with any time equal to it in that.
+        If the points or the rows came as float32, a point ties with any time equal to it in
+        float32.
         """
         given = as_array(argument, points)
         times, unit = as_numbers(argument, given)
@@ -298,9 +300,10 @@ class Observations(Stored):
 
 
 def _weight_from(times: np.ndarray, weight: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The total `weight` of the ascending `times` that are at or after each of `points`."""
     return np.append(np.cumsum(weight[::-1])[::-1], 0)[np.searchsorted(times, points)]
 
 
 def count_distinct(numbers: np.ndarray) -> int:
-    """How many different subjects or clusters these numbers stand for."""
+    """How many distinct values the non-negative subject or cluster `numbers` hold."""
     return int(np.count_nonzero(np.bincount(numbers)))

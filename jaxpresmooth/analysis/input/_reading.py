@@ -21,7 +21,7 @@ DroppingRule = Literal["raise", "drop"]
 MissingRule = Literal[DroppingRule, KeepingRule]
 
 _TIMES = "time", "entry", "first_time"
-_EMPTY = "whose entry equals their time"
+_ZERO_LENGTH = "whose entry equals their time"  # the reason given for dropping rows of length 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Reading:
     """The observations, and which rows of the input were dropped, and why."""
 
     observations: Observations
-    dropped: np.ndarray
-    notes: tuple[str, ...]
+    dropped: np.ndarray  # positions in the input
+    notes: tuple[str, ...]  # a warning message for each reason to drop rows
     numbers: Mapping[str, np.ndarray]  # each column of numbers or events, in the input's order
 
 
@@ -58,7 +58,7 @@ def read_observations(
     raw = _vectors(columns, lacking)
     (numbers, unit), event = _numbers(raw), events.get("event", np.ones(len(raw["time"])))
     gaps = {name: np.isnan(values) for name, values in numbers.items()} | dict(lacking)
-    if "first_event" in events:  # who never fell ill needs no time of illness
+    if "first_event" in events:  # a subject who never fell ill needs no time of illness
         gaps["first_time"] &= events["first_event"] != 0
         gaps["first_event"] = np.isnan(events["first_event"])
     incomplete = np.logical_or.reduce(list(gaps.values()))
@@ -71,21 +71,21 @@ def read_observations(
         reasons["with a missing event"] = unknown
     is_instant, read = np.zeros(len(event), bool), numbers | dict(events)
     if "entry" in numbers:
-        _refuse_late_entries(numbers, tie_tolerance)
+        _refuse_entry_after_time(numbers, tie_tolerance)
     if are_records:
         numbers.pop("entry", None)
     elif "entry" in numbers:
         gone = np.logical_or.reduce(list(reasons.values()))
         is_empty = (numbers["entry"] * (1 + tie_tolerance) >= numbers["time"]) & ~gone
         is_instant = is_empty & (event != 0)
-        if is_instant.any():
+        if is_instant.any():  # an event of length 0 is kept if its subject is at risk then
             is_instant &= _ends_with_another(
                 numbers["time"], subject, ~is_empty & ~gone, tie_tolerance
             )
-        reasons[_EMPTY] = is_empty & ~is_instant
+        reasons[_ZERO_LENGTH] = is_empty & ~is_instant
     dropped = np.logical_or.reduce(list(reasons.values()))
     notes = tuple(
-        f"Dropped {_rows(rows)} {reason}. {_advice(reason, rows, gaps['time'], event)}"
+        f"Dropped {_rows_text(rows)} {reason}. {_advice(reason, rows, gaps['time'], event)}"
         for reason, rows in reasons.items()
         if rows.any()
     )
@@ -94,7 +94,7 @@ def read_observations(
         raise ValueError("event is missing in every row, so nothing can be estimated.")
     if not kept.any():
         raise ValueError(" ".join(("No usable rows are left.", *(notes or ["All weights are 0."]))))
-    observations = _sorted(numbers, event, kept, weight_kind, unit, tie_tolerance)
+    observations = _sorted_observations(numbers, event, kept, weight_kind, unit, tie_tolerance)
     if is_instant.any() and observations.entry is not None:
         entry = np.where(is_instant[observations.row], observations.time, observations.entry)
         observations = dataclasses.replace(observations, entry=entry)
@@ -106,17 +106,18 @@ def read_observations(
 def _ends_with_another(
     time: np.ndarray, subject: np.ndarray | None, is_at_risk: np.ndarray, tolerance: float
 ) -> np.ndarray:
-    """Whether each row's subject was at risk at that row's time, on a row that ends then."""
+    """Whether each row's subject has a row in the mask `is_at_risk` that ends at the same time."""
     if subject is None:
         return np.zeros(len(time), bool)
     order, ascending = _sort_times(np.nan_to_num(time))
-    ends = subject.astype(complex)
+    ends = subject.astype(complex)  # subject + i·time, so that `isin` compares pairs
     ends[order] += 1j * settle_ties(ascending, tolerance)
     return np.isin(ends, ends[is_at_risk])
 
 
 def _advice(reason: str, rows: np.ndarray, lacks_time: np.ndarray, event: np.ndarray) -> str:
-    if reason == _EMPTY and (lost := int(np.sum(event[rows] == 1))):
+    """The last part of the warning that the rows in the mask `rows` were dropped for `reason`."""
+    if reason == _ZERO_LENGTH and (lost := int(np.sum(event[rows] == 1))):
         return (
             f"That loses {lost:,} event{'s' * (lost > 1)}. With id=, such an event counts if "
             "another row of its subject ends at that time. Otherwise start the row earlier."
@@ -144,7 +145,7 @@ def _vectors(
 
 
 def _numbers(raw: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], str | None]:
-    """The columns of numbers, and the unit that those of times share."""
+    """The times, weights and probabilities as checked floats, by argument; and the time unit."""
     numbers, units, times = {}, {}, [name for name in _TIMES if name in raw]
     for name in (name for name in (*times, "weight", "presmoothing") if name in raw):
         if raw[name].dtype == bool and name in ("time", "first_time"):
@@ -191,7 +192,7 @@ def _missing_event_error(
     spelt = f", as the text {first!r} (rename it if it is a code)" if spells_missing(first) else ""
     if name == "state":
         return ValueError(
-            f"state is missing in {_rows(unknown)}{spelt}. Remove such rows; or if they are "
+            f"state is missing in {_rows_text(unknown)}{spelt}. Remove such rows; or if they are "
             "censored, give them a value, and name it in censored=."
         )
     use = "missing='dikta' or missing='ipw' to use such rows, or " if can_use else ""
@@ -203,28 +204,28 @@ def _missing_event_error(
             "What follows is for rows that may also be censored. "
         )
     return ValueError(
-        f"{name} is missing in {_rows(unknown)}{spelt}. {for_causes}"
+        f"{name} is missing in {_rows_text(unknown)}{spelt}. {for_causes}"
         f"Pass {use}missing='drop' to leave them out, which can bias the curve."
     )
 
 
-def _rows(mask: np.ndarray) -> str:
+def _rows_text(mask: np.ndarray) -> str:
     count, first = int(mask.sum()), int(mask.argmax())
     return f"1 row (row {first})" if count == 1 else f"{count:,} rows (the first is row {first})"
 
 
-def _refuse_late_entries(numbers: Mapping[str, np.ndarray], tolerance: float) -> None:
+def _refuse_entry_after_time(numbers: Mapping[str, np.ndarray], tolerance: float) -> None:
     time, entry = numbers["time"], numbers["entry"]
     late = entry > time * (1 + tolerance)
     if late.any():
         row = int(late.argmax())
         raise ValueError(
-            f"entry is after time in {_rows(late)}: {entry[row]:g} > {time[row]:g}. "
+            f"entry is after time in {_rows_text(late)}: {entry[row]:g} > {time[row]:g}. "
             "Both are measured from the same origin."
         )
 
 
-def _sorted(
+def _sorted_observations(
     numbers: Mapping[str, np.ndarray],
     event: np.ndarray,
     kept: np.ndarray,
@@ -232,6 +233,7 @@ def _sorted(
     unit: str | None,
     tolerance: float,
 ) -> Observations:
+    """The `kept` rows as `Observations`: sorted, with near-ties merged and the weight kind set."""
     row, time = _sort_times(numbers["time"] if kept.all() else numbers["time"][kept])
     row, time = row if kept.all() else np.flatnonzero(kept)[row], settle_ties(time, tolerance)
     weight = numbers["weight"][row] if "weight" in numbers else None
@@ -256,17 +258,17 @@ def _sorted(
 
 
 def _sort_times(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order of non-negative times, and the sorted times.
+    """The permutation that sorts non-negative times, and the sorted times.
 
-    Such floats sort as their bits do. Putting the row number in the lowest bits lets a plain
-    sort carry it along, which for millions of rows is several times faster than `argsort`.
+    Non-negative floats sort as their bits do. Putting the row number in the lowest bits lets a
+    plain sort carry it along, which for millions of rows is several times faster than `argsort`.
     """
     mask = np.uint64(2 ** len(time).bit_length() - 1)
     keys = np.abs(time).view(np.uint64)  # −0 has other bits than 0
     keys &= ~mask
     keys |= np.arange(len(time), dtype=np.uint64)
     keys.sort()
-    # Times that differ in those bits alone are now neighbours, but perhaps not in order.
+    # Times that differ only in the overwritten bits are neighbours, but may need sorting again.
     close = np.flatnonzero((keys[1:] ^ keys[:-1]) <= mask)
     keys &= mask
     order = keys.view(np.int64)
@@ -280,7 +282,7 @@ def _sort_times(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
-    """Give each run of nearly equal sorted times its first value."""
+    """Set each run of sorted times within a relative `tolerance` to its first value, in place."""
     joins = np.flatnonzero(time[1:] * (1 - tolerance) <= time[:-1]) + 1
     starts_run = np.diff(joins, prepend=-1) > 1
     time[joins] = time[np.maximum.accumulate(np.where(starts_run, joins - 1, 0))]
@@ -288,7 +290,10 @@ def settle_ties(time: np.ndarray, tolerance: float) -> np.ndarray:
 
 
 def settle_entries(entry: np.ndarray, time: np.ndarray, tolerance: float) -> np.ndarray:
-    """An entry a rounding error before another row's time is at that time, so not at risk."""
+    """`entry`, with each raised onto any sorted `time` that is within `tolerance` above it.
+
+    The row is then not at risk at that time. Each entry stays strictly before its own row's time.
+    """
     order, in_order = _sort_times(entry)  # searching in order is several times faster
     nearest = np.empty_like(entry)
     nearest[order] = time[np.minimum(np.searchsorted(time, in_order), len(time) - 1)]

@@ -1,4 +1,7 @@
-"""From a subject's records of the states that it entered, to its stays in them."""
+"""From a subject's records of the states that it entered, to its stays in them.
+
+A stay is a row of `Observations`: an interval (entry, time] in one state, and the state after it.
+"""
 
 from __future__ import annotations
 
@@ -26,9 +29,9 @@ _DEATH = "death", "dead", "died"
 class Records(NamedTuple):
     """Times at which subjects entered a state or were seen. Ties are in the order of occurrence."""
 
-    rows: Observations  # with each one's time and subject, and any entry
-    entered: np.ndarray  # a state's number, or `NO_TRANSITION`
-    current: np.ndarray  # the state before it, or `NO_TRANSITION` if the earlier records tell
+    rows: Observations  # each record's time and subject, and any entry
+    entered: np.ndarray  # the number of the state entered, or `NO_TRANSITION`
+    current: np.ndarray  # the state before the record; `NO_TRANSITION` if earlier records imply it
     notes: tuple[str, ...] = ()  # warnings that are still to be given
 
 
@@ -40,7 +43,7 @@ def _subject_name(dataset: Dataset, row: int) -> str:
 
 
 def state_records(dataset: Dataset, initial: Label) -> tuple[Records, list[Label]]:
-    """The records of a column of states; and the states, led by those that subjects start in."""
+    """The `Records` of `multi_state`'s columns; and the state labels, starting states first."""
     if dataset.ids is None:
         raise ValueError("id must name the column that tells each row's subject.")
     causes, current = cast(Causes, dataset.causes), dataset.groupings.get("current")
@@ -118,7 +121,7 @@ def as_stays(
     for codes in getattr(dataset.groupings.get("by"), "codes", ()):
         changes = np.diff(codes[rows.row], prepend=0) != 0
         refuse(~is_first & changes, lambda _: "is in two groups of by=.")
-    # The state after each record is the last one that its subject entered, or began in.
+    # The state after each record is the last that its subject entered or began in: a forward fill.
     known = np.where(entered >= 0, entered, current)
     after = known[np.maximum.accumulate(np.where(is_first | (entered >= 0), position, 0))]
     source = np.where(is_first, current, np.roll(after, 1))
@@ -138,6 +141,7 @@ def as_stays(
     has_length = entry * (1 + tolerance) < rows.time
     is_passed = ~is_first & ~has_length & (rows.time == last_time)
     goes_on, is_lost = np.append(is_passed, False)[1:], ~(has_length | is_passed | is_over)
+    # A stay leads to the state after the last of any stays of length 0 that follow it.
     target = after[np.minimum.accumulate(np.where(goes_on, len(order), position)[::-1])[::-1]]
     stays = dataclasses.replace(
         rows,
@@ -155,7 +159,7 @@ def as_stays(
 
 
 def _with_warnings(dataset: Dataset, notes: tuple[str, ...], lost: np.ndarray) -> Dataset:
-    """Give and record some warnings, and one for the input rows that were never at risk."""
+    """Give `notes` and a warning of the dropped input rows `lost`; return `dataset` with both."""
     if len(lost):
         notes += (
             f"Dropped {len(lost):,} row{'s' * (len(lost) > 1)} (the first is row {lost.min()}) "
@@ -169,21 +173,21 @@ def _with_warnings(dataset: Dataset, notes: tuple[str, ...], lost: np.ndarray) -
 
 
 def first_stays(stays: Observations) -> np.ndarray:
-    """Which stays begin their subject's follow-up."""
+    """A mask of the stays that begin their subject's follow-up."""
     is_first = np.ones(len(stays.time), bool)
     is_first[stays.successive_rows()[1]] = False
     return is_first
 
 
 def occupants(stays: Observations, start: float) -> np.ndarray:
-    """Which stays hold at a time, after its transitions; at time 0, before them."""
+    """A mask of the stays under way just after time `start`; or, if it is 0, just before."""
     assert stays.entry is not None
     moment = start * (1 + stays.tie_tolerance) or BEFORE_ZERO
     return (stays.entry <= moment) & (stays.time > moment)
 
 
 def from_time(stays: Observations, start: float) -> Observations:
-    """The parts of the stays that follow it."""
+    """The stays that end after `start`, with earlier entries moved up to `start`."""
     if not start:
         return stays
     later = stays.take(stays.time > start * (1 + stays.tie_tolerance))
@@ -193,7 +197,7 @@ def from_time(stays: Observations, start: float) -> Observations:
 
 
 def _one_for_each_subject(rows: Observations) -> Observations:
-    """Errors sum over a subject's stays, so a row that counts several subjects is repeated."""
+    """`rows` with frequency weights expanded to one numbered subject a row, for the errors."""
     if rows.weight is not None and rows.weight_kind == "frequency":
         if np.any(rows.weight % 1):
             raise ValueError(
@@ -206,7 +210,7 @@ def _one_for_each_subject(rows: Observations) -> Observations:
 
 
 def illness_records(dataset: Dataset) -> Records:
-    """For each subject, one record of leaving the first state; and for the ill, one more."""
+    """The `Records` of `illness_death`: each subject's end of being well, and of any illness."""
     rows = dataset.observations
     named = np.zeros(0, int) if rows.subject is None else rows.subject[rows.subject >= 0]
     if np.any(is_repeated := np.bincount(named) > 1):

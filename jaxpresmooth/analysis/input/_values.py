@@ -53,7 +53,7 @@ def tidy_text(cell: object) -> str:
 
 
 def as_it_prints(cell: object) -> str:
-    """Tidy text, with one spelling for each accent and for full-width forms."""
+    """`tidy_text` in Unicode NFKC form, so that accents and full-width forms have one spelling."""
     return unicodedata.normalize("NFKC", tidy_text(cell)).casefold()
 
 
@@ -69,7 +69,7 @@ def plain(value: object) -> object:
 
 
 def as_numbers(argument: str, values: np.ndarray) -> tuple[np.ndarray, str | None]:
-    """Floats, with NaN where missing, and their unit: "days" for durations, otherwise None."""
+    """`values` as floats, NaN where missing; and their unit: "days" for durations, else None."""
     kind = values.dtype.kind
     if kind == "M":
         raise _dates_error(argument)
@@ -84,10 +84,11 @@ def as_numbers(argument: str, values: np.ndarray) -> tuple[np.ndarray, str | Non
 
 
 def _as_written(values: np.ndarray) -> np.ndarray:
-    """Short floats as the decimals that they stand for: a float32's 0.1, and not 0.10000000149."""
+    """float32 or float16 values as the decimals that they stand for: 0.1, not 0.10000000149."""
     exact = found = values.astype(float)
     with np.errstate(all="ignore"):
         leading = np.floor(np.log10(np.abs(exact)))
+        # The rounding with the fewest digits that converts back to the same value wins.
         for digits in np.finfo(values.dtype).precision + np.array([1, 0]):
             places = digits - 1 - leading
             up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
@@ -97,7 +98,7 @@ def _as_written(values: np.ndarray) -> np.ndarray:
 
 
 def tied_in_float32(times: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Replace each time by the last of the ascending others that is the same float32, if any."""
+    """`times`, each replaced by the last of the ascending `others` that equals it in float32."""
     with np.errstate(over="ignore"):
         short, short_others = times.astype(np.float32), others.astype(np.float32)
     last = np.searchsorted(short_others, short, "right") - 1
@@ -151,7 +152,7 @@ def _parse_cell(argument: str, row: int, cell: object) -> tuple[float, str | Non
 
 
 def meaning_of(cell: object) -> object:
-    """None if missing, a float for any spelling of a number, and otherwise tidy text or itself."""
+    """`cell` normalised: None if missing, a float if it spells a number, tidy text, or itself."""
     if is_missing(cell):
         return None
     if (
@@ -168,7 +169,7 @@ def meaning_of(cell: object) -> object:
     text = tidy_text(cell)
     if text in _MISSING_TEXT:
         return None
-    try:
+    try:  # `float` would read the label "1_2" as 12
         return as_it_prints(text) if "_" in text else float(text)
     except ValueError:
         return as_it_prints(text)
@@ -198,7 +199,7 @@ def distinct(argument: str, values: np.ndarray) -> tuple[list[object], np.ndarra
 
 
 def read_seed(seed: int) -> int:
-    """A seed that JAX can take."""
+    """`seed` as an int, checked to be in the range that JAX can take."""
     check_count("seed", seed, least=0)
     if seed >= 2**63:
         raise ValueError(f"seed must be below 2**63; got {seed}.")
@@ -206,7 +207,7 @@ def read_seed(seed: int) -> int:
 
 
 def numbers_in(name: str, value: object, length: int | None = None) -> tuple[float, ...]:
-    """An argument's numbers, which must not be NaN or negative."""
+    """`value` as a tuple of floats (`length` of them, if given), none negative or NaN."""
     refuse_traced(name, value)
     try:
         array = np.atleast_1d(np.asarray(value))
@@ -227,7 +228,7 @@ def numbers_in(name: str, value: object, length: int | None = None) -> tuple[flo
 
 
 def positive_numbers(name: str, value: object, length: int | None = None) -> tuple[float, ...]:
-    """An argument's numbers, which must be positive and finite."""
+    """`value` as a tuple of floats (`length` of them, if given), all positive and finite."""
     values = numbers_in(name, value, length)
     if not 0 < min(values) <= max(values) < np.inf:
         raise ValueError(f"{name} must be positive and finite; got {value!r}.")
@@ -235,7 +236,7 @@ def positive_numbers(name: str, value: object, length: int | None = None) -> tup
 
 
 def refuse_traced(argument: str, *values: object) -> None:
-    """The data-frame layer needs plain numbers."""
+    """Raise if any of `values` is a JAX tracer: the data-frame layer needs concrete numbers."""
     if any(isinstance(value, jax.core.Tracer) for value in values):
         raise ValueError(
             f"{argument} is traced by jit, vmap or grad. Inside those, use the pure functions of "
