@@ -1,4 +1,4 @@
-"""What can be said about an estimate's error and shape, as pure functions."""
+"""Standard errors, confidence limits, tests, regression and prediction, as pure functions."""
 
 from jaxpresmooth._variance._jackknife import jackknife
 from jaxpresmooth.inference._asymptotics import asymptotic_error

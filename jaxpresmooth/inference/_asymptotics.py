@@ -28,7 +28,7 @@ class AsymptoticError(NamedTuple):
         bias: d_K·α(t)·b² for Λ. For F it is S(t) times that, and for S its negative.
         variance: (γ(t) − 2e_K·q(t)·b)/n for Λ, and S(t)² times that for F and S.
         mse: The variance plus the squared bias.
-        optimal_bandwidth: The b that minimises it; infinite where α(t) is 0.
+        optimal_bandwidth: The b that minimises the MSE; infinite where α(t) is 0.
     """
 
     bias: Array
@@ -84,7 +84,7 @@ def asymptotic_error(
 
     def error_at(t: Array) -> AsymptoticError:
         def up_to_t(function: Function) -> Array:
-            # Integrating over √s crowds the nodes at 0, where hazards can have a pole.
+            # Integrating in √time crowds the nodes at 0, where hazards can have a pole.
             return integrate(
                 lambda root: 2 * root * function(root**2), 0.0, jnp.sqrt(t), t.dtype, 128
             )

@@ -34,9 +34,9 @@ from jaxpresmooth.core._sample import (
 )
 from jaxpresmooth.inference._draws import NO_VARIATION, Bootstrap, failure_warning
 
-# BCa's influences come from leaving out each of so many groups of subjects in turn.
+# BCa's acceleration needs a grouped jackknife, whose number of groups lies between these bounds.
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 256
-# Strata get a warning if they leave less than this share of the variance.
+# Strata get a warning if resampling within them shows less than this share of the true variance.
 _LEAST_VARIANCE = 0.85
 
 
@@ -63,7 +63,7 @@ def resample(
         presmoothing: The bandwidth of the p̂ that events are drawn from; by default a rule of thumb.
 
     Returns:
-        A `Sample`; or with covariates, that and the covariates of its rows, sorted like it.
+        A `Sample`; or with covariates, a pair of the sample and its rows' covariates, in its order.
 
     Examples:
         >>> import jax
@@ -158,11 +158,11 @@ def bootstrap(
 
 
 def _small_strata(sample: Sample, strata: ArrayLike | None) -> tuple[str, ...]:
-    """A message, if the strata hide much of the variance: m units show only (m − 1)/m of theirs."""
+    """A warning of small strata, or (). Resampling m units shows (m − 1)/m of the variance."""
     if strata is None or is_traced(strata):
         return ()
     stratum = np.asarray(strata)
-    units = float(len(stratum))  # all that a traced sample shows
+    units = float(len(stratum))  # a traced sample hides its weights, so rows are counted
     if not is_traced(sample):
         sample = to_host(sample)
         is_present = sample.weight > 0
@@ -185,6 +185,7 @@ def _prepared(
     strata: ArrayLike | None,
     presmoothing: ArrayLike | None,
 ) -> tuple[Plan, tuple[PyTree, ...]]:
+    """Check the input. Return the resampling plan, and the sorted covariates in a tuple, or ()."""
     check_sample(sample)
     if not is_traced(sample) and np.isnan(np.asarray(sample.at_risk)[0]):
         raise ValueError(
@@ -214,10 +215,11 @@ def run_bootstrap(
     resamples: int,
     mesh: Mesh | None = None,
 ) -> Bootstrap:
-    """Of `statistic(sample, *columns, *further)`.
+    """Bootstrap `statistic(sample, *columns, *further)`, where only `columns` follow the rows.
 
-    The jackknife's samples and the sample itself go through the same program as the resamples. So
-    the statistic is compiled once, and need not be differentiable.
+    The replicates are the resamples, then the grouped jackknife's samples, and last the sample
+    itself. All go through one program, so the statistic is compiled once and need not be
+    differentiable.
     """
     check_resamples(resamples)
     groups = min(len(plan.subjects), max(min(resamples // 4, _MOST_GROUPS), _FEWEST_GROUPS))
@@ -229,7 +231,7 @@ def run_bootstrap(
             jax.random.wrap_key_data(key_data, impl="threefry2x32"), number
         )
         drawn = _one_resample(own_key, plan, columns)
-        rows, columns = _or_left_out(number.astype(np.int32) - count, drawn, group, plan, columns)
+        rows, columns = _pick_sample(number.astype(np.int32) - count, drawn, group, plan, columns)
         with in_resample(True):
             found = statistic(rows, *columns, *further)
         return jax.tree.map(functools.partial(_as_float, rows), found)
@@ -246,17 +248,21 @@ def _as_float(sample: Sample, value: ArrayLike) -> Array:
 
 @functools.partial(jax.jit, static_argnames="groups")
 def _jackknife_groups(plan: Plan, groups: int) -> Array:
-    """Each unit's group, or −1 if it is empty. Groups are even, and unrelated to the times."""
+    """Each row's or cluster's jackknife group, or −1 if it is empty. Groups are even and random."""
     shuffled = np.random.default_rng(0).permutation(len(plan.subjects)).astype(np.int32)
     rank = cumsum(plan.subjects[shuffled] > 0) - 1
     return jnp.where(plan.subjects > 0, scatter(rank % groups, jnp.asarray(shuffled)), -1)
 
 
 @jax.jit
-def _or_left_out(
+def _pick_sample(
     number: Array, drawn: tuple[Sample, PyTree], group: Array, plan: Plan, columns: PyTree
 ) -> tuple[Sample, PyTree]:
-    """The resample for a negative number; else the sample less a subject of that group's units."""
+    """The sample and columns of one replicate of `run_bootstrap`.
+
+    A negative `number` gives the resample `drawn`. Any other gives the original sample, less one
+    subject from each row or cluster whose jackknife `group` is `number`, if there are any.
+    """
     (rows, _), sample = drawn, plan.sample
     kept = jnp.where(group == number, 1 - divide(jnp.minimum(plan.subjects, 1), plan.subjects), 1)
     weight = sample.weight * plan.of_rows(kept)
@@ -265,7 +271,8 @@ def _or_left_out(
     if plan.scheme == "smoothed":
         own = with_weight(sample, weight), columns
         return jax.tree.map(functools.partial(jnp.where, number < 0), drawn, own)
-    # The rows are the same, and staying so under `vmap` lets all resamples share work on the times.
+    # Only weights and outcomes are selected. The times then stay unbatched under `vmap`, and all
+    # replicates share the work on them.
     changed = {"weight": weight} | {
         k: getattr(sample, k) for k in ("event", "cause", "_subject_weight")
     }
@@ -279,9 +286,11 @@ def _or_left_out(
 
 @functools.partial(jax.jit, static_argnames="resamples")
 def _result(found: PyTree, group: Array, subjects: Array, resamples: int) -> Bootstrap:
+    """A `Bootstrap` from `found`, the stacked values of resamples, jackknife samples and sample."""
+
     def moments(values: Array) -> Array:
         left_out = values[resamples:-1]
-        # A row of m subjects has m such influences.
+        # A row that stands for m subjects has m equal influences, so its group counts m times.
         totals, units = (
             segment_sum(x, jnp.where(group < 0, len(left_out), group), len(left_out))
             for x in (subjects, jnp.ones_like(subjects))

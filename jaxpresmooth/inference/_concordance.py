@@ -45,7 +45,7 @@ def concordance(
 
     An event is comparable with each row that is then at risk and has no event at that time. Equal
     risks count as half. Weights, late entry and padding are allowed for. With competing risks, the
-    other causes count as censoring. Its gradient in the risks is 0, so it is a score and no loss.
+    other causes count as censoring. Its gradient in the risks is 0, so it cannot serve as a loss.
 
     Args:
         sample: The data, not presmoothed.
@@ -99,15 +99,20 @@ def _chance_observed(sample: Sample, strata: Array | None) -> Array:
 
 
 def _concordant_share(sample: Sample, risk: Array, failing: Array, strata: Array | None) -> Array:
-    """The concordance of the sorted rows' risks, where `failing` is the weight of each event."""
+    """The concordance of `risk`, where `failing` is each row's weight as an event.
+
+    Each row gets an integer stage that orders the times, with events before censorings in a tie. An
+    event is comparable with all rows at later stages. Once the rows are sorted by risk, the
+    concordant pairs are therefore the inversions of the stages.
+    """
     rows = jnp.arange(len(risk), dtype=np.int32)
-    # In a tie, events come first. An entry takes back its row's weight from the times before it.
+    # A late entry is an extra row of negative weight, which cancels its row at earlier stages.
     tie_start = rows if sample._tie_start is None else sample._tie_start
     columns = 2 * tie_start + (sample.event == 0).astype(np.int32), risk, failing, sample.weight
     if sample._entry_row is not None:
         entries = jnp.maximum(2 * sample._entry_row - 1, 0), risk, 0 * failing, -sample.weight
         columns = jax.tree.map(jnp.append, columns, entries)
-    # With each stratum's rows together, no pair across strata is counted and then taken back.
+    # Sorting by stratum first means that no pair across strata is counted and then cancelled.
     within = [] if strata is None else [jnp.tile(strata, 2)]
     order = jnp.lexsort(jax.lax.stop_gradient([*columns[:2], *within]))
     stage, risk, failing, weight = (column[order] for column in columns)
@@ -117,29 +122,30 @@ def _concordant_share(sample: Sample, risk: Array, failing: Array, strata: Array
     for stratum in within:
         is_new |= stratum[order] != jnp.roll(stratum[order], 1)
     same_stage = is_new | (stage != previous(stage, -1))
-    tied = jnp.sum(weight * (_so_far(failing, is_new) - _so_far(failing, same_stage)))
+    tied = jnp.sum(weight * (_total_in_run(failing, is_new) - _total_in_run(failing, same_stage)))
     found = _inversions(stage, failing, weight, (2 * len(rows) - 1).bit_length()) + tied / 2
     return jnp.where(jnp.isnan(risk).any(), jnp.nan, divide(found, pairs, jnp.nan))
 
 
-def _so_far(values: Array, is_start: Array) -> Array:
-    """The total of the earlier values since the last start."""
+def _total_in_run(values: Array, is_start: Array) -> Array:
+    """For each row, the total of the earlier `values` in its run. `is_start` marks new runs."""
     rows, before = jnp.arange(len(values), dtype=np.int32), cumsum(values) - values
     return before - before[cummax(jnp.where(is_start, rows, 0))]
 
 
 def _inversions(stage: Array, failing: Array, weight: Array, bits: int) -> Array:
-    """Σ failingᵢ·weightⱼ over the pairs with j before i, and a later stage for j.
+    """Σ failingᵢ·weightⱼ over the pairs in which row j comes before row i but has a later `stage`.
 
-    Such stages first differ in some bit. From the highest bit down, each pass counts the pairs that
-    differ there, and then partitions the rows by it, so that those with equal bits stay together.
+    This is a radix sort of the stages, which have at most `bits` bits. From the highest bit down,
+    each pass counts the pairs whose stages first differ in that bit, and then partitions the rows
+    by it, so that rows with equal leading bits stay together.
     """
     rows = jnp.arange(len(stage), dtype=np.int32)
 
     def count(state: tuple[Array, ...]) -> tuple[Array, ...]:
         total, bit, stage, failing, weight = state
         leading, is_late = stage >> (bit + 1), (stage >> bit) & 1
-        late = _so_far(jnp.where(is_late == 1, weight, 0), leading != previous(leading, -1))
+        late = _total_in_run(jnp.where(is_late == 1, weight, 0), leading != previous(leading, -1))
         total += jnp.sum(jnp.where(is_late == 1, 0, failing * late))
         ones = cumsum(is_late)
         order = scatter(rows, jnp.where(is_late == 1, len(rows) - ones[-1] + ones - 1, rows - ones))
@@ -206,7 +212,7 @@ def _auc(sample: Sample, risk: ArrayLike, at: Array, censoring: Sample | Array |
 
 
 def _area(risk: Array, cases: Array, controls: Array) -> tuple[Array, Array]:
-    """The area under the ROC curve of rows with these weights as cases and controls; a status."""
+    """The AUC of `risk` and a status, given each row's weight in the `cases` and `controls`."""
     order = argsort(risk)
     risk, cases, below = risk[order], cases[order], from_zero(controls[order])
     lower, not_higher = (below[search_sorted(risk, risk, side)] for side in ("left", "right"))

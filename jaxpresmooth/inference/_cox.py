@@ -1,7 +1,7 @@
 """Cox's proportional hazards model: the coefficients that maximise the partial likelihood.
 
 The score and information are in closed form. So the same fit runs on NumPy, where a data frame
-need not wait for a compiler, and a test holds them to the likelihood's own derivatives.
+need not wait for a compiler, and a test checks them against autodiff of the likelihood.
 """
 
 from __future__ import annotations
@@ -39,9 +39,9 @@ from jaxpresmooth.core._sample import (
 from jaxpresmooth.core._status import Status, worst_status
 from jaxpresmooth.inference._likelihoods import RiskSets, Ties, by_strata, log_likelihood, risk_sets
 
-# Newton's step lowers the loss if it moves no log risk further than this.
+# A Newton step is sure to lower the loss if it changes no log risk by more than this.
 _SAFE_CHANGE = 0.75
-# A standardised coefficient is undetermined if so much of it lies in directions without curvature.
+# A coefficient is undetermined if more than this share of it lies where the likelihood is flat.
 _UNDETERMINED = 1e-3
 
 
@@ -51,8 +51,8 @@ class Cox(NamedTuple):
 
     Attributes:
         coefficients: The log hazard ratio for one unit of each covariate.
-        covariance: Of the coefficients.
-        log_likelihood: The log partial likelihood at them.
+        covariance: The coefficients' covariance matrix.
+        log_likelihood: The log partial likelihood at the coefficients.
         status: A `Status` code.
     """
 
@@ -89,14 +89,14 @@ def cox(
         ties: "efron" or "breslow". As in R, Efron's method counts a tie's rows, whatever their
             weights.
         strata: A label for each row, in that order too. Each stratum has its own baseline.
-        robust: Whether the covariance is the sandwich, over clusters if there are any. By default
-            it is with clusters or sampling weights, and is otherwise the inverse information.
+        robust: Whether the covariance is the sandwich, over clusters if there are any. The default
+            is the sandwich with clusters or sampling weights, and else the inverse information.
 
     Returns:
         A named tuple of the `coefficients`, their `covariance`, the `log_likelihood` and a
         `status`, which also has their `standard_error`. With `COLLINEAR` or `MONOTONE_LIKELIHOOD`,
         the coefficients that the data do not determine are finite and have huge errors, and the
-        others hold. Inside `bootstrap` those are NaN, so that the resample fails.
+        others hold. Inside `bootstrap` the undetermined ones are NaN, so that the resample fails.
 
     References:
         Cox (1972); R's `survival::coxph`.
@@ -140,10 +140,11 @@ def cox(
 def fit_cox(
     sets: RiskSets, x: Array, pattern: Array | None = None, *, is_robust: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """Cox's coefficients, their covariance, a status, and which of them are undetermined.
+    """Cox's coefficients, their covariance, a status, and a mask of the undetermined coefficients.
 
-    `x` has a row for each covariate, and a column for each of the sample's rows. On NumPy it may
-    have one for each `pattern` of covariates instead, which is quicker if many rows share a few.
+    `x` is in shape (covariates, the sample's rows). On NumPy it may instead have one column for
+    each distinct pattern of covariates, with `pattern` giving each row's column. That is quicker if
+    many rows share a few patterns.
     """
     xp, (model, scale) = namespace(x), _model(sets, x, pattern)
     minimum = minimise(_loss, xp.zeros_like(scale), model, _slopes)
@@ -160,7 +161,7 @@ def fit_cox(
     status = worst_status(
         (is_lost, Status.NOT_CONVERGED),
         (xp.trace(flat) > 0.5, Status.COLLINEAR),
-        # Collinear directions stay at 0. One that has levelled off was followed a long way first.
+        # Collinear directions stay at 0, whereas a monotone likelihood goes flat only far from 0.
         (xp.max(xp.abs(dot(dot(flat, parameters), x))) > 1, Status.MONOTONE_LIKELIHOOD),
     )
     coefficients = xp.where(xp.isnan(model.per_event + xp.sum(scale)), xp.nan, parameters / scale)
@@ -168,31 +169,31 @@ def fit_cox(
 
 
 class _Patterns(NamedTuple):
-    """Rows that share their covariates, and so enter the denominators only by their weight."""
+    """Rows pooled by their pattern of covariates, for the denominators of `RiskSets`."""
 
-    pattern: Array  # of each row
-    rows: Array  # at which the denominators stand
-    table: Array  # the weight of each pattern in each of those
+    pattern: Array  # each row's pattern, as a column of the covariates
+    rows: Array  # the rows of the sample that have a denominator
+    table: Array  # (patterns, denominators): each pattern's weight in each denominator
 
 
 class _Model(NamedTuple):
-    """The data of the search for Cox's coefficients."""
+    """What stays fixed while Cox's partial likelihood is maximised."""
 
     sets: RiskSets
     patterns: _Patterns | None
-    x: Array  # standardised
-    events: Array  # the weight of each column's
-    powers: Array  # of the denominators
-    per_event: Array  # 1 over the events' weight, which makes the loss's curvatures about 1
-    safe_step: Array
+    x: Array  # the standardised covariates, with a column for each row or pattern
+    events: Array  # the weight of the events in each column of `x`
+    powers: Array  # the exponent of each denominator in the partial likelihood
+    per_event: Array  # 1 over the events' total weight, which scales the Hessian to about 1
+    safe_step: Array  # the length up to which a Newton step is sure to lower the loss
 
     def by_row(self, values: Array) -> Array:
-        """The values of the columns of `x`, for each of the sample's rows."""
+        """Expand `values` from one for each column of `x` to one for each of the sample's rows."""
         return values if self.patterns is None else values[..., self.patterns.pattern]
 
 
 def _model(sets: RiskSets, x: Array, pattern: Array | None) -> tuple[_Model, Array]:
-    """The data of the search, and the deviations by which it has divided the covariates."""
+    """The `_Model` of a fit, and the standard deviations by which it divides the covariates."""
     xp, weight, patterns, powers = namespace(x), sets.sample.weight, None, sets.weight
     events = weight * sets.sample.event
     if pattern is not None:
@@ -209,12 +210,12 @@ def _model(sets: RiskSets, x: Array, pattern: Array | None) -> tuple[_Model, Arr
 
 
 class _Terms(NamedTuple):
-    """What the score and information are made of, at some coefficients."""
+    """The parts of Cox's score and information, at given coefficients."""
 
-    risk: Array  # of each column of the covariates
-    expected: Array  # the weight of events that the model expects of each column
-    hazard: Array  # the baseline's step at each denominator
-    means: Array  # of each covariate in each denominator, weighted by the risks
+    risk: Array  # the relative risk of each row or pattern
+    expected: Array  # the weight of events that the model expects of each row or pattern
+    hazard: Array  # the increment of the baseline cumulative hazard at each denominator
+    means: Array  # each covariate's risk-weighted mean in each denominator
 
 
 def _loss(parameters: Array, model: _Model) -> Array:
@@ -222,7 +223,7 @@ def _loss(parameters: Array, model: _Model) -> Array:
 
 
 def _slopes(parameters: Array, model: _Model) -> tuple[Array, Array, Array]:
-    """The gradient and Hessian of `_loss`, and the length of a safe step."""
+    """The gradient and Hessian of `_loss`, and the longest Newton step that is sure to descend."""
     terms = _terms(model, parameters)
     gradient = dot(model.x, terms.expected - model.events) * model.per_event
     return gradient, _information(model, terms), model.safe_step
@@ -234,11 +235,11 @@ def _largest_log_risk(like: Array) -> float:
 
 
 def _compares_clipped_risks(model: _Model, terms: _Terms) -> Array:
-    """Whether clipping may have tied the largest risks in a denominator, and so changed the fit."""
+    """Whether clipping the log risks may have tied a risk set's largest, and so changed the fit."""
     xp, bound = namespace(terms.risk), math.exp(_largest_log_risk(terms.risk) - 1)
     is_present = terms.expected != 0
     high, low = (xp.sum(is_present & x) for x in (terms.risk > bound, terms.risk < 1 / bound))
-    # The baseline's step is so large only where all who are at risk are far below the origin.
+    # A huge baseline increment shows a risk set in which all the risks are tiny.
     return (high > 1) | ((low > 1) & xp.any(terms.hazard > bound**0.5))
 
 
@@ -260,13 +261,13 @@ def _terms(model: _Model, parameters: Array) -> _Terms:
 
 
 def _information(model: _Model, terms: _Terms) -> Array:
-    """The covariance of the covariates in a denominator, on average over the events."""
+    """The information per event: the covariates' covariance in a risk set, averaged over events."""
     squares = dot(model.x * terms.expected[None], model.x.T)
     return (squares - dot(terms.means * model.powers[None], terms.means.T)) * model.per_event
 
 
 def _score_residuals(model: _Model, terms: _Terms) -> Array:
-    """Each row's part of each covariate's score, for a unit of its weight."""
+    """The score residuals for a unit of each row's weight, in shape (covariates, rows)."""
     sets, sample, risk = model.sets, model.sets.sample, model.by_row(terms.risk)
 
     def at_rows(values: Array) -> Array:

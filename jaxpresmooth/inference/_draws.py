@@ -61,7 +61,7 @@ class Bootstrap(Reported):
 
     Attributes:
         estimate: The statistic of the sample itself.
-        values: That of each resample, on a first axis.
+        values: The draws: the statistic of each resample, on a first axis.
 
     Examples:
         >>> import jax
@@ -79,7 +79,7 @@ class Bootstrap(Reported):
 
     @property
     def standard_error(self) -> PyTree:
-        """The draws' standard deviation; infinite if one of them is."""
+        """The draws' standard deviation; infinite if any draw is infinite."""
         return jax.tree.map(_deviation, self.values)
 
     @property
@@ -127,8 +127,8 @@ class Bootstrap(Reported):
     ) -> tuple[PyTree, PyTree]:
         """Limits that hold all of the statistic's numbers at once, such as a curve at many times.
 
-        They are those of `interval`, at the higher level whose percentile limits wholly hold that
-        share of the draws (Mandel and Betensky 2008). Use 2,000 resamples or more.
+        They are those of `interval`, at the higher level whose percentile limits wholly hold a
+        share `level` of the draws (Mandel and Betensky 2008). Use 2,000 resamples or more.
 
         Args:
             level: The chance that all of the limits hold.
@@ -229,7 +229,7 @@ class Bootstrap(Reported):
         return ax
 
     def _curve(self, output: str | None) -> tuple[str, Bootstrap]:
-        """One of the statistic's vectors with its draws, and what to call it."""
+        """The axis label and the `Bootstrap` of the statistic's vector that `output` names."""
         parts = map(named_leaves, to_host((self.estimate, self.values, self._moments)))
         estimates, values, moments = parts
         names = [name for name, x in estimates.items() if np.ndim(x) == 1]
@@ -252,7 +252,8 @@ class Bootstrap(Reported):
                 "A table needs one bootstrap, outside jit. Index a batch with jax.tree.map."
             )
         draws = to_host(self)
-        with jax.disable_jit(), np.errstate(all="ignore"):  # on NumPy, which compiles nothing
+        # Without `jit`, the limits run eagerly on the NumPy draws, and nothing is compiled.
+        with jax.disable_jit(), np.errstate(all="ignore"):
             lower, upper = draws.interval(level, method)
             parts = {"estimate": draws.estimate, "standard_error": draws.standard_error}
             parts |= {"bias": draws.bias, "lower": lower, "upper": upper}
@@ -262,7 +263,7 @@ class Bootstrap(Reported):
 
     @property
     def _is_single(self) -> bool:
-        """Whether it holds one bootstrap's numbers, and not tracers, shapes or a batch."""
+        """Whether the fields hold one bootstrap's numbers, and not tracers, shapes or a batch."""
         pairs = list(zip(*map(jax.tree.leaves, (self.estimate, self._moments)), strict=False))
         return (
             not is_traced(self)
@@ -284,7 +285,7 @@ class Bootstrap(Reported):
 
 
 def failure_warning(failed: int, resamples: int) -> tuple[str, ...]:
-    """A message, if any resamples gave no value."""
+    """A warning that `failed` of the `resamples` gave a NaN, in a tuple; () if none did."""
     return (
         f"{failed:,} of {resamples:,} resamples gave a NaN, and are left out, so the limits may "
         "mislead. That happens when a resample holds nobody of a subgroup, nobody who was followed "
@@ -303,6 +304,7 @@ def _mean(draws: Array) -> Array:
 
 
 def _count(draws: Array) -> Array:
+    """How many of each number's draws are not NaN."""
     return namespace(draws).sum(draws == draws, axis=0, dtype=draws.dtype)
 
 
@@ -317,7 +319,7 @@ def _deviation(draws: Array) -> Array:
 
 
 def _ascending(draws: Array) -> Array:
-    """Each number's draws in order, with NaN last."""
+    """The `draws` sorted along their first axis, with NaN last."""
     xp, columns = namespace(draws), draws.reshape(len(draws), -1).T
     if xp is np:
         return np.sort(draws, axis=0)
@@ -328,6 +330,7 @@ def _ascending(draws: Array) -> Array:
 def _limits(
     estimate: Array, draws: Array, moments: Array, level: ArrayLike, method: LimitMethod
 ) -> Array:
+    """One array's lower and upper bootstrap limits, stacked. `moments` is `Bootstrap._moments`."""
     xp = namespace(draws)
     critical = normal_critical(xp.asarray(level, draws.dtype))
     z = xp.stack([-critical, critical]).reshape(2, *[1] * estimate.ndim) + xp.zeros_like(draws[:1])
@@ -349,7 +352,7 @@ def _limits(
 
 
 def _normal_score(draws: Array, value: Array) -> Array:
-    """Φ⁻¹ of the share of the draws that are below a value. Equal ones count half."""
+    """The normal quantile of the share of `draws` that are below `value`. Ties count half."""
     xp, count = namespace(draws), _count(draws)
     slack = 16 * epsilon(draws) * xp.where(xp.isfinite(value), xp.abs(value), 0)
     below, not_above = (
@@ -360,7 +363,7 @@ def _normal_score(draws: Array, value: Array) -> Array:
 
 
 def _bca_constants(estimate: Array, draws: Array, moments: Array) -> tuple[Array, Array]:
-    """The bias correction, and the acceleration: a sixth of the influences' skewness."""
+    """BCa's bias correction, and its acceleration: a sixth of the influences' skewness."""
     xp, (squares, cubes) = namespace(draws), moments
     acceleration = divide(cubes, 6 * squares * root(squares))
     return _normal_score(draws, estimate), xp.where(xp.isfinite(acceleration), acceleration, 0)
@@ -368,11 +371,14 @@ def _bca_constants(estimate: Array, draws: Array, moments: Array) -> tuple[Array
 
 @jax.jit
 def _pointwise_level(columns: Array, level: ArrayLike) -> Array:
-    """The level at which percentile limits wholly hold that share of the draws."""
+    """The pointwise level whose percentile limits wholly hold a share `level` of the draws.
+
+    `columns` has a row for each resample, and a column for each number of the statistic.
+    """
     xp, columns = namespace(columns), stop_gradient(columns)
 
     def tail(ascending: Array, draws: Array) -> Array:
-        """The share of the other draws that are as far out, on the nearer side."""
+        """For each draw of one number, the share of draws at least as far out in its tail."""
         count = _count(draws)
         below, not_above = (
             search_sorted(ascending, draws, x).astype(draws.dtype) for x in ("left", "right")
@@ -385,7 +391,7 @@ def _pointwise_level(columns: Array, level: ArrayLike) -> Array:
 
 
 def contrast_draws(first: Bootstrap, second: Bootstrap, *, is_ratio: bool) -> Bootstrap:
-    """The difference or ratio of two arrays that were resampled independently."""
+    """The `Bootstrap` of the difference or ratio of two independently resampled arrays."""
     combine, xp = operator.truediv if is_ratio else operator.sub, namespace(first.values)
     ours, theirs = (1 / x.estimate if is_ratio else 1 for x in (first, second))
     moments = [
@@ -399,7 +405,7 @@ def contrast_draws(first: Bootstrap, second: Bootstrap, *, is_ratio: bool) -> Bo
 
 
 def p_value(found: Bootstrap, null: float, method: LimitMethod) -> Array:
-    """The least 1 − level at which the limits of an array's draws exclude a value."""
+    """The two-sided p-value: the least 1 − level at which the limits of `found` exclude `null`."""
     xp = namespace(found.values)
     z = _normal_score(found.values, xp.full_like(found.estimate, null))
     if method == "bca":
@@ -409,7 +415,7 @@ def p_value(found: Bootstrap, null: float, method: LimitMethod) -> Array:
 
 
 def recentred(found: Bootstrap) -> Bootstrap:
-    """An array's draws, scaled so that their median is the estimate."""
+    """The `Bootstrap` of one array, with its draws scaled so that their median is the estimate."""
     xp = namespace(found.values)
     middle = xp.nanmedian(found.values, axis=0)
     return dataclasses.replace(

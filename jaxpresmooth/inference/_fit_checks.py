@@ -28,29 +28,30 @@ from jaxpresmooth.core._sample import (
     with_event,
 )
 
-# In standard errors: for a step curve, and for a stretch beyond what the largest of so many would
-# reach anyway. On the papers' models, each check then fires in under 2% of samples.
+# In standard errors: how far a step curve may lie from the classical one, and how far a rate's
+# stretch may exceed the largest deviation that is expected among stretches of its length. On the
+# papers' models, each check then fires in under 2% of samples.
 _STEP_CRITICAL, _STRETCH_MARGIN = 3.0, 0.7
-# Events are compared on stretches of 1, 2, 4, ... cells, starting at every cell.
+# A rate's range is cut into this many cells. A stretch is any 1, 2, 4, ... adjacent cells.
 _CELLS = 128
-# Large samples reveal any kernel's bias, however small. Under this share of the events it passes.
+# Large samples reveal any kernel's bias, so a gap under this share of the expected events passes.
 _LEAST_GAP = 0.05
-# With fewer events than this in a window, noise hides the bias from rounding.
+# With fewer events than this in a kernel's window, noise hides the bias from rounded times.
 _FEW_EVENTS = 20
 
 
 class Departure(NamedTuple):
-    """Where a curve is furthest off, if it is off at all, with its value and the data's."""
+    """The stretch of time on which a smoothed curve is furthest from the data."""
 
-    is_found: Array
+    is_found: Array  # whether the gap is significant; if not, the other fields mean nothing
     start: Array
     stop: Array
-    estimate: Array
-    classical: Array
+    estimate: Array  # a step curve's value, or the events that a density or hazard expects
+    classical: Array  # the classical curve's value, or the observed events
 
 
 def step_departure(estimator: Estimator, sample: Sample, at: Array, estimate: Array) -> Departure:
-    """The largest gap, of those that put a step curve outside the classical one's wide limits."""
+    """The largest gap between `estimate` and the classical curve, among the significant gaps."""
     xp, fit = namespace(at), StepFit(sample, estimator)
     lower, upper = fit.own_limits(at, xp.asarray(_STEP_CRITICAL, at.dtype))
     classical, slack = fit.centre(at), epsilon(at) ** 0.5
@@ -60,10 +61,9 @@ def step_departure(estimator: Estimator, sample: Sample, at: Array, estimate: Ar
 
 
 def rate_departure(estimator: Estimator, sample: Sample, edges: Array, rate: Array) -> Departure:
-    """The stretch whose events are furthest from those that a density or hazard expects.
+    """The stretch whose observed events are furthest from those that a density or hazard expects.
 
-    `rate` is the curve between each two edges, whose number divides into the cells. The values are
-    the expected and the observed events.
+    `rate` is the curve between each two of the even `edges`. Its length is a multiple of `_CELLS`.
     """
     xp, fit = namespace(edges), StepFit(sample, estimator)
     counts, known = fit.counts, imputed(estimator, sample)[0]
@@ -93,7 +93,7 @@ def rate_departure(estimator: Estimator, sample: Sample, edges: Array, rate: Arr
 
 
 def _survival(sample: Sample, periods: Periods, at: Array) -> Array:
-    """Kaplan-Meier's, falling evenly through each period."""
+    """The Kaplan-Meier curve at `at`. For rounded times it falls linearly through each period."""
     xp, steps = namespace(at), product_limit(sample)
     start = table_ends(sample, periods)[0]
     gradual = interpolate(at, xp.append(start, periods.exit_end), xp.append(1, steps))
@@ -101,14 +101,14 @@ def _survival(sample: Sample, periods: Periods, at: Array) -> Array:
 
 
 def _cell_ends(edges: Array, times: Array) -> Array:
-    """Even cells, each cut back to the last exit in it, so that none splits a rounded period."""
+    """The edges of `_CELLS` even cells, moved back to exit times so that none splits a period."""
     xp, even = namespace(edges), edges[:: (len(edges) - 1) // _CELLS]
     exits = xp.append(even[0], xp.maximum(cummax(times), even[0]))
     return exits[xp.searchsorted(exits, even * (1 + 16 * epsilon(even)), side="right") - 1]
 
 
 def _capped_totals(values: Array, weight: Array, caps: Array) -> Array:
-    """Σ weight·min(value, cap), for each of some ascending caps."""
+    """Σ weight·min(value, cap), for each of the ascending `caps`."""
     xp, size = namespace(values), len(caps)
     cell = xp.searchsorted(caps, values)
     above = xp.sum(weight) - cumsum(segment_sum(weight, cell, size))
@@ -116,7 +116,7 @@ def _capped_totals(values: Array, weight: Array, caps: Array) -> Array:
 
 
 def _poisson_deviate(observed: Array, expected: Array) -> Array:
-    """The size of the deviance residual, after half an event is given the benefit of the doubt."""
+    """The absolute Poisson deviance residual, with a continuity correction of half an event."""
     xp, expected = namespace(observed), namespace(observed).maximum(expected, 0.5)
     count = expected + xp.sign(observed - expected) * xp.maximum(
         xp.abs(observed - expected) - 0.5, 0
@@ -125,12 +125,12 @@ def _poisson_deviate(observed: Array, expected: Array) -> Array:
 
 
 def biasing_period(sample: Sample, smoothing: ArrayLike) -> Array:
-    """The period of rounded times, if taking them as exact biases a rate visibly; otherwise 0."""
+    """The period of rounded times, if taking them as exact visibly biases a kernel rate; else 0."""
     xp, period = namespace(sample.time), lattice_period(merged_rows(sample), "auto")
     known = with_event(of_cause(sample), known_events(of_cause(sample))[0])
     is_early = known.time <= weighted_range(known, known.time)[0] + smoothing
     events = xp.sum(subject_count(known) * known.event, where=is_early)
     chance = xp.sum(hazard_jumps(known), where=is_early) * period / (smoothing + period)
-    # The relative bias in the first window, beside the relative error of the count there.
+    # The bias is visible if, in the first window, it is at least twice the count's relative error.
     is_visible = xp.maximum(chance / 2, period / smoothing) ** 2 * events >= 4
     return xp.where(is_visible & (events >= _FEW_EVENTS), period, 0)

@@ -1,6 +1,6 @@
 """Gray's test that several groups have the same cumulative incidence of one cause.
 
-Under that hypothesis the groups share a subdistribution hazard dF/(1 − F). A group's risk set for
+Under that hypothesis the groups share a subdistribution hazard dF/(1 − F). Group k's risk set for
 it is h·(1 − F_k), where h = r/S is how many would be under observation had nobody had an event.
 """
 
@@ -24,28 +24,28 @@ from jaxpresmooth.inference._logrank import Scores, group_table, without_roundin
 
 
 class _Group(NamedTuple):
-    """One group's counts and curves, in the first row of each time."""
+    """One group's counts and curves at each row. A time's events all stand in its first row."""
 
     at_risk: Array
-    events: Array
-    others: Array
-    before: Array  # S just before the time
-    after: Array
-    incidence: Array  # just before the time
+    events: Array  # the weight of the events of the one cause
+    others: Array  # the weight of the events of competing causes
+    before: Array  # the all-cause survival S just before the time
+    after: Array  # S just after the time
+    incidence: Array  # the cause's cumulative incidence just before the time
 
 
 class _Pooled(NamedTuple):
-    """The same for all groups together."""
+    """The counts and the cumulative incidence F of all groups together, at each row."""
 
-    observable: Array
-    events: Array
-    rise: Array  # of F
-    free: Array  # 1 − F
-    time_weight: Array
+    observable: Array  # the sum over the groups of r/S, the weight at risk over the survival
+    events: Array  # the weight of the events of the one cause
+    rise: Array  # the jump of F
+    free: Array  # 1 − F just after the time
+    time_weight: Array  # (1 − F)^rho just before the time
 
 
 def gray_scores(sample: Sample, group: Array, groups: int, rho: ArrayLike) -> Scores:
-    """Scores for `chi_square`, with times weighted by (1 − F)^rho for the pooled incidence F."""
+    """Gray's scores for `chi_square`. Times are weighted by (1 − F)^rho, for the pooled F."""
     xp, members = namespace(sample.time), group_table(sample, group, groups, 0.0, 0.0).members
     one = each(lambda member: _group(with_weight(sample, sample.weight * member)), members)
     observable = divide(one.at_risk, one.before)
@@ -77,12 +77,13 @@ def _group(sample: Sample) -> _Group:
 
 
 def _own_covariance(shares: Array, pooled: _Pooled, own: _Group, unit: Array) -> Array:
-    """What one group's events, of the cause and of the others, add to the scores' covariance.
+    """What the events of the group `own`, of any cause, add to the covariance of Gray's scores.
 
-    An event of the cause moves the scores at once. Either kind also moves the group's S and F, and
-    through its risk set all the later scores.
+    An event of the cause moves the scores at once. One of any cause also moves the group's S and F,
+    and through its risk set all later scores. `shares` are the groups' shares of
+    `pooled.observable`, and `unit` is the group's one-hot vector.
     """
-    if namespace(shares) is np:  # whose shapes may vary, so that times which add nothing can go
+    if namespace(shares) is np:  # NumPy's shapes may vary, so drop the times that add nothing
         rows = np.flatnonzero((pooled.events != 0) | (own.others != 0))
         shares, pooled, own = jax.tree.map(lambda x: x[..., rows], (shares, pooled, own))
     total, events, rise, free, time_weight = pooled
@@ -101,4 +102,5 @@ def _own_covariance(shares: Array, pooled: _Pooled, own: _Group, unit: Array) ->
 
 
 def _for_ties(events: Array, at_risk: Array) -> Array:
+    """The factor (r − d)/(r − 1) that corrects a variance for d tied `events` among r `at_risk`."""
     return 1 - divide(namespace(events).maximum(events - 1, 0), at_risk - 1)

@@ -1,4 +1,4 @@
-"""The hazard ratios between groups by Cox's model, with those of 0 or infinity, on NumPy."""
+"""Hazard ratios between groups by Cox's model, on NumPy. A ratio may be 0 or infinite."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ class GroupRisks(NamedTuple):
 
     Attributes:
         log_risk: One for each group, and then the coefficients of any covariates.
-        covariance: Of those.
-        fails_beside: Whether the row's group has an event while the column's is at risk, or is
-            linked to it by such groups. Their ratio is finite only if this holds both ways.
+        covariance: The covariance matrix of `log_risk`.
+        fails_beside: At [i, j], whether group i has an event while group j is at risk, directly or
+            through a chain of groups. Their ratio is finite only if this holds both ways.
     """
 
     log_risk: Array
@@ -35,7 +35,7 @@ class GroupRisks(NamedTuple):
     fails_beside: Array
 
     def log_ratio(self, first: int, second: int) -> tuple[Array, Array]:
-        """One group's log hazard less another's, and its error, which is NaN if it has none."""
+        """The log hazard ratio of `first` to `second`, and its error (NaN if unbounded)."""
         sides = self.fails_beside[first, second], self.fails_beside[second, first]
         if not all(sides):
             with np.errstate(all="ignore"):
@@ -46,12 +46,12 @@ class GroupRisks(NamedTuple):
         )
 
     def ratio(self, first: int, second: int, level: Array) -> tuple[Bounded, Array]:
-        """One group's hazard over another's, with Wald's limits and p-value."""
+        """The hazard ratio of group `first` to `second` with Wald's limits, and its p-value."""
         return wald_ratio(*self.log_ratio(first, second), level)
 
 
 def wald_ratio(log_ratio: Array, error: Array, level: Array) -> tuple[Bounded, Array]:
-    """A ratio with Wald's limits and p-value. Without an error, the limits are 0 and infinity."""
+    """exp(`log_ratio`) with Wald's limits, and its p-value. A NaN `error` gives limits 0 and ∞."""
     with np.errstate(all="ignore"):
         value, reach = np.exp(log_ratio), normal_critical(level) * error
         limits = (
@@ -70,17 +70,17 @@ def group_risks(
     *,
     is_robust: bool,
 ) -> tuple[GroupRisks, Array]:
-    """Cox's model of the groups and any covariates, and which of its log risks are undetermined.
+    """Cox's fit of the groups and any covariates, and a mask of its undetermined log risks.
 
-    The groups and strata count from 0. They and the covariates' columns are in the sample's order.
+    `group` and `strata` count from 0. They and the covariates' columns are in the sample's order.
     """
     sample, count = of_cause(sample), int(group.max()) + 1
     rows: Array = np.arange(len(group))
     if strata is not None:
         sample, (rows, group, strata) = within_strata(sample, strata, rows, group, strata)
     meets = _fails_beside(sample, group, count)
-    # As their ratio goes to infinity, groups drop out of one another's risk sets, as strata do.
-    # The first of each set of comparable groups is its reference.
+    # Groups whose ratio is infinite drop out of one another's risk sets, so they are fitted as
+    # separate strata. In each set of groups with finite ratios, the first is the reference.
     first = (meets & meets.T).argmax(axis=0)
     if first.any():
         strata = first[group] + count * (0 if strata is None else strata)
@@ -99,7 +99,7 @@ def group_risks(
 
 
 def _fails_beside(sample: Sample, group: Array, count: int) -> Array:
-    """The matrix `GroupRisks.fails_beside`."""
+    """At [i, j], whether group i has an event while j is at risk, directly or through a chain."""
     members = (np.arange(count)[:, None] == group) & (sample.weight != 0)
     rows = np.flatnonzero(sample.weight * sample.event)
     is_at_risk = np.array([total_at_risk(sample, 1.0 * one)[rows] > 0.5 for one in members])
@@ -107,7 +107,7 @@ def _fails_beside(sample: Sample, group: Array, count: int) -> Array:
 
 
 def overall_ratio(first: Sample, second: Sample) -> float:
-    """The hazard ratio of two samples whose weights are on one scale, without limits."""
+    """Cox's hazard ratio of `first` to `second`, whose weights must be on one scale."""
     both = [of_cause(one) for one in (first, second)]
     columns = [
         (x.time, x.event, x.weight, 0 * x.time - 1 if x.entry is None else x.entry) for x in both

@@ -80,16 +80,16 @@ def partial_likelihood(
 
 
 def sorted_strata(sample: Sample, strata: ArrayLike) -> Array:
-    """The argument `strata`, in the order of the sample's rows."""
+    """A caller's `strata`, checked for shape and put in the order of the sample's sorted rows."""
     if np.shape(strata) != sample.time.shape:
         raise ValueError(f"strata must have one number for each row; got {np.shape(strata)}.")
     return sorted_rows(sample, "strata", strata)
 
 
 def by_strata(sample: Sample, strata: ArrayLike, values: Array) -> tuple[Sample, Array, Array]:
-    """The sample stratified by the argument `strata`, with its sorted rows' values and labels.
+    """The sample ordered by a caller's `strata`, and `values` and the labels in that new order.
 
-    A row whose label is NaN gets values of NaN, so that it spoils the result.
+    `values` must be in the sample's sorted order. They become NaN where a label is NaN.
     """
     xp, labels = namespace(values), sorted_strata(sample, strata)
     is_unlabelled = xp.isnan(labels).reshape(-1, *[1] * (values.ndim - 1))
@@ -99,15 +99,15 @@ def by_strata(sample: Sample, strata: ArrayLike, values: Array) -> tuple[Sample,
 
 
 class RiskSets(NamedTuple):
-    """The denominators of the partial likelihood. Each stands at a row, and sums over some rows.
+    """The denominators of Cox's partial likelihood: sums over risk sets, each stored at a row.
 
     Breslow's method has one for each time, at its first row. If any events are tied, Efron's has
-    one at each event, which a growing share of that time's events has left.
+    one at each event: the kth of d tied events leaves out a share (k − 1)/d of all d.
 
     Attributes:
         sample: The rows, which may be stratified.
-        weight: The power of each row's denominator; 0 if it has none.
-        gone: That share; None for Breslow's method.
+        weight: The exponent of each row's denominator in the likelihood; 0 if it has none.
+        gone: The share of the tied events that each denominator leaves out; None for Breslow's.
     """
 
     sample: Sample
@@ -115,11 +115,11 @@ class RiskSets(NamedTuple):
     gone: Array | None
 
     def totals(self, values: Array) -> Array:
-        """For each denominator, the total of the values of the rows that it holds."""
+        """For each denominator, the total of `values` over the rows in its risk set."""
         return self.by_efron(over_risk_sets(self.sample, values), lambda: values)
 
     def by_efron(self, totals: Array, values: Callable[[], Array]) -> Array:
-        """The totals over whole risk sets, less the values of the tied events that have left."""
+        """Apply Efron's correction to `totals`, the sums of `values()` over whole risk sets."""
         sample, gone = self.sample, self.gone
         if gone is None:
             return totals
@@ -132,7 +132,7 @@ class RiskSets(NamedTuple):
         )
 
     def transposed(self, values: Array) -> Array:
-        """For each row, the total of the values of the denominators that hold it."""
+        """The transpose of `totals`: each row's sum of `values` over the denominators it is in."""
         sample, gone = self.sample, self.gone
         if gone is None:
             return while_at_risk(sample, values)
@@ -163,7 +163,7 @@ def log_likelihood(sets: RiskSets, log_risk: Array) -> Array:
     """Cox's log partial likelihood of finite log risks, in the order of the sample's rows."""
     xp, sample = namespace(log_risk), sets.sample
     events, (total, top) = sample.weight * sample.event, risk_totals(sample, log_risk)
-    # Taking the scale off first keeps the digits that a difference of large sums would lose.
+    # Subtracting the log scale `top` first keeps digits that a difference of sums would lose.
     relative = log_risk - top
     total = sets.by_efron(total, lambda: sample.weight * xp.exp(xp.minimum(relative, 1)))
     return xp.sum(events * relative - sets.weight * xp.log(xp.where(total > 0, total, 1)))

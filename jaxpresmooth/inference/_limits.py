@@ -50,7 +50,7 @@ def standard_error(
         sample: The data, not presmoothed.
         at: Times, in any shape.
         key: With a random key, the error is that of the presmoothed bootstrap.
-        resamples: For the bootstrap.
+        resamples: How many the bootstrap draws.
         bins: A sample with more rows than this is binned, unless a closed form applies. None never
             bins, and costs a pass over the sample for each point.
 
@@ -163,7 +163,7 @@ def band(
 
 
 PseudoTarget = Literal["curve", "restricted_mean"]
-# The arrays of rows × times that are held at once.
+# Pseudo-values hold this many arrays of rows × times in memory at once.
 _COPIES = 3
 
 
@@ -201,7 +201,7 @@ def pseudo_values(
 
 
 def pseudo_kind(of: PseudoTarget) -> SummaryKind:
-    """The kind of summary that the argument names."""
+    """The `SummaryKind` that the argument `of` of `pseudo_values` names."""
     return VALUE if check_option("of", of, get_args(PseudoTarget)) == "curve" else RESTRICTED_MEAN
 
 
@@ -220,7 +220,10 @@ def fitted_pseudo_values(fitted: Fitted, at: Array, kind: SummaryKind) -> Array:
 
 
 def subject_pseudo_values(of_rows: Array, weight: Array, subject: Array) -> Array:
-    """One for each subject, whose derivative is the sum of its rows' own. Subjects count from 0."""
+    """Each subject's pseudo-values, from `of_rows`, the pseudo-values of its rows of follow-up.
+
+    A subject's derivative is the sum of its rows' derivatives. `subject` counts from 0.
+    """
     xp, columns = namespace(weight), of_rows.reshape(len(weight), -1).T
     # The weighted mean of pseudo-values is the estimate.
     estimates = dot(columns, weight)[:, None] / xp.sum(weight)

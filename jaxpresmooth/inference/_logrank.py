@@ -65,12 +65,12 @@ from jaxpresmooth.core._sample import (
 
 
 class GroupTable(NamedTuple):
-    """All groups' rows together."""
+    """The input of a log-rank test: one sample of all groups, with memberships and time weights."""
 
     sample: Sample
-    members: Array  # (groups, rows)
-    time_weight: Array  # Fleming and Harrington's, at each row
-    stratum: Array | None = None  # each row's, if the sample is ordered by them
+    members: Array  # each group's share of each row, in shape (groups, rows)
+    time_weight: Array  # Fleming and Harrington's weight at each row's time
+    stratum: Array | None = None  # each row's stratum, by which the sample is then ordered
 
 
 def risk_shares(table: GroupTable) -> Array:
@@ -82,8 +82,8 @@ def risk_shares(table: GroupTable) -> Array:
     )
 
 
-def _tally(table: GroupTable, events: Array | None = None) -> tuple[Array, Array]:
-    """Each group's observed and expected events; or the same for these weights of events."""
+def _observed_and_expected(table: GroupTable, events: Array | None = None) -> tuple[Array, Array]:
+    """Each group's observed and expected events. `events`, by group and row, replace the data's."""
     xp, sample = namespace(table.members), table.sample
     events = table.members * (sample.weight * sample.event)[None] if events is None else events
     events = events * table.time_weight[None]
@@ -91,24 +91,28 @@ def _tally(table: GroupTable, events: Array | None = None) -> tuple[Array, Array
 
 
 def _hypergeometric_covariance(table: GroupTable) -> Array:
-    """The covariance if each time's events fell at random among those at risk."""
+    """The log-rank scores' covariance if each time's events fell at random among those at risk."""
     xp, shares = namespace(table.members), risk_shares(table)
     weighted = shares * (table.time_weight**2 * tie_corrected_events(table.sample))[None]
     return xp.diag(xp.sum(weighted, axis=1)) - dot(weighted, shares.T)
 
 
 def tie_corrected_events(sample: Sample) -> Array:
-    """Each row's share of d·(r − d)/(r − 1), as for drawing without replacement."""
+    """Each row's share of the hypergeometric d·(r − d)/(r − 1), for d events among r at risk."""
     xp, events, at_risk = namespace(sample.time), sample.weight * sample.event, sample.at_risk
     survivors = excess_over(at_risk, tie_totals(sample, events))
-    # (r − d)/(r − 1) is at most 2 for two subjects or more. Fractions of one must not pass that.
+    # (r − d)/(r − 1) is at most 2 for r ≥ 2. It is capped there for fractional r near or below 1.
     return events * divide(
         survivors, xp.where(at_risk - 1 < survivors / 2, survivors / 2, at_risk - 1)
     )
 
 
 def _over_groups(table: GroupTable, function: Callable[..., PyTree], *arrays: Array) -> PyTree:
-    """Call it with each group's sample, and what that group's events add to all the scores."""
+    """The results of `function(sample, effects, *items)` for each group, stacked.
+
+    `sample` has weight only in the group's rows, and `items` are the group's entries of `arrays`.
+    `effects(rows)` gives what an event of the group at each of `rows` adds to every group's score.
+    """
     xp, sample, shares = namespace(table.members), table.sample, risk_shares(table)
 
     def of_group(member: Array, unit: Array, *rest: Array) -> PyTree:
@@ -122,7 +126,7 @@ def _over_groups(table: GroupTable, function: Callable[..., PyTree], *arrays: Ar
 
 
 def _own_rows(group: Sample) -> tuple[Sample, Array | slice]:
-    """A group without the others' rows, and their positions. Only NumPy's shapes may so vary."""
+    """A group's sample less its rows of weight 0, and the kept positions. JAX keeps all rows."""
     if namespace(group.time) is not np or not np.any(group.weight):
         return group, slice(None)
     rows: PyTree = np.flatnonzero(group.weight)
@@ -134,10 +138,10 @@ def _own_rows(group: Sample) -> tuple[Sample, Array | slice]:
     return dataclasses.replace(own, _subject_weight=subject_weight(group)[rows]), rows
 
 
-def _counted_covariance(table: GroupTable) -> Array:
-    """The jackknife's covariance, as if all rows were cut at each late entry of their group.
+def _covariance_from_counts(table: GroupTable) -> Array:
+    """The log-rank scores' jackknife covariance, computed from each time's counts alone.
 
-    So cutting rows anywhere else does not change it.
+    Rows count as cut at each late entry in their group, so cutting them elsewhere changes nothing.
     """
     xp, sample = namespace(table.members), table.sample
     increments = pool_ties(sample, hazard_increments(sample))[:, None]
@@ -153,15 +157,19 @@ def _counted_covariance(table: GroupTable) -> Array:
     return xp.sum(_over_groups(table, of_group), axis=0)
 
 
-# From a group's rows, what their events add to each score, and a bandwidth: to each row's p̂, and
-# what a subject of each row adds to the scores once the events are smoothed.
+# Presmooths one group for the log-rank test. It takes the group's sample, the `effects` (rows,
+# groups) of each row's event on the scores, and a bandwidth. It returns each row's p̂, and each
+# row's influence on the presmoothed scores, in the shape of `effects`.
 _Smoother = Callable[[Sample, Array, Array], tuple[Array, Array]]
 
 
 def _by_kernel(
     kernel: Kernel, net: Sample, effects: Array, bandwidth: Array
 ) -> tuple[Array, Array]:
-    """A row adds its p̂ at its own time. Its event, less that, is spread over its neighbours'."""
+    """A `_Smoother` by Nadaraya-Watson, with the influences in closed form.
+
+    A row contributes its p̂ at its own time, and its residual event − p̂ at its neighbours' times.
+    """
     xp = namespace(effects)
     is_smoothed = ~is_point_mass(net, stop_gradient(usual_tie_limit(net))) & (bandwidth != 0)
     rest = dataclasses.replace(net, weight=xp.where(is_smoothed, net.weight, 0))
@@ -173,7 +181,7 @@ def _by_kernel(
 
 
 def _by_method(method: Estimator, net: Sample, effects: Array, _: Array) -> tuple[Array, Array]:
-    """A row adds the derivative of the smoothed scores in its weight, by autodiff."""
+    """A `_Smoother` by any method's presmoother, with the influences by autodiff in the weights."""
 
     def events(rows: Sample) -> Array:
         apart = dataclasses.replace(method, tie_limit=stop_gradient(usual_tie_limit(net)))
@@ -209,7 +217,7 @@ def _presmoothed_scores(
 
 
 def score_derivatives(table: GroupTable) -> Array:
-    """Those of observed − expected in each row's weight, with the time weights fixed."""
+    """The log-rank scores' derivatives in the rows' weights, with the time weights held fixed."""
     sample, effect = table.sample, table.sample.event * table.time_weight
     expected = each(lambda share: accrual(sample, effect * share).final, risk_shares(table))
     return table.members * accrual(sample, effect).final[None] - expected
@@ -222,9 +230,9 @@ class Scores(NamedTuple):
     The scores of independent strata add up, field by field.
 
     Attributes:
-        observed: One for each group.
-        expected: One for each group.
-        covariance: Of observed − expected, if the hazards are equal.
+        observed: Each group's weighted events.
+        expected: Each group's expected events, weighted alike.
+        covariance: The covariance matrix of observed − expected, if the hazards are equal.
     """
 
     observed: Array
@@ -272,7 +280,7 @@ def logrank(
         group: In the order that `make_sample` was given: 0 to groups − 1 for each row; or an (n,
             groups) matrix of shares whose rows add up to 1. With two groups, a fraction is the
             share in group 1. Anything else gives NaN.
-        groups: How many there are. A matrix says so itself.
+        groups: The number of groups. A matrix of shares gives it by its shape.
         presmoothing: The bandwidth with which each group's events are smoothed on their own: one
             for all, or one for each. Cutting rows then changes nothing. None is the classical test.
         rho: Times count as S(t−)^rho·(1 − S(t−))^gamma, with S the pooled Kaplan-Meier curve.
@@ -314,7 +322,7 @@ def table_scores(
     presmoothing: ArrayLike | Estimator | None = None,
     kernel: KernelLike = "biweight",
 ) -> Scores:
-    """The log-rank scores of a table. One with strata cannot be presmoothed."""
+    """The log-rank scores of a `GroupTable`. A table with strata cannot be presmoothed."""
     sample, xp = table.sample, namespace(table.sample.time)
     is_clustered = sample._cluster is not None
     # Where groups cannot be compared, a covariance is all rounding error, which must count as 0.
@@ -324,21 +332,21 @@ def table_scores(
     elif presmoothing is None or is_clustered:
         covariance = jackknife_covariance(sample, score_derivatives(table))
     else:
-        covariance = _counted_covariance(table)
+        covariance = _covariance_from_counts(table)
     covariance = without_rounding(covariance, scale)
     if presmoothing is None:
-        return Scores(*_tally(table), covariance)
+        return Scores(*_observed_and_expected(table), covariance)
     smoother: _Smoother = functools.partial(_by_kernel, as_kernel(kernel))
     if isinstance(presmoothing, Estimator):
         smoother, presmoothing = functools.partial(_by_method, presmoothing), 0.0
     bandwidths = xp.broadcast_to(xp.asarray(presmoothing, scale.dtype), table.members.shape[:1])
     events, smoothed, plain = _presmoothed_scores(table, bandwidths, smoother)
     if not is_clustered:  # presmoothing removes none of the variance between clusters
-        # Sums of squares are too small where few are at risk, but by as much with presmoothing as
-        # without. So they only say by how much presmoothing shrinks the classical covariance.
-        shrink = dot(_power(smoothed, 0.5, scale)[0], _power(plain, -0.5, scale)[0])
+        # Sums of squares understate the variance where few are at risk, but equally with and
+        # without presmoothing. So only their ratio is used, to shrink the classical covariance.
+        shrink = dot(_scaled_power(smoothed, 0.5, scale)[0], _scaled_power(plain, -0.5, scale)[0])
         covariance = dot(dot(shrink, covariance), shrink.T)
-    return Scores(*_tally(table, events), covariance)
+    return Scores(*_observed_and_expected(table, events), covariance)
 
 
 def group_table(
@@ -349,7 +357,7 @@ def group_table(
     gamma: ArrayLike,
     strata: Array | None = None,
 ) -> GroupTable:
-    """The rows of `logrank`, with their groups and time weights. Any strata are in sorted order."""
+    """The `GroupTable` for the arguments of `logrank`. `strata` is in the sample's sorted order."""
     sample = of_cause(sample)
     members = _members(sample, namespace(sample.time).asarray(group, sample.time.dtype), groups)
     if strata is not None:
@@ -359,12 +367,12 @@ def group_table(
 
 
 def without_rounding(covariance: Array, scale: Array) -> Array:
-    """The covariance, less the directions in which it is only rounding error beside the scale."""
-    return scale * _power(covariance, 1.0, scale)[0]
+    """`covariance` without the directions in which it is mere rounding error beside `scale`."""
+    return scale * _scaled_power(covariance, 1.0, scale)[0]
 
 
 def _members(sample: Sample, group: Array, groups: int) -> Array:
-    """Each group's share of each sorted row."""
+    """Each group's share of each sorted row, in shape (groups, rows); all NaN for a bad `group`."""
     xp = namespace(sample.time)
     if group.ndim not in (1, 2) or group.shape[1:] == (1,):
         raise ValueError(f"group must have shape (n,) or (n, groups); got {group.shape}.")
@@ -376,7 +384,7 @@ def _members(sample: Sample, group: Array, groups: int) -> Array:
     else:
         members = (group[None] == xp.arange(groups, dtype=group.dtype)[:, None]).astype(group.dtype)
     is_valid = (xp.abs(xp.sum(members, axis=0) - 1) < SLACK) & xp.all(members > -SLACK, axis=0)
-    # A row of no group would be at risk without counting anywhere. Make it spoil the scores.
+    # A row of no group would be at risk without counting anywhere, so it makes the scores NaN.
     spoilt = xp.where(xp.all(is_valid | (sample.weight == 0)), 0, xp.nan).astype(group.dtype)
     return xp.where(is_valid[None], members, 0) + spoilt
 
@@ -398,8 +406,8 @@ def fleming_harrington(
     )
 
 
-def _power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Array]:
-    """A power of a singular covariance in units of the scale, and its rank."""
+def _scaled_power(covariance: Array, exponent: float, scale: Array) -> tuple[Array, Array]:
+    """A matrix power of `covariance`/`scale`, which may be singular, and its rank."""
     return singular_power(divide(covariance, scale), exponent)
 
 
@@ -426,17 +434,17 @@ def chi_square(scores: Scores) -> ChiSquare:
     """
     xp = namespace(scores.covariance)
     scale = stop_gradient(xp.trace(scores.covariance))
-    inverse, df = _power(scores.covariance, -1.0, scale)
+    inverse, df = _scaled_power(scores.covariance, -1.0, scale)
     excess = divide(scores.observed - scores.expected, root(scale))
     statistic = dot(excess, dot(inverse, excess))
-    # At 0 the tail's slope is infinite.
+    # The chi-square tail can have an infinite slope at 0, so 0 is masked for the gradient.
     is_zero, half_df = statistic <= 0, xp.maximum(df, 1).astype(excess.dtype) / 2
     tail = special(excess).gammaincc(half_df, xp.where(is_zero, 1, statistic) / 2)
     return ChiSquare(statistic, df, xp.where(is_zero, 1, tail))
 
 
 def holm(p_values: Array) -> Array:
-    """The kth smallest of m is multiplied by m − k + 1, and none falls below a smaller one's."""
+    """Holm's adjusted p-values: the kth smallest of m times m − k + 1, monotone and at most 1."""
     xp, order = namespace(p_values), argsort(p_values)
     ascending = cummax(p_values[order] * xp.arange(len(order), 0, -1, dtype=p_values.dtype))
     return scatter(xp.minimum(ascending, 1), order)

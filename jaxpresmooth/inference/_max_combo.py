@@ -34,14 +34,14 @@ from jaxpresmooth.inference._logrank import (
 
 Alternative = Literal["two-sided", "less", "greater"]
 Exponents = tuple[tuple[float, float], ...]
-# Even weights, and those that stress late, early and middle differences.
+# Fleming and Harrington's (rho, gamma) for even weights, and for late, early and middle times.
 USUAL_EXPONENTS: Exponents = ((0, 0), (0, 1), (1, 0), (1, 1))
 _DIRECTIONS, _MOST_WEIGHTS = 4096, 8
 
 
 @stored
 class MaxCombo(NamedTuple):
-    """What `max_combo` returns."""
+    """A max-combo test: each weight's z, their correlation, the most extreme z and its p-value."""
 
     z: Array
     correlation: Array
@@ -117,7 +117,7 @@ def max_combo(
 
 
 def read_exponents(exponents: Sequence[tuple[float, float]]) -> Exponents:
-    """The pairs, checked."""
+    """The (rho, gamma) pairs of a max-combo test, checked, as a hashable tuple."""
     pairs = np.asarray(exponents, float)
     is_valid = pairs.ndim == 2 and pairs.shape[1] == 2 and 0 < len(pairs) <= _MOST_WEIGHTS
     if not (is_valid and np.all((pairs >= 0) & (pairs < np.inf))):
@@ -138,13 +138,13 @@ def _max_combo(
 ) -> MaxCombo:
     if strata is not None:
         strata = sorted_strata(sample, strata)
-        group = in_dtype(sample, group) + in_dtype(sample, 0 * strata).sum()  # NaN spoils it
+        group = in_dtype(sample, group) + in_dtype(sample, 0 * strata).sum()  # propagates a NaN
     table = group_table(sample, group, 2, 0.0, 0.0, strata)
     return most_extreme(*weighted_scores(table, exponents), alternative)
 
 
 def weighted_scores(table: GroupTable, exponents: Exponents) -> tuple[Array, Array]:
-    """Group 1's observed − expected under each weight, and their covariance."""
+    """Group 1's observed − expected under each pair of `exponents`, and their covariance."""
     xp, sample, share = namespace(table.members), table.sample, risk_shares(table)[1]
     weights = xp.stack([fleming_harrington(sample, *pair, table.stratum) for pair in exponents])
     scores = dot(weights, sample.weight * sample.event * (table.members[1] - share))
@@ -156,19 +156,19 @@ def weighted_scores(table: GroupTable, exponents: Exponents) -> tuple[Array, Arr
 
 
 def most_extreme(scores: Array, covariance: Array, alternative: Alternative) -> MaxCombo:
-    """The test, from the scores under each weight."""
+    """The max-combo test, from the log-rank score under each weight and their `covariance`."""
     xp, deviation = namespace(scores), root(namespace(scores).diag(covariance))
     z, correlation = divide(scores, deviation), divide(covariance, xp.outer(deviation, deviation))
     turned = {"two-sided": xp.abs(z), "less": -z, "greater": z}[alternative]
-    chance = _beyond(xp.max(turned), correlation, is_two_sided=alternative == "two-sided")
+    chance = _tail_of_maximum(xp.max(turned), correlation, is_two_sided=alternative == "two-sided")
     return MaxCombo(z, correlation, pick(z, xp.argmax(turned)), chance)
 
 
-def _beyond(bound: Array, correlation: Array, *, is_two_sided: bool) -> Array:
-    """The chance that any of some correlated standard normal variables passes a bound.
+def _tail_of_maximum(bound: Array, correlation: Array, *, is_two_sided: bool) -> Array:
+    """The chance that the largest of several correlated standard normal variables passes `bound`.
 
-    Along each direction from the origin it is a chi-square tail, so only the directions need a
-    quadrature. That is as accurate far in the tail, and a singular correlation is no trouble.
+    The chance along each direction from the origin is a chi-square tail, so only directions need a
+    quadrature. That stays accurate far in the tail, and `correlation` may be singular.
     """
     xp, size = namespace(correlation), len(correlation)
     directions = _directions(size + size % 2)  # an even dimension has a tail in closed form
@@ -176,7 +176,8 @@ def _beyond(bound: Array, correlation: Array, *, is_two_sided: bool) -> Array:
     furthest = xp.max(xp.abs(reach) if is_two_sided else reach, axis=0)
     half = divide(bound**2, 2 * furthest**2, 1e4).clip(max=1e4)
     tail = xp.exp(-half) * sum(half**k / math.factorial(k) for k in range(len(directions) // 2))
-    # A negative bound is passed at once, unless all variables fall, and then until it is reached.
+    # The origin already passes a negative bound. So a direction passes it throughout, unless all
+    # variables fall along it, in which case it passes only until they reach the bound.
     passes = xp.where(
         bound > 0, xp.where(furthest > 0, tail, 0), xp.where(furthest < 0, 1 - tail, 1)
     )
@@ -185,7 +186,7 @@ def _beyond(bound: Array, correlation: Array, *, is_two_sided: bool) -> Array:
 
 @functools.cache
 def _directions(dimension: int) -> np.ndarray:
-    """Columns that are spread evenly over the unit sphere."""
+    """Unit vectors that are spread evenly over the sphere, as columns."""
     from scipy.stats import qmc
 
     points = qmc.MultivariateNormalQMC(np.zeros(dimension), seed=0).random(_DIRECTIONS).T

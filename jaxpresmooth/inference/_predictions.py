@@ -127,21 +127,21 @@ def _predicted_survival(
         is_spoilt |= jnp.isnan(strata).any()
         sample = _presmoothed_in_strata(estimator, sample, strata, count)
         baseline = _in_new_strata(sample, log_risk, strata, labels[1].ravel(), passed)
-    # Past this a probability is 0, and its gradient would be 0 times infinity.
+    # Beyond a log Λ of 7, S is 0 and its gradient would be 0 times infinity.
     log_hazard = (baseline + new.reshape(-1, 1)).clip(max=7)
     found = jnp.where(is_spoilt[None], jnp.nan, jnp.exp(-jnp.exp(log_hazard)))
     return unless_empty(sample, found).reshape(*new.shape, *at.shape)
 
 
 def _log_baseline(sample: Sample, log_risk: Array, stratum: Array) -> Array:
-    """log Λ₀ after each row, from the start of its stratum. It is −∞ before the first event."""
+    """Breslow's log Λ₀ after each row, restarting in each stratum; −∞ before the first event."""
     is_immune = log_risk == -jnp.inf
     at_risk = with_weight(sample, jnp.where(is_immune, 0, sample.weight))
     total, top = risk_totals(at_risk, jnp.where(is_immune, 0, log_risk))
     steps = divide(sample.weight * sample.event, total)
 
     def add(earlier: tuple[Array, ...], later: tuple[Array, ...]) -> tuple[Array, ...]:
-        """The sum of two runs of steps, each a factor times exp(scale), on the larger scale."""
+        """Add two partial sums (factor, log scale, stratum), dropping one of an earlier stratum."""
         is_joined = earlier[2] == later[2]
         scale = jnp.where(is_joined, jnp.maximum(earlier[1], later[1]), later[1])
         first, second = (x[0] * jnp.exp((x[1] - scale).clip(max=0)) for x in (earlier, later))
@@ -157,13 +157,13 @@ def _log_baseline(sample: Sample, log_risk: Array, stratum: Array) -> Array:
 def _in_new_strata(
     sample: Sample, log_risk: Array, strata: Array, new_strata: Array, passed: Array
 ) -> Array:
-    """log Λ₀ of each new subject's stratum, once each of these numbers of rows has `passed`."""
+    """log Λ₀ in each of `new_strata` at each time. `passed` counts the sorted rows up to a time."""
     sample, (log_risk, strata) = within_strata(sample, strata, log_risk, strata)
     steps, kind = _log_baseline(sample, log_risk, strata), sample.time.dtype
     if strata.dtype != new_strata.dtype:
         strata, new_strata = strata.astype(kind), new_strata.astype(kind)
     first, stop = (search_sorted(strata, new_strata, x)[:, None] for x in ("left", "right"))
-    # Bisect within each stratum, whose rows are still in the order of their old positions.
+    # Bisect for each stratum's last row up to each time. Its rows are still in time order.
     end = jnp.broadcast_to(first, (len(first), len(passed)))
     for bit in reversed(range(len(strata).bit_length())):
         further = end + (1 << bit)
@@ -177,7 +177,7 @@ def _in_new_strata(
 def _presmoothed_in_strata(
     estimator: Estimator | None, sample: Sample, strata: Array, count: int
 ) -> Sample:
-    """The sample with each stratum's events presmoothed; NaN in any beyond the first `count`."""
+    """The sample with each stratum presmoothed alone. Strata after the first `count` get NaN."""
     if estimator is None:
         return sample
     stratum = jnp.unique(strata, return_inverse=True, size=len(strata))[1].astype(np.int32)

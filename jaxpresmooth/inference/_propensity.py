@@ -14,7 +14,7 @@ from jaxpresmooth._numerics._minimise import minimise, singular_power
 from jaxpresmooth._storage import Stored, stored
 from jaxpresmooth._variance._jackknife import sum_by_cluster
 
-# Newton's step lowers the loss if it moves no log odds further than this.
+# A Newton step is sure to lower the loss if it changes no log odds by more than this.
 _SAFE_CHANGE = 0.5
 
 
@@ -25,7 +25,7 @@ class Assignment(NamedTuple):
     Attributes:
         members: In shape (groups, rows): 1 in a row's own group, and otherwise 0.
         x: In shape (terms, rows): a constant, and the standardised covariates.
-        weight: Each row's weight in the fit. That of a subject's later rows is 0.
+        weight: Each row's weight in the fit; 0 for all but a subject's first row.
     """
 
     members: Array
@@ -33,7 +33,7 @@ class Assignment(NamedTuple):
     weight: Array
 
     def log_chances(self, coefficients: Array) -> Array:
-        """Each group's log chance for each row. The coefficients are log odds against the first."""
+        """The log probabilities (groups, rows). `coefficients` give log odds against group 0."""
         log_odds = dot(coefficients.reshape(-1, len(self.x)), self.x)
         log_odds = namespace(log_odds).pad(log_odds, ((1, 0), (0, 0)))
         return log_odds - special(log_odds).logsumexp(log_odds, axis=0, keepdims=True)
@@ -48,13 +48,13 @@ class Assignment(NamedTuple):
         return _for_coefficients(self.members - chances, self.x)
 
     def fitted(self, start: Array) -> Array:
-        """The coefficients of greatest likelihood. Those that would be infinite are large."""
+        """The maximum likelihood coefficients, from `start`. Infinite ones come out just large."""
         shares = divide(self.weight, self.weight.sum())
         return minimise(_loss, start, self._replace(weight=shares), _slopes).parameters
 
 
 def _for_coefficients(of_groups: Array, x: Array) -> Array:
-    """The product of each group's values, but the first's, with each term."""
+    """Every row of `of_groups` but the first, times every row of `x`: one for each coefficient."""
     return (of_groups[1:, None] * x[None]).reshape(-1, x.shape[1])
 
 
@@ -63,7 +63,7 @@ def _loss(coefficients: Array, rows: Assignment) -> Array:
 
 
 def _slopes(coefficients: Array, rows: Assignment) -> tuple[Array, Array, Array]:
-    """The gradient and Hessian of `_loss`, and the length of a safe step."""
+    """The gradient and Hessian of `_loss`, and the longest Newton step that is sure to descend."""
     xp = namespace(coefficients)
     expected = _for_coefficients(xp.exp(rows.log_chances(coefficients)), rows.x)
     weighted, group = expected * rows.weight[None], xp.arange(len(expected)) // len(rows.x)
@@ -75,15 +75,15 @@ def _slopes(coefficients: Array, rows: Assignment) -> tuple[Array, Array, Array]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Propensity(Stored):
-    """The fitted model of a data set's groups, on NumPy, and its part in any curve's error.
+    """A fitted propensity model, on NumPy: its weights, and its part in any curve's error.
 
     Attributes:
         assignment: The rows of all groups.
-        coefficients: For `Assignment.log_chances`.
+        coefficients: The fitted coefficients, as `Assignment.log_chances` takes them.
         row: Each row's position in the input, in ascending order.
         unit: Each row's independent unit, such as its subject or cluster, numbered from 0.
         copies: How many times each unit counts, under frequency weights.
-        names: Those of the covariates' columns.
+        names: The names of the covariates' columns.
     """
 
     assignment: Assignment
@@ -95,28 +95,28 @@ class Propensity(Stored):
 
     @functools.cached_property
     def weights(self) -> Array:
-        """Each row's group's share of all subjects, over its own chance of that group."""
+        """Each row's stabilised inverse propensity weight: P(its group)/P(its group | x)."""
         members, _, weight = self.assignment
         shares = members @ weight / weight.sum()
         return shares @ members / np.exp(self.assignment.log_own_chance(self.coefficients))
 
     def of_rows(self, row: np.ndarray) -> np.ndarray:
-        """The `weights` of these rows of the input."""
+        """The `weights` of the rows whose positions in the input are `row`."""
         return np.asarray(self.weights[self.place(row)])
 
     def place(self, row: np.ndarray) -> np.ndarray:
-        """Where these rows of the input stand in the model."""
+        """The model's indices of the rows whose positions in the input are `row`."""
         return np.searchsorted(self.row, row)
 
     def errors(self, row: np.ndarray, effects: Array) -> tuple[Array, Array]:
-        """Each unit's part of some estimates' errors: with known weights, and with fitted ones.
+        """Each unit's influence on some estimates: with the propensity known, and with it fitted.
 
-        `effects` has a row for each estimate, of its derivatives in the log weights of these rows
-        of the input. The squares of a result's row add up to the jackknife's variance.
+        `effects` has a row for each estimate, of its derivatives in the log weights of the input
+        rows `row`. Each result is (estimates, units), and a row's squares sum to its variance.
         """
         place = self.place(row)
         known = self._by_unit(self.unit[place], effects)
-        # A row's weight falls as its own chance rises.
+        # The correction is subtracted because a row's weight falls as its own propensity rises.
         return known, known - effects @ self._scores[:, place].T @ self._influence
 
     @functools.cached_property
@@ -125,7 +125,7 @@ class Propensity(Stored):
 
     @functools.cached_property
     def _influence(self) -> Array:
-        """Each unit's part of the coefficients' errors."""
+        """Each independent unit's influence on the coefficients, in shape (coefficients, units)."""
         rows = self.assignment._replace(
             weight=self.assignment.weight / self.assignment.weight.sum()
         )
@@ -133,6 +133,6 @@ class Propensity(Stored):
         return inverse @ self._by_unit(self.unit, self._scores * rows.weight)
 
     def _by_unit(self, unit: np.ndarray, values: Array) -> Array:
-        """Each unit's total of the rows' values, scaled so that its square counts every copy."""
+        """Each unit's total of `values`, over √copies so that its square sums over the copies."""
         totals = sum_by_cluster(unit, values)
         return np.pad(totals, ((0, 0), (0, len(self.copies) - totals.shape[1]))) / self.copies**0.5

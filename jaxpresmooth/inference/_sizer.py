@@ -1,5 +1,7 @@
 """SiZer: at which times, and at which scales, a density or hazard significantly rises or falls.
 
+A map has a row for each bandwidth and a column for each time, and each pixel tests one slope.
+
 Reference: Jiang and Marron, SiZer for censored density and hazard estimation (2003).
 """
 
@@ -35,7 +37,7 @@ from jaxpresmooth.inference._slopes import (
 Threshold = Literal["map", "row", "blocks", "pointwise"]
 
 SPARSE_BELOW = 5
-# The map's maximum is simulated so many times, on so many of its pixels.
+# The critical value of a whole map comes from simulated maps, each sampled at some of its pixels.
 _SIMULATIONS, _PIXELS = 1000, 2048
 # The few events that make a steep slope also raise its estimated variance. So with m events in the
 # window, a Gaussian z counts as z/√(1 + c·z²/m). This c was matched to flat maps.
@@ -51,11 +53,11 @@ def _critical_values(
     centres: Array,
     variances: Array,
 ) -> Array:
-    """One for each row. `widths` are in steps of the grid, and `size` is each pixel's."""
+    """Each bandwidth's critical z. `widths` are in grid steps, and `size` is `effective_size`'s."""
     if check_option("threshold", threshold, get_args(Threshold)) == "map":
         largest = _simulated_maxima(widths, size, centres, variances)
         critical = jnp.maximum(jnp.quantile(largest, 1 - alpha), -ndtri(alpha / 2))
-        # Simulations cannot reach far into the tail. There, the maximum's tail is extended.
+        # Simulations cannot reach far into the tail, so a small alpha's quantile is extrapolated.
         known = jnp.maximum(alpha, 10 / _SIMULATIONS)
         extended = jnp.sqrt(jnp.quantile(largest, 1 - known) ** 2 + 2.4 * jnp.log(known / alpha))
         return jnp.full_like(widths, jax.lax.stop_gradient(jnp.maximum(critical, extended)))
@@ -64,9 +66,9 @@ def _critical_values(
 
 
 def _simulated_maxima(widths: Array, size: Array, centres: Array, variances: Array) -> Array:
-    """The largest standardised slope of maps whose bins are Gaussian noise about a flat curve.
+    """The largest |z| in each of many simulated SiZer maps of Gaussian noise about a flat curve.
 
-    Neighbouring pixels are nearly the same test, the more so the wider the bandwidth. So they are
+    Neighbouring pixels are nearly the same test, the more so the wider the bandwidth. So pixels are
     sampled in inverse proportion to it. The noise is fixed, so a map does not depend on a seed.
     """
     points, dtype = len(variances), variances.dtype
@@ -85,7 +87,7 @@ def _simulated_maxima(widths: Array, size: Array, centres: Array, variances: Arr
 
 
 def _independent_tests(threshold: Threshold, widths: Array, size: Array, subjects: Array) -> Array:
-    """How many independent tests each row is taken to hold."""
+    """How many independent tests `threshold` takes each bandwidth's row of the map to hold."""
     if threshold == "pointwise":
         return jnp.ones_like(widths)
     if threshold == "blocks":
@@ -99,13 +101,13 @@ SmootherName = Literal["local_linear", "kernel"]
 
 _SMOOTHERS = {"local_linear": local_linear_smoother, "kernel": kernel_smoother}
 _BANDWIDTHS = 41
-# The default range need not hold this share of the events, which come last.
+# The default time range may leave out this last share of the events.
 _SPARSE_SHARE = 0.005
 
 
 @stored
 class SizerMap(NamedTuple):
-    """What `sizer` returns."""
+    """A SiZer map's arrays. From `estimate` on, they are in shape (bandwidths, times)."""
 
     times: Array
     bandwidths: Array
@@ -143,7 +145,7 @@ def sizer(
         alpha: The chance of marking a slope falsely, in the sense that `threshold` sets.
         bandwidths: By default 41, log-spaced from two steps of the grid, or half a period, to its
             length.
-        points: Of the grid.
+        points: The number of times in the grid.
         time_range: The grid's ends; by default from 0, or the first entry, to where events become
             sparse, or with "kernel" to the last time. Events outside it are not used.
         rounding: How times that are whole periods were rounded: "up", "down" or "nearest"; "auto"
@@ -169,7 +171,7 @@ def sizer(
     is_the_papers = check_option("smoother", smoother, _SMOOTHERS) == "kernel"
     periods = as_periods(sample, sizer_rounding(rounding, smoother))
     sample = of_cause(sample)
-    ends = time_range or _range(sample, periods, is_whole=is_the_papers)
+    ends = time_range or _default_range(sample, periods, is_whole=is_the_papers)
     start, stop = (jnp.asarray(end, sample.time.dtype) for end in ends)
     step = (stop - start) / (points - 1)
     widths = as_vector("bandwidths", bandwidths, step)
@@ -204,17 +206,18 @@ def sizer(
 
 
 def sizer_rounding(rounding: Rounding, smoother: SmootherName) -> Rounding:
-    """The paper's smoother keeps its formulas unless a rounding is asked for."""
+    """The rounding that SiZer uses: with the paper's "kernel" smoother, "auto" means "none"."""
     return "none" if rounding == "auto" and smoother == "kernel" else rounding
 
 
-def _range(sample: Sample, periods: Periods, *, is_whole: bool) -> tuple[Array, Array]:
+def _default_range(sample: Sample, periods: Periods, *, is_whole: bool) -> tuple[Array, Array]:
+    """A map's default start and stop. Unless `is_whole`, it stops where events become sparse."""
     first = weighted_range(sample, periods.exit_end)[0] - periods.lattice.period
     origin, last, _ = table_ends(sample, periods)
     # Times far from the origin would be squeezed into a corner of the map.
     start = jnp.where((first - origin > last - first) & (last > first), first, origin)
     if not is_whole:
-        # A quarter beyond the last few events, so that a fall to nothing still shows.
+        # Stop a quarter past where events become sparse, so that a fall to nothing still shows.
         events = cumsum_from_end(subject_count(sample) * sample.event)
         is_dense = events >= jnp.maximum(SPARSE_BELOW, _SPARSE_SHARE * events[0])
         dense_until = jnp.max(periods.exit_end, where=is_dense, initial=0)

@@ -40,7 +40,7 @@ class Bounded(_Limits):
         value: The estimate.
         lower: Its lower limit.
         upper: Its upper limit.
-        standard_error: The one that goes with the limits.
+        standard_error: The standard error that goes with the limits.
 
     Examples:
         >>> from jaxpresmooth import inference
@@ -48,7 +48,7 @@ class Bounded(_Limits):
         13
     """
 
-    # A float, so that a function that returns a `Bounded` has a Jacobian.
+    # The status is held as a float, so that a function that returns a `Bounded` has a Jacobian.
     _code: Array | None = None
 
     @property
@@ -80,7 +80,7 @@ jax.tree_util.register_pytree_with_keys(
 
 
 def _with_status(found: WithLimits, status: Array | None) -> Bounded:
-    """The estimate, with a code for each value; or with none."""
+    """`found` as a `Bounded`, with any `status` broadcast to the shape of its value."""
     value, lower, upper, error = found
     if status is None:
         return Bounded(*found)
@@ -89,6 +89,7 @@ def _with_status(found: WithLimits, status: Array | None) -> Bounded:
 
 
 def _checked(found: WithLimits, sample: Sample, is_valid: Array, is_past: ArrayLike) -> Bounded:
+    """`found` as a `Bounded`, whose status flags a bad argument or sample, or a late horizon."""
     xp = namespace(sample.time)
     status = worst_status(
         (xp.isnan(found[0]) & is_valid, Status.INVALID_SAMPLE),
@@ -213,7 +214,7 @@ def difference(first: Bounded, second: Bounded) -> Bounded:
 
 
 def _correlated_difference(first: Bounded, second: Bounded, correlation: ArrayLike) -> Bounded:
-    """The same for estimates whose errors have this correlation."""
+    """`first` − `second` with Zou and Donner's limits, if their errors have this `correlation`."""
     xp = namespace(first.value)
     value = first.value - second.value
 
@@ -226,7 +227,7 @@ def _correlated_difference(first: Bounded, second: Bounded, correlation: ArrayLi
 
     def limit(ours: Array, theirs: Array, side: int) -> Array:
         reach = combined(xp.abs(ours - first.value), xp.abs(theirs - second.value))
-        # Past an infinite value, only the limits themselves say anything.
+        # If a value is infinite, distances from it mean nothing, so the limits are subtracted.
         found = xp.where(xp.isfinite(value), value + side * reach, ours - theirs)
         found = xp.where(xp.isinf(ours) & xp.isinf(theirs), side * xp.inf, found)
         return xp.where(xp.isnan(ours) | xp.isnan(theirs), xp.nan, found)
@@ -246,10 +247,10 @@ def _logarithm(one: Bounded) -> Bounded:
 def contrast(
     first: Bounded, second: Bounded, correlation: ArrayLike, level: Array, *, is_ratio: bool
 ) -> tuple[Bounded, Array]:
-    """A difference, or a ratio by the difference of logarithms; and the p-value for none.
+    """The difference or ratio of two estimates, and the p-value for their being equal.
 
-    That is Wald's, with the error implied by the limit on the side of no difference. So it is below
-    1 − level exactly when the limits exclude no difference.
+    A ratio is a difference of logarithms. The p-value is Wald's, with the error implied by the
+    limit nearer to equality, so it is below 1 − `level` exactly when the limits exclude equality.
     """
     xp = namespace(first.value)
     if is_ratio:
@@ -265,11 +266,12 @@ def contrast(
 def open_limits(
     fitted: Fitted, kind: SummaryKind, at: Array, level: Array, limits: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """The limits from which a contrast is built. This runs on NumPy.
+    """A summary's `limits`, adjusted for use in a difference or ratio. This runs on NumPy.
 
     Before the first event, R's limits are the estimate itself, and a quantile's lower limit can be
     infinite. A contrast would take either for a certainty, and find one event against none
-    significant. The default's limits stand in, which there are Clopper and Pearson's.
+    significant. So limits of no width give way to the default method's, which there are Clopper and
+    Pearson's, and a quantile's lower limit is capped at the last time.
     """
     lower, upper = limits
     if kind.is_a_time:
@@ -289,17 +291,17 @@ def open_limits(
 def cluster_scores(
     fitted: Fitted, kind: SummaryKind, times: Array, relative_error: Array, cluster: Array
 ) -> Array:
-    """Each cluster's part of a summary's error, over its standard error, with a row for each time.
+    """Each cluster's influence on a summary over its standard error, in shape (times, clusters).
 
-    The products of two groups' scores add up to the correlation of their estimates. They come from
-    the classical curve. `cluster` numbers each row's, alike in both groups.
+    The products of two groups' scores add up to the correlation of their estimates. The influences
+    are the classical curve's. `cluster` numbers each row's cluster, alike in both groups.
     """
     xp, sample = namespace(times), dataclasses.replace(fitted.known, _cluster=cluster)
     if kind.is_of_curve or kind.is_a_time:
         times = xp.minimum(times, weighted_range(sample, sample.time)[1])
     derivatives = fitted.classical_influence(kind, times)
     totals = cluster_totals(sample, derivatives)
-    # A rate's derivatives are smoothed widely, and so lack most of its noise.
+    # A rate's influences are smoothed widely, so their norm would understate its error.
     is_rate = kind.is_of_curve and not fitted.estimand.is_step
     return totals / (relative_error if is_rate else xp.linalg.norm(totals, axis=1))[:, None]
 
@@ -307,7 +309,7 @@ def cluster_scores(
 def wald_limits(
     value: Array, error: Array, level: Array, kind: SummaryKind, estimand: Estimand, scale: Scale
 ) -> tuple[Array, Array]:
-    """Limits from a standard error: on the curve's scale, or for a time symmetric and from 0."""
+    """Wald's limits: on `scale` for a curve's value, and otherwise linear and not below 0."""
     xp, critical = namespace(value, level), normal_critical(level)
     if kind.is_of_curve:
         return symmetric_limits(value, error, critical, estimand, scale)

@@ -44,7 +44,7 @@ def transition_probabilities(
         sample: One row for each stay, with its `entry`, and an event if it ends in a transition.
             For the bootstrap or the jackknife, give each row's subject as `cluster`.
         source: The state of each stay, from 0, in the order that `make_sample` was given.
-        target: The state that each stay leads to, in that order. It is ignored if it is censored.
+        target: The state that each stay leads to, in that order. It is ignored for censored stays.
         at: The times t, in any shape.
         states: How many states there are.
         start: The time s. Transitions at s itself are left out. By default all count.
