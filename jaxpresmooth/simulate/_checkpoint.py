@@ -1,13 +1,12 @@
 """A study's progress in a folder: NumPy files without pickles, each written atomically.
 
-`state.npz` holds the format, what identifies the study, and the tally. If values are kept,
+`state.npz` holds the format, what identifies the study, and its `Tally`. If values are kept,
 `values-N.npz` holds those from replicate N on. It is written before the state that counts it.
 The one writer holds a lock on `.lock`. A design has such files in a folder for each cell, which is
 named by a hash of the cell's labels. Any other file is ignored, and a damaged one counts as absent.
 
-The state's arrays are, for each leaf of the output: its first replicates, its means, its sums of
-squares and its counts. Format 1 has no counts, since it left a failed replicate out of every
-output.
+The state's arrays are, for each leaf of the output: its first replicates, means, sums of squares
+and counts. Format 1 has no counts, since it leaves a failed replicate out of every output.
 """
 
 from __future__ import annotations
@@ -38,22 +37,22 @@ from jaxpresmooth.simulate._results import Tally, empty_tally
 
 FORMAT = 2
 _STATE = "state.npz"
-# So many replicates identify a study.
-_FIRST = 32
-# Rounding can flip a choice, such as of a grid point, in this many of the first replicates.
+# The outputs of this many first replicates are stored, to recognise the study's function.
+_IDENTIFYING = 32
+# This many of the first replicates may differ, since rounding can flip a discrete choice.
 _MOST_FLIPPED = 2
-# A cell is looked for under so many ways of writing its labels.
+# A cell's folder is sought under at most this many spellings of its labels, such as 1 and 1.0.
 _MOST_SPELLINGS = 1024
 
-# Some replicates in a row: an array for each leaf of the output.
+# The outputs of consecutive replicates: an array for each leaf, with a row for each replicate.
 Block = list[np.ndarray]
 
 
 class Checkpoint:
-    """What a folder holds of one cell, and the means to add to it.
+    """The saved progress of one cell of a study, read from its folder and written back to it.
 
-    A function is recognised by the digest of its trace. An upgrade or another kind of device
-    changes that, and it is then recognised by what its first replicates give.
+    The study's function is recognised by the digest of its trace. An upgrade or another kind of
+    device changes the digest, and the outputs of the first replicates are then compared instead.
     """
 
     def __init__(self, folder: pathlib.Path) -> None:
@@ -83,7 +82,7 @@ class Checkpoint:
         return list(filter(None, map(range, ends, [*starts, self.done])))
 
     def claim(self, settings: dict[str, Any], digest: str | None) -> bool:
-        """Take the folder for a study, or refuse it. True if its function has yet to be checked."""
+        """Refuse a folder of other `settings`. Return whether `check_function` is still needed."""
         self._identity = {"settings": settings, "digest": digest, "software": SOFTWARE}
         if self.header:
             _check_settings(self.folder, self.header["settings"], settings)
@@ -92,14 +91,15 @@ class Checkpoint:
         return bool(self.header) and (digest is None or self.header.get("digest") != digest)
 
     def check_function(self, found: Block) -> None:
-        """Refuse a function whose first replicates are not the stored ones, but for rounding."""
+        """Raise unless the first replicates' outputs `found` match those stored, up to rounding."""
         stored, self.first_values = self.first_values, found
         is_same = np.all(list(map(_close, stored, found)), axis=0)
         columns = np.column_stack([leaf.reshape(len(leaf), -1) for leaf in stored])[is_same]
         is_varied = _is_varied(columns[np.isfinite(columns).all(axis=1)], len(is_same))
         if np.sum(~is_same) > _MOST_FLIPPED * is_varied:
             raise _another_study(self.folder, "its first replicates gave other values")
-        # An edit may concern one output alone, whereas other software changes none.
+        # With unchanged software, a new digest means an edit, which may affect one output alone.
+        # Each output must then vary enough to show it. Otherwise they need only do so together.
         is_edited = self._identity["digest"] and self.header.get("software") == SOFTWARE
         is_shown = all(_is_varied(x[np.isfinite(x)], np.isfinite(x).sum()) for x in columns.T)
         if not (is_shown if is_edited else is_varied):
@@ -112,7 +112,7 @@ class Checkpoint:
     def restore(
         self, compute: Callable[[range], Block], *, is_writer: bool
     ) -> tuple[Tally | None, list[Block]]:
-        """The tally and the kept values, of which any that are lost are computed again."""
+        """The saved tally and blocks of kept values. Lost values are made again by `compute`."""
         for gap in self.lost:
             path = self.folder / f"values-{gap.start}.npz"
             warn(f"{path} is missing or damaged, so {len(gap):,} replicates run again.")
@@ -130,16 +130,16 @@ class Checkpoint:
             )
         return self.tally, blocks
 
-    def note(self, leaves: Block, done: int) -> None:
-        """Keep any of a chunk's replicates that identify the study. `done` came before it."""
+    def keep_first_values(self, leaves: Block, done: int) -> None:
+        """Add a chunk to `first_values` if they are incomplete. `done` replicates precede it."""
         if done == 0:
             self.first_values = [leaf[:0] for leaf in leaves]
-        if len(self.first_values[0]) == done < _FIRST:
-            self.first_values = [x[:_FIRST] for x in joined([self.first_values, leaves])]
+        if len(self.first_values[0]) == done < _IDENTIFYING:
+            self.first_values = [x[:_IDENTIFYING] for x in joined([self.first_values, leaves])]
 
     def save(self, tally: Tally, block: Block | None) -> None:
-        """Store the tally, and the values since the last save."""
-        while self.blocks:  # those that no state counts would overlap the new ones
+        """Write the `tally`, and any `block` of values that were kept since the last save."""
+        while self.blocks:  # leftover files that the tally never counted would overlap new ones
             (self.folder / f"values-{self.blocks.popitem()[0]}.npz").unlink()
         if block is not None:
             _write(self.folder / f"values-{tally.done - len(block[0])}.npz", {}, block)
@@ -149,14 +149,14 @@ class Checkpoint:
 
 
 def joined(blocks: list[Block]) -> Block:
-    """Blocks of replicates, one after another."""
+    """Consecutive blocks of replicates, concatenated into one."""
     return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 
 
 def locate(root: pathlib.Path, cell: Cell) -> tuple[pathlib.Path, Cell]:
-    """A cell's folder, and the cell with its numbers in the types with which it began there.
+    """A cell's checkpoint folder, and the cell with its numbers as that folder first had them.
 
-    The level 1 becomes 1.0 when 2.5 joins it, and would then seem to be of another function.
+    A level 1 becomes 1.0 when 2.5 joins its factor, and would then seem to be of another function.
     """
     if not cell.labels:
         return root, cell
@@ -173,7 +173,7 @@ def locate(root: pathlib.Path, cell: Cell) -> tuple[pathlib.Path, Cell]:
 
 
 def _spellings(label: Label) -> list[Label]:
-    """The ways to write a label that mean the same. A new folder is named by the first."""
+    """Equivalent forms of a label, such as 1 and 1.0. A new folder is named by the first form."""
     found = [label.item() if isinstance(label, np.generic) else label, label]
     if isinstance(label, tuple):
         found[:1] = itertools.islice(itertools.product(*map(_spellings, label)), _MOST_SPELLINGS)
@@ -185,7 +185,7 @@ def _spellings(label: Label) -> list[Label]:
 
 
 def check_folder(root: pathlib.Path, settings: dict[str, Any], *, has_cells: bool) -> None:
-    """Refuse a folder that holds another study, even if in other cells than this one's."""
+    """Refuse a `root` folder that holds another study, even in cells that this design lacks."""
     cells = [_read(path)[0] for path in root.glob(f"cell-{'[0-9a-f]' * 16}/{_STATE}")]
     cells, whole = [x["settings"] for x in cells if x], _read(root / _STATE)[0]
     if bool(cells) != bool(whole) and bool(cells) != has_cells:
@@ -208,20 +208,21 @@ def _another_study(folder: pathlib.Path, reason: str) -> ValueError:
 
 
 def holds_statuses(folder: pathlib.Path) -> bool:
-    """False for a study that began in format 1, when a `Bounded` had none among its leaves."""
+    """False if the checkpoint has `Bounded` outputs without a status leaf, as in format 1."""
     outputs = str(_read(folder / _STATE)[0].get("settings", {}).get("output"))
     return ".status " in outputs or ".standard_error " not in outputs
 
 
 def _is_varied(values: np.ndarray, replicates: int) -> bool:
-    """Outputs with few values, such as rejections, can agree by chance."""
+    """Whether `values` vary enough to identify a function. Rejections, say, can agree by chance."""
     return len(np.unique(values, axis=0)) > max(replicates / 2, 2)
 
 
 def _close(stored: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """For each replicate, whether its `stored` and `found` values agree up to rounding."""
     tolerance = np.finfo(found.dtype).eps ** 0.5 if found.dtype.kind == "f" else 0
     stored, found = (x.astype(float).reshape(len(x), -1) for x in (stored, found))
-    scale = np.median(np.where(np.isfinite(stored), np.abs(stored), 0), axis=0)  # of each number
+    scale = np.median(np.where(np.isfinite(stored), np.abs(stored), 0), axis=0)
     return np.all(
         np.isclose(stored, found, rtol=tolerance, atol=tolerance * scale, equal_nan=True), axis=1
     )
@@ -264,7 +265,7 @@ def _read(path: pathlib.Path) -> tuple[dict[str, Any], list[np.ndarray]]:
 
 @contextlib.contextmanager
 def sole_writer(folder: pathlib.Path) -> Iterator[None]:
-    """Hold the folder's lock, or say at once that another study does."""
+    """Hold the checkpoint folder's lock, or raise at once if another study holds it."""
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise PermissionError(f"{folder} is read-only, but has replicates to run. Use a copy.")

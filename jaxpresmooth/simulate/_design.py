@@ -1,4 +1,4 @@
-"""A study's cells, and which of them can share a program."""
+"""The cells of a study's design, and which of them can share a compiled program."""
 
 from __future__ import annotations
 
@@ -31,27 +31,27 @@ _MAX_CELLS = 10**6
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """One level of each factor, and what a table calls it."""
+    """One level of each factor of a design: `levels` for the function, and `labels` for tables."""
 
     labels: dict[str, Label]
     levels: dict[str, Any]
 
     @property
     def place(self) -> str:
-        """Words for a message, such as " in the cell n=5"; none if there is no design."""
+        """The cell's name for a message, such as " in the cell n=5"; empty without a design."""
         name = ", ".join(f"{k}={x!r}" for k, x in self.labels.items())
         return name and f" in the cell {name}"
 
     @property
     def traced(self) -> dict[str, PyTree]:
-        """Its floats, lifetimes and models, as arrays that a program takes when it runs."""
+        """The levels that are traced, not compiled in: floats, lifetimes and models, as arrays."""
         dtype = jnp.result_type(float)
         found = {k: x for k, x in self.levels.items() if isinstance(x, float | Lifetime | Model)}
         found = {k: x for k, x in found.items() if all(map(_is_numeric, jax.tree.leaves(x)))}
         return jax.tree.map(lambda x: np.asarray(x, dtype), found)
 
     def shares_program(self, other: Cell) -> bool:
-        """Whether it differs from the other only in what is traced."""
+        """Whether this cell and `other` differ only in the values of their traced levels."""
         ours, theirs = (jax.tree.map(np.shape, cell.traced) for cell in (self, other))
         if jax.tree.flatten(ours) != jax.tree.flatten(theirs):
             return False
@@ -60,7 +60,7 @@ class Cell:
     def call(
         self, function: Callable[..., PyTree], key: Array, traced: dict[str, PyTree]
     ) -> PyTree:
-        """The function's output for a key at this cell's levels, of which some are traced."""
+        """Call the study's `function` with `key` and the cell's levels, overridden by `traced`."""
         levels = self.levels | traced
         try:
             if levels and not _takes_names(function, list(levels)):
@@ -86,14 +86,14 @@ def _is_same(ours: object, theirs: object) -> bool:
 
 
 def _takes_names(function: Callable[..., PyTree], factors: list[str]) -> bool:
-    """Whether a function takes the factors by name, and not in order. A misspelt one is refused."""
+    """Whether to pass `factors` to `function` by name, not by position. A misspelt one raises."""
     parameters = list(inspect.signature(function).parameters.values())
     kinds = {one.kind for one in parameters}
     if inspect.Parameter.VAR_KEYWORD in kinds:
         return True
     names = [one.name for one in parameters[1:]]
     places = [one for one in parameters[1:] if one.kind <= one.POSITIONAL_OR_KEYWORD]
-    # An order is beyond doubt if it fills every place, or just those that have no default.
+    # Positions are unambiguous if the factors fill all parameters, or just those without defaults.
     is_filled = len(factors) in (len(places), sum(one.default is one.empty for one in places))
     lower = [name.lower() for name in names]
     alike = [difflib.get_close_matches(x.lower(), lower, cutoff=0.7) for x in factors]
@@ -107,7 +107,7 @@ def _takes_names(function: Callable[..., PyTree], factors: list[str]) -> bool:
 
 
 def read_design(design: Design) -> list[Cell]:
-    """The cells in order. Of crossed factors, the last varies fastest."""
+    """The cells of `design`, in order. Of crossed factors, the last varies fastest."""
     if isinstance(design, Mapping):
         given = {name: _as_collection(levels) for name, levels in design.items()}
         if (count := math.prod(map(len, given.values()))) >= _MAX_CELLS:
@@ -154,7 +154,7 @@ def _as_collection(given: Any) -> Sized:
 
 
 def _levels(name: str, given: Any) -> list[tuple[Label, Any]]:
-    """Each level's label and value. A dict gives labels of its own."""
+    """A (label, value) pair for each level of the factor `name`. A dict's keys are its labels."""
     values = list(given.values() if isinstance(given, Mapping) else given)
     values = [x.item() if getattr(x, "ndim", None) == 0 else x for x in values]
     if {type(x) for x in values} == {int, float}:
@@ -166,6 +166,7 @@ def _levels(name: str, given: Any) -> list[tuple[Label, Any]]:
 
 
 def _label(value: object, fallback: str) -> Label:
+    """A level's label: a plain value itself, or else its `__name__`, or else `fallback`."""
     parts = value if isinstance(value, tuple) else (value,)
     if all(isinstance(part, numbers.Number | str | None) for part in parts):
         return value

@@ -108,6 +108,7 @@ def piecewise_exponential(
 
 
 def _each(name: str, values: PyTree, **limits: Any) -> tuple[PyTree, ...]:
+    """`values`, a number or a sequence, as a tuple of parameters that `positive` has checked."""
     items = values if isinstance(values, list | tuple) or np.ndim(values) else [values]
     return tuple(positive(name, value, **limits) for value in items)
 
@@ -130,11 +131,11 @@ def _piecewise_inverse(total: Array, rates: tuple[Array, ...], changes: tuple[Ar
 
 
 def uniform(start: ArrayLike, stop: ArrayLike) -> Lifetime:
-    """Times spread evenly between two, as is the censoring of a study with even entry.
+    """Uniformly distributed times, such as the censoring times of a study with even entry.
 
     Args:
         start: The least time.
-        stop: The greatest.
+        stop: The greatest time.
 
     Returns:
         A `Lifetime`.
@@ -184,7 +185,7 @@ def mixture(lifetimes: Sequence[Lifetime], shares: ArrayLike | Sequence[ArrayLik
 
 @formula
 def _mixture(t: Array, lifetimes: tuple[Lifetime, ...], shares: tuple[Array, ...]) -> Array:
-    # A kind that has run out has an infinite Λ, whose slope must not spoil the others'.
+    # Past its support a component has an infinite Λ, whose slope must not make the hazard NaN.
     totals = [one.cumulative_hazard(as_float(t)) for one in lifetimes]
     logs = [
         jnp.where(x < jnp.inf, jnp.log(share / sum(shares)) - x, -jnp.inf)
@@ -197,7 +198,7 @@ def cured(lifetime: Lifetime, share: ArrayLike) -> Lifetime:
     """A lifetime with a share of subjects who never have the event, and so have infinite times.
 
     Args:
-        lifetime: That of the others.
+        lifetime: The lifetime of those who are not cured.
         share: The share that is cured, at which S levels off.
 
     Returns:

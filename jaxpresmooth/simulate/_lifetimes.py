@@ -20,7 +20,7 @@ from jaxpresmooth._numerics._loops import repeat
 from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
 
-# Functions of a time, or of a cumulative hazard, and then of parameters; by their names.
+# The built-in cumulative hazards and their inverses, by name. Each takes x and then parameters.
 _FORMULAS: dict[str, Callable[..., Array]] = {}
 
 
@@ -28,7 +28,7 @@ _FORMULAS: dict[str, Callable[..., Array]] = {}
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Formula:
-    """One of this module's functions with its parameters, which are its leaves."""
+    """A function of `_FORMULAS` bound to its parameters, which are this pytree's leaves."""
 
     name: str = dataclasses.field(metadata={"static": True})
     parameters: tuple[PyTree, ...]
@@ -39,21 +39,21 @@ class Formula:
         return _FORMULAS[self.name](x, *given)
 
 
-def vectors(formula: Function) -> Iterator[tuple[str, PyTree]]:
-    """The name and value of each parameter of a formula, at any depth, that is not one number."""
+def subject_vectors(formula: Function) -> Iterator[tuple[str, PyTree]]:
+    """The name and value of each per-subject parameter of `formula` and of lifetimes within it."""
     if isinstance(formula, Formula):
         names = list(inspect.signature(_FORMULAS[formula.name]).parameters)[1:]
         for name, value in zip(names, formula.parameters, strict=True):
             for leaf in jax.tree.leaves(value, lambda part: isinstance(part, Lifetime)):
                 if isinstance(leaf, Lifetime):
-                    yield from vectors(leaf.cumulative_hazard)
+                    yield from subject_vectors(leaf.cumulative_hazard)
                 elif np.ndim(leaf):
                     yield name, leaf
 
 
 def _for_each_subject(formula: Function, x: Array) -> Array:
-    """A formula's argument, broadcast against the parameters that differ between subjects."""
-    shapes = [(name, np.shape(value)) for name, value in (*vectors(formula), ("times", x))]
+    """`x`, broadcast against the parameters of `formula` that differ between subjects."""
+    shapes = [(name, np.shape(value)) for name, value in (*subject_vectors(formula), ("times", x))]
     try:
         common = np.broadcast_shapes(*(shape for _, shape in shapes))
     except ValueError:
@@ -74,7 +74,7 @@ def register_with_formulas(cls: type[Any]) -> None:
         ], static
 
     def unflatten(static: tuple[PyTree, ...], parts: Iterable[PyTree]) -> object:
-        value = object.__new__(cls)  # without the checks, which leaves such as axes would fail
+        value = object.__new__(cls)  # skips the checks, which leaves such as vmap axes would fail
         for name, fixed, part in zip(names, static, parts, strict=True):
             object.__setattr__(value, name, part if fixed is None else fixed)
         return value
@@ -85,7 +85,7 @@ def register_with_formulas(cls: type[Any]) -> None:
 @stored
 @dataclasses.dataclass(frozen=True)
 class Lifetime:
-    """A distribution of positive times. Those of this module are pytrees in their parameters.
+    """A distribution of positive times. The built-in families are pytrees in their parameters.
 
     A parameter may have a value for each subject. Times then broadcast against that last axis.
 
@@ -218,7 +218,7 @@ class Lifetime:
 
         Args:
             key: A JAX random key.
-            n: How many.
+            n: The number of times.
             dtype: A floating dtype; by default JAX's own.
 
         Returns:
@@ -230,10 +230,11 @@ class Lifetime:
             >>> simulate.weibull(2.0).draw(jax.random.key(0), 9).shape
             (9,)
         """
-        check_lengths(vectors(self.cumulative_hazard), n)
+        check_lengths(subject_vectors(self.cumulative_hazard), n)
         return self._time_at(jax.random.exponential(key, (n,), dtype))
 
     def _time_at(self, target: Array) -> Array:
+        """The times at which the cumulative hazard reaches `target`."""
         target = _for_each_subject(self.cumulative_hazard, target)
         return self.inverse(target) if self.inverse else invert(self.cumulative_hazard, target)
 
@@ -242,7 +243,7 @@ register_with_formulas(Lifetime)
 
 
 def _falls(function: Function) -> bool:
-    """Whether it is seen to. One that closes over traced values cannot be looked at."""
+    """Whether `function` falls at some trial times; False if it cannot be run, as with tracers."""
     with contextlib.suppress(Exception), jax.core.eval_context():
         values = np.asarray(function(jnp.asarray(np.geomspace(1e-3, 1e3, 7))))
         return bool(np.any(values[1:] < 0.999 * values[:-1]) and values[0] > values[-1])
@@ -250,7 +251,7 @@ def _falls(function: Function) -> bool:
 
 
 def invert(rising: Function, target: Array) -> Array:
-    """Where a function of a positive number reaches each target; infinity if it never does."""
+    """The positive x at which `rising(x)` reaches `target`, by bisection; infinity if none does."""
 
     def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] + ends[1]) / 2
@@ -266,7 +267,7 @@ def invert(rising: Function, target: Array) -> Array:
 
 
 def positive(name: str, value: PyTree, *, or_zero: bool = False, most: float = np.inf) -> PyTree:
-    """A parameter, checked. A traced one that is out of range becomes NaN, as do its draws."""
+    """`value`, checked to be in (0, `most`], or 0 if `or_zero`. A bad traced value becomes NaN."""
     found = as_parameter(name, value)
     is_valid = ((found >= 0) if or_zero else (found > 0)) & (found <= most)
     if is_traced(found):
@@ -279,7 +280,7 @@ def positive(name: str, value: PyTree, *, or_zero: bool = False, most: float = n
 
 
 def as_parameter(name: str, value: PyTree) -> PyTree:
-    """A number as a float, which suits times of any dtype; several as an array."""
+    """A scalar `value` as a Python float, which suits times of any dtype; any other as an array."""
     if is_traced(value):
         return as_float(value)
     try:
@@ -290,7 +291,7 @@ def as_parameter(name: str, value: PyTree) -> PyTree:
 
 
 def array_length(name: str, size: ArrayLike, most: int | None) -> int:
-    """The rows to draw for a sample's size: the argument `max_<name>`, or else the size itself."""
+    """The number of rows to draw: `most`, which is the argument `max_<name>`, or else `size`."""
     if is_traced(size):
         if most is None:
             raise ValueError(f"A traced {name} needs max_{name}=, for the length of the arrays.")
@@ -313,19 +314,20 @@ def check_lengths(named: Iterable[tuple[str, PyTree]], subjects: int = 1) -> Non
 
 
 def family(name: str, *parameters: PyTree) -> Lifetime:
-    """The lifetime of the formula of that name, with its inverse if there is one."""
+    """The `Lifetime` whose cumulative hazard is the formula `name`, with any registered inverse."""
     inverse = Formula(f"{name}_inverse", parameters) if f"{name}_inverse" in _FORMULAS else None
     return Lifetime(Formula(name, parameters), inverse)
 
 
 def formula(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Register a function by its name, which stored lifetimes hold, and so must never change."""
+    """Register `function` in `_FORMULAS`. Pickled lifetimes hold its name, so never rename it."""
     _FORMULAS[function.__name__.lstrip("_")] = function
     return function
 
 
 @formula
 def _treated(t: Array, base: Lifetime, ratio: Array, delay: Array) -> Array:
+    """Λ of the lifetime whose hazard is `ratio` times that of `base` after `delay`."""
     before = base.cumulative_hazard(jnp.minimum(t, delay))
     return before + ratio * (base.cumulative_hazard(t) - before)
 

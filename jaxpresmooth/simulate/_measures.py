@@ -13,14 +13,14 @@ MeasureName = Literal[
     "bias", "empirical_se", "model_se", "mse", "relative_precision", "mise", "mise_ratio",
     "integrated_squared_bias", "integrated_variance", "coverage", "worst_coverage", "power",
 ]  # fmt: skip
-# A method's "value", "lower" limit and so on, each with a row for each replicate.
+# One method's outputs by field, such as "value" or "lower", each with a row for each replicate.
 Columns = Mapping[str, np.ndarray]
 
 
 def number_measures(
     own: Columns, truth: float, base: Columns | None, level: float, null: float
 ) -> Iterator[tuple[MeasureName, Estimate]]:
-    """The measures of one number's estimates. `base` has the reference method's columns."""
+    """The performance of one method, `own`, for a scalar. `base` is the reference method."""
     if "value" in own:
         yield "bias", _mean(own["value"] - truth)
         yield "empirical_se", _deviation(own["value"])
@@ -42,7 +42,7 @@ def number_measures(
 def curve_measures(
     own: Columns, truth: np.ndarray, base: Columns | None, at: np.ndarray
 ) -> Iterator[tuple[MeasureName, Estimate]]:
-    """The measures of a curve's estimates, integrated over the times by the trapezoidal rule."""
+    """The performance measures of a whole curve, with integrals over `at` by the trapezoid rule."""
     widths = np.convolve(np.diff(at), [0.5, 0.5])
     if "value" in own:
         squared_error = (own["value"] - truth) ** 2 @ widths
@@ -64,11 +64,11 @@ def curve_measures(
 
 
 def _parts_of_mise(errors: np.ndarray) -> Iterator[tuple[MeasureName, Estimate]]:
-    """The squared bias and the variance, of errors whose sum of squares is each replicate's ISE."""
+    """The integrated squared bias and variance. The squares of a row of `errors` sum to its ISE."""
     kept, failed = _finite(*errors.T)
     bias, count = kept.mean(axis=1), kept.shape[1]
     noise = kept - bias[:, None]
-    # The delta method's term vanishes with the bias. That of the second order then remains.
+    # The delta method's first-order variance vanishes with the bias, so the second order is added.
     covariance = noise @ noise.T / count
     variance = 4 * bias @ covariance @ bias / count + 2 * np.sum(covariance**2) / count**2
     yield "integrated_squared_bias", Estimate(bias @ bias, np.sqrt(variance), failed)
@@ -76,7 +76,10 @@ def _parts_of_mise(errors: np.ndarray) -> Iterator[tuple[MeasureName, Estimate]]
 
 
 def _finite(*columns: np.ndarray) -> tuple[np.ndarray, int]:
-    """With fewer than two replicates left, two of NaN, so that every measure is unknown."""
+    """The `columns` at the replicates where all are finite, and the number of other replicates.
+
+    If fewer than two remain, two of NaN stand in, so that every measure is NaN.
+    """
     is_finite = np.isfinite(columns).all(axis=0)
     kept = (
         np.array(columns)[:, is_finite]
@@ -97,6 +100,7 @@ def _deviation(values: np.ndarray) -> Estimate:
 
 
 def _precision(values: np.ndarray, reference: np.ndarray) -> Estimate:
+    """The gain in precision of `values` over `reference`, in percent."""
     kept, failed = _finite(values, reference)
     with np.errstate(all="ignore"):
         ratio, correlation = kept[1].var() / kept[0].var(), np.corrcoef(kept)[0, 1]
@@ -105,5 +109,6 @@ def _precision(values: np.ndarray, reference: np.ndarray) -> Estimate:
 
 
 def _share(holds: np.ndarray, *compared: np.ndarray) -> Estimate:
+    """The share of replicates in which `holds`, among those where no `compared` value is NaN."""
     (kept,), failed = _finite(np.where(np.isnan(compared).any(axis=0), np.nan, holds))
     return Estimate(kept.mean(), (kept.mean() * (1 - kept.mean()) / len(kept)) ** 0.5, failed)

@@ -1,4 +1,4 @@
-"""Models of censored data, and those of the papers."""
+"""Models of censored data, including those of the papers' simulations."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ class Model:
 
     @property
     def observed(self) -> Lifetime:
-        """The distribution of the observed time: whichever of the two comes first."""
+        """The distribution of the observed time: the lesser of lifetime and censoring time."""
         return family("first", self.lifetime, self.censoring)
 
     def event_probability(self, t: ArrayLike) -> Array:
@@ -117,7 +117,7 @@ class Model:
 
         Args:
             key: A JAX random key.
-            n: How many.
+            n: The sample size.
             dtype: A floating dtype; by default JAX's own.
 
         Returns:
@@ -137,7 +137,7 @@ class Model:
         )
         time = jnp.minimum(life, censoring)
         event = ((life <= censoring) & (life < jnp.inf)).astype(life.dtype)
-        event = jnp.where(jnp.isnan(time), jnp.nan, event)  # from a parameter out of range
+        event = jnp.where(jnp.isnan(time), jnp.nan, event)  # a bad traced parameter gives NaN times
         if self.known is None:
             return time, event
         return time, jnp.where(
@@ -151,7 +151,7 @@ class Model:
 
         Args:
             key: A JAX random key.
-            n: How many. With `max_n` it may be traced, as a design's floats are, and is then
+            n: The sample size. With `max_n` it may be traced, as a design's floats are, and is then
                 rounded.
             dtype: A floating dtype; by default JAX's own.
             max_n: The length of the arrays, so that samples of any size up to it share a program.
@@ -183,6 +183,7 @@ register_with_formulas(Model)
 
 @formula
 def _first(t: Array, one: Lifetime, other: Lifetime) -> Array:
+    """Λ of the minimum of two independent lifetimes."""
     return one.cumulative_hazard(t) + other.cumulative_hazard(t)
 
 
@@ -197,7 +198,10 @@ def _rescaled_inverse(total: Array, lifetime: Lifetime, factor: Array) -> Array:
 
 
 def _censoring_factor(model: Model, share: Array) -> Array:
-    """The chance of censoring is the mean of S at the censoring times. NaN if none gives it."""
+    """The factor on the censoring times that censors `share` of the subjects; NaN if none does.
+
+    The censored share is the mean of the lifetime's S at the censoring times.
+    """
     subjects = jax.eval_shape(model.observed.survival, share).shape
     rule = np.reshape(np.polynomial.legendre.leggauss(128), (2, -1) + (1,) * len(subjects))
     levels, weights = (jnp.asarray(x, share.dtype) for x in rule)
@@ -299,7 +303,7 @@ def paper_missing(simulation: int, censored: float, missing: float | None = None
 
 
 def _uniform_times(height: float) -> Model:
-    """Times are uniform on (0, 1), and p(t) = height·(1 − t²/4)."""
+    """The model whose observed times are uniform on (0, 1), with p(t) = height·(1 − t²/4)."""
 
     def of_events(t: Array) -> Array:
         return height * (-0.75 * jnp.log1p(-t) + 0.25 * (t + t**2 / 2))
@@ -324,13 +328,16 @@ def _beta(shape: ArrayLike) -> Lifetime:
 def _solve(
     kind: Callable[[ArrayLike], Lifetime], link: Function, censored: float, missing: float
 ) -> tuple[Array, Array]:
-    """The family's parameter and the link's slope, under censoring of rate 1."""
+    """The parameter of `kind` and the slope of `link` that give these shares censored and missing.
+
+    Censoring is exponential with rate 1, and an event at t is known with chance link(slope·t).
+    """
     dtype = as_float(censored).dtype
 
     def over_levels(function: Function) -> Array:
         return integrate(function, 0.0, 1.0, dtype, 128)
 
-    # Each share rises with its parameter.
+    # `invert` needs rising functions: the censored and the known share rise with their parameters.
     parameter = invert(
         lambda x: over_levels(lambda u: -jnp.expm1(-kind(x).quantile(u))), as_float(censored)
     )

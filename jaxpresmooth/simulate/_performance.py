@@ -27,7 +27,7 @@ from jaxpresmooth.simulate._summaries import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A number, a curve's values, or a function of its times.
+# The true value of what a study estimates: a number, a curve's values, or a function of time.
 Truth = npt.ArrayLike | Callable[..., Any]
 _FIELDS = ("value", "standard_error", "lower", "upper", "p_value")
 _LABELS = {
@@ -68,7 +68,7 @@ class Performance(Stored, Reported):
     _factors: tuple[str, ...]
     _columns: Keywords
     _level: float = 0.95
-    _by_time: Keywords | None = None  # for curves, the like columns of each time
+    _by_time: Keywords | None = None  # for curves, the table of the measures at each time
     _notes: tuple[str, ...] = ()
 
     def to_frame(self, library: LibraryName | None = None, *, pointwise: bool = False) -> Frame:
@@ -103,7 +103,7 @@ class Performance(Stored, Reported):
 
         Args:
             measure: One in `to_frame`, such as "bias", "mse", "coverage" or "mise".
-            factor: The one on the horizontal axis; for curves, by default "time". Each level of
+            factor: The factor on the horizontal axis; for curves, by default "time". Each level of
                 the others gets its own lines.
             ax: The matplotlib axes to draw on; by default those of a new figure.
             where: Draw only the cells with these levels, as in `{"n": 100}`.
@@ -182,7 +182,7 @@ def performance_table(
     level: float,
     null: float,
 ) -> Performance:
-    """From each cell's kept values and its truth."""
+    """The `Performance` of a study. `cells` maps each label to its kept values and its truth."""
     times, wholes, by_time, notes = _read_times(at), {}, {}, dict[str, None]()
     for label, (values, given) in cells.items():
         truth = _read_truth(given, times)
@@ -231,7 +231,7 @@ def _read_truth(given: Truth, times: np.ndarray | None) -> np.ndarray:
 def _methods(
     values: PyTree, shape: tuple[int, ...], names: Sequence[str] | None, level: float
 ) -> tuple[dict[str, Columns], list[str]]:
-    """Each method's columns; and the other outputs, which are not named or have another shape."""
+    """Each method's columns by name, and the names of the outputs that lack the truth's `shape`."""
     if values is None:
         raise ValueError("Measures of performance need every replicate. Run with keep=True.")
     is_one = not isinstance(values, Mapping) or set(values) <= set(_FIELDS)
@@ -254,7 +254,7 @@ def _methods(
 
 
 def _fields(name: str, entry: PyTree, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    """An output's parts that have the truth's shape in each replicate; none if it is no method."""
+    """The fields of the output `entry` that have `shape` in each replicate; {} if not a method."""
     given = entry._asdict() if isinstance(entry, Bounded) else entry
     given = given if isinstance(given, Mapping) else {"value": given}
     own = {k: x for k, x in given.items() if isinstance(x, np.ndarray) and x.shape[1:] == shape}
@@ -266,7 +266,7 @@ def _fields(name: str, entry: PyTree, shape: tuple[int, ...]) -> dict[str, np.nd
 
 
 def _with_limits(own: dict[str, np.ndarray], level: float) -> Columns:
-    """A method's columns with both limits, which are Wald's if it has only a standard error."""
+    """A method's columns with both limits: one-sided if it gave one, Wald's if only an error."""
     if given_limit := [own[k] for k in ("lower", "upper") if k in own]:
         endless = np.full_like(given_limit[0], np.inf)
         return {"lower": -endless, "upper": endless} | own
@@ -283,7 +283,7 @@ def _at_each_time(
     level: float,
     null: float,
 ) -> dict[str, np.ndarray]:
-    """The measures of a number at each time, for pairs of a method and its reference."""
+    """The table of pointwise measures. `pairs` holds (name, columns, the reference's columns)."""
 
     def at_time(i: int) -> dict[str, np.ndarray]:
         def column(method: Columns | None) -> PyTree:
@@ -302,7 +302,7 @@ def _at_each_time(
 def _tidy(
     found: Iterable[tuple[str, Iterable[tuple[MeasureName, Estimate]]]],
 ) -> dict[str, np.ndarray]:
-    """Each method's measures, as columns."""
+    """A table with a row for each method and measure, from (method, its measures) pairs."""
     rows = [(name, measure, *one) for name, measures in found for measure, one in measures]
     names = "method", "measure", "value", "standard_error", "failed"
     return {

@@ -1,4 +1,4 @@
-"""A study's summaries against a factor or against time, with their Monte Carlo errors."""
+"""Plots of a study's summaries against a factor or time, with their Monte Carlo errors."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from jaxpresmooth._display._text import Keywords, Label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_INSIDE, _MOST_BESIDE = 4, 20  # lines in a legend
+_MOST_INSIDE, _MOST_BESIDE = 4, 20  # the most legend entries inside the axes, and beside them
 _BESIDE: Keywords = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
 
 
@@ -31,7 +31,7 @@ class Lines(NamedTuple):
 def plot_lines(
     table: Lines, is_shown: np.ndarray, x_label: str, ax: Axes | None, *, is_curve: bool = False
 ) -> Axes:
-    """Draw some rows, with two errors each way: as bars, or for a curve as a shade."""
+    """Draw the `is_shown` rows of `table`, with ±2 errors as bars, or if `is_curve` as a shade."""
     shown, lines = np.flatnonzero(is_shown).tolist(), dict[tuple[str, str], list[int]]()
     others = {
         k: column for k, column in table.others.items() if len({column[i] for i in shown}) > 1
@@ -42,7 +42,7 @@ def plot_lines(
     ax, kinds = axes(ax), list(dict.fromkeys(kind for kind, _ in lines))
     is_numeric = all(isinstance(level, int | float) for level in table.x)
     x = np.array([level if is_numeric else literal(cell_text(level)) for level in table.x])
-    # More kinds than colours are mostly the points of a curve, whose order a gradient shows.
+    # Outputs that outnumber the colours are mostly a curve's points, whose order a gradient shows.
     gradient = pyplot().get_cmap("viridis")(np.linspace(0, 0.9, len(kinds)))
     colours = dict(zip(kinds, COLOURS if len(kinds) <= len(COLOURS) else gradient, strict=False))
     for (kind, levels), rows in lines.items():
@@ -60,7 +60,7 @@ def plot_lines(
 
 
 def _legend(ax: Axes) -> None:
-    """A long legend stands beside the axes, and names only as many lines as fit there."""
+    """Add a legend. A long one stands beside the axes, and names only as many lines as fit."""
     drawn = ax.get_legend_handles_labels()[0]
     named = [drawn[i] for i in thin(len(drawn), _MOST_BESIDE)]
     title = f"{len(named)} of {len(drawn)} lines" * (len(named) < len(drawn))

@@ -35,20 +35,20 @@ if TYPE_CHECKING:
 
 
 class Tally(NamedTuple):
-    """What is known after `done` replicates. The lists have an array for each leaf of an output.
+    """A study's running moments after `done` replicates, with an array for each output leaf.
 
     Each number that a replicate returns is tallied on its own, over the replicates where it is
-    finite. Leaving a whole replicate out would select the others by it, and bias them.
+    finite. Dropping a whole replicate for one failed number would bias the other numbers.
     """
 
     done: int
-    failed: int  # in any of their numbers
-    counts: list[np.ndarray]
+    failed: int  # how many replicates gave a NaN or an infinity in any number
+    counts: list[np.ndarray]  # in how many replicates each number was finite
     means: list[np.ndarray]
-    squares: list[np.ndarray]  # of the deviations from the means
+    squares: list[np.ndarray]  # the sums of squared deviations from the means
 
     def add(self, leaves: list[np.ndarray]) -> Tally:
-        """Merge in a chunk of replicates (Chan, Golub and LeVeque's update)."""
+        """The tally with a chunk of replicates merged in, by Chan, Golub and LeVeque's update."""
         size, has_failed, merged = len(leaves[0]), False, []
         for leaf, before, mean, square in zip(leaves, *self[2:], strict=True):
             is_finite = np.isfinite(leaf)
@@ -67,7 +67,7 @@ class Tally(NamedTuple):
 
 
 def empty_tally(leaves: list[np.ndarray]) -> Tally:
-    """The tally before any replicate, for outputs like this chunk's."""
+    """The tally before any replicate, for outputs shaped like the chunk `leaves`."""
     zeros = [np.zeros(leaf.shape[1:]) for leaf in leaves]
     return Tally(0, 0, [x.astype(int) for x in zeros], zeros, zeros)
 
@@ -81,9 +81,9 @@ class Results(Stored, Reported):
     Attributes:
         replicates: How many were run.
         failed: How many of them gave a NaN or an infinity in any output.
-        mean: NaN if none succeeded.
-        standard_error: Of the mean: its Monte Carlo error.
-        standard_deviation: Of one replicate; NaN if fewer than two succeeded.
+        mean: The mean over the replicates; NaN if none succeeded.
+        standard_error: The mean's Monte Carlo error.
+        standard_deviation: The spread of the replicates; NaN if fewer than two succeeded.
         values: With `keep=True`, every replicate's output in order, failed or not.
         count: How many replicates each summary rests on.
 
@@ -103,7 +103,7 @@ class Results(Stored, Reported):
     count: PyTree = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if self.count is None:  # stored by a release that left a failed replicate out of everything
+        if self.count is None:  # an old pickle, whose failed replicates count for no output
             count = jax.tree.map(
                 lambda x: np.full(np.shape(x), self.replicates - self.failed)[()], self.mean
             )
@@ -149,7 +149,7 @@ class Results(Stored, Reported):
                 that curve as a function.
             reference: The method that relative precision is measured against; by default the
                 first in alphabetical order.
-            level: Of the Wald limits that stand in where a method has none, and of the tests.
+            level: The confidence level of the tests, and of Wald limits for a method that has none.
             null: The value whose rejection counts as power, where a method has no p-value.
             at: For whole curves, their increasing times. The MISE is integrated over them.
             methods: The entries that are methods. By default all are that have the truth's shape.
@@ -193,7 +193,7 @@ class Study(Stored, Reported, Labelled[Results]):
     A cell's label is its level, or with several factors a tuple of them.
 
     Attributes:
-        factors: Their names.
+        factors: The names of the design's factors.
 
     Examples:
         >>> import jax
@@ -244,7 +244,7 @@ class Study(Stored, Reported, Labelled[Results]):
                 parameter gets the times.
             reference: The method that relative precision is measured against; by default the
                 first in alphabetical order.
-            level: Of the Wald limits that stand in where a method has none, and of the tests.
+            level: The confidence level of the tests, and of Wald limits for a method that has none.
             null: The value whose rejection counts as power, where a method has no p-value.
             at: For whole curves, their increasing times. The MISE is integrated over them.
             methods: The entries that are methods. By default all are that have the truth's shape.
@@ -265,7 +265,7 @@ class Study(Stored, Reported, Labelled[Results]):
         return performance_table(self.factors, cells, at, methods, reference, level, null)
 
     def _truth_of(self, truth: PyTree, label: Label, at: npt.ArrayLike | None) -> Truth:
-        """One cell's truth. A function takes factors by name, and the times as a further one."""
+        """The truth of the cell `label`. A function gets factors by name, and may also get `at`."""
         if isinstance(truth, Mapping) and set(truth) >= set(self):
             return truth[label]
         if not callable(truth):
@@ -298,8 +298,8 @@ class Study(Stored, Reported, Labelled[Results]):
         """Draw the outputs' means against a factor, with two Monte Carlo errors each way.
 
         Args:
-            factor: The one on the horizontal axis. Each level of the others gets its own lines.
-            outputs: Those to draw, as `to_frame` names them; by default all.
+            factor: The factor on the horizontal axis. Each level of the others gets its own lines.
+            outputs: The outputs to draw, as `to_frame` names them; by default all.
             ax: The matplotlib axes to draw on; by default those of a new figure.
 
         Returns:
@@ -335,7 +335,7 @@ class Study(Stored, Reported, Labelled[Results]):
 
 
 def as_study(labels: list[dict[str, Label]], results: list[Results]) -> Study:
-    """From each cell's labels and results."""
+    """A `Study`, from each cell's labels by factor and its results."""
     keys = [tuple(one.values()) if len(one) > 1 else next(iter(one.values())) for one in labels]
     return Study(tuple(labels[0]), dict(zip(keys, results, strict=True)))
 
@@ -343,7 +343,7 @@ def as_study(labels: list[dict[str, Label]], results: list[Results]) -> Study:
 def summarise(
     tally: Tally, structure: jax.tree_util.PyTreeDef, values: list[np.ndarray] | None
 ) -> Results:
-    """The results of a finished tally."""
+    """The `Results` of a finished `tally` and any kept `values`, as pytrees of `structure`."""
     means, deviations, errors = [], [], []
     for count, mean, square in zip(*tally[2:], strict=True):
         means.append(np.where(count > 0, mean, np.nan)[()])
@@ -358,7 +358,7 @@ def summarise(
 
 
 def warn_of_failures(cells: Mapping[str, Results]) -> None:
-    """Say which outputs lack some replicates, in the worst cell. Its key says where that is."""
+    """Warn of failed replicates in the worst cell. The keys of `cells` are their `Cell.place`."""
     where, worst = max(cells.items(), key=lambda item: item[1].failed)
     lost = [
         f"{jax.tree_util.keystr(path) or 'the output'} in {worst.replicates - np.min(count):,}"

@@ -49,7 +49,7 @@ _SECONDS_BETWEEN_SAVES = 1.0
 
 
 class _Options(TypedDict, total=False):
-    """What the overloads share."""
+    """The keyword arguments that both overloads of `run` share."""
 
     seed: int
     chunk_size: int | None
@@ -97,10 +97,10 @@ def run(
     Args:
         function: A pure function from a key, and any factors by name, to a pytree of arrays.
         replicates: How many to run, in each cell.
-        seed: Of the whole study.
+        seed: The random seed of the whole study.
         chunk_size: How many replicates a device or core takes at a time. By default as many as suit
             its cache or memory.
-        vectorize: Whether those run under `vmap`, or one after another. By default they run under
+        vectorize: Whether a chunk runs under `vmap`, or one replicate after another. The default is
             `vmap`, unless the function searches, as the selectors do, and the device is a CPU.
         keep: Keep every output, as for a median. Memory then grows with the replicates.
         mesh: From `make_mesh`, to share the work among devices. Every host makes the same call.
@@ -158,7 +158,7 @@ def run(
 
 @dataclasses.dataclass
 class _Job:
-    """A cell on its way to its results."""
+    """The work on one cell of a study: its compiled program, its checkpoint and its progress."""
 
     cell: Cell
     program: Replicates
@@ -166,22 +166,22 @@ class _Job:
     store: Checkpoint | None = None
     tally: Tally | None = None
     blocks: list[Block] = dataclasses.field(default_factory=list)  # the values, if they are kept
-    saved: int = 0  # how many of the blocks
-    saved_at: float = 0.0
+    saved: int = 0  # how many of the blocks the checkpoint already holds
+    saved_at: float = 0.0  # the time of the last save, by `time.monotonic`
 
     @property
     def done(self) -> int:
         return 0 if self.tally is None else self.tally.done
 
     def compute(self, numbers: range) -> Block:
-        """The outputs of these replicates."""
+        """Run the replicates `numbers` and return their outputs, without tallying them."""
         starts = self.program.starts(numbers.start, numbers.stop)
         return joined(list(self.program.chunks(starts, self.arguments)))
 
     def add(self, leaves: Block, replicates: int, *, keep: bool) -> None:
         """Tally a chunk, and save the progress if that is due."""
         if self.store is not None:
-            self.store.note(leaves, self.done)
+            self.store.keep_first_values(leaves, self.done)
         self.tally = (self.tally or empty_tally(leaves)).add(leaves)
         self.blocks += [leaves] if keep else []
         is_due = time.monotonic() >= self.saved_at + _SECONDS_BETWEEN_SAVES
@@ -198,7 +198,7 @@ class _Job:
 def _jobs(
     function: Callable[..., PyTree], cells: list[Cell], seed: np.uint32, layout: tuple[PyTree, ...]
 ) -> list[_Job]:
-    """All are traced before any runs, so that a mistake in the last cell shows at once."""
+    """A job for each cell. All are traced before any runs, so that a mistake shows at once."""
 
     def replicate(cell: Cell, number: Array, arguments: PyTree) -> PyTree:
         key = jax.random.fold_in(jax.random.key(arguments[0]), number)
@@ -216,10 +216,10 @@ def _jobs(
 
 
 def _finish(jobs: list[_Job], replicates: int, *, keep: bool, is_shown: bool) -> None:
-    """Run the remaining replicates. The bar counts whole chunks, even if they come in parts."""
+    """Run all jobs' remaining replicates. The progress bar counts whole chunks, not their parts."""
     plans = [(job, x) for job in jobs if (x := job.program.starts(job.done, replicates))]
     programs = list(dict.fromkeys(job.program for job, _ in plans))
-    compile_ahead(programs)  # here, so that the bar does not time the first ones
+    compile_ahead(programs)  # before the bar starts, so that it does not time these compilations
     steps = ((job, starts, start) for job, starts in plans for start in starts)
     shown = _progress.progress(range(sum(len(x) for _, x in plans)), "Replicates", show=is_shown)
     for _, (job, starts, start) in zip(shown, steps, strict=True):
@@ -233,7 +233,7 @@ def _finish(jobs: list[_Job], replicates: int, *, keep: bool, is_shown: bool) ->
 
 
 def _is_finished(folder: pathlib.Path, replicates: int) -> bool:
-    """Whether a cell needs no writing, and so no lock, which a read-only folder would refuse."""
+    """Whether a cell's checkpoint is complete, and so needs no lock and may be read-only."""
     store = Checkpoint(folder)
     return store.done == replicates and not store.lost
 
@@ -246,11 +246,11 @@ def _resume(
     replicates: int,
     mesh: Mesh | None,
 ) -> None:
-    """Give the job what its checkpoint holds, and the checkpoint itself if this host writes it."""
+    """Load the checkpoint in `folder` into `job`. Only the host that writes it gets `job.store`."""
     digest = job.program.trace.digest
     if job.cell.labels:
         digest = digest and digest + repr([x.tolist() for x in jax.tree.leaves(job.arguments)])
-    else:  # of the function alone, which is what checkpoints of format 1 hold
+    else:  # without a design, the digest is of the function alone, as format 1 stores it
         with only_form(form_for(None if mesh is None else mesh.devices.flat[0])):
             digest = trace(function, jax.eval_shape(lambda: jax.random.key(0))).digest
     with _failing_together(mesh):
@@ -288,7 +288,7 @@ def _check_counts(replicates: int, seed: int, chunk_size: int | None) -> None:
 
 
 def _without_statuses(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
-    """For a checkpoint from when a `Bounded` had no status."""
+    """`function` with no status in its `Bounded` outputs, to match a checkpoint that has none."""
 
     def is_bounded(part: PyTree) -> bool:
         return isinstance(part, Bounded)
@@ -300,13 +300,14 @@ def _without_statuses(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
 
 
 def _describe(study: Replicates) -> list[str]:
+    """Each output's path, dtype and shape, by which a checkpoint recognises its study."""
     outputs = jax.tree.leaves_with_path(study.trace.outputs)
     return [f"{jax.tree_util.keystr(path)} {x.dtype}{list(x.shape)}" for path, x in outputs]
 
 
 @contextlib.contextmanager
 def _failing_together(mesh: Mesh | None) -> Iterator[None]:
-    """If one host fails inside, all do. The others would otherwise wait for it for ever."""
+    """Raise on every host if the block raises on one, so that the others do not wait for ever."""
     try:
         yield
     except Exception:

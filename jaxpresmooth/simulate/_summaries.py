@@ -50,7 +50,7 @@ def median(values: npt.ArrayLike) -> Estimate:
         (2.0, 1)
     """
     (usable,), failed = _finite_rows(values)
-    # The sample median's level has a standard error of 1/(2√n); two of those each way.
+    # F at the sample median has a standard error of 1/(2√n). These quantiles lie two errors out.
     reach = min(len(usable) ** -0.5, 0.5)
     lower, middle, upper = np.quantile(usable, [0.5 - reach, 0.5, 0.5 + reach])
     return Estimate(float(middle), float(upper - lower) / 4, failed)
@@ -61,7 +61,7 @@ def ratio_of_means(numerator: npt.ArrayLike, denominator: npt.ArrayLike) -> Esti
 
     Args:
         numerator: In shape (replicates,).
-        denominator: In the same shape, from the same replicates.
+        denominator: In shape (replicates,), from the same replicates.
 
     Returns:
         An `Estimate`.

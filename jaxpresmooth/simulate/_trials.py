@@ -21,13 +21,13 @@ from jaxpresmooth.simulate._lifetimes import (
     array_length,
     check_lengths,
     positive,
-    vectors,
+    subject_vectors,
 )
 
 
 @stored
 class Trial(NamedTuple):
-    """What `trial` returns."""
+    """A simulated trial: its sample, each row's arm from 0, and the date of its analysis."""
 
     sample: Sample
     arm: Array
@@ -55,7 +55,7 @@ def trial(
         accrual: The length of the period over which they enter evenly; or the distribution of
             their dates of entry. An array gives each patient a period, and `date` likewise.
         drop_out: The time from entry to loss to follow-up.
-        events: Analyse on the date of this many events; or of the last, if there are never so many.
+        events: Analyse on the date of this many events; or of the last event, if there are fewer.
         date: Analyse on this date. With `events` too, on whichever comes first.
         allocation: Whole numbers in proportion to the arms' sizes; by default they are equal.
             Patients are assigned in turn, and each arm ends within one patient of its share.
@@ -79,7 +79,7 @@ def trial(
         raise ValueError("arms must be a list of Lifetimes. Of a dict, pass list(arms.values()).")
     check_lengths([("patients", patients), ("events", events)])
     size = array_length("patients", patients, max_patients)
-    parameters = (x for one in arms for x in vectors(one.cumulative_hazard))
+    parameters = (x for one in arms for x in subject_vectors(one.cumulative_hazard))
     check_lengths([("date", date), *parameters], size)
     if events is None and date is None:
         raise ValueError("A trial needs its analysis: events=, date= or both.")
@@ -116,7 +116,7 @@ def trial(
 def _assignments(
     arms: int, allocation: Sequence[int] | None, patients: ArrayLike, size: int
 ) -> Array:
-    """Each row's arm. Whole blocks take one arm after another, and the rest share them evenly."""
+    """Each row's arm: full blocks of `allocation` go arm by arm, and the rest by `_by_quota`."""
     counts = [1] * arms if allocation is None else list(allocation)
     if len(counts) != arms:
         raise ValueError(f"allocation must have a whole number for each of the {arms} arms.")
@@ -130,7 +130,7 @@ def _assignments(
 
 
 def _by_quota(ratio: Sequence[int], patients: int) -> list[int]:
-    """Arms in Balinski and Young's order, which keeps each within one patient of its share."""
+    """Each patient's arm by Balinski and Young's method, keeping each arm within 1 of its share."""
     order, sizes, total = [], [0] * len(ratio), sum(ratio)
     for so_far in range(1, patients + 1):
         short = [k for k, n in enumerate(ratio) if sizes[k] * total < so_far * n]
@@ -140,7 +140,7 @@ def _by_quota(ratio: Sequence[int], patients: int) -> list[int]:
 
 
 def _kth_least(values: Array, k: Array) -> Array:
-    """Of numbers that are not negative. Finding its bits one by one is quicker than a sort."""
+    """The `k`th least of non-negative `values`. Finding its bits in turn is quicker than a sort."""
     kind = np.dtype(f"int{8 * values.dtype.itemsize}")
     bits = jax.lax.bitcast_convert_type(stop_gradient(values), kind)
 
