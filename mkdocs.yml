@@ -1,22 +1,17 @@
+# Zensical reads this file: python -m zensical serve
 site_name: jaxpresmooth
 site_description: Presmoothed survival curves on JAX
 use_directory_urls: false
 exclude_docs: |
   *.py
   __pycache__/
-hooks: [docs/hooks.py]
 
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer, search.highlight]
 
-validation:
-  anchors: warn
-  omitted_files: warn
-  unrecognized_links: warn
-
 markdown_extensions:
+  - docs.extension:Manual
   - tables
   - pymdownx.highlight
   - pymdownx.superfences
@@ -58,4 +53,5 @@ nav:
       - reference/inference.md
       - reference/simulate.md
       - reference/datasets.md
+      - scripts.md
       - architecture.md
