@@ -36,7 +36,7 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
     """`eigh` on JAX. Under `vmap` on a CPU, it gives LAPACK one matrix at a time.
 
     jaxlib would share a batch among the threads of its pool and wait for them, from a thread of
-    that same pool. Once every thread is waiting, none works: see `benchmarks/lapack_deadlock.py`.
+    that same pool. Once every thread is waiting, none works: see `benchmarks/speed/lapack_deadlock.py`.
     """
 
     if len(matrix) == 1:

@@ -161,7 +161,7 @@ MAX_RESAMPLES = 10**7
 def check_numbers(numbers: int, what: str) -> None:
     """Refuse a job if its `numbers` float64 values exceed memory. `what` says what to reduce.
 
-    `benchmarks/memory_guards.py` compares each caller's count with a measured peak.
+    `benchmarks/speed/memory_guards.py` compares each caller's count with a measured peak.
     """
     check_memory(8 * numbers, what)
 
