@@ -8,6 +8,7 @@ import numpy as np
 
 import jaxpresmooth as jps
 from jaxpresmooth import core
+from jaxpresmooth.core._binning import bin_sample
 
 DATA = pathlib.Path(__file__).parent / "data"
 # test_expected_values.py derives these from slow.py.
@@ -72,3 +73,25 @@ def colon_models():
 
 
 COX_IN_R = json.loads((DATA / "covariates_expected.json").read_text())
+
+
+# The arguments for two groups with sampling weights, which vary widely in group b.
+UNEQUAL_WEIGHTS = {
+    "time": np.arange(1, 9),
+    "by": [*"abababab"],
+    "weight": [1.5, 0.2] * 2 + [1.5, 6.5] * 2,
+}
+
+
+def even_levels(n):
+    """The midpoints of n equal parts of (0, 1), to stand in for uniform draws."""
+    return (np.arange(n) + 0.5) / n
+
+
+# Times and events: 700 events between 6 and 30, and then none until 300 are censored at 60.
+EVENTS_STOP = np.r_[np.linspace(6, 30, 700), [60] * 300], np.arange(1000) < 700
+
+
+def binned_sample(sample):
+    """A sample as the selectors see it, with their default window."""
+    return bin_sample(sample, (0.2, 0.8))[0]

@@ -109,7 +109,7 @@ class Plugin:
         return p, h, (p[2] * h[0] / 2 + p[1] * h[1]) / self.tail
 
     def step_pilots(self):
-        """From a logistic p and a Weibull h."""
+        """The step curves' two pilot bandwidths, from a logistic p and a Weibull h."""
 
         def deviance(line):
             logit = line[0] + line[1] * self.time
@@ -191,3 +191,10 @@ class Plugin:
 
         both = optimize.minimize(lambda x: log_amise(*np.exp(x)), [2, 2], method="Nelder-Mead").x
         return np.exp(both), optimize.minimize_scalar(lambda b: log_amise(0, b), bounds=(1, 50)).x
+
+
+def roughness(density, lower, upper, order):
+    """The integral between two times of a density's squared derivative, by differences."""
+    at, step = np.linspace(lower - 0.01, upper + 0.01, 2001, retstep=True)
+    inside = (at[:-order] + order * step / 2 > lower) & (at[:-order] + order * step / 2 < upper)
+    return np.sum((np.diff(density(at), order) / step**order)[inside] ** 2) * step

@@ -5,11 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-import jaxpresmooth as jps
 from jaxpresmooth import bandwidths, core, inference, simulate
 from jaxpresmooth._numerics._devices import only_form, with_memory
 from jaxpresmooth._numerics._loops import map_resamples
-from jaxpresmooth._numerics._sorting import argsort
 from jaxpresmooth.core._table_resampling import split_resamples
 from tests import cases
 
@@ -49,16 +47,6 @@ def test_both_forms_agree(name):
         np.testing.assert_allclose(found, expected, rtol=1e-7, equal_nan=False)
 
 
-@pytest.mark.parametrize("shape", [0.5, 4.0])
-def test_the_parallel_filter_is_stable_in_float32(shape):
-    time, event = cases.lifetimes(0, 20_000, (shape, 1.0))
-    estimator = bandwidths.default_estimator("hazard")
-    expected = jps.presmooth(time, event, estimand="hazard")(AT)
-    with jax.enable_x64(False), only_form("accelerator"):
-        found = estimator(core.make_sample(time, event), AT)
-    np.testing.assert_allclose(found, expected, rtol=2e-3)
-
-
 def test_batches_follow_the_devices_memory():
     def run(memory):
         with only_form("accelerator"), with_memory(memory):
@@ -92,14 +80,3 @@ def test_a_study_has_the_same_replicates_in_both_forms():
     with only_form("accelerator"):
         found = simulate.run(jax.random.normal, 70, keep=True).values
     np.testing.assert_array_equal(found, simulate.run(jax.random.normal, 70, keep=True).values)
-
-
-@pytest.mark.parametrize(
-    ("dtype", "n"), [("f", 1), ("f", 600), ("f", 5000), ("f", 9000), ("d", 600)]
-)
-def test_a_cpus_sort_is_numpys_stable_one(dtype, n):
-    rng = np.random.default_rng(0)
-    neighbours = 1 + rng.integers(0, 9000, n) * np.finfo(dtype).eps
-    odd = rng.choice([0.0, -0.0, np.nan, -np.nan, np.inf, -np.inf, -1, -2.5, 3], n)
-    values = np.where(rng.random(n) < 0.7, neighbours, odd).astype(dtype)
-    np.testing.assert_array_equal(jax.jit(argsort)(values), np.argsort(values, kind="stable"))

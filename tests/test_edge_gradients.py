@@ -166,7 +166,7 @@ def test_no_public_function_is_left_out():
     assert {f for f in public if not inspect.isclass(f)} == set(CALLS)
 
 
-# These are made of derivatives in the weights, or of their products. So their own gradients can
+# Functions that are made of derivatives in the weights, or of their products. Their gradients can
 # reach 1/w², which float32 holds only for weights within 19 orders of magnitude of 1.
 SECOND_ORDER = (
     bandwidths.default_estimator,
@@ -204,7 +204,7 @@ def test_the_gradient_is_finite_wherever_the_value_is(function):
     assert not PICKS[counts & ~np.isfinite(gradients).all(axis=(1, 2))].tolist()
 
 
-# These choose from a list, so they move by jumps, and have a gradient of 0 in the weights.
+# Functions that choose from a list. They move by jumps, and have a gradient of 0 in the weights.
 DISCRETE = (
     core.quantile,
     inference.quantile,
@@ -213,14 +213,13 @@ DISCRETE = (
     bandwidths.subdensity,
 )
 
-
-# Below a weight of 1 a row is one lighter subject, and above it several. So at 1 these have a kink.
+# Functions with a kink at a weight of 1: below it a row is one lighter subject, and above several.
 OF_SUBJECTS = inference.jackknife, inference.standard_error, inference.sizer
 
 
 @pytest.mark.parametrize("function", [f for f in CALLS if f not in DISCRETE], ids=name)
 def test_the_gradient_in_the_weights_follows_the_trend(function):
-    """Along random directions, it agrees with differences over steps that a real change takes."""
+    """Along random directions, the gradient agrees with differences over realistic steps."""
     rng, (time, event) = np.random.default_rng(0), cases.lifetimes(0, 150, shapes=(3, 1))
     share, weight = rng.random(150), np.full(150, 2.0 if function in OF_SUBJECTS else 1.0)
     along = jax.jit(
@@ -246,3 +245,40 @@ def test_a_sample_in_a_batch_is_not_spoilt_by_a_branch_that_only_another_takes()
     assert np.isfinite(
         jax.vmap(jax.grad(hazard), (None, 0))(jnp.ones(N), EDGES[:2, 0].astype("d"))
     ).all()
+
+
+def one_sided(function, weight, row, step=1e-7):
+    return (function(weight + step * (np.arange(len(weight)) == row)) - function(weight)) / step
+
+
+def test_the_plug_ins_gradient_at_a_weight_of_zero_is_the_one_sided_limit():
+    time, event = cases.alloauto("allo")
+
+    @jax.jit
+    @jax.value_and_grad
+    def bandwidth(weight):
+        return bandwidths.plugin(core.make_sample(time, event, weight)).presmoothing
+
+    for row in (5, 20, 33):
+        weight = 1.0 * (np.arange(50) != row)
+        expected = one_sided(lambda w: bandwidth(w)[0], weight, row)
+        assert bandwidth(weight)[1][row] == pytest.approx(float(expected), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        lambda s, x: core.survival(core.smooth_events(s, 0.4), 0.8),
+        lambda s, x: core.survival(core.localize(s, x, 0.5, 0.9), 0.8),
+        lambda s, x: core.distribution(s, 0.8),
+        lambda s, x: core.censoring_survival(s, 0.8),
+        lambda s, x: inference.brier_score(s, x, 0.8).value,
+    ],
+    ids=["presmoothed", "covariate", "incidence", "censoring", "Brier"],
+)
+def test_so_is_a_curves(curve):
+    (time, event), x = cases.lifetimes(0, 20, digits=1), np.linspace(0, 1, 20)
+    function = jax.jit(lambda w: curve(core.make_sample(time, event, w, cause=x > 0.3), x))
+    weight = 1.0 * (np.arange(20) % 2)
+    expected = [one_sided(function, weight, row) for row in range(20)]
+    np.testing.assert_allclose(jax.grad(function)(weight), expected, atol=1e-6)

@@ -191,7 +191,7 @@ JOBS = {
     "whole presmoothed bootstrap under jit": (lambda: jitted_bootstrap(presmoothed), 200 * MB, 1),
     "redrawn events": (lambda: bootstrap(presmoothed, scheme="presmoothed"), 100 * KB, 1),
     "multipliers": (lambda: bootstrap(presmoothed, scheme="multiplier"), 100 * KB, 1),
-    # These resamples have times of their own, and so share no tiles.
+    # Jittered resamples have times of their own, and so share no tiles.
     "jittered times": (lambda: bootstrap(presmoothed, scheme="smoothed"), 300 * KB, 1),
     "hazard resample": (lambda: bootstrap(hazard), 100 * KB, 1),
     "resample of a Cox fit": (cox_resample, 300 * KB, 4),

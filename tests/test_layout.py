@@ -1,4 +1,4 @@
-"""Imports run one way."""
+"""Imports run one way, and the tests' folders and files mirror the package."""
 
 import ast
 import graphlib
@@ -16,6 +16,29 @@ ORDERS = {
     ],
     ("jaxpresmooth", "analysis"): ["input", "fitting", "plots", "results"],
 }  # fmt: skip
+# The test files that check one property across a package or the library, and so name no module.
+SWEEPS = {
+    "analysis/test_against_r.py",
+    "analysis/test_entry_points.py",
+    "analysis/test_invariance.py",
+    "analysis/test_option_pairs.py",
+    "bandwidths/test_properties.py",
+    "test_accelerator_form.py",
+    "test_benchmarks.py",
+    "test_devices.py",
+    "test_docs.py",
+    "test_edge_gradients.py",
+    "test_examples.py",
+    "test_expected_values.py",
+    "test_gpu_compiler.py",
+    "test_layout.py",
+    "test_lowering.py",
+    "test_package.py",
+    "test_public_names.py",
+    "test_released_calls.py",
+    "test_sharding.py",
+    "test_units.py",
+}
 
 
 def name_of(path):
@@ -77,3 +100,15 @@ def test_private_packages_re_export_nothing():
     for module, path in MODULES.items():
         if module[-2] not in public or module[-1] != "__init__":
             assert "__all__ = " not in path.read_text(encoding="utf-8"), module
+
+
+def test_test_folders_mirror_the_package_and_test_files_name_its_modules():
+    """The tests of jaxpresmooth/a/_b.py, or of the package jaxpresmooth/a/b, are in a/test_b.py."""
+    tests, unmatched = ROOT / "tests", set()
+    for path in (path.relative_to(tests) for path in tests.rglob("*.py")):
+        folder, name = ("jaxpresmooth", *path.parent.parts), path.stem.removeprefix("test_")
+        assert path.parts[0] == "data" or (*folder, "__init__") in MODULES, path
+        subjects = {(*folder, f"_{name}"), (*folder, name, "__init__")}
+        if name != path.stem and not subjects & set(MODULES):
+            unmatched.add(path.as_posix())
+    assert not unmatched - SWEEPS

@@ -32,7 +32,7 @@ def classical(function, name, outcome="event", **options):
 
 
 def assert_as_in_r(ours, theirs, rtol=1e-8):
-    """R has no figure where S is 0 or 1."""
+    """Compare with R's figures, of which one may be missing because S is 0 or 1 there."""
     theirs = np.array(theirs, float)
     assert np.isfinite(ours).all()
     assert np.isnan(theirs).sum() <= 1

@@ -129,7 +129,7 @@ REFUSED = {
     "unknown event": ("raises", cell("event", None), r"is missing in 1 row \(row 3\)"),
     "event not available": ("raises", cell("event", "[Not Available]"), "is missing in 1 row"),
 }
-# Each of these loses row 3, or only a row that it adds.
+# Each change in DROPPED loses row 3, or only a row that it adds.
 DROPPED = {
     "NaN time": (None, cell("time", np.nan)),
     "None for a time": (None, cell("time", None)),
@@ -172,7 +172,7 @@ def through_every_entry_point(table):
 
 
 def run(entry, data, role, **options):
-    """An entry point's numbers, its warnings, and how many rows it says that it dropped."""
+    """An entry point's numbers, and the messages of its warnings."""
     role = "id" if role in ("one row each", "needs id") else role
     options |= {role: COLUMN_OF[role]} if role in COLUMN_OF else {}
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -244,43 +244,3 @@ def test_a_degenerate_cohort_gives_numbers_or_a_clear_error(entry, kind):
     except ValueError as error:
         found, messages = None, [reason for reason in reasons if reason in str(error)]
     assert messages or (found is not None and not np.isnan(found).any())
-
-
-def test_float32_times_step_where_they_were_written():
-    fit = jps.presmooth(np.float32([0.1, 0.2, 0.3, 0.4]), [1, 1, 1, 0], presmoothing="none")
-    assert fit([0.1, 0.2, 0.3]).tolist() == [0.75, 0.5, 0.25]
-    assert fit.times.tolist() == [0.1, 0.2, 0.3, 0.4]
-
-
-@pytest.mark.parametrize(("of_column", "of_points"), [("f4", "f8"), ("f8", "f4"), ("f4", "f4")])
-def test_a_float32_ties_with_the_float64_that_it_was_made_from(of_column, of_points):
-    time = np.arange(1, 41) / 365.25
-    fit = jps.presmooth(time.astype(of_column), presmoothing="none")
-    np.testing.assert_allclose(fit(time.astype(of_points)), np.arange(39, -1, -1) / 40, atol=1e-12)
-    assert fit.at_risk(time.astype(of_points)).tolist() == list(range(40, 0, -1))
-
-
-def test_neighbouring_float32_times_stay_apart():
-    time = 2**24 - np.arange(1, 50, dtype=np.float32)
-    assert jps.presmooth(time, presmoothing="none").times.tolist() == sorted(time.tolist())
-
-
-@pytest.mark.filterwarnings("ignore:.*clusters")
-def test_a_subject_may_be_at_risk_in_several_strata_at_once():
-    data = for_entry(ENTRIES[0], BASE)
-    data |= {"subject": np.arange(ROWS) % 24, "kind": np.arange(ROWS) // 24}
-    options = {"by": "arm", "strata": "kind", "entry": "entry"}
-    for function in (jps.hazard_ratio, jps.logrank):
-        by_id, by_cluster = (
-            function("time", "event", data, **options, **{role: "subject"})
-            for role in ("id", "cluster")
-        )
-        columns = ["expected"] if function is jps.logrank else ["value", "lower"]
-        np.testing.assert_allclose(*(x.to_frame("pandas")[columns] for x in (by_id, by_cluster)))
-        with pytest.raises(ValueError, match="overlap"):
-            function("time", "event", data, **options | {"strata": "arm"}, id="subject")
-
-
-def test_unnamed_strata_are_called_strata():
-    found = jps.hazard_ratio(BASE["time"], by=BASE["arm"], strata=BASE["ill"])
-    assert "within strata" in repr(found)

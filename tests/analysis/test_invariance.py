@@ -56,7 +56,7 @@ every_method = pytest.mark.parametrize(
 
 
 def numbers(entry, method, data, roles, unit=1.0):
-    """With the data in a unit of time that is so many of the cohort's own."""
+    """An entry point's numbers, for data whose times were multiplied by `unit`."""
     options = {role: COLUMN_OF[role] for role in roles if role in COLUMN_OF} | method
     if "start" in roles:
         options["start"] = 0.2 * unit

@@ -21,7 +21,7 @@ from jaxpresmooth import core
 
 pytestmark = pytest.mark.slow
 
-# Only these decide whether a call is refused.
+# Only the options in METHODS decide whether a call is refused.
 METHODS = {
     "function": ["presmooth", "conditional", "cumulative_incidence"],
     "estimand": ["survival", "distribution", "cumulative_hazard", "density", "hazard"],
@@ -98,7 +98,7 @@ def pairs(case):
 
 
 def cost(case):
-    """About how long it compiles. The usual options' programs are shared with other cases."""
+    """About how long a case compiles. The usual options' programs are shared with other cases."""
     is_smooth, selects = case["estimand"] in ("density", "hazard"), case["bandwidth"] != "number"
     is_unusual = case["entry"] or case["start"] or case["kernel"] != "biweight"
     is_unusual = is_unusual or case["weight"] == "sampling" or case["function"] != "presmooth"
@@ -183,7 +183,7 @@ def by_pure_functions(case, sample, bandwidth, at):
 
 
 def is_the_default_method(case):
-    """It is no composition of pure functions, and has tests of its own."""
+    """The default is no composition of pure functions, and has tests of its own."""
     is_kernel = case["presmoothing"] == "kernel" and case["missing"] != "ipw"
     return case["bandwidth"] == "auto" and is_kernel
 

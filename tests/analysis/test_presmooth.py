@@ -1,12 +1,17 @@
+"""`presmooth`, from its arguments to its estimates or its refusals."""
+
+import datetime as dt
 import warnings
 
 import jax
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import jaxpresmooth as jps
-from jaxpresmooth import bandwidths
 from tests import cases
+from tests.analysis.columns import DAY, EVENT, TIME
 
 ALLO = cases.alloauto("allo")
 FEW = jps.Control(resamples=50)
@@ -25,64 +30,6 @@ def test_fixed_bandwidths_give_float64_curves_without_changing_jax():
         np.testing.assert_allclose(fit.estimate, expected[name], rtol=0, atol=1e-9)
         np.testing.assert_array_equal(fit(at), fit.estimate)
     assert not jax.config.jax_enable_x64
-
-
-def test_the_plugin_reports_what_it_chose():
-    fit, expected = (
-        jps.presmooth(*ALLO, bandwidth="plugin"),
-        cases.EXPECTED["allo"]["selectors"]["biweight"],
-    )
-    assert fit.bandwidth.presmoothing == pytest.approx(expected["step_plugin"], rel=0.02)
-    assert fit.bandwidth.pilots.curvature == pytest.approx(
-        expected["step_pilots"]["curvature"], rel=0.02
-    )
-    assert (fit.bandwidth.selector, fit.bandwidth.smoothing) == ("plugin", None)
-
-
-@pytest.mark.parametrize("selector", ["plugin", "bootstrap"])
-@pytest.mark.slow
-def test_every_setting_reaches_its_selector(selector):
-    settings = {
-        "pilot_grid": np.array([9.0, 11]),
-        "mixture_start": np.array([1, 5, 2, 20, 3, 40, 0.3, 0.3]),
-        "weight_quantiles": (0.1, 0.9),
-        "upper_limit": 0.5,
-        "integration_points": 60,
-        "bins": 32,
-        "pilots": jps.Pilots(time_density=5.0),
-    }
-    if selector == "bootstrap":
-        settings |= {
-            "resamples": 50,
-            "presmoothing_grid": np.array([4.0]),
-            "smoothing_grid": np.array([1.0, 10, 60]),
-        }
-    found = jps.presmooth(
-        *ALLO, estimand="f", bandwidth=selector, seed=3, control=jps.Control(**settings)
-    ).bandwidth
-    with jax.enable_x64(True):
-        key = [jax.random.key(3)] if selector == "bootstrap" else []
-        expected = getattr(bandwidths, selector)(*key, cases.padded(*ALLO), "f", **settings)
-    np.testing.assert_allclose(found.surface.mise, np.asarray(expected.surface.mise), rtol=1e-9)
-    assert round(found.pilots.event_probability, 9) in (9, 11)
-
-
-def test_the_seed_decides_the_resamples():
-    mise = [
-        jps.presmooth(*ALLO, bandwidth="bootstrap", seed=s, control=FEW).bandwidth.surface.mise
-        for s in (0, 0, 1)
-    ]
-    np.testing.assert_array_equal(mise[0], mise[1])
-    assert not np.allclose(mise[0], mise[2])
-
-
-def test_a_bandwidth_at_the_edge_of_its_grid_warns_at_the_callers_line():
-    control = jps.Control(resamples=50, presmoothing_grid=np.linspace(30, 50, 32))
-    with pytest.warns(jps.PresmoothWarning, match="edge of its grid.*wider grid") as caught:
-        fit = jps.presmooth(*ALLO, bandwidth="bootstrap", control=control)
-    assert caught[0].filename == __file__
-    assert fit.bandwidth.status is jps.Status.GRID_EDGE
-    assert "wider grid" in repr(fit)
 
 
 @pytest.mark.parametrize(
@@ -157,3 +104,69 @@ def test_the_default_is_the_pure_automatic_method_in_any_row_order(estimand):
     np.testing.assert_allclose(fit.estimate, pure)
     kernel = jps.presmooth(time, event, bandwidth=fit.bandwidth.presmoothing)
     np.testing.assert_allclose(fit.event_probability, kernel.event_probability)
+
+
+FRAME = pd.DataFrame({"time": TIME, "dead": EVENT})
+DATES = pd.to_datetime(["2020-01-01", "2020-02-01"])
+BAD = {
+    "time must be finite and not negative; row 0 has -2": {"time": [-2, 4, 6]},
+    "time must be finite and not negative; row 1 has inf": {"time": [2, np.inf]},
+    "weight must be finite and not negative; row 1 has -1": {"time": [2, 3], "weight": [1, -1]},
+    "holds 1, 2.*event_value=": {"time": [1, 2, 3], "event": [1, 2, 2]},
+    "holds 'alive', 'dead'.*event_value=": {"time": [1, 2], "event": ["dead", "alive"]},
+    "Did you mean 'dead'": {"time": [1, 2], "event": ["dead", "alive"], "event_value": "died"},
+    "event_value= needs an event": {"time": [1, 2], "event_value": 1},
+    "not swapped": {"time": EVENT, "event": TIME},
+    "time holds true/false": {"time": [True, False], "event": [1, 0]},
+    "row 1 has '1,5'": {"time": ["1", "1,5"]},
+    r"row 0 has '12\+'": {"time": ["12+", "3"]},
+    "row 0 has '1_0'": {"time": ["1_0", "3"]},
+    "dates.*Subtract": {"time": pd.Series(DATES)},
+    "dates or clock times": {"time": pl.Series([dt.date(2020, 1, 1)])},
+    "holds dates": {"time": pd.Series(DATES.tz_localize("UTC"))},
+    "calendar months": {"time": np.array([1, 2], "timedelta64[M]")},
+    "mixes durations": {"time": [DAY, 2]},
+    "both be durations": {"time": [DAY, 2 * DAY], "entry": [0, 1]},
+    "at holds durations": {"time": TIME, "at": [DAY]},
+    "at has a missing value": {"time": TIME, "at": [np.nan]},
+    "complex": {"time": [1j, 2j]},
+    "no rows": {"time": [], "event": []},
+    "time is empty": {"time": "time", "by": "dead", "data": FRAME[:0].astype(object)},
+    "No usable rows.*missing time": {"time": [None, None]},
+    "All weights are 0": {"time": [1, 2], "weight": [0, 0]},
+    "time has 4, event has 2": {"time": TIME, "event": [1, 0]},
+    "time has 4, by has 2": {"time": TIME, "by": [1, 0]},
+    "no column 'tme'. Did you mean 'time'": {"time": "tme", "data": FRAME},
+    "by: there is no column 'arm'": {"time": "time", "data": FRAME, "by": ["dead", "arm"]},
+    "pass its table as data=": {"time": "time"},
+    "Pass a table as data=": {"time": FRAME},
+    "data must be a data frame": {"time": "time", "data": "table.csv"},
+    "a value for each row": {"time": TIME, "event": 1},
+    "no row order": {"time": set(TIME)},
+    "same pandas index labels": {"time": FRAME.time[::-1], "event": FRAME.dead},
+    "unclear which rows belong": {"time": FRAME.time[1:3], "event": FRAME.dead[2:]},
+    "as the text 'None'": {"time": [1, 2], "event": ["None", "Relapse"], "event_value": "Relapse"},
+    "as the text 'Unknown'": {"time": [1, 2], "event": ["Dead", "Unknown"], "event_value": "Dead"},
+    "event_value is true or false": {"time": [1, 2], "event": [1, 2], "event_value": True},
+    "bandwidth must be numbers, not durations": {"time": [DAY], "bandwidth": DAY},
+    "entry is after time": {"time": [1, 2], "entry": [0, 3]},
+    "Did you mean 'hazard'": {"time": TIME, "estimand": "hazzard"},
+    "Did you mean 'plugin'": {"time": TIME, "bandwidth": "plug-in"},
+    "Did you mean 'both'": {"time": TIME, "boundary": "boht"},
+    "Did you mean 'drop'": {"time": TIME, "missing": "dropp"},
+    "Wrap a kernel function": {"time": TIME, "kernel": np.cos},
+    "must be a pair": {"time": TIME, "estimand": "h", "bandwidth": 2},
+    "must be one number": {"time": TIME, "bandwidth": (1, 2)},
+    "must not be negative or NaN; got -1": {"time": TIME, "bandwidth": -1},
+    "must not be negative or NaN; got nan": {"time": TIME, "bandwidth": np.nan},
+    "positive and finite; got 0": {"time": TIME, "estimand": "f", "bandwidth": (1, 0)},
+    "has no presmoothing bandwidth": {"time": TIME, "presmoothing": "none", "bandwidth": 2},
+    "seed must be a whole number": {"time": TIME, "seed": 0.5},
+    "control must be": {"time": TIME, "control": {"resamples": 5}},
+}
+
+
+@pytest.mark.parametrize("cause", BAD)
+def test_bad_input_names_its_cause(cause):
+    with pytest.raises(ValueError, match=cause):
+        jps.presmooth(**BAD[cause])

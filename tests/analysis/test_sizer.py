@@ -1,3 +1,5 @@
+"""`sizer` on a data frame: its features, print and plot."""
+
 import pickle
 
 import numpy as np

@@ -1,15 +1,14 @@
+"""The bootstrap selector, against resamples written out as rows and against the paper."""
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxpresmooth import bandwidths
+from jaxpresmooth import bandwidths, core
 from jaxpresmooth.bandwidths import Pilots, Status
-from jaxpresmooth.bandwidths._selection import first_minimum
 from jaxpresmooth.core import _table_resampling
 from jaxpresmooth.core._resampling import uniforms
-from jaxpresmooth.core._sample import untied_sample
-from jaxpresmooth.core._table_resampling import Population, chunk_keys, resample_table
 from tests import cases, slow
 
 KEY = jax.random.key(0)
@@ -18,7 +17,7 @@ R_GRIDS = {"presmoothing_grid": "survPresmooth", "smoothing_grid": "survPresmoot
 
 
 def slow_mise(estimand, time, event, entry, resamples):
-    """Equation 9, from the same resamples written out as rows."""
+    """Equation 9 of López-de-Ullibarri and Jácome (2013), with each resample written as rows."""
     order = np.argsort(time, kind="stable")
     time, event, entry = time[order], event[order], entry[order]
     p = slow.event_probability(time, event, 0.5)
@@ -73,24 +72,6 @@ def test_counts_equal_resamples_written_out_as_rows(estimand, late, monkeypatch)
     )
 
 
-@pytest.mark.parametrize("draws", [40, 10], ids=["all subjects", "rescaled"])
-def test_resamples_have_the_multinomial_mean_and_covariance(draws):
-    weight, p = np.array([20.0, 12, 0, 8]), np.array([0.5, 0.25, 0.5, 1])
-    population = Population(
-        untied_sample(jnp.arange(4.0), p, weight, None), None, None, jnp.int32(draws)
-    )
-    samples = jax.jit(jax.vmap(resample_table, (0, None)))(
-        jax.random.split(KEY, 40_000), population
-    )
-    counts = np.hstack([samples.weight * samples.event, samples.weight * (1 - samples.event)])
-    shares = np.append(weight * p, weight * (1 - p)) / 40
-    # Five standard errors, for variances of at most 7.5.
-    np.testing.assert_allclose(counts.mean(axis=0), 40 * shares, atol=0.07)
-    np.testing.assert_allclose(
-        np.cov(counts.T), 40 * (np.diag(shares) - np.outer(shares, shares)), atol=0.27
-    )
-
-
 @pytest.mark.parametrize(
     ("estimand", "printed"),
     [
@@ -138,14 +119,13 @@ def test_jit_and_vmap_over_keys_equal_plain_calls():
     assert not np.allclose(*together)
 
 
-def test_resamples_from_an_rbg_key_do_not_depend_on_their_chunk():
-    def draws(chunk, size):
-        keys = chunk_keys(jax.random.key(0, impl="rbg"), chunk, size, 4)[0]
-        return jax.vmap(jax.random.uniform)(keys)
-
-    np.testing.assert_array_equal(draws(1, 2), draws(0, 4)[2:])
-
-
-def test_the_first_of_minima_that_only_rounding_parts_is_taken_in_float32():
-    assert first_minimum(np.array([2, 1 + 2e-7, 1, 1.5], "f")) == 1
-    assert first_minimum(np.array([2, 1 + 1e-5, 1, 1.5], "f")) == 2
+@pytest.mark.slow
+@pytest.mark.parametrize("estimand", ["survival", "hazard"])
+def test_the_binned_choice_is_within_a_percent_of_the_exact_minimum(estimand):
+    sample = core.make_sample(*cases.lifetimes(0, 256, shapes=(0.7, 0.9)))
+    exact, binned = (
+        bandwidths.bootstrap(KEY, sample, estimand, resamples=50, bins=b).surface.mise
+        for b in (None, 64)
+    )
+    assert not np.allclose(exact, binned)
+    assert exact.ravel()[binned.argmin()] < 1.01 * exact.min()

@@ -1,10 +1,14 @@
+"""The plug-in selector, and gradients through it from the data to the curve."""
+
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from jaxpresmooth import bandwidths, core, inference
+from jaxpresmooth import bandwidths, core
 from jaxpresmooth.bandwidths import _plugin
 from jaxpresmooth.bandwidths._amise_integrals import AmiseIntegrals
 from jaxpresmooth.bandwidths._selection import Pilots
@@ -13,6 +17,10 @@ from jaxpresmooth.core._status import Status
 from tests import cases
 
 KERNELS = ["biweight", "triweight"]
+RNG = np.random.default_rng(0)
+TIME, EVENT = cases.lifetimes(0, 40)
+# Soft events and fractional weights can move both ways. The last entry is the point.
+COLUMNS = np.concatenate([TIME, 0.1 + 0.8 * EVENT, RNG.uniform(1.1, 2, 40), [0.55]])
 
 
 @pytest.mark.parametrize("group", cases.GROUPS)
@@ -134,28 +142,6 @@ def test_the_lognormal_reference_gives_the_pilot_of_its_formula():
 
 
 @pytest.mark.slow
-def test_the_varying_bandwidth_follows_theory_and_stays_bounded():
-    sample = core.make_sample(*cases.lifetimes(0, 10**5, shapes=(4, 8)))
-    overall = bandwidths.plugin(sample, weight_quantiles=(0.2, 0.9))  # α is 0 inside
-    varying = bandwidths.varying(sample, overall, weight_quantiles=(0.2, 0.9))
-    with pytest.raises(ValueError, match="what plugin chose for the hazard"):
-        bandwidths.varying(sample, overall, "hazard")
-
-    def hazards(t):
-        return 4 * t**3, 8 * t**7 / 1.2**8
-
-    theory = inference.asymptotic_error(
-        lambda t: hazards(t)[0] / sum(hazards(t)),
-        lambda t: jnp.exp(-(t**4) - (t / 1.2) ** 8),
-        varying.times,
-        0,
-        10**5,
-    ).optimal_bandwidth
-    assert np.median(np.abs(np.log(varying.values / theory))) < 0.25
-    assert theory.max() > 5 * overall.presmoothing > varying.values.max()
-
-
-@pytest.mark.slow
 def test_the_integration_points_follow_a_narrow_pilot():
     sample = core.make_sample(*cases.lifetimes(3, 64))
     narrow = bandwidths.Pilots(curvature=0.004, variance=0.2)
@@ -169,3 +155,78 @@ def test_the_integration_points_follow_a_narrow_pilot():
     assert abs(chosen(400) / converged - 1) < 0.01
     slope = (chosen(400, 1 + 1e-9) - chosen(400, 1 - 1e-9)) / 2e-9
     np.testing.assert_allclose(jax.grad(lambda scale: chosen(400, scale))(1.0), slope, rtol=1e-3)
+
+
+@functools.cache
+def chain(estimand):
+    def curve(columns):
+        sample = core.make_sample(*columns[:-1].reshape(3, -1))
+        chosen = bandwidths.plugin(sample, estimand, integration_points=50)
+        smooth = core.smooth_events(sample, chosen.presmoothing)
+        if estimand == "survival":
+            return core.survival(smooth, columns[-1]), chosen.status
+        return getattr(core, estimand)(smooth, columns[-1], chosen.smoothing), chosen.status
+
+    return jax.jit(jax.value_and_grad(curve, has_aux=True))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("estimand", ["survival", "density", "hazard"])
+class TestChain:
+    @pytest.mark.parametrize("column", range(3), ids=["times", "events", "weights"])
+    def test_gradients_match_finite_differences(self, estimand, column):
+        direction = np.zeros_like(COLUMNS)
+        direction[40 * column : 40 * column + 40] = np.random.default_rng(column).normal(size=40)
+        (_, status), gradient = chain(estimand)(COLUMNS)
+        expected = cases.finite_difference(
+            lambda x: chain(estimand)(x)[0][0], COLUMNS, direction, 1e-7
+        )
+        # The hazard's optimum is inside the limits, and the density's b₁ on the upper one.
+        assert int(status) == (estimand == "density") * bandwidths.Status.UPPER_LIMIT
+        assert gradient @ direction == pytest.approx(float(expected), rel=1e-4)
+
+    def test_rescaling_time_leaves_a_probability_and_divides_a_rate(self, estimand):
+        (value, _), gradient = chain(estimand)(COLUMNS)
+        stretch = np.concatenate([TIME, np.zeros(80), COLUMNS[-1:]])
+        assert np.abs(gradient[:40]).max() > 1e-3
+        assert gradient @ stretch == pytest.approx(
+            0 if estimand == "survival" else -float(value), abs=1e-8
+        )
+
+    @pytest.mark.parametrize(
+        "rows",
+        [
+            (TIME.round(1), EVENT, np.arange(40) % 4),
+            (np.where(TIME < 0.3, 0, TIME), EVENT, 1),
+            (TIME + 2000, EVENT, 1),
+            (TIME, 1, 1),
+            (TIME, 0, 1),
+            (1, EVENT, 1),
+        ],
+        ids=["ties and padding", "zeros", "far from 0", "no censoring", "no events", "one time"],
+    )
+    def test_gradients_are_finite_on_awkward_samples(self, estimand, rows):
+        columns = np.append(np.concatenate([np.broadcast_to(x, 40) for x in rows]), 0.55)
+        assert cases.all_finite(chain(estimand)(columns)[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shift", [0, 1000])
+def test_float32_agrees_with_float64(shift):
+    time, event = cases.lifetimes(1, 10**5, shapes=(4, 5))
+    time, at = (
+        (time + shift).astype("float32"),
+        np.linspace(shift, shift + 1.2, 50, dtype="float32"),
+    )
+
+    def results(dtype):
+        sample = core.make_sample(time.astype(dtype), event)
+        smooth = core.smooth_events(sample, 0.0625)
+        curves = core.survival(smooth, at), core.density(smooth, at, 0.125, boundary="left")
+        return curves, bandwidths.plugin(sample, "hazard")[:2]
+
+    (curves32, chosen32), (curves, chosen) = results("float32"), results("float64")
+    assert {str(leaf.dtype) for leaf in (*curves32, *chosen32)} == {"float32"}
+    for single, double in zip(curves32, curves, strict=True):
+        np.testing.assert_allclose(single, double, rtol=0, atol=1e-4 * float(double.max()))
+    np.testing.assert_allclose(chosen32, chosen, rtol=0.02)

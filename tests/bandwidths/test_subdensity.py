@@ -1,3 +1,5 @@
+"""The selectors of a subdensity's bandwidth, against their criteria written out."""
+
 import jax
 import numpy as np
 import pytest

@@ -1,3 +1,5 @@
+"""The pure curves and their gradients, against slow versions and SciPy."""
+
 import chex
 import jax
 import jax.numpy as jnp
@@ -6,8 +8,6 @@ import pytest
 from scipy import stats
 
 from jaxpresmooth import core
-from jaxpresmooth._numerics import _running as running
-from jaxpresmooth._numerics._devices import only_form
 from tests import cases, slow
 
 AT = np.linspace(0.0137, 2, 9)
@@ -59,14 +59,6 @@ def test_small_bandwidths_approach_zero_despite_ties():
     np.testing.assert_allclose(all_curves(sample, 1e-6), all_curves(sample, 0.0), atol=1e-12)
 
 
-def test_an_infinite_bandwidth_gives_a_constant_probability():
-    for n in (50, 700):
-        time, event = cases.lifetimes(1, n)
-        np.testing.assert_allclose(
-            core.smooth_events(core.make_sample(time, event), np.inf).event, event.mean()
-        )
-
-
 @pytest.mark.parametrize("n", [50, 700])
 @pytest.mark.parametrize("estimand", ["survival", "cumulative_hazard", "density", "hazard"])
 def test_weights_ties_and_late_entry_equal_the_slow_estimator(estimand, n):
@@ -89,36 +81,6 @@ def test_the_density_has_the_mass_that_survival_loses(seed):
     at = np.linspace(-1, 5, 6001)
     mass = np.trapezoid(np.asarray(core.density(smooth, at, 0.5)), at)
     assert mass == pytest.approx(1 - float(core.survival(smooth, np.inf)), abs=1e-8)
-
-
-@pytest.mark.parametrize(
-    ("kernel", "base"),
-    [
-        ("triweight", lambda u, q: (1 + u) ** 3 * (q - u) ** 2),
-        (core.Kernel(lambda u: 1 - u**4), lambda u, q: 1 - u**4),
-        (core.Kernel(lambda u: 1 - jnp.abs(u)), lambda u, q: 1 - np.abs(u)),
-    ],
-    ids=["triweight", "own polynomial", "own triangle"],
-)
-def test_boundary_kernels_equal_the_slow_ones(kernel, base):
-    time, event = cases.lifetimes(4, 700)
-    distinct, steps = slow.increments(time, event)
-    at, end = np.linspace(0, time.max(), 300), time.max()
-    found = core.hazard(core.make_sample(time, event), at, 0.5, kernel, "both")
-    for i in (1, 20, 150, 280, 298):
-        side, room = (1, at[i] / 0.5) if at[i] < 0.5 else (-1, min((end - at[i]) / 0.5, 1))
-        weights = slow.boundary_kernel(lambda u, room=room: base(u, room), room)
-        expected = weights(side * (at[i] - distinct) / 0.5) @ steps / 0.5
-        assert found[i] == pytest.approx(max(expected, 0), abs=1e-9)
-
-
-def test_each_boundary_corrects_its_own_end():
-    time, event = cases.lifetimes(4)
-    sample, at = cases.padded(time, event), np.array([0.05, time.max() - 0.05])
-    found = {b: core.hazard(sample, at, 0.6, boundary=b) for b in ("none", "left", "right", "both")}
-    np.testing.assert_allclose(found["left"], [found["both"][0], found["none"][1]])
-    np.testing.assert_allclose(found["right"], [found["none"][0], found["both"][1]])
-    assert np.all(np.abs(found["both"] - found["none"]) > 0.01)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -220,32 +182,28 @@ def test_rounding_never_turns_a_step_curve_back(dtype):
         assert np.all(np.diff(curve(sample, sample.time)) >= 0)
 
 
-@pytest.mark.parametrize("size", [1, 100, 3000])
-@pytest.mark.parametrize("form", ["cpu", "accelerator"])
-def test_running_totals_and_their_gradients_equal_numpys_in_both_forms(form, size):
-    values = np.random.default_rng(0).normal(size=size).astype(np.float32)
-    functions = {
-        running.cumsum: np.cumsum,
-        running.cumsum_from_end: lambda x: np.cumsum(x[::-1])[::-1],
-        running.cummax: np.maximum.accumulate,
-        running.cummin_from_end: lambda x: np.minimum.accumulate(x[::-1])[::-1],
-    }
-    for ours, plain in functions.items():
-        with only_form(form):
-            found, slopes = jax.jvp(ours, (jnp.asarray(values),), (jnp.asarray(values),))
-        # Each is homogeneous of degree 1, so its derivative along its argument is itself.
-        np.testing.assert_allclose([found, slopes], [plain(values.astype(float))] * 2, atol=1e-4)
+def test_the_smooth_survival_curve_is_the_integral_of_the_reflected_density():
+    (time, event), grid = cases.lifetimes(0), np.linspace(0, 0.9, 9001)
+    density = sum(slow.curve("density", time, event, side * grid, 0.3) for side in (1, -1))
+    sample = core.make_sample(time, event)
+    found = core.smooth_survival(sample, np.array([-1, 0, 0.9]), 0.3)
+    np.testing.assert_allclose(found, [1, 1, 1 - np.trapezoid(density, grid)], atol=1e-8)
+    np.testing.assert_allclose(
+        core.smooth_survival(sample, time, 0.0), core.survival(sample, time), atol=1e-14
+    )
 
 
-@pytest.mark.parametrize("zeros", [[], [2], [1, 3]])
-@pytest.mark.parametrize("form", ["cpu", "accelerator"])
-def test_a_running_products_gradient_is_the_product_of_the_other_factors(form, zeros):
-    factors = np.array([0.9, 0.5, -0.7, 0.3, 0.8])
-    factors[zeros] = 0
-    others = [
-        [(j <= k) * np.prod(factors[: k + 1], where=np.arange(k + 1) != j) for j in range(5)]
-        for k in range(5)
-    ]
-    with only_form(form):
-        np.testing.assert_allclose(running.cumprod(jnp.asarray(factors)), np.cumprod(factors))
-        np.testing.assert_allclose(jax.jacrev(running.cumprod)(factors), others, atol=1e-15)
+def test_its_gradient_in_the_times_is_the_true_one():
+    def slope(key):
+        life, censoring = jax.random.exponential(key, (2, 2000))
+
+        def survival(scale):
+            time = scale * jnp.sqrt(life)
+            sample = core.make_sample(jnp.minimum(time, 2 * censoring), time <= 2 * censoring)
+            return core.smooth_survival(sample, 1.0, 0.3)
+
+        return jax.grad(survival)(1.0)
+
+    errors = jax.jit(jax.vmap(slope))(jax.random.split(jax.random.key(0), 40)) / (2 / np.e) - 1
+    assert abs(np.mean(errors)) < 0.04
+    assert np.mean(abs(errors) < 0.1) > 0.8

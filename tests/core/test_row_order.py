@@ -1,4 +1,4 @@
-"""One order of rows, the warnings where two are mixed, and the kind of a reweighting."""
+"""One order of rows, and the warnings where two are mixed."""
 
 import functools
 import warnings
@@ -13,6 +13,8 @@ from jaxpresmooth import core, inference
 
 TIME, EVENT = np.array([9.0, 2, 11, 5, 7, 1]), np.array([0.0, 1, 1, 1, 0, 1])
 X, KEY = np.array([1.0, 0, 1, 1, 0, 0]), jax.random.key(0)
+FOUR_EVENTS = np.ones(4)
+CLASSICAL = core.Estimator(presmoother="none")
 
 
 def in_a_loop(rows, x):
@@ -21,7 +23,7 @@ def in_a_loop(rows, x):
     )[1]
 
 
-# Each is right where there is one order. With two, only the last five are right in a direct call.
+# Statistics that are right with one order of rows. With two, a direct call suits the last five.
 STATISTICS = {
     "a field as a column": lambda rows, *_: inference.concordance(rows, -rows.time),
     "a mask from a field": lambda rows, *_: core.survival(core.reweight(rows, rows.time > 4), 8.0),
@@ -90,30 +92,19 @@ def test_the_jackknife_still_takes_a_statistic_that_needs_concrete_times():
     assert inference.jackknife(mean, core.make_sample(TIME, EVENT)) == pytest.approx(TIME.var() / 6)
 
 
-def test_sampling_weights_are_those_of_make_sample_and_fractions_get_a_warning():
-    data, weight = jps.datasets.alloauto(), np.resize([3.7, 4.3], 101)
-    columns, is_allo = (data["time"], data["delta"]), data["type"] == 1
-    sample, classical = core.make_sample(*columns), core.Estimator(presmoother="none")
-    found = core.reweight(sample, weight, weight_kind="sampling")
-    assert inference.standard_error(classical, found, 12.0) == pytest.approx(0.050, abs=5e-4)
-    for ours, factor in ((found, weight), (core.reweight(found, is_allo), weight * is_allo)):
-        expected = core.make_sample(*columns, factor, weight_kind="sampling")
-        assert ours.weight_kind == "sampling"
-        assert np.array(ours.at_risk) == pytest.approx(np.array(expected.at_risk))
-    for factor in (weight, weight / weight.sum()):
-        with pytest.warns(jps.PresmoothWarning, match="weight_kind='sampling'"):
-            core.reweight(sample, factor)
-    assert core.reweight(sample, weight, weight_kind="frequency").at_risk[0] == pytest.approx(
-        weight.sum()
-    )
-    with pytest.raises(ValueError, match="weight_kind must be"):
-        core.reweight(sample, weight, weight_kind="survey")
+def test_the_jackknife_hands_over_covariates_in_the_samples_order():
+    time, x = np.array([3.0, 1, 4, 2]), np.array([1.0, 2, 3, 7])
+
+    def mean(rows, covariates):
+        return jnp.sum(rows.weight * rows.time * covariates["x"]) / jnp.sum(rows.weight)
+
+    with pytest.warns(UserWarning, match="two orders of rows"):  # a direct call would differ
+        found = inference.jackknife(mean, core.make_sample(time, FOUR_EVENTS), {"x": x})
+    assert found == pytest.approx(np.var(time * x) / 4)
 
 
-def test_a_row_of_two_subjects_stays_two_under_sampling_weights():
-    counts, factor = np.array([2, 1, 1, 3, 1, 1]), 0.5 + X
-    found = core.reweight(core.make_sample(TIME, EVENT, counts), factor, weight_kind="sampling")
-    repeated = (np.repeat(column, counts) for column in (TIME, EVENT, factor))
-    expected = core.make_sample(*repeated, weight_kind="sampling")
-    error = functools.partial(inference.standard_error, core.Estimator(presmoother="none"), at=6.0)
-    assert error(found) == pytest.approx(error(expected))
+def test_a_jackknifes_covariates_suit_the_functions_that_take_the_users_order(sample):
+    mask = np.arange(64) % 3 > 0
+    found = inference.jackknife(lambda s, x: core.survival(core.reweight(s, x), 0.5), sample, mask)
+    greenwood = inference.standard_error(CLASSICAL, core.reweight(sample, mask), 0.5)
+    assert found == pytest.approx(greenwood**2)

@@ -1,3 +1,5 @@
+"""The asymptotic error of a presmoothed step curve, against integrals done by hand."""
+
 import jax.numpy as jnp
 import numpy as np
 import pytest

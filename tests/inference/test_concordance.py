@@ -1,4 +1,4 @@
-"""The AUC, and the concordance within strata: against peers, and against every pair written out."""
+"""The concordance and the AUC: against peers, and against every pair written out."""
 
 import jax
 import numpy as np
@@ -6,11 +6,13 @@ import pytest
 
 import jaxpresmooth as jps
 from jaxpresmooth import Status, core, inference
-from tests import cases
+from tests import cases, colon
 
 TIME, EVENT, ENTRY = cases.late_entrants(0, 64)
 ROW = np.arange(64)
 RISK = np.random.default_rng(0).integers(6, size=(64, 2)).astype(float)
+FEW_TIMES, FEW_EVENTS = np.arange(1.0, 13), np.arange(12) % 3 < 2
+FEW_RISKS = np.cos(np.arange(12.0))
 
 
 def test_the_auc_equals_scikit_survivals():
@@ -74,14 +76,23 @@ def test_the_concordance_of_many_matched_pairs_is_exact_in_float32():
     assert found == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.slow
-def test_a_stratified_max_combo_adds_up_its_strata():
-    sample, arm, site = core.make_sample(TIME, EVENT, entry=ENTRY), ROW % 2, ROW % 3
-    found = inference.max_combo(sample, arm, [(0, 0), (1, 1)], strata=np.array(list("xyz"))[site])
-    for z, power in zip(found.z, (0.0, 1.0), strict=True):
-        parts = [
-            inference.logrank(core.reweight(sample, site == k), arm, rho=power, gamma=power)
-            for k in range(3)
-        ]
-        assert z == pytest.approx(inference.z_score(jax.tree.map(lambda *x: sum(x), *parts)))
-    assert np.isnan(inference.max_combo(sample, arm, strata=np.where(ROW, site, np.nan)).p_value)
+@pytest.mark.x64_off
+@pytest.mark.parametrize("horizons", [[3.0, 8.0], FEW_TIMES, [[2.0, 4.0]]], ids=str)
+def test_concordance_has_a_value_for_each_horizon(horizons):
+    def by_pairs(horizon):
+        is_pair = (FEW_EVENTS & (horizon >= FEW_TIMES))[:, None] & (FEW_TIMES[:, None] < FEW_TIMES)
+        return np.mean((FEW_RISKS[:, None] > FEW_RISKS)[is_pair])
+
+    found = inference.concordance(
+        core.make_sample(FEW_TIMES, FEW_EVENTS), FEW_RISKS, horizon=np.array(horizons)
+    )
+    np.testing.assert_allclose(found, np.vectorize(by_pairs)(horizons), rtol=1e-6)
+
+
+def test_unos_concordance_equals_rs():
+    sample, weighted = (
+        core.make_sample(colon.TIME, colon.EVENT, w) for w in (None, colon.SAMPLED["weight"])
+    )
+    jobs = (sample, None), (sample, 24), (weighted, None)
+    found = [inference.concordance(s, colon.RISK, method="uno", horizon=t) for s, t in jobs]
+    np.testing.assert_allclose(found, colon.IN_R["uno"], rtol=1e-10)

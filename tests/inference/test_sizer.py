@@ -1,3 +1,5 @@
+"""The pure SiZer map, against direct sums and its critical values' formulas."""
+
 import jax
 import numpy as np
 import pytest

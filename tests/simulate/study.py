@@ -13,13 +13,13 @@ from jaxpresmooth._numerics._devices import only_form
 
 
 def replicate(key):
-    """About one in ten fails."""
+    """Two normal draws and what follows from them. The root is NaN in about one in ten."""
     draws = jax.random.normal(key, (2,))
     return {"draws": draws, "positive": draws[0] > 0, "root": jnp.sqrt(draws[1] + 1.28)}
 
 
 def everything(mesh, checkpoint=None):
-    """Counts that do not divide among two, three or four devices."""
+    """Studies' and selectors' results, at counts that do not divide among 2, 3 or 4 devices."""
     results = simulate.run(
         replicate, 101, chunk_size=7, keep=True, mesh=mesh, checkpoint=checkpoint
     )

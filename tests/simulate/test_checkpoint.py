@@ -1,4 +1,4 @@
-"""A checkpoint keeps finished work, whatever happens to the design or to the folder."""
+"""A checkpoint keeps finished work whatever happens, and refuses another study's."""
 
 import hashlib
 import shutil
@@ -14,6 +14,8 @@ from jaxpresmooth import simulate
 from jaxpresmooth._numerics import _replicates
 from jaxpresmooth.simulate import _checkpoint, _run
 from tests import cases
+from tests.data import checkpoints_1 as recipe
+from tests.simulate.study import replicate
 
 CELLS = {"a": [1.0, 2.0]}
 
@@ -240,3 +242,117 @@ def test_a_study_that_grows_from_a_few_replicates_comes_to_know_its_first_32(tmp
         simulate.run(jax.random.normal, count, checkpoint=tmp_path)
     expected = simulate.run(jax.random.normal, 32, keep=True).values
     np.testing.assert_array_equal(_checkpoint.Checkpoint(tmp_path).first_values[0], expected)
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+def test_a_checkpoint_compares_each_number_on_its_own_scale(tmp_path):
+    def design(bandwidth):
+        return lambda key: jnp.float32([1e-4 * bandwidth, 100]) * jax.random.uniform(key, (2,), "f")
+
+    simulate.run(design(1), 40, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="belongs to another study"):
+        simulate.run(design(2), 40, checkpoint=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+def test_an_edit_hides_behind_no_heavy_tail_and_no_continuous_output(tmp_path):
+    def run(folder, function):
+        return simulate.run(
+            lambda key: function(jax.random.uniform(key)), 40, checkpoint=tmp_path / folder
+        )
+
+    run("tail", lambda u: 1 / u**9)
+    with pytest.raises(ValueError, match="belongs to another study"):
+        run("tail", lambda u: 2 / u**9)
+    run("power", lambda u: (u, simulate.rejects(u, 2e-4)))
+    with pytest.warns(jps.PresmoothWarning, match="some outputs take too few values"):
+        run("power", lambda u: (u, simulate.rejects(u, 1e-4)))
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+def test_a_users_file_is_not_written_over(tmp_path):
+    np.savez(tmp_path / "values-0.npz", mine=1)
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        simulate.run(jax.random.uniform, 9, keep=True, checkpoint=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+@pytest.mark.parametrize("keep", [True, False])
+def test_a_checkpoint_of_format_1_with_failures_and_limits_resumes(tmp_path, keep):
+    shutil.copytree(cases.DATA / f"checkpoint-1-{'kept' if keep else 'tallied'}", tmp_path / "c")
+    with pytest.warns(jps.PresmoothWarning) as given:
+        resumed = simulate.run(recipe.replicate, 60, keep=keep, checkpoint=tmp_path / "c")
+    assert any("out of every output" in str(one.message) for one in given) == (not keep)
+    fresh = simulate.run(recipe.replicate, 60, keep=True)
+    counted = keep | np.isfinite(fresh.values["root"]) | (np.arange(60) >= 40)
+    assert resumed.mean["mean"].value == pytest.approx(fresh.values["mean"].value[counted].mean())
+    assert (resumed.count["mean"].value, resumed.failed) == (counted.sum(), fresh.failed)
+    assert simulate.run(recipe.replicate, 70, keep=keep, checkpoint=tmp_path / "c").replicates == 70
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+def test_a_resume_is_not_refused_over_rounding(tmp_path):
+    def resumed(changed, by, **header):
+        folder = tmp_path / str(changed)
+        simulate.run(jax.random.normal, 50, checkpoint=folder)
+        stored, arrays = _checkpoint._read(folder / "state.npz")
+        arrays[0][:changed] += by
+        _checkpoint._write(folder / "state.npz", stored | header, arrays)
+        return simulate.run(jax.random.normal, 60, checkpoint=folder)
+
+    # On a GPU the very same program can give other values.
+    assert resumed(32, 1e-3).replicates == 60
+    # After an upgrade, rounding may flip a choice in a replicate or two, but not in many.
+    assert resumed(2, 1.0, digest="older").replicates == 60
+    with pytest.raises(ValueError, match="other values"):
+        resumed(3, 1.0, digest="older")
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+def test_rejections_that_mostly_agree_are_still_another_study(tmp_path):
+    second = np.sort(simulate.run(jax.random.uniform, 32, keep=True).values)[1]
+    simulate.run(lambda key: jax.random.uniform(key) < 0, 50, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="other values"):
+        simulate.run(lambda key: jax.random.uniform(key) < second, 50, checkpoint=tmp_path)
+    with pytest.warns(UserWarning, match="too few values to show"):
+        simulate.run(lambda key: jax.random.uniform(key) < 1e-9, 50, checkpoint=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+def test_a_checkpoint_of_format_1_is_resumed_and_extended(tmp_path):
+    folder = shutil.copytree(cases.DATA / "checkpoint-1", tmp_path / "copy")
+    found = simulate.run(replicate, 60, chunk_size=20, keep=True, checkpoint=folder)
+    expected = simulate.run(replicate, 60, chunk_size=20, keep=True)
+    assert found.failed == expected.failed
+    np.testing.assert_allclose(found.values["draws"], expected.values["draws"], rtol=1e-12)
+    np.testing.assert_allclose(
+        found.standard_error["root"], expected.standard_error["root"], rtol=1e-12
+    )
+    assert (folder / "values-40.npz").exists()
+
+
+OTHERS = {
+    "its seed is 0, not 1": {"seed": 1},
+    "its keep is": {"keep": True},
+    "its output is": {"function": lambda key: jax.random.normal(key, (2,))},
+    "first replicates gave other values": {"function": jax.random.uniform},
+    "already holds 50": {"replicates": 10},
+}
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+@pytest.mark.parametrize("cause", OTHERS)
+def test_another_studys_folder_is_refused(tmp_path, cause):
+    study = {"function": jax.random.normal, "replicates": 50, "checkpoint": tmp_path}
+    simulate.run(**study)
+    with pytest.raises(ValueError, match=cause):
+        simulate.run(**study | OTHERS[cause])
+
+
+@pytest.mark.filterwarnings("ignore:.* replicates failed")
+def test_a_checkpoint_from_the_future_asks_for_an_upgrade(tmp_path, monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr(_checkpoint, "FORMAT", 99)
+        simulate.run(jax.random.normal, 5, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="Upgrade jaxpresmooth"):
+        simulate.run(jax.random.normal, 5, checkpoint=tmp_path)

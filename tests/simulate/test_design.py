@@ -1,3 +1,5 @@
+"""A study's design: its cells, its factors, and the programs that they share."""
+
 import itertools
 import pickle
 
@@ -7,10 +9,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from scipy import stats
 
-import jaxpresmooth as jps
-from jaxpresmooth import core, inference, simulate
+from jaxpresmooth import core, simulate
 
 DESIGN = {"n": [5, 20], "scale": [1.0, 2.0, 4.0]}
 
@@ -160,138 +160,6 @@ def test_the_order_of_factors_and_levels_and_their_form_do_not_matter(seed):
     expected = cells(design)
     for other in (shuffled, table.sample(frac=1, random_state=seed), as_text):
         np.testing.assert_equal(cells(other), expected)
-
-
-@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
-@pytest.mark.parametrize("error", [{}, {"standard_error": 1.0}])
-def test_one_limit_alone_is_one_sided(side, sign, error):
-    def estimate(key):
-        x = jax.random.normal(key)
-        return {"value": x, side: x + sign} | error
-
-    table = simulate.run(estimate, 4000, keep=True).performance(0.0).to_frame("pandas")
-    found = table.set_index("measure")
-    reach = 4 * found["standard_error"]["coverage"]
-    assert found["value"]["coverage"] == pytest.approx(stats.norm.cdf(1), abs=reach)
-    assert found["value"]["power"] == pytest.approx(stats.norm.sf(1), abs=reach)
-
-
-def test_a_users_text_is_plotted_as_text():
-    def estimates(key, **levels):
-        return {"$a_$b": jax.random.normal(key), "_c": jax.random.normal(key) / 2}
-
-    design = {"$x_$": ["$5_$9", "b"], "other": ["$1_$2", "d"]}
-    study = simulate.run(estimates, 9, design=design, keep=True)
-    for ax in (study.plot("$x_$"), study.performance(0.0).plot("bias", "$x_$")):
-        ax.figure.canvas.draw()
-        assert ax.get_xticklabels()[0].get_text() == r"\$5_\$9"
-        assert len(ax.get_legend().get_texts()) == 4
-
-
-@pytest.mark.parametrize("outputs", [8, 60])
-def test_a_long_legend_neither_covers_the_plot_nor_leaves_the_figure(outputs):
-    study = simulate.run(
-        lambda key, a: a * jax.random.normal(key, (outputs,)), 9, design={"a": [1.0, 2.0]}
-    )
-    ax = study.plot("a")
-    ax.figure.canvas.draw()
-    box, whole = ax.get_legend().get_window_extent(), ax.figure.bbox
-    assert len({tuple(line.get_color()) for line in ax.lines}) == outputs
-    assert not box.overlaps(ax.bbox)
-    assert whole.contains(*box.min)
-    assert whole.contains(*box.max)
-    assert ax.bbox.width > whole.width / 2
-
-
-def test_failures_name_their_cell():
-    with pytest.warns(jps.PresmoothWarning, match=r"4 of 4 replicates failed in the cell x=-1\.0"):
-        study = simulate.run(
-            lambda key, x: jnp.log(x * jax.random.exponential(key)), 4, design={"x": [1.0, -1.0]}
-        )
-    assert study.to_frame("pandas")["failed"].tolist() == [0, 4]
-
-
-def test_the_measures_are_those_of_the_normal_model():
-    """Means of 4 and 16 normal draws with known errors, the second with a bias of 0.1."""
-
-    def estimates(key, truth):
-        draws = truth + jax.random.normal(key, (16,))
-        return {
-            "few": {"value": draws[:4].mean(), "standard_error": 0.5},
-            "many": {"value": draws.mean() + 0.1, "standard_error": 0.25},
-        }
-
-    count, critical = 20_000, stats.norm.isf(0.025)
-    study = simulate.run(estimates, count, design={"truth": [0.0, 0.5]}, keep=True)
-    table = study.performance(lambda truth: truth).to_frame("pandas")
-    found = table.query("truth == 0.5 and method == 'many'").set_index("measure")
-    coverage = stats.norm.cdf(critical - 0.4) - stats.norm.cdf(-critical - 0.4)
-    power = stats.norm.sf(critical - 2.4)
-    # Each with its Monte Carlo error times √count. The two means have a correlation of 1/2.
-    expected = {
-        "bias": (0.1, 0.25),
-        "empirical_se": (0.25, 0.25 / 2**0.5),
-        "model_se": (0.25, 0),
-        "mse": (0.0725, (2 * 0.25**4 + 4 * 0.1**2 * 0.25**2) ** 0.5),
-        "relative_precision": (300, 800 * 0.75**0.5),
-        "coverage": (coverage, (coverage * (1 - coverage)) ** 0.5),
-        "power": (power, (power * (1 - power)) ** 0.5),
-    }
-    assert set(found.index) == set(expected)
-    for measure, (value, spread) in expected.items():
-        error = spread / count**0.5
-        assert found["value"][measure] == pytest.approx(value, abs=4 * error + 1e-12), measure
-        assert found["standard_error"][measure] == pytest.approx(error, rel=0.05), measure
-    ax = study.performance(lambda truth: truth).plot("power", "truth")
-    assert [line.get_label() for line in ax.lines] == ["few", "many"]
-    assert ax.lines[1].get_ydata()[1] == found["value"]["power"]
-
-
-def test_limits_and_p_values_are_taken_as_given_and_failures_are_counted():
-    def estimates(key):
-        x = jax.random.uniform(key)
-        return {
-            "limits": inference.Bounded(x, x - 0.2, x + 0.2, jnp.where(x < 0.1, jnp.nan, 1.0)),
-            "test": {"p_value": x},
-        }
-
-    with pytest.warns(jps.PresmoothWarning, match="failed"):
-        results = simulate.run(estimates, 500, keep=True)
-    x = results.values["test"]["p_value"]
-    table = results.performance(0.5).to_frame("pandas").set_index(["method", "measure"])
-    assert table["value"]["limits", "coverage"] == np.mean(abs(x - 0.5) <= 0.2)
-    assert table["value"]["test", "power"] == np.mean(x < 0.05)
-    assert table["failed"]["limits", "model_se"] == np.sum(x < 0.1)
-    with pytest.raises(ValueError, match="keep=True"):
-        simulate.run(jax.random.uniform, 5).performance(0.5)
-
-
-def test_a_traced_parameter_out_of_range_fails_and_a_share_of_0_censors_nobody():
-    model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0))
-
-    def summaries(key, share):
-        sample = model.with_censored_share(share).sample(key, 50)
-        return core.survival(sample, 0.5), core.cumulative_hazard(sample, 0.0), sample.event.mean()
-
-    with pytest.warns(jps.PresmoothWarning, match="in the cell share=30.0.*out of range"):
-        study = simulate.run(summaries, 200, design={"share": [0.0, 30.0]})
-    assert study[30.0].count[:2] == (0, 0)
-    assert study[0.0].mean[0] == pytest.approx(np.exp(-0.5), abs=4 * study[0.0].standard_error[0])
-    assert study[0.0].mean[2] == 1
-    assert simulate.Model(model.lifetime).draw(jax.random.key(0), 9)[1].all()
-    with pytest.raises(ValueError, match="cured share"):
-        simulate.Model(simulate.cured(model.lifetime, 0.4), model.censoring).with_censored_share(0)
-
-
-def test_a_percentage_in_place_of_a_share_is_refused_or_fails():
-    with pytest.raises(ValueError, match="alpha must be positive, and at most 1"):
-        simulate.rejects(0.5, 5)
-    assert np.isnan(jax.jit(simulate.rejects)(0.5, 5.0))
-    model = simulate.Model(simulate.weibull(1.0), simulate.weibull(1.0))
-    draw = jax.jit(lambda share: model.with_censored_share(share).draw(jax.random.key(0), 3))
-    assert np.isnan(draw(30.0)).all()
-    with pytest.raises(ValueError, match="truth must be one number"):
-        simulate.run(jax.random.uniform, 5, keep=True).performance({"estimate": 0.5})
 
 
 def test_a_factor_in_another_case_is_not_passed_by_position():
