@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT = 4
+FORMAT = 5
 
 # A stored value's attributes, of whatever types its class declares.
 Fields = dict[str, Any]

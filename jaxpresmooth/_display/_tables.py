@@ -14,7 +14,7 @@ import jax
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from jaxpresmooth._display._text import Frame, Keywords, Label, LibraryName, label_text, unbounded
+from jaxpresmooth._display._text import Frame, Keywords, Label, LibraryName, label_text, limit_text
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import Stored
 
@@ -165,7 +165,7 @@ def as_column(outputs: object) -> np.ndarray:
 
 def cell_text(value: object) -> str:
     """The text of a number or a label in a table's cell."""
-    return unbounded(float(value)) if isinstance(value, float | np.floating) else label_text(value)
+    return limit_text(float(value)) if isinstance(value, float | np.floating) else label_text(value)
 
 
 def tidy_report(title: str, columns: Keywords) -> Report:

@@ -78,12 +78,12 @@ def p_text(p_value: float) -> str:
     return "< 1e-300" if p_value < 1e-300 else f"{p_value:.3g}"
 
 
-def reached(value: float) -> str:
+def quantile_text(value: float) -> str:
     """A quantile or its limit as text: "not reached" if it is infinite."""
     return "not reached" if np.isinf(value) else number(value)
 
 
-def unbounded(value: float) -> str:
+def limit_text(value: float) -> str:
     """`value` as text, with "unbounded" for an infinity and "unknown" for NaN."""
     if np.isinf(value):
         return "unbounded" if value > 0 else "unbounded below"

@@ -129,7 +129,7 @@ class Fitted(abc.ABC):
         """The fit whose presmoothed events estimate P(event | time)."""
         return self
 
-    def of_any_cause(self, causes: Sequence[Fitted]) -> PyTree:
+    def state_of_any_cause(self, causes: Sequence[Fitted]) -> PyTree:
         """The `state` that makes S and the incidences `causes` sum to 1; None if they do anyway."""
         return None
 

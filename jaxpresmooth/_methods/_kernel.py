@@ -43,7 +43,7 @@ from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._own_presmoother import check_weights, function_name
 from jaxpresmooth.core._presmoother_kinds import OWN, Presmoother
 from jaxpresmooth.core._sample import Lattice, Sample, weighted_range
-from jaxpresmooth.core._summaries import quantile_between, restricted_mean
+from jaxpresmooth.core._summaries import quantile_with_limits, restricted_mean
 
 # The most rows to run on NumPy. With more, compiled kernel sums soon repay the time to compile.
 _MOST_ON_NUMPY = 2**17
@@ -138,7 +138,7 @@ class KernelFit(Fitted):
             # first. Classical curves skip this to match R, which takes the least overshoot.
             limits = jax.tree.map(cummax, limits)
         last, curves = weighted_range(sample, sample.time)[1], (of_f.steps, *limits)
-        return quantile_between(sample.time, last, curves, probability, normal_critical(level))
+        return quantile_with_limits(sample.time, last, curves, probability, normal_critical(level))
 
     def restricted_mean(self, horizon: Array, level: Array, options: Options) -> WithLimits:
         estimator, sample = of_distribution(self.estimator), self._basis(options)

@@ -19,7 +19,7 @@ from jaxpresmooth._methods._fitted import (
     Wording,
     fit,
 )
-from jaxpresmooth._numerics._arithmetic import closure, divide, previous, root
+from jaxpresmooth._numerics._arithmetic import divide, previous, reachability, root
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._loops import each
 from jaxpresmooth._numerics._running import cummax
@@ -46,13 +46,8 @@ from jaxpresmooth.core._sample import (
     total_at_risk,
     weighted_range,
 )
-from jaxpresmooth.core._states import (
-    as_generators,
-    of_transition,
-    product_integral,
-    without_rounding,
-)
-from jaxpresmooth.core._summaries import area_under, quantile_between
+from jaxpresmooth.core._states import as_generators, of_transition, product_integral, snap_to_0_or_1
+from jaxpresmooth.core._summaries import area_under, quantile_with_limits
 
 # An exact standard error costs a pass over the rows for each time. Past `_MOST_DERIVATIVES` rows ×
 # times the errors are interpolated, among at least `_LEAST_TIMES` exact ones.
@@ -121,7 +116,7 @@ class StateFit(Fitted):
             return self.stored
         x = self.estimator
         found = generators(x.method, self.sample, np.array(x.pairs), x.states, x.presmoothing)
-        return without_rounding(product_integral(found)[:, x.origin])
+        return snap_to_0_or_1(product_integral(found)[:, x.origin])
 
     @property
     def steps(self) -> Array:
@@ -259,7 +254,7 @@ class StateFit(Fitted):
         value, *limits = map(self._rising, self.interval(times, level, None, options)[:3])
         lower, upper = map(cummax, limits[::-1] if self.estimand.falls else limits)
         last = weighted_range(self.sample, self.sample.time)[1]
-        return quantile_between(
+        return quantile_with_limits(
             times, last, (value, lower, upper), probability, normal_critical(level)
         )
 
@@ -306,4 +301,4 @@ def reachable(pairs: tuple[tuple[int, int], ...], states: int) -> Array:
     """A boolean matrix of which states lead to which, by any number of the transitions `pairs`."""
     is_step = np.zeros((states, states), bool)
     is_step[tuple(np.transpose(pairs))] = True
-    return closure(is_step)
+    return reachability(is_step)

@@ -146,7 +146,7 @@ def excess_over(total: Array, part: Array) -> Array:
     )
 
 
-def closure(is_step: Array) -> Array:
+def reachability(is_step: Array) -> Array:
     """Whether node i reaches node j in 0 or more steps, from a NumPy adjacency matrix."""
     reaches = is_step | np.eye(len(is_step), dtype=bool)
     for _ in range(len(is_step).bit_length()):

@@ -139,7 +139,7 @@ def _others_tangent(
     return with_gradient_of(*primals), tangents[1]
 
 
-def held_if_undefined(tree: PyTree) -> PyTree:
+def with_finite_gradient(tree: PyTree) -> PyTree:
     """`tree` itself, but any NaN or infinite gradient that flows back to it becomes 0.
 
     This is for the input of a search that may be given up for a fallback. The abandoned branch gets

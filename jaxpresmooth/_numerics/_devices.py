@@ -174,7 +174,7 @@ def tracing(form: Form) -> Iterator[None]:
 
 
 _Arguments = ParamSpec("_Arguments")
-# Jitted functions that are no module's attribute, so that `make_room` can clear their caches.
+# Jitted functions that are no module's attribute, kept so that `drop_programs_if_many` finds them.
 unnamed_programs: weakref.WeakSet[jax.stages.Wrapped] = weakref.WeakSet()
 
 

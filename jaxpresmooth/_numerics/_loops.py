@@ -264,7 +264,7 @@ def fused(function: Callable[[PyTree], PyTree], arrays: PyTree) -> PyTree:
 Terms = Callable[[PyTree], tuple[Array, Array]]
 
 
-def running_sum(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Array:
+def cumsum_by_cell(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Array:
     """Cumulative sums of `terms(columns)` down the rows, which restart in each cell.
 
     A cell is a run of rows with the same label. With `reverse`, the sums run back from its end.
@@ -280,7 +280,7 @@ def running_sum(terms: Terms, columns: PyTree, *, reverse: bool = False) -> Arra
 
 
 def _in_sequence(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
-    """`running_sum` as one loop, which a CPU compiles and runs several times faster than a tree."""
+    """`cumsum_by_cell` as one loop, which a CPU compiles and runs much faster than a tree."""
 
     def add(carry: tuple[Array, Array, Array], row: PyTree) -> tuple[PyTree, Array]:
         value, cell = terms(row)
@@ -299,7 +299,7 @@ def _in_sequence(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
 
 
 def _in_parallel(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
-    """`running_sum` as an associative scan, for an accelerator."""
+    """`cumsum_by_cell` as an associative scan, for an accelerator."""
 
     def join(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
         return jnp.where(left[1] == right[1], left[0] + right[0], right[0]), right[1]
@@ -309,7 +309,7 @@ def _in_parallel(terms: Terms, columns: PyTree, *, reverse: bool) -> Array:
 
 
 def _on_numpy(terms: Terms, columns: PyTree, *, reverse: bool) -> PyTree:
-    """`running_sum` on NumPy: one `cumsum`, with each cell's total taken off as the next begins."""
+    """`cumsum_by_cell` on NumPy: one `cumsum`, less each cell's total as the next cell begins."""
     direction = -1 if reverse else 1
     values, cell = (np.array(x[::direction]) for x in terms(columns))
     starts = np.flatnonzero(np.diff(cell, prepend=np.nan) != 0)

@@ -36,7 +36,7 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
     """`eigh` on JAX. Under `vmap` on a CPU, it gives LAPACK one matrix at a time.
 
     jaxlib would share a batch among the threads of its pool and wait for them, from a thread of
-    that same pool. Once every thread is waiting, none works: see `benchmarks/speed/lapack_deadlock.py`.
+    that same pool. Once all threads wait, none works: see `benchmarks/speed/lapack_deadlock.py`.
     """
 
     if len(matrix) == 1:
@@ -74,19 +74,19 @@ def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> PyTree:
 def singular_power(matrix: Array, exponent: float) -> tuple[Array, Array]:
     """A power of a covariance matrix that may be singular, and the matrix's rank.
 
-    Eigenvalues up to `least_eigenvalue` count as 0 and stay 0, so a power of −1 is the
+    Eigenvalues up to `singular_threshold` count as 0 and stay 0, so a power of −1 is the
     pseudo-inverse. Scale the matrix so that its largest possible entry is about 1.
     """
     return (_power if namespace(matrix) is np else _differentiable_power)(matrix, exponent)
 
 
-def least_eigenvalue(like: Array) -> float:
+def singular_threshold(like: Array) -> float:
     """The threshold up to which an eigenvalue counts as 0, for entries near 1 in `like`'s dtype."""
     return epsilon(like) ** 0.7
 
 
 def _powers(values: Array, exponent: float) -> Array:
-    xp, counts = namespace(values), values > least_eigenvalue(values)
+    xp, counts = namespace(values), values > singular_threshold(values)
     return xp.where(counts, xp.where(counts, values, 1) ** exponent, 0)
 
 
@@ -191,7 +191,7 @@ def _convex_step(
     `last_step` is the Newton decrement: the length in units of curvature, where rounding stays
     small.
     """
-    xp, least = namespace(parameters), least_eigenvalue(parameters)
+    xp, least = namespace(parameters), singular_threshold(parameters)
     curvatures, directions = eigh(hessian)
     along, is_flat = dot(grad, directions), curvatures <= least
     along = xp.where(is_flat & (xp.abs(along) <= least), 0, along)

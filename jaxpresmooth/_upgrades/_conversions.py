@@ -6,6 +6,7 @@ The number in a name, as in `_curve_2`, is the format whose fields the function 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import operator
 import sys
 import weakref
@@ -30,9 +31,10 @@ from jaxpresmooth.analysis.fitting._settings import (
     NOT_USED_BY_DEFAULT,
     Bandwidth,
     Settings,
-    automatic_estimator,
+    default_estimator_for,
     published_estimator,
 )
+from jaxpresmooth.analysis.fitting._states import StateCurve
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.results._summaries import Summary
 from jaxpresmooth.core._estimands import as_estimand
@@ -83,20 +85,21 @@ def _bandwidth_1(_tie_limit: float | None, _model: object, **fields: Any) -> Ban
     return bandwidth
 
 
-def _curve_2(tie_limit: float | None, **fields: Any) -> Curve:
-    estimator = published_estimator(fields["method"], fields["bandwidth"])
+def _curve_2(tie_limit: float | None, method: Settings, **fields: Any) -> Curve:
+    estimator = published_estimator(method, fields["bandwidth"])
     estimator = dataclasses.replace(estimator, tie_limit=tie_limit)
-    return Curve(**fields, estimator=estimator).with_state()
+    return Curve(**fields, settings=method, estimator=estimator).with_state()
 
 
 def _default_curve_2(
     tie_limit: float | None, fitted: PyTree, quantiles: tuple[float, float], **fields: Any
 ) -> Curve:
-    estimator = automatic_estimator(fields["method"], fields["bandwidth"], quantiles)
+    settings = fields.pop("method")
+    estimator = default_estimator_for(settings, fields["bandwidth"], quantiles)
     estimator = dataclasses.replace(estimator, tie_limit=tie_limit)
     if isinstance(fitted, _Posterior2):
-        fitted = fitted.of_hazard if fields["method"].estimand.is_hazard else fitted.of_density
-    return Curve(**fields, estimator=estimator, stored=fitted)
+        fitted = fitted.of_hazard if settings.estimand.is_hazard else fitted.of_density
+    return Curve(**fields, settings=settings, estimator=estimator, stored=fitted)
 
 
 class _Posterior2(NamedTuple):
@@ -171,6 +174,8 @@ def install_upgrades(package: ModuleType) -> None:
         ("Summary", 1): _summary,
         ("Summary", 2): _summary,
     })  # fmt: skip
+    for kind, version in itertools.product((Curve, StateCurve), (3, 4)):
+        UPGRADES[kind.__name__, version] = _renaming(kind, "method", "settings")
     private = {"Automatic": Automatic, "Feature": Feature}
     for home, names in _FORMER_HOMES.items():
         path = f"{package.__name__}.{home}"

@@ -62,7 +62,7 @@ class Effect(NamedTuple):
     of_other: Array  # for an event of a competing cause
 
 
-def count(sample: Sample, imputation: tuple[Array, Array] | None = None) -> Counts:
+def event_counts(sample: Sample, imputation: tuple[Array, Array] | None = None) -> Counts:
     """The `Counts` of a sample whose events are all known, or have been imputed."""
     net, entries = merged_rows_and_entries(sample)
     own = of_cause(sample).event
@@ -91,7 +91,7 @@ def squared_weights(counts: Counts) -> tuple[Array, Array | None, Array]:
     return counts.squares or (counts.events, counts.others, counts.sample.at_risk)
 
 
-def event_weight(counts: Counts) -> Array:
+def effective_event_weight(counts: Counts) -> Array:
     """The weight of one effective event of the cause: Σw²/Σw, with any imputation variance."""
     xp = namespace(counts.events)
     variance = xp.sum(squared_weights(counts)[0])

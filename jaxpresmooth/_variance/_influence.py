@@ -40,7 +40,7 @@ class Term(NamedTuple):
     effect: Array  # of each row's own events, for a unit of weight
 
 
-class Accrual(NamedTuple):
+class Residuals(NamedTuple):
     """The martingale residuals of an effect of events, with their compensator."""
 
     expected: Array  # the compensator after each row, for a subject at risk from the start
@@ -101,21 +101,21 @@ def event_terms(sample: Sample, estimand: Estimand, outcomes: Sample | None = No
     return [Term(ones, added + so_far * on_log_survival), Term(-incidence, on_log_survival)]
 
 
-def accrual(sample: Sample, effect: Array) -> Accrual:
+def martingale_residuals(sample: Sample, effect: Array) -> Residuals:
     """Each row's martingale residual for `effect`, with the compensator that it is made from."""
     xp = namespace(sample.time)
     expected = xp.cumsum(effect * divide(sample.weight, sample.at_risk), axis=-1)
     entered = xp.zeros_like(expected)
     if sample._entry_row is not None:
         entered = xp.append(entered[..., :1], expected, axis=-1)[..., sample._entry_row]
-    return Accrual(expected, entered, effect + entered - after_ties(sample, expected))
+    return Residuals(expected, entered, effect + entered - after_ties(sample, expected))
 
 
 def curve_influence(sample: Sample, estimand: Estimand, at: Array, rows: Array | slice) -> Array:
     """The influence of the given `rows` on a step curve at times `at`, in shape (rows, times)."""
     xp, parts = namespace(sample.time), []
     for factor, effect in event_terms(sample, estimand):
-        expected, entered, final = accrual(sample, effect)
+        expected, entered, final = martingale_residuals(sample, effect)
         factor, expected = look_up(sample, (factor, expected), at, (0.0, 0.0))
         entry = None if sample.entry is None else (sample.entry[rows], entered[rows])
         block = functools.partial(_at_times, at[None], factor[None], expected[None])
@@ -157,7 +157,7 @@ def jump_influence(
         return functools.reduce(operator.add, (term.effect * total for term, total in pairs))
 
     effect = effect_of(smooth)
-    found = accrual(smooth, effect).final
+    found = martingale_residuals(smooth, effect).final
     if presmoothing is None:
         return found
     # A row also pulls its neighbours' p̂ towards its own outcome.
@@ -169,7 +169,7 @@ def jump_influence(
     return found - presmoothing.transposed(effect)
 
 
-def independent_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Array:
+def independent_steps(sample: Sample, terms: list[tuple[Array, Residuals]]) -> Array:
     """A step curve's variance after each row, as the sum of its subjects' squared influences."""
     return sum(
         factor * other_factor * _covariance(sample, one, other)
@@ -178,7 +178,7 @@ def independent_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Arr
     )
 
 
-def _covariance(sample: Sample, first: Accrual, second: Accrual) -> Array:
+def _covariance(sample: Sample, first: Residuals, second: Residuals) -> Array:
     """The sum over subjects of the product of two martingale residuals, after each row.
 
     A residual stops changing when its subject leaves. So running sums over the subjects who have

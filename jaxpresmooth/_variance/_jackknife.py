@@ -12,15 +12,15 @@ import numpy as np
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot
 from jaxpresmooth._numerics._arrays import Array, PyTree, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import Function
-from jaxpresmooth._numerics._loops import each, in_batches, map_rows, running_sum
+from jaxpresmooth._numerics._loops import cumsum_by_cell, each, in_batches, map_rows
 from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
 from jaxpresmooth._numerics._sorting import order_by, search_sorted
 from jaxpresmooth._variance._influence import (
-    Accrual,
-    accrual,
+    Residuals,
     curve_influence,
     event_terms,
     independent_steps,
+    martingale_residuals,
 )
 from jaxpresmooth.core._curves import cumulative_hazard_steps, look_up
 from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
@@ -75,12 +75,15 @@ def jackknife_covariance(sample: Sample, derivatives: Array) -> Array:
 
 def jackknife_steps(sample: Sample, estimand: Estimand) -> Array:
     """A step curve's infinitesimal-jackknife variance after each row, with its events fixed."""
-    terms = [(factor, accrual(sample, effect)) for factor, effect in event_terms(sample, estimand)]
+    terms = [
+        (factor, martingale_residuals(sample, effect))
+        for factor, effect in event_terms(sample, estimand)
+    ]
     variance = (independent_steps if sample._cluster is None else _clustered_steps)(sample, terms)
     return namespace(sample.time).maximum(variance, 0)
 
 
-def _clustered_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Array:
+def _clustered_steps(sample: Sample, terms: list[tuple[Array, Residuals]]) -> Array:
     """A step curve's variance after each row, as the sum of its clusters' squared influences.
 
     A cluster's influence is Σ factor·G − Y·Σ factor·expected, over the terms. Y is its weight at
@@ -90,8 +93,10 @@ def _clustered_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Arra
     """
     xp, size = namespace(sample.time), len(sample.time)
     row, cluster, changes = _changes(sample, [one for _, one in terms])
-    gathered = running_sum(lambda x: x, (changes[:, :-1], cluster))
-    at_risk = changes[:, -1:] - running_sum(lambda x: x, (changes[:, -1:], cluster), reverse=True)
+    gathered = cumsum_by_cell(lambda x: x, (changes[:, :-1], cluster))
+    at_risk = changes[:, -1:] - cumsum_by_cell(
+        lambda x: x, (changes[:, -1:], cluster), reverse=True
+    )
     after = [*gathered.T, at_risk[:, 0]]
     factors = [factor for factor, _ in terms]
     factors.append(-sum(factor * one.expected for factor, one in terms))
@@ -105,7 +110,7 @@ def _clustered_steps(sample: Sample, terms: list[tuple[Array, Accrual]]) -> Arra
     return variance
 
 
-def _changes(sample: Sample, accruals: list[Accrual]) -> tuple[Array, Array, Array]:
+def _changes(sample: Sample, accruals: list[Residuals]) -> tuple[Array, Array, Array]:
     """Each entry's and exit's row, cluster, and changes to the G's and Y of `_clustered_steps`.
 
     They are sorted by cluster and then by row. The changes have a column for each G, and last for

@@ -12,7 +12,7 @@ from jaxpresmooth._numerics._loops import cumulative_product
 from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._variance._jackknife import cluster_totals
 from jaxpresmooth.core._sample import Sample, time_origin
-from jaxpresmooth.core._states import in_state, product_integral, without_rounding
+from jaxpresmooth.core._states import in_state, product_integral, snap_to_0_or_1
 
 
 @dataclasses.dataclass(eq=False)
@@ -28,7 +28,7 @@ class AalenJohansen:
     @functools.cached_property
     def chances(self) -> Array:
         """The probability of each state after each row, in shape (rows, states)."""
-        return without_rounding(product_integral(self.generators)[:, self.origin])
+        return snap_to_0_or_1(product_integral(self.generators)[:, self.origin])
 
     def influences(self, at: Array, *, of_area: bool) -> Iterator[Array]:
         """Yield the (rows, states) influences on the probabilities, at each ascending time.

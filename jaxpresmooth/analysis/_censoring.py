@@ -10,13 +10,13 @@ import numpy as np
 
 from jaxpresmooth import core, inference
 from jaxpresmooth._display._tables import Report, Reported
-from jaxpresmooth._display._text import Codes, Column, Floats, Table, Times, number, reached
+from jaxpresmooth._display._text import Codes, Column, Floats, Table, Times, number, quantile_text
 from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth._storage import Stored
 from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis.fitting._control import Control, read_control
 from jaxpresmooth.analysis.input._columns import as_array, check_predictions_aligned
-from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._dataset import Source, check_dropping_rule, read_dataset
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import DroppingRule
 from jaxpresmooth.analysis.input._values import as_numbers
@@ -195,7 +195,7 @@ class Censoring(Stored, Reported):
         return self._observations.in_input_order(self._observations.sample)
 
     def _times(self, t: Times) -> np.ndarray:
-        return self._observations.onto_times(self._observations.as_times("t", t))
+        return self._observations.snapped_to_times(self._observations.as_times("t", t))
 
     def _report(self) -> Report:
         rows = self._observations
@@ -204,7 +204,7 @@ class Censoring(Stored, Reported):
             facts.append(("weight", f"{number(rows.weight.sum())} ({rows.weight_kind})"))
         is_half_gone = self(rows.time) <= 0.5
         median = rows.time[is_half_gone.argmax()] if is_half_gone.any() else np.inf
-        facts.append(("median follow-up", reached(median)))
+        facts.append(("median follow-up", quantile_text(median)))
         notes = () if self._source is None else about_codes(self._source)
         return Report("Censoring (reverse Kaplan-Meier)", (), facts, self.warnings, notes)
 
@@ -271,7 +271,7 @@ def censoring(
         {},
         censored=censored,
         event_value=event_value,
-        missing=without_unknown_events(missing, "censoring"),
+        missing=check_dropping_rule(missing, "censoring"),
         weight_kind="auto",
         can_use_unknown=False,
         tie_tolerance=read_control(control).tie_tolerance,

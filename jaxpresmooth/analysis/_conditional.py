@@ -113,8 +113,8 @@ def conditional(
         >>> print(fits[50](1).round(6))
         0.5
     """
-    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
-    request = Request.read(method, bandwidth, control, seed, at, presmoothing)
+    settings = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
+    request = Request.read(settings, bandwidth, control, seed, at, presmoothing)
     width, table = (
         _read_width(covariate_bandwidth),
         as_table(data, time, event, covariate, weight, entry, by, id, cluster),
@@ -147,7 +147,7 @@ def conditional(
 
     def by_value(group: Part) -> Iterator[Part]:
         own = numbers[group.rows.row]
-        for value, used, local in _windows(group.rows, own, points, width, method.kernel):
+        for value, used, local in _windows(group.rows, own, points, width, settings.kernel):
             yield group._replace(
                 label=(*group.label, value),
                 rows=local,

@@ -23,10 +23,10 @@ from jaxpresmooth._display._text import (
     group_prefix,
     in_prose,
     label_text,
+    limit_text,
     listed,
     number,
     p_text,
-    unbounded,
 )
 from jaxpresmooth._methods._fitted import VALUE
 from jaxpresmooth._numerics._arrays import Array
@@ -42,9 +42,9 @@ from jaxpresmooth.analysis.fitting._limits import read_level
 from jaxpresmooth.analysis.input._covariates import Design
 from jaxpresmooth.analysis.input._dataset import (
     Source,
+    check_dropping_rule,
     numbered_groups,
     read_dataset,
-    without_unknown_events,
 )
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.results._describe import assumptions, design_clauses
@@ -158,7 +158,7 @@ class HazardRatios(Stored, Reported):
         header = ["term", "coefficient", "standard error", "hazard ratio"]
         header += [f"lower {100 * level:g}%", f"upper {100 * level:g}%", "p"]
         rows = [
-            [term, *map(unbounded, row), p_text(p)]
+            [term, *map(limit_text, row), p_text(p)]
             for term, p, *row in zip(terms, p_value, *numbers.values(), strict=True)
         ]
         references = f"{by}: {label_text(self.groups[0])}", *self._references
@@ -208,7 +208,7 @@ class HazardRatios(Stored, Reported):
         rows: list[list[str]] = []
         for label, *counts in zip(self.groups, *self._counts, strict=True):
             found, p_value = self._risks.ratio(len(rows), 0, np.asarray(0.95))
-            cells = [*(unbounded(float(x)) for x in found[:3]), p_text(float(p_value))]
+            cells = [*(limit_text(float(x)) for x in found[:3]), p_text(float(p_value))]
             rows.append(
                 [label_text(label), *map(number, counts), *(cells if rows else ["1", "", "", ""])]
             )
@@ -291,7 +291,7 @@ def hazard_ratio(
         adjust=adjust,
         start=start,
         event_value=event_value,
-        missing=without_unknown_events(missing, "hazard_ratio"),
+        missing=check_dropping_rule(missing, "hazard_ratio"),
         weight_kind=weight_kind,
         can_use_unknown=False,
         tie_tolerance=read_control(control).tie_tolerance,

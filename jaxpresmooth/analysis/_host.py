@@ -51,7 +51,7 @@ _map_count = _MapCount()
 
 @contextlib.contextmanager
 def compiled_work(doing: str) -> Iterator[None]:
-    """A context for compiled calls: in float64, with a notice if slow, and `make_room` after."""
+    """A context for compiled calls: in float64, with a notice if slow. Frees memory maps after."""
     start = time.perf_counter()
     with (
         jax.core.eval_context(),  # keeps arrays concrete, even inside a user's `jit`
@@ -61,10 +61,10 @@ def compiled_work(doing: str) -> Iterator[None]:
     ):
         yield
     if time.perf_counter() - start > _LEAST_COMPILE_SECONDS:
-        make_room()
+        drop_programs_if_many()
 
 
-def make_room() -> None:
+def drop_programs_if_many() -> None:
     """Drop this package's compiled programs, but not the user's, if memory maps are running out.
 
     Each program takes hundreds of maps, and by default Linux kills a process at 65,530.

@@ -28,7 +28,7 @@ from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import MissingRule, WeightKindOption
 from jaxpresmooth.analysis.results._fit import Fit
 from jaxpresmooth.analysis.results._fits import Incidences
-from jaxpresmooth.bandwidths._composite import cause_bandwidth, shared_by_causes
+from jaxpresmooth.bandwidths._composite import cause_bandwidth, cause_with_shared_bandwidth
 from jaxpresmooth.core._curves import product_limit
 from jaxpresmooth.core._estimands import MEAN_COUNT
 from jaxpresmooth.core._estimator import imputed_events
@@ -126,10 +126,10 @@ def cumulative_incidence(
         >>> print(f"{fits[1](2000):.2f} {fits[2](2000):.2f} {fits.survival(2000):.2f}")
         0.05 0.32 0.64
     """
-    method = _for_causes(
+    settings = _for_causes(
         read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
     )
-    request = Request.read(method, bandwidth, control, seed, at, presmoothing)
+    request = Request.read(settings, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
         data,
         {
@@ -151,7 +151,7 @@ def cumulative_incidence(
     )
     causes = cast(Causes, dataset.causes)
     is_counted = dataset.observations.has_repeats or terminal is not None
-    if method.estimand is MEAN_COUNT or (method.estimand.is_distribution and is_counted):
+    if settings.estimand is MEAN_COUNT or (settings.estimand.is_distribution and is_counted):
         counting = read_settings("mean_count", presmoothing, kernel, boundary, missing)
         request = Request.read(_for_causes(counting), bandwidth, control, seed, at, presmoothing)
         dataset = _with_terminal(dataset, causes, terminal)
@@ -161,25 +161,26 @@ def cumulative_incidence(
         part for group in request.groups(dataset) for part in _by_cause(request, group, causes)
     )
     fits, warnings = request.fit(parts, dataset)
-    if request.method.presmoother is OWN and request.method.estimand.is_distribution:
+    if request.settings.presmoother is OWN and request.settings.estimand.is_distribution:
         warnings += _warn_if_not_adding_up(list(fits.values()), len(causes.labels))
     names = (*dataset.by, causes.name or "cause")
     return Incidences(names, warnings, fits, dataset.source)
 
 
-def _for_causes(method: Settings) -> Settings:
-    """`method` marked as for competing risks. An unsuitable estimand or presmoother is refused."""
-    if method.estimand.cause_label is None:
+def _for_causes(settings: Settings) -> Settings:
+    """`settings` marked as for competing risks. Refuses an unsuitable estimand or presmoother."""
+    if settings.estimand.cause_label is None:
         raise ValueError(
-            f"estimand={method.estimand.name!r} is not supported for a cause. Use 'distribution', "
-            "'cumulative_hazard' or 'hazard'; the result's .survival is that of all causes."
+            f"estimand={settings.estimand.name!r} is not supported for a cause. Use "
+            "'distribution', 'cumulative_hazard' or 'hazard'; the result's .survival is that of "
+            "all causes."
         )
-    if not method.presmoother.takes_causes:
+    if not settings.presmoother.takes_causes:
         raise ValueError(
-            f"{method.presmoother.name!r} presmoothing is not supported for competing risks, since "
-            "the causes would not add up. Use 'kernel' or 'none'."
+            f"{settings.presmoother.name!r} presmoothing is not supported for competing risks, "
+            "since the causes would not add up. Use 'kernel' or 'none'."
         )
-    return dataclasses.replace(method, has_causes=True)
+    return dataclasses.replace(settings, has_causes=True)
 
 
 def _warn_if_not_adding_up(fits: list[Fit], causes: int) -> tuple[str, ...]:
@@ -238,8 +239,8 @@ def _by_cause(request: Request, group: Part, causes: Causes) -> Iterator[Part]:
                 if request.estimator._merges_rows
                 else rows_by_cause[0].sample
             )
-            given = getattr(request.method.given, "cause_bandwidth", None)
-            for_unknown = float(given or cause_bandwidth(sample, request.method.kernel))
+            given = getattr(request.settings.given, "cause_bandwidth", None)
+            for_unknown = float(given or cause_bandwidth(sample, request.settings.kernel))
     chosen = _bandwidths(request, rows_by_cause, for_unknown)
     for name, rows, bandwidth in zip(causes.labels, rows_by_cause, chosen, strict=True):
         occurs = np.any(rows.outcome == 1)
@@ -258,11 +259,11 @@ def _bandwidths(
     """Each cause's selected bandwidths, which step curves share; or Nones if they were given."""
     if isinstance(request.bandwidth, Bandwidth):
         return [None for _ in rows_by_cause]
-    filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.method.kernel)
+    filler = core.Estimator(cause_bandwidth=for_unknown, kernel=request.settings.kernel)
     found = [request.select(_imputed_events(rows.sample, filler)) for rows in rows_by_cause]
-    if not request.method.is_step:
+    if not request.settings.is_step:
         return found
-    shared = shared_by_causes([b.presmoothing for b in found], [b.status for b in found])
+    shared = cause_with_shared_bandwidth([b.presmoothing for b in found], [b.status for b in found])
     return [found[shared] for _ in rows_by_cause]
 
 

@@ -235,15 +235,15 @@ def _read_request(
     control: Control | None,
     estimator: Method | None,
 ) -> Request:
-    method = read_settings(
+    settings = read_settings(
         "cumulative_hazard", presmoothing, kernel, "none", "raise", given=estimator
     )
-    if method.presmoother is GIVEN:
+    if settings.presmoother is GIVEN:
         raise ValueError(
             "presmoothing must be 'kernel', 'logistic', 'local_linear' or 'none' here."
         )
-    method = dataclasses.replace(method, has_causes=True)
-    return Request.read(method, bandwidth, control, seed, None, presmoothing)
+    settings = dataclasses.replace(settings, has_causes=True)
+    return Request.read(settings, bandwidth, control, seed, None, presmoothing)
 
 
 def _fit(
@@ -290,7 +290,7 @@ def _fit(
                 few_clusters(rows) if has_errors else (_ONE_CLUSTER.format(states[origin]),)
             )
             chosen = [_bandwidth(request, rows, pair) for pair in pairs]
-            curves = state_curves(rows, estimator, request.method, chosen)
+            curves = state_curves(rows, estimator, request.settings, chosen)
             concern += state_misfit(curves, states)
             concerns += [(group.prefix, message) for message in concern]
             own = group.source.notes + tuple(group.prefix + message for message in concern)

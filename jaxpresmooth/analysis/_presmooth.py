@@ -155,8 +155,8 @@ def presmooth(
     """
     if adjust is not None and by is None:
         raise ValueError("adjust= makes groups alike, so it needs by=.")
-    method = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
-    request = Request.read(method, bandwidth, control, seed, at, presmoothing)
+    settings = read_settings(estimand, presmoothing, kernel, boundary, missing, rounding, estimator)
+    request = Request.read(settings, bandwidth, control, seed, at, presmoothing)
     dataset = read_dataset(
         data,
         {

@@ -58,7 +58,7 @@ class Part(NamedTuple):
 class Request:
     """An entry point's checked options, which can fit curves to any rows."""
 
-    method: Settings
+    settings: Settings
     bandwidth: Bandwidth | SelectorName
     control: Control
     seed: int
@@ -68,7 +68,7 @@ class Request:
     @classmethod
     def read(
         cls,
-        method: Settings,
+        settings: Settings,
         bandwidth: BandwidthOption,
         control: Control | None,
         seed: int,
@@ -77,14 +77,14 @@ class Request:
     ) -> Request:
         """A request from an entry point's arguments. It checks the bandwidth, control and seed."""
         model = presmoothing if callable(presmoothing) else None
-        checked = read_bandwidth(bandwidth, method), read_control(control), read_seed(seed)
-        return cls(method, *checked, at, model)
+        checked = read_bandwidth(bandwidth, settings), read_control(control), read_seed(seed)
+        return cls(settings, *checked, at, model)
 
     def probability_column(self, presmoothing: PresmoothingOption) -> Column | None:
         """`presmoothing` if it is a column of event probabilities, and otherwise None."""
         return (
             presmoothing
-            if self.method.presmoother is GIVEN and not callable(presmoothing)
+            if self.settings.presmoother is GIVEN and not callable(presmoothing)
             else None
         )
 
@@ -102,22 +102,22 @@ class Request:
         """The method as an `Estimator`, with placeholders for any bandwidths still to be chosen."""
         given = self.bandwidth
         if not isinstance(given, Bandwidth):
-            given = Bandwidth(float(self.method.presmoother.has_bandwidth), None)
-        return estimator_for(self.method, given, self.control.weight_quantiles)
+            given = Bandwidth(float(self.settings.presmoother.has_bandwidth), None)
+        return estimator_for(self.settings, given, self.control.weight_quantiles)
 
     @property
     def rounding(self) -> Rounding:
         """The rounding to read times with. For step curves, only an adaptive method infers any."""
-        if self.method.is_step:
+        if self.settings.is_step:
             return "auto" if self.estimator._adapts else "none"
-        return self.method.rounding
+        return self.settings.rounding
 
     def fit(
         self, parts: Iterable[Part], dataset: Dataset
     ) -> tuple[dict[Label, Fit], tuple[str, ...]]:
         """Fit `parts` and give their warnings. Returns the fits by label, and every warning."""
-        if not self.method.estimand.is_hazard:
-            refuse_repeats(dataset.observations, self.method.quantity)
+        if not self.settings.estimand.is_hazard:
+            refuse_repeats(dataset.observations, self.settings.quantity)
         with showing_progress(self.control.progress):
             parts, fits, found = list(parts), {}, []
             curves = fit_curves(
@@ -129,7 +129,7 @@ class Request:
                 label = part.label[0] if len(part.label) == 1 else part.label
                 fits[label] = self._result(curve, part, own)
         # If `by` seems to be an id, its one warning stands for those of all the tiny groups.
-        new = () if dataset.is_by_subject else merged(found)
+        new = () if dataset.by_looks_like_id else merged(found)
         for message in new:
             warn(message)
         return fits, dataset.source.notes + new
@@ -142,25 +142,25 @@ class Request:
             cause=part.cause_bandwidth,
             covariate=part.covariate_bandwidth,
         )
-        estimator = estimator_for(self.method, bandwidth, self.control.weight_quantiles)
-        return Curve(rows, self.method, bandwidth, estimator, None, self._bins, self.seed)
+        estimator = estimator_for(self.settings, bandwidth, self.control.weight_quantiles)
+        return Curve(rows, self.settings, bandwidth, estimator, None, self._bins, self.seed)
 
     def for_method(self, rows: Observations) -> Observations:
         """`rows` with probabilities from the user's `model`, or unpadded for their presmoother."""
         if self.model is not None:
             return _with_model(rows, self.model)
         return (
-            dataclasses.replace(rows, is_padded=False) if self.method.presmoother is OWN else rows
+            dataclasses.replace(rows, is_padded=False) if self.settings.presmoother is OWN else rows
         )
 
     def _bandwidth(self, rows: Observations) -> Bandwidth:
         """The bandwidths for `rows`. An adaptive method needs some only for unknown events."""
         found = self.select(self._sample_for_selector(rows))
-        if found.subdensities is not None or not self.method.presmoother.has_subdensities:
+        if found.subdensities is not None or not self.settings.presmoother.has_subdensities:
             return found
         with on_numpy():
             any_cause = dataclasses.replace(merged_rows(rows.sample), cause=None)
-        chosen = Selector("auto", self.method, self.control, self.seed).for_unknown_events(
+        chosen = Selector("auto", self.settings, self.control, self.seed).for_unknown_events(
             any_cause
         )
         return dataclasses.replace(chosen, selector=found.selector)
@@ -171,18 +171,18 @@ class Request:
         If there are any, and the presmoother has no bandwidth to select, the sample is presmoothed.
         """
         selects_smoothing_only = (
-            isinstance(self.bandwidth, str) and not self.method.presmoother.has_bandwidth
+            isinstance(self.bandwidth, str) and not self.settings.presmoother.has_bandwidth
         )
         if not (selects_smoothing_only and np.isnan(rows.event).any()):
             return rows.sample
-        step = dataclasses.replace(self.method, estimand=DISTRIBUTION)
+        step = dataclasses.replace(self.settings, estimand=DISTRIBUTION)
         return published_curve(rows, step, Bandwidth(0.0, None)).presmoothed
 
     def select(self, sample: core.Sample) -> Bandwidth:
         """The bandwidths that were given, or else the selector's."""
         if isinstance(self.bandwidth, Bandwidth):
             return self.bandwidth
-        return Selector(self.bandwidth, self.method, self.control, self.seed)(sample)
+        return Selector(self.bandwidth, self.settings, self.control, self.seed)(sample)
 
     @property
     def _bins(self) -> int | None:
@@ -191,12 +191,12 @@ class Request:
         return FINE_BINS if isinstance(bins, str) else bins and max(bins, FINE_BINS)
 
     def _result(self, curve: Curve, part: Part, own: tuple[str, ...]) -> Fit:
-        if self.method.presmoother is OWN and not np.all(np.isfinite(curve.event_probability)):
+        if self.settings.presmoother is OWN and not np.all(np.isfinite(curve.event_probability)):
             raise ValueError(
                 f"{part.prefix}The presmoother gave NaN or infinite events, or changed the times. "
                 "Check it for a division by 0, and that it fills in any unknown events."
             )
-        check_lattice(self.method.rounding, curve.lattice, part.prefix)
+        check_lattice(self.settings.rounding, curve.lattice, part.prefix)
         curve = dataclasses.replace(curve, control=self.control)
         points = None if self.at is None else part.rows.as_times("at", self.at).flatten()
         warnings = part.source.notes + tuple(part.prefix + concern for concern in own)

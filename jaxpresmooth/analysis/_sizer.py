@@ -32,7 +32,7 @@ from jaxpresmooth.analysis.fitting._cautions import thin_risk_set
 from jaxpresmooth.analysis.fitting._control import Control, check_numbers, read_control
 from jaxpresmooth.analysis.fitting._selection import Selector
 from jaxpresmooth.analysis.fitting._settings import check_lattice, read_settings
-from jaxpresmooth.analysis.input._dataset import Source, read_dataset, without_unknown_events
+from jaxpresmooth.analysis.input._dataset import Source, check_dropping_rule, read_dataset
 from jaxpresmooth.analysis.input._observations import Observations
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
 from jaxpresmooth.analysis.input._values import numbers_in, positive_numbers
@@ -164,9 +164,9 @@ class Sizer(Stored, Reported):
     @functools.cached_property
     def selected_bandwidth(self) -> float:
         """The plug-in's smoothing bandwidth, on the Gaussian kernel's scale."""
-        method = read_settings(self.estimand, "none", "biweight", "none", "raise")
-        chosen = Selector("plugin", method, self._control, 0)(self._observations.sample)
-        return as_gaussian_bandwidth(chosen.smoothing or 0, method.kernel)
+        settings = read_settings(self.estimand, "none", "biweight", "none", "raise")
+        chosen = Selector("plugin", settings, self._control, 0)(self._observations.sample)
+        return as_gaussian_bandwidth(chosen.smoothing or 0, settings.kernel)
 
     @property
     def features(self) -> tuple[Feature, ...]:
@@ -305,7 +305,7 @@ def sizer(
         {},
         start=start,
         event_value=event_value,
-        missing=without_unknown_events(missing, "sizer"),
+        missing=check_dropping_rule(missing, "sizer"),
         weight_kind=weight_kind,
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,

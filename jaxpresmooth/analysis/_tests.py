@@ -19,9 +19,9 @@ from jaxpresmooth.analysis.fitting._given import Method, takes_estimator
 from jaxpresmooth.analysis.fitting._settings import Bandwidth, OnOrOff
 from jaxpresmooth.analysis.input._dataset import (
     Dataset,
+    check_dropping_rule,
     numbered_groups,
     read_dataset,
-    without_unknown_events,
 )
 from jaxpresmooth.analysis.input._events import Causes
 from jaxpresmooth.analysis.input._reading import DroppingRule, WeightKindOption
@@ -112,7 +112,7 @@ def logrank(
         {"by": by, "strata": strata},
         start=start,
         event_value=event_value,
-        missing=without_unknown_events(missing, "logrank"),
+        missing=check_dropping_rule(missing, "logrank"),
         weight_kind=weight_kind,
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,
@@ -215,7 +215,7 @@ def gray(
         {"time": time, "cause": cause},
         {"by": by, "strata": strata},
         censored=censored,
-        missing=without_unknown_events(missing, "gray"),
+        missing=check_dropping_rule(missing, "gray"),
         weight_kind="auto",
         can_use_unknown=False,
         tie_tolerance=control.tie_tolerance,

@@ -30,7 +30,7 @@ from jaxpresmooth._numerics._calculus import (
 from jaxpresmooth._numerics._devices import always_compiled
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth.bandwidths._selection import Pilots, in_use
-from jaxpresmooth.core._binning import BinnedSample, fraction_at_risk, fraction_left
+from jaxpresmooth.core._binning import BinnedSample, fraction_at_risk, fraction_at_risk_after
 from jaxpresmooth.core._curves import distribution_jumps, product_limit
 from jaxpresmooth.core._estimands import Estimand
 from jaxpresmooth.core._kernel_sums import kernel_sum, most_direct_terms
@@ -218,8 +218,8 @@ def step_bias(binned: BinnedSample, pilot: Array, kernel: Kernel, points: int) -
 def step_variance(binned: BinnedSample, pilot: Array, kernel: Kernel) -> Array:
     """The constant Q = ∫p(1 − p)h/(1 − H)² ω. Presmoothing lowers the variance by 2·e_K·Q·b/n."""
     sample = smooth_events(binned.fine.as_sample(), pilot, kernel)
-    noise = binned.counted * sample.event * (1 - sample.event)
-    return namespace(pilot).sum(noise / fraction_left(binned) ** 2) / binned.size
+    noise = binned.window_weight * sample.event * (1 - sample.event)
+    return namespace(pilot).sum(noise / fraction_at_risk_after(binned) ** 2) / binned.size
 
 
 def amise_integrals(

@@ -66,7 +66,7 @@ def cause_bandwidth(sample: Sample, kernel: Kernel) -> Array:
     return rule_of_thumb_presmoothing(with_weight(sample, sample.weight * known), kernel)
 
 
-def shared_by_causes(presmoothing: Sequence[float], status: Sequence[Status]) -> int:
+def cause_with_shared_bandwidth(presmoothing: Sequence[float], status: Sequence[Status]) -> int:
     """The index of the cause whose bandwidth all causes share: the smallest that is no fallback."""
     causes = range(len(status))
     usable = [cause for cause in causes if status[cause] < Status.NO_EVENTS_IN_WINDOW]

@@ -18,8 +18,8 @@ from jaxpresmooth.core._make_sample import make_sample
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
-    in_row_order,
     known_events,
+    sorted_column,
     squared_weight,
     with_event,
     with_weight,
@@ -56,7 +56,7 @@ def covariate(sample: Sample, covariate: ArrayLike, kernel: KernelLike = "biweig
         >>> bool(bandwidths.covariate(sample, jnp.array([50, 55, 60, 70])) > 0)
         True
     """
-    kernel, values = as_kernel(kernel), in_row_order(sample, "covariate", covariate)
+    kernel, values = as_kernel(kernel), sorted_column(sample, "covariate", covariate)
     events, known = known_events(of_cause(sample))
     sample = with_weight(with_event(of_cause(sample), events), sample.weight * known)
     centre, spread = _centre_and_spread(values, sample.weight)

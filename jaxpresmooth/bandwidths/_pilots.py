@@ -37,7 +37,7 @@ from jaxpresmooth.core._binning import (
     LifeTable,
     bin_sample,
     fraction_at_risk,
-    fraction_left,
+    fraction_at_risk_after,
 )
 from jaxpresmooth.core._curves import product_limit
 from jaxpresmooth.core._kernels import (
@@ -303,6 +303,6 @@ def _reference_bandwidth(
 def _censored_variance(binned: BinnedSample) -> Array:
     """The mean of δ·ω·(S/(1 − H))², which scales a censored density estimate's variance."""
     sample = binned.fine.as_sample()
-    inflation = (product_limit(sample) / fraction_left(binned)) ** 2
-    counted = binned.counted * sample.event
+    inflation = (product_limit(sample) / fraction_at_risk_after(binned)) ** 2
+    counted = binned.window_weight * sample.event
     return namespace(sample.time).sum(counted * inflation) / binned.size

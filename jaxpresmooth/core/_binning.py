@@ -18,12 +18,12 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arithmetic import divide, epsilon, previous
 from jaxpresmooth._numerics._arrays import (
     Array,
-    held_if_undefined,
     is_traced,
     namespace,
     segment_max,
     segment_sum,
     stop_gradient,
+    with_finite_gradient,
 )
 from jaxpresmooth._numerics._calculus import midpoints, step_means
 from jaxpresmooth._numerics._running import cummax, cumsum
@@ -178,7 +178,7 @@ class BinnedSample(NamedTuple):
     upper: Array  # the end of the window; ω is 0 outside it
     span: Array  # the range of the times
     status: Array  # a `Status` code, from `sample_status`
-    counted: Array  # weight × ω, for each row of the fine table
+    window_weight: Array  # weight × ω, for each row of the fine table
 
     def in_window(self, time: Array) -> Array:
         """The weight function ω: 1 where `time` is strictly inside the window, else 0."""
@@ -210,8 +210,9 @@ class BinnedSample(NamedTuple):
     def at_full_size(self) -> BinnedSample:
         """On NumPy, the tables padded so that one compiled program serves any sample size."""
         fine, coarse = self.fine.padded(FINE_BINS), self.coarse.padded(COARSE_BINS)
-        counted = namespace(self.counted).pad(self.counted, (0, len(fine.time) - len(self.counted)))
-        return self._replace(fine=fine, coarse=coarse, counted=counted)
+        weight = self.window_weight
+        weight = namespace(weight).pad(weight, (0, len(fine.time) - len(weight)))
+        return self._replace(fine=fine, coarse=coarse, window_weight=weight)
 
     def rule_of_thumb(self) -> Array:
         """About the normal reference bandwidth of the biweight kernel."""
@@ -225,7 +226,7 @@ def fraction_at_risk(binned: BinnedSample, edges: Array) -> Array:
     return (step_means(sample.time, at_risk, edges) + 1) / binned.size
 
 
-def fraction_left(binned: BinnedSample) -> Array:
+def fraction_at_risk_after(binned: BinnedSample) -> Array:
     """The share still at risk just after each time of the fine table, plus 1/n: 1 − Hₙ + 1/n."""
     xp, sample = namespace(binned.size), binned.fine.as_sample()
     left = xp.where(sample.at_risk < sample.weight, 0, sample.at_risk - sample.weight)
@@ -254,7 +255,7 @@ def bin_sample(
 ) -> tuple[BinnedSample, Array]:
     """The binned sample, and the bin of each of the sample's rows in its coarse table."""
     xp = namespace(sample.time)
-    sample = held_if_undefined(of_cause(sample))
+    sample = with_finite_gradient(of_cause(sample))
     first, last = weighted_range(sample, sample.time)
     status = sample_status(sample)
     usable = status < Status.TOO_FEW_TIMES.value
@@ -286,7 +287,7 @@ def bin_sample(
         upper=xp.where(usable, upper / unit, 2),
         span=xp.where(usable, (last - first) / unit, 1),
         status=status,
-        counted=_weight_in_window(fine, weight_quantiles),
+        window_weight=_weight_in_window(fine, weight_quantiles),
     )
     return binned, index
 

@@ -21,9 +21,9 @@ from jaxpresmooth.core._make_sample import SLACK
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import (
     Sample,
-    given_order,
     in_dtype,
     pool_ties,
+    sorted_position,
     sorted_rows,
     tie_totals,
     untied_sample,
@@ -122,17 +122,19 @@ def censoring_weights(
         [1. 1. 0. 2.]
     """
     at = in_dtype(sample, at)
-    return _weights(sample, at, evaluated(censoring, sample, at))
+    return _weights(sample, at, evaluate_censoring(censoring, sample, at))
 
 
 @jax.jit
 def _weights(sample: Sample, at: Array, censoring: Sample | Array | None) -> Checked:
     of_event, of_survivor, status = outcome_weights(sample, at.ravel(), censoring)
-    weights = (of_event + of_survivor)[given_order(sample)]
+    weights = (of_event + of_survivor)[sorted_position(sample)]
     return Checked(weights.reshape(len(weights), *at.shape), status.reshape(at.shape))
 
 
-def evaluated(censoring: CensoringModel | None, sample: Sample, at: Array) -> Sample | Array | None:
+def evaluate_censoring(
+    censoring: CensoringModel | None, sample: Sample, at: Array
+) -> Sample | Array | None:
     """A `censoring` function's values at min(exit time, `at`), as input rows × times.
 
     A sample or None is returned as it is. This runs before `jit`, which cannot take a function.
@@ -144,7 +146,7 @@ def evaluated(censoring: CensoringModel | None, sample: Sample, at: Array) -> Sa
             f"censoring must be a sample or a function; got {type(censoring).__name__}."
         )
     xp = namespace(sample.time)
-    times = xp.minimum(sample.time[given_order(sample)][:, None], at.ravel()[None])
+    times = xp.minimum(sample.time[sorted_position(sample)][:, None], at.ravel()[None])
     chances = in_dtype(sample, censoring(times))
     if chances.shape != times.shape:
         raise ValueError(

@@ -14,7 +14,7 @@ from jaxpresmooth._numerics._arrays import Array
 from jaxpresmooth.core._estimator import Estimator
 from jaxpresmooth.core._kernels import Kernel, KernelLike, as_kernel
 from jaxpresmooth.core._lattice import guess_lattice
-from jaxpresmooth.core._sample import Sample, in_row_order, with_scaled_subjects
+from jaxpresmooth.core._sample import Sample, sorted_column, with_scaled_subjects
 
 
 def kernel_weight(covariate: Array, value: Array, bandwidth: Array, kernel: Kernel) -> Array:
@@ -62,7 +62,7 @@ def localize(
         0.5
     """
     value, bandwidth = (jnp.asarray(x, sample.time.dtype) for x in (value, bandwidth))
-    covariate = in_row_order(sample, "covariate", covariate)
+    covariate = sorted_column(sample, "covariate", covariate)
     whole = dataclasses.replace(sample, _lattice=guess_lattice(sample, "auto"))
     return with_kernel_weight(whole, kernel_weight(covariate, value, bandwidth, as_kernel(kernel)))
 

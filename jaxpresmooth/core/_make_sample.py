@@ -22,8 +22,8 @@ from jaxpresmooth.core._sample import (
     Sample,
     WeightKind,
     counts_subjects,
-    given_order,
-    in_row_order,
+    sorted_column,
+    sorted_position,
     with_fixed_subjects,
     with_scaled_subjects,
     with_weight,
@@ -232,7 +232,7 @@ def _has_fractions(factor: np.ndarray) -> bool:
 
 @functools.partial(jax.jit, static_argnames="kind")
 def _reweight(sample: Sample, factor: Array, kind: WeightKind | None) -> Sample:
-    factor = in_row_order(sample, "factor", factor)
+    factor = sorted_column(sample, "factor", factor)
     factor *= jnp.where(jnp.any(_is_negative(sample.weight * factor)), jnp.nan, 1).astype(
         factor.dtype
     )
@@ -283,7 +283,7 @@ def take(sample: Sample, rows: ArrayLike) -> Sample:
 
 @jax.jit
 def _take(sample: Sample, rows: Array) -> Sample:
-    place = given_order(sample).at[rows].get(mode="fill", fill_value=-1)
+    place = sorted_position(sample).at[rows].get(mode="fill", fill_value=-1)
     old = some_rows(sample, place)
     return sorted_again(
         dataclasses.replace(old, weight=jnp.where(jnp.any(place < 0), jnp.nan, old.weight))

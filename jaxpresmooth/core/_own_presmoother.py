@@ -133,17 +133,17 @@ def fingerprint(function: SampleFunction) -> str | None:
 
     # Tracing fails if the function closes over tracers, or suits only its own sample. A real fault
     # shows when the function is applied.
-    with contextlib.suppress(Exception), as_for_any_fit():
-        return digest_of(jax.make_jaxpr(events)(parameters, ANY_ROWS))
+    with contextlib.suppress(Exception), fixed_trace_settings():
+        return digest_of(jax.make_jaxpr(events)(parameters, DUMMY_SAMPLE))
     return None
 
 
 # A dummy sample on which users' functions are traced. Only its shapes matter.
-ANY_ROWS = untied_sample(np.arange(64.0), np.ones(64), np.ones(64), None)
+DUMMY_SAMPLE = untied_sample(np.arange(64.0), np.ones(64), np.ones(64), None)
 
 
 @contextlib.contextmanager
-def as_for_any_fit() -> Iterator[None]:
+def fixed_trace_settings() -> Iterator[None]:
     """Fix precision, `jit`, platform and bootstrap flag, so a trace is the same for any caller."""
     with jax.enable_x64(True), jax.disable_jit(False), only_form("cpu"), in_resample(False):
         yield

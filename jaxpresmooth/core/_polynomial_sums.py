@@ -24,7 +24,7 @@ import numpy as np
 
 from jaxpresmooth._numerics._arithmetic import divide, dot, following, previous
 from jaxpresmooth._numerics._arrays import Array, namespace, scatter, segment_sum, stop_gradient
-from jaxpresmooth._numerics._loops import in_batches, map_rows, running_sum
+from jaxpresmooth._numerics._loops import cumsum_by_cell, in_batches, map_rows
 from jaxpresmooth._numerics._running import cumsum
 from jaxpresmooth._numerics._shared_work import sharing_work
 from jaxpresmooth._numerics._sorting import argsort, search_sorted
@@ -92,7 +92,7 @@ def _by_rows(layout: tuple[Array, _Windows], values: Array, at_rows: bool) -> Ar
             return _times_powers(value, offset, degree), own_edge
 
         own_edge, offset = _from_edge(rows, is_before=is_before)
-        return running_sum(terms, (offset, column, own_edge), reverse=is_before)
+        return cumsum_by_cell(terms, (offset, column, own_edge), reverse=is_before)
 
     def sum_column(column: Array) -> Array:
         before = xp.where(has_before[:, None], moments(column, is_before=True)[first], 0)
@@ -179,7 +179,9 @@ def _carried_moments(
     outer_edge = edge[:, 0 if is_before else -1]
     in_outer_cell = (edge == outer_edge[:, None]).astype(edge.dtype)
     moments = dot(values, _times_powers(in_outer_cell, offset, degree))
-    sums = running_sum(lambda x: x, (moments.reshape(len(edge), -1), outer_edge), reverse=is_before)
+    sums = cumsum_by_cell(
+        lambda x: x, (moments.reshape(len(edge), -1), outer_edge), reverse=is_before
+    )
     inner_edge = (following if is_before else previous)(outer_edge, jnp.nan)
     return jnp.roll(sums, -1 if is_before else 1, axis=0).reshape(moments.shape), inner_edge
 

@@ -16,7 +16,7 @@ from jaxpresmooth._numerics._arrays import (
     segment_sum,
     stop_gradient,
 )
-from jaxpresmooth._numerics._loops import repeat, running_sum, when
+from jaxpresmooth._numerics._loops import cumsum_by_cell, repeat, when
 from jaxpresmooth._numerics._running import cummax, cumsum, cumsum_from_end, from_zero
 from jaxpresmooth.core._curves import hazard_increments
 from jaxpresmooth.core._make_sample import some_rows
@@ -61,7 +61,7 @@ def survival_in_strata(sample: Sample, stratum: Array) -> Array:
     exhausts = increments > 1 - max(1e-9, 4 * epsilon(increments))
     counts = (x.astype(increments.dtype) for x in (exhausts, increments > 0))
     terms = xp.stack([xp.log1p(-xp.where(exhausts, 0, increments)), *counts], 1)
-    logarithm, ends, falls = (running_sum(lambda x: x, (terms, stratum)) - terms)[
+    logarithm, ends, falls = (cumsum_by_cell(lambda x: x, (terms, stratum)) - terms)[
         sample._tie_start
     ].T
     return xp.where(ends > 0, 0, xp.where(falls > 0, xp.exp(logarithm), 1))

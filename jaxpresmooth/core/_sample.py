@@ -103,7 +103,7 @@ def check_sample(sample: object) -> None:
         )
 
 
-def in_row_order(sample: Sample, name: str, column: ArrayLike) -> Array:
+def sorted_column(sample: Sample, name: str, column: ArrayLike) -> Array:
     """A vector in the user's order, cast to the sample's dtype and sorted by `sorted_rows`."""
     xp = namespace(sample.time)
     column = xp.asarray(column, sample.time.dtype)
@@ -129,7 +129,7 @@ def sorted_rows(sample: Sample, name: str, array: ArrayLike) -> Array:
     return xp.where(is_padding & ~xp.isfinite(rows), xp.zeros_like(rows), rows)
 
 
-def given_order(sample: Sample) -> Array:
+def sorted_position(sample: Sample) -> Array:
     """Each input row's position in the sorted sample: the inverse of `sample.order`."""
     xp = namespace(sample.time)
     rows = xp.arange(len(sample.order), dtype=sample.order.dtype)

@@ -50,7 +50,7 @@ def product_integral(generators: Array) -> Array:
     return as_probability(cumulative_product(steps))
 
 
-def without_rounding(chances: Array) -> Array:
+def snap_to_0_or_1(chances: Array) -> Array:
     """State probabilities, with any that is within rounding error of 0 or 1 made exactly so."""
     xp, slack = namespace(chances), 1024 * epsilon(chances)
     return xp.where(chances < slack, 0, xp.where(chances > 1 - slack, 1, chances))

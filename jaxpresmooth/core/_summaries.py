@@ -99,7 +99,7 @@ def area_under(sample: Sample, distribution: Array, horizon: ArrayLike) -> Array
     return unless_empty(sample, areas[step] + heights[step] * (horizon - starts[step]))
 
 
-def quantile_between(
+def quantile_with_limits(
     times: Array,
     last: Array,
     curves: tuple[Array, Array, Array],

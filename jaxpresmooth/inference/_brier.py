@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 from jaxpresmooth._numerics._arithmetic import divide, dot
 from jaxpresmooth._numerics._arrays import Array, namespace
 from jaxpresmooth._numerics._sorting import argsort
-from jaxpresmooth.core._censoring import CensoringModel, Checked, case_weights, evaluated
+from jaxpresmooth.core._censoring import CensoringModel, Checked, case_weights, evaluate_censoring
 from jaxpresmooth.core._make_sample import SLACK
 from jaxpresmooth.core._sample import Sample, in_dtype, sorted_rows
 from jaxpresmooth.core._status import Status, worst_status
@@ -43,7 +43,7 @@ def brier_score(
         0.25
     """
     at, predicted = in_dtype(sample, at), in_dtype(sample, predicted)
-    return _brier_score(sample, predicted, at, evaluated(censoring, sample, at))
+    return _brier_score(sample, predicted, at, evaluate_censoring(censoring, sample, at))
 
 
 @jax.jit

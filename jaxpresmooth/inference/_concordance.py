@@ -21,7 +21,7 @@ from jaxpresmooth.core._censoring import (
     Checked,
     case_weights,
     chance_observed,
-    evaluated,
+    evaluate_censoring,
 )
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._risk_sets import survival_in_strata
@@ -191,7 +191,7 @@ def auc(
     """
     check_sample(sample)
     at = in_dtype(sample, as_array("at", at))
-    return _auc(sample, risk, at, evaluated(censoring, sample, at))
+    return _auc(sample, risk, at, evaluate_censoring(censoring, sample, at))
 
 
 @public_jit(risk=as_ranks)

@@ -18,9 +18,9 @@ from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum, stop_g
 from jaxpresmooth._numerics._loops import each
 from jaxpresmooth._numerics._minimise import (
     has_converged,
-    least_eigenvalue,
     minimise,
     singular_power,
+    singular_threshold,
 )
 from jaxpresmooth._options import check_option
 from jaxpresmooth._storage import stored
@@ -155,7 +155,7 @@ def fit_cox(
         effects = dot(covariance, _score_residuals(model, terms))
         covariance = jackknife_covariance(sets.sample, effects)
     is_flat = xp.diag(flat) > _UNDETERMINED
-    covariance += xp.where(is_flat[:, None] & is_flat[None], flat / least_eigenvalue(x), 0)
+    covariance += xp.where(is_flat[:, None] & is_flat[None], flat / singular_threshold(x), 0)
 
     is_lost = ~has_converged(minimum) | _compares_clipped_risks(model, terms)
     status = worst_status(

@@ -14,7 +14,7 @@ from jaxpresmooth._numerics._arithmetic import divide, epsilon, root
 from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum
 from jaxpresmooth._numerics._calculus import interpolate
 from jaxpresmooth._numerics._running import cummax, cumsum, from_zero
-from jaxpresmooth._variance._classical import event_weight
+from jaxpresmooth._variance._classical import effective_event_weight
 from jaxpresmooth.core._curves import hazard_jumps, look_up, product_limit
 from jaxpresmooth.core._estimator import Estimator, estimand_of
 from jaxpresmooth.core._lattice import Periods, as_periods, lattice_period, table_ends
@@ -84,7 +84,9 @@ def rate_departure(estimator: Estimator, sample: Sample, edges: Array, rate: Arr
     first = np.concatenate([np.arange(_CELLS + 1 - length) for length in lengths])
     last = first + np.repeat(lengths, _CELLS + 1 - lengths)
     expected, observed = (x[last] - x[first] for x in (expected, observed))
-    z = _poisson_deviate(observed / event_weight(counts), expected / event_weight(counts))
+    z = _poisson_deviate(
+        observed / effective_event_weight(counts), expected / effective_event_weight(counts)
+    )
     z -= xp.sqrt(2 + 2 * xp.log(_CELLS / (last - first)))
     z = xp.where(xp.abs(observed - expected) > _LEAST_GAP * expected, z, 0)
     worst = xp.argmax(z)

@@ -20,7 +20,7 @@ from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
 from jaxpresmooth.core._curves import distribution_steps, product_limit
 from jaxpresmooth.core._missing import of_cause
 from jaxpresmooth.core._sample import Sample, just_before, pool_ties, with_weight
-from jaxpresmooth.inference._logrank import Scores, group_table, without_rounding
+from jaxpresmooth.inference._logrank import Scores, group_table, without_rounding_error
 
 
 class _Group(NamedTuple):
@@ -60,7 +60,7 @@ def gray_scores(sample: Sample, group: Array, groups: int, rho: ArrayLike) -> Sc
         one,
         xp.eye(groups, dtype=rise.dtype),
     ).sum(axis=0)
-    covariance = without_rounding(covariance, xp.sum(events * time_weight**2))
+    covariance = without_rounding_error(covariance, xp.sum(events * time_weight**2))
     return Scores(dot(one.events, time_weight), dot(shares, events * time_weight), covariance)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpresmooth._numerics._arithmetic import closure, divide, root
+from jaxpresmooth._numerics._arithmetic import divide, reachability, root
 from jaxpresmooth._numerics._arrays import Array, normal_tail
 from jaxpresmooth._storage import stored
 from jaxpresmooth._variance._limits import normal_critical
@@ -103,7 +103,7 @@ def _fails_beside(sample: Sample, group: Array, count: int) -> Array:
     members = (np.arange(count)[:, None] == group) & (sample.weight != 0)
     rows = np.flatnonzero(sample.weight * sample.event)
     is_at_risk = np.array([total_at_risk(sample, 1.0 * one)[rows] > 0.5 for one in members])
-    return closure(np.matmul(members[:, rows], is_at_risk.T, dtype=np.float32) > 0)
+    return reachability(np.matmul(members[:, rows], is_at_risk.T, dtype=np.float32) > 0)
 
 
 def overall_ratio(first: Sample, second: Sample) -> float:

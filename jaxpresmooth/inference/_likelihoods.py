@@ -22,9 +22,9 @@ from jaxpresmooth.core._sample import (
     Sample,
     check_sample,
     in_dtype,
-    in_row_order,
     on_tied_rows,
     pool_ties,
+    sorted_column,
     sorted_rows,
     tie_totals,
 )
@@ -69,7 +69,7 @@ def partial_likelihood(
     check_sample(sample)
     check_option("ties", ties, get_args(Ties))
     xp, sample = namespace(sample.time), of_cause(sample)
-    log_risk = in_row_order(sample, "log_risk", log_risk)
+    log_risk = sorted_column(sample, "log_risk", log_risk)
     if strata is not None:
         sample, log_risk, _ = by_strata(sample, strata, log_risk)
     is_immune = log_risk == -xp.inf

@@ -24,7 +24,7 @@ from jaxpresmooth._variance._jackknife import sum_by_cluster
 from jaxpresmooth._variance._limits import Scale
 from jaxpresmooth.core._binning import FINE_BINS
 from jaxpresmooth.core._estimator import Estimator, as_method
-from jaxpresmooth.core._sample import Sample, given_order, in_dtype
+from jaxpresmooth.core._sample import Sample, in_dtype, sorted_position
 
 _STATIC = ("scale", "undersmooth", "resamples", "bins")
 
@@ -214,7 +214,7 @@ def fitted_pseudo_values(fitted: Fitted, at: Array, kind: SummaryKind) -> Array:
             "distribution, the cumulative hazard or of='restricted_mean'."
         )
     check_memory(_COPIES * len(sample.time) * at.size * at.dtype.itemsize, "fewer times at once")
-    slopes = fitted.influence(kind, at.ravel(), given_order(sample)).T
+    slopes = fitted.influence(kind, at.ravel(), sorted_position(sample)).T
     found = kind.value(fitted, at.ravel())[None] + sample.weight.sum() * slopes
     return found.reshape(len(found), *at.shape)
 

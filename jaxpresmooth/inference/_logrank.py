@@ -36,8 +36,8 @@ from jaxpresmooth._numerics._running import cummax
 from jaxpresmooth._numerics._sorting import argsort
 from jaxpresmooth._options import check_count
 from jaxpresmooth._storage import stored
-from jaxpresmooth._variance._classical import count, since_last_entry, squared_weights
-from jaxpresmooth._variance._influence import accrual
+from jaxpresmooth._variance._classical import event_counts, since_last_entry, squared_weights
+from jaxpresmooth._variance._influence import martingale_residuals
 from jaxpresmooth._variance._jackknife import jackknife_covariance, weight_derivatives
 from jaxpresmooth.core._curves import hazard_increments, product_limit
 from jaxpresmooth.core._estimator import Estimator, as_method, presmoother_of
@@ -147,7 +147,7 @@ def _covariance_from_counts(table: GroupTable) -> Array:
     increments = pool_ties(sample, hazard_increments(sample))[:, None]
 
     def of_group(own: Sample, effects_at: Callable[..., Array]) -> Array:
-        counts, effects = count(own), effects_at(slice(None))
+        counts, effects = event_counts(own), effects_at(slice(None))
         squares, at_risk = (x[:, None] for x in squared_weights(counts)[::2])
         excess = effects * (squares - at_risk * increments)
         so_far = each(functools.partial(since_last_entry, counts), (effects * increments).T).T
@@ -219,8 +219,10 @@ def _presmoothed_scores(
 def score_derivatives(table: GroupTable) -> Array:
     """The log-rank scores' derivatives in the rows' weights, with the time weights held fixed."""
     sample, effect = table.sample, table.sample.event * table.time_weight
-    expected = each(lambda share: accrual(sample, effect * share).final, risk_shares(table))
-    return table.members * accrual(sample, effect).final[None] - expected
+    expected = each(
+        lambda share: martingale_residuals(sample, effect * share).final, risk_shares(table)
+    )
+    return table.members * martingale_residuals(sample, effect).final[None] - expected
 
 
 @stored
@@ -333,7 +335,7 @@ def table_scores(
         covariance = jackknife_covariance(sample, score_derivatives(table))
     else:
         covariance = _covariance_from_counts(table)
-    covariance = without_rounding(covariance, scale)
+    covariance = without_rounding_error(covariance, scale)
     if presmoothing is None:
         return Scores(*_observed_and_expected(table), covariance)
     smoother: _Smoother = functools.partial(_by_kernel, as_kernel(kernel))
@@ -366,7 +368,7 @@ def group_table(
     return GroupTable(sample, members, fleming_harrington(sample, rho, gamma, strata), strata)
 
 
-def without_rounding(covariance: Array, scale: Array) -> Array:
+def without_rounding_error(covariance: Array, scale: Array) -> Array:
     """`covariance` without the directions in which it is mere rounding error beside `scale`."""
     return scale * _scaled_power(covariance, 1.0, scale)[0]
 

@@ -27,7 +27,7 @@ from jaxpresmooth.core._sample import (
     Sample,
     check_sample,
     in_dtype,
-    in_row_order,
+    sorted_column,
     unless_empty,
     with_event,
     with_weight,
@@ -113,7 +113,7 @@ def _predicted_survival(
     labels: tuple[Array, Array] | None,
     count: int,
 ) -> Array:
-    sample, log_risk = of_cause(sample), in_row_order(sample, "log_risk", risks[0])
+    sample, log_risk = of_cause(sample), sorted_column(sample, "log_risk", risks[0])
     new, passed = in_dtype(sample, risks[1]), search_sorted(sample.time, at.ravel(), "right")
     is_spoilt = jnp.isnan(jnp.sum(sample.weight * log_risk.clip(-1, 1))) | jnp.isnan(at.ravel())
     if labels is None:

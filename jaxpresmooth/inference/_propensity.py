@@ -100,7 +100,7 @@ class Propensity(Stored):
         shares = members @ weight / weight.sum()
         return shares @ members / np.exp(self.assignment.log_own_chance(self.coefficients))
 
-    def of_rows(self, row: np.ndarray) -> np.ndarray:
+    def weights_of(self, row: np.ndarray) -> np.ndarray:
         """The `weights` of the rows whose positions in the input are `row`."""
         return np.asarray(self.weights[self.place(row)])
 

@@ -263,7 +263,7 @@ def contrast(
     return found, 2 * normal_tail(z)
 
 
-def open_limits(
+def contrast_ready_limits(
     fitted: Fitted, kind: SummaryKind, at: Array, level: Array, limits: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     """A summary's `limits`, adjusted for use in a difference or ratio. This runs on NumPy.

@@ -18,7 +18,7 @@ from jaxpresmooth._numerics._sorting import search_sorted
 from jaxpresmooth._options import check_count
 from jaxpresmooth.core._estimator import Estimator, as_method
 from jaxpresmooth.core._lattice import guess_lattice
-from jaxpresmooth.core._sample import Sample, in_dtype, in_row_order
+from jaxpresmooth.core._sample import Sample, in_dtype, sorted_column
 from jaxpresmooth.core._states import product_integral
 
 
@@ -76,7 +76,7 @@ def transition_probabilities(
             f"transitions must be distinct pairs of two different states below {states}; got "
             f"{transitions!r}."
         )
-    columns = in_row_order(sample, "source", source), in_row_order(sample, "target", target)
+    columns = sorted_column(sample, "source", source), sorted_column(sample, "target", target)
     start = in_dtype(sample, -np.inf if start is None else start)
     estimator = as_method("estimator", estimator)
     return _matrices(estimator, sample, *columns, in_dtype(sample, at), start, tuple(pairs), states)

@@ -84,7 +84,7 @@ def test_our_programs_are_dropped_when_maps_run_short_and_the_users_stay(monkeyp
     with warnings.catch_warnings(action="ignore"):
         before, _ = ours(), theirs(1)
         monkeypatch.setattr(_host, "_count_maps", iter([50_000, 1000]).__next__)
-        _host.make_room()
+        _host.drop_programs_if_many()
         monkeypatch.undo()
         with compilations() as compiled:
             theirs(1)

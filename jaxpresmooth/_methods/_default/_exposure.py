@@ -15,7 +15,7 @@ from jaxpresmooth._numerics._arithmetic import as_probability, divide, epsilon, 
 from jaxpresmooth._numerics._arrays import Array, namespace, segment_sum, stop_gradient
 from jaxpresmooth._numerics._running import cumsum, cumsum_from_end
 from jaxpresmooth._numerics._sorting import argsort, search_sorted
-from jaxpresmooth._variance._classical import Counts, event_weight
+from jaxpresmooth._variance._classical import Counts, effective_event_weight
 from jaxpresmooth.core._lattice import Periods, table_ends
 from jaxpresmooth.core._sample import Sample
 
@@ -43,7 +43,7 @@ class Exposure(NamedTuple):
 def exposure(sample: Sample, counts: Counts, periods: Periods, quantiles: Quantiles) -> Exposure:
     """Place the model's nodes, and share out the sample's events and time at risk among them."""
     xp = namespace(sample.time)
-    period, subject = periods.lattice.period, event_weight(counts)
+    period, subject = periods.lattice.period, effective_event_weight(counts)
     origin = table_ends(sample, periods)[0]
     # For exact times, a period's midpoint is the time itself.
     middle = periods.exit_end - period / 2 - origin

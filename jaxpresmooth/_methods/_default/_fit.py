@@ -12,7 +12,7 @@ from jaxpresmooth._methods._errors import has_textbook_variance
 from jaxpresmooth._methods._fitted import Fitted, Options, WithLimits, Wording, fit
 from jaxpresmooth._methods._imputation import has_unknowns, imputed
 from jaxpresmooth._numerics._arrays import Array, namespace
-from jaxpresmooth._variance._classical import Counts, count
+from jaxpresmooth._variance._classical import Counts, event_counts
 from jaxpresmooth._variance._limits import normal_critical, symmetric_limits
 from jaxpresmooth.core._covariate import in_narrower_window
 from jaxpresmooth.core._estimator import Estimator, as_plain, presmoother_of
@@ -39,7 +39,7 @@ class DefaultFit(Fitted):
     @functools.cached_property
     def counts(self) -> Counts:
         """The events and the risk set at each distinct time."""
-        return count(*self._imputed)
+        return event_counts(*self._imputed)
 
     @functools.cached_property
     def status(self) -> Array:

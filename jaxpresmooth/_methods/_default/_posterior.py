@@ -28,7 +28,7 @@ from jaxpresmooth._methods._default._laplace import (
     start_at,
 )
 from jaxpresmooth._numerics._arithmetic import as_probability, divide, dot, epsilon, root
-from jaxpresmooth._numerics._arrays import Array, held_if_undefined, namespace
+from jaxpresmooth._numerics._arrays import Array, namespace, with_finite_gradient
 from jaxpresmooth._numerics._calculus import cubic, interpolate, interpolator
 from jaxpresmooth._numerics._loops import repeat, when
 from jaxpresmooth._numerics._running import cumsum, from_zero
@@ -261,7 +261,7 @@ def fit_posterior(
     sample: Sample, counts: Counts, rounding: Rounding, quantiles: Quantiles, estimand: Estimand
 ) -> Posterior:
     """Fit the hazard model to a `sample` whose events are all known, given its `counts`."""
-    sample, counts = held_if_undefined((sample, counts))
+    sample, counts = with_finite_gradient((sample, counts))
     xp, periods = namespace(sample.time), as_periods(sample, rounding)
     data = exposure(sample, counts, periods, quantiles)
     found = _posterior_average(data, estimand)

@@ -28,7 +28,7 @@ from jaxpresmooth._variance._classical import (
     all_events,
     area_variance,
     classical,
-    event_weight,
+    effective_event_weight,
     squared_weights,
     survival_variance,
 )
@@ -50,7 +50,7 @@ from jaxpresmooth.core._curves import look_up, product_limit, with_increments
 from jaxpresmooth.core._estimands import CUMULATIVE_HAZARD, Estimand
 from jaxpresmooth.core._presmoother_kinds import Presmoother
 from jaxpresmooth.core._sample import Sample, time_origin, weighted_range
-from jaxpresmooth.core._summaries import area_under, quantile_between
+from jaxpresmooth.core._summaries import area_under, quantile_with_limits
 
 
 class StepFit(DefaultFit):
@@ -83,7 +83,7 @@ class StepFit(DefaultFit):
     def steps(self) -> Array:
         return self._oriented(self.state)
 
-    def of_any_cause(self, causes: Sequence[Fitted]) -> PyTree:
+    def state_of_any_cause(self, causes: Sequence[Fitted]) -> PyTree:
         if not self.estimand.is_distribution:
             return None
         return namespace(self.state).minimum(sum(cause.state for cause in causes), 1)
@@ -124,7 +124,7 @@ class StepFit(DefaultFit):
         times = xp.append(origin, xp.maximum(self.sample.time, origin))
         value, lower, upper, _ = self.of_distribution.interval(times, level, None, options)
         last = weighted_range(self.sample, self.sample.time)[1]
-        return quantile_between(
+        return quantile_with_limits(
             times, last, (value, cummax(lower), cummax(upper)), probability, critical
         )
 
@@ -309,10 +309,10 @@ def _continuing_rate(counts: Counts, posterior: Posterior) -> Array:
     a plateau.
     """
     xp, sample = namespace(counts.events), counts.sample
-    events = following(cumsum_from_end(counts.events), 0) / event_weight(counts)
+    events = following(cumsum_from_end(counts.events), 0) / effective_event_weight(counts)
     time = cummax(xp.where(sample.weight > 0, sample.time, 0))
     ahead = xp.append(cumsum_from_end(posterior.at_risk), 0 * time[:1])
-    crude = divide(xp.sum(counts.events) / event_weight(counts), ahead[0])
+    crude = divide(xp.sum(counts.events) / effective_event_weight(counts), ahead[0])
     expected = crude * interpolate(time, posterior.edges, ahead)
     after_last = xp.min(expected, where=counts.events > 0, initial=_PLATEAU)
     doubt = _PLATEAU - after_last

@@ -40,7 +40,7 @@ def cautions(curve: Curve, prefix: str) -> list[str]:
     if status >= Status.GRID_EDGE:
         is_weighted = status == Status.TOO_FEW_TIMES and rows.weight is not None
         found.append(status.message + _WEIGHTS_AS_SUBJECTS * is_weighted)
-    if curve.method.presmoother is OWN and (least := curve.event_probability.min()) < -SLACK:
+    if curve.settings.presmoother is OWN and (least := curve.event_probability.min()) < -SLACK:
         found.append(
             f"The presmoother gave probabilities as low as {least:.2g}, so the curve can turn "
             "back. Keep them between 0 and 1, as with jnp.clip or jax.nn.sigmoid."
@@ -136,7 +136,7 @@ def thin_risk_set(rows: Observations) -> tuple[str, ...]:
 def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str, ...]:
     """A warning, if a time or horizon in `at` is past follow-up, or before a multi-state start."""
     last, name = curve.observations.time[-1], kind.argument
-    is_of_survival = curve.method.estimand.is_probability or not kind.is_of_curve
+    is_of_survival = curve.settings.estimand.is_probability or not kind.is_of_curve
     if curve.observations.states is not None and np.any(at < (curve.observations.start or 0)):
         start = curve.observations.start
         return (f"The {name} {at.min():g} is before start={start:g}. Times count from 0.",)
@@ -145,7 +145,7 @@ def past_follow_up(curve: Curve, kind: SummaryKind, at: np.ndarray) -> tuple[str
     if is_of_survival and not curve.outlives:
         return ()
     consequence = "the curve is taken to stay level from there"
-    if not (is_of_survival or curve.method.is_step):
+    if not (is_of_survival or curve.settings.is_step):
         consequence = "the data say nothing of the curve there"
     return (
         f"The {name} {at.max():g} is past the last time, {last:g}, so {consequence}. "
@@ -172,7 +172,7 @@ def _misfit(curve: Curve) -> list[str]:
     """Warnings that the curve is further from the data than chance explains, with remedies."""
     return (
         _step_misfit(curve)
-        if curve.method.is_step
+        if curve.settings.is_step
         else [*_rate_misfit(curve), *_rounding_bias(curve)]
     )
 
@@ -187,7 +187,7 @@ def _step_misfit(curve: Curve) -> list[str]:
         return []
     return [
         f"At time {found.start:g} the curve is {found.estimate:.3g}, but "
-        f"{curve.method.classical_name} gives {found.classical:.3g}, which chance does not "
+        f"{curve.settings.classical_name} gives {found.classical:.3g}, which chance does not "
         "explain. Presmoothing has blurred a change in who is censored. Use the default bandwidth "
         "and presmoothing, or presmoothing='none'."
     ]
@@ -195,7 +195,7 @@ def _step_misfit(curve: Curve) -> list[str]:
 
 def _rate_misfit(curve: Curve) -> list[str]:
     rows, bandwidth = curve.observations, curve.bandwidth
-    can_impute = curve.method.presmoother.imputes or not np.isnan(rows.event).any()
+    can_impute = curve.settings.presmoother.imputes or not np.isnan(rows.event).any()
     if not can_impute or bandwidth.smoothing is None:
         return []
     # Check only the span of `default_times`, cut short so that each bandwidth holds four points.
@@ -212,7 +212,7 @@ def _rate_misfit(curve: Curve) -> list[str]:
         return []
     is_at_end = found.stop > rows.time[-1] - bandwidth.smoothing and not curve.lattice
     remedy = "a narrower bandwidth"
-    if is_at_end and curve.method.boundary != "both":
+    if is_at_end and curve.settings.boundary != "both":
         remedy = "boundary='both'"
     start, stop, expected, observed = (number(float(x)) for x in found[1:])
     return [
@@ -225,7 +225,7 @@ def _rate_misfit(curve: Curve) -> list[str]:
 def _rounding_bias(curve: Curve) -> list[str]:
     """A warning, if a kernel density or hazard is biased by taking rounded times as exact."""
     smoothing = curve.bandwidth.smoothing
-    if curve.method.rounding != "auto" or smoothing is None:
+    if curve.settings.rounding != "auto" or smoothing is None:
         return []
     with on_numpy():
         period = float(biasing_period(curve.sample, smoothing))

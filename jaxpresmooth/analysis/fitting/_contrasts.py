@@ -20,9 +20,9 @@ from jaxpresmooth.analysis.fitting._resampled import (
 )
 from jaxpresmooth.analysis.fitting._shared_errors import Estimates, correlation, estimates
 from jaxpresmooth.inference._draws import NO_VARIATION, p_value
-from jaxpresmooth.inference._summaries import Bounded, contrast, open_limits
+from jaxpresmooth.inference._summaries import Bounded, contrast, contrast_ready_limits
 
-BY_FORMULA_THERE = f"{NO_VARIATION} There the contrast is that of method='analytic'."
+ANALYTIC_FALLBACK_WARNING = f"{NO_VARIATION} There the contrast is that of method='analytic'."
 
 
 def contrast_limits(
@@ -62,7 +62,7 @@ def contrast_limits(
         curves, kind, at, level, BY_FORMULA, is_ratio=is_ratio, is_band=is_band
     )
     mixed = (np.where(lacks_variation, *pair)[()] for pair in zip(usual, found, strict=True))
-    return tuple(mixed), (*concerns, BY_FORMULA_THERE)
+    return tuple(mixed), (*concerns, ANALYTIC_FALLBACK_WARNING)
 
 
 def _lacks_variation(
@@ -73,9 +73,9 @@ def _lacks_variation(
     Either all draws equal the estimate, or the point precedes the group's first event, where a step
     curve or restricted mean varies only through the smoothing of later events.
     """
-    draws, first_event = curve_draws(curve, kind, at, how), curve.observations.between_events(1)[0]
-    is_cumulative = not kind.is_a_time and (curve.method.is_step or not kind.is_of_curve)
-    is_early = is_cumulative & (curve.past_rounding(at) < first_event)
+    draws, first_event = curve_draws(curve, kind, at, how), curve.observations.kth_event_times(1)[0]
+    is_cumulative = not kind.is_a_time and (curve.settings.is_step or not kind.is_of_curve)
+    is_early = is_cumulative & (curve.with_tie_tolerance(at) < first_event)
     return is_early | np.all(draws.values == draws.estimate, axis=0)
 
 
@@ -98,10 +98,10 @@ def limits_for_contrasts(
     limits: tuple[Floats, Floats],
     how: Resampling,
 ) -> tuple[Floats, Floats]:
-    """A group's `limits` for use in a contrast, adjusted as `open_limits` describes."""
-    if kind.is_of_curve and not curve.method.is_step and how.method != "analytic":
+    """A group's `limits` for use in a contrast, adjusted as `contrast_ready_limits` describes."""
+    if kind.is_of_curve and not curve.settings.is_step and how.method != "analytic":
         return limits  # bootstrap limits have no allowance for bias to remove
-    at = curve.past_rounding(at) if kind.is_of_curve else at
+    at = curve.with_tie_tolerance(at) if kind.is_of_curve else at
     with on_numpy():
-        lower, upper = open_limits(curve.fitted, kind, at, np.asarray(level), limits)
+        lower, upper = contrast_ready_limits(curve.fitted, kind, at, np.asarray(level), limits)
     return np.asarray(lower), np.asarray(upper)

@@ -61,7 +61,7 @@ class Curve(Stored):
     """
 
     observations: Observations
-    method: Settings
+    settings: Settings
     bandwidth: Bandwidth
     estimator: core.Estimator
     stored: PyTree = None  # the `state` of its `Fitted`
@@ -78,7 +78,7 @@ class Curve(Stored):
     def fitted(self) -> Fitted:
         """The `Fitted` curve of the pure packages, on the padded rows as NumPy arrays."""
         rows, sample = self.observations, self.observations.sample
-        if rows.probability is not None and self.method.presmoother is GIVEN:
+        if rows.probability is not None and self.settings.presmoother is GIVEN:
             sample = dataclasses.replace(sample, event=pad(rows.probability, 0, len(sample.time)))
         fitted = fit(self.estimator, sample)
         if self.estimator._merges_rows and not rows.is_dependent:
@@ -99,31 +99,31 @@ class Curve(Stored):
     @property
     def quantity(self) -> str:
         """The estimand, as an axis label."""
-        method = self.method
-        if not self.observations.has_repeats or method.estimand is MEAN_COUNT:
-            return method.quantity
-        if not method.is_step:
+        settings = self.settings
+        if not self.observations.has_repeats or settings.estimand is MEAN_COUNT:
+            return settings.quantity
+        if not settings.is_step:
             return "Event rate"
         # A competing cause may be terminal, so one cause's cumulative rate is not a mean count.
-        return "Cumulative rate" if method.has_causes else MEAN_COUNT.label
+        return "Cumulative rate" if settings.has_causes else MEAN_COUNT.label
 
     @property
     def area_name(self) -> str:
         """The name of the curve's restricted mean in prints and tables."""
-        return "Mean time lost" if self.method.has_causes else "Restricted mean"
+        return "Mean time lost" if self.settings.has_causes else "Restricted mean"
 
     @property
     def outlives(self) -> bool:
         """Whether anyone may still be free of events after the last time."""
         time = self.observations.time
-        events = self.observations.event if self.method.has_causes else self.presmoothed.event
+        events = self.observations.event if self.settings.has_causes else self.presmoothed.event
         return not np.mean(np.asarray(events)[: len(time)][time == time[-1]]) >= 1 - 1e-9
 
     @property
     def wording(self) -> Wording:
         """The title, citation and other text that describe the curve's method."""
-        classical = self.method.classical_name
-        found = self.fitted.wording(self.method.presmoother, classical, _SOURCES[classical])
+        classical = self.settings.classical_name
+        found = self.fitted.wording(self.settings.presmoother, classical, _SOURCES[classical])
         is_adjusted = self.observations.propensity is not None
         return found._replace(title=found.title + ", adjusted" * is_adjusted)
 
@@ -155,10 +155,10 @@ class Curve(Stored):
 
     def __call__(self, at: np.ndarray) -> np.ndarray:
         """The estimate at points of any shape."""
-        if self.method.is_step:
+        if self.settings.is_step:
             times, values = self.steps
-            passed = np.searchsorted(times, self.past_rounding(at), "right")
-            return np.where(passed == 0, self.method.estimand.initial, values[passed - 1])
+            passed = np.searchsorted(times, self.with_tie_tolerance(at), "right")
+            return np.where(passed == 0, self.settings.estimand.initial, values[passed - 1])
         if not self.fitted.runs_on_numpy:
             return at_points(functools.partial(_estimate, self.fitted), at)
         with on_numpy():
@@ -173,14 +173,14 @@ class Curve(Stored):
         and is compiled only if the method needs JAX or an argument is a JAX array, such as a key.
         """
         fitted = self.fitted if kind.is_of_curve else self.fitted.of_distribution
-        at = self.past_rounding(at) if kind.is_of_curve else at
+        at = self.with_tie_tolerance(at) if kind.is_of_curve else at
         if fitted.runs_on_numpy and not any(isinstance(x, jax.Array) for x in arguments):
             with on_numpy():
                 return jax.tree.map(np.asarray, question(fitted, at, *arguments))
 
         def run(points: np.ndarray) -> PyTree:
             found = _compiled(question)(fitted, points, *arguments)
-            is_checked = self.method.presmoother is OWN and not kind.is_a_time
+            is_checked = self.settings.presmoother is OWN and not kind.is_a_time
             if is_checked and np.any(np.isnan(jax.tree.leaves(found)[-1]) & np.isfinite(points)):
                 warn(_NO_DERIVATIVE)
             return found
@@ -190,10 +190,10 @@ class Curve(Stored):
         # Each horizon costs a pass over the sample, so they are not padded.
         return jax.tree.map(lambda *values: np.reshape(values, at.shape), *map(run, at.ravel()))
 
-    def past_rounding(self, at: np.ndarray) -> np.ndarray:
+    def with_tie_tolerance(self, at: np.ndarray) -> np.ndarray:
         """`at`, nudged so that a point within `tie_tolerance` of an observed time reaches it."""
         rows = self.observations
-        return at * (1 + rows.tie_tolerance) if self.method.is_step else rows.onto_times(at)
+        return at * (1 + rows.tie_tolerance) if self.settings.is_step else rows.snapped_to_times(at)
 
     def quantile(self, probability: float) -> float:
         """The time at which F reaches `probability`, without the cost of its limits."""
@@ -202,7 +202,7 @@ class Curve(Stored):
 
     def tabulate(self, at: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The times `at` and the estimate there; if `at` is None, the curve's default times."""
-        if at is None and self.method.is_step:
+        if at is None and self.settings.is_step:
             return self.steps
         times = self.default_times() if at is None else at
         values = self(times)
@@ -225,11 +225,11 @@ class Curve(Stored):
 
     def classical(self) -> Curve:
         """This curve without presmoothing, fitted to the rows whose event is known."""
-        method = dataclasses.replace(self.method, presmoother=CLASSICAL)
+        settings = dataclasses.replace(self.settings, presmoother=CLASSICAL)
         known = self.observations.take(~np.isnan(self.observations.outcome))
-        varying = None if method.is_step else self.bandwidth.varying
+        varying = None if settings.is_step else self.bandwidth.varying
         return published_curve(
-            known, method, Bandwidth(0.0, self.bandwidth.smoothing, varying=varying)
+            known, settings, Bandwidth(0.0, self.bandwidth.smoothing, varying=varying)
         )
 
     def overall_survival(self, causes: Sequence[Curve]) -> Curve:
@@ -237,25 +237,25 @@ class Curve(Stored):
         return dataclasses.replace(
             self,
             observations=dataclasses.replace(self.observations, cause=None),
-            method=dataclasses.replace(self.method, estimand=SURVIVAL, has_causes=False),
+            settings=dataclasses.replace(self.settings, estimand=SURVIVAL, has_causes=False),
             bandwidth=dataclasses.replace(self.bandwidth, cause=None),
             estimator=dataclasses.replace(
                 self.estimator, estimand="survival", cause_bandwidth=None
             ),
-            stored=self.fitted.of_any_cause([cause.fitted for cause in causes]),
+            stored=self.fitted.state_of_any_cause([cause.fitted for cause in causes]),
         ).with_state()
 
 
 def published_curve(
     rows: Observations,
-    method: Settings,
+    settings: Settings,
     bandwidth: Bandwidth,
     bins: int | None = FINE_BINS,
     seed: int = 0,
 ) -> Curve:
     """The fitted curve of a classical or kernel estimator at the given `bandwidth`."""
-    estimator = published_estimator(method, bandwidth)
-    return Curve(rows, method, bandwidth, estimator, None, bins, seed).with_state()
+    estimator = published_estimator(settings, bandwidth)
+    return Curve(rows, settings, bandwidth, estimator, None, bins, seed).with_state()
 
 
 def fit_curves(curves: Sequence[Curve]) -> list[Curve]:

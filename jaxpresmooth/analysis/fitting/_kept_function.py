@@ -11,11 +11,11 @@ from jaxpresmooth._storage import Reduced, stored_as
 from jaxpresmooth._version import SOFTWARE
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.core._own_presmoother import (
-    ANY_ROWS,
+    DUMMY_SAMPLE,
     SampleFunction,
-    as_for_any_fit,
     check_weights,
     fingerprint,
+    fixed_trace_settings,
     function_name,
 )
 
@@ -63,8 +63,8 @@ class KeptFunction:
 
 def keep(function: SampleFunction) -> KeptFunction:
     """`function` as a `KeptFunction`. Raises if it certainly ignores the sample's weights."""
-    with as_for_any_fit():
-        check_weights(function, ANY_ROWS, may_refuse=True)
+    with fixed_trace_settings():
+        check_weights(function, DUMMY_SAMPLE, may_refuse=True)
     return KeptFunction(function, function_name(function), _digest(function))
 
 

@@ -69,7 +69,7 @@ def _resampled_points(curve: Curve, at: np.ndarray, *, is_band: bool) -> int:
     is_binned = rows > (curve.bins or rows) and curve.sample._cluster is None
     if is_band or is_binned:
         return min(points, curve.bins or points)
-    return min(points, rows) if curve.method.is_step else points
+    return min(points, rows) if curve.settings.is_step else points
 
 
 def _uses_own_limits(curve: Curve, kind: SummaryKind, how: Resampling) -> bool:
@@ -121,7 +121,7 @@ def with_limits(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """(estimate, lower, upper, standard error) of values, quantiles or restricted means."""
     estimand, checked = (
-        curve.method.estimand if kind.is_of_curve else DISTRIBUTION,
+        curve.settings.estimand if kind.is_of_curve else DISTRIBUTION,
         read_level(level),
     )
     as_scale(scale, estimand)
@@ -152,7 +152,7 @@ def table_limits(
     checked, jobs = read_level(level), []
     for curve, at in pairs:
         size = max(padded_size(len(at)), min(len(curve.sample.time), BATCHED_ROWS))
-        points = pad(curve.past_rounding(at), at[-1], size)
+        points = pad(curve.with_tie_tolerance(at), at[-1], size)
         jobs.append((curve.fitted, points, checked, Options(bins=curve.bins)))
     found = for_each_group(_analytic_limits, jobs, "Limits")
     return [
@@ -177,7 +177,7 @@ def curve_band(
 ) -> tuple[Floats, Floats]:
     """The (lower, upper) simultaneous band of `curve` over the times `at`. See `Fit.band`."""
     checked = read_level(level)
-    as_scale(scale, curve.method.estimand)
+    as_scale(scale, curve.settings.estimand)
     if how.method != "analytic":
         return limits_from_draws(curve_draws(curve, VALUE, at, how), level, how, is_band=True)[1:3]
     options = Options(scale, bool(undersmooth), how.resamples, curve.bins)
@@ -221,7 +221,7 @@ def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Float
     for message in past_follow_up(curve, kind, at):
         warn(message)
     fitted = dataclasses.replace(curve.fitted, sample=rows.in_input_order(curve.sample))
-    points = curve.past_rounding(at) if kind.is_of_curve else at
+    points = curve.with_tie_tolerance(at) if kind.is_of_curve else at
     if fitted.has_closed_influence:
         with on_numpy():
             found = np.asarray(fitted_pseudo_values(fitted, points, kind))[: len(rows.time)]

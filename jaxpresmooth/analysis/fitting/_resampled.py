@@ -87,7 +87,7 @@ class Resampling(Stored):
 
     def chooses_smoothness(self, curve: Curve, kind: SummaryKind) -> bool:
         """Whether each resample of a density or hazard chooses its own smoothness."""
-        is_rate = kind.is_of_curve and not curve.method.is_step
+        is_rate = kind.is_of_curve and not curve.settings.is_step
         return is_rate and (self.reselect or curve.estimator._adapts)
 
 
@@ -245,7 +245,7 @@ def _with_units(curve: Curve) -> core.Sample:
 
 def _points(curve: Curve, kind: SummaryKind, at: np.ndarray) -> np.ndarray:
     """`at` as a vector, padded to a power of two so that few programs are compiled."""
-    points = (curve.past_rounding(at) if kind.is_of_curve else at).ravel()
+    points = (curve.with_tie_tolerance(at) if kind.is_of_curve else at).ravel()
     return pad(points, points[0] if at.size else 0, 1 << max(at.size - 1, 0).bit_length())
 
 
@@ -253,20 +253,20 @@ def _selector(curve: Curve, how: Resampling) -> Selector | None:
     """The selector to run on each resample; None without `reselect`, or for the default method."""
     if not how.reselect or curve.estimator._adapts:
         return None
-    name, method = curve.bandwidth.selector, curve.method
+    name, settings = curve.bandwidth.selector, curve.settings
     if name not in ("plugin", "bootstrap") or curve.control is None:
         raise ValueError(
             "reselect=True needs a fit that this release made with bandwidth='plugin' or "
             f"'bootstrap'; this one's selector is {name!r}."
         )
-    is_composite = method.presmoother.has_subdensities or method.presmoother.hazard is not None
-    if is_composite or method.has_causes or np.isnan(curve.observations.event).any():
+    is_composite = settings.presmoother.has_subdensities or settings.presmoother.hazard is not None
+    if is_composite or settings.has_causes or np.isnan(curve.observations.event).any():
         raise ValueError(
             "reselect=True is not supported with competing risks, unknown events or "
             "presmoothing='product'. Leave it out to keep the fit's bandwidths."
         )
     return Selector(
-        "plugin" if name == "plugin" else "bootstrap", method, curve.control, curve.seed
+        "plugin" if name == "plugin" else "bootstrap", settings, curve.control, curve.seed
     )
 
 
@@ -281,8 +281,8 @@ def _statistic(
     if selector is not None:
         chosen = selector.traceable(without_clusters(rows))
         estimator = dataclasses.replace(estimator, smoothing=chosen.smoothing)
-        if selector.method.presmoother.has_bandwidth:  # even if the fit's own choice was 0
-            name = cast(PresmootherName, selector.method.presmoother.name)
+        if selector.settings.presmoother.has_bandwidth:  # even if the fit's own choice was 0
+            name = cast(PresmootherName, selector.settings.presmoother.name)
             estimator = dataclasses.replace(
                 estimator, presmoothing=chosen.presmoothing, presmoother=name
             )

@@ -51,7 +51,7 @@ class Selector:
     """A bandwidth selector with all of its options, ready to be called on a sample."""
 
     name: SelectorName
-    method: Settings
+    settings: Settings
     control: Control
     seed: int
 
@@ -67,10 +67,10 @@ class Selector:
 
     def traceable(self, sample: core.Sample) -> Selection:
         """The plug-in's or the bootstrap's `Selection`, by a path that works under `jit`."""
-        return self._usual(sample, classical=not self.method.presmoother.has_bandwidth)
+        return self._usual(sample, classical=not self.settings.presmoother.has_bandwidth)
 
     def _choose(self, sample: core.Sample) -> Bandwidth:
-        presmoother = self.method.presmoother
+        presmoother = self.settings.presmoother
         if self.name == "varying":
             return self._varying(sample)
         if presmoother.has_subdensities:
@@ -90,7 +90,7 @@ class Selector:
         if self.name == "bootstrap":
             return self._bootstrap(sample, classical=classical)
         options: Keywords = self._plugin_options() | {"classical": classical}
-        return _select(bandwidths.plugin, sample, estimand=self.method.estimand.name, **options)
+        return _select(bandwidths.plugin, sample, estimand=self.settings.estimand.name, **options)
 
     def _smoothing_only(self, sample: core.Sample) -> Selection:
         return self._usual(sample, classical=True)
@@ -101,8 +101,8 @@ class Selector:
         return _select(cross_validated, sample, **shared)
 
     def _varying(self, sample: core.Sample) -> Bandwidth:
-        estimand, options = self.method.estimand.name, self._plugin_options()
-        constant = self._usual(sample, classical=not self.method.presmoother.has_bandwidth)
+        estimand, options = self.settings.estimand.name, self._plugin_options()
+        constant = self._usual(sample, classical=not self.settings.presmoother.has_bandwidth)
         shared = {k: options[k] for k in ("kernel", "weight_quantiles", "upper_limit", "bins")}
         varying = jax.tree.map(np.array, bandwidths.varying(sample, constant, estimand, **shared))
         return dataclasses.replace(_as_bandwidth(constant, "varying"), varying=varying)
@@ -117,11 +117,11 @@ class Selector:
             sample,
             selector=name,
             steps=control.subdensity_steps,
-            kernel=self.method.kernel,
+            kernel=self.settings.kernel,
             grid=_array(control.subdensity_grid),
             resamples=control.resamples or SUBDENSITY_RESAMPLES,
         )
-        three, status, surface = subdensity_bandwidths(select, self.method.presmoother)
+        three, status, surface = subdensity_bandwidths(select, self.settings.presmoother)
         chosen = Bandwidth(
             presmoothing=0.0,
             smoothing=None,
@@ -130,14 +130,14 @@ class Selector:
             surface=jax.tree.map(np.array, surface),
             subdensity_selector=name,
         )
-        return with_subdensities(chosen, jax.tree.map(float, three), self.method.presmoother)
+        return with_subdensities(chosen, jax.tree.map(float, three), self.settings.presmoother)
 
     def _with_smoothing(self, sample: core.Sample, first: Bandwidth) -> Bandwidth:
         """The subdensity bandwidths `first`, plus a smoothing bandwidth for a density or hazard."""
-        if self.method.is_step or first.subdensities is None:
+        if self.settings.is_step or first.subdensities is None:
             return first
         found = smoothing_with_unknown_events(
-            self._smoothing_only, sample, first.subdensities, self.method.kernel
+            self._smoothing_only, sample, first.subdensities, self.settings.kernel
         )
         second = _as_bandwidth(found, self._usual_name)
         return dataclasses.replace(
@@ -150,14 +150,14 @@ class Selector:
 
     def _bootstrap(self, sample: core.Sample, *, classical: bool) -> Selection:
         control, options = self.control, self._options(COARSE_BINS)
-        resamples = control.resamples or default_resamples(self.method.estimand)
+        resamples = control.resamples or default_resamples(self.settings.estimand)
         rows = min(len(sample.time), options["bins"] or len(sample.time))
-        check_bootstrap(control, rows, resamples, is_step=self.method.is_step)
+        check_bootstrap(control, rows, resamples, is_step=self.settings.is_step)
         return _select(
             bandwidths.bootstrap,
             sample,
             key=jax.random.key(self.seed),
-            estimand=self.method.estimand.name,
+            estimand=self.settings.estimand.name,
             classical=classical,
             resamples=resamples,
             presmoothing_grid=_array(control.presmoothing_grid),
@@ -173,7 +173,7 @@ class Selector:
         control = self.control
         check_numbers(56 * (control.integration_points or 0), "fewer integration points")
         options = {
-            "kernel": self.method.kernel,
+            "kernel": self.settings.kernel,
             "pilots": control.pilots,
             "pilot_grid": _array(control.pilot_grid),
             "mixture_start": _array(control.mixture_start),

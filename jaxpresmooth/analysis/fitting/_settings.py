@@ -239,28 +239,28 @@ def given_bandwidth(estimator: core.Estimator) -> Bandwidth:
 
 
 def estimator_for(
-    method: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
+    settings: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
 ) -> core.Estimator:
     """The estimator, default or published, for these settings and bandwidths."""
     if bandwidth.selector == "model_average":
-        return automatic_estimator(method, bandwidth, quantiles)
-    return published_estimator(method, bandwidth)
+        return default_estimator_for(settings, bandwidth, quantiles)
+    return published_estimator(settings, bandwidth)
 
 
-def published_estimator(method: Settings, bandwidth: Bandwidth) -> core.Estimator:
+def published_estimator(settings: Settings, bandwidth: Bandwidth) -> core.Estimator:
     """The classical, kernel or user's own estimator for these settings and bandwidths."""
     presmoothing: float | Subdensities | Varying = bandwidth.subdensities or bandwidth.presmoothing
     smoothing: float | Varying | None = bandwidth.smoothing
-    if bandwidth.varying is not None and method.is_step:
+    if bandwidth.varying is not None and settings.is_step:
         presmoothing = bandwidth.varying
     elif bandwidth.varying is not None:
         smoothing = bandwidth.varying
-    is_classical = presmoothing == 0 and method.presmoother.has_bandwidth
-    if method.given is not None and method.presmoother is not CLASSICAL and not is_classical:
-        given = as_plain(method.given)
+    is_classical = presmoothing == 0 and settings.presmoother.has_bandwidth
+    if settings.given is not None and settings.presmoother is not CLASSICAL and not is_classical:
+        given = as_plain(settings.given)
         return dataclasses.replace(
             given,
-            estimand=method.estimand.name,
+            estimand=settings.estimand.name,
             presmoothing=given.presmoothing
             if isinstance(given.presmoothing, Varying)
             else presmoothing,
@@ -268,104 +268,106 @@ def published_estimator(method: Settings, bandwidth: Bandwidth) -> core.Estimato
             cause_bandwidth=bandwidth.cause,
         )
     return core.Estimator(
-        method.estimand.name,
+        settings.estimand.name,
         presmoothing,
         smoothing,
         cause_bandwidth=bandwidth.cause,
-        presmoother="none" if is_classical else cast(PresmootherName, method.presmoother.name),
-        kernel=method.kernel,
-        boundary="none" if method.is_step else method.boundary,
-        rounding=method.kernel_rounding,
+        presmoother="none" if is_classical else cast(PresmootherName, settings.presmoother.name),
+        kernel=settings.kernel,
+        boundary="none" if settings.is_step else settings.boundary,
+        rounding=settings.kernel_rounding,
     )
 
 
-def automatic_estimator(
-    method: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
+def default_estimator_for(
+    settings: Settings, bandwidth: Bandwidth, quantiles: tuple[float, float]
 ) -> core.Estimator:
     """The `DefaultEstimator` for these settings, with `quantiles` as its weight quantiles."""
     return DefaultEstimator(
-        method.estimand.name,
+        settings.estimand.name,
         bandwidth.subdensities or bandwidth.presmoothing,
         bandwidth.smoothing,
         cause_bandwidth=bandwidth.cause,
-        presmoother=cast(PresmootherName, method.presmoother.name),
-        kernel=method.kernel,
-        rounding="none" if method.is_step else method.rounding,
+        presmoother=cast(PresmootherName, settings.presmoother.name),
+        kernel=settings.kernel,
+        rounding="none" if settings.is_step else settings.rounding,
         weight_quantiles=quantiles,
     )
 
 
 def read_bandwidth(
-    bandwidth: BandwidthOption | Bandwidth, method: Settings
+    bandwidth: BandwidthOption | Bandwidth, settings: Settings
 ) -> Bandwidth | SelectorName:
     """The checked `bandwidth=`: a selector's name, or a `Bandwidth` if none is to be chosen."""
-    if method.estimand is MEAN_COUNT:
+    if settings.estimand is MEAN_COUNT:
         width = bandwidth.presmoothing if isinstance(bandwidth, Bandwidth) else bandwidth
         if str(width) not in ("auto", "0", "0.0"):
             raise ValueError(NO_PRESMOOTHED_COUNT)
         return Bandwidth(0.0, None)
     if isinstance(bandwidth, Bandwidth):  # from `estimator=`
-        if bandwidth.varying is not None and not _can_vary(method):
+        if bandwidth.varying is not None and not _can_vary(settings):
             raise ValueError("An estimator with a Varying bandwidth is not supported here.")
         return bandwidth
     if not isinstance(bandwidth, str):
-        return _read_numbers(bandwidth, method)
+        return _read_numbers(bandwidth, settings)
     selector = check_option("bandwidth", bandwidth, get_args(SelectorName))
-    if selector in get_args(SubdensitySelector) and not method.presmoother.has_subdensities:
+    if selector in get_args(SubdensitySelector) and not settings.presmoother.has_subdensities:
         raise ValueError(
             f"bandwidth={selector!r} is not supported without missing='dikta' or 'ipw' "
             "and a kernel for the events."
         )
-    if selector == "auto" and method.presmoother.has_default:
+    if selector == "auto" and settings.presmoother.has_default:
         return default_bandwidth()
-    if selector == "varying" and not _can_vary(method):
+    if selector == "varying" and not _can_vary(settings):
         raise ValueError(
             "bandwidth='varying' is not supported here. Step curves need presmoothing='kernel' "
             "and a single cause, and no curve takes it with 'product', 'dikta' or 'ipw'."
         )
     return (
-        selector if method.presmoother.has_bandwidth or not method.is_step else Bandwidth(0.0, None)
+        selector
+        if settings.presmoother.has_bandwidth or not settings.is_step
+        else Bandwidth(0.0, None)
     )
 
 
-def _can_vary(method: Settings) -> bool:
-    if method.is_step:
-        return method.presmoother.takes_varying and not method.has_causes
-    return not method.presmoother.has_subdensities and method.presmoother.hazard is None
+def _can_vary(settings: Settings) -> bool:
+    if settings.is_step:
+        return settings.presmoother.takes_varying and not settings.has_causes
+    return not settings.presmoother.has_subdensities and settings.presmoother.hazard is None
 
 
-def _read_numbers(bandwidth: object, method: Settings) -> Bandwidth:
+def _read_numbers(bandwidth: object, settings: Settings) -> Bandwidth:
     given = numbers_in("bandwidth", _flattened(bandwidth))
-    smoothing = None if method.is_step else given[-1]
-    rest = given if method.is_step else given[:-1]
-    if not rest and not method.presmoother.has_bandwidth:
+    smoothing = None if settings.is_step else given[-1]
+    rest = given if settings.is_step else given[:-1]
+    if not rest and not settings.presmoother.has_bandwidth:
         rest = (0.0,)
-    if len(rest) != 1 and not (len(rest) == 3 and method.presmoother.has_subdensities):
-        wanted = "one number" if method.is_step else "a pair (presmoothing, smoothing)"
-        if method.presmoother.has_subdensities:
+    if len(rest) != 1 and not (len(rest) == 3 and settings.presmoother.has_subdensities):
+        wanted = "one number" if settings.is_step else "a pair (presmoothing, smoothing)"
+        if settings.presmoother.has_subdensities:
             wanted += ", where presmoothing may be (events, known, times)"
         raise ValueError(
-            f"bandwidth for the {method.estimand.name} must be {wanted}; got {bandwidth!r}."
+            f"bandwidth for the {settings.estimand.name} must be {wanted}; got {bandwidth!r}."
         )
-    if rest[0] > 0 and not method.presmoother.has_bandwidth:
+    if rest[0] > 0 and not settings.presmoother.has_bandwidth:
         raise ValueError(
-            f"{method.presmoother.name!r} presmoothing has no presmoothing bandwidth, so "
+            f"{settings.presmoother.name!r} presmoothing has no presmoothing bandwidth, so "
             f"bandwidth={bandwidth!r} is not supported."
         )
     if smoothing is not None and not 0 < smoothing < float("inf"):
         raise ValueError(f"The smoothing bandwidth must be positive and finite; got {smoothing}.")
-    if method.presmoother.hazard is not None and rest[0] == 0:
+    if settings.presmoother.hazard is not None and rest[0] == 0:
         raise ValueError(
-            f"presmoothing={method.presmoother.name!r} needs a positive presmoothing bandwidth."
+            f"presmoothing={settings.presmoother.name!r} needs a positive presmoothing bandwidth."
         )
-    if not method.presmoother.has_subdensities:
+    if not settings.presmoother.has_subdensities:
         return Bandwidth(rest[0], smoothing)
     if len(set(rest)) > 1 and not 0 < min(rest) <= max(rest) < float("inf"):
         raise ValueError(
             f"Subdensity bandwidths that differ must be positive and finite; got {rest}."
         )
     three = Subdensities(*rest) if len(rest) == 3 else Subdensities(rest[0], rest[0], rest[0])
-    return with_subdensities(Bandwidth(0.0, smoothing), three, method.presmoother)
+    return with_subdensities(Bandwidth(0.0, smoothing), three, settings.presmoother)
 
 
 def _flattened(bandwidth: object) -> object:

@@ -42,7 +42,7 @@ def estimates(
     curve: Curve, kind: SummaryKind, at: np.ndarray, value: Array, error: Array
 ) -> Estimates:
     """The `Estimates` of a summary with this `value` and standard `error` at the points `at`."""
-    times = curve.past_rounding(at) if kind.is_of_curve else value if kind.is_a_time else at
+    times = curve.with_tie_tolerance(at) if kind.is_of_curve else value if kind.is_a_time else at
     return Estimates(curve, kind, *map(np.asarray, (times, value, error)))
 
 
@@ -67,7 +67,7 @@ def with_fitted_weights(
     if curve.observations.propensity is None:
         return value, lower, upper, error
     factor = 1 + _interpolated_in_time(_change_of_error, estimates(curve, kind, at, value, error))
-    is_share = kind.is_of_curve and curve.method.estimand.is_probability
+    is_share = kind.is_of_curve and curve.settings.estimand.is_probability
     most = 1 if is_share else np.inf if kind.is_of_curve or kind.is_a_time else at
     with np.errstate(invalid="ignore"):
         lower, upper = (
@@ -112,7 +112,7 @@ def _errors_by_unit(one: Estimates) -> tuple[Array, Array]:
     assert rows.propensity is not None
     times = np.minimum(times, rows.time[-1]) if kind.is_of_curve or kind.is_a_time else times
     effects = curve.fitted.classical_influence(kind, times)[:, :size] * curve.sample.weight[:size]
-    if kind.is_of_curve and not curve.method.is_step:  # a rate's influence is on the log scale
+    if kind.is_of_curve and not curve.settings.is_step:  # a rate's influence is on the log scale
         effects *= one.value[:, None]
     return rows.propensity.errors(rows.row, effects)
 

@@ -41,7 +41,7 @@ class StateCurve(Curve):
     @property
     def wording(self) -> Wording:
         return self.fitted.wording(
-            self.method.presmoother, "Aalen-Johansen", "Aalen and Johansen 1978"
+            self.settings.presmoother, "Aalen-Johansen", "Aalen and Johansen 1978"
         )
 
     @property
@@ -56,7 +56,7 @@ class StateCurve(Curve):
 
 
 def state_curves(
-    rows: Observations, start: StateEstimator, method: Settings, chosen: Sequence[Bandwidth]
+    rows: Observations, start: StateEstimator, settings: Settings, chosen: Sequence[Bandwidth]
 ) -> list[StateCurve]:
     """A curve for each state, from `start.origin`. `chosen` holds each transition's bandwidth."""
     assert rows.states is not None
@@ -76,7 +76,7 @@ def state_curves(
         curves.append(
             StateCurve(
                 dataclasses.replace(rows, cause=1.0 * is_own),
-                dataclasses.replace(method, estimand=estimand, has_causes=True),
+                dataclasses.replace(settings, estimand=estimand, has_causes=True),
                 widest,
                 dataclasses.replace(start, estimand=estimand.name, target=state),
                 chances,

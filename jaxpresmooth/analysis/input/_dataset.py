@@ -69,7 +69,7 @@ class Dataset:
     source: Source
     groupings: Mapping[str, Grouping]  # by argument, such as "by" or "strata"
     dropped_rows: np.ndarray  # positions in the input
-    is_by_subject: bool  # whether `by` seems to be an id
+    by_looks_like_id: bool  # whether `by` seems to be an id
     index: Collection[Label] | None  # the pandas index of the columns, if any has one
     causes: Causes | None  # from a column of causes or states
     ids: Units | None
@@ -298,7 +298,7 @@ def numbered_groups(dataset: Dataset) -> tuple[tuple[Label, ...], np.ndarray, np
     return labels, dataset.groupings["by"].numbers(rows), stratum
 
 
-def without_unknown_events(missing: DroppingRule, function: str) -> DroppingRule:
+def check_dropping_rule(missing: DroppingRule, function: str) -> DroppingRule:
     """Check `missing=` for the entry point `function`, which can only "raise" or "drop"."""
     if isinstance(missing, str) and missing in get_args(KeepingRule):
         raise ValueError(f"missing={missing!r} is not supported by {function}. Use missing='drop'.")

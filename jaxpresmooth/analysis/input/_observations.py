@@ -90,7 +90,7 @@ class Observations(Stored):
                 sample = with_kernel_weight(sample, columns[5])
             if self.propensity is not None:
                 sample = with_scaled_subjects(
-                    sample, pad(self.propensity.of_rows(self.row), 0, size)
+                    sample, pad(self.propensity.weights_of(self.row), 0, size)
                 )
                 sample = dataclasses.replace(sample, weight_kind="sampling")
         return dataclasses.replace(
@@ -190,7 +190,7 @@ class Observations(Stored):
     def full_weight(self) -> np.ndarray:
         """Each row's weight as it was given, or 1; times any weight from the propensity."""
         weight = np.ones(len(self.time)) if self.weight is None else self.weight
-        return weight if self.propensity is None else weight * self.propensity.of_rows(self.row)
+        return weight if self.propensity is None else weight * self.propensity.weights_of(self.row)
 
     @property
     def effective_size(self) -> float:
@@ -219,12 +219,12 @@ class Observations(Stored):
         may_repeat = self.subject is None and self.entry is not None and self.cluster is not None
         return "rows" if may_repeat else "subjects"
 
-    def passed(self, is_counted: np.ndarray, at: np.ndarray) -> np.ndarray:
+    def weight_ended_by(self, is_counted: np.ndarray, at: np.ndarray) -> np.ndarray:
         """The total `full_weight` of the rows in the mask `is_counted` that end by each of `at`."""
         rows = np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right")
         return np.append(0.0, np.cumsum(is_counted * self.full_weight))[rows]
 
-    def between_events(self, count: int) -> tuple[float, float]:
+    def kth_event_times(self, count: int) -> tuple[float, float]:
         """The times of the `count`th event and the `count`th last; (inf, −inf) if too few."""
         is_event = self.outcome == 1
         passed = np.cumsum(self.frequencies[is_event])
@@ -275,7 +275,7 @@ class Observations(Stored):
         columns = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return dataclasses.replace(self, **columns)
 
-    def onto_times(self, at: np.ndarray) -> np.ndarray:
+    def snapped_to_times(self, at: np.ndarray) -> np.ndarray:
         """The times `at`, with any that is within `tie_tolerance` of an observed time set to it."""
         below = self.time[np.searchsorted(self.time, at * (1 + self.tie_tolerance), "right") - 1]
         return np.where(np.isclose(below, at, rtol=self.tie_tolerance, atol=0), below, at)

@@ -34,7 +34,7 @@ class Row(NamedTuple):
         if self.kind == "at_risk":
             return self.rows.at_risk(times)
         is_counted = self.rows.outcome == 1 if self.kind == "events" else self.rows.is_censored
-        return self.rows.passed(is_counted, times)
+        return self.rows.weight_ended_by(is_counted, times)
 
 
 def add_counts(ax: Axes, rows: Sequence[Row]) -> None:

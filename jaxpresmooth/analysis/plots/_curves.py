@@ -76,7 +76,7 @@ def plot_curves(
     for label, fit in fits.items():
         curve, style = (fit.curve, _style(ax, label, styles[label]))
         x = _plotted_times(fit)
-        drawstyle = "steps-post" if curve.method.is_step else "default"
+        drawstyle = "steps-post" if curve.settings.is_step else "default"
         y = _values(curve, x)
         style.setdefault("drawstyle", drawstyle)
         ax.plot(x, y, **style)
@@ -89,8 +89,8 @@ def plot_curves(
         if classical:
             y = _values(curve.classical(), x)
             ax.plot(x, y, drawstyle=drawstyle, color=style["color"], linestyle=":", linewidth=1.2)
-        is_own_rows = curve.observations.kernel_weight is None and not curve.method.has_causes
-        if (is_own_rows if censoring is None else censoring) and curve.method.is_step:
+        is_own_rows = curve.observations.kernel_weight is None and not curve.settings.has_causes
+        if (is_own_rows if censoring is None else censoring) and curve.settings.is_step:
             _mark_censoring(ax, curve, style["color"])
         colour = "black" if groups[label] == () else style["color"]
         is_own_row = groups[label] == label and "label" in styles[label]
@@ -106,11 +106,11 @@ def plot_curves(
         table[groups[label]] = name, colour, rows
     if classical:
         has_unknown = any(np.isnan(f.curve.observations.outcome).any() for f in fits.values())
-        name = curve.method.classical_name
+        name = curve.settings.classical_name
         ax.plot(
             [], [], ":", color="0.3", label=f"{name}, complete rows only" if has_unknown else name
         )
-    is_probability = curve.method.estimand.is_probability and not curve.method.has_causes
+    is_probability = curve.settings.estimand.is_probability and not curve.settings.has_causes
     _finish_axes(ax, fit, curve.quantity, names, is_probability=is_probability)
     name_estimator(ax, _largest(fits).wording.title)
     _add_count_table(ax, list(table.values()), at_risk, kinds, weighted_counts)
@@ -169,7 +169,7 @@ def is_band_asked(interval: bool | IntervalKind) -> bool:
 
 def _group_of(label: Label, fit: Plotted, names: Sequence[str]) -> Label:
     """`label` without any cause, since the causes of a group share one risk set."""
-    if not fit.curve.method.has_causes:
+    if not fit.curve.settings.has_causes:
         return label
     return label[:-1] if len(names) > 1 else ()
 
@@ -178,7 +178,7 @@ def _styles(
     fits: Mapping[Label, Plotted], names: Sequence[str], overrides: Keywords
 ) -> dict[Label, Keywords]:
     """Each curve's line properties. With causes in groups, each group's curves share a colour."""
-    if len(names) < 2 or not next(iter(fits.values())).curve.method.has_causes:
+    if len(names) < 2 or not next(iter(fits.values())).curve.settings.has_causes:
         return for_each_curve(list(fits), overrides)
     group = {label: label[0] if len(label) == 2 else label[:-1] for label in fits}
     groups, overrides = list(dict.fromkeys(group.values())), line_properties(overrides)
@@ -253,7 +253,7 @@ def _style(ax: Axes, label: Label, overrides: Keywords) -> Keywords:
 
 def _plotted_times(fit: Plotted) -> np.ndarray:
     """The x values: a step curve's origin and steps, or a dense grid across `fit.times`."""
-    if fit.curve.method.is_step:
+    if fit.curve.settings.is_step:
         steps = fit.curve.steps[0]
         return np.append(fit.curve.observations.origin, steps[thin(len(steps))])
     finite = fit.times[np.isfinite(fit.times)]
@@ -263,7 +263,7 @@ def _plotted_times(fit: Plotted) -> np.ndarray:
 
 def _from_the_start(curve: Curve, x: np.ndarray) -> np.ndarray:
     # A step curve starts from its value before any time, even if some times are 0.
-    return np.append(-np.inf, x[1:]) if curve.method.is_step else x
+    return np.append(-np.inf, x[1:]) if curve.settings.is_step else x
 
 
 def _values(curve: Curve, x: np.ndarray) -> np.ndarray:
@@ -274,7 +274,7 @@ def _shade(
     ax: Axes, curve: Curve, x: np.ndarray, limits: tuple[Floats, Floats], colour: ColorType
 ) -> None:
     shade: Keywords = {"color": colour, "alpha": 0.16, "linewidth": 0}
-    if curve.method.is_step:
+    if curve.settings.is_step:
         ax.fill_between(x, *limits, step="post", **shade)
         return
     # Cap the y range: where few are at risk the upper limit soars, and would flatten the curve.

@@ -21,7 +21,7 @@ from jaxpresmooth._display._text import (
     LibraryName,
     Times,
     contrast_label,
-    unbounded,
+    limit_text,
 )
 from jaxpresmooth._methods._fitted import VALUE
 from jaxpresmooth._options import check_keywords
@@ -29,7 +29,7 @@ from jaxpresmooth._storage import Stored
 from jaxpresmooth._warnings import warn
 from jaxpresmooth.analysis._host import on_numpy
 from jaxpresmooth.analysis.fitting._cautions import past_follow_up
-from jaxpresmooth.analysis.fitting._contrasts import BY_FORMULA_THERE, contrast_limits
+from jaxpresmooth.analysis.fitting._contrasts import ANALYTIC_FALLBACK_WARNING, contrast_limits
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._resampled import (
     BY_FORMULA,
@@ -280,7 +280,7 @@ class Contrast(Stored, Reported):
 
     @property
     def _is_step(self) -> bool:
-        return self._first._curve.method.is_step
+        return self._first._curve.settings.is_step
 
     def _times(self, t: Times | None) -> np.ndarray:
         if t is None:
@@ -324,7 +324,7 @@ class Contrast(Stored, Reported):
         )
         for message in concerns:
             # `times` nearly always starts before a group's first event, so that gets no warning.
-            if message != BY_FORMULA_THERE or at is not vars(self).get("times"):
+            if message != ANALYTIC_FALLBACK_WARNING or at is not vars(self).get("times"):
                 warn(message)
         value, lower, upper, error = (self._within_follow_up(at, x) for x in found[:4])
         return value, lower, upper, error
@@ -336,7 +336,7 @@ class Contrast(Stored, Reported):
         header = ["time", "estimate", "lower 95%", "upper 95%"]
         header += risk_headings(counts, is_contrast=True).values()
         return Report(
-            self.name, header, [list(map(unbounded, row)) for row in table], (), self._first._notes
+            self.name, header, [list(map(limit_text, row)) for row in table], (), self._first._notes
         )
 
 
@@ -350,7 +350,7 @@ def _with_given_weights(curve: Curve) -> core.Sample:
 def _among_events(curves: Sequence[Curve], start: float, stop: float) -> tuple[float, float]:
     """The part of [start, stop] with three events of each group before and after, if possible."""
     for count in (3, 2, 1):
-        ends = np.array([curve.observations.between_events(count) for curve in curves])
+        ends = np.array([curve.observations.kth_event_times(count) for curve in curves])
         first, last = max(start, *ends[:, 0]), min(stop, *ends[:, 1])
         if first < last:
             return first, last

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jaxpresmooth._display._text import Label, in_prose, label_text, listed, number, reached
+from jaxpresmooth._display._text import Label, in_prose, label_text, listed, number, quantile_text
 from jaxpresmooth.analysis.fitting._curve import Curve
 from jaxpresmooth.analysis.fitting._resampled import Resampling
 from jaxpresmooth.analysis.input._dataset import Source
@@ -29,10 +29,10 @@ def facts(curve: Curve, dropped: int) -> dict[str, str]:
     found = _about_rows(curve.observations, dropped)
     if curve.observations.kernel_weight is not None or curve.observations.propensity is not None:
         found["effective size"] = number(round(curve.observations.effective_size, 1))
-    if not (curve.method.has_causes or curve.observations.has_repeats):
-        found["median"] = reached(curve.quantile(0.5))
+    if not (curve.settings.has_causes or curve.observations.has_repeats):
+        found["median"] = quantile_text(curve.quantile(0.5))
     if curve.lattice is not None and curve.lattice.period > 0:
-        found["times"] = lattice_text(curve.lattice, curve.method.rounding)
+        found["times"] = lattice_text(curve.lattice, curve.settings.rounding)
     return found | _about_bandwidths(curve)
 
 
@@ -89,7 +89,7 @@ def about_times(curve: Curve) -> tuple[str, ...]:
     """A note on the rounding of the times, if a density or hazard read them as whole periods."""
     if curve.lattice is None or curve.lattice.period == 0:
         return ()
-    return (f"The times are {lattice_text(curve.lattice, curve.method.rounding)}.",)
+    return (f"The times are {lattice_text(curve.lattice, curve.settings.rounding)}.",)
 
 
 def _about_weights(rows: Observations) -> tuple[str, ...]:
@@ -109,19 +109,24 @@ def _about_weights(rows: Observations) -> tuple[str, ...]:
 
 def _about_bandwidths(curve: Curve) -> dict[str, str]:
     """The text of each bandwidth and of the selector, keyed by its heading in a print."""
-    bandwidth, method, names, found = curve.bandwidth, curve.method, curve.wording.bandwidths, {}
+    bandwidth, settings, names, found = (
+        curve.bandwidth,
+        curve.settings,
+        curve.wording.bandwidths,
+        {},
+    )
     if bandwidth.subdensities is not None:
         found["subdensity bandwidths"] = ", ".join(number(float(b)) for b in bandwidth.subdensities)
-    elif method.presmoother.has_bandwidth and names["presmoothing"]:
+    elif settings.presmoother.has_bandwidth and names["presmoothing"]:
         found["presmoothing bandwidth"] = number(bandwidth.presmoothing)
-        if bandwidth.presmoothing == np.inf and method.presmoother.at_infinity:
-            found["presmoothing bandwidth"] += f" ({method.presmoother.at_infinity})"
+        if bandwidth.presmoothing == np.inf and settings.presmoother.at_infinity:
+            found["presmoothing bandwidth"] += f" ({settings.presmoother.at_infinity})"
     for role in ("smoothing", "covariate", "cause"):
         if getattr(bandwidth, role) is not None:
             found[names.get(role) or f"{role} bandwidth"] = number(getattr(bandwidth, role))
     if bandwidth.varying is not None:
         ends = np.min(bandwidth.varying.values), np.max(bandwidth.varying.values)
-        role = "presmoothing" if method.is_step else "smoothing"
+        role = "presmoothing" if settings.is_step else "smoothing"
         found[f"{role} bandwidth"] = " to ".join(number(float(end)) for end in ends)
     if bandwidth.selector != "fixed":
         at_limit = ", at the upper limit" if bandwidth.status == Status.UPPER_LIMIT else ""
@@ -201,8 +206,8 @@ def _bandwidth_clauses(curves: Mapping[Label, Curve]) -> Iterator[str]:
 
 
 def _kernel_phrase(curve: Curve) -> str:
-    name, boundary = f"the {curve.method.kernel.name} kernel", curve.method.boundary
-    if curve.method.is_step or boundary == "none":
+    name, boundary = f"the {curve.settings.kernel.name} kernel", curve.settings.boundary
+    if curve.settings.is_step or boundary == "none":
         return name
     return f"{name} (corrected at {'both ends' if boundary == 'both' else f'the {boundary} end'})"
 
@@ -233,7 +238,7 @@ def _variance_name(curve: Curve) -> str:
         )
     if not curve.fitted.has_textbook_variance:
         return "the infinitesimal jackknife"
-    return "Aalen's variance" if curve.method.estimand.is_hazard else "Greenwood's variance"
+    return "Aalen's variance" if curve.settings.estimand.is_hazard else "Greenwood's variance"
 
 
 def about_resampling(how: Resampling) -> tuple[str, ...]:

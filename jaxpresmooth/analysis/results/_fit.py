@@ -93,7 +93,7 @@ class Fit(Stored, Reported):
     @property
     def estimand(self) -> EstimandName:
         """The name of what the curve estimates, such as "survival" or "hazard"."""
-        return self._curve.method.estimand.name
+        return self._curve.settings.estimand.name
 
     @property
     def bandwidth(self) -> Bandwidth:
@@ -580,7 +580,7 @@ class Fit(Stored, Reported):
     def _times_for_limits(self, t: Times | None) -> np.ndarray:
         """`t` as times, or else `times`. Warns if a step curve's `t` is past follow-up."""
         at = self._times(t)
-        if t is not None and self._curve.method.is_step:
+        if t is not None and self._curve.settings.is_step:
             for message in past_follow_up(self._curve, VALUE, at):
                 warn(message)
         return at
@@ -676,7 +676,7 @@ def study_table(
     first = max(fits.values(), key=lambda fit: len(fit.rows))
     rows, times = first._curve.observations, np.unique(first._times(t))
     common = common_follow_up([fit._curve.observations for fit in fits.values()])
-    as_scale(scale, first._curve.method.estimand)
+    as_scale(scale, first._curve.settings.estimand)
     of_median: Scale = scale if scale in DISTRIBUTION.scales else "auto"
     until = np.asarray(common) if horizon is None else rows.as_times("horizon", horizon)
     if until.ndim:
@@ -684,7 +684,7 @@ def study_table(
     cells, concerns = {}, []
     for label, fit in fits.items():
         summaries = []
-        if not (rows.has_repeats or first._curve.method.has_causes):
+        if not (rows.has_repeats or first._curve.settings.has_causes):
             summaries.append(("Median", fit.quantile(0.5, level, scale=of_median, **options)))
         summaries += (
             [(fit._curve.quantity, fit._value_at(times, level, scale=scale, **options))]

@@ -371,7 +371,7 @@ class Incidences(Fits):
 
         It and the incidences of all causes add up to 1.
         """
-        if not next(iter(self.values()))._curve.method.is_step:
+        if not next(iter(self.values()))._curve.settings.is_step:
             raise ValueError(
                 "survival is not supported beside hazards. Use jaxpresmooth.presmooth."
             )
@@ -407,6 +407,6 @@ class Incidences(Fits):
             >>> jps.cumulative_incidence("time", "status", jps.datasets.pbc()).plot().get_ylabel()
             'Cumulative incidence, stacked'
         """
-        is_incidence = next(iter(self.values()))._curve.method.estimand.is_distribution
+        is_incidence = next(iter(self.values()))._curve.settings.estimand.is_distribution
         can_stack = len(self.by) == 1 and is_incidence
         return plot_stacked_if(stacked, self._plotted, self.by, ax, options, can_stack=can_stack)

@@ -18,10 +18,10 @@ from jaxpresmooth._display._text import (
     LibraryName,
     contrast_label,
     label_text,
+    limit_text,
     number,
     p_text,
-    reached,
-    unbounded,
+    quantile_text,
 )
 from jaxpresmooth._methods._fitted import SummaryKind
 from jaxpresmooth._numerics._arrays import Array
@@ -169,7 +169,7 @@ class Summary(Stored, Reported):
         times = ("value", "lower", "upper") * (self._kind.is_a_time and not self._is_difference)
         rows = [
             [
-                (reached if name in times else unbounded)(x)
+                (quantile_text if name in times else limit_text)(x)
                 for name, x in zip(columns, row, strict=True)
             ]
             for row in zip(*columns.values(), strict=True)
@@ -349,7 +349,7 @@ def count_cells(rows: Observations) -> list[Cell]:
 def summary_cells(summary: Summary, name: str) -> Iterator[Cell]:
     """A cell for each of a summary's values. A curve's value is followed by its numbers at risk."""
     kind, key = summary._kind, name.lower().replace(" ", "_").replace("-", "_")
-    text = reached if kind.is_a_time else unbounded
+    text = quantile_text if kind.is_a_time else limit_text
     headings = risk_headings(summary._columns()) if kind.is_of_curve else {}
     for at, value, _, lower, upper, *counts in zip(*summary._columns().values(), strict=True):
         heading, column, leading = name.lower(), key, {}
