@@ -33,12 +33,13 @@ class PresmoothWarning(UserWarning):
 _store = stored_as("PresmoothWarning", lambda args: PresmoothWarning(*args))
 
 
-def warn(message: str) -> None:
-    """Warn from the first frame outside this package."""
+def warn(*messages: str) -> None:
+    """Issue each message as a warning, from the first frame outside this package."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, PresmoothWarning, stacklevel=level)
+    for message in messages:
+        warnings.warn(message, PresmoothWarning, stacklevel=level)
 
 
 def merged(concerns: Iterable[tuple[str, str]]) -> tuple[str, ...]:

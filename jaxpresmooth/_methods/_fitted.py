@@ -1,7 +1,7 @@
 """The one interface of all methods: `fit(method, sample)` gives a `Fitted` curve.
 
 A method is a `core.Estimator`, a subclass of it, or a selector's result. Each type registers with
-`fit` in its own module, so no other code needs to test a method's type.
+`fit` in its own module, so code that computes with a method need not test its type.
 """
 
 from __future__ import annotations

@@ -13,7 +13,6 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 import jax
-import jax.custom_batching
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import jax
+import jax.custom_batching
 import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike

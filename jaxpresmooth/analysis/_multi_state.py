@@ -301,8 +301,7 @@ def _fit(
                 kept[label] = Fit(*curve.tabulate(None), own, curve, group.source)
     if not fits:
         raise ValueError(f"No subject is under observation after start={moment:g}.")
-    for message in merged(concerns):
-        warn(message)
+    warn(*merged(concerns))
     warnings = dataset.source.notes + merged(concerns)
     return Transitions(
         (*dataset.by, "from", "to"), warnings, fits, dataset.source, impossible, absent

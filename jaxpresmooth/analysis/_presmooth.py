@@ -110,7 +110,7 @@ def presmooth(
             and the presmoothing bandwidth may be three: (events, known, times).
         presmoothing: "kernel", "local_linear", "logistic", or "none" for the classical estimator;
             "product" for the hazard as p̂ times the hazard of leaving; or probabilities from your
-            own model, as a column or a function of an array of times. They count as known.
+            own model, which count as known: a vector, not its name, or a function of the times.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
             "none".

@@ -130,8 +130,7 @@ class Request:
                 fits[label] = self._result(curve, part, own)
         # If `by` seems to be an id, its one warning stands for those of all the tiny groups.
         new = () if dataset.by_looks_like_id else merged(found)
-        for message in new:
-            warn(message)
+        warn(*new)
         return fits, dataset.source.notes + new
 
     def _unfitted(self, part: Part) -> Curve:

@@ -152,8 +152,7 @@ def bootstrap(
         concerns += failure_warning(int(draws.failed), resamples)
         if not concerns and all(np.all(x == x[0]) for x in jax.tree.leaves(draws.values)):
             concerns = (f"{NO_VARIATION} Or else the statistic does not use the rows' weights.",)
-    for message in concerns:
-        warn(message)
+    warn(*concerns)
     return found
 
 

@@ -52,6 +52,15 @@ class Assignment(NamedTuple):
         shares = divide(self.weight, self.weight.sum())
         return minimise(_loss, start, self._replace(weight=shares), _slopes).parameters
 
+    def weight_factors(self, coefficients: Array, counts: Array) -> Array:
+        """Each row's inverse propensity weight after a refit, over its weight at `coefficients`.
+
+        The refit is to a resample that holds each row `counts` times.
+        """
+        xp, new = namespace(counts), self._replace(weight=self.weight * counts).fitted(coefficients)
+        change = self.log_own_chance(coefficients) - self.log_own_chance(new)
+        return xp.exp(xp.where(counts > 0, change, 0))
+
 
 def _for_coefficients(of_groups: Array, x: Array) -> Array:
     """Every row of `of_groups` but the first, times every row of `x`: one for each coefficient."""
@@ -107,6 +116,21 @@ class Propensity(Stored):
     def place(self, row: np.ndarray) -> np.ndarray:
         """The model's indices of the rows whose positions in the input are `row`."""
         return np.searchsorted(self.row, row)
+
+    def means(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The groups' means of each row of `x`, and the root of their mean variance of it.
+
+        The means have shape (2, groups, terms): before weighting by the propensity, then after.
+        The variances are those before weighting.
+        """
+        members, _, weight = self.assignment
+        before, after = (
+            shares / shares.sum(axis=1, keepdims=True)
+            for shares in (members * weight, members * weight * self.weights)
+        )
+        means = np.stack([before @ x.T, after @ x.T])
+        variances = before @ ((x - means[0].T @ members) ** 2).T
+        return means, np.sqrt(variances.mean(axis=0))
 
     def errors(self, row: np.ndarray, effects: Array) -> tuple[Array, Array]:
         """Each unit's influence on some estimates: with the propensity known, and with it fitted.

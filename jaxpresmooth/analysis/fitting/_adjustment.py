@@ -68,10 +68,9 @@ def with_propensity(dataset: Dataset) -> tuple[Dataset, Balance | None]:
     copies = rows.frequencies[order].clip(1) if is_own_unit else np.ones(unit.max() + 1)
     model = Propensity(assignment, coefficients, rows.row[order], unit, copies, design.names)
     subjects = (weight > 0) * rows.frequencies[order].clip(1)
-    balance = _balance(model, design.x[:, order], design.terms)
+    balance = Balance(tuple(design.terms), *model.means(design.x[:, order]))
     concerns = _poor_overlap(model, design, labels, subjects) or _imbalance(balance, design)
-    for message in concerns:
-        warn(message)
+    warn(*concerns)
     source = dataclasses.replace(dataset.source, notes=dataset.source.notes + concerns)
     rows = dataclasses.replace(rows, propensity=model)
     return dataclasses.replace(dataset, observations=rows, source=source), balance
@@ -127,14 +126,3 @@ def _imbalance(balance: Balance, design: Design) -> tuple[str, ...]:
         f"{after.max():.2f} standard deviations. Either they overlap poorly, or the log odds of a "
         "group are not linear in the columns. See balance(), and try logarithms or categories.",
     ) * bool(after.max() > _UNBALANCED)
-
-
-def _balance(model: Propensity, x: np.ndarray, terms: Sequence[str]) -> Balance:
-    members, _, weight = model.assignment
-    before, after = (
-        shares / shares.sum(axis=1, keepdims=True)
-        for shares in (members * weight, members * weight * model.weights)
-    )
-    means = np.stack([before @ x.T, after @ x.T])
-    variances = before @ ((x - means[0].T @ members) ** 2).T
-    return Balance(tuple(terms), means, np.sqrt(variances.mean(axis=0)))

@@ -218,8 +218,7 @@ def curve_pseudo_values(curve: Curve, at: np.ndarray, of: PseudoTarget) -> Float
         )
     if not kind.is_of_curve:
         check_horizon(curve, at)
-    for message in past_follow_up(curve, kind, at):
-        warn(message)
+    warn(*past_follow_up(curve, kind, at))
     fitted = dataclasses.replace(curve.fitted, sample=rows.in_input_order(curve.sample))
     points = curve.with_tie_tolerance(at) if kind.is_of_curve else at
     if fitted.has_closed_influence:

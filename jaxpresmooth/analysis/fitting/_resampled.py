@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from typing import Literal, TypedDict, cast, get_args
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxpresmooth import core
@@ -44,7 +43,6 @@ from jaxpresmooth.inference._draws import (
     failure_warning,
     recentred,
 )
-from jaxpresmooth.inference._propensity import Assignment
 
 ErrorMethod = Literal["analytic", "bootstrap", "percentile", "bca"]
 
@@ -108,8 +106,7 @@ def _draws(curve: Curve, kind: SummaryKind, at: np.ndarray, how: Resampling) -> 
         found = _drawn_alone(curve, kind, at, how)
     else:
         found = _drawn_together([curve], lambda value: value, kind, at, how)
-    for message in failures(found):
-        warn(message)
+    warn(*failures(found))
     return found
 
 
@@ -173,8 +170,10 @@ def _drawn_together(
         groups.append((sample, unit, place, curve.estimator, _points(curve, kind, at)))
 
     def statistic(drawn: core.Sample, copies: Array, groups: PyTree, fitted: PyTree) -> Array:
-        counts, values = divide(drawn.weight, copies), []
-        change = None if fitted is None else _propensity_weight_factors(counts, *fitted)
+        counts, values, change = divide(drawn.weight, copies), [], None
+        if fitted is not None:
+            assignment, coefficients, unit_of_row = fitted
+            change = assignment.weight_factors(coefficients, counts[unit_of_row])
         for one, (rows, unit, place, *rest) in zip(statistics, groups, strict=True):
             rows = with_weight(rows, rows.weight * counts[unit])
             values.append(
@@ -190,15 +189,6 @@ def _drawn_together(
         units = untied_sample(np.arange(len(copies), dtype=float), 0 * copies, copies, None)
     fitted = model and (model.assignment, model.coefficients, model.unit)
     return _run(statistic, units, "cases", (copies, groups, fitted), how, curves[0], at)
-
-
-def _propensity_weight_factors(
-    counts: Array, rows: Assignment, coefficients: Array, unit: Array
-) -> Array:
-    """Each row's new propensity weight over its old one, refitted with each unit `counts` times."""
-    new = rows._replace(weight=rows.weight * counts[unit]).fitted(coefficients)
-    change = rows.log_own_chance(coefficients) - rows.log_own_chance(new)
-    return jnp.exp(jnp.where(counts[unit] > 0, change, 0))
 
 
 def _run(

@@ -288,8 +288,7 @@ class Contrast(Stored, Reported):
         at, curves = self._first._times(t), [self._first._curve, self._second._curve]
         curves.sort(key=lambda curve: curve.observations.time[-1])
         shorter, longer = (past_follow_up(curve, VALUE, at) for curve in curves)
-        for message in shorter or longer:
-            warn(message)
+        warn(*(shorter or longer))
         return at
 
     def _within_follow_up(self, at: np.ndarray, values: ArrayLike) -> Floats:

@@ -581,8 +581,7 @@ class Fit(Stored, Reported):
         """`t` as times, or else `times`. Warns if a step curve's `t` is past follow-up."""
         at = self._times(t)
         if t is not None and self._curve.settings.is_step:
-            for message in past_follow_up(self._curve, VALUE, at):
-                warn(message)
+            warn(*past_follow_up(self._curve, VALUE, at))
         return at
 
     def _times(self, t: Times | None) -> np.ndarray:
@@ -638,8 +637,7 @@ class Fit(Stored, Reported):
 
 def _with_warning(limits: tuple[Floats, Floats], how: Resampling) -> tuple[Floats, Floats]:
     """`limits` unchanged, after a warning if they are bootstrap limits of zero width throughout."""
-    for message in without_variation(np.array_equal(*limits), how):
-        warn(message)
+    warn(*without_variation(np.array_equal(*limits), how))
     return limits
 
 
@@ -698,8 +696,7 @@ def study_table(
         for name, summary in summaries:
             cells[label] += summary_cells(summary, name)
             concerns += [(group_prefix(label) if by else "", text) for text in summary.warnings]
-    for message in merged(concerns):
-        warn(message)
+    warn(*merged(concerns))
     about = Report(
         _describe.title(first._curve),
         (),

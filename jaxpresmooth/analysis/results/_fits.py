@@ -257,8 +257,7 @@ class Fits(Stored, Reported, Labelled[Fit]):
             found[label] = dataclasses.replace(
                 summary, warnings=tuple(prefix + message for message in summary.warnings)
             )
-        for message in merged(concerns):
-            warn(message)
+        warn(*merged(concerns))
         return Summaries(self.by, found, self.describe())
 
     def to_frame(

@@ -204,8 +204,7 @@ def _contrast(
 
 def warned(found: Summary) -> Summary:
     """`found` itself, after issuing its warnings."""
-    for message in found.warnings:
-        warn(message)
+    warn(*found.warnings)
     return found
 
 
