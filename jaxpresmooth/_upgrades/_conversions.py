@@ -36,6 +36,7 @@ from jaxpresmooth.analysis.fitting._settings import (
 )
 from jaxpresmooth.analysis.fitting._states import StateCurve
 from jaxpresmooth.analysis.input._observations import Observations
+from jaxpresmooth.analysis.results._contrast import Contrast
 from jaxpresmooth.analysis.results._summaries import Summary
 from jaxpresmooth.core._estimands import as_estimand
 from jaxpresmooth.core._estimator import Estimator
@@ -149,6 +150,12 @@ def _summary(_argument: str, **fields: Any) -> Summary:
     return Summary(**fields, _kind=summary_kind(_argument))
 
 
+def _contrast(_label: str, **fields: Any) -> Contrast:
+    """Today's contrast from formats 2 to 4, which joined the two groups' names in one label."""
+    first, second = _label.split(" / " if fields["_is_ratio"] else " − ", 1)
+    return Contrast(**fields, _groups=(first, second))
+
+
 def _renaming(make: Callable[..., object], old: str, new: str) -> Callable[..., object]:
     """A conversion that calls `make` with the field `old` renamed to `new`."""
     return lambda **fields: make(**{new if k == old else k: v for k, v in fields.items()})
@@ -176,6 +183,7 @@ def install_upgrades(package: ModuleType) -> None:
     })  # fmt: skip
     for kind, version in itertools.product((Curve, StateCurve), (3, 4)):
         UPGRADES[kind.__name__, version] = _renaming(kind, "method", "settings")
+    UPGRADES.update({("Contrast", version): _contrast for version in (2, 3, 4)})
     private = {"Automatic": Automatic, "Feature": Feature}
     for home, names in _FORMER_HOMES.items():
         path = f"{package.__name__}.{home}"

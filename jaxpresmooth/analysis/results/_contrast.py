@@ -71,7 +71,11 @@ class Contrast(Stored, Reported):
     _first: Fit
     _second: Fit
     _is_ratio: bool
-    _label: str
+    _groups: tuple[Label, Label]
+
+    @property
+    def _label(self) -> str:
+        return contrast_label(*self._groups, is_ratio=self._is_ratio)
 
     @functools.cached_property
     def times(self) -> np.ndarray:
@@ -193,8 +197,7 @@ class Contrast(Stored, Reported):
             >>> "on the log scale by Zou and Donner" in fits.ratio(1, 2).describe()
             True
         """
-        labels = self._label.split(" / " if self._is_ratio else " − ", 1)
-        curves = dict(zip(labels, (self._first._curve, self._second._curve), strict=True))
+        curves = dict(zip(self._groups, (self._first._curve, self._second._curve), strict=True))
         combined = contrast_sentence(BY_FORMULA, is_ratio=self._is_ratio, has_p=False)
         return f"{method_sentence(curves, self._first._source.version)} {combined}"
 
@@ -370,11 +373,8 @@ def compare_curves(
     fits: Mapping[Label, Fit], first: Label, second: Label, *, is_ratio: bool
 ) -> Contrast:
     """The ratio or difference of the fits with the labels `first` and `second`."""
-    ours, theirs, label = (
-        fits[first],
-        fits[second],
-        contrast_label(first, second, is_ratio=is_ratio),
-    )
+    ours, theirs = fits[first], fits[second]
+    label = contrast_label(first, second, is_ratio=is_ratio)
     refuse_shared_rows(ours.rows, theirs.rows)
     name = f"{ours._curve.quantity} {'ratio' if is_ratio else 'difference'}: {label}"
-    return Contrast(name, ours, theirs, is_ratio, label)
+    return Contrast(name, ours, theirs, is_ratio, (first, second))

@@ -66,3 +66,12 @@ def test_printing_shows_the_essentials():
     assert [line.split()[:3] for line in repr(fit_groups("arm")).splitlines()[1:4]] == [
         ["arm", "rows", "events"], ["A", "4", "2"], ["B", "3", "2"]
     ]  # fmt: skip
+
+
+def test_a_contrast_names_groups_whose_labels_hold_its_own_sign():
+    data = jps.datasets.alloauto()
+    arm = np.where(data["type"] == 1, "a / b − c", "d")
+    fits = jps.presmooth("time", "delta", data, by=arm, bandwidth="plugin")
+    for contrast in (fits.ratio("a / b − c", "d"), fits.difference("a / b − c", "d")):
+        assert "(group a / b − c)" in contrast.describe()
+        assert "(group d)" in contrast.describe()
