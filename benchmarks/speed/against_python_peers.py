@@ -42,8 +42,11 @@ def installed(job: str) -> list[str]:
 
 def report(title: str, times: dict[str, float]) -> None:
     """Print each tool's time, and its ratio to lifelines'."""
-    peer = times.get("lifelines", np.nan)
-    rows = [[name, duration(time), f"{time / peer:.2f}"] for name, time in times.items()]
+    peer = times.get("lifelines")
+    rows = [
+        [name, duration(time), f"{time / peer:.2f}" if peer else "not run"]
+        for name, time in times.items()
+    ]
     print_table(title, ["Tool", "Time", "Over lifelines"], rows)
 
 

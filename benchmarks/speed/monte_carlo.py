@@ -148,7 +148,8 @@ def speed_rows(against: str | None) -> Iterator[list[str]]:
     for name in JOBS:
         ours, first = map(float, module_output(__spec__.name, "--job", name).split())
         ratios = [
-            f"**{ours / x:.3g}×** {peer}, {x:,.1f}" for peer, x in peers.get(name, {}).items()
+            f"{peer}, not run" if np.isnan(x) else f"**{ours / x:.3g}×** {peer}, {x:,.1f}"
+            for peer, x in peers.get(name, {}).items()
         ]
         cells = [name, f"{ours:,.0f}", duration(first), "; ".join(ratios), ""]
         if against and name != "Trial of 500":

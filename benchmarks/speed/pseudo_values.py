@@ -48,5 +48,6 @@ if __name__ == "__main__":
     rows = [[name, duration(one), ""] for name, one in theirs.items()]
     fastest = min(theirs.values(), default=np.nan)
     for name, (first, warm) in ours.items():
-        rows.append([name, f"{duration(warm)} ({duration(first)})", f"**{fastest / warm:.1f}**"])
+        ratio = f"**{fastest / warm:.1f}**" if theirs else "not run"
+        rows.append([name, f"{duration(warm)} ({duration(first)})", ratio])
     print_table(platform_text(), ["Tool", "Time (first call)", "The fastest peer's over it"], rows)
