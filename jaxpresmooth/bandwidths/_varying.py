@@ -105,7 +105,7 @@ def _vary_smoothing(
     estimand: Estimand,
     kernel: Kernel,
 ) -> Varying:
-    """The local smoothing bandwidths of a density or hazard, in the sample's unit of time."""
+    """A density's or hazard's local smoothing bandwidths, in the original unit of time."""
     b1, b2 = jax.tree.map(lambda b: b / binned.unit, selection[:2])
     times, values = _local_smoothing(binned, b1, b2, binned.limit(upper_limit), estimand, kernel)
     values = jnp.where(selection.status < Status.NO_EVENTS_IN_WINDOW.value, values, b2)

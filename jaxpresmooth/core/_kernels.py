@@ -210,7 +210,7 @@ def roughness(kernel: Kernel, derivative: int = 0) -> float:
 
 
 def roughness_like(like: Array, kernel: Kernel, derivative: int) -> Array:
-    """`roughness`, but traced if `like` is a tracer, so that tracing compiles no derivative."""
+    """The integral of a kernel's squared derivative; part of the trace if `like` is traced."""
     if not (derivative and is_traced(like)):
         return roughness(kernel, derivative)
     shape, reach = kernel_derivative(kernel, derivative), kernel.support

@@ -103,7 +103,7 @@ def _by_rows(layout: tuple[Array, _Windows], values: Array, at_rows: bool) -> Ar
 
 
 def _from_edge(rows: Array, *, is_before: bool) -> tuple[Array, Array]:
-    """The cell edge above each position if `is_before`, else below it; and the offset from it."""
+    """For times `rows` in cell widths: each one's cell edge (upper if `is_before`) and offset."""
     xp = namespace(rows)
     edge = xp.floor(rows) + int(is_before)
     # Padding may lie so far out that its position overflows.

@@ -230,7 +230,7 @@ def by_entry_row(sample: Sample, values: Array) -> Array | None:
 
 
 def subject_weight(sample: Sample) -> Array:
-    """The weight of one subject in each row."""
+    """Each row's weight for one subject: a whole sampling weight, or a frequency capped at 1."""
     xp = namespace(sample.time)
     if sample._subject_weight is not None:
         return sample._subject_weight

@@ -99,7 +99,7 @@ def group_risks(
 
 
 def _fails_beside(sample: Sample, group: Array, count: int) -> Array:
-    """At [i, j], whether group i has an event while j is at risk, directly or through a chain."""
+    """At [i, j], whether group i has an event while j is at risk, or other groups so link them."""
     members = (np.arange(count)[:, None] == group) & (sample.weight != 0)
     rows = np.flatnonzero(sample.weight * sample.event)
     is_at_risk = np.array([total_at_risk(sample, 1.0 * one)[rows] > 0.5 for one in members])

@@ -194,7 +194,7 @@ def _by_method(method: Estimator, net: Sample, effects: Array, _: Array) -> tupl
 def _presmoothed_scores(
     table: GroupTable, bandwidths: Array, smoother: _Smoother
 ) -> tuple[Array, Array, Array]:
-    """Each group's smoothed events, and the scores' sums of squares with smoothing and without."""
+    """Smoothed events by group, and the score influences' cross-products: smoothed, then raw."""
     xp = namespace(table.members)
 
     def of_group(group: Sample, effects_at: Callable[..., Array], bandwidth: Array) -> PyTree:
@@ -446,7 +446,7 @@ def chi_square(scores: Scores) -> ChiSquare:
 
 
 def holm(p_values: Array) -> Array:
-    """Holm's adjusted p-values: the kth smallest of m times m − k + 1, monotone and at most 1."""
+    """Holm's p-values: multiply the kth smallest of m by (m − k + 1), keep order, cap at 1."""
     xp, order = namespace(p_values), argsort(p_values)
     ascending = cummax(p_values[order] * xp.arange(len(order), 0, -1, dtype=p_values.dtype))
     return scatter(xp.minimum(ascending, 1), order)

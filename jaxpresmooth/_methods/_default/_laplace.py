@@ -28,7 +28,10 @@ _LARGEST_LOG_HAZARD = 40.0  # a cap that keeps exp(η) finite
 
 
 class Prior(NamedTuple):
-    """The state-space prior η′ = memory·η + gap·s, s′ = decay·s + noise, from node to node."""
+    """The state-space prior of the log hazard η and its slope s.
+
+    At the next node, η is memory·η + gap·s, and s is decay·s plus normal noise.
+    """
 
     memory: Array
     gap: Array
