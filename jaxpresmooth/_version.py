@@ -4,6 +4,6 @@ from __future__ import annotations
 
 import jax
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 # What a trace's digest depends on, besides the function.
 SOFTWARE = f"jaxpresmooth {VERSION}, jax {jax.__version__}"

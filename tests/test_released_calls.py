@@ -37,7 +37,7 @@ def test_the_record_holds_every_pair_that_is_not_always_refused(family):
     untried = {(a, b) for a, b in itertools.combinations(values, 2) if a[0] != b[0]} - tried
     # Only these options rule out one another.
     methods = "function", "estimand", "presmoothing", "bandwidth", "missing", "rounding"
-    exclusive = {*methods, "units", "weight"}
+    exclusive = {*methods, "units", "weight", "estimator"}
     assert [(a, b) for a, b in untried if not {a[0], b[0]} <= exclusive] == []
 
 
@@ -46,8 +46,6 @@ def test_every_option_of_an_entry_point_is_varied():
     others = {"event_value", "first_event_value", "censored", "unknown_cause", "terminal", "final"}
     others |= {"covariate", "values", "covariate_bandwidth", "initial", "current", "by"}
     others |= {"seed", "control", "alpha", "bandwidths", "points", "time_range"}
-    others |= {"estimator"}  # which stands for other options, as test_own_presmoother.py checks
-    others |= {"adjust"}  # which takes further columns, as test_adjustment.py tries
     for name in {name for family in calls.FAMILIES.values() for name in family["function"]}:
         varied = {
             k for family in calls.FAMILIES.values() if name in family["function"] for k in family
@@ -59,9 +57,8 @@ def test_every_option_of_an_entry_point_is_varied():
 
 
 def test_every_method_of_a_result_is_asked():
-    for name, asked in calls.questions({}).items():
+    for name, asked in calls.questions({"adjust": "site"}).items():
         members = inspect.getmembers(getattr(jps, name), inspect.isfunction)
         methods = {method for method, _ in members if not method.startswith("_")}
-        methods -= {"balance"}  # which needs adjust=, as test_adjustment.py gives it
         # `parts` calls these, and a mapping has those.
         assert methods - {"ratio", "difference", "get", "items", "keys", "values"} <= set(asked)

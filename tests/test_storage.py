@@ -17,7 +17,7 @@ from jaxpresmooth import _storage, core
 from jaxpresmooth.core._estimator import is_unsmoothed
 from tests import cases
 from tests.data import results_1_whole as recipe
-from tests.data import results_2, results_3
+from tests.data import results_2, results_3, results_5
 
 STORED = pickle.loads((cases.DATA / "results-1-whole.pickle").read_bytes())
 
@@ -97,6 +97,18 @@ THIRD = pickle.loads(gzip.decompress((cases.DATA / "results-3.pickle.gz").read_b
 def test_results_of_format_3_keep_their_tables(name):
     stored, columns = THIRD[name]
     found = results_3.numbers(opened := pickle.loads(stored))
+    for column, values in columns.items():
+        np.testing.assert_allclose(found[column], values, rtol=1e-9, atol=1e-12)
+    assert repr(opened)
+
+
+FIFTH = pickle.loads(gzip.decompress((cases.DATA / "results-5.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", FIFTH)
+def test_results_of_format_5_keep_their_tables(name):
+    stored, columns = FIFTH[name]
+    found = results_5.numbers(opened := pickle.loads(stored))
     for column, values in columns.items():
         np.testing.assert_allclose(found[column], values, rtol=1e-9, atol=1e-12)
     assert repr(opened)

@@ -1,10 +1,12 @@
 """Calls that hold every pair of options, every method of their results, and a record of what ran.
 
-At each release, run this file with that release's package. It adds calls for any pairs that
-released-calls.json lacks, and notes each method that runs. Nothing is ever taken out.
+At each release, run `python -m tests.data.released_calls` with that release's package. It adds
+calls for any pairs that released-calls.json lacks, and notes each method that runs. Nothing is ever
+taken out.
 """
 
 import collections
+import functools
 import itertools
 import json
 import pathlib
@@ -16,6 +18,7 @@ import numpy as np
 from scipy.stats import qmc
 
 import jaxpresmooth as jps
+from tests.presmoothers import two_piece
 
 RECORD = pathlib.Path(__file__).with_name("released-calls.json")
 ROWS, AT = 60, np.array([5.0, 8.0])
@@ -66,6 +69,21 @@ FAMILIES = {
         "boundary": ["left", "right", "both", "none"],
         "rounding": ["auto", "up", "none"],
     },
+    "adjusted": {
+        "function": ["presmooth"],
+        "adjust": ["site"],
+        "by": ["arm"],
+        "estimand": ["survival", "cumulative_hazard", "hazard"],
+        "presmoothing": ["kernel", "none", "logistic"],
+        "bandwidth": ["auto", "plugin", "bootstrap", "number"],
+        **WEIGHTS | ENTRIES | UNITS | LIMITS,
+    },
+    "estimators": {
+        "function": [*CURVES["function"], "illness_death", "multi_state", "logrank"],
+        "estimator": ["own", "kernel", "plugin", "default"],
+        "by": ["arm"],
+        **WEIGHTS,
+    },
     "states": {"function": ["illness_death", "multi_state"]} | STATES,
     "logrank": {
         "function": ["logrank"],
@@ -77,6 +95,7 @@ FAMILIES = {
         **STRATA | WEIGHTS | ENTRIES | UNITS | DROPPING,
     },
     "hazard_ratio": {"function": ["hazard_ratio"], "ties": ["efron", "breslow"]}
+    | {"adjust": [None, "site"]}
     | STRATA
     | WEIGHTS
     | ENTRIES
@@ -136,6 +155,18 @@ def as_records(data):
     }
 
 
+def estimator(name):
+    if name == "own":
+        return jps.core.Estimator(presmoother=functools.partial(two_piece, knot=6.0))
+    if name == "kernel":
+        return jps.core.Estimator(presmoothing=4.0)
+    return getattr(jps.bandwidths, f"{name}_estimator")()
+
+
+def is_rate(case):
+    return case.get("estimand") in ("density", "hazard")
+
+
 def options_of(case):
     """The entry point's keywords. Defaults are left out, since an earlier release may lack them."""
     usual = {"rounding": "auto", "missing": "raise"}
@@ -149,9 +180,11 @@ def options_of(case):
             case["presmoothing"] == "none" and case.get("missing") != "ipw"
         )
         b1 = 0 if is_windowless else 4.0
-        options["bandwidth"] = (b1, 4.0) if "boundary" in case else b1
+        options["bandwidth"] = (b1, 4.0) if is_rate(case) else b1
     if case.get("presmoothing") == "given":
         options["presmoothing"] = lambda t: 0 * t + 0.7
+    if case.get("estimator"):
+        options["estimator"] = estimator(case["estimator"])
     if case.get("at"):
         options["at"] = AT
     if case.get("weight"):
@@ -218,7 +251,9 @@ def questions(case):
             "pseudo_values": both({"of": "restricted_mean"}, AT),
             "plot_mise": plain,
         },
-        "Fits": curves | {"quantile": both({}, 0.25), "restricted_mean": both({}, 8.0)},
+        "Fits": curves
+        | {"quantile": both({}, 0.25), "restricted_mean": both({}, 8.0)}
+        | ({"balance": plain} if case.get("adjust") else {}),
         "Contrast": frame
         | {"__call__": at, "standard_error": at, "plot": plain}
         | {"interval": both(how, AT), "band": both(how, AT)},
@@ -285,8 +320,11 @@ def promised(result, case):
     if isinstance(result, jps.Fit):
         if result.bandwidth.selector == "model_average":
             return []
-        is_classical = case["presmoothing"] == "none" and case.get("missing") in ("raise", "drop")
-        has_limits = is_classical and "boundary" not in case and case["function"] != "conditional"
+        is_classical = case.get("presmoothing") == "none" and case.get("missing") in (
+            "raise",
+            "drop",
+        )
+        has_limits = is_classical and not is_rate(case) and case["function"] != "conditional"
         return np.append(result(AT), result.interval(AT) if has_limits else []).tolist()
     if case["function"] == "censoring":
         return result(AT).tolist()
