@@ -181,6 +181,7 @@ def run(entry, data, role, **options):
         return entry.numbers(result, AT, 1), [str(x.message) for x in caught]
 
 
+@pytest.mark.slow
 @through_every_entry_point(ALIKE)
 def test_a_column_in_another_form_gives_the_same_result(entry, case):
     data, (role, change) = for_entry(entry, BASE), case

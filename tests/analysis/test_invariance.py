@@ -37,7 +37,7 @@ METHODS = {
     # As in R, Efron's method counts a tie's rows, whatever their weights.
     "hazard_ratio": {"Breslow": {"ties": "breslow"}},
 }
-QUICK = "classical", "default", "fixed", "default hazard", "fixed hazard", "Breslow", "usual"
+QUICK = "classical", "Breslow", "usual"
 TIMES = "time", "entry", "onset"
 
 every_method = pytest.mark.parametrize(

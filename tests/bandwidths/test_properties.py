@@ -69,6 +69,7 @@ DEGENERATE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_a_degenerate_sample_gets_a_status_and_finite_bandwidths(select, name):
     columns, status = DEGENERATE[name]
