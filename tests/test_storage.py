@@ -90,6 +90,14 @@ def test_every_result_of_format_2_keeps_its_fields_and_estimates(name):
     assert repr(opened)
 
 
+def test_a_hazard_ratio_of_format_2_keeps_the_times_of_its_estimates():
+    ratio = pickle.loads(SECOND["values"]["Contrast"][0])
+    first, second = ratio._first.times, ratio._second.times
+    shared = np.linspace(max(first[0], second[0]), min(first[-1], second[-1]), 200)
+    for value in (ratio, pickle.loads(pickle.dumps(ratio))):
+        np.testing.assert_allclose(value.times, shared)
+
+
 THIRD = pickle.loads(gzip.decompress((cases.DATA / "results-3.pickle.gz").read_bytes()))
 
 

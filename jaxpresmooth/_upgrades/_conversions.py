@@ -166,6 +166,7 @@ def install_upgrades(package: ModuleType) -> None:
     UPGRADES.update({
         ("Bandwidth", 1): _bandwidth_1,
         ("Bandwidth", 2): _bandwidth_2,
+        ("Contrast", 2): lambda **fields: _contrast(**fields, _keeps_to_events=False),
         ("Curve", 1): _curve_1,
         ("Curve", 2): _curve_2,
         ("Default", 2): lambda quantiles: quantiles,
@@ -183,7 +184,7 @@ def install_upgrades(package: ModuleType) -> None:
     })  # fmt: skip
     for kind, version in itertools.product((Curve, StateCurve), (3, 4)):
         UPGRADES[kind.__name__, version] = _renaming(kind, "method", "settings")
-    UPGRADES.update({("Contrast", version): _contrast for version in (2, 3, 4)})
+    UPGRADES.update({("Contrast", version): _contrast for version in (3, 4)})
     private = {"Automatic": Automatic, "Feature": Feature}
     for home, names in _FORMER_HOMES.items():
         path = f"{package.__name__}.{home}"

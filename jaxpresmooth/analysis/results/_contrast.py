@@ -72,6 +72,8 @@ class Contrast(Stored, Reported):
     _second: Fit
     _is_ratio: bool
     _groups: tuple[Label, Label]
+    # False in a contrast stored by release 0.2, whose `times` span all that both groups cover.
+    _keeps_to_events: bool = True
 
     @property
     def _label(self) -> str:
@@ -87,7 +89,8 @@ class Contrast(Stored, Reported):
         start, stop = max(map(np.min, pair)), min(map(np.max, pair))
         if start > stop:
             raise ValueError("The two groups' times do not overlap. Pass times of your own.")
-        if self._is_ratio and not self._is_step and self._has_default_times:
+        is_ratio_of_rates = self._is_ratio and not self._is_step
+        if is_ratio_of_rates and self._keeps_to_events and self._has_default_times:
             start, stop = _among_events((self._first._curve, self._second._curve), start, stop)
         if self._is_step or np.array_equal(*pair):
             merged = np.union1d(*pair)
