@@ -91,8 +91,9 @@ def cumulative_incidence(
         estimand: "distribution", the incidence; or the cause's own "cumulative_hazard" or "hazard".
             With repeated events, "distribution" stands for "mean_count", and the other two are
             rates among those who are still alive.
-        bandwidth: As in `presmooth`. With a selector, the step curves of all causes share the
-            least bandwidth that any selects, so that they add up.
+        bandwidth: "auto" for this library's own method; "plugin" or "bootstrap"; or a number for
+            step curves, and a pair (presmoothing, smoothing) for a hazard. With a selector, all
+            causes' step curves share the least bandwidth that any selects, so that they add up.
         presmoothing: "kernel", or "none" for the classical estimator.
         kernel: "biweight", "triweight", "epanechnikov", or a `Kernel`.
         boundary: The ends at which a density or hazard is corrected: "left", "right", "both" or
