@@ -98,25 +98,20 @@ def test_a_hazard_ratio_of_format_2_keeps_the_times_of_its_estimates():
         np.testing.assert_allclose(value.times, shared)
 
 
-THIRD = pickle.loads(gzip.decompress((cases.DATA / "results-3.pickle.gz").read_bytes()))
+def stored_tables(version, script):
+    """A case for each result that `script` stored in format `version`, with its table then."""
+    packed = (cases.DATA / f"results-{version}.pickle.gz").read_bytes()
+    return [
+        pytest.param(script, stored, columns, id=f"format {version}, {name}")
+        for name, (stored, columns) in pickle.loads(gzip.decompress(packed)).items()
+    ]
 
 
-@pytest.mark.parametrize("name", THIRD)
-def test_results_of_format_3_keep_their_tables(name):
-    stored, columns = THIRD[name]
-    found = results_3.numbers(opened := pickle.loads(stored))
-    for column, values in columns.items():
-        np.testing.assert_allclose(found[column], values, rtol=1e-9, atol=1e-12)
-    assert repr(opened)
-
-
-FIFTH = pickle.loads(gzip.decompress((cases.DATA / "results-5.pickle.gz").read_bytes()))
-
-
-@pytest.mark.parametrize("name", FIFTH)
-def test_results_of_format_5_keep_their_tables(name):
-    stored, columns = FIFTH[name]
-    found = results_5.numbers(opened := pickle.loads(stored))
+@pytest.mark.parametrize(
+    ("script", "stored", "columns"), stored_tables(3, results_3) + stored_tables(5, results_5)
+)
+def test_results_of_later_formats_keep_their_tables(script, stored, columns):
+    found = script.numbers(opened := pickle.loads(stored))
     for column, values in columns.items():
         np.testing.assert_allclose(found[column], values, rtol=1e-9, atol=1e-12)
     assert repr(opened)
